@@ -3,8 +3,8 @@ from typing import NamedTuple
 import pytest
 from support import TINY
 
-from mmrank import budget
 from mmrank.cli.process import run
+from mmrank.runtime import budget
 
 
 class Said(NamedTuple):

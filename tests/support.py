@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import mmrank
-from mmrank.budget import Sizes
+from mmrank.runtime.budget import Sizes
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mmrank"]

@@ -7,7 +7,6 @@ import numpy as np
 
 from mmrank.api.graph import Graph
 from mmrank.api.ranking import Hits, Ranking
-from mmrank.budget import Budget
 from mmrank.errors import UsageError
 from mmrank.jobs.solving import judge, solve_hits, solve_indegree, solve_pagerank
 from mmrank.native import Floats
@@ -30,6 +29,7 @@ from mmrank.options import (
 )
 from mmrank.output.sheet import named
 from mmrank.rank.order import best
+from mmrank.runtime.budget import Budget
 
 
 def _budget(graph: Graph, keywords: Mapping[str, Any]) -> Budget:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.budget import Budget
 from mmrank.errors import ResourceError, UsageError
 from mmrank.jobs.conversion import convert_for_now, convert_to, open_existing
 from mmrank.native import Longs
@@ -30,7 +29,8 @@ from mmrank.options import (
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import as_list
 from mmrank.read.reader import Input
-from mmrank.scratch import ScratchFolder
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.scratch import ScratchFolder
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
 from mmrank.store.verify import verify

@@ -5,18 +5,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mmrank.budget import Budget
+from mmrank.arrays.strings import Strings
 from mmrank.jobs.listing import ranking_sheet, row_count
 from mmrank.native import Floats, Longs
 from mmrank.options import DEFAULT_TOP, HitsScore, NodeId, OutputFormat, OutputOptions, PathName, require_choice
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import Sheet, as_list, named
 from mmrank.output.writer import write_sheets
-from mmrank.parallel import spans
 from mmrank.rank.order import best
 from mmrank.rank.solution import Solution
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.store.reader import Store
-from mmrank.strings import Strings
 
 
 class _Result:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from mmrank.budget import Budget
 from mmrank.cli.request import Request
 from mmrank.errors import ConvergenceError
 from mmrank.jobs import comparison, solving
@@ -25,6 +24,7 @@ from mmrank.output.sheet import as_list
 from mmrank.output.writer import write_sheets
 from mmrank.rank.solution import Solution
 from mmrank.read.reader import Input
+from mmrank.runtime.budget import Budget
 from mmrank.store.reader import Store
 
 _HITS_TITLES = {"authority": "Authorities", "hub": "Hubs"}

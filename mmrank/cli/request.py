@@ -10,7 +10,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mmrank.budget import Budget
 from mmrank.errors import UsageError
 from mmrank.jobs.conversion import convert_for_now, convert_to, open_existing
 from mmrank.messages import log
@@ -18,6 +17,7 @@ from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, PathName, R
 from mmrank.output.destination import check_destinations, is_standard_output
 from mmrank.output.writer import format_for
 from mmrank.read.reader import Input
+from mmrank.runtime.budget import Budget
 from mmrank.store.reader import Store, is_store
 
 _Options = TypeVar("_Options")

@@ -5,8 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from mmrank.arrayfile import ArrayFile, scratch_array
-from mmrank.budget import Budget
 from mmrank.jobs.solving import judge, solve_hits, solve_indegree, solve_pagerank
 from mmrank.native import Floats
 from mmrank.options import HitsOptions, PageRankOptions
@@ -14,7 +12,9 @@ from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at
 from mmrank.rank.solution import Solution
-from mmrank.scratch import scratch_parent
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
 
 _CURVE_POINTS = 200

@@ -4,13 +4,13 @@ import os
 from contextlib import closing
 from pathlib import Path
 
-from mmrank import scratch
-from mmrank.budget import Budget
-from mmrank.build.builder import Builder
+from mmrank.assemble.builder import Builder
 from mmrank.errors import StoreError, system_failures
 from mmrank.messages import counted, log, size_text
 from mmrank.options import Resources
 from mmrank.read.reader import Input
+from mmrank.runtime import scratch
+from mmrank.runtime.budget import Budget
 from mmrank.store.manifest import Manifest, NewerStoreError
 from mmrank.store.publish import publishing
 from mmrank.store.reader import Store, is_store, open_store

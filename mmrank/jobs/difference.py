@@ -7,22 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank.arrayfile import ArrayFile, scratch_array
-from mmrank.batch import Batch
-from mmrank.budget import Budget
-from mmrank.build.builder import Builder
+from mmrank.arrays.batch import Batch
+from mmrank.assemble.builder import Builder
 from mmrank.errors import InputError, UsageError, system_failures
 from mmrank.jobs.listing import row_count
 from mmrank.jobs.starts import ANY_SCORE, ids_of
 from mmrank.native import Longs
 from mmrank.options import InputOptions, PathName
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
-from mmrank.parallel import spans, zeros
 from mmrank.rank.order import best
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at
 from mmrank.read.scores import read_ranking
 from mmrank.read.sources import Source, source_of
-from mmrank.scratch import ScratchFolder, scratch_parent
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.manifest import Manifest
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store, open_store

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrank.budget import Budget
 from mmrank.jobs.listing import row_count
 from mmrank.jobs.solving import judge, solve_pagerank
 from mmrank.jobs.starts import seeds_for
@@ -12,10 +11,11 @@ from mmrank.messages import quoted
 from mmrank.native import Floats
 from mmrank.options import PageRankOptions
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds, repeated
-from mmrank.parallel import zeros
 from mmrank.rank.order import best
 from mmrank.rank.sweep import Relax, local_sweeper
 from mmrank.rank.walk import Walk
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import zeros
 from mmrank.store.reader import Store
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mmrank.budget import Budget
 from mmrank.messages import size_text
 from mmrank.native import Floats
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.rank.order import best
+from mmrank.runtime.budget import Budget
 from mmrank.store.manifest import FORMAT_VERSION
 from mmrank.store.reader import Store
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.budget import Budget
 from mmrank.jobs.comparison import Agreement, each_ranking
 from mmrank.jobs.listing import ranking_sheet, readable_facts
 from mmrank.options import DEFAULT_K, PageRankOptions
 from mmrank.output import plots, report
-from mmrank.parallel import spans
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.store.reader import Store
 
 _TITLES = {"pagerank": "PageRank", "authority": "Authorities", "hub": "Hubs", "indegree": "In-degree"}

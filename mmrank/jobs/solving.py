@@ -6,8 +6,6 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from mmrank import system
-from mmrank.budget import Budget
 from mmrank.errors import ConvergenceError, StoreError, UsageError
 from mmrank.jobs.starts import seeds_for, start_for
 from mmrank.limits import MAX_TRACED_NODES
@@ -19,7 +17,9 @@ from mmrank.rank.pagerank import pagerank
 from mmrank.rank.solution import Progress, Solution
 from mmrank.rank.sweep import Seeds, Sweeper, local_sweeper
 from mmrank.rank.walk import Walk
-from mmrank.scratch import scratch_parent
+from mmrank.runtime import system
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
 
 

@@ -8,19 +8,19 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.messages import log, quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import SolverOptions
-from mmrank.parallel import zeros
 from mmrank.rank.sweep import NO_SEEDS, Seeds
 from mmrank.read.scores import read_ranking, read_seeds
 from mmrank.read.sources import source_of
-from mmrank.scratch import scratch_parent
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import zeros
+from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
-from mmrank.strings import Strings
 
 ANY_SCORE = ("score", "authority", "hub")
 

@@ -16,26 +16,26 @@ from typing import Any
 
 import xxhash
 
-from mmrank import system
 from mmrank.errors import ResourceError
 from mmrank.messages import log
+from mmrank.runtime import system
 
 # The slowest to compile come first, so that the compilers finish together.
 KERNEL_MODULES = (
     "mmrank.read.fields",
     "mmrank.rank.kernels",
-    "mmrank.build.keys",
-    "mmrank.strings",
+    "mmrank.assemble.keys",
+    "mmrank.arrays.strings",
     "mmrank.read.numbers",
-    "mmrank.build.dictionary",
+    "mmrank.assemble.dictionary",
     "mmrank.rank.vectors",
-    "mmrank.sorting",
-    "mmrank.build.weights",
-    "mmrank.integers",
-    "mmrank.build.bitmap",
+    "mmrank.arrays.sorting",
+    "mmrank.assemble.weights",
+    "mmrank.arrays.integers",
+    "mmrank.assemble.bitmap",
     "mmrank.store.kernels",
     "mmrank.rank.order",
-    "mmrank.batch",
+    "mmrank.arrays.batch",
 )
 _ROOT = Path(__file__).parents[2]
 _COMPILER_MEMORY = 384 << 20

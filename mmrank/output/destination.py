@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from mmrank import system
 from mmrank.errors import UsageError, system_failures
 from mmrank.messages import size_text
 from mmrank.options import PathName
-from mmrank.scratch import ScratchFolder
+from mmrank.runtime import system
+from mmrank.runtime.scratch import ScratchFolder
 
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
 

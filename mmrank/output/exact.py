@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mmrank import arrow
-from mmrank.budget import Budget
+from mmrank.arrays import arrow
+from mmrank.arrays.strings import Strings
 from mmrank.output.sheet import Column, Columns, rows_in, slices
-from mmrank.parallel import Buffers, in_order
-from mmrank.strings import Strings
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order
 
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 _FORMULA = r"^'*[=+\-@]"  # with apostrophes before it too, so that the guard can always be undone

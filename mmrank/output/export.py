@@ -7,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from mmrank import integers
-from mmrank.budget import Budget
+from mmrank.arrays import integers
+from mmrank.arrays.strings import copy_overlaps, offsets_of, spans_within
 from mmrank.errors import UsageError
 from mmrank.limits import MAX_DENSE_NODES
 from mmrank.messages import counted, log
@@ -18,10 +18,10 @@ from mmrank.output import exact
 from mmrank.output.destination import writing
 from mmrank.output.sheet import Column, Columns, node_kinds
 from mmrank.output.writer import require_no_terminal, require_plain_name
-from mmrank.parallel import spans
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.reader import Store
-from mmrank.strings import copy_overlaps, offsets_of, spans_within
 
 _EXTENSIONS: dict[str, ExportFormat] = {".mtx": "mtx", ".parquet": "parquet", ".pq": "parquet", ".al": "adjacency"}
 _LINE_END, _SPACE = b"\n "

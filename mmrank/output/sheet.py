@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.budget import Budget
+from mmrank.arrays.strings import Strings, spans_within
 from mmrank.native import Longs
-from mmrank.parallel import spans
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.store.reader import Store
-from mmrank.strings import Strings, spans_within
 
 # A masked array has missing values. A column that a batch lacks is missing in all its rows.
 Column = NDArray[Any] | Strings

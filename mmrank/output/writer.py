@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from mmrank.budget import Budget
 from mmrank.errors import UsageError
 from mmrank.messages import log
 from mmrank.options import OutputFormat, OutputOptions, PathName
 from mmrank.output.destination import is_standard_output, writing
 from mmrank.output.sheet import Columns, Sheet, rows_in
 from mmrank.output.table import write_tables
+from mmrank.runtime.budget import Budget
 
 _EXTENSIONS: dict[str, OutputFormat] = {
     ".csv": "csv",

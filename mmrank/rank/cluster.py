@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from mmrank.budget import Sizes
 from mmrank.errors import Error, ResourceError, UsageError
 from mmrank.messages import log
 from mmrank.native import Floats
 from mmrank.rank.sweep import Block, Side, Site, Step, Sweeper
+from mmrank.runtime.budget import Sizes
 from mmrank.store.reader import open_store
 from mmrank.version import __version__
 

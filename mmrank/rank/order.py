@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrank import sorting
-from mmrank.budget import Budget
+from mmrank.arrays import sorting
 from mmrank.native import Floats, Longs, kernel
-from mmrank.parallel import Buffers, zeros
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, zeros
 
 # Floats that are not negative are in the order of their bits, so this less the bits ascends as the score falls.
 _HIGHEST = 2**63 - 1

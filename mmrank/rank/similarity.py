@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mmrank.arrayfile import ArrayFile
-from mmrank.budget import Budget
 from mmrank.native import Floats, Ints, Longs
-from mmrank.parallel import spans, zeros
 from mmrank.rank.order import best
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
 
 
 def cuts_for(ks: Iterable[int], nodes: int) -> Longs:

@@ -13,10 +13,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mmrank.budget import Budget, Sizes
 from mmrank.native import Floats, Longs
-from mmrank.parallel import share_out, thread_pool, zeros
 from mmrank.rank import kernels
+from mmrank.runtime.budget import Budget, Sizes
+from mmrank.runtime.parallel import share_out, thread_pool, zeros
 from mmrank.store.matrix import Matrix, Piece, Rows
 from mmrank.store.reader import Store
 

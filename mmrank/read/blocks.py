@@ -9,9 +9,9 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import size_text
 from mmrank.native import Bytes
-from mmrank.parallel import Buffers
 from mmrank.read.fields import LF, PADDING, after_last_line, count_lines
 from mmrank.read.sources import Stream
+from mmrank.runtime.parallel import Buffers
 
 # Parsed, a row takes far more than its text, so blocks of short rows are cut smaller.
 _BYTES_PER_LINE = 12

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mmrank import system
 from mmrank.errors import InputError
-from mmrank.parallel import spans
 from mmrank.read.objects import array_table
 from mmrank.read.tables import Table, rows_that_fit
+from mmrank.runtime import system
+from mmrank.runtime.parallel import spans
 
 _KINDS = {"parquet": "Parquet", "arrow": "Arrow IPC", "npy": "NumPy"}
 _PROBED_ROWS = 256

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmrank.batch import Declaration
+from mmrank.arrays.batch import Declaration
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.messages import counted, quoted

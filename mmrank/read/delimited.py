@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
-from mmrank.parallel import Buffers, buffer_ring, in_order
 from mmrank.read import encoding, fields
 from mmrank.read.blocks import Block, block_of, blocks
 from mmrank.read.dialect import SEMICOLON, Split
@@ -17,7 +16,8 @@ from mmrank.read.layout import Layout
 from mmrank.read.numbers import integer_pairs
 from mmrank.read.screening import Outcome, Screen, interleaved
 from mmrank.read.sources import Stream
-from mmrank.strings import Strings
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 
 
 def in_utf8(block: Block) -> tuple[Block, dict[str, tuple[int, int]]]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from mmrank.native import Bytes, Ints, Longs
 from mmrank.options import InputOptions
-from mmrank.parallel import Buffers
 from mmrank.read import encoding, fields
 from mmrank.read.blocks import Block, block_of
 from mmrank.read.columns import Role, is_known_header
 from mmrank.read.fields import BLANKS, NO_DELIMITER, TAB
+from mmrank.runtime.parallel import Buffers
 
 _COMMA, SEMICOLON, _BAR = b",;|"
 # Where several fit equally well, the earlier is likelier to be the delimiter than to be part of a field.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from mmrank.batch import Batch
+from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import counted, log
 from mmrank.read.columns import Picks

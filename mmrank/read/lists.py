@@ -9,9 +9,9 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from mmrank import integers
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays import integers
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
@@ -23,7 +23,7 @@ from mmrank.read.dialect import Dialect, is_integer
 from mmrank.read.findings import Findings
 from mmrank.read.screening import Outcome, Screen, interleaved
 from mmrank.read.sources import Stream
-from mmrank.strings import Strings
+from mmrank.runtime.budget import Budget
 
 
 class Words(NamedTuple):

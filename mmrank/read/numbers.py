@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Floats, Longs, helper, kernel
 from mmrank.native.primitives import bytes_between, load_word, trailing_zeros, wrapping_product
 from mmrank.read.fields import BLANKS, CR, LF, TAB
-from mmrank.strings import Strings
 
 _ZERO, _NINE, _POINT, _COMMA, _PLUS, _MINUS, _LETTER_E = b"09.,+-e"
 _POWERS_OF_TEN = np.array([10**power for power in range(23)], np.float64)
@@ -145,7 +145,7 @@ def parse_weights(texts: Strings, decimal: str | None) -> tuple[Floats, Bytes]:
     values, styles, tidy = np.empty(len(texts)), np.empty(len(texts), np.uint8), np.empty_like(texts.data)
     _decimals(texts.data, texts.starts, texts.stops, ord(decimal or "\0"), _POWERS_OF_TEN, values, styles, tidy)
     if len(hard := np.flatnonzero(np.isnan(values))):
-        from mmrank import arrow
+        from mmrank.arrays import arrow
 
         spelled = arrow.to_arrow(Strings(tidy, texts.starts, texts.stops)[hard])
         values[hard] = arrow.to_numbers(spelled.cast("float64"), np.float64)

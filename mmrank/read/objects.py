@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mmrank import arrow
+from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
-from mmrank.parallel import spans
 from mmrank.read.tables import Table
+from mmrank.runtime.parallel import spans
 
 
 def _converted(name: str, values: Any) -> Any:

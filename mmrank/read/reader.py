@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mmrank.batch import Batch, Declaration
-from mmrank.budget import Budget
+from mmrank.arrays.batch import Batch, Declaration
 from mmrank.errors import InputError, system_failures
 from mmrank.messages import counted
 from mmrank.options import InputOptions
@@ -20,6 +19,7 @@ from mmrank.read.layout import Layout
 from mmrank.read.signatures import binary_format, refuse_foreign_binary
 from mmrank.read.sources import Source, list_sources, source_of
 from mmrank.read.text import TextReader, refuse_options
+from mmrank.runtime.budget import Budget
 
 _TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import quoted
@@ -21,7 +21,7 @@ from mmrank.read.reader import FileReader
 from mmrank.read.signatures import binary_format
 from mmrank.read.sources import Source, Stream
 from mmrank.read.text import TextReader
-from mmrank.strings import Strings
+from mmrank.runtime.budget import Budget
 
 _APOSTROPHE = ord("'")
 

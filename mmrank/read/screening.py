@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.batch import Batch
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
 from mmrank.native import Floats
 from mmrank.read import numbers
-from mmrank.strings import Strings
 
 Mask = NDArray[np.bool_]
 EXAMPLES = 3

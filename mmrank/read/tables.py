@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from mmrank import arrow, integers
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays import arrow, integers
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
@@ -18,7 +18,7 @@ from mmrank.read.columns import Picks, Role
 from mmrank.read.doubts import doubts, is_guessed
 from mmrank.read.findings import Findings
 from mmrank.read.screening import Outcome, Screen, interleaved
-from mmrank.strings import Strings
+from mmrank.runtime.budget import Budget
 
 _BATCH_BYTES = 8 << 20
 

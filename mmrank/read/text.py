@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmrank.batch import Batch
-from mmrank.budget import Budget
+from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError, UsageError
 from mmrank.limits import MAX_NODES
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions, flag
-from mmrank.parallel import Buffers
 from mmrank.read import encoding, preamble
 from mmrank.read.blocks import block_of
 from mmrank.read.columns import Role
@@ -24,6 +22,8 @@ from mmrank.read.lists import ListReader
 from mmrank.read.screening import Outcome
 from mmrank.read.signatures import refuse_foreign_text
 from mmrank.read.sources import Stream
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers
 
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
 _HEAD = 1 << 14

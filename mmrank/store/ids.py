@@ -6,13 +6,13 @@ from numbers import Integral
 
 import numpy as np
 
-from mmrank import integers
+from mmrank.arrays import integers
+from mmrank.arrays.strings import Strings, copy_overlaps, offsets_of, spans_within
 from mmrank.native import Longs
-from mmrank.parallel import spans
+from mmrank.runtime.parallel import spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray
-from mmrank.strings import Strings, copy_overlaps, offsets_of, spans_within
 
 
 class IntegerIds:

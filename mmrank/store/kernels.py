@@ -1,8 +1,8 @@
 """Kernels over windows of a store's arrays."""
 
+from mmrank.arrays.strings import compare
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
-from mmrank.strings import compare
 
 
 @kernel

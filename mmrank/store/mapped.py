@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank import system
-from mmrank.arrayfile import ArrayFile
 from mmrank.native import Longs
-from mmrank.parallel import spans
+from mmrank.runtime import system
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.parallel import spans
 from mmrank.store.kernels import take_from
 
 

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mmrank import scratch, system
 from mmrank.errors import BusyError, UsageError
 from mmrank.messages import log, quoted
+from mmrank.runtime import scratch, system
 from mmrank.store.manifest import LARGEST_MANIFEST, MANIFEST
 
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db"}

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank import system
-from mmrank.arrayfile import ArrayFile
 from mmrank.errors import StoreError, UnknownNodeError
 from mmrank.messages import quoted
 from mmrank.native import Floats
+from mmrank.runtime import system
+from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.store import kernels, publish
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, MANIFEST, damaged, decode, npy_header

@@ -4,14 +4,14 @@ import json
 
 import numpy as np
 
-from mmrank.budget import Budget
-from mmrank.parallel import in_order
+from mmrank.arrays.strings import Strings
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import in_order
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
 from mmrank.store.writer import checksum
-from mmrank.strings import Strings
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 

@@ -8,10 +8,10 @@ import numpy as np
 import xxhash
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank import system
-from mmrank.arrayfile import ArrayFile
-from mmrank.budget import Budget
-from mmrank.parallel import Buffers, in_order, spans
+from mmrank.runtime import system
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, spans
 from mmrank.store.manifest import HEADER_BYTES, MANIFEST, Manifest, npy_header
 
 _READ_BYTES = 1 << 19

@@ -35,8 +35,8 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
 
 def test_it_works_with_no_folder_for_a_cache():
     program = """
-import mmrank, mmrank.system
-mmrank.system.cache_folder = lambda: None
+import mmrank, mmrank.runtime.system
+mmrank.runtime.system.cache_folder = lambda: None
 print(mmrank.indegree(mmrank.convert([(1, 2)], "store")).top(1))
 """
     assert python(program) == "[(2, 0.5)]\n"

@@ -4,7 +4,7 @@ import reference
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
-from mmrank.budget import Budget
+from mmrank.runtime.budget import Budget
 
 
 def check(rows, **options):

@@ -19,13 +19,13 @@ import numba
 import numpy as np
 
 import mmrank
-from mmrank import budget
 from mmrank.native import compiler
-from mmrank.parallel import Buffers
 from mmrank.read.delimited import RowParser
 from mmrank.read.numbers import integer_pairs
+from mmrank.runtime import budget
+from mmrank.runtime.parallel import Buffers
 
-CHECKED = ["read.fields", "read.numbers", "integers", "strings", "build.dictionary"]
+CHECKED = ["read.fields", "read.numbers", "arrays.integers", "arrays.strings", "assemble.dictionary"]
 NUMBERS = b"".join(b"%d\t%d\n" % (i % 17, i * i * 7919 % 10 ** (i % 19)) for i in range(60))
 SAMPLES = [
     (NUMBERS, {}),

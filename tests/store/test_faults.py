@@ -12,9 +12,9 @@ import pytest
 from support import arrays_of, as_text, hidden_files, random_edges, write
 
 import mmrank
-from mmrank import system
 from mmrank.cli.process import run
 from mmrank.output import destination
+from mmrank.runtime import system
 
 CALLS = ("pwrite", "fsync", "rename", "replace", "unlink", "rmdir", "mkdir")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning", "ignore:.*fork.*:RuntimeWarning")

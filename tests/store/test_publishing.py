@@ -9,8 +9,8 @@ import pytest
 from support import COMMAND, as_text, edges_of, hidden_files, write
 
 import mmrank
-from mmrank import system
 from mmrank.read.delimited import RowParser
+from mmrank.runtime import system
 
 
 @contextmanager

@@ -5,9 +5,9 @@ Repeats of an edge are added in 90-bit fixed point, which unlike floating point 
 
 import numpy as np
 
-from mmrank.budget import Budget
 from mmrank.native import Floats, Longs, kernel
-from mmrank.parallel import zeros
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import zeros
 from mmrank.store.manifest import extreme_weights
 from mmrank.store.matrix import NO_WEIGHTS, Matrix
 from mmrank.store.writer import StoreWriter

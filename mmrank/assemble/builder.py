@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from mmrank import system
-from mmrank.batch import Batch, Declaration
-from mmrank.budget import Budget
-from mmrank.build.csr import Shape, write_in_links, write_out_links
-from mmrank.build.labels import Labels
-from mmrank.build.numbering import Numbering
-from mmrank.build.spool import Spool
-from mmrank.build.weights import write_out_weights
+from mmrank.arrays.batch import Batch, Declaration
+from mmrank.arrays.sorting import NO_PAYLOAD
+from mmrank.assemble.csr import Shape, write_in_links, write_out_links
+from mmrank.assemble.labels import Labels
+from mmrank.assemble.numbering import Numbering
+from mmrank.assemble.spool import Spool
+from mmrank.assemble.weights import write_out_weights
 from mmrank.messages import counted
 from mmrank.options import InputOptions
-from mmrank.parallel import spans
-from mmrank.sorting import NO_PAYLOAD
+from mmrank.runtime import system
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
 

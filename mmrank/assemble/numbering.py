@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank import integers
-from mmrank.arrayfile import ArrayFile, scratch_array
-from mmrank.batch import Batch
-from mmrank.budget import Budget
-from mmrank.build import keys as kernels
-from mmrank.build.bitmap import number_by_presence
-from mmrank.build.names import Names
-from mmrank.build.spool import Edges, Spool
+from mmrank.arrays import integers
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.sorting import NO_PAYLOAD
+from mmrank.arrays.strings import Strings
+from mmrank.assemble import keys as kernels
+from mmrank.assemble.bitmap import number_by_presence
+from mmrank.assemble.names import Names
+from mmrank.assemble.spool import Edges, Spool
 from mmrank.limits import MAX_NODES
 from mmrank.native import Bytes, Ints, Longs
-from mmrank.parallel import Buffers, in_order, spans
-from mmrank.sorting import NO_PAYLOAD
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, spans
 from mmrank.store.writer import StoreWriter
-from mmrank.strings import Strings
 
 _SIGN = np.int64(-(2**63))
 

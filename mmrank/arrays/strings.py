@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mmrank.arrays.sorting import DIGIT_BITS, sort_range
 from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import load_word, prefetch, store_word, swap_bytes
-from mmrank.parallel import zeros
-from mmrank.sorting import DIGIT_BITS, sort_range
+from mmrank.runtime.parallel import zeros
 
 
 @helper

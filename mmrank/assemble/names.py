@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank.arrayfile import scratch_array
-from mmrank.budget import Budget
-from mmrank.build.dictionary import Dictionary
+from mmrank.arrays.strings import Strings, offsets_of, spans_within
+from mmrank.assemble.dictionary import Dictionary
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
-from mmrank.parallel import spans, zeros
-from mmrank.strings import Strings, offsets_of, spans_within
+from mmrank.runtime.arrayfile import scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
 
 
 @dataclass

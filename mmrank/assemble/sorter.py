@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank import sorting
-from mmrank.budget import Budget
-from mmrank.build import keys as kernels
-from mmrank.build.spool import Edges, Spool
-from mmrank.build.weights import add_fixed, add_repeats, unit_for
+from mmrank.arrays import sorting
+from mmrank.arrays.strings import spans_within
+from mmrank.assemble import keys as kernels
+from mmrank.assemble.spool import Edges, Spool
+from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
-from mmrank.parallel import Buffers, in_order
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.matrix import NO_WEIGHTS
-from mmrank.strings import spans_within
 
 Loader = Callable[[Buffers], Edges]
 _MOST_BIN_BITS = 10

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank import system
+from mmrank.runtime import system
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

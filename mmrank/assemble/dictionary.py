@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrank.build.keys import COLUMN
+from mmrank.arrays.strings import Strings, word_of
+from mmrank.assemble.keys import COLUMN
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import load_word, prefetch, store_word, wrapping_product
-from mmrank.parallel import spans, zeros
-from mmrank.strings import Strings, word_of
+from mmrank.runtime.parallel import spans, zeros
 
 _MIXER = 0x2545F4914F6CDD1D
 _LOAD = 0.7

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank.budget import Budget
-from mmrank.build import keys as kernels
-from mmrank.build.numbering import Numbering
-from mmrank.build.sorter import Loader, Part, Run, Sorter, Transposer
-from mmrank.build.spool import Edges, Spool
+from mmrank.assemble import keys as kernels
+from mmrank.assemble.numbering import Numbering
+from mmrank.assemble.sorter import Loader, Part, Run, Sorter, Transposer
+from mmrank.assemble.spool import Edges, Spool
 from mmrank.errors import InputError
-from mmrank.parallel import Buffers, spans, zeros
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.writer import StoreWriter

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mmrank.strings import Strings
+from mmrank.arrays.strings import Strings
 
 
 def to_arrow(values: NDArray[Any] | Strings) -> Any:

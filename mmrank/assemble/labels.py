@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank.arrayfile import scratch_array
-from mmrank.budget import Budget
-from mmrank.build.spool import Spool
+from mmrank.arrays.strings import Strings, spans_within
+from mmrank.assemble.spool import Spool
 from mmrank.native import Longs
-from mmrank.parallel import Buffers, spans, zeros
+from mmrank.runtime.arrayfile import scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.ids import TextColumn
 from mmrank.store.mapped import MappedArray
 from mmrank.store.writer import StoreWriter
-from mmrank.strings import Strings, spans_within
 
 
 class Labels:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmrank.native import Ints, Longs, helper, kernel
 from mmrank.native.primitives import trailing_zeros
-from mmrank.parallel import Buffers
+from mmrank.runtime.parallel import Buffers
 
 NO_PAYLOAD = np.empty(0, np.int64)
 DIGIT_BITS = 12

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.arrayfile import ArrayFile, scratch_array
+from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.native import Longs
-from mmrank.parallel import Buffers
-from mmrank.sorting import NO_PAYLOAD
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.parallel import Buffers
 
 
 class Edges(NamedTuple):

@@ -10,7 +10,7 @@ import pytest
 from support import COMMAND, python, write
 
 import mmrank
-from mmrank import system
+from mmrank.runtime import system
 
 # A process inherits its parent's peak, so a small one stands between.
 MEASURE = """

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
-from mmrank import system
 from mmrank.errors import ResourceError
 from mmrank.messages import progress_bar, size_text
 from mmrank.options import Resources, parse_size
+from mmrank.runtime import system
 
 MIB = 1 << 20
 _RESERVE = 160 * MIB

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmrank import integers
+from mmrank.arrays import integers
+from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Floats, Longs, kernel
-from mmrank.strings import Strings
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank import system
+from mmrank.runtime import system
 
 
 class ArrayFile:

@@ -6,8 +6,8 @@ spelling: the number of zeros after the point.
 
 import numpy as np
 
+from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Longs, kernel
-from mmrank.strings import Strings
 
 NOT_AN_INTEGER = 255
 _MINUS, _POINT, _ZERO = b"-.0"

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from mmrank import system
 from mmrank.errors import SCRATCH_PREFIX, ResourceError
 from mmrank.options import PathName
+from mmrank.runtime import system
 
 
 def lock(path: Path) -> int | None:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from mmrank.arrayfile import ArrayFile
-from mmrank.budget import Budget
-from mmrank.build.keys import COLUMN
-from mmrank.build.spool import Spool
+from mmrank.assemble.keys import COLUMN
+from mmrank.assemble.spool import Spool
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import count_ones
-from mmrank.parallel import Buffers, in_order, spans, zeros
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, spans, zeros
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The machine: system calls, the memory budget, threads and scratch files."""
