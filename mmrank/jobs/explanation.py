@@ -12,11 +12,11 @@ from mmrank.native import Floats
 from mmrank.options import PageRankOptions
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds, repeated
 from mmrank.rank.order import best
-from mmrank.rank.sweep import Relax, local_sweeper
 from mmrank.rank.walk import Walk
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.reader import Store
+from mmrank.sweep.sweeper import Relax, local_sweeper
 
 
 def _received(jumps: Relax, node: int) -> float:

@@ -15,12 +15,12 @@ from mmrank.rank.hits import hits
 from mmrank.rank.indegree import indegree
 from mmrank.rank.pagerank import pagerank
 from mmrank.rank.solution import Progress, Solution
-from mmrank.rank.sweep import Seeds, Sweeper, local_sweeper
 from mmrank.rank.walk import Walk
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
+from mmrank.sweep.sweeper import Seeds, Sweeper, local_sweeper
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def _running(name: str, store: Store, options: SolverOptions, budget: Budget) ->
     with ExitStack() as stack, np.errstate(all="ignore"):
         sweeper = stack.enter_context(local_sweeper(store, budget))
         if budget.resources.cluster is not None:
-            from mmrank.rank.cluster import cluster_sweeper
+            from mmrank.sweep.cluster import cluster_sweeper
 
             sweeper = stack.enter_context(cluster_sweeper(sweeper, budget.resources.cluster))
         yield sweeper, Progress(stack.enter_context(budget.bar(name, options.iterations, "sweep")), overflowed)

@@ -23,12 +23,12 @@ from mmrank.runtime import system
 # The slowest to compile come first, so that the compilers finish together.
 KERNEL_MODULES = (
     "mmrank.read.fields",
-    "mmrank.rank.kernels",
+    "mmrank.sweep.kernels",
     "mmrank.assemble.keys",
     "mmrank.arrays.strings",
     "mmrank.read.numbers",
     "mmrank.assemble.dictionary",
-    "mmrank.rank.vectors",
+    "mmrank.sweep.vectors",
     "mmrank.arrays.sorting",
     "mmrank.assemble.weights",
     "mmrank.arrays.integers",

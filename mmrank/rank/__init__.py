@@ -1,1 +1,1 @@
-"""The algorithms, over one primitive: a sweep of a matrix's rows. docs/mathematics.md has the equations."""
+"""The mathematics: a module for each algorithm, mixing, order and similarity. docs/mathematics.md has the equations."""

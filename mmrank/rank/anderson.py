@@ -7,9 +7,9 @@ Only differences are kept, so float32 is enough. For each slice of nodes, the hi
 import numpy as np
 
 from mmrank.native import Floats, Singles
-from mmrank.rank import vectors
-from mmrank.rank.sweep import Sweeper
 from mmrank.runtime.parallel import zeros
+from mmrank.sweep import vectors
+from mmrank.sweep.sweeper import Sweeper
 
 BYTES_PER_LEVEL = 8
 

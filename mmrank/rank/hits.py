@@ -14,10 +14,10 @@ import numpy as np
 
 from mmrank.native import Floats
 from mmrank.options import HitsOptions, Norm, Scale
-from mmrank.rank import vectors
 from mmrank.rank.solution import Progress, Solution, textbook_loop
-from mmrank.rank.sweep import Multiply, Side, Sweeper
 from mmrank.runtime.arrayfile import scratch_array
+from mmrank.sweep import vectors
+from mmrank.sweep.sweeper import Multiply, Side, Sweeper
 
 _LARGEST_BASIS = 24
 _ROUNDING = 1e-14

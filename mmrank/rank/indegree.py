@@ -1,9 +1,9 @@
 """In-degree: the number of a node's in-links, or their weight, over the number of nodes."""
 
 from mmrank.options import Scale
-from mmrank.rank import vectors
 from mmrank.rank.solution import Solution
-from mmrank.rank.sweep import Multiply, Sweeper
+from mmrank.sweep import vectors
+from mmrank.sweep.sweeper import Multiply, Sweeper
 
 
 def indegree(sweeper: Sweeper, scale: Scale) -> Solution:

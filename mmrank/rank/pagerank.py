@@ -12,11 +12,11 @@ from dataclasses import replace
 
 from mmrank.native import Floats
 from mmrank.options import Norm, PageRankOptions
-from mmrank.rank import vectors
 from mmrank.rank.anderson import BYTES_PER_LEVEL, Mixer
-from mmrank.rank.kernels import RUN
 from mmrank.rank.solution import Progress, Solution, textbook_loop
 from mmrank.rank.walk import Walk
+from mmrank.sweep import vectors
+from mmrank.sweep.kernels import RUN
 
 # Each score is a sum of positive terms: a run of them, and a few more roundings for weights, teleport and the change.
 _ROUNDING = (RUN + 12) * 2.0**-53

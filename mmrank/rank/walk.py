@@ -9,8 +9,8 @@ import numpy as np
 
 from mmrank.native import Floats
 from mmrank.options import Dangling
-from mmrank.rank import kernels, vectors
-from mmrank.rank.sweep import Multiply, Relax, Seeds, Sweeper
+from mmrank.sweep import kernels, vectors
+from mmrank.sweep.sweeper import Multiply, Relax, Seeds, Sweeper
 
 _MOST_REACH_PASSES = 20
 

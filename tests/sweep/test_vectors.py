@@ -1,6 +1,6 @@
 import numpy as np
 
-from mmrank.rank import vectors
+from mmrank.sweep import vectors
 
 
 def test_sums_do_not_depend_on_where_the_arrays_lie():

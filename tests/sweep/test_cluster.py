@@ -14,7 +14,7 @@ from distributed import Client
 from support import python, random_edges, with_weights
 
 import mmrank
-from mmrank.rank import cluster
+from mmrank.sweep import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard"]
 

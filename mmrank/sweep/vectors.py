@@ -8,9 +8,9 @@ import numpy as np
 
 from mmrank.native import Floats, Singles, kernel, summing_helper
 from mmrank.options import Norm, Scale
-from mmrank.rank.kernels import RUN
-from mmrank.rank.sweep import Sweeper
 from mmrank.runtime.parallel import spans
+from mmrank.sweep.kernels import RUN
+from mmrank.sweep.sweeper import Sweeper
 
 NOWHERE = np.empty(0)
 # So many elements of each of a few vectors stay in the first-level cache.

@@ -14,11 +14,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mmrank.native import Floats, Longs
-from mmrank.rank import kernels
 from mmrank.runtime.budget import Budget, Sizes
 from mmrank.runtime.parallel import share_out, thread_pool, zeros
 from mmrank.store.matrix import Matrix, Piece, Rows
 from mmrank.store.reader import Store
+from mmrank.sweep import kernels
 
 Side = Literal["in_links", "out_links", "walk"]
 Block = tuple[int, int]

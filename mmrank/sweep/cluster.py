@@ -21,9 +21,9 @@ import xxhash
 from mmrank.errors import Error, ResourceError, UsageError
 from mmrank.messages import log
 from mmrank.native import Floats
-from mmrank.rank.sweep import Block, Side, Site, Step, Sweeper
 from mmrank.runtime.budget import Sizes
 from mmrank.store.reader import open_store
+from mmrank.sweep.sweeper import Block, Side, Site, Step, Sweeper
 from mmrank.version import __version__
 
 PATIENCE_SECONDS = 15
