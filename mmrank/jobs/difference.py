@@ -17,8 +17,8 @@ from mmrank.options import InputOptions, PathName
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
 from mmrank.rank.order import best
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at
+from mmrank.read.files.sources import Source, source_of
 from mmrank.read.scores import read_ranking
-from mmrank.read.sources import Source, source_of
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros

@@ -14,8 +14,8 @@ from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failu
 from mmrank.messages import log, quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import SolverOptions
+from mmrank.read.files.sources import source_of
 from mmrank.read.scores import read_ranking, read_seeds
-from mmrank.read.sources import source_of
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.runtime.scratch import scratch_parent

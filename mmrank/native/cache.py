@@ -22,11 +22,12 @@ from mmrank.runtime import system
 
 # The slowest to compile come first, so that the compilers finish together.
 KERNEL_MODULES = (
-    "mmrank.read.fields",
+    "mmrank.read.text.fields",
     "mmrank.sweep.kernels",
     "mmrank.assemble.keys",
     "mmrank.arrays.strings",
-    "mmrank.read.numbers",
+    "mmrank.arrays.decimals",
+    "mmrank.read.text.pairs",
     "mmrank.assemble.dictionary",
     "mmrank.sweep.vectors",
     "mmrank.arrays.sorting",

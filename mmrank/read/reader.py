@@ -10,15 +10,15 @@ from mmrank.arrays.batch import Batch, Declaration
 from mmrank.errors import InputError, system_failures
 from mmrank.messages import counted
 from mmrank.options import InputOptions
-from mmrank.read.columns import Role
-from mmrank.read.compression import seekable, unpacked
-from mmrank.read.declared import Claim, settle
-from mmrank.read.doubts import is_guessed
-from mmrank.read.findings import Extent, Findings, Remarks
-from mmrank.read.layout import Layout
-from mmrank.read.signatures import binary_format, refuse_foreign_binary
-from mmrank.read.sources import Source, list_sources, source_of
-from mmrank.read.text import TextReader, refuse_options
+from mmrank.read.files.compression import seekable, unpacked
+from mmrank.read.files.signatures import binary_format, refuse_foreign_binary
+from mmrank.read.files.sources import Source, list_sources, source_of
+from mmrank.read.meaning.columns import Role
+from mmrank.read.meaning.declared import Claim, settle
+from mmrank.read.meaning.doubts import is_guessed
+from mmrank.read.meaning.findings import Extent, Findings, Remarks
+from mmrank.read.text.detection import TextReader, refuse_options
+from mmrank.read.text.layout import Layout
 from mmrank.runtime.budget import Budget
 
 _TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"
@@ -67,8 +67,8 @@ class FileReader:
             if not head:
                 return
             if kind is not None:
-                from mmrank.read.columnar import open_table
-                from mmrank.read.tables import read_table
+                from mmrank.read.tables.columnar import open_table
+                from mmrank.read.tables.rows import read_table
 
                 if self.role == "edges":
                     refuse_options(self.options, _TEXT_OPTIONS, f"the {kind} file {source.name}")
@@ -86,8 +86,8 @@ class FileReader:
         self._conclude(findings, claim)
 
     def read_object(self, name: str, value: Any) -> Iterator[Batch]:
-        from mmrank.read.objects import is_sparse_matrix, object_table
-        from mmrank.read.tables import read_table
+        from mmrank.read.tables.objects import is_sparse_matrix, object_table
+        from mmrank.read.tables.rows import read_table
 
         refuse_options(self.options, f"format {_TEXT_OPTIONS}", "data in memory")
         findings, table = self._findings(name), object_table(name, value)

@@ -14,13 +14,14 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import quoted
 from mmrank.options import InputOptions
-from mmrank.read import encoding, preamble
-from mmrank.read.compression import seekable, unpacked
-from mmrank.read.findings import Findings, Remarks
+from mmrank.read.files import encoding
+from mmrank.read.files.compression import seekable, unpacked
+from mmrank.read.files.signatures import binary_format
+from mmrank.read.files.sources import Source, Stream
+from mmrank.read.meaning.findings import Findings, Remarks
 from mmrank.read.reader import FileReader
-from mmrank.read.signatures import binary_format
-from mmrank.read.sources import Source, Stream
-from mmrank.read.text import TextReader
+from mmrank.read.text import preamble
+from mmrank.read.text.detection import TextReader
 from mmrank.runtime.budget import Budget
 
 _APOSTROPHE = ord("'")
@@ -80,8 +81,8 @@ def read_ranking(source: Source, wanted: Sequence[str], budget: Budget, folder: 
             stream = encoding.as_utf8(stream, None)[0]
         first = "" if kind else preamble.peek_line(stream) or ""
         if kind or first.startswith("{"):
-            from mmrank.read.columnar import open_table
-            from mmrank.read.tables import Table, read_table
+            from mmrank.read.tables.columnar import open_table
+            from mmrank.read.tables.rows import Table, read_table
 
             if kind:
                 with seekable(stream, folder) as file:

@@ -20,12 +20,19 @@ import numpy as np
 
 import mmrank
 from mmrank.native import compiler
-from mmrank.read.delimited import RowParser
-from mmrank.read.numbers import integer_pairs
+from mmrank.read.text.delimited import RowParser
+from mmrank.read.text.pairs import integer_pairs
 from mmrank.runtime import budget
 from mmrank.runtime.parallel import Buffers
 
-CHECKED = ["read.fields", "read.numbers", "arrays.integers", "arrays.strings", "assemble.dictionary"]
+CHECKED = [
+    "read.text.fields",
+    "read.text.pairs",
+    "arrays.decimals",
+    "arrays.integers",
+    "arrays.strings",
+    "assemble.dictionary",
+]
 NUMBERS = b"".join(b"%d\t%d\n" % (i % 17, i * i * 7919 % 10 ** (i % 19)) for i in range(60))
 SAMPLES = [
     (NUMBERS, {}),

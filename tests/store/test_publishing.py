@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, as_text, edges_of, hidden_files, write
 
 import mmrank
-from mmrank.read.delimited import RowParser
+from mmrank.read.text.delimited import RowParser
 from mmrank.runtime import system
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
-from mmrank.read import columns, doubts
-from mmrank.read.columns import Picks, Role
-from mmrank.read.dialect import Dialect, Row, is_integer, is_number, unmarked, usual_width
-from mmrank.read.fields import BLANKS
-from mmrank.read.findings import Findings
+from mmrank.read.meaning import columns, doubts
+from mmrank.read.meaning.columns import Picks, Role
+from mmrank.read.meaning.findings import Findings
+from mmrank.read.text.dialect import Dialect, Row, is_integer, is_number, unmarked, usual_width
+from mmrank.read.text.fields import BLANKS
 
 _ANY_WIDTH = 2**31 - 1
 _MOST_TITLE_ROWS = 20

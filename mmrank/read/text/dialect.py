@@ -10,10 +10,11 @@ import numpy as np
 
 from mmrank.native import Bytes, Ints, Longs
 from mmrank.options import InputOptions
-from mmrank.read import encoding, fields
-from mmrank.read.blocks import Block, block_of
-from mmrank.read.columns import Role, is_known_header
-from mmrank.read.fields import BLANKS, NO_DELIMITER, TAB
+from mmrank.read.files import encoding
+from mmrank.read.meaning.columns import Role, is_known_header
+from mmrank.read.text import fields
+from mmrank.read.text.blocks import Block, block_of
+from mmrank.read.text.fields import BLANKS, NO_DELIMITER, TAB
 from mmrank.runtime.parallel import Buffers
 
 _COMMA, SEMICOLON, _BAR = b",;|"

@@ -10,18 +10,19 @@ from mmrank.errors import InputError, UsageError
 from mmrank.limits import MAX_NODES
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions, flag
-from mmrank.read import encoding, preamble
-from mmrank.read.blocks import block_of
-from mmrank.read.columns import Role
-from mmrank.read.declared import Claim, claim_in_comments, count_of, matrix_market_claim
-from mmrank.read.delimited import RowParser
-from mmrank.read.dialect import guess_dialect
-from mmrank.read.findings import Extent, Findings
-from mmrank.read.layout import Context, Layout, guess_layout
-from mmrank.read.lists import ListReader
-from mmrank.read.screening import Outcome
-from mmrank.read.signatures import refuse_foreign_text
-from mmrank.read.sources import Stream
+from mmrank.read.files import encoding
+from mmrank.read.files.signatures import refuse_foreign_text
+from mmrank.read.files.sources import Stream
+from mmrank.read.meaning.columns import Role
+from mmrank.read.meaning.declared import Claim, claim_in_comments, count_of, matrix_market_claim
+from mmrank.read.meaning.findings import Extent, Findings
+from mmrank.read.meaning.screening import Outcome
+from mmrank.read.text import preamble
+from mmrank.read.text.blocks import block_of
+from mmrank.read.text.delimited import RowParser
+from mmrank.read.text.dialect import guess_dialect
+from mmrank.read.text.layout import Context, Layout, guess_layout
+from mmrank.read.text.lists import ListReader
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers
 

@@ -9,7 +9,7 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
-from mmrank.read.findings import Extent, Remarks
+from mmrank.read.meaning.findings import Extent, Remarks
 
 _SNAP = re.compile(r"#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+[a-z]+\W*")

@@ -9,8 +9,8 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import size_text
 from mmrank.native import Bytes
-from mmrank.read.fields import LF, PADDING, after_last_line, count_lines
-from mmrank.read.sources import Stream
+from mmrank.read.files.sources import Stream
+from mmrank.read.text.fields import LF, PADDING, after_last_line, count_lines
 from mmrank.runtime.parallel import Buffers
 
 # Parsed, a row takes far more than its text, so blocks of short rows are cut smaller.

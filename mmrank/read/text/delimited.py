@@ -9,13 +9,14 @@ from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
-from mmrank.read import encoding, fields
-from mmrank.read.blocks import Block, block_of, blocks
-from mmrank.read.dialect import SEMICOLON, Split
-from mmrank.read.layout import Layout
-from mmrank.read.numbers import integer_pairs
-from mmrank.read.screening import Outcome, Screen, interleaved
-from mmrank.read.sources import Stream
+from mmrank.read.files import encoding
+from mmrank.read.files.sources import Stream
+from mmrank.read.meaning.screening import Outcome, Screen, interleaved
+from mmrank.read.text import fields
+from mmrank.read.text.blocks import Block, block_of, blocks
+from mmrank.read.text.dialect import SEMICOLON, Split
+from mmrank.read.text.layout import Layout
+from mmrank.read.text.pairs import integer_pairs
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from mmrank.errors import InputError
-from mmrank.read.sources import Stream, pull_from
+from mmrank.read.files.sources import Stream, pull_from
 
 Guess = Literal["ascii", "utf-8", "cp1252", "mixed"]
 _MARKS = (

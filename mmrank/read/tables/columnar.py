@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from mmrank.errors import InputError
-from mmrank.read.objects import array_table
-from mmrank.read.tables import Table, rows_that_fit
+from mmrank.read.tables.objects import array_table
+from mmrank.read.tables.rows import Table, rows_that_fit
 from mmrank.runtime import system
 from mmrank.runtime.parallel import spans
 

@@ -3,9 +3,9 @@
 import re
 
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.read import encoding
-from mmrank.read.blocks import row_too_long
-from mmrank.read.sources import Stream
+from mmrank.read.files import encoding
+from mmrank.read.files.sources import Stream
+from mmrank.read.text.blocks import row_too_long
 
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r)")
 _SAMPLE_BYTES = 1 << 16

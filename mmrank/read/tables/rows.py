@@ -13,11 +13,11 @@ from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import InputOptions
-from mmrank.read import columns
-from mmrank.read.columns import Picks, Role
-from mmrank.read.doubts import doubts, is_guessed
-from mmrank.read.findings import Findings
-from mmrank.read.screening import Outcome, Screen, interleaved
+from mmrank.read.meaning import columns
+from mmrank.read.meaning.columns import Picks, Role
+from mmrank.read.meaning.doubts import doubts, is_guessed
+from mmrank.read.meaning.findings import Findings
+from mmrank.read.meaning.screening import Outcome, Screen, interleaved
 from mmrank.runtime.budget import Budget
 
 _BATCH_BYTES = 8 << 20

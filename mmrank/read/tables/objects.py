@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
-from mmrank.read.tables import Table
+from mmrank.read.tables.rows import Table
 from mmrank.runtime.parallel import spans
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.options import InputOptions
-from mmrank.read import columns
-from mmrank.read.columns import Picks
+from mmrank.read.meaning import columns
+from mmrank.read.meaning.columns import Picks
 
 _ARROWS = {"->", "-->", "=>", "--", "→"}
 _ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)

@@ -14,8 +14,8 @@ from typing import Any
 from zlib_ng import zlib_ng
 
 from mmrank.errors import InputError
-from mmrank.read.signatures import refuse_zip_documents
-from mmrank.read.sources import Stream, pull_from
+from mmrank.read.files.signatures import refuse_zip_documents
+from mmrank.read.files.sources import Stream, pull_from
 
 _CHUNK = 1 << 18
 _XZ_MEMORY = 96 << 20  # `xz -9` needs 65 MiB

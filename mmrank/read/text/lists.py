@@ -17,12 +17,13 @@ from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
 from mmrank.native import Longs
 from mmrank.options import InputOptions
-from mmrank.read import encoding, fields, preamble
-from mmrank.read.declared import Claim, count_of
-from mmrank.read.dialect import Dialect, is_integer
-from mmrank.read.findings import Findings
-from mmrank.read.screening import Outcome, Screen, interleaved
-from mmrank.read.sources import Stream
+from mmrank.read.files import encoding
+from mmrank.read.files.sources import Stream
+from mmrank.read.meaning.declared import Claim, count_of
+from mmrank.read.meaning.findings import Findings
+from mmrank.read.meaning.screening import Outcome, Screen, interleaved
+from mmrank.read.text import fields, preamble
+from mmrank.read.text.dialect import Dialect, is_integer
 from mmrank.runtime.budget import Budget
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrank.arrays import decimals
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
 from mmrank.native import Floats
-from mmrank.read import numbers
 
 Mask = NDArray[np.bool_]
 EXAMPLES = 3
@@ -79,7 +79,7 @@ class Screen:
 
     def parse_weights(self, texts: Strings, decimal: str | None, comma_country: bool = False) -> Floats:
         """With `comma_country`, the file's style suggests that a comma marks decimals, and a point thousands."""
-        weights, styles = numbers.parse_weights(texts, decimal)
+        weights, styles = decimals.parse_weights(texts, decimal)
 
         def complaint(row: int) -> str:
             text = texts.item(row)
@@ -89,16 +89,16 @@ class Screen:
             remedy = "Name the decimal mark with --decimal" if separated else "Correct it, or check its column"
             return f"the weight {quoted(text)} is not a finite number. {remedy}"
 
-        self.reject(styles == numbers.NO_NUMBER, complaint)
+        self.reject(styles == decimals.NO_NUMBER, complaint)
         weights = self.check_weights(weights, texts.item)
         if not decimal:
-            self.record("decimal point", (styles == numbers.WITH_POINT) | (styles == numbers.WITH_UNSURE_POINT))
+            self.record("decimal point", (styles == decimals.WITH_POINT) | (styles == decimals.WITH_UNSURE_POINT))
             if comma_country:
-                self.record("sure point", styles == numbers.WITH_POINT)
-                self.record("unsure point", styles == numbers.WITH_UNSURE_POINT)
-                styles[styles == numbers.WITH_UNSURE_COMMA] = numbers.WITH_COMMA
-            self.record("decimal comma", styles == numbers.WITH_COMMA)
-            self.record("unsure comma", styles == numbers.WITH_UNSURE_COMMA)
+                self.record("sure point", styles == decimals.WITH_POINT)
+                self.record("unsure point", styles == decimals.WITH_UNSURE_POINT)
+                styles[styles == decimals.WITH_UNSURE_COMMA] = decimals.WITH_COMMA
+            self.record("decimal comma", styles == decimals.WITH_COMMA)
+            self.record("unsure comma", styles == decimals.WITH_UNSURE_COMMA)
         return weights
 
     def finish(self, ids: Any, weights: Floats | None = None, labels: Strings | None = None) -> Outcome:

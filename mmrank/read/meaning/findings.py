@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import counted, log
-from mmrank.read.columns import Picks
-from mmrank.read.screening import EXAMPLES, Outcome
+from mmrank.read.meaning.columns import Picks
+from mmrank.read.meaning.screening import EXAMPLES, Outcome
 
 _MOST_REMARKS = 30
 

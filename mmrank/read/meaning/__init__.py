@@ -1,0 +1,1 @@
+"""What the rows mean, and what is said of them."""

@@ -1,0 +1,1 @@
+"""Typed tables and Python objects to rows."""
