@@ -4,6 +4,7 @@ Numba's own cache needs all of Numba in the process, which takes longer than ran
 misses changes to a function in another file, and fails when no folder is writable.
 """
 
+import importlib
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xxhash
 
@@ -20,24 +21,9 @@ from mmrank.errors import ResourceError
 from mmrank.messages import log
 from mmrank.runtime import system
 
-# The slowest to compile come first, so that the compilers finish together.
-KERNEL_MODULES = (
-    "mmrank.read.text.fields",
-    "mmrank.sweep.kernels",
-    "mmrank.assemble.keys",
-    "mmrank.arrays.strings",
-    "mmrank.arrays.decimals",
-    "mmrank.read.text.pairs",
-    "mmrank.assemble.dictionary",
-    "mmrank.sweep.vectors",
-    "mmrank.arrays.sorting",
-    "mmrank.assemble.weights",
-    "mmrank.arrays.integers",
-    "mmrank.assemble.bitmap",
-    "mmrank.store.kernels",
-    "mmrank.rank.order",
-    "mmrank.arrays.batch",
-)
+if TYPE_CHECKING:
+    from mmrank.native.kernel import Kernel
+
 _ROOT = Path(__file__).parents[2]
 _COMPILER_MEMORY = 384 << 20
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mmrank.native.compiler import serve; serve()"
@@ -45,6 +31,17 @@ _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mmrank.native.compiler im
 _lock = threading.Lock()
 _engines: dict[str, Any] = {}
 _compiled: dict[str, bytes] = {}
+# The kernels of every module that has been imported. Each enters itself, so there is no list to keep.
+_kernels: dict[str, list["Kernel"]] = {}
+
+
+def register(kernel: "Kernel") -> None:
+    _kernels.setdefault(kernel.function.__module__, []).append(kernel)
+
+
+def kernels_of(module: str) -> list["Kernel"]:
+    importlib.import_module(module)
+    return _kernels[module]
 
 
 def _renew_lock() -> None:
@@ -77,19 +74,24 @@ def target_machine() -> Any:
 
 
 @cache
-def _edition() -> str:
-    """Changes with everything that the machine code depends on: the sources, LLVM and the CPU."""
+def _toolchain() -> bytes:
+    """Changes with what the machine code of every module depends on: Python, LLVM, the CPU and this package."""
     import llvmlite
 
-    digest = xxhash.xxh3_64(repr((llvmlite.__version__, system.platform_name(), _host())).encode())
-    modules = [_ROOT / f"{name.replace('.', '/')}.py" for name in KERNEL_MODULES]
-    for source in (*modules, *sorted(Path(__file__).parent.glob("*.py"))):
+    digest = xxhash.xxh3_64(repr((sys.version, llvmlite.__version__, system.platform_name(), _host())).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    return digest.hexdigest()
+    return digest.digest()
+
+
+@cache
+def _definition(module: str) -> bytes:
+    return "".join(kernel.definition() for kernel in kernels_of(module)).encode()
 
 
 def _file_name(module: str) -> str:
-    return f"kernels-{_edition()}/{module}.o"
+    edition = xxhash.xxh3_64_hexdigest(_toolchain() + _definition(module))
+    return f"kernels/{edition}/{module}.o"
 
 
 def _saved(module: str) -> bytes | None:
@@ -106,7 +108,7 @@ def _save(module: str, code: bytes) -> None:
     if folder := system.cache_folder():
         with suppress(OSError):
             path = folder / _file_name(module)
-            path.parent.mkdir(0o700, exist_ok=True)
+            path.parent.mkdir(0o700, parents=True, exist_ok=True)
             path.write_bytes(xxhash.xxh3_64_digest(code) + code)
 
 
@@ -128,7 +130,9 @@ def _feed(compiler: "subprocess.Popen[bytes]", waiting: list[str]) -> None:
 
 
 def _compile_missing() -> None:
-    waiting = [module for module in KERNEL_MODULES if module not in _compiled and _saved(module) is None]
+    """Compile every imported module that needs it, since starting a compiler takes longer than most modules do."""
+    waiting = [module for module in list(_kernels) if module not in _compiled and _saved(module) is None]
+    waiting.sort(key=lambda module: -len(_definition(module)))  # the longest first, so that compilers finish together
     log.info("compiling the kernels for this machine; later runs skip this")
     count = max(1, min(system.usable_cpus(), system.usable_memory() // _COMPILER_MEMORY, len(waiting), 4))
     command = [sys.executable, "-W", "ignore", "-c", _CHILD, str(_ROOT), *filter(None, sys.path)]
@@ -152,7 +156,6 @@ def address(module: str, symbol: str) -> int:
 
     with _lock:
         while module not in _engines:
-            assert module in KERNEL_MODULES, f"add {module} to KERNEL_MODULES"
             code = _compiled.get(module) or _saved(module)
             if code is None:
                 _compile_missing()

@@ -1,6 +1,5 @@
 """Numba compiles a module's kernels into one object file. Run as a child process, so that its memory goes away."""
 
-import importlib
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -12,7 +11,7 @@ import numpy as np
 from llvmlite import binding
 
 from mmrank.native import lowering, primitives
-from mmrank.native.cache import target_machine
+from mmrank.native.cache import kernels_of, target_machine
 from mmrank.native.kernel import Kernel
 
 _NUMBA_TYPES: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
@@ -53,11 +52,6 @@ def flat_entry(kernel: Kernel) -> tuple[Callable[..., Any], Any]:
             passed.append(f"{taken[-1]} != 0" if kind is bool else taken[-1])
     exec(f"def {kernel.symbol}({', '.join(taken)}): return kernel({', '.join(passed)})", names)
     return names[kernel.symbol], _NUMBA_TYPES[kernel.result](*(_NUMBA_TYPES[kind] for kind in kernel.flat_types()))
-
-
-def kernels_of(module_name: str) -> list[Kernel]:
-    found = vars(importlib.import_module(module_name)).values()
-    return [k for k in found if isinstance(k, Kernel) and k.exported and k.function.__module__ == module_name]
 
 
 def object_code(module_name: str) -> bytes:

@@ -36,6 +36,20 @@ class Kernel:
         self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
         *self.parameters, self.result = (_ELEMENTS.get(kind, kind) for kind in function.__annotations__.values())
         self.entry: Callable[..., Any] | None = None
+        if exported:
+            cache.register(self)
+
+    def definition(self) -> str:
+        """All that decides the machine code: this function, and the constants and helpers that it names."""
+        code, known = self.function.__code__, self.function.__globals__
+        parts = [self.symbol, self.parameters, self.result, self.reorder_sums, code.co_code.hex(), code.co_consts]
+        for name in code.co_names:
+            value = known.get(name)
+            if isinstance(value, Kernel):
+                parts.append(value.definition())
+            else:
+                parts.append(value if isinstance(value, int | float) else name)
+        return " ".join(map(str, parts))
 
     def flat_types(self) -> list[type]:
         """The C arguments: an array travels as its address and its length."""

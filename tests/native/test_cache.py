@@ -4,19 +4,34 @@ import pkgutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 from support import COMMAND, python, run, write
 
 import mmrank
-from mmrank.native.cache import KERNEL_MODULES
 from mmrank.native.kernel import Kernel
 
 
-def test_every_module_with_kernels_is_listed():
-    names = [
-        module.name for module in pkgutil.walk_packages(mmrank.__path__, "mmrank.") if ".native." not in module.name
-    ]
-    values = [value for name in names for value in vars(importlib.import_module(name)).values()]
-    assert {value.function.__module__ for value in values if isinstance(value, Kernel)} == set(KERNEL_MODULES)
+def test_a_new_module_of_kernels_needs_no_entry_and_follows_its_constants(tmp_path):
+    write(
+        "adding.py",
+        "from mmrank.native import kernel\nfrom terms import TERM\n@kernel\ndef add(a: int) -> int: return a + TERM",
+    )
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+    for term in (1, 20):
+        write("terms.py", f"TERM = {term}")
+        assert python("import adding; print(adding.add(5))", env=environment) == f"{5 + term}\n"
+
+
+def test_kernels_name_only_what_their_definition_covers():
+    """A kernel that read any other global would keep its stale machine code after that changed."""
+    modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(mmrank.__path__, "mmrank.")]
+    kernels = [value for module in modules for value in vars(module).values() if isinstance(value, Kernel)]
+    assert len(kernels) > 50
+    for kernel in kernels:
+        for name in set(kernel.function.__code__.co_names) & set(kernel.function.__globals__):
+            value = kernel.function.__globals__[name]
+            is_primitive = getattr(value, "__module__", "") == "mmrank.native.primitives"
+            assert isinstance(value, Kernel | int | float) or is_primitive or value is np, (kernel.symbol, name)
 
 
 def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):

@@ -19,7 +19,7 @@ import numba
 import numpy as np
 
 import mmrank
-from mmrank.native import compiler
+from mmrank.native import cache, compiler
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.pairs import integer_pairs
 from mmrank.runtime import budget
@@ -60,7 +60,7 @@ PIECES = [
 
 def check_bounds():
     for module in CHECKED:
-        for kernel in compiler.kernels_of(f"mmrank.{module}"):
+        for kernel in cache.kernels_of(f"mmrank.{module}"):
             entry, signature = compiler.flat_entry(kernel)
             kernel.entry = numba.njit(signature)(entry)
     try:
