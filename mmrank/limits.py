@@ -1,7 +1,13 @@
-"""The largest input that mmrank accepts. docs/input.md repeats these."""
+"""The largest input that mmrank accepts, and the disk that it takes. The manual repeats these."""
 
 MAX_NODES = 2**31 - 1
 MAX_ID_BYTES = 256 << 10
 MAX_ROW_BYTES = 4 << 20
 MAX_DENSE_NODES = 2000
 MAX_TRACED_NODES = 1000
+
+# The most bytes in use while a store is built: the spool and both matrices for an edge, and for a node its id, two
+# offsets and an out-weight.
+DISK_PER_EDGE = 8 + 2 * 5
+DISK_PER_WEIGHTED_EDGE = 16 + 2 * 12
+DISK_PER_NODE = 4 * 8

@@ -5,12 +5,15 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 log = logging.getLogger("mmrank")
 log.addHandler(logging.NullHandler())
 
 # Control characters, and the marks that break lines or reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Enough to show every kind of doubt, while a thousand odd shards cannot bloat the manifest.
+_MOST_REMARKS = 30
 
 
 def printable(text: str) -> str:
@@ -34,6 +37,39 @@ def size_text(size: float) -> str:
             return f"{size:.0f} {unit}" if size >= 10 or unit == "bytes" else f"{size:.1f} {unit}"
         size /= 1024
     return f"{size:,.1f} TiB"
+
+
+@dataclass
+class Remarks:
+    """The notes and warnings of one conversion, each logged once and kept for the manifest."""
+
+    quiet: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    _descriptions: set[str] = field(default_factory=set)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes and len(self.notes) < 2 * _MOST_REMARKS:
+            self.notes.append(text)
+            if not self.quiet:
+                log.info(text)
+
+    def describe(self, name: str, text: str) -> None:
+        """A note about one file, unless the same has been said of another."""
+        if text not in self._descriptions and len(self._descriptions) < _MOST_REMARKS:
+            self._descriptions.add(text)
+            self.note(f"{name}: {text}")
+
+    def doubt(self, name: str, text: str) -> None:
+        """A warning about one file, unless the same has been said of another."""
+        if text not in self._descriptions:
+            self._descriptions.add(text)
+            self.warn(f"{name}: {text}.")
+
+    def warn(self, text: str) -> None:
+        log.warning(text)
+        if len(self.warnings) < _MOST_REMARKS:
+            self.warnings.append(text)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
+from mmrank import limits
 from mmrank.cli.commands import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,3 +44,9 @@ def test_every_option_is_in_the_manual():
     mentioned = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", "".join(page.read_text() for page in PAGES)))
     options = [option.opts for command in commands.commands.values() for option in command.params]
     assert [names for names in options if names[0].startswith("-") and not mentioned & set(names)] == []
+
+
+def test_the_manual_gives_the_disk_that_the_code_allows():
+    text = " ".join((ROOT / "docs/store.md").read_text().split())
+    assert f"{limits.DISK_PER_EDGE} bytes for each row of the input ({limits.DISK_PER_WEIGHTED_EDGE} with" in text
+    assert f"{limits.DISK_PER_NODE} bytes a node" in text

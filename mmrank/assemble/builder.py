@@ -1,8 +1,7 @@
 """Runs the phases of a conversion in turn."""
 
 from collections.abc import Iterable
-from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,17 @@ from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.assemble.csr import Shape, write_in_links, write_out_links
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.numbering import Numbering
-from mmrank.assemble.spool import Spool
 from mmrank.assemble.weights import write_out_weights
-from mmrank.messages import counted
+from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
+from mmrank.messages import Remarks, counted
 from mmrank.options import InputOptions
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
+
+_HEADERS_AND_MANIFEST = 4096
 
 
 def _any_is_linked(numbering: Numbering, matrices: Iterable[Matrix], budget: Budget) -> bool:
@@ -35,21 +36,21 @@ def _any_is_linked(numbering: Numbering, matrices: Iterable[Matrix], budget: Bud
 
 @dataclass
 class Builder:
-    """Builds into `writer`, with scratch files in `folder`. Afterwards `notes` says what became of the rows."""
+    """Builds into `writer`, with scratch files in `folder`. What became of the rows goes into `remarks`."""
 
     options: InputOptions
     writer: StoreWriter
     budget: Budget
     folder: Path
+    remarks: Remarks
     rows: int = 0
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
     def disk_needed(self, share_read: float) -> float:
         """The most disk that the whole conversion takes, judging by the rows so far."""
-        per_edge = 42 if self.options.weight is not None or self.options.duplicates == "count" else 18
+        weighted = self.options.weight is not None or self.options.duplicates == "count"
+        per_edge = DISK_PER_WEIGHTED_EDGE if weighted else DISK_PER_EDGE
         edges = self.rows / share_read * (2 if self.options.undirected else 1)
-        return edges * per_edge + 32 * self.budget.nodes + 4096
+        return edges * per_edge + DISK_PER_NODE * self.budget.nodes + _HEADERS_AND_MANIFEST
 
     def _spool(self, stream: Iterable[Batch | Declaration], numbering: Numbering, labels: Labels) -> Declaration:
         declaration = Declaration()
@@ -77,28 +78,23 @@ class Builder:
         mirror = options.undirected or declaration.symmetric
         shape = Shape(weights_given, options.duplicates == "count", options.self_loops == "drop", mirror)
         out_links, tally = write_out_links(numbering, shape, writer, budget, folder)
-        room = numbering.edges.spool
-        if mirror or shape.weighted != weights_given:  # it is closed by now, or has no file for weights
-            room.close()
-            room = Spool(folder, shape.weighted)
-        with closing(room):
-            in_links = write_in_links(out_links, room, writer, budget, folder)
+        in_links = write_in_links(out_links, numbering.edges.spool, writer, budget, folder)
         if shape.weighted:
             write_out_weights(writer, out_links, in_links, (tally.least_weight, tally.greatest_weight), budget)
 
         edges = len(out_links.columns)
         if options.nodes is not None and edges and not _any_is_linked(numbering, (out_links, in_links), budget):
-            self.warnings.append(
+            self.remarks.warn(
                 f"{options.nodes}: none of its ids is in an edge. Check that its first column holds them."
             )
         if shape.drop_loops:
             dropped = numbering.edges.count - (edges + tally.repeats) // (2 if mirror else 1)
-            self.notes.append(f"dropped {counted(dropped, 'self-loop')}")
+            self.remarks.note(f"dropped {counted(dropped, 'self-loop')}")
         if mirror:
-            self.notes.append("every edge also runs backwards")
+            self.remarks.note("every edge also runs backwards")
         if tally.repeats:
             how = ", adding their weights" if weights_given else ", counting them" if shape.weighted else ""
-            self.notes.append(f"merged {counted(tally.repeats, 'repeated edge')}{how}")
+            self.remarks.note(f"merged {counted(tally.repeats, 'repeated edge')}{how}")
         return {
             "nodes": budget.nodes,
             "edges": edges,

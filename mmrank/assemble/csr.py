@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -110,8 +111,8 @@ def write_out_links(
         return _write("S", runs, shape.weighted, writer, budget)
 
 
-def write_in_links(out_links: Matrix, room: Spool, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
-    """`room` is a spool whose content is no longer needed."""
+def write_in_links(out_links: Matrix, spool: Spool, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
+    """`spool` holds nothing that is still needed. It is written over if it can be, and closed."""
     edges, weighted = len(out_links.columns), out_links.weights is not None
     sorter = Transposer(budget, folder, weighted)
 
@@ -125,6 +126,6 @@ def write_in_links(out_links: Matrix, room: Spool, writer: StoreWriter, budget: 
 
     pieces = list(out_links.pieces(sorter.chunk_size(edges)))
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
-    whole = Part(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
-    with budget.bar("transposing", edges, "edge") as advance:
+    with closing(spool.for_reuse(weighted)) as room, budget.bar("transposing", edges, "edge") as advance:
+        whole = Part(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
         return _write("T", sorter.runs([whole], lambda steps: advance(steps // 2)), weighted, writer, budget)[0]

@@ -21,6 +21,8 @@ class Edges(NamedTuple):
 
 class Spool:
     def __init__(self, folder: Path, weighted: bool) -> None:
+        self._folder = folder
+        self._closed = False
         self.keys = scratch_array(folder, np.int64)
         self.weights: ArrayFile | None = scratch_array(folder, np.int64) if weighted else None
 
@@ -48,7 +50,15 @@ class Spool:
             at += stop - start
         return Edges(keys, weights)
 
+    def for_reuse(self, weighted: bool) -> "Spool":
+        """A spool to write over: this one if it can serve, since old pages of a file are cheaper than new ones."""
+        if not self._closed and weighted == (self.weights is not None):
+            return self
+        self.close()
+        return Spool(self._folder, weighted)
+
     def close(self) -> None:
+        self._closed = True
         self.keys.close()
         if self.weights is not None:
             self.weights.close()

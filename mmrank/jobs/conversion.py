@@ -21,7 +21,7 @@ from mmrank.version import __version__
 def _build(given: Input, folder: Path, lasting: bool, budget: Budget) -> Store:
     tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
     writer = StoreWriter(folder, lasting)
-    builder = Builder(given.options, writer, budget, tmp)
+    builder = Builder(given.options, writer, budget, tmp, given.remarks)
 
     def space_needed() -> str:
         if given.size and given.bytes_read:
@@ -30,10 +30,6 @@ def _build(given: Input, folder: Path, lasting: bool, budget: Budget) -> Store:
 
     with system_failures(folder, space_needed), closing(writer), closing(given.read(budget, tmp)) as batches:
         facts = builder.build(batches)
-        for note in builder.notes:
-            given.remarks.note(note)
-        for warning in builder.warnings:
-            given.remarks.warn(warning)
         manifest = Manifest(
             **facts,
             options=given.options.given(),

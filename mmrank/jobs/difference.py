@@ -12,6 +12,7 @@ from mmrank.assemble.builder import Builder
 from mmrank.errors import InputError, UsageError, system_failures
 from mmrank.jobs.listing import row_count
 from mmrank.jobs.starts import ANY_SCORE, ids_of
+from mmrank.messages import Remarks
 from mmrank.native import Longs
 from mmrank.options import InputOptions, PathName
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
@@ -41,7 +42,7 @@ class _Side:
 def _joint_store(batches: Iterable[Batch], folder: Path, budget: Budget) -> Store:
     writer = StoreWriter(folder, lasting=False)
     nodes = (Batch(batch.ids, spellings=batch.spellings, nodes_only=True) for batch in batches)
-    facts = Builder(InputOptions(), writer, budget, folder).build(nodes)
+    facts = Builder(InputOptions(), writer, budget, folder, Remarks(quiet=True)).build(nodes)
     writer.finish(
         Manifest(**facts, options={}, sources=[], notes=[], warnings=[], files=writer.seal(budget), written_by="")
     )

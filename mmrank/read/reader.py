@@ -8,7 +8,7 @@ from typing import Any
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.errors import InputError, system_failures
-from mmrank.messages import counted
+from mmrank.messages import Remarks, counted
 from mmrank.options import InputOptions
 from mmrank.read.files.compression import seekable, unpacked
 from mmrank.read.files.signatures import binary_format, refuse_foreign_binary
@@ -16,7 +16,7 @@ from mmrank.read.files.sources import Source, list_sources, source_of
 from mmrank.read.meaning.columns import Role
 from mmrank.read.meaning.declared import Claim, settle
 from mmrank.read.meaning.doubts import is_guessed
-from mmrank.read.meaning.findings import Extent, Findings, Remarks
+from mmrank.read.meaning.findings import Extent, Findings
 from mmrank.read.text.detection import TextReader, refuse_options
 from mmrank.read.text.layout import Layout
 from mmrank.runtime.budget import Budget

@@ -12,13 +12,13 @@ from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.messages import quoted
+from mmrank.messages import Remarks, quoted
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.compression import seekable, unpacked
 from mmrank.read.files.signatures import binary_format
 from mmrank.read.files.sources import Source, Stream
-from mmrank.read.meaning.findings import Findings, Remarks
+from mmrank.read.meaning.findings import Findings
 from mmrank.read.reader import FileReader
 from mmrank.read.text import preamble
 from mmrank.read.text.detection import TextReader

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from mmrank.arrays.batch import Declaration
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import counted, quoted
+from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import InputOptions
-from mmrank.read.meaning.findings import Extent, Remarks
+from mmrank.read.meaning.findings import Extent
 
 _SNAP = re.compile(r"#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+[a-z]+\W*")

@@ -4,44 +4,9 @@ from dataclasses import dataclass, field
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
-from mmrank.messages import counted, log
+from mmrank.messages import Remarks, counted
 from mmrank.read.meaning.columns import Picks
 from mmrank.read.meaning.screening import EXAMPLES, Outcome
-
-_MOST_REMARKS = 30
-
-
-@dataclass
-class Remarks:
-    """Notes and warnings, each logged once and kept for the manifest."""
-
-    quiet: bool = False
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    _descriptions: set[str] = field(default_factory=set)
-
-    def note(self, text: str) -> None:
-        if text not in self.notes and len(self.notes) < 2 * _MOST_REMARKS:
-            self.notes.append(text)
-            if not self.quiet:
-                log.info(text)
-
-    def describe(self, name: str, text: str) -> None:
-        """A note about one file, unless the same has been said of another."""
-        if text not in self._descriptions and len(self._descriptions) < _MOST_REMARKS:
-            self._descriptions.add(text)
-            self.note(f"{name}: {text}")
-
-    def doubt(self, name: str, text: str) -> None:
-        """A warning about one file, unless the same has been said of another."""
-        if text not in self._descriptions:
-            self._descriptions.add(text)
-            self.warn(f"{name}: {text}.")
-
-    def warn(self, text: str) -> None:
-        log.warning(text)
-        if len(self.warnings) < _MOST_REMARKS:
-            self.warnings.append(text)
 
 
 @dataclass
