@@ -3,20 +3,16 @@ import ast
 import pytest
 from support import ROOT
 
-# A package imports the modules at the top level, `native`, and these.
-MAY_IMPORT = {
-    "native": "",
-    "read": "",
-    "store": "",
-    "build": "store",
-    "rank": "store",
-    "output": "store",
-    "jobs": "read store build rank output",
-    "api": "read store rank output jobs",
-    "cli": "read store rank output jobs",
+PACKAGE = ROOT / "mmrank"
+FILES = sorted(PACKAGE.rglob("*.py"))
+# From the top down. A place imports only from the rows below its own. "" is the modules that lie in the folder itself.
+LAYERS = {
+    "mmrank": ["api cli", "jobs", "rank", "sweep", "read assemble output", "store", "arrays", "native", "runtime", ""],
+    "mmrank.read": ["", "text tables", "meaning", "files"],
 }
-ENTRY_POINTS = {"__init__.py": "api", "__main__.py": "cli"}
-FILES = sorted((ROOT / "mmrank").rglob("*.py"))
+# Layers alone would allow these.
+KEPT_APART = [("read", "store"), ("rank", "read"), ("sweep", "read"), ("api", "assemble"), ("cli", "assemble")]
+ENTRY_POINTS = [PACKAGE / "__init__.py", PACKAGE / "__main__.py"]
 
 
 def imports_of(file):
@@ -27,11 +23,37 @@ def imports_of(file):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_one_way():
-    for file in FILES:
-        place = file.relative_to(ROOT / "mmrank").parts[0]
-        used = {name.split(".")[1] for name in imports_of(file) if name.startswith("mmrank.")} & set(MAY_IMPORT)
-        assert used <= {place, "native", *(MAY_IMPORT | ENTRY_POINTS).get(place, "").split()}, file
+def folder_of(package):
+    return ROOT.joinpath(*package.split("."))
+
+
+def links_within(package):
+    """Each import between two places of a package, after the file that makes it."""
+
+    def place(name):
+        return name if (folder_of(package) / name).is_dir() else ""
+
+    for file in set(folder_of(package).rglob("*.py")) - set(ENTRY_POINTS):
+        here = place(file.relative_to(folder_of(package)).parts[0])
+        for name in imports_of(file):
+            if name.startswith(f"{package}.") and (there := place(name[len(package) + 1 :].split(".")[0])) != here:
+                yield file, here, there
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_down(package):
+    depth = {place: number for number, row in enumerate(LAYERS[package]) for place in row.split(" ")}
+    for file, here, there in links_within(package):
+        assert depth[here] < depth[there], (file, there)
+        assert (here, there) not in KEPT_APART, file
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_few_modules_lie_loose_and_every_place_is_described(package):
+    assert len(list(folder_of(package).glob("[!_]*.py"))) <= 5
+    page = (ROOT / "docs/architecture.md").read_text()
+    for init in folder_of(package).glob("*/__init__.py"):
+        assert f"`{init.parent.name}/`" in page
 
 
 @pytest.mark.parametrize("sign", ["sys.platform", "fcntl", "madvise(", "os.pwrite"])

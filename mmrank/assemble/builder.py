@@ -9,7 +9,7 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.assemble.csr import Shape, write_in_links, write_out_links
+from mmrank.assemble.csr import EdgeRules, write_in_links, write_out_links
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.weights import write_out_weights
@@ -76,32 +76,32 @@ class Builder:
         system.trim_heap()
 
         mirror = options.undirected or declaration.symmetric
-        shape = Shape(weights_given, options.duplicates == "count", options.self_loops == "drop", mirror)
-        out_links, tally = write_out_links(numbering, shape, writer, budget, folder)
+        rules = EdgeRules(weights_given, options.duplicates == "count", options.self_loops == "drop", mirror)
+        out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
         in_links = write_in_links(out_links, numbering.edges.spool, writer, budget, folder)
-        if shape.weighted:
-            write_out_weights(writer, out_links, in_links, (tally.least_weight, tally.greatest_weight), budget)
+        if rules.weighted:
+            write_out_weights(writer, out_links, in_links, (counts.least_weight, counts.greatest_weight), budget)
 
         edges = len(out_links.columns)
         if options.nodes is not None and edges and not _any_is_linked(numbering, (out_links, in_links), budget):
             self.remarks.warn(
                 f"{options.nodes}: none of its ids is in an edge. Check that its first column holds them."
             )
-        if shape.drop_loops:
-            dropped = numbering.edges.count - (edges + tally.repeats) // (2 if mirror else 1)
+        if rules.drop_loops:
+            dropped = numbering.edges.count - (edges + counts.repeats) // (2 if mirror else 1)
             self.remarks.note(f"dropped {counted(dropped, 'self-loop')}")
         if mirror:
             self.remarks.note("every edge also runs backwards")
-        if tally.repeats:
-            how = ", adding their weights" if weights_given else ", counting them" if shape.weighted else ""
-            self.remarks.note(f"merged {counted(tally.repeats, 'repeated edge')}{how}")
+        if counts.repeats:
+            how = ", adding their weights" if weights_given else ", counting them" if rules.weighted else ""
+            self.remarks.note(f"merged {counted(counts.repeats, 'repeated edge')}{how}")
         return {
             "nodes": budget.nodes,
             "edges": edges,
-            "self_loops": tally.self_loops,
-            "weighted": shape.weighted,
-            "least_weight": tally.least_weight,
-            "greatest_weight": tally.greatest_weight,
+            "self_loops": counts.self_loops,
+            "weighted": rules.weighted,
+            "least_weight": counts.least_weight,
+            "greatest_weight": counts.greatest_weight,
             "text_ids": numbering.text_ids,
             "labelled": labelled,
         }

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmrank.assemble import keys as kernels
 from mmrank.assemble.numbering import Numbering
-from mmrank.assemble.sorter import Loader, Part, Run, Sorter, Transposer
+from mmrank.assemble.sorter import KeyRange, Loader, SortedRun, Sorter, Transposer
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.errors import InputError
 from mmrank.runtime.budget import Budget
@@ -23,7 +23,7 @@ from mmrank.store.writer import StoreWriter
 
 
 @dataclass(frozen=True)
-class Shape:
+class EdgeRules:
     """What becomes of the rows on their way into the matrix."""
 
     weights_given: bool
@@ -37,58 +37,60 @@ class Shape:
 
 
 @dataclass
-class Tally:
+class EdgeCounts:
     self_loops: int = 0
     repeats: int = 0
     least_weight: float = math.inf
     greatest_weight: float = 0.0
 
 
-def _write(side: str, runs: Iterable[Run], weighted: bool, writer: StoreWriter, budget: Budget) -> tuple[Matrix, Tally]:
+def _write(
+    side: str, runs: Iterable[SortedRun], weighted: bool, writer: StoreWriter, budget: Budget
+) -> tuple[Matrix, EdgeCounts]:
     rows, columns = writer.create(f"{side}row", "<i8"), writer.create(f"{side}col", "<i4")
     values = writer.create(f"{side}val", "<f8" if weighted else "u1")
-    offsets, tally = zeros(budget.nodes + 1, np.int64), Tally()
+    offsets, counts = zeros(budget.nodes + 1, np.int64), EdgeCounts()
     for run in runs:
         offsets[run.first_row + 1 : run.first_row + 1 + len(run.lengths)] += run.lengths
         columns.append(run.columns)
-        tally.self_loops += run.self_loops
-        tally.repeats += run.repeats
+        counts.self_loops += run.self_loops
+        counts.repeats += run.repeats
         if weighted:
             values.append(run.weights)
-            tally.least_weight = float(run.weights.min(initial=tally.least_weight, where=run.weights > 0))
-            tally.greatest_weight = float(run.weights.max(initial=tally.greatest_weight))
-    if tally.greatest_weight == math.inf:
+            counts.least_weight = float(run.weights.min(initial=counts.least_weight, where=run.weights > 0))
+            counts.greatest_weight = float(run.weights.max(initial=counts.greatest_weight))
+    if counts.greatest_weight == math.inf:
         raise InputError("the weights of a repeated edge add up to more than 1.8e308. Scale the weights down.")
-    tally.least_weight = min(tally.least_weight, tally.greatest_weight)
+    counts.least_weight = min(counts.least_weight, counts.greatest_weight)
     rows.append(np.cumsum(offsets, out=offsets))
     if not weighted:
         writer.fill_with_ones(values, len(columns))
-    return Matrix(MappedArray(rows), MappedArray(columns), MappedArray(values) if weighted else None), tally
+    return Matrix(MappedArray(rows), MappedArray(columns), MappedArray(values) if weighted else None), counts
 
 
-def _spooled_parts(numbering: Numbering, shape: Shape, sorter: Sorter, budget: Budget) -> Iterator[Part]:
-    spool, growth = numbering.edges.spool, 2 if shape.mirror else 1
+def _spooled_ranges(numbering: Numbering, rules: EdgeRules, sorter: Sorter, budget: Budget) -> Iterator[KeyRange]:
+    spool, growth = numbering.edges.spool, 2 if rules.mirror else 1
     chunk = sorter.chunk_size(len(spool)) // growth
 
     def load(start: int, stop: int, buffers: Buffers) -> Edges:
         count = stop - start
         keys, weights = spool.read([(start, stop)], buffers, growth * count)
         numbering.renumber(keys[:count])
-        if shape.drop_loops:
+        if rules.drop_loops:
             count = kernels.drop_loops(keys[:count], weights)
-        if shape.mirror:
+        if rules.mirror:
             count = kernels.mirror(keys, weights, count)
         return Edges(keys[:count], weights[:count])
 
     def loaders(start: int, stop: int) -> list[Loader]:
         return [partial(load, *span) for span in spans(stop, chunk, start)]
 
-    if shape.mirror or not numbering.edges.sources_ascend:
-        whole = Part(growth * len(spool), loaders(0, len(spool)), (0, (budget.nodes << 32) - 1))
+    if rules.mirror or not numbering.edges.sources_ascend:
+        whole = KeyRange(growth * len(spool), loaders(0, len(spool)), (0, (budget.nodes << 32) - 1))
         yield (
-            replace(whole, spent=spool.close)
-            if shape.mirror
-            else replace(whole, home=(spool, range(0, len(spool), chunk)))
+            replace(whole, release=spool.close)
+            if rules.mirror
+            else replace(whole, overwrite=(spool, range(0, len(spool), chunk)))
         )
         return
     # In order of source, the spool needs only to be cut between rows.
@@ -98,17 +100,17 @@ def _spooled_parts(numbering: Numbering, shape: Shape, sorter: Sorter, budget: B
         stop = bisect_left(spool.keys, last_row + 1 << 32, start)
         if stop - start > chunk:
             stop = bisect_left(spool.keys, last_row << 32, start) if spool.keys[start] >> 32 < last_row else stop
-        yield Part(stop - start, loaders(start, stop))
+        yield KeyRange(stop - start, loaders(start, stop))
         start = stop
 
 
 def write_out_links(
-    numbering: Numbering, shape: Shape, writer: StoreWriter, budget: Budget, folder: Path
-) -> tuple[Matrix, Tally]:
-    sorter = Sorter(budget, folder, shape.weights_given, shape.count_repeats)
-    with budget.bar("sorting", numbering.edges.count * (2 if shape.mirror else 1), "edge") as advance:
-        runs = sorter.runs(_spooled_parts(numbering, shape, sorter, budget), lambda steps: advance(steps // 2))
-        return _write("S", runs, shape.weighted, writer, budget)
+    numbering: Numbering, rules: EdgeRules, writer: StoreWriter, budget: Budget, folder: Path
+) -> tuple[Matrix, EdgeCounts]:
+    sorter = Sorter(budget, folder, rules.weights_given, rules.count_repeats)
+    with budget.bar("sorting", numbering.edges.count * (2 if rules.mirror else 1), "edge") as advance:
+        runs = sorter.runs(_spooled_ranges(numbering, rules, sorter, budget), lambda steps: advance(steps // 2))
+        return _write("S", runs, rules.weighted, writer, budget)
 
 
 def write_in_links(out_links: Matrix, spool: Spool, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
@@ -127,5 +129,5 @@ def write_in_links(out_links: Matrix, spool: Spool, writer: StoreWriter, budget:
     pieces = list(out_links.pieces(sorter.chunk_size(edges)))
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
     with closing(spool.for_reuse(weighted)) as room, budget.bar("transposing", edges, "edge") as advance:
-        whole = Part(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
+        whole = KeyRange(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
         return _write("T", sorter.runs([whole], lambda steps: advance(steps // 2)), weighted, writer, budget)[0]

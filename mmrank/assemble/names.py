@@ -1,7 +1,7 @@
 """Numbers any set of names, however large, in ascending order.
 
-Names get provisional codes from a dictionary. When it is full, an epoch ends: its names go to disk as sorted runs,
-and a new dictionary starts. Merging all the runs gives the final order, and for each epoch a map from code to index.
+Names get provisional codes from a dictionary. When it is full, its names go to disk as sorted runs, and the next
+generation of codes starts. Merging the runs gives the final order, and for each generation a map from code to index.
 """
 
 from bisect import bisect_right
@@ -37,21 +37,21 @@ class Names:
         self._heap = scratch_array(folder, np.uint8)
         self._lengths, self._codes, self._indices = (scratch_array(folder, np.int32) for _ in range(3))
         self._runs: list[_Run] = []
-        self._epochs: list[tuple[int, int]] = []
+        self._generations: list[tuple[int, int]] = []
 
     def encode(self, pairs: Strings) -> Iterator[tuple[int, Longs]]:
-        """Codes for the names, a stretch at a time, each after its epoch. A pair is never split between epochs."""
+        """Codes for the names, a stretch at a time, each after its generation. A pair is never split."""
         while len(pairs):
             if self._dictionary is None:
                 self._dictionary = Dictionary(self._budget.dictionary_bytes())
             codes = self._dictionary.intern(pairs)
             codes = codes[: len(codes) // 2 * 2]
-            yield len(self._epochs), codes
+            yield len(self._generations), codes
             pairs = pairs[len(codes) :]
             if len(pairs):
-                self._end_epoch()
+                self._end_generation()
 
-    def _end_epoch(self) -> None:
+    def _end_generation(self) -> None:
         if self._dictionary is None:
             return
         first = len(self._codes)
@@ -64,7 +64,7 @@ class Names:
                 for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
                     self._heap.append(ordered[low:high].packed()[0])
             self._runs.append(run)
-        self._epochs.append((first, len(self._codes)))
+        self._generations.append((first, len(self._codes)))
         self._dictionary = None
 
     def _head(self, run: _Run, size: int) -> Strings:
@@ -74,7 +74,7 @@ class Names:
 
     def merge(self) -> Iterator[Strings]:
         """The distinct names in ascending order."""
-        self._end_epoch()
+        self._end_generation()
         count = 0
         while runs := [run for run in self._runs if run.entry < run.stop]:
             heads = [self._head(run, self._budget.window_bytes() // len(runs)) for run in runs]
@@ -100,9 +100,9 @@ class Names:
             yield names[fresh]
         self._heap.close()
 
-    def indices_by_code(self, epoch: int) -> Ints:
+    def indices_by_code(self, generation: int) -> Ints:
         """Valid after the merge."""
-        first, stop = self._epochs[epoch]
+        first, stop = self._generations[generation]
         indices = zeros(stop - first, np.int32)
         for start, end in spans(stop, self._budget.sizes.vector_slice, first):
             indices[self._codes.read(start, end)] = self._indices.read(start, end)

@@ -34,7 +34,7 @@ class Rows:
     def __init__(self, folder: Path, weighted: bool) -> None:
         self.spool = Spool(folder, weighted)
         self.coded = Spool(folder, weighted)
-        self.epoch_ends: dict[int, int] = {}
+        self.generation_ends: dict[int, int] = {}
         self.sources_ascend = True
         self.count = 0
         # Integers that do not fit a key, or that were written with a point.
@@ -65,10 +65,10 @@ class Rows:
             self._spellings.append(np.zeros(len(ids), np.uint8) if spellings is None else spellings)
 
     def add_names(self, pairs: Strings, weights: Longs, names: Names) -> None:
-        for epoch, codes in names.encode(pairs):
+        for generation, codes in names.encode(pairs):
             self.coded.append(Edges(self._keys(codes), weights[: len(codes) // 2]))
             weights = weights[len(codes) // 2 :]
-            self.epoch_ends[epoch] = len(self.coded)
+            self.generation_ends[generation] = len(self.coded)
 
     def drain_integers(self, step: int) -> Iterator[tuple[Longs, Bytes | None, Longs]]:
         """The integer rows in their order: ids, spellings and weights. Afterwards only the coded rows are left."""
@@ -164,9 +164,9 @@ class Numbering:
 
         workers, capacity = self._budget.sorting(weighted=False)
         with self._budget.bar("numbering", len(file), "edge") as advance:
-            for epoch, stop in rows.epoch_ends.items():
+            for generation, stop in rows.generation_ends.items():
                 tasks = spans(stop, min(capacity, self._budget.sizes.vector_slice), start)
-                for done in in_order(partial(decode, self._names.indices_by_code(epoch)), tasks, workers):
+                for done in in_order(partial(decode, self._names.indices_by_code(generation)), tasks, workers):
                     advance(done)
                 start = stop
 

@@ -1,7 +1,7 @@
 """External sort of edges, by distribution.
 
-A part is a range of keys. One that fits a buffer is sorted in memory. A larger one is dealt into bins of narrower
-ranges, which become parts in turn, so a row or even one repeated edge may be larger than the budget.
+A range of keys that fits a buffer is sorted in memory. A larger one is dealt into bins of narrower
+ranges, each sorted in turn, so a row or even one repeated edge may be larger than the budget.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,21 +30,21 @@ _TABLE_BITS = 21
 
 
 @dataclass
-class Part:
+class KeyRange:
     """About `size` edges, which the loaders bring in a buffer at a time.
 
-    `home` is a spool and, for each loader, a place in it that its edges may overwrite. That takes no more disk, and is
-    much faster than filling a new file. Without one, `spent` frees what the loaders read from.
+    `overwrite` is a spool and, for each loader, a place in it for its edges. That takes no more disk, and is much
+    faster than filling a new file. Without one, `release` frees what the loaders read from.
     """
 
     size: int
     loaders: list[Loader]
     extent: tuple[int, int] | None = None
-    home: tuple[Spool, Sequence[int]] | None = None
-    spent: Callable[[], None] = lambda: None
+    overwrite: tuple[Spool, Sequence[int]] | None = None
+    release: Callable[[], None] = lambda: None
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     """Consecutive distinct edges in CSR form. The first and the last row may go on in the runs next to it."""
 
     first_row: int
@@ -69,27 +69,27 @@ class Sorter:
         """Large chunks make long reads when the bins are gathered, but there must be some for every thread."""
         return min(self.capacity, max(4 * self._budget.sizes.sort_bin, edges // (16 * self._workers)))
 
-    def runs(self, parts: Iterable[Part], advance: Callable[[int], object]) -> Iterator[Run]:
-        """Sort parts that come in ascending order. `advance` hears of each edge twice: when dealt and when sorted."""
-        return self._runs(parts, advance, 2)
+    def runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object]) -> Iterator[SortedRun]:
+        """Sort ranges that come in ascending order. `advance` hears of each edge twice: when dealt and when sorted."""
+        return self._runs(ranges, advance, 2)
 
-    def _runs(self, parts: Iterable[Part], advance: Callable[[int], object], steps: int) -> Iterator[Run]:
-        for fits, alike in groupby(parts, lambda part: len(part.loaders) == 1):
+    def _runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object], steps: int) -> Iterator[SortedRun]:
+        for fits, alike in groupby(ranges, lambda key_range: len(key_range.loaders) == 1):
             if fits:
-                for run in in_order(self._sort, (part.loaders[0] for part in alike), self._workers):
+                for run in in_order(self._sort, (key_range.loaders[0] for key_range in alike), self._workers):
                     if run is not None:
                         yield run
                         advance(steps * (len(run.columns) + run.repeats))
                 continue
-            for part in alike:
-                low, high = part.extent or self._extent(part)
+            for key_range in alike:
+                low, high = key_range.extent or self._extent(key_range)
                 if low == high:
-                    yield self._one_edge(part, low)
+                    yield self._one_edge(key_range, low)
                 elif low < high:
-                    dealt = self._deal(part, low, high, advance if steps == 2 else lambda _: None)
+                    dealt = self._deal(key_range, low, high, advance if steps == 2 else lambda _: None)
                     yield from self._runs(dealt, advance, 1)
 
-    def _sort(self, load: Loader, buffers: Buffers) -> Run | None:
+    def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
         keys, weights = sorting.sort(*load(buffers), buffers)
         if not len(keys):
             return None
@@ -101,51 +101,51 @@ class Sorter:
         if self._sums:
             sums = weights.view(np.float64) if self._weighted else buffers.get("sums", kept, np.float64)
             add_repeats(keys, weights.view(np.float64), sums, np.zeros(3, np.int64))
-        return Run(first_row, lengths, columns[:kept], sums[:kept], loops, len(keys) - kept)
+        return SortedRun(first_row, lengths, columns[:kept], sums[:kept], loops, len(keys) - kept)
 
     @staticmethod
-    def _chunks(part: Part) -> Iterator[Edges]:
+    def _chunks(key_range: KeyRange) -> Iterator[Edges]:
         buffers = Buffers()
-        return (edges for load in part.loaders if len((edges := load(buffers)).keys))
+        return (edges for load in key_range.loaders if len((edges := load(buffers)).keys))
 
-    def _extent(self, part: Part) -> tuple[int, int]:
+    def _extent(self, key_range: KeyRange) -> tuple[int, int]:
         low, high = 2**63, -1
-        for keys, _ in self._chunks(part):
+        for keys, _ in self._chunks(key_range):
             low, high = min(low, int(keys.min())), max(high, int(keys.max()))
         return low, high
 
-    def _one_edge(self, part: Part, key: int) -> Run:
-        count = sum(len(keys) for keys, _ in self._chunks(part))
+    def _one_edge(self, key_range: KeyRange, key: int) -> SortedRun:
+        count = sum(len(keys) for keys, _ in self._chunks(key_range))
         total = float(count)
         if self._weighted:
-            unit = unit_for(max(weights.view(np.float64).max() for _, weights in self._chunks(part)))
+            unit = unit_for(max(weights.view(np.float64).max() for _, weights in self._chunks(key_range)))
             limbs = np.zeros(3, np.int64)
-            for _, weights in self._chunks(part):
+            for _, weights in self._chunks(key_range):
                 total = add_fixed(weights.view(np.float64), 0, len(weights), unit, limbs)
         row, column = key >> 32, key & kernels.COLUMN
         sums = np.array([total]) if self._sums else NO_WEIGHTS
-        return Run(row, np.ones(1, np.int32), np.array([column], np.int32), sums, int(row == column), count - 1)
+        return SortedRun(row, np.ones(1, np.int32), np.array([column], np.int32), sums, int(row == column), count - 1)
 
-    def _deal(self, part: Part, low: int, high: int, advance: Callable[[int], object]) -> Iterator[Part]:
+    def _deal(self, key_range: KeyRange, low: int, high: int, advance: Callable[[int], object]) -> Iterator[KeyRange]:
         bin_size = min(self._budget.sizes.sort_bin, self.capacity)
-        most_bits = min(_MOST_BIN_BITS, _TABLE_BITS - len(part.loaders).bit_length())
-        bin_bits = max(2, min(most_bits, (part.size // bin_size).bit_length()))
+        most_bits = min(_MOST_BIN_BITS, _TABLE_BITS - len(key_range.loaders).bit_length())
+        bin_bits = max(2, min(most_bits, (key_range.size // bin_size).bit_length()))
         shift = max(0, (high - low).bit_length() - bin_bits)
         bins = ((high - low) >> shift) + 1
-        spool, places = part.home or (Spool(self._folder, self._weighted), ())
+        spool, places = key_range.overwrite or (Spool(self._folder, self._weighted), ())
 
         def deal(chunk: int, buffers: Buffers) -> Longs:
-            keys, weights = part.loaders[chunk](buffers)
+            keys, weights = key_range.loaders[chunk](buffers)
             dealt = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
             bounds = np.zeros(bins + 1, np.int32)
             kernels.partition(keys, weights, low, shift, bounds[1:], *dealt)
             return bounds.astype(np.int64) + (spool.write(places[chunk], dealt) if places else spool.append(dealt))
 
-        bounds = np.empty((len(part.loaders), bins + 1), np.int64)
-        for chunk, row in enumerate(in_order(deal, range(len(part.loaders)), self._workers)):
+        bounds = np.empty((len(key_range.loaders), bins + 1), np.int64)
+        for chunk, row in enumerate(in_order(deal, range(len(key_range.loaders)), self._workers)):
             bounds[chunk] = row
             advance(int(row[-1] - row[0]))
-        part.spent()
+        key_range.release()
         # The spool closes when the last loader that reads it is dropped.
         for first, stop in spans_within(np.diff(bounds.sum(axis=0)), bin_size):
             starts, stops = bounds[:, first], bounds[:, stop]
@@ -153,13 +153,13 @@ class Sorter:
                 partial(_load, spool, starts[begin:end], stops[begin:end])
                 for begin, end in spans_within(stops - starts, self.capacity)
             ]
-            yield Part(int((stops - starts).sum()), loaders)
+            yield KeyRange(int((stops - starts).sum()), loaders)
 
 
 class Transposer(Sorter):
     """For distinct edges that come in order of column. Dealing keeps that order, so only the rows need sorting."""
 
-    def _sort(self, load: Loader, buffers: Buffers) -> Run | None:
+    def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
         keys, weights = load(buffers)
         if not len(keys):
             return None
@@ -167,7 +167,7 @@ class Transposer(Sorter):
         lengths = buffers.get("lengths", (int(keys.max()) >> 32) - first_row + 1, np.int32)
         columns, moved = buffers.get("columns", len(keys), np.int32), buffers.get("spare2", len(weights), np.int64)
         kernels.group_by_row(keys, weights, first_row, lengths, columns, moved)
-        return Run(first_row, lengths, columns, moved.view(np.float64), 0, 0)
+        return SortedRun(first_row, lengths, columns, moved.view(np.float64), 0, 0)
 
 
 def _load(spool: Spool, starts: Longs, stops: Longs, buffers: Buffers) -> Edges:

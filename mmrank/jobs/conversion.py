@@ -18,9 +18,9 @@ from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
 
-def _build(given: Input, folder: Path, lasting: bool, budget: Budget) -> Store:
+def _build(given: Input, folder: Path, durable: bool, budget: Budget) -> Store:
     tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
-    writer = StoreWriter(folder, lasting)
+    writer = StoreWriter(folder, durable)
     builder = Builder(given.options, writer, budget, tmp, given.remarks)
 
     def space_needed() -> str:

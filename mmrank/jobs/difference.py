@@ -40,7 +40,7 @@ class _Side:
 
 
 def _joint_store(batches: Iterable[Batch], folder: Path, budget: Budget) -> Store:
-    writer = StoreWriter(folder, lasting=False)
+    writer = StoreWriter(folder, durable=False)
     nodes = (Batch(batch.ids, spellings=batch.spellings, nodes_only=True) for batch in batches)
     facts = Builder(InputOptions(), writer, budget, folder, Remarks(quiet=True)).build(nodes)
     writer.finish(

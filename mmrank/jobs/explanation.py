@@ -35,7 +35,7 @@ def explain(store: Store, wanted: str, options: PageRankOptions, top: int | str,
         walk = Walk(sweeper, float(options.damping), options.dangling, seeds)
         walk.convert(flow, to_flow=True)
         teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, walk.dangling_mass(flow))
-        own = 0 if sweeper.site.out_weights()[node] else stranded.own_share * score
+        own = 0 if sweeper.graph.out_weights()[node] else stranded.own_share * score
     del walk, sweeper
     links, count, linked = zeros(store.nodes, np.float64), 0, 0.0
     links[:] = -1

@@ -42,7 +42,14 @@ class Kernel:
     def definition(self) -> str:
         """All that decides the machine code: this function, and the constants and helpers that it names."""
         code, known = self.function.__code__, self.function.__globals__
-        parts = [self.symbol, self.parameters, self.result, self.reorder_sums, code.co_code.hex(), code.co_consts]
+        parts: list[object] = [
+            self.symbol,
+            self.parameters,
+            self.result,
+            self.reorder_sums,
+            code.co_code.hex(),
+            code.co_consts,
+        ]
         for name in code.co_names:
             value = known.get(name)
             if isinstance(value, Kernel):

@@ -17,7 +17,7 @@ BYTES_PER_LEVEL = 8
 class Mixer:
     def __init__(self, sweeper: Sweeper, depth: int) -> None:
         self._sweeper = sweeper
-        self._weights = sweeper.site.out_weights()
+        self._weights = sweeper.graph.out_weights()
         self._history = zeros(2 * depth * len(self._weights), np.float32)
         self.restart(depth)
 

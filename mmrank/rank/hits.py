@@ -25,7 +25,7 @@ _ROUNDING = 1e-14
 
 def weight_unit(sweeper: Sweeper) -> float:
     """A power of two that brings the greatest weight near 1, so that products of sums stay in range."""
-    return math.ldexp(1, min(-math.frexp(sweeper.site.store.manifest.greatest_weight)[1], 1000))
+    return math.ldexp(1, min(-math.frexp(sweeper.graph.store.manifest.greatest_weight)[1], 1000))
 
 
 def _half_round(sweeper: Sweeper, side: Side, vector: Floats, out: Floats, scale: Scale) -> None:
@@ -77,7 +77,7 @@ def _accelerate(
     """Restart Lanczos, with as large a basis as fits, until it meets `target` or `most` rounds have been made."""
     spare, vector = sweeper.budget.spare_bytes(), hub.nbytes
     largest, basis = min(_LARGEST_BASIS, 2 + spare // vector), [hub, free[0]]
-    sweeper.site.keep_mapped(["in_links", "out_links"], spare - (largest - 2) * vector)
+    sweeper.graph.keep_mapped(["in_links", "out_links"], spare - (largest - 2) * vector)
     while (size := min(largest, most - len(progress) + 1)) > 2:
         if _lanczos(sweeper, basis, free[1], size, target, progress):
             return
@@ -85,7 +85,7 @@ def _accelerate(
 
 def _limit(sweeper: Sweeper, options: HitsOptions, progress: Progress) -> Solution:
     hub, authority, spare = (sweeper.new_vector() for _ in range(3))
-    store = sweeper.site.store
+    store = sweeper.graph.store
     if not store.edges or (store.weighted and not store.manifest.greatest_weight):
         return Solution({"authority": authority, "hub": hub}, [], exact=True)
 

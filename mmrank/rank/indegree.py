@@ -7,7 +7,7 @@ from mmrank.sweep.sweeper import Multiply, Sweeper
 
 
 def indegree(sweeper: Sweeper, scale: Scale) -> Solution:
-    store, scores, unit = sweeper.site.store, sweeper.new_vector(), 1.0
+    store, scores, unit = sweeper.graph.store, sweeper.new_vector(), 1.0
     if store.weighted:
         unit = 2.0**-32 if store.manifest.greatest_weight > 1e290 else 1.0  # a sum may overflow where its mean cannot
         ones = sweeper.new_vector()

@@ -63,11 +63,11 @@ def _certified(walk: Walk, flow: Floats, options: PageRankOptions, progress: Pro
     sweeper, scores, floor = walk.sweeper, walk.sweeper.new_vector(), _bound(0, walk.damping)
     spare, level = max(0, sweeper.budget.spare_bytes() - 16 * len(walk.seeds.nodes)), BYTES_PER_LEVEL * walk.nodes
     depth = min(_DEPTH, spare // level)
-    sweeper.site.keep_mapped(["walk"], spare - depth * level)
+    sweeper.graph.keep_mapped(["walk"], spare - depth * level)
     mixer = Mixer(sweeper, depth)
     walk.convert(flow, to_flow=True)
     # On a small graph time is no object, and plain steps keep every symmetry of the graph in the scores.
-    if sweeper.site.store.walk.cost > sweeper.budget.sizes.least_block and walk.damping:
+    if sweeper.graph.store.walk.cost > sweeper.budget.sizes.least_block and walk.damping:
         _approach(walk, flow, scores, mixer, options, progress)
         mixer.restart(depth)
     since = len(progress)

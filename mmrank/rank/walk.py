@@ -24,7 +24,7 @@ class Walk:
 
     @property
     def nodes(self) -> int:
-        return self.sweeper.site.store.nodes
+        return self.sweeper.graph.store.nodes
 
     @property
     def keeps_mass(self) -> bool:
@@ -45,7 +45,7 @@ class Walk:
         return Relax(self.damping, to_all + teleported / self.nodes, 0.0, own_share, self.seeds)
 
     def dangling_mass(self, flow: Floats) -> float:
-        weights = self.sweeper.site.out_weights()
+        weights = self.sweeper.graph.out_weights()
 
         def add(at: slice, sums: Floats) -> None:
             sums[0] = vectors.dangling_mass(flow[at], weights[at])
@@ -53,12 +53,12 @@ class Walk:
         return float(vectors.sliced(self.sweeper, self.nodes, 1, add)[0])
 
     def convert(self, vector: Floats, to_flow: bool) -> None:
-        weights, kernel = self.sweeper.site.out_weights(), vectors.to_flow if to_flow else vectors.to_scores
+        weights, kernel = self.sweeper.graph.out_weights(), vectors.to_flow if to_flow else vectors.to_scores
         vectors.sliced(self.sweeper, self.nodes, 0, lambda at, _: kernel(vector[at], weights[at]))
 
     def step(self, flow: Floats, scores: Floats) -> None:
         """The textbook step, from `flow` into `scores`."""
-        weights, jumps = self.sweeper.site.out_weights(), self.jumps(1 - self.damping, self.dangling_mass(flow))
+        weights, jumps = self.sweeper.graph.out_weights(), self.jumps(1 - self.damping, self.dangling_mass(flow))
         self.sweeper.sweep(Multiply("walk"), flow, scores)
 
         def finish(at: slice, _: Floats) -> None:
@@ -74,7 +74,7 @@ class Walk:
 
     def clear_unreached(self, scores: Floats) -> None:
         """Zero the nodes that no seed reaches, so that they stay zero. Zeroing a distant one too does no harm."""
-        matrix, size = self.sweeper.site.store.walk, self.sweeper.budget.sizes.piece
+        matrix, size = self.sweeper.graph.store.walk, self.sweeper.budget.sizes.piece
         reached = np.zeros(self.nodes, np.uint8)
         reached[self.seeds.nodes] = 1
         for _ in range(_MOST_REACH_PASSES):

@@ -13,7 +13,7 @@ from mmrank.options import InputOptions
 from mmrank.read.files.compression import seekable, unpacked
 from mmrank.read.files.signatures import binary_format, refuse_foreign_binary
 from mmrank.read.files.sources import Source, list_sources, source_of
-from mmrank.read.meaning.columns import Role
+from mmrank.read.meaning.columns import Content
 from mmrank.read.meaning.declared import Claim, settle
 from mmrank.read.meaning.doubts import is_guessed
 from mmrank.read.meaning.findings import Extent, Findings
@@ -26,10 +26,10 @@ _TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"
 
 @dataclass
 class FileReader:
-    """Reads files of one role. What it learns from one file guides its guesses about the next."""
+    """Reads files of edges, of nodes or of seeds. What it learns from one file guides its guesses about the next."""
 
     options: InputOptions
-    role: Role
+    content: Content
     budget: Budget
     folder: Path
     remarks: Remarks
@@ -42,14 +42,14 @@ class FileReader:
     _headed: dict[bool, str] = field(default_factory=dict)
 
     def _findings(self, name: str) -> Findings:
-        return Findings(name, self.remarks, self.options.on_bad_row == "skip", may_skip=self.role != "seeds")
+        return Findings(name, self.remarks, self.options.on_bad_row == "skip", may_skip=self.content != "seeds")
 
     def _conclude(self, findings: Findings, claim: Claim | None) -> None:
         findings.conclude()
         if self.rows and findings.rows and bool(claim and claim.symmetric) != any(c.symmetric for c in self.claims):
             raise InputError(f"{findings.name}: only some of the files are marked symmetric. Convert them apart.")
-        if self.role == "edges" and findings.picks is not None and findings.picks.names:
-            self._headed[not is_guessed(findings.picks, self.options)] = findings.name
+        if self.content == "edges" and findings.roles is not None and findings.roles.names:
+            self._headed[not is_guessed(findings.roles, self.options)] = findings.name
         if len(self._headed) > 1:
             raise InputError(
                 f"{self._headed[False]}: its header names no source and target, unlike that of {self._headed[True]}. "
@@ -70,16 +70,18 @@ class FileReader:
                 from mmrank.read.tables.columnar import open_table
                 from mmrank.read.tables.rows import read_table
 
-                if self.role == "edges":
+                if self.content == "edges":
                     refuse_options(self.options, _TEXT_OPTIONS, f"the {kind} file {source.name}")
                 if self.options.format not in (None, "edges", kind):
                     raise InputError(f"{source.name}: this is a {kind} file. Leave --from out.")
                 with seekable(stream, self.folder) as file:
                     table = open_table(source.name, file, kind)
-                    yield from read_table(table, self.options, self.role, findings, self.budget)
+                    yield from read_table(table, self.options, self.content, findings, self.budget)
             else:
                 refuse_foreign_binary(source.name, head)
-                text = TextReader(self.options, self.role, findings, self.budget, self.folder, wrapping, self._layout)
+                text = TextReader(
+                    self.options, self.content, findings, self.budget, self.folder, wrapping, self._layout
+                )
                 text.may_be_counted = not self.rows or bool(self.claims)
                 yield from text.read(stream)
                 self._layout, claim = text.layout, text.claim
@@ -94,7 +96,7 @@ class FileReader:
         claim = (
             Claim(name, 1, value.shape[0], 0 if not value.nnz else None, base=0) if is_sparse_matrix(value) else None
         )
-        yield from read_table(table, self.options, self.role, findings, self.budget)
+        yield from read_table(table, self.options, self.content, findings, self.budget)
         self._conclude(findings, claim)
 
 

@@ -30,7 +30,7 @@ def lock(path: Path) -> int | None:
         os.close(descriptor)
 
 
-def sweep(parent: Path) -> None:
+def remove_abandoned(parent: Path) -> None:
     """Remove the scratch folders whose runs are dead."""
     for folder in parent.glob(SCRATCH_PREFIX + "*"):
         with suppress(OSError):
@@ -48,9 +48,9 @@ class ScratchFolder:
     """A hidden folder that is locked while in use. If this run dies, the next one in the same place removes it."""
 
     def __init__(self, parent: Path) -> None:
-        sweep(parent)
+        remove_abandoned(parent)
         descriptor = None
-        while descriptor is None:  # another run's sweep can win the race for a folder that is not yet locked
+        while descriptor is None:  # another run's cleaning can win the race for a folder that is not yet locked
             self.path = parent / (SCRATCH_PREFIX + os.urandom(6).hex())
             self.path.mkdir(0o700)
             with suppress(FileNotFoundError):

@@ -41,23 +41,23 @@ class _EagerFile(ArrayFile):
 
 
 class StoreWriter:
-    """A store that is not `lasting` is used once by this process: it gets no checksums and no sync."""
+    """A store that is not `durable` is used once by this process: it gets no checksums and no sync."""
 
-    def __init__(self, folder: Path, lasting: bool) -> None:
+    def __init__(self, folder: Path, durable: bool) -> None:
         self.folder = folder
-        self.lasting = lasting
+        self.durable = durable
         self.files: dict[str, ArrayFile] = {}
 
     def create(self, name: str, dtype: DTypeLike) -> ArrayFile:
         path = self.folder / f"{name}.npy"
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL | system.BINARY, 0o666)
-        self.files[name] = (_EagerFile if self.lasting else ArrayFile)(descriptor, dtype, path, HEADER_BYTES)
+        self.files[name] = (_EagerFile if self.durable else ArrayFile)(descriptor, dtype, path, HEADER_BYTES)
         return self.files[name]
 
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:
         """Write an unweighted matrix's values. Solvers never read them, so a scratch store leaves a hole."""
         ones = np.ones(min(count, _READ_BYTES), np.uint8)
-        if not self.lasting:
+        if not self.durable:
             file.extend(max(count - 1, 0))
         for start, stop in spans(count, _READ_BYTES, len(file)):
             file.append(ones[: stop - start])
@@ -68,7 +68,7 @@ class StoreWriter:
         def complete(file: ArrayFile, _: Buffers) -> dict[str, Any]:
             system.write_at(file.descriptor, memoryview(npy_header(file.dtype, len(file))), 0)
             entry: dict[str, Any] = {"size": HEADER_BYTES + len(file) * file.dtype.itemsize}
-            if self.lasting:
+            if self.durable:
                 entry["xxh3_64"] = checksum(file)
                 system.sync(file.place)
             return entry
@@ -80,7 +80,7 @@ class StoreWriter:
         file = self.folder / MANIFEST
         descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL | system.BINARY, 0o666)
         ArrayFile(descriptor, np.uint8, file).append(np.frombuffer(manifest.encoded(), np.uint8))
-        if self.lasting:
+        if self.durable:
             system.sync(file)
             system.sync(self.folder)
 

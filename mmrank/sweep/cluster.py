@@ -23,13 +23,13 @@ from mmrank.messages import log
 from mmrank.native import Floats
 from mmrank.runtime.budget import Sizes
 from mmrank.store.reader import open_store
-from mmrank.sweep.sweeper import Block, Side, Site, Step, Sweeper
+from mmrank.sweep.sweeper import Block, Side, Step, Sweeper, SweptGraph
 from mmrank.version import __version__
 
 PATIENCE_SECONDS = 15
 _MOST_SETBACKS = 20
 _KEPT_JOBS = 4
-_sites: dict[str, Site] = {}
+_graphs: dict[str, SweptGraph] = {}
 _opening = threading.Lock()
 
 
@@ -42,9 +42,9 @@ class Job:
     sizes: Sizes
 
 
-def _site_for(job: Job) -> Site:
+def _graph_for(job: Job) -> SweptGraph:
     with _opening:
-        if job.token not in _sites:
+        if job.token not in _graphs:
             if job.version != __version__:
                 raise ResourceError(f"it has mmrank {__version__}, not {job.version}. Install the same version there.")
             try:
@@ -55,23 +55,23 @@ def _site_for(job: Job) -> Site:
                 ) from None
             if xxhash.xxh3_64_hexdigest(store.raw_manifest) != job.manifest_digest:
                 raise ResourceError(f"it sees another version of the store {job.path}. Run again once they agree.")
-            for token in list(_sites)[: 1 - _KEPT_JOBS]:  # those of clients that died
-                del _sites[token]
-            _sites[job.token] = Site(store, job.sizes)
-        return _sites[job.token]
+            for token in list(_graphs)[: 1 - _KEPT_JOBS]:  # those of clients that died
+                del _graphs[token]
+            _graphs[job.token] = SweptGraph(store, job.sizes)
+        return _graphs[job.token]
 
 
 def _run_block(job: Job, step: Step, block: Block, vector: Floats) -> tuple[Floats, float] | Error:
     """Runs on a worker. An error is returned rather than raised, which would fill the worker's log."""
     out = np.empty(block[1] - block[0])
     try:
-        return out, _site_for(job).run(step, block, np.require(vector, np.float64, ["C", "A"]), out)
+        return out, _graph_for(job).run(step, block, np.require(vector, np.float64, ["C", "A"]), out)
     except Error as failure:
         return failure
 
 
 def _forget(token: str) -> None:
-    _sites.pop(token, None)
+    _graphs.pop(token, None)
 
 
 def _begun(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> "Future[Any]":
@@ -126,7 +126,7 @@ class ClusterSweeper(Sweeper):
 
     def _assign(self, side: Side, workers: list[str]) -> None:
         """Give each block whose worker is gone to the worker that has the fewest."""
-        keys = [(side, block) for block in self.site.blocks(side)]
+        keys = [(side, block) for block in self.graph.blocks(side)]
         load = Counter(self.owners.get(key) for key in keys)
         for key in keys:
             if self.owners.get(key) not in workers:
@@ -145,7 +145,7 @@ class ClusterSweeper(Sweeper):
         return None
 
     def totals(self, step: Step, vector: Floats, out: Floats) -> Iterable[float]:
-        blocks, totals = self.site.blocks(step.side), dict[Block, float]()
+        blocks, totals = self.graph.blocks(step.side), dict[Block, float]()
         for _ in range(_MOST_SETBACKS):
             self._assign(step.side, self._usable_workers())
             shares: dict[str, list[Block]] = {}
@@ -171,7 +171,7 @@ class ClusterSweeper(Sweeper):
 @contextmanager
 def cluster_sweeper(local: Sweeper, cluster: Any) -> Iterator[Sweeper]:
     """`cluster` is a scheduler's address, or a client that stays open afterwards."""
-    store = local.site.store
+    store = local.graph.store
     digest = xxhash.xxh3_64_hexdigest(store.raw_manifest)
     job = Job(os.urandom(8).hex(), store.location, digest, __version__, local.budget.sizes)
     try:
@@ -179,7 +179,7 @@ def cluster_sweeper(local: Sweeper, cluster: Any) -> Iterator[Sweeper]:
             client = cluster
             if isinstance(cluster, str):
                 stack.callback(_close, client := _connect(cluster))
-            yield ClusterSweeper(local.site, local.budget, local.map, client, job)
+            yield ClusterSweeper(local.graph, local.budget, local.map, client, job)
             with suppress(OSError):
                 _in_time(client.run, _forget, job.token, on_error="ignore")
     except (OSError, TimeoutError, CancelledError) as failure:

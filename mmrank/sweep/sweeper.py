@@ -52,7 +52,7 @@ class Multiply:
         return self
 
     def apply(
-        self, site: "Site", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
+        self, graph: "SweptGraph", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
     ) -> None:
         own = out[piece.first_row - first : piece.stop_row - first]
         kernels.multiply(rows.offsets, piece.first_edge, rows.columns, rows.weights, self.unit, vector, own, sums)
@@ -73,18 +73,18 @@ class Relax:
         return replace(self, seeds=self.seeds.within(*block))
 
     def apply(
-        self, site: "Site", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
+        self, graph: "SweptGraph", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
     ) -> None:
-        seeds, has_loops = self.seeds.within(piece.first_row, piece.stop_row), site.store.manifest.self_loops > 0
-        graph = (rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights, site.out_weights())
+        seeds, has_loops = self.seeds.within(piece.first_row, piece.stop_row), graph.store.manifest.self_loops > 0
+        links = (rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights, graph.out_weights())
         terms = (seeds.nodes, seeds.shares * self.seed_inflow, self.damping, self.inflow, self.own_share)
-        kernels.relax(*graph, vector, out, first, *terms, has_loops, sums)
+        kernels.relax(*links, vector, out, first, *terms, has_loops, sums)
 
 
 Step = Multiply | Relax
 
 
-class Site:
+class SweptGraph:
     """A store as one process sweeps it."""
 
     def __init__(self, store: Store, sizes: Sizes) -> None:
@@ -142,26 +142,26 @@ class Site:
 class Sweeper:
     """Runs sweeps, and work on vectors, on this machine's threads."""
 
-    site: Site
+    graph: SweptGraph
     budget: Budget
     map: Mapper
 
     def totals(self, step: Step, vector: Floats, out: Floats) -> Iterable[float]:
         def run(block: Block) -> float:
-            return self.site.run(step, block, vector, out[block[0] : block[1]])
+            return self.graph.run(step, block, vector, out[block[0] : block[1]])
 
-        return self.map(run, self.site.blocks(step.side))
+        return self.map(run, self.graph.blocks(step.side))
 
     def sweep(self, step: Step, vector: Floats, out: Floats) -> float:
         return sum(self.totals(step, vector, out))
 
     def new_vector(self) -> Floats:
-        return zeros(self.site.store.nodes, np.float64)
+        return zeros(self.graph.store.nodes, np.float64)
 
 
 @contextmanager
 def local_sweeper(store: Store, budget: Budget) -> Iterator[Sweeper]:
-    site = Site(store, budget.sizes)
-    workers = min(budget.sweep_workers(store.weighted), len(site.blocks("in_links")))
-    with closing(site), thread_pool(workers) as pool:
-        yield Sweeper(site, budget, partial(share_out, pool, workers - 1))
+    graph = SweptGraph(store, budget.sizes)
+    workers = min(budget.sweep_workers(store.weighted), len(graph.blocks("in_links")))
+    with closing(graph), thread_pool(workers) as pool:
+        yield Sweeper(graph, budget, partial(share_out, pool, workers - 1))

@@ -13,7 +13,7 @@ from mmrank.messages import quoted
 from mmrank.options import Column, InputOptions, flag
 
 # A table of nodes declares ids; one of seeds gives them weights too, as a saved ranking does.
-Role = Literal["edges", "nodes", "seeds"]
+Content = Literal["edges", "nodes", "seeds"]
 
 # Best first: a crawler's "Target" next to "Destination" is the link's window.
 _USUAL_PAIRS = (
@@ -73,10 +73,10 @@ def is_row_id(names: Sequence[str]) -> bool:
     return len(names) > 1 and _plain(names[0]) == "id" and (len(names) > 2 or _plain(names[1]) in ("label", "name"))
 
 
-def is_known_header(names: Sequence[str], role: Role) -> bool:
-    if role == "edges":
+def is_known_header(names: Sequence[str], content: Content) -> bool:
+    if content == "edges":
         return known_ends(names) is not None
-    return _known(names[: 1 if role == "nodes" else 2], _NODE_NAMES) is not None
+    return _known(names[: 1 if content == "nodes" else 2], _NODE_NAMES) is not None
 
 
 def looks_like_header(names: Sequence[str]) -> bool:
@@ -87,8 +87,8 @@ def looks_like_header(names: Sequence[str]) -> bool:
     return any(re.fullmatch(pattern, name) for name in plain) or plain[:2] in (["id1", "id2"], ["u", "v"])
 
 
-def named_columns(options: InputOptions, role: Role) -> list[str]:
-    label = options.label if role == "nodes" else None
+def named_columns(options: InputOptions, content: Content) -> list[str]:
+    label = options.label if content == "nodes" else None
     chosen = (options.source, options.target, options.weight, label, *options.conditions())
     return [column for column in chosen if isinstance(column, str) and not column.strip().isdecimal()]
 
@@ -101,7 +101,7 @@ def find(names: Sequence[str], wanted: str) -> int | None:
 
 
 @dataclass(frozen=True)
-class Picks:
+class Roles:
     """Columns from 0. In a table of nodes or seeds, the source and the target are one column."""
 
     source: int
@@ -125,7 +125,7 @@ class Picks:
         return ", ".join(f"{job} = {self.title(at)}" for job, at in (jobs | others).items() if at is not None)
 
 
-def choose(file: str, names: Sequence[str], width: int, options: InputOptions, role: Role) -> Picks:
+def choose(file: str, names: Sequence[str], width: int, options: InputOptions, content: Content) -> Roles:
     """`names` is empty if the table has no header."""
 
     def resolve(keyword: str, column: Column) -> int:
@@ -142,18 +142,18 @@ def choose(file: str, names: Sequence[str], width: int, options: InputOptions, r
         keyword: None if (column := getattr(options, keyword)) is None else resolve(keyword, column)
         for keyword in ("source", "target", "weight")
     }
-    first = 1 if has_index_column(names) and width > (2 if role == "edges" else 1) else 0
+    first = 1 if has_index_column(names) and width > (2 if content == "edges" else 1) else 0
     source, target, weight = chosen["source"], chosen["target"], chosen["weight"]
-    if role == "edges":
+    if content == "edges":
         usual = known_ends(names) or (first, first + 1)
         source = source if source is not None else usual[0] if usual[0] != target else usual[1]
         target = target if target is not None else usual[1] if usual[1] != source else usual[0]
     else:
         if source is None:
-            source = (_known(names[:2], _NODE_NAMES) if role == "seeds" else None) or first
+            source = (_known(names[:2], _NODE_NAMES) if content == "seeds" else None) or first
         target = source
-        if role == "seeds" and weight is None:
+        if content == "seeds" and weight is None:
             weight = _known(names, _WEIGHT_NAMES) or (source + 1 if source + 1 < width else None)
     conditions = {resolve("where", column): values for column, values in options.conditions().items()}
-    label = resolve("label", options.label) if role == "nodes" and options.label is not None else None
-    return Picks(source, target, weight, label, conditions, names)
+    label = resolve("label", options.label) if content == "nodes" and options.label is not None else None
+    return Roles(source, target, weight, label, conditions, names)

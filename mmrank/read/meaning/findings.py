@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import Remarks, counted
-from mmrank.read.meaning.columns import Picks
-from mmrank.read.meaning.screening import EXAMPLES, Outcome
+from mmrank.read.meaning.checks import EXAMPLES, CheckedRows
+from mmrank.read.meaning.columns import Roles
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Findings:
     skip_bad_rows: bool
     may_skip: bool = True
     unit: str = "line"
-    picks: Picks | None = None
+    roles: Roles | None = None
     rows: int = 0
     filtered: int = 0
     bad: int = 0
@@ -49,23 +49,23 @@ class Findings:
     def error(self, line: int, complaint: str) -> InputError:
         return InputError(f"{self.name}, {self.unit} {line}: {complaint}.")
 
-    def absorb(self, outcome: Outcome) -> Batch:
-        if outcome.bad and not self.skip_bad_rows:
-            line, complaint = min(outcome.examples)
+    def absorb(self, checked: CheckedRows) -> Batch:
+        if checked.bad and not self.skip_bad_rows:
+            line, complaint = min(checked.examples)
             raise self.error(line, complaint + (", or use --on-bad-row skip" if self.may_skip else ""))
-        self.rows += outcome.rows
-        self.filtered += outcome.filtered
-        self.bad += outcome.bad
-        self.examples = sorted(self.examples + outcome.examples)[:EXAMPLES]
-        for event, (count, line) in outcome.events.items():
+        self.rows += checked.rows
+        self.filtered += checked.filtered
+        self.bad += checked.bad
+        self.examples = sorted(self.examples + checked.examples)[:EXAMPLES]
+        for event, (count, line) in checked.events.items():
             earlier, first = self.events.get(event, (0, line))
             self.events[event] = earlier + count, first
         self._require_one_reading("not utf-8", "utf-8", "this is not UTF-8", "is", "Mend it, or name the --encoding")
         for comma in ("decimal comma", "unsure comma"):
             remedy = "Name the decimal mark with --decimal"
             self._require_one_reading(comma, "decimal point", "this weight has a comma", "has a point", remedy)
-        self.extent.include(outcome.batch)
-        return outcome.batch
+        self.extent.include(checked.batch)
+        return checked.batch
 
     def _require_one_reading(self, this: str, that: str, here: str, there: str, remedy: str) -> None:
         if this in self.events and that in self.events:

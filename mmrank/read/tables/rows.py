@@ -14,10 +14,10 @@ from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns
-from mmrank.read.meaning.columns import Picks, Role
+from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
+from mmrank.read.meaning.columns import Content, Roles
 from mmrank.read.meaning.doubts import doubts, is_guessed
 from mmrank.read.meaning.findings import Findings
-from mmrank.read.meaning.screening import Outcome, Screen, interleaved
 from mmrank.runtime.budget import Budget
 
 _BATCH_BYTES = 8 << 20
@@ -61,14 +61,14 @@ def _text(array: Any) -> Strings:
     return arrow.to_strings(array.cast(pa.large_string()))
 
 
-def _ids(array: Any, screen: Screen) -> Longs | Strings:
-    screen.reject(arrow.nulls(array), lambda _: "an id is null. Fill it in")
+def _ids(array: Any, checker: RowChecker) -> Longs | Strings:
+    checker.reject(arrow.nulls(array), lambda _: "an id is null. Fill it in")
     if pa.types.is_floating(array.type):
         values = arrow.to_numbers(array.cast(pa.float64()), np.float64)
         # Past this, neighbouring ids have been rounded to the same float.
         exact = 2.0 ** (np.finfo(f"f{array.type.bit_width // 8}").nmant + 1)
         whole = (np.abs(values) < exact) & (values == np.floor(values))
-        screen.reject(
+        checker.reject(
             ~whole, lambda row: f"the id {values[row]} is not an exact integer. Store ids as integers or text"
         )
         return np.where(whole, values, 0).astype(np.int64)
@@ -86,41 +86,43 @@ def _pairs(sources: Longs | Strings, targets: Longs | Strings) -> Longs | String
     return both[interleaved(np.arange(len(sources)), np.arange(len(sources), len(both)))]
 
 
-def _weights(array: Any, screen: Screen, options: InputOptions) -> Floats:
-    screen.reject(arrow.nulls(array), lambda _: "the weight is null. Fill it in")
+def _weights(array: Any, checker: RowChecker, options: InputOptions) -> Floats:
+    checker.reject(arrow.nulls(array), lambda _: "the weight is null. Fill it in")
     if _is_text(array):
-        return screen.parse_weights(Strings.joined([_text(array)]), options.decimal)
+        return checker.parse_weights(Strings.joined([_text(array)]), options.decimal)
     values = arrow.to_numbers(array.cast(pa.float64(), safe=False), np.float64)
-    return screen.check_weights(values, values.item)
+    return checker.check_weights(values, values.item)
 
 
-def _outcome(arrays: dict[int, Any], first_row: int, picks: Picks, options: InputOptions) -> Outcome:
-    screen = Screen(np.arange(len(arrays[picks.source])), first_row)
-    for number, allowed in picks.conditions.items():
+def _checked(arrays: dict[int, Any], first_row: int, roles: Roles, options: InputOptions) -> CheckedRows:
+    checker = RowChecker(np.arange(len(arrays[roles.source])), first_row)
+    for number, allowed in roles.conditions.items():
         array = arrays[number]
         if pa.types.is_boolean(array.type):
             allowed = [value.lower() for value in allowed]
         elif pa.types.is_floating(array.type):
             allowed = [value.removesuffix(".0") for value in allowed]
-        screen.keep_matching(_text(array), allowed, ~arrow.nulls(array))
-    ids = _pairs(_ids(arrays[picks.source], screen), _ids(arrays[picks.target], screen))
+        checker.keep_matching(_text(array), allowed, ~arrow.nulls(array))
+    ids = _pairs(_ids(arrays[roles.source], checker), _ids(arrays[roles.target], checker))
     if isinstance(ids, Strings):
-        screen.check_ids(ids)
-    weights = None if picks.weight is None else _weights(arrays[picks.weight], screen, options)
-    return screen.finish(ids, weights, None if picks.label is None else _text(arrays[picks.label]))
+        checker.check_ids(ids)
+    weights = None if roles.weight is None else _weights(arrays[roles.weight], checker, options)
+    return checker.finish(ids, weights, None if roles.label is None else _text(arrays[roles.label]))
 
 
-def read_table(table: Table, options: InputOptions, role: Role, findings: Findings, budget: Budget) -> Iterator[Batch]:
+def read_table(
+    table: Table, options: InputOptions, content: Content, findings: Findings, budget: Budget
+) -> Iterator[Batch]:
     findings.unit = "row"
-    picks = columns.choose(findings.name, table.names, table.width, options, role)
-    used, first_row = picks.used(), 1
+    roles = columns.choose(findings.name, table.names, table.width, options, content)
+    used, first_row = roles.used(), 1
     if max(used) >= table.width:
         raise InputError(f"{findings.name}: there is no second column, and an edge needs two. Check the input.")
-    findings.remarks.describe(findings.name, f"{table.kind}; {picks}")
-    findings.picks = picks
-    for doubt in doubts(picks, options) if role == "edges" else ():
+    findings.remarks.describe(findings.name, f"{table.kind}; {roles}")
+    findings.roles = roles
+    for doubt in doubts(roles, options) if content == "edges" else ():
         findings.remarks.doubt(findings.name, doubt)
-    if role == "edges" and table.index_names and is_guessed(picks, options):
+    if content == "edges" and table.index_names and is_guessed(roles, options):
         index = ", ".join(map(quoted, table.index_names))
         findings.remarks.doubt(
             findings.name, f"the index ({index}) counts as the last columns. Give --source and --target"
@@ -132,8 +134,8 @@ def read_table(table: Table, options: InputOptions, role: Role, findings: Findin
                 arrays = [array.slice(start, step) for array in chunk]
                 for array in arrays:
                     array.validate(full=True)  # kernels trust the offsets
-                outcome = _outcome(dict(zip(used, map(_decoded, arrays), strict=True)), first_row, picks, options)
+                checked = _checked(dict(zip(used, map(_decoded, arrays), strict=True)), first_row, roles, options)
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, pa.ArrowIndexError) as failure:
                 raise findings.error(first_row, f"from here on, {failure}. Check the chosen columns") from None
             first_row += len(arrays[0])
-            yield findings.absorb(outcome)
+            yield findings.absorb(checked)

@@ -11,7 +11,7 @@ from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.screening import Outcome, Screen, interleaved
+from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
 from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of, blocks
 from mmrank.read.text.dialect import SEMICOLON, Split
@@ -39,87 +39,87 @@ class RowParser:
     layout: Layout
     options: InputOptions
 
-    def outcomes(self, stream: Stream, budget: Budget) -> Iterator[Outcome]:
+    def checked_blocks(self, stream: Stream, budget: Budget) -> Iterator[CheckedRows]:
         workers, size = budget.reading()
         # A row's cost grows with the columns used.
-        size = size * 3 // max(3, len(self.layout.picks.used()))
+        size = size * 3 // max(3, len(self.layout.roles.used()))
         # The cutter runs one block ahead of the parsers.
         cut = blocks(stream, size, buffer_ring(workers + (workers > 1)), self.layout.dialect.after_last_row)
         return in_order(self.parse, cut, workers)
 
-    def parse(self, block: Block, buffers: Buffers) -> Outcome:
+    def parse(self, block: Block, buffers: Buffers) -> CheckedRows:
         return self.parse_plain(block, buffers) or self.parse_any(block, buffers)
 
-    def parse_plain(self, block: Block, buffers: Buffers) -> Outcome | None:
+    def parse_plain(self, block: Block, buffers: Buffers) -> CheckedRows | None:
         """The fast path, for a block with nothing but numbers in it."""
         layout, delimiter = self.layout, self.layout.dialect.delimiter
-        usable = layout.picks.used() == [0, 1] and layout.picks.weight is None and not layout.picks.conditions
+        usable = layout.roles.used() == [0, 1] and layout.roles.weight is None and not layout.roles.conditions
         punctuated = not chr(delimiter).isdigit() and not layout.dialect.marks[48:58].any()
-        if not (usable and punctuated and layout.picks.target == 1 and layout.least <= layout.width <= layout.most):
+        if not (usable and punctuated and layout.roles.target == 1 and layout.least <= layout.width <= layout.most):
             return None
         ids = buffers.get("ids", 2 * block.lines, np.int64)
         rows = integer_pairs(block.data, block.size, delimiter, layout.width, ids)
-        return Outcome(Batch(ids[: 2 * rows]), rows) if rows >= 0 else None
+        return CheckedRows(Batch(ids[: 2 * rows]), rows) if rows >= 0 else None
 
-    def parse_any(self, block: Block, buffers: Buffers) -> Outcome:
+    def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         block, events = in_utf8(block)
-        picks = self.layout.picks
-        used = picks.used()
+        roles = self.layout.roles
+        used = roles.used()
         split = self.layout.dialect.split(block, used, buffers)
 
         def column(number: int) -> Strings:
             return Strings(block.data, split.starts, split.stops)[:, used.index(number)]
 
-        if len(used) == 2 and picks.source != picks.target:
+        if len(used) == 2 and roles.source != roles.target:
             ids = Strings(block.data, split.starts.ravel(), split.stops.ravel())
         else:
-            source, target = used.index(picks.source), used.index(picks.target)
+            source, target = used.index(roles.source), used.index(roles.target)
             ids = Strings(block.data, *(interleaved(ends[:, source], ends[:, target]) for ends in split[:2]))
-        screen = Screen(split.lines, block.first_line)
-        screen.outcome.events |= events | ({"comment": (split.comments, 0)} if split.comments else {})
+        checker = RowChecker(split.lines, block.first_line)
+        checker.checked.events |= events | ({"comment": (split.comments, 0)} if split.comments else {})
         if split.oddities.any():
-            self._sift_odd_rows(screen, split, block)
-        self._sift_headers(screen, ids)
-        self._sift_widths(screen, split, ids)
-        for number, allowed in picks.conditions.items():
-            screen.keep_matching(column(number), allowed)
-        screen.check_ids(ids)
+            self._check_odd_rows(checker, split, block)
+        self._check_headers(checker, ids)
+        self._check_widths(checker, split, ids)
+        for number, allowed in roles.conditions.items():
+            checker.keep_matching(column(number), allowed)
+        checker.check_ids(ids)
         weights, semicolons = None, self.layout.dialect.delimiter == SEMICOLON
-        if picks.weight is not None:
-            weights = screen.parse_weights(column(picks.weight), self.options.decimal, comma_country=semicolons)
-        return screen.finish(ids, weights, None if picks.label is None else column(picks.label))
+        if roles.weight is not None:
+            weights = checker.parse_weights(column(roles.weight), self.options.decimal, comma_country=semicolons)
+        return checker.finish(ids, weights, None if roles.label is None else column(roles.label))
 
-    def _sift_odd_rows(self, screen: Screen, split: Split, block: Block) -> None:
+    def _check_odd_rows(self, checker: RowChecker, split: Split, block: Block) -> None:
         layout, odd = self.layout, split.oddities
         marked = odd & fields.MARKED > 0
         fitting = (split.widths >= layout.least) & (split.widths <= layout.most)
         if layout.dialect.delimiter == fields.BLANKS and layout.least > 1:
             fitting &= split.widths <= layout.width
-        screen.ignore("comment", marked & ~fitting)
+        checker.ignore("comment", marked & ~fitting)
         if layout.integer_ids:
-            screen.ignore("marked comment", marked)
+            checker.ignore("marked comment", marked)
         # An id that starts with a percent sign is usually a quoted URL, and needs no warning.
-        screen.record("marked edge", marked & (block.data[split.starts[:, 0]] != ord("%")))
-        screen.reject(odd & fields.HAS_NUL > 0, lambda _: "the row holds a NUL byte. Check that the file is whole")
-        screen.reject(odd & fields.OPEN_QUOTE > 0, lambda _: "a quote is never closed. Close it, or use --no-quotes")
+        checker.record("marked edge", marked & (block.data[split.starts[:, 0]] != ord("%")))
+        checker.reject(odd & fields.HAS_NUL > 0, lambda _: "the row holds a NUL byte. Check that the file is whole")
+        checker.reject(odd & fields.OPEN_QUOTE > 0, lambda _: "a quote is never closed. Close it, or use --no-quotes")
         if self.options.quotes is None:
-            screen.record("broken id", odd & fields.BROKEN_ID > 0)
+            checker.record("broken id", odd & fields.BROKEN_ID > 0)
 
-    def _sift_headers(self, screen: Screen, ids: Strings) -> None:
+    def _check_headers(self, checker: RowChecker, ids: Strings) -> None:
         """Files that were joined into one repeat their header."""
-        header, picks = self.layout.header, self.layout.picks
-        if header and picks.source != picks.target and max(picks.source, picks.target) < len(header):
-            source, target = (Strings.of([header[at].encode()]) for at in (picks.source, picks.target))
+        header, roles = self.layout.header, self.layout.roles
+        if header and roles.source != roles.target and max(roles.source, roles.target) < len(header):
+            source, target = (Strings.of([header[at].encode()]) for at in (roles.source, roles.target))
             repeats = ids[::2].compared(source) == 0
             if repeats.any():
-                screen.ignore("repeated header", repeats & (ids[1::2].compared(target) == 0))
+                checker.ignore("repeated header", repeats & (ids[1::2].compared(target) == 0))
 
-    def _sift_widths(self, screen: Screen, split: Split, ids: Strings) -> None:
+    def _check_widths(self, checker: RowChecker, split: Split, ids: Strings) -> None:
         layout = self.layout
 
         def complaint(row: int) -> str:
             width, usual = int(split.widths[row]), max(layout.width, layout.least)
-            if width <= max(layout.picks.source, layout.picks.target):
+            if width <= max(layout.roles.source, layout.roles.target):
                 found = ids.item(2 * row) or ids.item(2 * row + 1)
                 beside = f" beside {quoted(found)}" if found else ""
                 remedy = "If a quoted id spans lines, use --quotes" if found[:1] == b'"' else "Fill it in"
@@ -130,4 +130,4 @@ class RowParser:
                 "if the extra fields mean nothing"
             )
 
-        screen.reject((split.widths < layout.least) | (split.widths > layout.most), complaint)
+        checker.reject((split.widths < layout.least) | (split.widths > layout.most), complaint)

@@ -13,10 +13,10 @@ from mmrank.options import InputOptions, flag
 from mmrank.read.files import encoding
 from mmrank.read.files.signatures import refuse_foreign_text
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.columns import Role
+from mmrank.read.meaning.checks import CheckedRows
+from mmrank.read.meaning.columns import Content
 from mmrank.read.meaning.declared import Claim, claim_in_comments, count_of, matrix_market_claim
 from mmrank.read.meaning.findings import Extent, Findings
-from mmrank.read.meaning.screening import Outcome
 from mmrank.read.text import preamble
 from mmrank.read.text.blocks import block_of
 from mmrank.read.text.delimited import RowParser
@@ -42,7 +42,7 @@ class TextReader:
     """Afterwards, `claim` is what the file declared, and `layout` can guide the reading of the next shard."""
 
     options: InputOptions
-    role: Role
+    content: Content
     findings: Findings
     budget: Budget
     folder: Path
@@ -70,7 +70,7 @@ class TextReader:
         comments = preamble.leading_comments(stream, self.options.comments)
         if self.options.format is None:
             refuse_foreign_text(stream.name, stream.peek(8192))
-        if self.role != "edges":
+        if self.content != "edges":
             return self._rows(stream, self.options, "a list")
         self.claim = claim_in_comments(stream.name, comments, self.options)
         kind = self.options.format or self._list_format(stream.peek(_HEAD))
@@ -109,17 +109,17 @@ class TextReader:
         sample: bytes,
         may_have_header: bool = True,
     ) -> RowParser:
-        dialect, rows = guess_dialect(sample, options, self.role)
-        context = Context(options, self.role, stream.line, last_comment, self.layout, may_have_header)
+        dialect, rows = guess_dialect(sample, options, self.content)
+        context = Context(options, self.content, stream.line, last_comment, self.layout, may_have_header)
         self.layout = layout = guess_layout(dialect, rows, context, self.findings)
         preamble.skip_lines(stream, layout.lines_to_skip)
-        self._describe(f"{what} {dialect}, {'with a' if layout.picks.names else 'no'} header; {layout.picks}")
+        self._describe(f"{what} {dialect}, {'with a' if layout.roles.names else 'no'} header; {layout.roles}")
         return RowParser(layout, options)
 
     def _rows(self, stream: Stream, options: InputOptions, what: str, last_comment: str = "") -> Iterator[Batch]:
         if sample := preamble.sample(stream):
             parser = self._parser(stream, options, what, last_comment, sample)
-            yield from map(self.findings.absorb, parser.outcomes(stream, self.budget))
+            yield from map(self.findings.absorb, parser.checked_blocks(stream, self.budget))
 
     def _matrix_market(self, stream: Stream, banner: str) -> Iterator[Batch]:
         refuse_options(self.options, "header", "a Matrix Market file")
@@ -161,14 +161,14 @@ class TextReader:
         parser = self._parser(stream, self.options, "edges", comment, sample, may_have_header=False)
         held = parser.parse(block_of(line.encode(), number), Buffers())
         rows, extent, pending = 0, Extent(), True
-        for outcome in parser.outcomes(stream, self.budget):
-            rows += outcome.rows
-            extent.include(outcome.batch)
+        for checked in parser.checked_blocks(stream, self.budget):
+            rows += checked.rows
+            extent.include(checked.batch)
             # Releasing the edge early keeps a sorted file sorted.
             if pending and (rows > edges or extent.base_for(nodes, None) is None):
                 pending = False
                 yield self._first_edge(held, number, line)
-            yield findings.absorb(outcome)
+            yield findings.absorb(checked)
         fits = extent.base_for(nodes, None) is not None
         if fits and rows == edges:
             self.claim = Claim(stream.name, number, nodes, edges)
@@ -185,7 +185,7 @@ class TextReader:
                 f"{edges:,} rows followed and not {rows:,}. Use --from counted or --from edges to say which."
             )
 
-    def _first_edge(self, held: Outcome, number: int, line: str) -> Batch:
+    def _first_edge(self, held: CheckedRows, number: int, line: str) -> Batch:
         if held.bad and not self.findings.skip_bad_rows:
             raise self.findings.error(
                 number,

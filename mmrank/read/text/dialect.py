@@ -11,7 +11,7 @@ import numpy as np
 from mmrank.native import Bytes, Ints, Longs
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
-from mmrank.read.meaning.columns import Role, is_known_header
+from mmrank.read.meaning.columns import Content, is_known_header
 from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of
 from mmrank.read.text.fields import BLANKS, NO_DELIMITER, TAB
@@ -129,17 +129,17 @@ def _share(truths: list[bool]) -> float:
     return sum(truths) / len(truths) if truths else 0
 
 
-def _merit(dialect: Dialect, rows: list[Row], role: Role) -> tuple[float, ...]:
+def _merit(dialect: Dialect, rows: list[Row], content: Content) -> tuple[float, ...]:
     """Higher is better: a header that we know, then numbers for ids, then rows that split, and split alike."""
     rows = unmarked(rows)
     header = next(
-        (at for at, row in enumerate(rows[:20]) if len(row.fields) > 1 and is_known_header(row.fields, role)), -1
+        (at for at, row in enumerate(rows[:20]) if len(row.fields) > 1 and is_known_header(row.fields, content)), -1
     )
     rows = rows[max(header, 0) :]
     splitting = _share([len(row.fields) > 1 for row in rows])
     if splitting < 0.5:
         return (0, 0, 0, splitting)
-    ids = 2 if role == "edges" else 1
+    ids = 2 if content == "edges" else 1
     numeric = _share([len(row.fields) > 1 and all(map(is_integer, row.fields[:ids])) for row in rows[len(rows) > 1 :]])
     if dialect.delimiter == _COMMA and all(_DECIMAL_COMMA.fullmatch(",".join(row.fields)) for row in rows):
         return (0, 0, 0, splitting)
@@ -148,24 +148,24 @@ def _merit(dialect: Dialect, rows: list[Row], role: Role) -> tuple[float, ...]:
     return (1, header >= 0, numeric > 0.9, splitting > 0.9 and even)
 
 
-def guess_dialect(sample: bytes, options: InputOptions, role: Role) -> tuple[Dialect, list[Row]]:
+def guess_dialect(sample: bytes, options: InputOptions, content: Content) -> tuple[Dialect, list[Row]]:
     if (given := options.delimiter_byte()) is not None:
         dialect = dialect_for(given, sample, options)
         return dialect, dialect.rows(sample)
     dialects = [dialect_for(mark, sample, options) for mark in _DELIMITERS if mark in sample or mark == BLANKS]
-    dialect, rows = max(((d, d.rows(sample)) for d in dialects), key=lambda tried: _merit(tried[0], tried[1], role))
-    if role != "edges" and not _has_columns(dialect, unmarked(rows), options, role):
+    dialect, rows = max(((d, d.rows(sample)) for d in dialects), key=lambda tried: _merit(tried[0], tried[1], content))
+    if content != "edges" and not _has_columns(dialect, unmarked(rows), options, content):
         dialect = dialect_for(NO_DELIMITER, sample, options)
         rows = dialect.rows(sample)
     return dialect, rows
 
 
-def _has_columns(dialect: Dialect, rows: list[Row], options: InputOptions, role: Role) -> bool:
+def _has_columns(dialect: Dialect, rows: list[Row], options: InputOptions, content: Content) -> bool:
     """Whether a list of nodes has several columns, rather than names with blanks or commas in them."""
-    if _share([len(row.fields) > 1 for row in rows]) < (0.5 if role == "seeds" else 0.8):
+    if _share([len(row.fields) > 1 for row in rows]) < (0.5 if content == "seeds" else 0.8):
         return False
     if dialect.delimiter != BLANKS or options.label is not None:
         return True
-    body = rows[1:] if is_known_header(rows[0].fields, role) else rows
-    weighted = role == "seeds" and all(len(row.fields) == 2 and is_number(row.fields[1]) for row in body)
+    body = rows[1:] if is_known_header(rows[0].fields, content) else rows
+    weighted = content == "seeds" and all(len(row.fields) == 2 and is_number(row.fields[1]) for row in body)
     return weighted or all(is_integer(row.fields[0]) for row in body)

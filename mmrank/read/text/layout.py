@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns, doubts
-from mmrank.read.meaning.columns import Picks, Role
+from mmrank.read.meaning.columns import Content, Roles
 from mmrank.read.meaning.findings import Findings
 from mmrank.read.text.dialect import Dialect, Row, is_integer, is_number, unmarked, usual_width
 from mmrank.read.text.fields import BLANKS
@@ -20,7 +20,7 @@ class Layout:
     """Later rows are held to what the sample showed: from `least` to `most` fields."""
 
     dialect: Dialect
-    picks: Picks
+    roles: Roles
     header: Sequence[str]
     lines_to_skip: int
     least: int
@@ -34,7 +34,7 @@ class Context:
     """What is known before the sample is looked at."""
 
     options: InputOptions
-    role: Role
+    content: Content
     first_line: int
     last_comment: str = ""
     earlier: Layout | None = None
@@ -52,14 +52,14 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 
 
 def _is_recognised(row: Row, context: Context) -> bool:
-    names, asked = _names(row), columns.named_columns(context.options, context.role)
+    names, asked = _names(row), columns.named_columns(context.options, context.content)
     if context.earlier is not None and list(context.earlier.header) == names:
         return True
     if context.earlier is not None and context.earlier.header and columns.is_row_id(names):
         return True
     if asked and all(columns.find(names, name) is not None for name in asked):
         return True
-    return columns.is_known_header(names, context.role)
+    return columns.is_known_header(names, context.content)
 
 
 def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:
@@ -87,7 +87,7 @@ def _find_header(rows: list[Row], context: Context) -> tuple[int, bool]:
     if columns.has_index_column(rows[first].fields) and all(row.fields[0] for row in rows[first + 1 :]):
         return first + 1, True
     # Words over numbers. Any rows of words before the last are a title.
-    ends = 2 if context.role == "edges" else 1
+    ends = 2 if context.content == "edges" else 1
     wordy = next((at for at, row in enumerate(rows) if not row.marked and all(map(is_number, row.fields[:ends]))), 0)
     for start in dict.fromkeys((wordy, first + 1)):
         body, above = unmarked(rows[start:]), [row for row in rows[:start] if not row.marked]
@@ -103,7 +103,7 @@ def _find_header(rows: list[Row], context: Context) -> tuple[int, bool]:
             return rows.index(above[-1]) + 1, True
         if start == wordy and all(len(row.fields) != width for row in above) and numeric[:ends] == [0, 1][:ends]:
             return start, False
-    asked = columns.named_columns(options, context.role) and context.earlier is None and not context.last_comment
+    asked = columns.named_columns(options, context.content) and context.earlier is None and not context.last_comment
     return (first + 1, True) if asked and not all(map(is_number, rows[first].fields)) else (0, False)
 
 
@@ -116,9 +116,9 @@ def _commented_header(dialect: Dialect, width: int, context: Context) -> list[st
     return []
 
 
-def _widths(body: list[Row], picks: Picks, names: Sequence[str], dialect: Dialect, context: Context) -> tuple[int, int]:
-    options, least = context.options, max(picks.source, picks.target) + 1
-    if context.role == "nodes" or (options.source is not None and options.target is not None):
+def _widths(body: list[Row], roles: Roles, names: Sequence[str], dialect: Dialect, context: Context) -> tuple[int, int]:
+    options, least = context.options, max(roles.source, roles.target) + 1
+    if context.content == "nodes" or (options.source is not None and options.target is not None):
         return least, _ANY_WIDTH
     if names:
         return least, len(names)
@@ -130,16 +130,16 @@ def _widths(body: list[Row], picks: Picks, names: Sequence[str], dialect: Dialec
     doubtful = bool(extras) and (all(map(is_integer, extras)) if numeric else not all(map(is_number, extras)))
     if doubtful and options.weight is None:
         return usual if dialect.delimiter == BLANKS and usual > least else least, max(usual, least)
-    return least, max(widest, least, max(picks.used()) + 1)
+    return least, max(widest, least, max(roles.used()) + 1)
 
 
-def _reconsidered(picks: Picks, rows: list[list[str]], options: InputOptions, findings: Findings) -> Picks:
-    for doubt in doubts.doubts(picks, options, rows):
+def _reconsidered(roles: Roles, rows: list[list[str]], options: InputOptions, findings: Findings) -> Roles:
+    for doubt in doubts.doubts(roles, options, rows):
         findings.remarks.doubt(findings.name, doubt)
-    if not doubts.is_guessed(picks, options):
-        return picks
-    doubts.refuse_labelled_matrix(findings.name, picks, rows)
-    return replace(picks, target=2) if doubts.has_arrows(rows) else picks
+    if not doubts.is_guessed(roles, options):
+        return roles
+    doubts.refuse_labelled_matrix(findings.name, roles, rows)
+    return replace(roles, target=2) if doubts.has_arrows(rows) else roles
 
 
 def guess_layout(dialect: Dialect, rows: list[Row], context: Context, findings: Findings) -> Layout:
@@ -153,13 +153,13 @@ def guess_layout(dialect: Dialect, rows: list[Row], context: Context, findings: 
         names = ["", *header]  # R names no column of row numbers
     if not header and context.options.header is not False:
         names = _commented_header(dialect, usual_width(body), context)
-        if not names and earlier is not None and width <= len(earlier.picks.names):
-            names = list(earlier.picks.names)
-    picks = columns.choose(findings.name, names, max(width, len(names)), context.options, context.role)
+        if not names and earlier is not None and width <= len(earlier.roles.names):
+            names = list(earlier.roles.names)
+    roles = columns.choose(findings.name, names, max(width, len(names)), context.options, context.content)
 
-    if context.role == "edges":
-        picks = _reconsidered(picks, [row.fields for row in body], context.options, findings)
-    findings.picks = picks
+    if context.content == "edges":
+        roles = _reconsidered(roles, [row.fields for row in body], context.options, findings)
+    findings.roles = roles
     skipped = rows[before - 1].line + 1 + "".join(rows[before - 1].fields).count("\n") if before else 0
     if title := [row for row in rows[: before - has_header] if not row.marked]:
         shown = quoted(" ".join(title[0].fields))
@@ -172,7 +172,7 @@ def guess_layout(dialect: Dialect, rows: list[Row], context: Context, findings: 
             f"{findings.name}, line {context.first_line + body[0].line}: {quoted(' '.join(body[0].fields))} was read "
             "as data but looks like a header. If it is one, use --header; if not, --no-header ends this warning."
         )
-    ids = [row.fields[at] for row in body for at in (picks.source, picks.target) if at < len(row.fields)]
-    least, most = _widths(body, picks, names, dialect, context)
+    ids = [row.fields[at] for row in body for at in (roles.source, roles.target) if at < len(row.fields)]
+    least, most = _widths(body, roles, names, dialect, context)
     integer_ids = bool(ids) and all(map(is_integer, ids))
-    return Layout(dialect, picks, header, skipped, least, most, len(names) or usual_width(body), integer_ids)
+    return Layout(dialect, roles, header, skipped, least, most, len(names) or usual_width(body), integer_ids)

@@ -19,9 +19,9 @@ from mmrank.native import Longs
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
+from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
 from mmrank.read.meaning.declared import Claim, count_of
 from mmrank.read.meaning.findings import Findings
-from mmrank.read.meaning.screening import Outcome, Screen, interleaved
 from mmrank.read.text import fields, preamble
 from mmrank.read.text.dialect import Dialect, is_integer
 from mmrank.runtime.budget import Budget
@@ -78,7 +78,7 @@ class ListReader:
             if not fresh:
                 return
 
-    def _in_utf8(self, words: Words, screen: Screen) -> Strings:
+    def _in_utf8(self, words: Words, checker: RowChecker) -> Strings:
         if words.texts.data.max() < 0x80:
             return words.texts
         data, offsets = words.texts.packed()
@@ -87,9 +87,9 @@ class ListReader:
         kind, at = encoding.guess(text)
         here = 1, int(words.lines[text.count(b"\n", 0, at)])
         if kind in ("ascii", "utf-8"):
-            screen.outcome.events |= {"utf-8": here} if kind == "utf-8" else {}
+            checker.checked.events |= {"utf-8": here} if kind == "utf-8" else {}
             return words.texts
-        screen.outcome.events |= {"not utf-8": here} | ({"utf-8": (1, 0)} if kind == "mixed" else {})
+        checker.checked.events |= {"not utf-8": here} | ({"utf-8": (1, 0)} if kind == "mixed" else {})
         data = np.frombuffer(encoding.from_windows(text), np.uint8)
         stops = np.flatnonzero(data == fields.LF)
         return Strings(data, np.append(0, stops[:-1] + 1), stops)
@@ -97,18 +97,18 @@ class ListReader:
     def sources_with_targets(self) -> Iterator[Batch]:
         source = Strings.of([b""])
         for words in self._words(self.stream, self._dialect(numeric=False)):
-            screen = Screen(words.lines)
+            checker = RowChecker(words.lines)
             # Word 0 is the source of a line that began in an earlier block.
-            texts, leading = Strings.joined([source, self._in_utf8(words, screen)]), words.positions == 0
+            texts, leading = Strings.joined([source, self._in_utf8(words, checker)]), words.positions == 0
             numbers = np.arange(1, len(texts))
             owners = np.maximum.accumulate(np.where(leading, numbers, 0))
             pairs, source = texts[interleaved(owners, numbers)], texts[owners[-1:]]
-            screen.check_ids(pairs)
+            checker.check_ids(pairs)
             if len(texts.data):
-                screen.record("marked source", leading & (texts.data[texts.stops[1:] - 1] == ord(":")))
-            nodes = Batch(pairs[np.repeat(leading & screen.keep, 2)], nodes_only=True)
-            screen.ignore("source", leading)
-            yield self.findings.absorb(screen.finish(pairs))
+                checker.record("marked source", leading & (texts.data[texts.stops[1:] - 1] == ord(":")))
+            nodes = Batch(pairs[np.repeat(leading & checker.keep, 2)], nodes_only=True)
+            checker.ignore("source", leading)
+            yield self.findings.absorb(checker.finish(pairs))
             self.findings.extent.include(nodes)
             yield nodes
 
@@ -157,14 +157,14 @@ class ListReader:
         return replace(claim, base=base)
 
     @staticmethod
-    def _targets(words: Words, nodes: int, base: int) -> Outcome:
-        screen = Screen(words.lines)
+    def _targets(words: Words, nodes: int, base: int) -> CheckedRows:
+        checker = RowChecker(words.lines)
         targets, spellings = integers.parse_each(words.texts)
         outside = (spellings == integers.NOT_AN_INTEGER) | (targets < base) | (targets >= base + nodes)
-        screen.reject(words.rows >= nodes, lambda _: f"only {nodes:,} lines are declared. Check the count and --from")
+        checker.reject(words.rows >= nodes, lambda _: f"only {nodes:,} lines are declared. Check the count and --from")
         span = f"from {base} to {base + nodes - 1}"
-        screen.reject(outside, lambda at: f"{quoted(words.texts.item(at))} is no node {span}. Check --base and --from")
-        return screen.finish(interleaved(words.rows + base, targets))
+        checker.reject(outside, lambda at: f"{quoted(words.texts.item(at))} is no node {span}. Check --base and --from")
+        return checker.finish(interleaved(words.rows + base, targets))
 
     def dense_matrix(self) -> Generator[Batch, None, Claim]:
         base, width, cells, first_line = self.options.base or 0, 0, 0, self.stream.line
@@ -175,11 +175,11 @@ class ListReader:
                 complaint = f"this row or the one before does not have {width} values. Check --from"
                 raise self.findings.error(words.lines[stray[0]], complaint)
             cells += len(numbers)
-            screen = Screen(words.lines)
-            values = screen.parse_weights(words.texts, self.options.decimal)
-            screen.ignore("zero", values == 0)
+            checker = RowChecker(words.lines)
+            values = checker.parse_weights(words.texts, self.options.decimal)
+            checker.ignore("zero", values == 0)
             ids = interleaved(numbers // width, words.positions) + base
-            yield self.findings.absorb(screen.finish(ids, None if self.options.weight is None else values))
+            yield self.findings.absorb(checker.finish(ids, None if self.options.weight is None else values))
         if cells != width * width:
             raise InputError(
                 f"{self.stream.name}: the matrix has {width} columns and {cells:,} values, so it is not square. "

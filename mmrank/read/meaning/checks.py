@@ -19,7 +19,7 @@ EXAMPLES = 3
 
 
 @dataclass
-class Outcome:
+class CheckedRows:
     """What came of one block. `rows` counts all that stood for an edge, kept or not."""
 
     batch: Batch
@@ -31,12 +31,12 @@ class Outcome:
     events: dict[str, tuple[int, int]] = field(default_factory=dict)
 
 
-class Screen:
+class RowChecker:
     def __init__(self, lines: NDArray[Any], first_line: int = 0) -> None:
         self._lines = lines
         self._first_line = first_line
         self.keep = np.ones(len(lines), bool)
-        self.outcome = Outcome(Batch(np.empty(0, np.int64)), len(lines))
+        self.checked = CheckedRows(Batch(np.empty(0, np.int64)), len(lines))
 
     def _line(self, row: int) -> int:
         return self._first_line + int(self._lines[row])
@@ -44,24 +44,24 @@ class Screen:
     def record(self, event: str, rows: Mask) -> int:
         rows = rows & self.keep
         if count := int(np.count_nonzero(rows)):
-            self.outcome.events[event] = count, self._line(int(rows.argmax()))
+            self.checked.events[event] = count, self._line(int(rows.argmax()))
         return count
 
     def ignore(self, event: str, rows: Mask) -> None:
         """Drop rows that never stood for an edge."""
-        self.outcome.rows -= self.record(event, rows)
+        self.checked.rows -= self.record(event, rows)
         self.keep &= ~rows
 
     def reject(self, rows: Mask, complaint: Callable[[int], str]) -> None:
         if len(found := np.flatnonzero(rows & self.keep)):
-            self.outcome.bad += len(found)
-            self.outcome.examples += [(self._line(row), complaint(row)) for row in found[:EXAMPLES].tolist()]
+            self.checked.bad += len(found)
+            self.checked.examples += [(self._line(row), complaint(row)) for row in found[:EXAMPLES].tolist()]
             self.keep[found] = False
 
     def keep_matching(self, values: Strings, allowed: list[str], present: Mask | bool = True) -> None:
         matches = [values.compared(Strings.of([value.encode(errors="surrogateescape")])) == 0 for value in allowed]
         failing = self.keep & ~(np.any(matches, axis=0) & present)
-        self.outcome.filtered += int(np.count_nonzero(failing))
+        self.checked.filtered += int(np.count_nonzero(failing))
         self.keep &= ~failing
 
     def check_ids(self, pairs: Strings) -> None:
@@ -101,13 +101,13 @@ class Screen:
             self.record("unsure comma", styles == decimals.WITH_UNSURE_COMMA)
         return weights
 
-    def finish(self, ids: Any, weights: Floats | None = None, labels: Strings | None = None) -> Outcome:
+    def finish(self, ids: Any, weights: Floats | None = None, labels: Strings | None = None) -> CheckedRows:
         if not self.keep.all():
             ids = ids[np.repeat(self.keep, 2)]
             weights = None if weights is None else weights[self.keep]
             labels = None if labels is None else labels[self.keep]
-        self.outcome.batch = Batch(ids, weights, labels=labels)
-        return self.outcome
+        self.checked.batch = Batch(ids, weights, labels=labels)
+        return self.checked
 
 
 def interleaved(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
