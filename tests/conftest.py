@@ -1,9 +1,13 @@
+import importlib
+import pkgutil
 from typing import NamedTuple
 
 import pytest
 from support import TINY
 
+import mmrank
 from mmrank.cli.process import run
+from mmrank.native import cache
 from mmrank.runtime import budget
 
 
@@ -11,6 +15,15 @@ class Said(NamedTuple):
     code: int
     out: str
     err: str
+
+
+def pytest_sessionstart(session):
+    """Compile once, on every core, before the workers start and would each do so."""
+    if not hasattr(session.config, "workerinput"):
+        for module in pkgutil.walk_packages(mmrank.__path__, "mmrank."):
+            if not module.name.startswith("mmrank.native."):
+                importlib.import_module(module.name)
+        cache.compile_missing()
 
 
 @pytest.fixture(autouse=True)

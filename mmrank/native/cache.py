@@ -129,9 +129,11 @@ def _feed(compiler: "subprocess.Popen[bytes]", waiting: list[str]) -> None:
             _save(module, code)
 
 
-def _compile_missing() -> None:
+def compile_missing() -> None:
     """Compile every imported module that needs it, since starting a compiler takes longer than most modules do."""
     waiting = [module for module in list(_kernels) if module not in _compiled and _saved(module) is None]
+    if not waiting:
+        return
     waiting.sort(key=lambda module: -len(_definition(module)))  # the longest first, so that compilers finish together
     log.info("compiling the kernels for this machine; later runs skip this")
     count = max(1, min(system.usable_cpus(), system.usable_memory() // _COMPILER_MEMORY, len(waiting), 4))
@@ -158,7 +160,7 @@ def address(module: str, symbol: str) -> int:
         while module not in _engines:
             code = _compiled.get(module) or _saved(module)
             if code is None:
-                _compile_missing()
+                compile_missing()
                 continue
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))

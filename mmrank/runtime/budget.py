@@ -8,6 +8,7 @@ may depend on the number of threads.
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mmrank.errors import ResourceError
 from mmrank.messages import progress_bar, size_text
@@ -70,8 +71,9 @@ class Budget:
     def for_nodes(self, nodes: int) -> "Budget":
         return replace(self, nodes=nodes)
 
-    @property
+    @cached_property
     def limit(self) -> int:
+        """Found once: the machine's limits are in files that take longer to read than most buffers take to fill."""
         if self.resources.memory is not None:
             return parse_size(self.resources.memory)
         return max(min(_DEFAULT, system.usable_memory() * 3 // 4), least_memory(self.nodes))
@@ -84,7 +86,7 @@ class Budget:
     def sizes(self) -> Sizes:
         return SIZES
 
-    @property
+    @cached_property
     def threads(self) -> int:
         return self.resources.threads or system.usable_cpus()
 

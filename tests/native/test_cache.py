@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import COMMAND, python, run, write
 
 import mmrank
@@ -34,6 +35,7 @@ def test_kernels_name_only_what_their_definition_covers():
             assert isinstance(value, Kernel | int | float) or is_primitive or value is np, (kernel.symbol, name)
 
 
+@pytest.mark.slow
 def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
     write("edges.csv", "1,2\n2,3\n")
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
@@ -48,6 +50,7 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
     assert {run("pagerank", "edges.csv", env=environment).stdout, *(out for out, _ in said)} == {said[0][0]}
 
 
+@pytest.mark.slow
 def test_it_works_with_no_folder_for_a_cache():
     program = """
 import mmrank, mmrank.runtime.system

@@ -83,6 +83,7 @@ def each_fault(line, kill, restore, state):
     print(f"{number} faults", file=sys.__stdout__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kill", [False, True])
 @pytest.mark.parametrize("can_exchange", [True, False])
 def test_replacing_a_store(kill, can_exchange, tiny, monkeypatch):
