@@ -1,4 +1,4 @@
-"""The exceptions that mmrank raises, one for each exit code of the command."""
+"""The exceptions that mmrank raises, one for each exit code of the command, and its one warning."""
 
 import errno
 import os
@@ -53,6 +53,10 @@ class BusyError(Error):
     """Another process is writing this store."""
 
     exit_code = 5
+
+
+class InputWarning(UserWarning):
+    """The input was read, but perhaps not as it was meant. The message names the option that settles it."""
 
 
 SCRATCH_PREFIX = ".mmrank-scratch-"

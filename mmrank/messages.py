@@ -3,9 +3,12 @@
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from mmrank.errors import InputError, InputWarning
 
 log = logging.getLogger("mmrank")
 log.addHandler(logging.NullHandler())
@@ -14,6 +17,7 @@ log.addHandler(logging.NullHandler())
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Enough to show every kind of doubt, while a thousand odd shards cannot bloat the manifest.
 _MOST_REMARKS = 30
+_OUR_FRAMES = ("mmrank", "contextlib")
 
 
 def printable(text: str) -> str:
@@ -39,11 +43,25 @@ def size_text(size: float) -> str:
     return f"{size:,.1f} TiB"
 
 
+def listed(words: Sequence[str], most: int = 3) -> str:
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def _frames_to_caller() -> int:
+    """The `stacklevel` at which a warning points at the user's own line."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _OUR_FRAMES:
+        frame, level = frame.f_back, level + 1
+    return level
+
+
 @dataclass
 class Remarks:
-    """The notes and warnings of one conversion, each logged once and kept for the manifest."""
+    """The notes and warnings of one conversion, each said once and kept for the manifest."""
 
     quiet: bool = False
+    strict: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _descriptions: set[str] = field(default_factory=set)
@@ -67,9 +85,12 @@ class Remarks:
             self.warn(f"{name}: {text}.")
 
     def warn(self, text: str) -> None:
+        if self.strict:
+            raise InputError(f"{text} With --strict, this warning ends the run.")
         log.warning(text)
         if len(self.warnings) < _MOST_REMARKS:
             self.warnings.append(text)
+            warnings.warn(text, InputWarning, stacklevel=_frames_to_caller())
 
 
 @contextmanager

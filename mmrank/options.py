@@ -15,7 +15,23 @@ PathName = str | os.PathLike[str]
 NodeId = int | str
 Column = int | str
 
-InputFormat = Literal["edges", "counted", "adjacency", "adjlist", "matrix", "mtx", "parquet", "arrow", "npy"]
+InputFormat = Literal[
+    "edges",
+    "counted",
+    "adjacency",
+    "adjlist",
+    "matrix",
+    "mtx",
+    "metis",
+    "bvgraph",
+    "jsonl",
+    "ntriples",
+    "parquet",
+    "arrow",
+    "npy",
+    "npz",
+]
+IdKind = Literal["auto", "text"]
 SelfLoops = Literal["keep", "drop"]
 Duplicates = Literal["merge", "count"]
 OnBadRow = Literal["error", "skip"]
@@ -57,6 +73,10 @@ def pick(kind: type[_Options], given: Mapping[str, Any]) -> _Options:
     """Build options from the entries of `given` that are theirs. None stands for the default."""
     names = (field.name for field in fields(kind))  # type: ignore[arg-type]
     return kind(**{name: given[name] for name in names if given.get(name) is not None})
+
+
+def _is_path(item: PathName) -> bool:
+    return not isinstance(item, str) or item == "-" or os.path.exists(item)
 
 
 def parse_size(size: int | str) -> int:
@@ -101,14 +121,17 @@ class InputOptions:
     undirected: bool = False
     self_loops: SelfLoops = "keep"
     duplicates: Duplicates = "merge"
-    nodes: PathName | None = None
+    nodes: Any = None
     label: Column | None = None
     base: int | None = None
     on_bad_row: OnBadRow = "error"
     ignore_counts: bool = False
+    ids: IdKind = "auto"
+    bipartite: bool = False
+    strict: bool = False
 
     def __post_init__(self) -> None:
-        choices = {"self_loops": SelfLoops, "duplicates": Duplicates, "on_bad_row": OnBadRow}
+        choices = {"self_loops": SelfLoops, "duplicates": Duplicates, "on_bad_row": OnBadRow, "ids": IdKind}
         optional = {"format": InputFormat, "decimal": DecimalMark, "base": Literal[0, 1]}
         for keyword, allowed in (choices | optional).items():
             if keyword in choices or getattr(self, keyword) is not None:
@@ -120,7 +143,6 @@ class InputOptions:
             require(column is None or named or numbered, keyword, "a column's name, or its number from 1", column)
         require_count("skip_rows", self.skip_rows, 0)
         require(self.comments is None or self.comments.isascii(), "comments", "ASCII characters", self.comments)
-        require(isinstance(self.nodes, str | os.PathLike | None), "nodes", "a file's path", type(self.nodes))
         if self.label is not None and self.nodes is None:
             raise UsageError("--label names a column of the --nodes file. Give --nodes too.")
         if self.encoding is not None:
@@ -129,6 +151,20 @@ class InputOptions:
             except (LookupError, UnicodeError):
                 require(False, "encoding", "a known encoding such as utf-8 or cp1252", self.encoding)
         self.conditions(), self.delimiter_byte()
+
+    @property
+    def text_ids(self) -> bool:
+        return self.ids == "text" or self.bipartite
+
+    def node_paths(self) -> list[PathName]:
+        """The files and folders that `nodes` names. A list of strings is of paths only if they look the part."""
+        if isinstance(self.nodes, str | os.PathLike):
+            return [self.nodes]
+        items = self.nodes if isinstance(self.nodes, list | tuple) else []
+        if not all(isinstance(item, str | os.PathLike) for item in items):
+            return []
+        is_mistyped = any(map(_is_path, items[:10])) and all(os.path.splitext(item)[1] for item in items)
+        return list(items) if is_mistyped or all(map(_is_path, items)) else []
 
     def conditions(self) -> dict[str, list[str]]:
         """For each column in `where`, the values that it may have."""
@@ -152,11 +188,21 @@ class InputOptions:
         return ord(mark)
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults, as JSON values."""
+        """The options that shape the graph and differ from their defaults, as JSON values."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        values |= {"where": self.conditions() or (), "nodes": self.nodes and os.path.abspath(self.nodes)}
+        values |= {"where": self.conditions() or (), "strict": False}
+        if self.nodes is not None:
+            paths = [os.path.abspath(path) for path in self.node_paths()]
+            values["nodes"] = paths[0] if len(paths) == 1 else paths or "in memory"
         changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
         return changed | {key: str(changed[key]) for key in ("source", "target", "weight", "label") if key in changed}
+
+
+def refuse_options(options: InputOptions, keywords: str, what: str) -> None:
+    given = options.given()
+    for keyword in keywords.split():
+        if keyword in given:
+            raise UsageError(f"{flag(keyword)} does not apply to {what}. Leave it out, or check --from.")
 
 
 @dataclass(frozen=True)
@@ -169,6 +215,7 @@ class SolverOptions:
     start: Any = "uniform"
     trace: Any = None
     allow_unconverged: bool = False
+    strict: bool = False
 
     def __post_init__(self) -> None:
         require(isinstance(self.tol, Real) and 0 < self.tol < math.inf, "tol", "a number above 0", self.tol)

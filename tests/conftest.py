@@ -1,5 +1,6 @@
 import importlib
 import pkgutil
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -23,7 +24,7 @@ def pytest_sessionstart(session):
         for module in pkgutil.walk_packages(mmrank.__path__, "mmrank."):
             if not module.name.startswith("mmrank.native."):
                 importlib.import_module(module.name)
-        cache.compile_missing()
+        cache.compile_missing(list(sys.modules))
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 import mmrank
 from mmrank.runtime.budget import Sizes
@@ -108,3 +110,20 @@ def python(program, *arguments, **settings):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def lay_out(files):
+    """Write text, bytes, or a dictionary of columns as Parquet, to each path."""
+    for name, content in files.items():
+        write(name, as_parquet(content) if isinstance(content, dict) else content)
+
+
+def as_parquet(columns, **settings):
+    pq.write_table(pa.table(columns), data := io.BytesIO(), **settings)
+    return data.getvalue()
+
+
+def strictly(given, **options):
+    """The sorted edges of an input that raises no doubt."""
+    with mmrank.convert(given, strict=True, **options) as graph:
+        return sorted(edges_of(graph))

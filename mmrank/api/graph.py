@@ -16,6 +16,7 @@ from mmrank.options import (
     DecimalMark,
     Duplicates,
     ExportFormat,
+    IdKind,
     InputFormat,
     InputOptions,
     NodeId,
@@ -177,11 +178,14 @@ def convert(
     undirected: bool = InputOptions.undirected,
     self_loops: SelfLoops = InputOptions.self_loops,
     duplicates: Duplicates = InputOptions.duplicates,
-    nodes: PathName | None = None,
+    nodes: Any = None,
     label: Column | None = None,
     base: int | None = None,
     on_bad_row: OnBadRow = InputOptions.on_bad_row,
     ignore_counts: bool = InputOptions.ignore_counts,
+    ids: IdKind = InputOptions.ids,
+    bipartite: bool = InputOptions.bipartite,
+    strict: bool = InputOptions.strict,
     reuse: bool = False,
     memory: int | str | None = None,
     threads: int | None = None,
@@ -193,6 +197,9 @@ def convert(
     `edges` is a file, a folder of shards, a list of those, Arrow data, a data frame, a NumPy array, a SciPy sparse
     matrix or a list of rows. Without `store`, the graph lives in a scratch folder until it is closed. With `reuse`,
     a store that was made from the same unchanged files and options is opened instead.
+
+    `nodes` is a path, a list of paths, a table or a list of ids. A doubt about the input is an `InputWarning`, or with
+    `strict` an `InputError`.
 
     The other keywords mirror the options of `mmrank convert`; `format` is `--from`. The graph remembers `memory`,
     `threads` and `tmp` as the defaults for whatever is done with it.

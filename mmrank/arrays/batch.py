@@ -1,8 +1,11 @@
 """What readers hand to the builder."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrank.arrays import integers
 from mmrank.arrays.strings import Strings
@@ -24,7 +27,8 @@ def _survey(ids: Longs, extent: Longs) -> int:
 class Batch:
     """Rows of two ids each: source, target, source, target. A row of a list of nodes has the same id twice.
 
-    The arrays may be reused once the next batch is asked for.
+    Text that spells integers becomes integers. With `typed`, it is known to be text, so `1.0` is not 1. `quoted` marks
+    the ids that lost quotes which may have been part of them. The next batch may reuse the arrays.
     """
 
     ids: Longs | Strings
@@ -32,10 +36,14 @@ class Batch:
     spellings: Bytes | None = None
     labels: Strings | None = None
     nodes_only: bool = False
+    typed: bool = False
+    quoted: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.ids, Strings) and (parsed := integers.parse_all(self.ids)):
-            self.ids, self.spellings = parsed
+            values, spellings = parsed
+            if spellings is None or not self.typed:
+                self.ids, self.spellings, self.quoted = values, spellings, None
         # Finding these here keeps the work on the parser's thread.
         self.extent: tuple[int, int] | None = None
         self.sources_ascend = False
@@ -50,9 +58,44 @@ class Batch:
         return self.ids if isinstance(self.ids, Strings) else integers.spell(self.ids, self.spellings)
 
 
+def interleaved(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    both = np.empty(2 * len(first), first.dtype)
+    both[::2], both[1::2] = first, second
+    return both
+
+
+def paired(sources: Longs | Strings, targets: Longs | Strings) -> Longs | Strings:
+    """Two columns as the ids of a batch."""
+    if not isinstance(sources, Strings) and not isinstance(targets, Strings):
+        return interleaved(sources, targets)
+    left, right = (ids if isinstance(ids, Strings) else integers.spell(ids) for ids in (sources, targets))
+    if left.data is right.data:
+        return Strings(left.data, interleaved(left.starts, right.starts), interleaved(left.stops, right.stops))
+    shift = len(left.data)
+    data = np.concatenate([left.data, right.data])
+    return Strings(data, interleaved(left.starts, right.starts + shift), interleaved(left.stops, right.stops + shift))
+
+
+class Overlap(NamedTuple):
+    """How many distinct ids the first `rows` edges have at each end and at both, in a graph of so many `nodes`."""
+
+    rows: int
+    sources: int
+    targets: int
+    both: int
+    nodes: int
+
+
 @dataclass(frozen=True)
 class Declaration:
-    """What the input said about the whole graph. It follows the last batch."""
+    """What the input said about the whole graph. It follows the last batch.
 
+    `nodes_name` is that of a list of nodes which ought to share ids with the edges.
+    `review` is for a reader that doubts its choice of columns. It is shown the overlap of ever more of the edges.
+    """
+
+    name: str = ""
+    nodes_name: str | None = None
     nodes: range | None = None
     symmetric: bool = False
+    review: Callable[[Iterable[Overlap]], None] | None = None

@@ -134,6 +134,10 @@ class Strings:
         lengths = np.concatenate([part.lengths() for part in listed])
         return cls.from_offsets(np.concatenate([part.packed()[0] for part in listed]), offsets_of(lengths))
 
+    @classmethod
+    def repeated(cls, item: bytes, count: int) -> "Strings":
+        return cls(np.frombuffer(item, np.uint8), np.zeros(count, np.int64), np.full(count, len(item)))
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -152,6 +156,13 @@ class Strings:
         data = np.empty(offsets[-1], np.uint8)
         copy_overlaps(self.data, 0, self.starts, self.stops, data, offsets)
         return data, offsets
+
+    def prefixed(self, prefix: bytes) -> "Strings":
+        offsets = offsets_of(self.lengths() + len(prefix))
+        data, heads = np.empty(offsets[-1], np.uint8), Strings.repeated(prefix, len(self))
+        copy_overlaps(heads.data, 0, heads.starts, heads.stops, data, offsets)
+        copy_overlaps(self.data, 0, self.starts, self.stops, data, offsets + len(prefix))
+        return Strings.from_offsets(data, offsets)
 
     def compared(self, other: "Strings") -> np.ndarray[Any, np.dtype[np.int8]]:
         """-1, 0 or 1 for each string against its partner in `other`, or against the only string there."""

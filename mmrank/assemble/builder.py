@@ -9,29 +9,19 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
+from mmrank.assemble import review
 from mmrank.assemble.csr import EdgeRules, write_in_links, write_out_links
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.weights import write_out_weights
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import spans
-from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
 
 _HEADERS_AND_MANIFEST = 4096
-
-
-def _any_is_linked(numbering: Numbering, matrices: Iterable[Matrix], budget: Budget) -> bool:
-    declared = numbering.declared_nodes.spool.keys
-    for span in spans(len(declared), budget.sizes.vector_slice):
-        numbering.renumber(keys := declared.read(*span))
-        if any(matrix.degrees(keys >> 32, budget.window_bytes()).any() for matrix in matrices):
-            return True
-    return False
 
 
 @dataclass
@@ -63,14 +53,30 @@ class Builder:
                 numbering.add(item, weights if item.labels is None else labels.add(item.labels))
         return declaration
 
+    def _review(self, declaration: Declaration, numbering: Numbering) -> None:
+        budget, files = self.budget, self.writer.files
+        if declaration.review is not None:
+            declaration.review(review.overlaps(numbering, budget))
+        if declaration.nodes_name and numbering.edges.count and not review.any_listed_node_is_linked(numbering, budget):
+            self.remarks.warn(
+                f"{declaration.nodes_name}: none of its ids is in an edge. Check that its first column holds them."
+            )
+        if numbering.quoted.count and (node := review.merged_by_unquoting(numbering, budget)) is not None:
+            name = files["names"].read(*files["name_offsets"].read(node, node + 2).tolist()).tobytes()
+            self.remarks.warn(
+                f"{declaration.name}: {quoted(name)} occurs both in quotes and without, and became one node. If those "
+                "are two, use --no-quotes; if one, --quotes."
+            )
+
     def build(self, stream: Iterable[Batch | Declaration]) -> dict[str, Any]:
         """Write every array, and return what the manifest says of the graph."""
         options, writer, folder = self.options, self.writer, self.folder
         weights_given, labelled = options.weight is not None, options.label is not None
-        numbering, labels = Numbering(self.budget, folder, weights_given, labelled), Labels(folder)
+        numbering, labels = Numbering(self.budget, folder, weights_given, labelled, options.text_ids), Labels(folder)
         declaration = self._spool(stream, numbering, labels)
         system.trim_heap()
         budget = self.budget = self.budget.for_nodes(numbering.finish(declaration.nodes, writer))
+        self._review(declaration, numbering)
         if labelled:
             labels.write(numbering.declared_nodes.spool, numbering.renumber, writer, budget)
         system.trim_heap()
@@ -83,10 +89,6 @@ class Builder:
             write_out_weights(writer, out_links, in_links, (counts.least_weight, counts.greatest_weight), budget)
 
         edges = len(out_links.columns)
-        if options.nodes is not None and edges and not _any_is_linked(numbering, (out_links, in_links), budget):
-            self.remarks.warn(
-                f"{options.nodes}: none of its ids is in an edge. Check that its first column holds them."
-            )
         if rules.drop_loops:
             dropped = numbering.edges.count - (edges + counts.repeats) // (2 if mirror else 1)
             self.remarks.note(f"dropped {counted(dropped, 'self-loop')}")

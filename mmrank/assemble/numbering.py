@@ -29,7 +29,7 @@ _SIGN = np.int64(-(2**63))
 
 
 class Rows:
-    """The rows of one kind, edges or declared nodes. Once numbered, all are in `spool`."""
+    """The rows of one kind: edges, declared nodes, or ids that were in quotes. Once numbered, all are in `spool`."""
 
     def __init__(self, folder: Path, weighted: bool) -> None:
         self.spool = Spool(folder, weighted)
@@ -84,10 +84,11 @@ class Rows:
 
 
 class Numbering:
-    def __init__(self, budget: Budget, folder: Path, weighted: bool, labelled: bool) -> None:
+    def __init__(self, budget: Budget, folder: Path, weighted: bool, labelled: bool, text_ids: bool) -> None:
         self.edges, self.declared_nodes = Rows(folder, weighted), Rows(folder, labelled)
-        self.text_ids = False
-        self._both = self.edges, self.declared_nodes
+        self.quoted = Rows(folder, weighted=False)
+        self.text_ids = text_ids
+        self._all = self.edges, self.declared_nodes, self.quoted
         self.renumber: Callable[[Longs], object] = lambda keys: None
         self._budget = budget
         self._names = Names(budget, folder)
@@ -99,6 +100,9 @@ class Numbering:
         if isinstance(batch.ids, Strings) or self.text_ids:
             self.text_ids = True
             rows.add_names(batch.text(), weights, self._names)
+            if batch.quoted is not None and len(quoted := np.flatnonzero(batch.quoted)):
+                self.quoted.count += len(quoted)
+                self.quoted.add_names(batch.text()[quoted.repeat(2)], NO_PAYLOAD, self._names)
         elif batch.extent is not None:
             self._greatest = max(self._greatest, batch.extent[1])
             rows.add_integers(batch, weights)
@@ -108,10 +112,10 @@ class Numbering:
         if declared is not None:
             return self._by_range(declared, writer)
         # A map far larger than the input would take longer to scan than the ids take to hash.
-        worth_a_map = min(self._budget.presence_map_ids(), (1 << 20) + 64 * sum(rows.count for rows in self._both))
-        if all(rows.all_small for rows in self._both) and self._greatest < worth_a_map:
+        worth_a_map = min(self._budget.presence_map_ids(), (1 << 20) + 64 * sum(rows.count for rows in self._all))
+        if all(rows.all_small for rows in self._all) and self._greatest < worth_a_map:
             ids = writer.create("ids", "<i8")
-            self.renumber = number_by_presence([rows.spool for rows in self._both], self._greatest, ids, self._budget)
+            self.renumber = number_by_presence([rows.spool for rows in self._all], self._greatest, ids, self._budget)
             return len(ids)
         return self._by_name(writer)
 
@@ -120,7 +124,7 @@ class Numbering:
         ids = writer.create("ids", "<i8")
         for start, stop in spans(declared.stop, self._budget.sizes.vector_slice, declared.start):
             ids.append(np.arange(start, stop))
-        for rows in self._both:
+        for rows in self._all:
             if not rows.all_small:
                 for values, _, weights in rows.drain_integers(self._budget.sizes.table_rows):
                     rows.coded.append(Edges(values[::2] << 32 | values[1::2], weights))
@@ -129,13 +133,13 @@ class Numbering:
         return len(declared)
 
     def _by_name(self, writer: StoreWriter) -> int:
-        for rows in self._both:
+        for rows in self._all:
             rows.sources_ascend = rows.sources_ascend and not self.text_ids
             for values, spellings, weights in rows.drain_integers(self._budget.sizes.table_rows):
                 pairs = integers.spell(values, spellings) if self.text_ids else _sortable(values)
                 rows.add_names(pairs, weights, self._names)
         nodes = self._write_names(writer) if self.text_ids else self._write_integers(writer.create("ids", "<i8"))
-        for rows in self._both:
+        for rows in self._all:
             self._decode(rows)
         return nodes
 

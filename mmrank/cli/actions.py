@@ -39,6 +39,14 @@ def _json(facts: dict[str, Any]) -> bytes:
     return (json.dumps(facts, indent=1) + "\n").encode()
 
 
+def peek(request: Request) -> None:
+    from mmrank.jobs import peeking
+
+    glimpse = peeking.peek(Input(request["input"], request.options(InputOptions)), request.resources)
+    lines = "".join(f"{line}\n" for line in glimpse.lines())
+    _write(None, _json(glimpse.facts()) if request["to"] == "json" else lines.encode())
+
+
 def convert(request: Request) -> None:
     convert_to(
         Input(request["input"], request.options(InputOptions)), Path(request["output"]), request.resources, False

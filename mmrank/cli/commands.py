@@ -52,6 +52,12 @@ def _output(names: str, text: str, kind: Any = str, default: object = None, **se
 _ALL_PAGERANK = flags.PAGERANK + flags.scale(o.PageRankOptions.scale) + flags.TEXTBOOK
 
 _add(
+    "peek",
+    "INPUT...",
+    "Show how a file will be read.\n\nReads only the start of INPUT, and builds nothing.",
+    _output("--to", "The format.", click.Choice(["table", "json"]), "table") + flags.INPUT,
+)
+_add(
     "convert",
     "INPUT...",
     "Build a store, to rank many times.\n\nINPUT is a file, a folder of shards, or - for standard input.",

@@ -69,11 +69,14 @@ INPUT = group(
     Flag("--undirected", "Every edge also runs backwards.", bool),
     Flag("--self-loops", "Edges from a node to itself.", o.SelfLoops, o.InputOptions.self_loops),
     Flag("--duplicates", "A repeated edge counts once, or as its weight.", o.Duplicates, o.InputOptions.duplicates),
-    Flag("--nodes FILE", "Declare the nodes in this file's first column, isolated ones too."),
+    Flag("--ids", "With 'text', ids that look like integers stay text.", o.IdKind, o.InputOptions.ids),
+    Flag("--bipartite", "Sources and targets are different kinds of thing, as in user:1 and item:1.", bool),
+    Flag("--nodes INPUT", "Declare the nodes in this file's or folder's first column. May repeat.", multiple=True),
     Flag("--label COL", "Show this column of the --nodes file beside each id."),
     Flag("--base 0|1", "The first id, in formats that declare a node count.", int),
     Flag("--on-bad-row", "Stop at a bad row, or count and skip it.", o.OnBadRow, o.InputOptions.on_bad_row),
-    Flag("--ignore-counts", "Accept fewer edges than the file declares.", bool),
+    Flag("--ignore-counts", "Accept another number of edges than the file declares.", bool),
+    Flag("--strict", "Stop with exit code 3 at any warning about the input.", bool),
 )
 GRAPH = INPUT + group(
     "Input (all is detected unless given)",

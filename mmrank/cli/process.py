@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
@@ -12,7 +13,7 @@ from typing import NoReturn
 import click
 
 from mmrank.cli.commands import commands
-from mmrank.errors import Error, UsageError, system_failures
+from mmrank.errors import Error, InputWarning, UsageError, system_failures
 from mmrank.messages import log, printable
 
 _CLOSED_PIPE = 128 + 13
@@ -36,6 +37,12 @@ class _Messages(logging.Handler):
                 sys.stderr.write(text + "\n")
 
 
+def _invoke(context: click.Context) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the log has said it
+        commands.invoke(context)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit code."""
     handler = _Messages()
@@ -43,7 +50,7 @@ def run(arguments: Sequence[str]) -> int:
     log.setLevel(logging.INFO)
     try:
         with system_failures("mmrank"), commands.make_context("mmrank", list(arguments) or ["--help"]) as context:
-            commands.invoke(context)
+            _invoke(context)
     except click.exceptions.Exit as done:
         return done.exit_code if arguments else UsageError.exit_code
     except click.UsageError as mistake:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from mmrank.errors import UsageError
 from mmrank.jobs.conversion import convert_for_now, convert_to, open_existing
-from mmrank.messages import log
+from mmrank.messages import Remarks, log
 from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, PathName, Resources, flag, pick
 from mmrank.output.destination import check_destinations, is_standard_output
 from mmrank.output.writer import format_for
@@ -27,6 +27,8 @@ class Request:
     def __init__(self, values: dict[str, Any]) -> None:
         self.began = time.perf_counter()
         self.values = {name: value for name, value in values.items() if value is not None and value != ()}
+        if self["nodes"]:  # as strings, these could be ids
+            self.values["nodes"] = [name if name == "-" else Path(name) for name in self["nodes"]]
         if self["quiet"]:
             log.setLevel(logging.WARNING)
         if self["seed"] and self["seeds"]:
@@ -63,11 +65,14 @@ class Request:
         name = self["graph"]
         if name != "-" and is_store(Path(name)):
             for keyword in (*(field.name for field in fields(InputOptions)), "store"):
-                if keyword in self.values:
+                if keyword in self.values and keyword != "strict":
                     raise UsageError(
                         f"{flag(keyword)} is for reading a file, but {name} is a store. Convert again with it."
                     )
-            yield self.stored("graph")
+            store = self.stored("graph")
+            if self["strict"] and store.manifest.warnings:
+                Remarks(strict=True).warn(f"{name} was converted with a warning: {store.manifest.warnings[0]}")
+            yield store
             return
         given = Input(name, self.options(InputOptions))
         self.protect(*(source.path or "/dev/stdin" for source in given.sources))

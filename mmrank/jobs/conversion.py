@@ -64,6 +64,8 @@ def convert_to(given: Input, path: Path, resources: Resources, reuse: bool) -> S
     with system_failures(path):
         if reuse and (store := _kept_store(given, path)):
             log.info(f"{path}: the input is unchanged, so the store is reused")
+            for warning in store.manifest.warnings:
+                given.remarks.warn(warning)
             return store
         with publishing(path) as folder:
             store = _build(given, folder, True, budget)

@@ -24,7 +24,7 @@ def _received(jumps: Relax, node: int) -> float:
 
 
 def explain(store: Store, wanted: str, options: PageRankOptions, top: int | str, budget: Budget) -> Sheet:
-    node, seeds = store.index(wanted), seeds_for(store, options.seeds, budget)
+    node, seeds = store.index(wanted), seeds_for(store, options, budget)
     judge("pagerank", solution := solve_pagerank(store, options, budget, seeds), options)
     flow = solution.scores.pop("score")
     score, rank = (

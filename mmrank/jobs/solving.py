@@ -45,7 +45,7 @@ def _running(name: str, store: Store, options: SolverOptions, budget: Budget) ->
 
 
 def solve_pagerank(store: Store, options: PageRankOptions, budget: Budget, seeds: Seeds | None = None) -> Solution:
-    seeds = seeds_for(store, options.seeds, budget) if seeds is None else seeds
+    seeds = seeds_for(store, options, budget) if seeds is None else seeds
     start = start_for(store, options, "score", budget)
     with _running("pagerank", store, options, budget) as (sweeper, progress):
         return pagerank(Walk(sweeper, float(options.damping), options.dangling, seeds), start, options, progress)

@@ -13,7 +13,7 @@ from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.messages import log, quoted
 from mmrank.native import Floats, Longs
-from mmrank.options import SolverOptions
+from mmrank.options import PageRankOptions, SolverOptions
 from mmrank.read.files.sources import source_of
 from mmrank.read.scores import read_ranking, read_seeds
 from mmrank.runtime.budget import Budget
@@ -52,13 +52,14 @@ def _seeds_given(seeds: object) -> Iterator[tuple[Longs | Strings, Floats]]:
     yield names, np.array([weight for _, weight in pairs], np.float64)
 
 
-def seeds_for(store: Store, given: object, budget: Budget) -> Seeds:
+def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
+    given = options.seeds
     if given is None:
         return NO_SEEDS
     where = ""
     if isinstance(given, str | os.PathLike):
         where = f"{os.fspath(given)}: "
-        batches = read_seeds(source_of(given), budget, scratch_parent(budget.resources.tmp))
+        batches = read_seeds(source_of(given), budget, scratch_parent(budget.resources.tmp), options.strict)
         found = ((ids_of(b, store), np.ones(len(b)) if b.weights is None else b.weights) for b in batches)
     else:
         found = _seeds_given(given)  # type: ignore[assignment]

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -129,9 +130,11 @@ def _feed(compiler: "subprocess.Popen[bytes]", waiting: list[str]) -> None:
             _save(module, code)
 
 
-def compile_missing() -> None:
-    """Compile every imported module that needs it, since starting a compiler takes longer than most modules do."""
-    waiting = [module for module in list(_kernels) if module not in _compiled and _saved(module) is None]
+def compile_missing(wanted: Collection[str]) -> None:
+    """Compile these modules, and the other imported ones, since starting a compiler takes longer than most do."""
+    likely = (module for module, kernels in list(_kernels.items()) if not all(kernel.rare for kernel in kernels))
+    modules = {*likely, *(module for module in wanted if module in _kernels)}
+    waiting = [module for module in modules if module not in _compiled and _saved(module) is None]
     if not waiting:
         return
     waiting.sort(key=lambda module: -len(_definition(module)))  # the longest first, so that compilers finish together
@@ -160,7 +163,7 @@ def address(module: str, symbol: str) -> int:
         while module not in _engines:
             code = _compiled.get(module) or _saved(module)
             if code is None:
-                compile_missing()
+                compile_missing([module])
                 continue
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))

@@ -29,9 +29,12 @@ _R = TypeVar("_R")
 class Kernel:
     """A function to compile. Its annotations are its one signature."""
 
-    def __init__(self, function: Callable[..., Any], *, exported: bool, reorder_sums: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, exported: bool, reorder_sums: bool = False, rare: bool = False
+    ) -> None:
         self.function = function
         self.exported = exported
+        self.rare = rare
         self.reorder_sums = reorder_sums
         self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
         *self.parameters, self.result = (_ELEMENTS.get(kind, kind) for kind in function.__annotations__.values())
@@ -84,6 +87,11 @@ class Kernel:
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile a function that Python calls. Its arithmetic happens in the order written."""
     return cast(Callable[_P, _R], Kernel(function, exported=True))
+
+
+def rare_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """A kernel that most users never need. A module of such is compiled only when one of them is called."""
+    return cast(Callable[_P, _R], Kernel(function, exported=True, rare=True))
 
 
 def helper(function: Callable[_P, _R]) -> Callable[_P, _R]:

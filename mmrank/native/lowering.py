@@ -165,5 +165,6 @@ def _on_one_word(instruction):
 
 
 trailing_zeros = _on_one_word(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+leading_zeros = _on_one_word(lambda builder, word: builder.ctlz(word, ir.IntType(1)(0)))
 count_ones = _on_one_word(lambda builder, word: builder.ctpop(word))
 swap_bytes = _on_one_word(lambda builder, word: builder.bswap(word))

@@ -42,6 +42,10 @@ def trailing_zeros(word: int) -> int:
     return (word & -word).bit_length() - 1 if word else 64
 
 
+def leading_zeros(word: int) -> int:
+    return 64 - (word % 2**64).bit_length()
+
+
 def count_ones(word: int) -> int:
     return (word % 2**64).bit_count()
 

@@ -43,7 +43,7 @@ def texts(*values: str) -> Strings:
 
 
 def repeated(value: str, count: int) -> Strings:
-    return texts(value)[np.zeros(count, np.intp)]
+    return Strings.repeated(value.encode(), count)
 
 
 def as_list(column: Column) -> list[Any]:

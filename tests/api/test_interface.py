@@ -17,7 +17,7 @@ SIGNATURES = {
     "convert": "edges store=None * format=None source=None target=None weight=None where=None delimiter=None "
     "encoding=None header=None skip_rows=0 quotes=None comments=None decimal=None undirected=False self_loops='keep' "
     "duplicates='merge' nodes=None label=None base=None on_bad_row='error' ignore_counts=False reuse=False "
-    "memory=None threads=None tmp=None progress=False",
+    "memory=None threads=None tmp=None progress=False ids='auto' bipartite=False strict=False",
     "open": "store * memory=None threads=None tmp=None",
     "pagerank": f"graph * damping=0.85 seeds=None dangling='teleport' scale='none' {SOLVING}",
     "hits": f"graph * scale='sum' update='sequential' {SOLVING}",
@@ -52,13 +52,14 @@ EXIT_CODES = {
 INPUT = (
     "--from --source --target --weight --where --delimiter --encoding --header --no-header --skip-rows --quotes "
     "--no-quotes --comments --decimal --undirected --self-loops --duplicates --nodes --label --base --on-bad-row "
-    "--ignore-counts"
+    "--ignore-counts --ids --bipartite --strict"
 )
 SOLVER = f"{INPUT} --store --cluster --tol --max-iterations --allow-unconverged --start"
 PAGERANK = f"{SOLVER} --damping --seed --seeds --dangling"
 STEPS = "--scale --iterations --stop"
 OUTPUT = "-o --output --to --columns --digits --raw"
 FLAGS = {
+    "peek": f"{INPUT} --to",
     "convert": f"{INPUT} -o --output",
     "pagerank": f"{PAGERANK} {STEPS} {OUTPUT} --trace --top --summary",
     "hits": f"{SOLVER} {STEPS} {OUTPUT} --update --by --trace --top --summary",
@@ -75,7 +76,7 @@ FLAGS = {
 
 def test_the_public_names():
     functions = {name for name in SIGNATURES if "." not in name}
-    assert set(dir(mmrank)) == set(mmrank.__all__) == {"__version__", *functions, *MEMBERS, *EXIT_CODES}
+    assert set(dir(mmrank)) == set(mmrank.__all__) == {"__version__", "InputWarning", *functions, *MEMBERS, *EXIT_CODES}
     for name, members in MEMBERS.items():
         assert {member for member in dir(getattr(mmrank, name)) if member[0] != "_"} == set(members.split())
     for name, code in EXIT_CODES.items():

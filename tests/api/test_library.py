@@ -62,7 +62,7 @@ def test_no_descriptor_is_leaked():
 
 
 def test_the_library_prints_nothing_unless_asked(capfd):
-    mmrank.pagerank(mmrank.convert(write("edges.csv", "citing,cited\na,b\n")))
+    mmrank.pagerank(mmrank.convert(write("edges.csv", "source,target\na,b\n")))
     assert capfd.readouterr() == ("", "")
     mmrank.pagerank(mmrank.convert("edges.csv"), progress=True)
     assert "pagerank" in capfd.readouterr().err
@@ -75,11 +75,6 @@ def test_the_library_prints_nothing_unless_asked(capfd):
 def test_wrong_keywords_are_usage_errors(keywords):
     with pytest.raises(mmrank.UsageError, match=next(iter(keywords))):
         mmrank.pagerank(mmrank.convert([(1, 2)]), **keywords)
-
-
-def test_nodes_must_be_a_file():
-    with pytest.raises(mmrank.UsageError, match="path"):
-        mmrank.convert([(1, 2)], nodes=[7, 8])
 
 
 def scores_for(seed):

@@ -1,15 +1,19 @@
-"""Feeds mutated files to the parsers, with Numba's bounds checks on in every kernel that reads text.
+"""Feeds mutated files to the parsers, with Numba's bounds checks on in every kernel that reads input.
 
 Run it for longer than the tests do with: python tests/read/fuzz.py SECONDS [SEED]
 """
 
 import faulthandler
 import gzip
+import io
 import os
 import random
 import sys
+import tarfile
 import tempfile
 import time
+import warnings
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +21,7 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 
 import numba
 import numpy as np
+import writers
 
 import mmrank
 from mmrank.native import cache, compiler
@@ -28,13 +33,42 @@ from mmrank.runtime.parallel import Buffers
 CHECKED = [
     "read.text.fields",
     "read.text.pairs",
+    "read.formats.bvgraph",
+    "read.formats.json_values",
+    "read.formats.ntriples",
     "arrays.decimals",
     "arrays.integers",
     "arrays.strings",
     "assemble.dictionary",
 ]
 NUMBERS = b"".join(b"%d\t%d\n" % (i % 17, i * i * 7919 % 10 ** (i % 19)) for i in range(60))
+BITS, PROPERTIES = writers.bvgraph([sorted({*range(i % 7, i % 13), i * i % 40, 39}) for i in range(40)])
+
+
+def archives():
+    with tarfile.open(fileobj=(tar := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo("k=v/" + "long" * 30)
+        member.size = len(NUMBERS)
+        archive.addfile(member, io.BytesIO(NUMBERS))
+    with zipfile.ZipFile(zipped := io.BytesIO(), "w") as archive:
+        for name in ("a", "b/c", "README"):
+            archive.writestr(name, "1 2\n")
+    np.savez(arrays := io.BytesIO(), format="csr", shape=[2, 2], data=[1.0, 2.0], indices=[1, 0], indptr=[0, 1, 2])
+    return [(tar.getvalue()[:3584], {}), (zipped.getvalue(), {}), (arrays.getvalue(), {})]
+
+
 SAMPLES = [
+    *archives(),
+    (BITS, {"format": "bvgraph"}),
+    (b"3 3 011 2\n1 1 2 5 3 6\n% x\n2 2 1 5 3 7\n3 3 1 6 2 7\n", {"weight": "weight", "format": "metis"}),
+    (b"4 3\n2\n1 3 4\n2\n2\n", {}),
+    (
+        b'{"src": "a\\u00e9\\ud83d\\ude00", "dst": [1.0, "b\\n"], "x": {"y": [{}, null]}, "w": 2e1}\n' * 3,
+        {"weight": "w"},
+    ),
+    (b'[1, [2, 3]]\n["a", []]\n', {}),
+    (b'<a\\U0001F600> <p> _:b.\n_:b <p> "c\\""^^<t> <g> . # x\n<c> <q> <d> .\n', {"where": "predicate=p"}),
+    (b"1::2::5::9\n2::3::4::8\n", {"bipartite": True}),
     (NUMBERS, {}),
     (NUMBERS.replace(b"\t", b",").replace(b"\n", b",7\r\n"), {}),
     (b"# Nodes: 20 Edges: 4\n# FromNodeId\tToNodeId\n0 1\n1 2\n2 19\n3 3\n", {}),
@@ -50,7 +84,7 @@ SAMPLES = [
     (gzip.compress(NUMBERS, mtime=0), {}),
 ]
 PIECES = [
-    *(bytes([byte]) for byte in b'\t\n\r ",;|#%{-+.e0019\0\x1a\xff\xc3'),
+    *(bytes([byte]) for byte in b'\t\n\r ",;|#%{}[]<>:_\\u-+.e0019\0\x1a\xff\xc3'),
     b"\r\n",
     b'""',
     b"9" * 19,
@@ -64,7 +98,7 @@ def check_bounds():
             entry, signature = compiler.flat_entry(kernel)
             kernel.entry = numba.njit(signature)(entry)
     try:
-        integer_pairs(np.frombuffer(b"1 2\n", np.uint8), 4, 32, 2, np.empty(2, np.int64))
+        integer_pairs(np.frombuffer(b"1 2\n", np.uint8), 4, 32, 2, False, np.empty(2, np.int64))
     except IndexError:
         return
     sys.exit("a read past text with no padding went unnoticed")
@@ -97,13 +131,15 @@ def mutated(data, rng):
 
 def main(seconds, seed=0):
     tally, rng, usual = {"read": 0, "refused": 0, "compared": 0}, random.Random(seed), budget.SIZES
+    warnings.simplefilter("ignore", mmrank.InputWarning)
     check_bounds()
     compare_paths(tally)
     end = time.monotonic() + seconds
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "input")
+        Path(folder, "web.properties").write_text(PROPERTIES)
         while time.monotonic() < end:
             sample, options = rng.choice(SAMPLES)
+            file = Path(folder, "web.graph" if sample is BITS else "input")
             file.write_bytes(data := mutated(sample, rng))
             budget.SIZES = replace(usual, text_block=rng.choice([40, 100, 4096]), dictionary=1 << 16)
             faulthandler.dump_traceback_later(60, exit=True)

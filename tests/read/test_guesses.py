@@ -40,6 +40,28 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ("3 2\n0 1\n1 7\n", {}, [(0, 1), (1, 7), (3, 2)]),
         ("% sym unweighted\n1 2\n", {}, [(1, 2), (2, 1)]),
         ("3\n1\n\n1\n", {"base": 1}, [(1, 1), (3, 1)]),
+        ("1\t\t2\n3\t\t4\n", {}, [(1, 2), (3, 4)]),
+        ("1 2\t5\n3 4\t6\n", {}, [(1, 2), (3, 4)]),
+        ("1\t2\t\t7\n3\t4\t5\t8\n", {"source": 1, "target": 4}, [(1, 7), (3, 8)]),
+        ("a b\t\tc d\ne\tx\tf\ng\t\th\n", {"source": 1, "target": 3}, [("a b", "c d"), ("e", "f"), ("g", "h")]),
+        ("1,2,\n1,3,5\n2,3,\n", {}, [(1, 2), (1, 3), (2, 3)]),
+        ("who,whom,note\n1,2,\n2,1,\n", {}, [(1, 2), (2, 1)]),
+        ("who,whom,day\na,b,2020-01-02\nb,a,2020-01-03\n", {}, [("a", "b"), ("b", "a")]),
+        ("a,5,b\n", {"weight": 2}, [("a", "b")]),
+        ("tail,relation,head\na,r,b\n", {}, [("b", "a")]),
+        ("month,prev,curr\n1,a,b\n", {}, [("a", "b")]),
+        ("DEST_COUNTRY,ORIGIN_COUNTRY,n\na,b,1\n", {}, [("b", "a")]),
+        ("src1,dst1\nsrc2,dst2\n", {}, [("src1", "dst1"), ("src2", "dst2")]),
+        ("1::7::5::978300760\n2::1::3::978302109\n", {}, [(1, 7), (2, 1)]),
+        ("2001::1,2001::2\n", {}, [("2001::1", "2001::2")]),
+        (
+            "text,a,b\nfar from here to there,1,2\nhi,2,3\nso so,3,1\n",
+            {"source": 2, "target": 3},
+            [(1, 2), (2, 3), (3, 1)],
+        ),
+        ("1.0,2\n", {"ids": "text"}, [("1.0", "2")]),
+        ("% asym dynamic\n1 2 +1 7\n1 3 -1 8\n", {"where": "3=+1"}, [(1, 2)]),
+        ("%%MatrixMarket matrix coordinate integer general\n3 3 3\n1 2 0\n2 3 -4\n3 1 10\n", {}, [(2, 3), (3, 1)]),
         ("日本,東京\n".encode("shift-jis"), {"encoding": "shift-jis"}, [("日本", "東京")]),
     ],
 )
@@ -66,10 +88,10 @@ def test_a_declared_count_adds_nodes_only_if_all_ids_fit(text, ids):
     [
         ("3 2\n0 1\n1 2\n", "", "--from edges"),
         ("3 5\n0 1\n1 2\n", "", "warning: edges.txt, line 1"),
-        ("citing,cited\na,b\n", "", "--header"),
+        ("parent,child\na,b\n", "", "--header"),
         ("id,user_id,friend_id\n1,10,11\n", "", "warning: edges.txt: the column 'id'"),
         ("Source,Target,Type\n0,1,Undirected\n", "", "--undirected"),
-        (":START_ID(Person),:END_ID(Film)\n1,1\n", "", "id spaces"),
+        (":START_ID(Person),:END_ID(Film)\n1,1\n", "", "--bipartite"),
         ("src;dst;n\na;b;1.200\na;c;900\n", "--weight n", "--decimal"),
         ("1: 2 3\n2: 3\n", "--from adjlist", "colon"),
         ("1,2\n1,2\n", "", "merged 1 repeated edge"),
@@ -139,3 +161,12 @@ def test_a_list_of_nodes_in_a_folder_is_not_read_as_edges(nodes, name):
 def test_a_list_of_nodes_that_are_in_no_edge_is_doubted(nodes, warned):
     graph = mmrank.convert([(0, 1)], nodes=write("nodes.csv", nodes))
     assert any("none of its ids" in note for note in graph.notes) == warned
+
+
+@pytest.mark.parametrize("line", ["\n", "# a comment\r\n", " \t\r"])
+def test_any_number_of_plain_lines_may_come_before_the_data(line):
+    """More than the limit on those that are taken one by one."""
+    with pytest.raises(mmrank.InputError, match="line 300004: an id"):
+        read(line * 300_000 + "# dst src\n1 2\n2 3\n4\n")
+    assert read(line * 300_000 + "# dst src\n1 2\n") == {(2, 1): 1}
+    assert read("a b\n" * 300_000 + "1 2\n", skip_rows=300_000) == {(1, 2): 1}

@@ -1,20 +1,20 @@
 """Recognises compressed streams and unpacks them. A cut or damaged one is always an error."""
 
 import bz2
+import errno
 import lzma
 import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from zlib_ng import zlib_ng
 
 from mmrank.errors import InputError
-from mmrank.read.files.signatures import refuse_zip_documents
 from mmrank.read.files.sources import Stream, pull_from
 
 _CHUNK = 1 << 18
@@ -26,7 +26,6 @@ _MAGIC = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-    "zip": rb"PK(\x03\x04|\x05\x06)",
 }
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "gzip": lambda: zlib_ng.decompressobj(zlib.MAX_WBITS | 16),  # over twice as fast as zlib
@@ -70,51 +69,40 @@ def _zstd(stream: Stream) -> Iterator[bytes]:
     yield from iter(lambda: unpacked.read(4 * _CHUNK), b"")
 
 
-def _zip(stream: Stream, folder: Path) -> Iterator[bytes]:
-    import zipfile
-
+@contextmanager
+def damage_as_bad_input(name: str, kind: str) -> Iterator[None]:
     try:
-        with seekable(stream, folder) as file, zipfile.ZipFile(file) as archive:
-            refuse_zip_documents(stream.name, archive.namelist())
-            names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", name)]
-            if len(names) != 1:
-                raise InputError(f"{stream.name}: the zip archive holds {len(names)} files. Unpack it and name one.")
-            with archive.open(names[0]) as member:
-                yield from iter(lambda: member.read(4 * _CHUNK), b"")
-    except (zipfile.BadZipFile, UnicodeDecodeError, OverflowError) as failure:
-        raise EOFError(str(failure)) from failure
-    except RuntimeError as failure:  # a password, or a method that Python lacks
-        raise InputError(f"{stream.name}: cannot unpack the zip archive ({failure}). Unpack it first.") from None
-
-
-def _unpack(stream: Stream, kind: str, folder: Path) -> Iterator[bytes]:
-    try:
-        if kind in _DECOMPRESSORS:
-            yield from _members(stream, _DECOMPRESSORS[kind])
-        else:
-            yield from _zstd(stream) if kind == "zstd" else _zip(stream, folder)
+        yield
     except _DAMAGE as failure:
-        if isinstance(failure, OSError) and failure.errno and not (kind == "zip" and failure.errno == 22):
+        # A damaged zip can send a seek before the start of the file.
+        if isinstance(failure, OSError) and failure.errno and not (kind == "zip" and failure.errno == errno.EINVAL):
             raise
         if "emory" in str(failure):
-            raise InputError(
-                f"{stream.name}: unpacking it takes too much memory. Pipe it in from {kind} -dc."
-            ) from None
+            command = "zstd -dc --long=31" if kind == "zstd" else f"{kind} -dc"
+            raise InputError(f"{name}: unpacking it takes too much memory. Pipe it in from '{command}'.") from None
         raise InputError(
-            f"{stream.name}: the {kind} data is cut off or damaged ({failure}). Download or copy the file again."
+            f"{name}: the {kind} data is cut off or damaged ({failure}). Download or copy the file again."
         ) from None
 
 
+def _unpack(stream: Stream, kind: str) -> Generator[bytes, None, None]:
+    with damage_as_bad_input(stream.name, kind):
+        yield from _zstd(stream) if kind == "zstd" else _members(stream, _DECOMPRESSORS[kind])
+
+
+def too_deep(name: str) -> InputError:
+    return InputError(f"{name}: the file is packed again and again. Unpack it first.")
+
+
 @contextmanager
-def unpacked(stream: Stream, folder: Path) -> Iterator[tuple[Stream, list[str]]]:
+def unpacked(stream: Stream) -> Iterator[tuple[Stream, list[str]]]:
     """The innermost stream, and the kinds of compression around it."""
     layers: list[str] = []
     with ExitStack() as generators:
         while kind := next((kind for kind, magic in _MAGIC.items() if re.match(magic, stream.peek(10))), None):
             if len(layers) == _DEEPEST:
-                raise InputError(f"{stream.name}: the file is compressed again and again. Unpack it first.")
+                raise too_deep(stream.name)
             layers.append(kind)
-            chunks = _unpack(stream, kind, folder)
-            generators.callback(chunks.close)  # type: ignore[attr-defined]
+            chunks = generators.enter_context(closing(_unpack(stream, kind)))
             stream = Stream(stream.name, pull_from(chunks))
         yield stream, layers

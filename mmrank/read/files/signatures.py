@@ -13,6 +13,7 @@ _BINARY: dict[InputFormat, bytes] = {
 }
 _SAVE_AS_CSV = "Save its sheet of edges as CSV"
 _EXPORT = "Export its edges as CSV with the program that wrote it"
+_AS_LINES = "Save its edges as JSON Lines, one to a line, as 'jq -c' does"
 _UNPACK = "Unpack it first"
 _FOREIGN_BINARY = (
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook", _SAVE_AS_CSV),
@@ -20,11 +21,15 @@ _FOREIGN_BINARY = (
     (rb"SQLite format 3\x00", "an SQLite database", _EXPORT),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded", _EXPORT),
     (rb"\x89HDF|MATLAB \d", "an HDF5 or MATLAB file", _EXPORT),
-    (rb"(?s).{257}ustar[\x00 ]", "a tar archive", _UNPACK),
     (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18", "a 7z, RAR or LZ4 archive", _UNPACK),
 )
 _XML_PROLOGUE = r"(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*){0,9}?"
 _DOWNLOAD = "The download probably failed; fetch the raw file"
+_SQL_STATEMENT = r"(insert\s+into|(create|drop)\s+(table|database|schema))\s+\S+\s*(\(|;|values|exists|not|\S+\s*;)"
+_SQL_DUMP = (
+    r"(--[^\r\n]*[\r\n]+){0,3}--\s*(mysql|mariadb|postgresql database|phpmyadmin sql) dump|/\*[!M]|pragma\s+\w+\s*=|"
+    rf"begin(\s+transaction)?;|(--[^\r\n]*[\r\n]+){{0,50}}{_SQL_STATEMENT}"
+)
 _FOREIGN_TEXT = (
     (_XML_PROLOGUE + r"<(!doctype\s+)?graphml[\s>]", "GraphML", _EXPORT),
     (_XML_PROLOGUE + r"<gexf[\s>]", "GEXF", _EXPORT),
@@ -44,8 +49,11 @@ _FOREIGN_TEXT = (
         _EXPORT,
     ),
     (r"nodedef>", "GDF", _EXPORT),
+    (_SQL_DUMP, "an SQL dump", "Load it into its database, and export the table of edges as CSV"),
+    (r"@(prefix|base)\s|(prefix\s+\w*:|base)\s+<", "Turtle", "Convert it to N-Triples, as 'riot' and 'rapper' do"),
+    (r".*^graphclass\s*=\s*it\.unimi", "the description of a BVGraph", "Name its .graph file"),
     (r"c\s.*?^p\s+(sp|edge|max)\s+\d+\s+\d+\s*$|p\s+(sp|edge|max)\s+\d+\s+\d+\s*$", "a DIMACS graph", _EXPORT),
-    (r"\{\s*(\"[^\"]*\"\s*:|\}\s*\Z)|\[\s*(\{\s*\"|\[\s*[\d\"-]|\]\s*\Z|(-?\d+|\"[^\"]*\")\s*,)", "JSON", _EXPORT),
+    (r"\{\s*(\"[^\"]*\"\s*:|\}\s*\Z)|\[\s*(\{\s*\"|\[\s*[\d\"-]|\]\s*\Z|(-?\d+|\"[^\"]*\")\s*,)", "JSON", _AS_LINES),
 )
 
 
@@ -66,6 +74,10 @@ def refuse_foreign_binary(name: str, head: bytes) -> None:
 def refuse_foreign_text(name: str, head: bytes) -> None:
     """`head` is the text from the first line that is no comment."""
     if b"\0" in head[:1024]:
+        if name.endswith(".graph"):
+            raise InputError(
+                f"{name}: a BVGraph needs its .properties file beside it, and both unpacked. Put it there."
+            )
         raise _refusal(name, "binary data", "If it is text, name its --encoding")
     text = head[:8192].decode("latin-1").lstrip()
     for pattern, what, remedy in _FOREIGN_TEXT:

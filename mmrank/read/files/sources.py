@@ -1,8 +1,7 @@
-"""Which files an input stands for, and their bytes."""
+"""One file of an input, and its bytes."""
 
 import io
 import os
-import re
 import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -11,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmrank.errors import InputError, UsageError
+from mmrank.errors import InputError
 from mmrank.options import PathName
 
-_NO_SHARD = re.compile(r"[._].*|(readme|licen[cs]e)(\..*)?|thumbs\.db|.*\.(crc|md|md5|sha\d*)", re.IGNORECASE)
+Partitions = Sequence[tuple[str, str]]
 
 
 class Stream(io.RawIOBase):
@@ -69,11 +68,18 @@ def _stamp(status: os.stat_result) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class Source:
-    """A file as it was when the input was listed. A pipe has no stamp, and standard input no path either."""
+    """A file as it was when the input was listed. A pipe has no stamp, and standard input no path either.
+
+    `partitions` are the keys and values of the `key=value` folders that it lies in. `companion` is a file that
+    describes it, and `lake` the kind of versioned table that it is a part of.
+    """
 
     name: str
     path: Path | None
     stamp: dict[str, int] | None
+    partitions: Partitions = ()
+    companion: "Source | None" = None
+    lake: str | None = None
 
     def record(self) -> dict[str, Any]:
         return {"path": os.path.realpath(self.path) if self.path and self.stamp else self.name, **(self.stamp or {})}
@@ -113,23 +119,3 @@ def source_of(name: PathName) -> Source:
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{os.fspath(name)}: this is a folder. Name a file.")
     return Source(os.fspath(name), Path(name), _stamp(status) if stat.S_ISREG(status.st_mode) else None)
-
-
-def _shards(folder: Path, skipped: str | None) -> Iterator[Source]:
-    for entry in sorted(folder.iterdir()):
-        is_store = (entry / "Srow.npy").exists()
-        if not (_NO_SHARD.fullmatch(entry.name) or is_store or os.path.realpath(entry) == skipped):
-            yield from _shards(entry, skipped) if entry.is_dir() else [source_of(entry)]
-
-
-def list_sources(inputs: Sequence[PathName], node_file: PathName | None) -> list[Source]:
-    skipped = None if node_file is None else os.path.realpath(node_file)
-    sources: list[Source] = []
-    for name in inputs:
-        if os.path.exists(os.path.join(name, "Srow.npy")):
-            raise UsageError(f"{os.fspath(name)}: this is a store already. Rank it as it is, or export it.")
-        found = list(_shards(Path(name), skipped)) if name != "-" and os.path.isdir(name) else [source_of(name)]
-        if not found:
-            raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. Check the path.")
-        sources += found
-    return sources

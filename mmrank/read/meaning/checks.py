@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,18 @@ from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
 from mmrank.native import Floats
+from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.strays import Strays, strays_in
 
 Mask = NDArray[np.bool_]
 EXAMPLES = 3
+
+
+class Numbers(NamedTuple):
+    """How weights are written. See `RowChecker.parse_weights`."""
+
+    decimal: str | None
+    comma_country: bool = False
 
 
 @dataclass
@@ -29,10 +38,20 @@ class CheckedRows:
     examples: list[tuple[int, str]] = field(default_factory=list)
     # For each kind of event: how often it happened, and on which line first.
     events: dict[str, tuple[int, int]] = field(default_factory=dict)
+    strays: Strays | None = None
+
+    def as_nodes(self) -> "CheckedRows":
+        """These rows had no targets, and their sources stood in for them."""
+        self.batch.nodes_only = True
+        events = {"empty list": (len(self.batch), 0)} if len(self.batch) else {}
+        return CheckedRows(self.batch, self.bad, 0, self.bad, self.examples, events)
 
 
 class RowChecker:
-    def __init__(self, lines: NDArray[Any], first_line: int = 0) -> None:
+    """With `typed`, the container says which cells are text, so that `1.0` there is not the integer 1."""
+
+    def __init__(self, lines: NDArray[Any], first_line: int = 0, typed: bool = False) -> None:
+        self._typed = typed
         self._lines = lines
         self._first_line = first_line
         self.keep = np.ones(len(lines), bool)
@@ -101,16 +120,43 @@ class RowChecker:
             self.record("unsure comma", styles == decimals.WITH_UNSURE_COMMA)
         return weights
 
+    def leave_out_zeros(self, zeros: Mask) -> None:
+        """A matrix may store a zero, and count it among its entries."""
+        self.record("zero", zeros)
+        self.keep &= ~zeros
+
+    def _leave_out_what_is_no_edge(self, column: Callable[[int], Strings], roles: Roles) -> None:
+        if roles.presence is not None:
+            values, styles = decimals.parse_weights(column(roles.presence), None)
+            self.leave_out_zeros((values == 0) & (styles != decimals.NO_NUMBER))
+        if roles.change is not None:
+            self.reject(
+                decimals.parse_weights(column(roles.change), None)[0] < 0,
+                lambda _: (
+                    "this row removes an edge, since the graph is KONECT's 'dynamic'. To rank every edge that "
+                    "was ever added, give --where 3=+1"
+                ),
+            )
+
+    def finish_text(self, ids: Strings, column: Callable[[int], Strings], roles: Roles, how: Numbers) -> CheckedRows:
+        """Check rows whose cells are all text."""
+        for number, allowed in roles.conditions.items():
+            self.keep_matching(column(number), allowed)
+        self._leave_out_what_is_no_edge(column, roles)
+        self.check_ids(ids)
+        weights = None if roles.weight is None else self.parse_weights(column(roles.weight), *how)
+        return self.finish(ids, weights, None if roles.label is None else column(roles.label))
+
     def finish(self, ids: Any, weights: Floats | None = None, labels: Strings | None = None) -> CheckedRows:
         if not self.keep.all():
             ids = ids[np.repeat(self.keep, 2)]
             weights = None if weights is None else weights[self.keep]
             labels = None if labels is None else labels[self.keep]
-        self.checked.batch = Batch(ids, weights, labels=labels)
+        batch = self.checked.batch = Batch(ids, weights, labels=labels, typed=self._typed)
+        if isinstance(batch.ids, Strings):
+            self.checked.strays = strays_in(batch.ids, lambda at: self._line(int(np.flatnonzero(self.keep)[at // 2])))
         return self.checked
 
 
-def interleaved(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
-    both = np.empty(2 * len(first), first.dtype)
-    both[::2], both[1::2] = first, second
-    return both
+def with_partitions(column: Callable[[int], Strings], roles: Roles, rows: int) -> Callable[[int], Strings]:
+    return lambda number: column(number) if number >= 0 else Strings.repeated(roles.constant(number), rows)

@@ -2,18 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Literal
 
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.options import Column, InputOptions, flag
-
-# A table of nodes declares ids; one of seeds gives them weights too, as a saved ranking does.
-Content = Literal["edges", "nodes", "seeds"]
+from mmrank.read.files.sources import Partitions
+from mmrank.read.meaning.description import Content, Description
 
 # Best first: a crawler's "Target" next to "Destination" is the link's window.
 _USUAL_PAIRS = (
@@ -27,13 +25,17 @@ _USUAL_PAIRS = (
     ("referringpage", "target"),
 )
 _ANY_PAIRS = tuple(product(("source", "src", "from", "origin"), ("destination", "target", "dst", "dest", "tgt", "to")))
+# These count only where none of the above is there.
+_FIELD_PAIRS = (("citing", "cited"), ("subject", "object"), ("head", "tail"), ("prev", "curr"))
+_OPENALEX = ("id", "referencedworks")
 _NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page", "pageid", "pageurl", "link", "name")
 _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
+_FIELD_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
 _NODE_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes", "name", "url")
 _WEIGHT_NAMES = ("weight", "score", "value")
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     """Lower case and letters only, without Neo4j's and Gremlin's types and id spaces."""
     name = name.lower()
     if found := re.search(r":(start_id|end_id|id)\b", name):
@@ -44,33 +46,45 @@ def _plain(name: str) -> str:
 @cache
 def _known_pairs() -> dict[str, list[tuple[int, str, str]]]:
     """For each name of a source column, the pairs that it is in, each after its rank."""
+    spelled: list[tuple[str, str]] = []
+    for kinds, nouns in ((_USUAL_PAIRS + _ANY_PAIRS, _NOUNS + _MORE_NOUNS), (_FIELD_PAIRS, _NOUNS + _FIELD_NOUNS)):
+        for noun, (source, target) in product(nouns, kinds):
+            if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
+                spelled += [(source + noun, target + noun), (noun + source, noun + target)]
     pairs = defaultdict(list)
-    for rank, (noun, (source, target)) in enumerate(product(_NOUNS + _MORE_NOUNS, _USUAL_PAIRS + _ANY_PAIRS)):
-        if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
-            for pair in ((source + noun, target + noun), (noun + source, noun + target)):
-                pairs[pair[0]].append((rank, *pair))
+    for rank, (source, target) in enumerate([*spelled, _OPENALEX]):
+        pairs[source].append((rank, source, target))
     return pairs
 
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
     """The source and target columns, if a well-known pair of names is there."""
-    column = {_plain(name): number for number, name in reversed(list(enumerate(names)))}
+    column = {plain(name): number for number, name in reversed(list(enumerate(names)))}
     present = (pair for name in column for pair in _known_pairs().get(name, ()) if pair[2] in column)
-    return (column[best[1]], column[best[2]]) if (best := min(present, default=None)) else None
+    if best := min(present, default=None):
+        return column[best[1]], column[best[2]]
+    # In the first two columns any other noun will do, as in ORIGIN_COUNTRY_NAME and DEST_COUNTRY_NAME.
+    found = {
+        (at, column[target + name[len(source) :]])
+        for name, at in column.items()
+        for source, target in _ANY_PAIRS
+        if re.fullmatch(source + "[a-z]{3,}", name) and target + name[len(source) :] in column
+    }
+    return next((pair for pair in found if sorted(pair) == [0, 1]), None)
 
 
 def _known(names: Sequence[str], wanted: Sequence[str]) -> int | None:
-    plain = [_plain(name) for name in names]
-    return next((plain.index(name) for name in wanted if name in plain), None)
+    words = [plain(name) for name in names]
+    return next((words.index(name) for name in wanted if name in words), None)
 
 
 def has_index_column(names: Sequence[str]) -> bool:
-    return len(names) > 1 and all(names[1:]) and _plain(names[0]) in ("", "unnamed", "unnamed0")
+    return len(names) > 1 and all(names[1:]) and plain(names[0]) in ("", "unnamed", "unnamed0")
 
 
 def is_row_id(names: Sequence[str]) -> bool:
     """Whether the first column is a key, as in a database's table or a list of nodes."""
-    return len(names) > 1 and _plain(names[0]) == "id" and (len(names) > 2 or _plain(names[1]) in ("label", "name"))
+    return len(names) > 1 and plain(names[0]) == "id" and (len(names) > 2 or plain(names[1]) in ("label", "name"))
 
 
 def is_known_header(names: Sequence[str], content: Content) -> bool:
@@ -83,8 +97,8 @@ def looks_like_header(names: Sequence[str]) -> bool:
     """Whether a row that was taken for an edge has a word that headers often have."""
     telling = "source|target|src|dst|dest|from|node|vertex|citing|cited|parent|child|follow|sender|recipient|receiver"
     pattern = f"({telling}|weight|origin|caller|callee|head|tail)(s|ination|e[erd])?(id|name|url)?[ab]?|to|id|url|page"
-    plain = [_plain(name) for name in names]
-    return any(re.fullmatch(pattern, name) for name in plain) or plain[:2] in (["id1", "id2"], ["u", "v"])
+    words = [plain(name) for name in names]
+    return any(re.fullmatch(pattern, name) for name in words) or words[:2] in (["id1", "id2"], ["u", "v"])
 
 
 def named_columns(options: InputOptions, content: Content) -> list[str]:
@@ -94,7 +108,7 @@ def named_columns(options: InputOptions, content: Content) -> list[str]:
 
 
 def find(names: Sequence[str], wanted: str) -> int | None:
-    for same in (str, str.casefold, _plain):
+    for same in (str, str.casefold, plain):
         if same(wanted) and same(wanted) in (spelled := [same(name) for name in names]):
             return spelled.index(same(wanted))
     return None
@@ -102,7 +116,11 @@ def find(names: Sequence[str], wanted: str) -> int | None:
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns from 0. In a table of nodes or seeds, the source and the target are one column."""
+    """Columns from 0, and partitions from the end as -1, -2. In a table of nodes or seeds, both ends are one column.
+
+    `guessed` has the ends that nothing settled. A row is no edge if its `presence` is zero, and a removal if its
+    `change` is negative.
+    """
 
     source: int
     target: int
@@ -110,50 +128,104 @@ class Roles:
     label: int | None
     conditions: dict[int, list[str]]
     names: Sequence[str]
+    partitions: Partitions = ()
+    guessed: Sequence[str] = ()
+    presence: int | None = None
+    change: int | None = None
+
+    def jobs(self) -> dict[str, int]:
+        ends = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
+        others = {"weight": self.weight, "label": self.label}
+        return {job: column for job, column in (ends | others).items() if column is not None}
 
     def used(self) -> list[int]:
-        """Each once, the ids first."""
-        columns = (self.source, self.target, self.weight, self.label, *self.conditions)
-        return list(dict.fromkeys(column for column in columns if column is not None))
+        """The file's own columns that have a role, each once, the ids first."""
+        columns = (*self.jobs().values(), *self.conditions, self.presence, self.change)
+        return list(dict.fromkeys(column for column in columns if column is not None and column >= 0))
+
+    def name(self, column: int) -> str:
+        if column < 0:
+            return self.partitions[column][0]
+        return self.names[column] if column < len(self.names) else ""
+
+    def constant(self, column: int) -> bytes:
+        return self.partitions[column][1].encode(errors="backslashreplace")
 
     def title(self, column: int) -> str:
-        return quoted(self.names[column]) if column < len(self.names) else f"column {column + 1}"
+        return quoted(name) if (name := self.name(column)) else f"column {column + 1}"
 
     def __str__(self) -> str:
-        jobs = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
-        others = {"weight": self.weight, "label": self.label}
-        return ", ".join(f"{job} = {self.title(at)}" for job, at in (jobs | others).items() if at is not None)
+        return ", ".join(f"{job} = {self.title(column)}" for job, column in self.jobs().items())
 
 
-def choose(file: str, names: Sequence[str], width: int, options: InputOptions, content: Content) -> Roles:
-    """`names` is empty if the table has no header."""
+def _all_names(table: Description) -> list[str]:
+    unnamed = [""] * (table.width - len(table.names))
+    return [*table.names, *unnamed, *(key for key, _ in table.partitions)]
 
-    def resolve(keyword: str, column: Column) -> int:
-        text = str(column).strip()
-        at = int(text) - 1 if text.isdecimal() and 0 < int(text) <= width else find(names, text)
-        if at is None:
-            listed = ", ".join(map(quoted, names[:40])) if names else f"numbered 1 to {width}, with no header"
-            raise InputError(
-                f"{file}: there is no column {quoted(text)} for {flag(keyword)}. The columns are {listed}."
-            )
-        return at
 
-    chosen = {
-        keyword: None if (column := getattr(options, keyword)) is None else resolve(keyword, column)
-        for keyword in ("source", "target", "weight")
-    }
-    first = 1 if has_index_column(names) and width > (2 if content == "edges" else 1) else 0
-    source, target, weight = chosen["source"], chosen["target"], chosen["weight"]
+def _column_at(table: Description, position: int) -> int:
+    """The column that a position in `_all_names` stands for."""
+    return position if position < table.width else position - table.width - len(table.partitions)
+
+
+def _resolve(file: str, table: Description, keyword: str, column: Column) -> int:
+    text = str(column).strip()
+    if text.isdecimal() and 0 < int(text) <= table.width:
+        return int(text) - 1
+    if (position := find(_all_names(table), text)) is not None:
+        return _column_at(table, position)
+    named = ", ".join(map(quoted, filter(None, _all_names(table)[:40])))
+    numbered = f"numbered 1 to {table.width}, with no header" + (f", and {named}" if named else "")
+    raise InputError(
+        f"{file}: there is no column {quoted(text)} for {flag(keyword)}. "
+        f"The columns are {named if table.names else numbered}."
+    )
+
+
+def _are_numbered_twins(names: Sequence[str]) -> bool:
+    """As in `protein1,protein2`. Ids look the same, so this settles the ends but shows no row to be a header."""
+    words = " ".join(map(plain, names))
+    return re.fullmatch(r"(?!col|field|var|attr|feat|value)([a-z]{4,})1([a-z]*) \1[2]\2", words) is not None
+
+
+def _usual_ends(table: Description, weight: int | None, earlier: Mapping[str, str]) -> tuple[Sequence[int], bool]:
+    """The columns to take where the user names none, and whether that is more than a guess."""
+    names = _all_names(table)
+    if known := known_ends(table.names) or known_ends(names):
+        return [_column_at(table, position) for position in known], True
+    bound = [find(names, earlier[end]) if end in earlier else None for end in ("source", "target")]
+    if bound[0] is not None and bound[1] is not None and bound[0] != bound[1]:
+        return [_column_at(table, position) for position in (bound[0], bound[1])], table.settled
+    first = 1 if has_index_column(table.names) and table.width > 2 else 0
+    free = [column for column in range(first, first + 3) if column != weight or table.width < first + 3]
+    return free[:2], table.settled or _are_numbered_twins([names[at] for at in free[:2] if at < table.width])
+
+
+def choose(file: str, table: Description, options: InputOptions, content: Content, earlier: Mapping[str, str]) -> Roles:
+    """`earlier` has the names that the ends had in an earlier shard."""
+    source, target, weight, label = (
+        None if column is None else _resolve(file, table, keyword, column)
+        for keyword, column in (
+            ("source", options.source),
+            ("target", options.target),
+            ("weight", options.weight),
+            ("label", options.label if content == "nodes" else None),
+        )
+    )
+    guessed: list[str] = []
     if content == "edges":
-        usual = known_ends(names) or (first, first + 1)
+        usual, certain = _usual_ends(table, weight, earlier)
+        guessed = [end for end, given in (("source", source), ("target", target)) if given is None and not certain]
         source = source if source is not None else usual[0] if usual[0] != target else usual[1]
         target = target if target is not None else usual[1] if usual[1] != source else usual[0]
     else:
         if source is None:
-            source = (_known(names[:2], _NODE_NAMES) if content == "seeds" else None) or first
+            bound = find(table.names, earlier.get("id", ""))
+            first = 1 if has_index_column(table.names) else 0
+            named = _known(table.names[:2], _NODE_NAMES) if content == "seeds" else None
+            source = bound if bound is not None else named or first
         target = source
         if content == "seeds" and weight is None:
-            weight = _known(names, _WEIGHT_NAMES) or (source + 1 if source + 1 < width else None)
-    conditions = {resolve("where", column): values for column, values in options.conditions().items()}
-    label = resolve("label", options.label) if content == "nodes" and options.label is not None else None
-    return Roles(source, target, weight, label, conditions, names)
+            weight = _known(table.names, _WEIGHT_NAMES) or (source + 1 if source + 1 < table.width else None)
+    conditions = {_resolve(file, table, "where", column): values for column, values in options.conditions().items()}
+    return Roles(source, target, weight, label, conditions, table.names, table.partitions, guessed)

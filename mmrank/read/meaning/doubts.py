@@ -1,51 +1,217 @@
-"""Tables that read well as edges, but were probably meant as something else."""
+"""Signs, in a table's names and first rows, that it was meant as something else. Each gives the text of a warning."""
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.description import SAMPLE_ROWS, Description
+from mmrank.read.meaning.evidence import MEASUREMENTS, Evidence, is_number
 
 _ARROWS = {"->", "-->", "=>", "--", "→"}
 _ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
+_ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk")
+_PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
+_THINGS = re.compile(
+    r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
+    r"s?(id|idx|index)?"
+)
+_LISTS_NODES = "each row has a number and a name"
+# Each column that is looked at is read, so the far end of a wide table is not.
+_MOST_RIVALS = 30
 
 
-def is_guessed(roles: Roles, options: InputOptions) -> bool:
-    """Whether the ends are columns 1 and 2 for want of anything better."""
-    return options.source is None and options.target is None and columns.known_ends(roles.names) is None
+def has_arrows(table: Description) -> bool:
+    return table.width > 2 and bool(cells := table.cells(1)) and set(cells) <= _ARROWS
 
 
-def has_arrows(rows: Sequence[Sequence[str]]) -> bool:
-    return bool(rows) and all(len(row) > 2 and row[1] in _ARROWS for row in rows)
+def _is_matrix(table: Description, skipped: int) -> bool:
+    """Whether the columns after the first `skipped` are a square of numbers that says it is one."""
+    size, first = table.width - skipped, table.cells(0)
+    if size < 2 or len(first) != min(size, SAMPLE_ROWS):
+        return False
+    square = [table.cells(skipped + at) for at in range(min(len(first), _MOST_RIVALS))]
+    if not all(is_number(cell) or cell.lower() in ("", "true", "false") for cells in square for cell in cells):
+        return False
+    labels, names = first if skipped else table.row_labels, table.names[skipped : skipped + len(first)]
+    # pandas numbers both its rows and its columns from 0, and three edges with weights are a square too.
+    numbered = list(names) in ([], [str(at) for at in range(len(first))])
+    if labels and list(labels) == list(names) and (skipped or not numbered or size > 3):
+        return True
+    zeros = ("", "0", "0.0", "false", "False")
+    binary = all(cell in (*zeros, "1", "1.0", "true", "True") for cells in square for cell in cells)
+    hollow = all(cells[at] in zeros for at, cells in enumerate(square))
+    return not skipped and ((binary and size > 2) or (hollow and size > (3 if numbered else 2)))
 
 
-def refuse_labelled_matrix(name: str, roles: Roles, rows: Sequence[Sequence[str]]) -> None:
-    labels = roles.names[1:]
-    repeats_header = len(labels) > 1 and len(rows) > 1 and all(r[0] == n for r, n in zip(rows, labels, strict=False))
-    binary = {cell for row in rows for cell in row} <= {"0", "1"}
-    if (repeats_header and len(rows) <= len(labels)) or (binary and 2 < len(rows) == len(roles.names)):
+def refuse_matrix(file: str, table: Description) -> None:
+    if _is_matrix(table, 0) or (table.names and _is_matrix(table, 1)):
+        way_round = "Save a row for each edge" if table.names else "As text, --from matrix reads it"
         raise InputError(
-            f"{name}: this looks like a matrix with named nodes, which mmrank does not read. Save a row for each "
-            "edge, or give --source and --target if these are edges."
+            f"{file}: this looks like a matrix, with a column for each node. {way_round}; or give --source and "
+            "--target if these are edges."
         )
 
 
-def doubts(roles: Roles, options: InputOptions, rows: Sequence[Sequence[str]] = ()) -> Iterator[str]:
-    """Warnings, from a table's header and some of its first rows."""
-    names = roles.names
-    if is_guessed(roles, options) and roles.source == 0 and columns.is_row_id(names):
-        yield (
-            f"the column {quoted(names[0])} was taken for the source. If it numbers the rows, give --source and "
-            "--target; if the file lists nodes, give it as --nodes"
+@dataclass(frozen=True)
+class Case:
+    """A table of edges, the roles that its columns were given, and the evidence for those."""
+
+    table: Description
+    roles: Roles
+    options: InputOptions
+
+    def _evidence(self, column: int) -> Evidence:
+        return Evidence(self.table.cells(column) if column >= 0 else [self.roles.partitions[column][1]])
+
+    @cached_property
+    def ends(self) -> dict[str, Evidence]:
+        return {"source": self._evidence(self.roles.source), "target": self._evidence(self.roles.target)}
+
+    def other_end(self, end: str) -> Evidence:
+        return self.ends["target" if end == "source" else "source"]
+
+    def title(self, end: str) -> str:
+        return self.roles.title(getattr(self.roles, end))
+
+    @property
+    def remedy(self) -> str:
+        return "Give " + " and ".join(f"--{end}" for end in self.roles.guessed)
+
+    @cached_property
+    def spare_columns(self) -> dict[int, Evidence]:
+        """The columns that have no role, and so might have been an end."""
+        table, roles = self.table, self.roles
+        first = 1 if columns.has_index_column(table.names) else 0
+        candidates = [*range(first, min(table.width, _MOST_RIVALS)), *range(-len(table.partitions), 0)]
+        taken = {*roles.jobs().values(), *roles.conditions}
+        found = {column: self._evidence(column) for column in candidates if column not in taken}
+        ignored = {"nothing"} | ({"dates"} if first + 2 >= table.width else set())
+        return {column: evidence for column, evidence in found.items() if evidence.kind not in ignored}
+
+    def rivals(self, end: str) -> list[Evidence]:
+        """The spare columns that could be this end, going by the other."""
+        kept = self.other_end(end)
+        alike = (spare for spare in self.spare_columns.values() if spare.is_like(kept) or self.options.bipartite)
+        return [spare for spare in alike if spare.kind not in MEASUREMENTS and kept.are_times >= spare.are_times]
+
+    def has_varied_rival(self, end: str) -> bool:
+        return any(not rival.is_code and len(rival.values) > 1 for rival in self.rivals(end))
+
+    def has_better_pair(self) -> bool:
+        """Whether some other two columns share clearly more of their values than the ends do."""
+        own = self.ends["source"].shared_with(self.ends["target"])
+        spare = [evidence for evidence in self.spare_columns.values() if not evidence.is_code]
+        others = [*self.ends.values(), *spare]
+        return any(a is not b and len(a.values) > 1 and a.shared_with(b) > 2 * own + 0.1 for a in spare for b in others)
+
+    def two_kinds(self) -> bool:
+        """Whether the names say that the ends are different kinds of thing."""
+        names = [self.roles.name(self.roles.source), self.roles.name(self.roles.target)]
+        spaces = {found[1] for name in names if (found := _ID_SPACE.search(name))}
+        words = [columns.plain(name) for name in names]
+        people_and_things = any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
+        return not self.options.bipartite and (len(spaces) > 1 or people_and_things)
+
+    def lists_nodes(self, least_rows: int) -> bool:
+        """Whether the rows are numbers with a name each."""
+        source, target = self.ends.values()
+        is_key = source.never_repeats and target.never_repeats and len(source.cells) >= least_rows
+        return is_key and (source.kind, target.kind) == ("integers", "names") and not self.table.lists
+
+
+def refuse_written_lists(file: str, case: Case) -> None:
+    """Where both ends are in brackets, those are ids such as a grid's `[0, 1]`."""
+    written = [end for end, evidence in case.ends.items() if evidence.holds_written_lists]
+    if len(written) == 1 and case.options.ids != "text":
+        raise InputError(
+            f"{file}: {case.title(written[0])} has a list written into each cell. Save it as Parquet or JSON Lines, "
+            "which keep lists, or with a row for each item. If these are ids, use --ids text."
         )
-    spaces = {
-        found[1] for at in (roles.source, roles.target) if at < len(names) and (found := _ID_SPACE.search(names[at]))
-    }
-    if len(spaces) > 1:
-        yield "the two ends have different id spaces, but equal ids become one node. Give each space its own ids"
-    kind = columns.find(names, "type")
-    if kind is not None and not options.undirected and any(row[kind : kind + 1] == ["Undirected"] for row in rows):
+
+
+def about_the_cells(case: Case) -> Iterator[str]:
+    """Doubts that hold however the ends were chosen."""
+    table, options = case.table, case.options
+    for end, evidence in case.ends.items():
+        if options.ids != "text" and (cell := evidence.joined_ids(case.other_end(end))):
+            yield (
+                f"{quoted(cell)} in {case.title(end)} was read as one id, but looks like a list. Save a row for each "
+                "item; if it is one id, use --ids text"
+            )
+    kind = columns.find(table.names, "type")
+    if kind is not None and not options.undirected and "Undirected" in table.cells(kind):
         yield "rows of type Undirected were read as directed. If all edges run both ways, use --undirected"
+
+
+def _about_the_names(case: Case) -> Iterator[str]:
+    table, roles = case.table, case.roles
+    if table.index_names and len(roles.guessed) == 2:
+        index = ", ".join(map(quoted, table.index_names))
+        yield f"the index ({index}) counts as the last columns. {case.remedy}"
+    for end in roles.guessed:
+        name = roles.name(column := getattr(roles, end))
+        is_key = column == 0 and columns.is_row_id(table.names) and not table.lists
+        if is_key or (case.spare_columns and _ROW_KEY.fullmatch(columns.plain(name))):
+            yield (
+                f"the column {quoted(name)} was taken for the {end}. If it numbers the rows, give --source and "
+                "--target; if the file lists nodes, give it as --nodes"
+            )
+
+
+def _about_one_end(case: Case, end: str) -> Iterator[str]:
+    this, other = case.ends[end], case.other_end(end)
+    taken = f"{case.title(end)} was taken for the {end}, but that column"
+    if this.kind in MEASUREMENTS and this.kind != other.kind:
+        yield f"{taken} holds {this.kind}. {case.remedy}"
+    if this.is_code and any(len(rival.values) > 2 * len(this.values) for rival in case.rivals(end)):
+        yield f"{taken} has only {len(this.values)} values in its first rows. {case.remedy}"
+    if this.counts_rows and not other.counts_rows and case.has_varied_rival(end) and case.has_better_pair():
+        yield f"{taken} counts the rows. {case.remedy}"
+
+
+def about_the_guess(case: Case) -> Iterator[str]:
+    """Doubts about ends that nothing settled, the most telling first."""
+    yield from _about_the_names(case)
+    for end in case.roles.guessed:
+        yield from _about_one_end(case, end)
+    if case.options.bipartite:
+        return
+    source, target = case.ends.values()
+    if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
+        yield f"{_LISTS_NODES}. If these are nodes, give the file as --nodes; if edges, {_lower(case.remedy)}"
+    if case.spare_columns and not source.is_like(target) and "nothing" not in (source.kind, target.kind):
+        yield (
+            f"{case.title('source')} and {case.title('target')} were taken for the ends, but one column holds "
+            f"{source.kind} and the other {target.kind}. {case.remedy}"
+        )
+
+
+def _lower(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
+
+
+def about_a_shard(case: Case, first: Case, first_file: str) -> Iterator[str]:
+    """Doubts about a later file, which is unlike the first."""
+    roles, usual = case.roles, first.roles
+    names: Sequence[str] = [columns.plain(roles.name(column)) for column in roles.jobs().values()]
+    usual_names = [columns.plain(usual.name(column)) for column in usual.jobs().values()]
+    moved = [name for name, mine in zip(usual_names, names, strict=False) if name and mine and name != mine]
+    if any(columns.find(roles.names, name) is not None for name in moved) and not columns.known_ends(roles.names):
+        yield f"its columns are in another order than those of {first_file}. Give them by name, not by number"
+    if not roles.guessed:
+        return
+    if case.lists_nodes(least_rows=1) and not first.lists_nodes(least_rows=1):
+        yield f"{_LISTS_NODES}, unlike in {first_file}. If these are nodes, give the file as --nodes"
+    elif moved:
+        yield f"its columns have other names than those of {first_file}, and were taken by position. {case.remedy}"
+    elif case.table.width != first.table.width and not (roles.names and usual.names):
+        yield (
+            f"it has {case.table.width} columns where {first_file} has {first.table.width}. If it holds no edges, "
+            f"leave it out. Otherwise {_lower(case.remedy)}"
+        )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, counted, quoted
 from mmrank.read.meaning.checks import EXAMPLES, CheckedRows
-from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.strays import Strays
 
 
 @dataclass
@@ -38,7 +38,9 @@ class Findings:
     skip_bad_rows: bool
     may_skip: bool = True
     unit: str = "line"
-    roles: Roles | None = None
+    # Whether a few names among integers are worth a warning.
+    expects_integers: bool = False
+    strays: Strays | None = None
     rows: int = 0
     filtered: int = 0
     bad: int = 0
@@ -65,6 +67,7 @@ class Findings:
             remedy = "Name the decimal mark with --decimal"
             self._require_one_reading(comma, "decimal point", "this weight has a comma", "has a point", remedy)
         self.extent.include(checked.batch)
+        self.strays = checked.strays.joined_to(self.strays) if checked.strays else self.strays
         return checked.batch
 
     def _require_one_reading(self, this: str, that: str, here: str, there: str, remedy: str) -> None:
@@ -83,17 +86,31 @@ class Findings:
             self.remarks.describe(self.name, "weights have decimal commas")
         if "sure point" in self.events:
             self.events.pop("unsure point", None)
-        if "comment" in self.events:
-            self.remarks.describe(self.name, f"skipped {counted(self.events['comment'][0], 'comment')} among the rows")
+        for event, (noun, note) in _NOTES.items():
+            if event in self.events:
+                self.remarks.describe(self.name, note.format(counted(self.events[event][0], noun)))
+        ids = 2 * (self.rows - self.filtered - self.bad)
+        if self.expects_integers and self.strays and self.strays.line and self.strays.are_suspect(ids):
+            self.remarks.warn(
+                f"{self.name}, {self.unit} {self.strays.line}: {quoted(self.strays.example)} is no plain integer, "
+                "unlike other ids, so all ids are text. Correct it, or use --ids text if it is meant."
+            )
         for event, warning in _WARNINGS.items():
             if event in self.events:
                 count, line = self.events[event]
-                self.remarks.warn(f"{self.name}, line {line}: {warning.format(rows=counted(count, 'row'))}.")
+                place = f"{self.name}, line {line}" if line else self.name
+                self.remarks.warn(f"{place}: {warning.format(rows=counted(count, 'row'))}.")
         if self.bad:
             shown = "; ".join(f"{self.unit} {line}: {why.rpartition('. ')[0]}" for line, why in self.examples)
             self.remarks.warn(f"{self.name}: skipped {counted(self.bad, 'bad row')} ({shown}).")
 
 
+_NOTES = {
+    "comment": ("comment", "skipped {} among the rows"),
+    "zero": ("stored zero", "left out {} (with --weight they are edges of weight 0)"),
+    "literal": ("triple", "left out {} with a literal for the object"),
+    "empty list": ("row", "{} with no targets, whose sources are nodes too"),
+}
 _WARNINGS = {
     "not utf-8": "the text is not UTF-8, and was read as Windows-1252. If names look wrong, name the --encoding",
     "unsure point": "a point before three digits was read as a decimal point. If it marks thousands, use --decimal ,",
@@ -101,5 +118,6 @@ _WARNINGS = {
     "marked edge": "{rows} starting with '#' read as data. If they are comments, use --comments '#'",
     "marked comment": "{rows} starting with '#' or '%' skipped as comments. If they are data, use --comments ''",
     "repeated header": "{rows} equal to the header skipped. If they are edges, use --no-header --skip-rows 1",
+    "no end mark": "the Arrow stream has no end mark, so it may be cut off. If it is whole, use --ignore-counts",
     "broken id": "{rows} with a line end inside a quoted id. If that quote is part of the id, use --no-quotes",
 }

@@ -3,21 +3,22 @@
 import math
 import mmap
 import tokenize
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from mmrank.errors import InputError
-from mmrank.read.tables.objects import array_table
-from mmrank.read.tables.rows import Table, rows_that_fit
+from mmrank.read.meaning.reading import Reading
+from mmrank.read.tables.objects import array_table, replayable
+from mmrank.read.tables.rows import Table, first_cells, rows_that_fit
 from mmrank.runtime import system
 from mmrank.runtime.parallel import spans
 
-_KINDS = {"parquet": "Parquet", "arrow": "Arrow IPC", "npy": "NumPy"}
+_KINDS = {"parquet": "Parquet", "arrow": "Arrow IPC", "npy": "NumPy", "npz": "NumPy"}
 _PROBED_ROWS = 256
 
 
@@ -26,13 +27,10 @@ def _table(kind: str, schema: Any, chunks: Any) -> Table:
     names = schema.names
     while len(names) > 1 and names[-1].startswith("__index_level_"):
         names = names[:-1]
-    return Table(
-        kind,
-        names,
-        len(names),
-        chunks,
-        [n for n in (schema.pandas_metadata or {}).get("index_columns", ()) if n in names],
-    )
+    index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in names]
+    table = Table(kind, names, len(names), chunks, index_names)
+    has_labels = len(names) < len(schema.names) or len(index_names) == 1
+    return table._replace(row_labels=first_cells(table, len(schema.names) - 1, set())) if has_labels else table
 
 
 def _without_dictionaries(parquet: Any) -> Any:
@@ -46,11 +44,20 @@ def _without_dictionaries(parquet: Any) -> Any:
     return metadata
 
 
-def _parquet(file: Any) -> Table:
+def _refuse_joined(metadata: Any, content: mmap.mmap) -> None:
+    """Of two files that were joined, the last one's footer would be read with the first one's data."""
+    if metadata.num_row_groups and metadata.num_columns:
+        last = metadata.row_group(metadata.num_row_groups - 1).column(metadata.num_columns - 1)
+        if content.find(b"PAR1PAR1", last.data_page_offset + last.total_compressed_size) >= 0:
+            raise ValueError("several were joined into one")
+
+
+def _parquet(file: Any, content: mmap.mmap) -> Table:
     import pyarrow.parquet as pq
 
-    opened = partial(pq.ParquetFile, file, pre_buffer=False, buffer_size=1 << 20)
+    opened = partial(pq.ParquetFile, file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True)
     parquet = opened()
+    _refuse_joined(parquet.metadata, content)
     schema, names = parquet.schema_arrow, parquet.schema_arrow.names
     if any(map(pa.types.is_dictionary, schema.types)):
         with suppress(RuntimeError, pa.ArrowException):  # another writer's schema may not match Arrow's
@@ -71,16 +78,33 @@ def _parquet(file: Any) -> Table:
     return _table("Parquet", schema, chunks)
 
 
-def _arrow(content: mmap.mmap) -> Table:
+def _joined_streams(buffer: Any, lacks_end_mark: Callable[[], None]) -> Iterator[Any]:
+    """The batches of one stream after another, as `cat` leaves them."""
+    source, names = pa.BufferReader(buffer), None
+    while source.tell() < buffer.size:
+        reader = pa.ipc.open_stream(source)
+        names = names or reader.schema.names
+        if sorted(reader.schema.names) != sorted(names):
+            raise ValueError("a stream with other columns follows the first")
+        end = source.tell()
+        for batch in reader:
+            end = source.tell()
+            yield batch if reader.schema.names == names else batch.select(names)
+        if source.tell() == end:
+            lacks_end_mark()
+
+
+def _arrow(content: mmap.mmap, lacks_end_mark: Callable[[], None]) -> Table:
     buffer = pa.py_buffer(content)
     if content[:6] == b"ARROW1":
         reader = pa.ipc.open_file(buffer)
-        batches = map(reader.get_batch, range(reader.num_record_batches))
+        batches = replayable(map(reader.get_batch, range(reader.num_record_batches)))
     else:
-        batches = reader = pa.ipc.open_stream(buffer)
+        reader = pa.ipc.open_stream(buffer)
+        batches = replayable(_joined_streams(buffer, lacks_end_mark))
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
-        for batch in batches:
+        for batch in batches():
             batch.validate()
             for start, stop in spans(batch.num_rows, rows_that_fit([batch.column(at) for at in used], rows)):
                 yield [batch.column(at).slice(start, stop - start) for at in used]
@@ -88,8 +112,13 @@ def _arrow(content: mmap.mmap) -> Table:
     return _table("Arrow IPC", reader.schema, chunks)
 
 
-def _npy(name: str, file: Any, content: mmap.mmap) -> Table:
-    file.seek(0)
+class NpyHeader(NamedTuple):
+    shape: tuple[int, ...]
+    by_column: bool
+    dtype: np.dtype[Any]
+
+
+def npy_header(name: str, file: Any) -> NpyHeader:
     version = np.lib.format.read_magic(file)[0]
     read_header = np.lib.format.read_array_header_1_0 if version == 1 else np.lib.format.read_array_header_2_0
     shape, by_column, dtype = read_header(file)
@@ -97,12 +126,20 @@ def _npy(name: str, file: Any, content: mmap.mmap) -> Table:
         dtype.names = tuple(field.encode("latin-1").decode() for field in dtype.names)
     if dtype.hasobject:
         raise InputError(f"{name}: the array holds pickled objects, which are never loaded. Save numbers or text.")
+    return NpyHeader(shape, by_column, dtype)
+
+
+def _npy(name: str, file: Any, content: mmap.mmap) -> Table:
+    file.seek(0)
+    shape, by_column, dtype = npy_header(name, file)
     values = np.frombuffer(content, dtype, math.prod(shape), file.tell())
+    if file.tell() + values.nbytes < len(content):
+        raise InputError(f"{name}: more data follows the array. Save each array in a file of its own.")
     return array_table(name, values.reshape(shape, order="F" if by_column else "C"))
 
 
 @contextmanager
-def _as_bad_input(name: str, kind: str) -> Iterator[None]:
+def as_bad_input(name: str, kind: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -116,15 +153,22 @@ def _as_bad_input(name: str, kind: str) -> Iterator[None]:
         ) from None
 
 
-def open_table(name: str, file: Any, kind: str) -> Table:
-    with _as_bad_input(name, kind):
+def open_table(file: Any, kind: str, reading: Reading) -> Table:
+    name = reading.name
+
+    def lacks_end_mark() -> None:
+        if not reading.options.ignore_counts:
+            reading.findings.events["no end mark"] = 1, 0
+
+    with as_bad_input(name, kind):
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        table = (
-            _parquet(file) if kind == "parquet" else _arrow(content) if kind == "arrow" else _npy(name, file, content)
-        )
+        if kind == "parquet":
+            table = _parquet(file, content)
+        else:
+            table = _arrow(content, lacks_end_mark) if kind == "arrow" else _npy(name, file, content)
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
-        with _as_bad_input(name, kind):
+        with as_bad_input(name, kind):
             for chunk in table.chunks(used, rows):
                 yield chunk
                 system.release_pages(pa.py_buffer(content).address, len(content), 0, len(content))

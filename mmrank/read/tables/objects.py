@@ -1,7 +1,9 @@
 """Python objects as tables. Each is recognised by what it offers, so its library is never imported."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
+from itertools import chain
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -9,19 +11,26 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
+from mmrank.read.meaning.description import SAMPLE_ROWS
 from mmrank.read.tables.rows import Table
 from mmrank.runtime.parallel import spans
 
 
-def _converted(name: str, values: Any) -> Any:
+def _as_text(value: Any) -> Any:
+    """Numbers among names, and numbers past int64, are text."""
+    if isinstance(value, list | tuple | set | np.ndarray):
+        return list(map(_as_text, value))
+    return str(value) if isinstance(value, int | np.integer | UUID) else value
+
+
+def converted(name: str, values: Any) -> Any:
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.itemsize <= 8:
         return arrow.to_arrow(values)
     try:
         try:
-            array = pa.array(values, from_pandas=True)
+            array = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values, from_pandas=True)
         except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
-            # Numbers among names, or numbers past int64, are text.
-            array = pa.array([str(v) if isinstance(v, int | np.integer) else v for v in values], from_pandas=True)
+            array = pa.array(list(map(_as_text, values)), from_pandas=True)
     except (pa.ArrowException, UnicodeError) as failure:
         raise InputError(f"{name}: a column cannot be read ({failure}). Use integers or text for ids.") from None
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
@@ -33,7 +42,7 @@ def _sliced(name: str, kind: str, names: Sequence[str], columns: Sequence[Any]) 
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
         for start, stop in spans(len(columns[0]), rows):
-            yield [_converted(name, columns[at][start:stop]) for at in used]
+            yield [converted(name, columns[at][start:stop]) for at in used]
 
     return Table(kind, names, len(columns), chunks)
 
@@ -56,38 +65,29 @@ def array_table(name: str, array: NDArray[Any]) -> Table:
     return _sliced(name, "an array with a row for each edge", (), list(array.T))
 
 
-def is_sparse_matrix(value: object) -> bool:
-    return hasattr(value, "tocoo") and hasattr(value, "nnz")
-
-
-def _sparse_table(name: str, matrix: Any) -> Table:
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{name}: its shape is {matrix.shape}. A graph needs a square matrix.")
-    names = ("source", "target", "weight")
-    if matrix.format not in ("csr", "csc"):
-        entries = matrix.tocoo()
-        return _sliced(name, "a sparse matrix", names, [entries.row, entries.col, entries.data])
-
-    def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
-        for start, stop in spans(int(matrix.indptr[-1]), rows):
-            ends = [np.searchsorted(matrix.indptr, np.arange(start, stop, dtype=matrix.indptr.dtype), "right") - 1]
-            ends.insert(matrix.format == "csr", matrix.indices[start:stop])
-            yield [_converted(name, [*ends, matrix.data[start:stop]][at]) for at in used]
-
-    return Table("a sparse matrix", names, 3, chunks)
-
-
 def _frame_table(name: str, frame: Any) -> Table:
     """Through Arrow, pandas would convert all its rows and columns at once."""
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     series = [frame.iloc[:, at] for at in range(len(frame.columns))] + [*map(frame.index.get_level_values, levels)]
     table = _sliced(name, "a data frame", [*map(str, [*frame.columns, *levels])], [column.array for column in series])
-    return table._replace(index_names=[*map(str, levels)])
+    return table._replace(index_names=[*map(str, levels)], row_labels=[*map(str, frame.index[:SAMPLE_ROWS])])
+
+
+def replayable(batches: Iterator[Any]) -> Callable[[], Iterator[Any]]:
+    """Batches that can be read only once, with those that hold the sample kept so that it can be read again."""
+    head: list[Any] = []
+    rows = 0
+    while rows < SAMPLE_ROWS and (batch := next(batches, None)) is not None:
+        head += [batch] if batch.num_rows else []
+        rows += batch.num_rows
+    return lambda: chain(head, batches)
 
 
 def _stream_table(reader: Any) -> Table:
+    batches = replayable(iter(reader))
+
     def chunks(used: list[int], _: int) -> Iterator[Sequence[Any]]:
-        return ([batch.column(at) for at in used] for batch in reader)
+        return ([batch.column(at) for at in used] for batch in batches())
 
     return Table("an Arrow table", reader.schema.names, len(reader.schema), chunks)
 
@@ -95,8 +95,6 @@ def _stream_table(reader: Any) -> Table:
 def object_table(name: str, value: Any) -> Table:
     if isinstance(value, np.ndarray):
         return array_table(name, value)
-    if is_sparse_matrix(value):
-        return _sparse_table(name, value)
     try:
         if hasattr(value, "iloc") and hasattr(value, "columns"):
             return _frame_table(name, value)
@@ -115,4 +113,21 @@ def object_table(name: str, value: Any) -> Table:
     raise UsageError(
         f"cannot convert a {type(value).__name__}. Give a path, a list of paths or of rows, Arrow data, "
         "a data frame, a NumPy array or a SciPy sparse matrix."
+    )
+
+
+def is_plain_list(value: Any) -> bool:
+    """Whether it holds ids, rather than rows or columns."""
+    if isinstance(value, list | tuple):
+        return not any(isinstance(item, list | tuple | np.ndarray) for item in value[:1])
+    is_column = getattr(value, "ndim", len(getattr(value, "shape", ()))) == 1
+    has_fields = bool(getattr(getattr(value, "dtype", None), "names", None))
+    return isinstance(value, range | Set | pa.Array | pa.ChunkedArray) or (is_column and not has_fields)
+
+
+def nodes_table(name: str, value: Any) -> Table:
+    if not is_plain_list(value):
+        return object_table(name, value)
+    return _sliced(
+        name, "a list of ids", (), [list(value) if isinstance(value, Set) else getattr(value, "array", value)]
     )

@@ -1,43 +1,50 @@
-"""Turns Arrow record batches into batches of edges."""
+"""Turns a table's Arrow arrays into batches of edges."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from mmrank.arrays import arrow, integers
-from mmrank.arrays.batch import Batch
-from mmrank.arrays.strings import Strings
+from mmrank.arrays import arrow
+from mmrank.arrays.batch import Batch, paired
+from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
-from mmrank.messages import quoted
-from mmrank.native import Floats, Longs
-from mmrank.options import InputOptions
-from mmrank.read.meaning import columns
-from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
-from mmrank.read.meaning.columns import Content, Roles
-from mmrank.read.meaning.doubts import doubts, is_guessed
-from mmrank.read.meaning.findings import Findings
-from mmrank.runtime.budget import Budget
+from mmrank.native import Longs
+from mmrank.read.meaning.checks import CheckedRows, RowChecker
+from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.description import SAMPLE_ROWS, Description
+from mmrank.read.meaning.reading import Reading
+from mmrank.read.tables import values
+from mmrank.runtime.parallel import spans
 
 _BATCH_BYTES = 8 << 20
+_UNREADABLE = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, pa.ArrowIndexError)
+
+Arrays = dict[int, Any]
 
 
 class Table(NamedTuple):
-    """`chunks` takes column numbers and a number of rows, and gives lists of Arrow arrays of about that length."""
+    """`chunks` takes column numbers and a number of rows, and gives lists of Arrow arrays of about that length.
+
+    It may be called again as long as no call has gone past the sample's rows. A matrix has its ends first, and
+    then the value of each entry. For `index_names` and `row_labels`, see `Description`.
+    """
 
     kind: str
     names: Sequence[str]
     width: int
     chunks: Callable[[list[int], int], Iterable[Sequence[Any]]]
-    # The last columns, if they were a data frame's named index.
     index_names: Sequence[str] = ()
+    row_labels: Sequence[str] = ()
+    is_matrix: bool = False
 
 
-def rows_that_fit(arrays: Sequence[Any], most: int) -> int:
+def rows_that_fit(arrays: Collection[Any], most: int) -> int:
     """How many rows like these make a batch of a moderate size, once any dictionary is decoded."""
-    values = (array.dictionary if pa.types.is_dictionary(array.type) else array for array in arrays)
-    row_bytes = sum(_size(array) / max(len(array), 1) for array in values)
+    held = (array.dictionary if pa.types.is_dictionary(array.type) else array for array in arrays)
+    row_bytes = sum(_size(array) / max(len(array), 1) for array in held)
     return max(1, min(most, int(_BATCH_BYTES / max(row_bytes, 1))))
 
 
@@ -45,97 +52,105 @@ def _size(array: Any) -> int:
     return int(array.get_total_buffer_size() if "view" in str(array.type) else array.nbytes)
 
 
-def _decoded(array: Any) -> Any:
-    if not pa.types.is_dictionary(array.type):
-        return array
-    # Arrow cannot take from views.
-    values = array.dictionary.cast(pa.large_string()) if "view" in str(array.type) else array.dictionary
-    return values.take(array.indices)
+def first_cells(table: Table, column: int, lists: set[int]) -> list[str]:
+    """Adds the column to `lists` if it holds them."""
+    cells: list[str] = []
+    try:
+        for (array,) in table.chunks([column], SAMPLE_ROWS):
+            first = array.slice(0, SAMPLE_ROWS - len(cells))
+            first.validate(full=True)
+            cells += values.as_cells(first)
+            lists.update([column] if values.is_list(array.type) else [])
+            if len(cells) == SAMPLE_ROWS:
+                break
+    except (InputError, *_UNREADABLE):
+        pass  # if the column is used, reading it will say so, with the row
+    return cells
 
 
-def _is_text(array: Any) -> bool:
-    return any(word in str(array.type) for word in ("string", "binary"))
+def _checked(arrays: Arrays, rows: Longs, roles: Roles, decimal: str | None) -> CheckedRows:
+    checker = RowChecker(rows, typed=True)
 
+    def column(number: int) -> Any:
+        return arrays[number] if number >= 0 else arrow.to_arrow(Strings.repeated(roles.constant(number), len(rows)))
 
-def _text(array: Any) -> Strings:
-    return arrow.to_strings(array.cast(pa.large_string()))
-
-
-def _ids(array: Any, checker: RowChecker) -> Longs | Strings:
-    checker.reject(arrow.nulls(array), lambda _: "an id is null. Fill it in")
-    if pa.types.is_floating(array.type):
-        values = arrow.to_numbers(array.cast(pa.float64()), np.float64)
-        # Past this, neighbouring ids have been rounded to the same float.
-        exact = 2.0 ** (np.finfo(f"f{array.type.bit_width // 8}").nmant + 1)
-        whole = (np.abs(values) < exact) & (values == np.floor(values))
-        checker.reject(
-            ~whole, lambda row: f"the id {values[row]} is not an exact integer. Store ids as integers or text"
-        )
-        return np.where(whole, values, 0).astype(np.int64)
-    if pa.types.is_integer(array.type):
-        values = arrow.to_numbers(array, str(array.type))
-        if values.dtype != np.uint64 or values.max(initial=0) < 2**63:
-            return values.astype(np.int64, copy=False)
-    return _text(array)
-
-
-def _pairs(sources: Longs | Strings, targets: Longs | Strings) -> Longs | Strings:
-    if not isinstance(sources, Strings) and not isinstance(targets, Strings):
-        return interleaved(sources, targets)
-    both = Strings.joined(ids if isinstance(ids, Strings) else integers.spell(ids) for ids in (sources, targets))
-    return both[interleaved(np.arange(len(sources)), np.arange(len(sources), len(both)))]
-
-
-def _weights(array: Any, checker: RowChecker, options: InputOptions) -> Floats:
-    checker.reject(arrow.nulls(array), lambda _: "the weight is null. Fill it in")
-    if _is_text(array):
-        return checker.parse_weights(Strings.joined([_text(array)]), options.decimal)
-    values = arrow.to_numbers(array.cast(pa.float64(), safe=False), np.float64)
-    return checker.check_weights(values, values.item)
-
-
-def _checked(arrays: dict[int, Any], first_row: int, roles: Roles, options: InputOptions) -> CheckedRows:
-    checker = RowChecker(np.arange(len(arrays[roles.source])), first_row)
     for number, allowed in roles.conditions.items():
-        array = arrays[number]
-        if pa.types.is_boolean(array.type):
-            allowed = [value.lower() for value in allowed]
-        elif pa.types.is_floating(array.type):
-            allowed = [value.removesuffix(".0") for value in allowed]
-        checker.keep_matching(_text(array), allowed, ~arrow.nulls(array))
-    ids = _pairs(_ids(arrays[roles.source], checker), _ids(arrays[roles.target], checker))
+        values.keep_matching(column(number), allowed, checker)
+    if roles.presence is not None:
+        checker.leave_out_zeros(values.numbers(column(roles.presence)) == 0)
+    ids = paired(values.ids(column(roles.source), checker), values.ids(column(roles.target), checker))
     if isinstance(ids, Strings):
         checker.check_ids(ids)
-    weights = None if roles.weight is None else _weights(arrays[roles.weight], checker, options)
-    return checker.finish(ids, weights, None if roles.label is None else _text(arrays[roles.label]))
+    weights = None if roles.weight is None else values.weights(column(roles.weight), checker, decimal)
+    return checker.finish(ids, weights, None if roles.label is None else values.text(column(roles.label)))
 
 
-def read_table(
-    table: Table, options: InputOptions, content: Content, findings: Findings, budget: Budget
-) -> Iterator[Batch]:
-    findings.unit = "row"
-    roles = columns.choose(findings.name, table.names, table.width, options, content)
-    used, first_row = roles.used(), 1
-    if max(used) >= table.width:
-        raise InputError(f"{findings.name}: there is no second column, and an edge needs two. Check the input.")
-    findings.remarks.describe(findings.name, f"{table.kind}; {roles}")
-    findings.roles = roles
-    for doubt in doubts(roles, options) if content == "edges" else ():
-        findings.remarks.doubt(findings.name, doubt)
-    if content == "edges" and table.index_names and is_guessed(roles, options):
-        index = ", ".join(map(quoted, table.index_names))
-        findings.remarks.doubt(
-            findings.name, f"the index ({index}) counts as the last columns. Give --source and --target"
-        )
-    for chunk in table.chunks(used, budget.sizes.table_rows):
-        step = rows_that_fit(chunk, budget.sizes.table_rows)
-        for start in range(0, len(chunk[0]), step):
+def _taken(arrays: Arrays, which: Longs) -> Arrays:
+    return {number: values.takeable(array).take(arrow.to_arrow(which)) for number, array in arrays.items()}
+
+
+def _from_lists(arrays: Arrays, rows: Longs, roles: Roles, reading: Reading) -> Iterator[CheckedRows]:
+    """An edge to each item of the target's lists. The weights may be lists of the same lengths."""
+    lengths, decimal = values.list_lengths(arrays[roles.target]), reading.options.decimal
+    may_be_lists = (number for number in arrays if number in (roles.target, roles.weight))
+    parallel = [number for number in may_be_lists if values.is_list(arrays[number].type)]
+    for number in parallel:
+        if len(uneven := np.flatnonzero(values.list_lengths(arrays[number]) != lengths)):
+            raise reading.findings.error(rows[uneven[0]], "there are not as many weights as targets. Correct the row")
+    items = {number: values.decoded(arrays[number].flatten()) for number in parallel}
+    scalars = {number: array for number, array in arrays.items() if number not in items}
+    offsets = offsets_of(lengths)
+    for start, stop in spans(int(offsets[-1]), rows_that_fit(scalars.values(), reading.budget.sizes.table_rows)):
+        owners = np.searchsorted(offsets, np.arange(start, stop), "right") - 1
+        pieces = {number: array.slice(start, stop - start) for number, array in items.items()}
+        yield _checked(_taken(scalars, owners) | pieces, rows[owners], roles, decimal)
+    if len(empty := np.flatnonzero(lengths == 0)):
+        sources_only = replace(roles, target=roles.source, weight=None)
+        yield _checked(_taken(scalars, empty), rows[empty], sources_only, decimal).as_nodes()
+
+
+def _blocks(table: Table, roles: Roles, reading: Reading) -> Iterator[CheckedRows]:
+    used, first_row, most = roles.used() or [0], 1, reading.budget.sizes.table_rows
+    for chunk in table.chunks(used, most):
+        for start, stop in spans(len(chunk[0]), rows_that_fit(chunk, most)):
+            rows = np.arange(first_row, first_row + stop - start)
             try:
-                arrays = [array.slice(start, step) for array in chunk]
-                for array in arrays:
+                slices = [array.slice(start, stop - start) for array in chunk]
+                for array in slices:
                     array.validate(full=True)  # kernels trust the offsets
-                checked = _checked(dict(zip(used, map(_decoded, arrays), strict=True)), first_row, roles, options)
-            except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, pa.ArrowIndexError) as failure:
-                raise findings.error(first_row, f"from here on, {failure}. Check the chosen columns") from None
-            first_row += len(arrays[0])
-            yield findings.absorb(checked)
+                arrays = dict(zip(used, map(values.decoded, slices), strict=True))
+                if roles.source in arrays and values.is_list(arrays[roles.source].type):
+                    complaint = f"{roles.title(roles.source)} holds lists, as only a target may. Check --source"
+                    raise reading.findings.error(first_row, complaint)
+                if roles.target in arrays and values.is_list(arrays[roles.target].type):
+                    yield from _from_lists(arrays, rows, roles, reading)
+                else:
+                    yield _checked(arrays, rows, roles, reading.options.decimal)
+            except _UNREADABLE as failure:
+                raise reading.findings.error(first_row, f"from here on, {failure}. Check the chosen columns") from None
+            first_row += stop - start
+
+
+def describe(table: Table) -> Description:
+    lists: set[int] = set()
+    return Description(
+        table.names,
+        table.width,
+        lambda column: first_cells(table, column, lists),
+        lists,
+        table.index_names,
+        table.row_labels,
+        settled=table.is_matrix,
+    )
+
+
+def read_table(table: Table, reading: Reading, format: str) -> Iterator[Batch]:
+    reading.findings.unit = "row"
+    roles = reading.roles_in(describe(table))
+    if max(roles.source, roles.target) >= table.width:
+        remedy = "Give --source and --target" if reading.partitions else "Check the input"
+        raise InputError(f"{reading.name}: there is no second column, and an edge needs two. {remedy}.")
+    if table.is_matrix and roles.weight is None:
+        roles = replace(roles, presence=2)
+    reading.describe(format, f"{table.kind}; {roles}")
+    return map(reading.findings.absorb, _blocks(table, roles, reading))

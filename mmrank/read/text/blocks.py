@@ -1,7 +1,7 @@
 """Cuts a stream of text into blocks of whole rows, which threads can parse apart."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from mmrank.messages import size_text
 from mmrank.native import Bytes
 from mmrank.read.files.sources import Stream
 from mmrank.read.text.fields import LF, PADDING, after_last_line, count_lines
-from mmrank.runtime.parallel import Buffers
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 
 # Parsed, a row takes far more than its text, so blocks of short rows are cut smaller.
 _BYTES_PER_LINE = 12
+_Parsed = TypeVar("_Parsed")
 
 
 class Block(NamedTuple):
@@ -71,3 +73,11 @@ def blocks(
         held = data[:filled].copy()
         if line > first_line:  # only a buffer that gave a block is still needed
             buffers = next(ring)
+
+
+def parsed_lines(stream: Stream, parse: Callable[[Block, Buffers], _Parsed], budget: Budget) -> Iterator[_Parsed]:
+    """Parse on threads, for the formats in which no row spans lines."""
+    workers, size = budget.reading()
+    # The cutter runs one block ahead of the parsers.
+    cut = blocks(stream, size // 2, buffer_ring(workers + (workers > 1)), lambda data, stop: stop)
+    return in_order(parse, cut, workers)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from mmrank.arrays.batch import Batch
+from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
+from mmrank.read.meaning.checks import CheckedRows, Numbers, RowChecker, with_partitions
 from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of, blocks
 from mmrank.read.text.dialect import SEMICOLON, Split
@@ -38,6 +39,8 @@ def in_utf8(block: Block) -> tuple[Block, dict[str, tuple[int, int]]]:
 class RowParser:
     layout: Layout
     options: InputOptions
+    # Whether quotes around an id may be part of it: the file is one whose writer does not seem to add any.
+    doubts_quotes: bool = False
 
     def checked_blocks(self, stream: Stream, budget: Budget) -> Iterator[CheckedRows]:
         workers, size = budget.reading()
@@ -53,41 +56,40 @@ class RowParser:
     def parse_plain(self, block: Block, buffers: Buffers) -> CheckedRows | None:
         """The fast path, for a block with nothing but numbers in it."""
         layout, delimiter = self.layout, self.layout.dialect.delimiter
-        usable = layout.roles.used() == [0, 1] and layout.roles.weight is None and not layout.roles.conditions
+        roles = layout.roles
+        ends_only = (roles.source, roles.target) == (0, 1) and set(roles.used()) <= {0, 1, roles.presence}
+        usable = ends_only and roles.weight is None and not roles.conditions
         punctuated = not chr(delimiter).isdigit() and not layout.dialect.marks[48:58].any()
-        if not (usable and punctuated and layout.roles.target == 1 and layout.least <= layout.width <= layout.most):
+        if not (usable and punctuated and layout.least <= layout.width <= layout.most):
             return None
         ids = buffers.get("ids", 2 * block.lines, np.int64)
-        rows = integer_pairs(block.data, block.size, delimiter, layout.width, ids)
+        rows = integer_pairs(block.data, block.size, delimiter, layout.width, roles.presence is not None, ids)
         return CheckedRows(Batch(ids[: 2 * rows]), rows) if rows >= 0 else None
 
     def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         block, events = in_utf8(block)
         roles = self.layout.roles
-        used = roles.used()
+        used = roles.used() or [0]
         split = self.layout.dialect.split(block, used, buffers)
 
-        def column(number: int) -> Strings:
-            return Strings(block.data, split.starts, split.stops)[:, used.index(number)]
-
-        if len(used) == 2 and roles.source != roles.target:
+        cells = Strings(block.data, split.starts, split.stops)
+        column = with_partitions(lambda number: cells[:, used.index(number)], roles, len(split.lines))
+        if used == [roles.source, roles.target]:
             ids = Strings(block.data, split.starts.ravel(), split.stops.ravel())
         else:
-            source, target = used.index(roles.source), used.index(roles.target)
-            ids = Strings(block.data, *(interleaved(ends[:, source], ends[:, target]) for ends in split[:2]))
+            ids = cast(Strings, paired(column(roles.source), column(roles.target)))
         checker = RowChecker(split.lines, block.first_line)
         checker.checked.events |= events | ({"comment": (split.comments, 0)} if split.comments else {})
         if split.oddities.any():
             self._check_odd_rows(checker, split, block)
         self._check_headers(checker, ids)
         self._check_widths(checker, split, ids)
-        for number, allowed in roles.conditions.items():
-            checker.keep_matching(column(number), allowed)
-        checker.check_ids(ids)
-        weights, semicolons = None, self.layout.dialect.delimiter == SEMICOLON
-        if roles.weight is not None:
-            weights = checker.parse_weights(column(roles.weight), self.options.decimal, comma_country=semicolons)
-        return checker.finish(ids, weights, None if roles.label is None else column(roles.label))
+        numbers = Numbers(self.options.decimal, comma_country=self.layout.dialect.delimiter == SEMICOLON)
+        checked = checker.finish_text(ids, column, roles, numbers)
+        kept = checked.batch.ids
+        if self.doubts_quotes and isinstance(kept, Strings) and fields.has_quote(block.data[: block.size]):
+            checked.batch.quoted = (kept.starts > 0) & (kept.data[kept.starts - 1] == fields.QUOTE)
+        return checked
 
     def _check_odd_rows(self, checker: RowChecker, split: Split, block: Block) -> None:
         layout, odd = self.layout, split.oddities
@@ -108,7 +110,7 @@ class RowParser:
     def _check_headers(self, checker: RowChecker, ids: Strings) -> None:
         """Files that were joined into one repeat their header."""
         header, roles = self.layout.header, self.layout.roles
-        if header and roles.source != roles.target and max(roles.source, roles.target) < len(header):
+        if roles.source != roles.target and all(0 <= end < len(header) for end in (roles.source, roles.target)):
             source, target = (Strings.of([header[at].encode()]) for at in (roles.source, roles.target))
             repeats = ids[::2].compared(source) == 0
             if repeats.any():

@@ -17,6 +17,8 @@ NO_QUOTES, IN_LINE, ACROSS_LINES = range(3)
 CERTAIN, DOUBTFUL = 1, 2
 # What is odd about a row.
 MARKED, OPEN_QUOTE, HAS_NUL, BROKEN_ID = 1, 2, 4, 8
+# What `split_rows` tells of each row.
+FACTS = 4
 # The state of `split_words` between calls.
 LINE, ROW, POSITION, IN_COMMENT, WORDS = range(5)
 
@@ -48,13 +50,13 @@ def after_last_line(data: Bytes, size: int) -> int:
 
 
 @helper
-def _ends_line(byte: int) -> bool:
+def ends_line(byte: int) -> bool:
     return (byte == LF) | (byte == CR)
 
 
 @helper
-def _next_line(data: Bytes, at: int) -> int:
-    while not _ends_line(data[at]):
+def next_line(data: Bytes, at: int) -> int:
+    while not ends_line(data[at]):
         at += 1
     return at + 2 if data[at] == CR and data[at + 1] == LF else at + 1
 
@@ -65,7 +67,7 @@ def _is_blank(byte: int, delimiter: int) -> bool:
 
 
 @helper
-def _skip_blanks(data: Bytes, at: int, delimiter: int) -> int:
+def skip_blanks(data: Bytes, at: int, delimiter: int) -> int:
     while _is_blank(data[at], delimiter):
         at += 1
     return at
@@ -73,13 +75,27 @@ def _skip_blanks(data: Bytes, at: int, delimiter: int) -> int:
 
 @helper
 def _ends_field(byte: int, delimiter: int) -> bool:
-    return (byte == delimiter) | _ends_line(byte) | ((byte == TAB) & (delimiter == BLANKS))
+    return (byte == delimiter) | ends_line(byte) | ((byte == TAB) & (delimiter == BLANKS))
 
 
 @helper
 def _is_comment(data: Bytes, at: int, marks: Bytes, delimiter: int) -> bool:
     mark, after = marks[data[at]], data[at + 1] if marks[data[at]] else 0
-    return bool(mark == CERTAIN or (mark and (_is_blank(after, delimiter) or _ends_line(after) or after == data[at])))
+    return bool(mark == CERTAIN or (mark and (_is_blank(after, delimiter) or ends_line(after) or after == data[at])))
+
+
+@kernel
+def after_comments(data: Bytes, size: int, marks: Bytes, last_comment: Longs) -> int:
+    """The start of the first line that is neither empty nor surely a comment, and that of the last comment before."""
+    at = 0
+    while at < size:
+        first = skip_blanks(data, at, BLANKS)
+        if _is_comment(data, first, marks, BLANKS):
+            last_comment[0] = at
+        elif not ends_line(data[first]):
+            break
+        at = next_line(data, first)
+    return at
 
 
 @helper
@@ -94,7 +110,7 @@ def _closing_quote(data: Bytes, at: int, size: int, across_lines: bool) -> tuple
             if data[at + 1] != QUOTE:
                 return at, lines
             at += 1
-        elif at < size and _ends_line(data[at]):
+        elif at < size and ends_line(data[at]):
             if not across_lines:
                 break
             lines += data[at] == LF or data[at + 1] != LF
@@ -116,7 +132,7 @@ def _undouble_quotes(data: Bytes, start: int, stop: int) -> int:
 def _only_digits_and_spaces(data: Bytes, at: int) -> bool:
     while data[at] == BLANKS or 48 <= data[at] <= 57:
         at += 1
-    return _ends_line(data[at])
+    return ends_line(data[at])
 
 
 @kernel
@@ -134,22 +150,22 @@ def split_rows(
 ) -> int:
     """Find the fields of each row that is neither empty nor a comment, and undouble their quotes in place.
 
-    Column c goes to slot `slots[c]`, if that is not negative, of its row in `starts` and `stops`. `facts` gets three
-    numbers a row: its line from 0, its width up to the last field that is not empty, and what is odd about it.
+    Column c goes to slot `slots[c]`, if that is not negative, of its row in `starts` and `stops`. `facts` gets each
+    row's line from 0, its width up to the last field that is not empty, what is odd about it, and its whole width.
     `tally` gets the number of rows and of comments. With no room for rows, this only looks for the end of the last
     row whose quotes are closed, which it returns.
     """
-    room = len(facts) // 3
+    room = len(facts) // FACTS
     stride = len(starts) // room if room else 0
     at = line = rows = comments = 0
     while at < size:
         row_start, first_line = at, line
         if data[at] == 0xEF and data[at + 1] == 0xBB and data[at + 2] == 0xBF:
             at += 3  # the byte-order mark of a file that was appended to another
-        at = _skip_blanks(data, at, delimiter)
-        if _is_comment(data, at, marks, delimiter) or (data[at] == _END_OF_FILE and _ends_line(data[at + 1])):
+        at = skip_blanks(data, at, delimiter)
+        if _is_comment(data, at, marks, delimiter) or (data[at] == _END_OF_FILE and ends_line(data[at + 1])):
             comments += data[at] != _END_OF_FILE
-            at, line = _next_line(data, at), line + 1
+            at, line = next_line(data, at), line + 1
             continue
         odd = MARKED if marks[data[at]] else 0
         split = BLANKS if delimiter == TAB and len(slots) > 1 and _only_digits_and_spaces(data, at) else delimiter
@@ -157,14 +173,14 @@ def split_rows(
             starts[slot] = stops[slot] = 0
         column = width = 0
         while True:
-            start = stop = at = _skip_blanks(data, at, split)
+            start = stop = at = skip_blanks(data, at, split)
             slot = slots[column] if column < len(slots) and room else -1
             if quoting and data[at] == QUOTE:
                 across = quoting == ACROSS_LINES and not odd & MARKED
                 close, lines = _closing_quote(data, at, size, across)
                 if close == size and across and not room:
                     return row_start
-                after = close + 1 if split == BLANKS or close == size else _skip_blanks(data, close + 1, split)
+                after = close + 1 if split == BLANKS or close == size else skip_blanks(data, close + 1, split)
                 if close < size and _ends_field(data[after], split):
                     start, stop, at, line = at + 1, close, after, line + lines
                     if slot >= 0:
@@ -191,12 +207,13 @@ def split_rows(
                 starts[rows * stride + slot], stops[rows * stride + slot] = start, stop
             column += 1
             width = column if stop > start else width
-            if _ends_line(data[at]):
+            if ends_line(data[at]):
                 break
             at += 1
-        at, line = _next_line(data, at), line + 1
+        at, line = next_line(data, at), line + 1
         if width and room:
-            facts[3 * rows], facts[3 * rows + 1], facts[3 * rows + 2] = first_line, width, odd
+            facts[FACTS * rows], facts[FACTS * rows + 1] = first_line, width
+            facts[FACTS * rows + 2], facts[FACTS * rows + 3] = odd, width if split == BLANKS else column
             rows += 1
     tally[0], tally[1] = rows, comments
     return size
@@ -213,10 +230,10 @@ def split_words(data: Bytes, size: int, delimiter: int, marks: Bytes, state: Lon
     line, row, position, in_comment = state[LINE], state[ROW], state[POSITION], state[IN_COMMENT]
     while at < size and 5 * count < len(words):
         byte = data[at]
-        if _ends_line(byte):
+        if ends_line(byte):
             if byte == CR and at + 1 == size:
                 break
-            at, line, row = _next_line(data, at), line + 1, row + 1 - in_comment
+            at, line, row = next_line(data, at), line + 1, row + 1 - in_comment
             position = in_comment = 0
         elif in_comment or byte == delimiter or _is_blank(byte, BLANKS):
             at += 1
@@ -233,7 +250,7 @@ def split_words(data: Bytes, size: int, delimiter: int, marks: Bytes, state: Lon
             # A quote that is still open may close in the next call, unless its line ends in this one.
             unsure = byte == QUOTE and close == at
             for i in range(end, size if unsure else 0):
-                if _ends_line(data[i]):
+                if ends_line(data[i]):
                     unsure = False
                     break
             if end == size or unsure:

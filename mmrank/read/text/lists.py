@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from mmrank.arrays import integers
-from mmrank.arrays.batch import Batch
+from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ID_BYTES
@@ -19,11 +19,12 @@ from mmrank.native import Longs
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.checks import CheckedRows, RowChecker, interleaved
+from mmrank.read.meaning.checks import CheckedRows, RowChecker
 from mmrank.read.meaning.declared import Claim, count_of
+from mmrank.read.meaning.evidence import is_integer
 from mmrank.read.meaning.findings import Findings
 from mmrank.read.text import fields, preamble
-from mmrank.read.text.dialect import Dialect, is_integer
+from mmrank.read.text.dialect import Dialect
 from mmrank.runtime.budget import Budget
 
 
@@ -56,7 +57,7 @@ class ListReader:
         comments = "#%" if numeric and self.options.comments is None else self.options.comments
         return Dialect(delimiter, fields.IN_LINE, comments)
 
-    def _words(self, stream: Stream, dialect: Dialect) -> Iterator[Words]:
+    def words(self, stream: Stream, dialect: Dialect) -> Iterator[Words]:
         """Afterwards, `rows` is the number of lines that were no comments."""
         size = max(self.budget.reading()[1] // 4, 1)
         state, held = np.array([stream.line, 0, 0, 0, 0]), b""
@@ -96,7 +97,7 @@ class ListReader:
 
     def sources_with_targets(self) -> Iterator[Batch]:
         source = Strings.of([b""])
-        for words in self._words(self.stream, self._dialect(numeric=False)):
+        for words in self.words(self.stream, self._dialect(numeric=False)):
             checker = RowChecker(words.lines)
             # Word 0 is the source of a line that began in an earlier block.
             texts, leading = Strings.joined([source, self._in_utf8(words, checker)]), words.positions == 0
@@ -119,7 +120,7 @@ class ListReader:
             return int(copy_to.write(into[: self.stream.readinto(into)]))
 
         any_target = False
-        for words in self._words(Stream(self.stream.name, pull_and_copy), dialect):
+        for words in self.words(Stream(self.stream.name, pull_and_copy), dialect):
             values, spellings = integers.parse_each(words.texts)
             telling = values[(spellings != integers.NOT_AN_INTEGER) & ((values == 0) | (values == nodes))]
             if len(telling):
@@ -146,7 +147,7 @@ class ListReader:
             copy.seek(0)
             again = Stream(stream.name, lambda into: copy.readinto(into) or stream.readinto(into))
             again.line = stream.line
-            for words in self._words(again, dialect):
+            for words in self.words(again, dialect):
                 yield self.findings.absorb(self._targets(words, nodes, base))
         if self.rows < nodes:
             text = f"{stream.name}, line {claim.line}: {nodes:,} lines of targets declared, but {self.rows:,} found"
@@ -168,7 +169,7 @@ class ListReader:
 
     def dense_matrix(self) -> Generator[Batch, None, Claim]:
         base, width, cells, first_line = self.options.base or 0, 0, 0, self.stream.line
-        for words in self._words(self.stream, self._dialect(numeric=True)):
+        for words in self.words(self.stream, self._dialect(numeric=True)):
             width = max(width, int(words.positions[words.rows == 0].max(initial=-1)) + 1)
             numbers = cells + np.arange(len(words.lines))
             if len(stray := np.flatnonzero(words.positions != numbers % max(width, 1))):
@@ -185,4 +186,4 @@ class ListReader:
                 f"{self.stream.name}: the matrix has {width} columns and {cells:,} values, so it is not square. "
                 "Check that the file is whole, or use --from edges."
             )
-        return Claim(self.stream.name, first_line, width, base=base, binding=True)
+        return Claim(self.stream.name, first_line, width, base=base, binding=True, targets=width)

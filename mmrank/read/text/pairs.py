@@ -33,10 +33,11 @@ def _plain_integer(data: Bytes, at: int, count: int) -> int:
 
 
 @kernel
-def integer_pairs(data: Bytes, size: int, delimiter: int, width: int, ids: Longs) -> int:
+def integer_pairs(data: Bytes, size: int, delimiter: int, width: int, skip_zeros: bool, ids: Longs) -> int:
     """Read rows of two plain integers, and further numbers up to `width` columns, with one delimiter between.
 
-    Returns the number of rows, or -1 at anything else: the general parser then takes the whole block.
+    Returns the number of rows, or -1 at anything else: the general parser then takes the whole block. With
+    `skip_zeros`, a further number that may be zero is such a thing.
     """
     other = TAB if delimiter == BLANKS else delimiter
     at = rows = 0
@@ -56,9 +57,11 @@ def integer_pairs(data: Bytes, size: int, delimiter: int, width: int, ids: Longs
             if data[at] != delimiter and data[at] != other:
                 return -1
             start = at = at + 1
+            greatest = 0
             while _MINUS <= data[at] <= _NINE and data[at] != delimiter:
+                greatest = max(greatest, data[at])
                 at += 1
-            if at == start:
+            if at == start or (skip_zeros and greatest <= _ZERO):
                 return -1
         if data[at] != LF:
             if data[at] != CR:

@@ -2,15 +2,21 @@
 
 import re
 
-from mmrank.limits import MAX_ROW_BYTES
+import numpy as np
+
+from mmrank.errors import InputError
+from mmrank.limits import MAX_ODD_COMMENTS, MAX_ROW_BYTES
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
-from mmrank.read.text.blocks import row_too_long
+from mmrank.read.text import fields
+from mmrank.read.text.blocks import Block, block_of, row_too_long
+from mmrank.read.text.dialect import comment_marks
 
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r)")
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_LINES = 120
-_MOST_COMMENTS = 1000
+# Past so many, lines are skipped in bulk, since each costs microseconds in Python.
+_LINES_ONE_BY_ONE = 1000
 
 
 def _next_line(stream: Stream) -> tuple[bytes, int] | None:
@@ -29,7 +35,22 @@ def peek_line(stream: Stream) -> str | None:
     return found and encoding.decoded(found[0][:_SAMPLE_BYTES])
 
 
+def _whole_lines_ahead(stream: Stream) -> Block:
+    ahead = stream.peek(_SAMPLE_BYTES)
+    block = block_of(ahead, stream.line)
+    size = fields.after_last_line(block.data, len(ahead))
+    return block._replace(size=size, lines=fields.count_lines(block.data, size))
+
+
+def _skip_start_of(block: Block, size: int, stream: Stream) -> None:
+    stream.skip(size)
+    stream.line += fields.count_lines(block.data, size)
+
+
 def skip_lines(stream: Stream, count: int = 1) -> None:
+    while count > _LINES_ONE_BY_ONE and 0 < (block := _whole_lines_ahead(stream)).lines <= count:
+        _skip_start_of(block, block.size, stream)
+        count -= block.lines
     while count and (found := _next_line(stream)):
         if len(found[0]) > MAX_ROW_BYTES:
             raise row_too_long(stream.name, stream.line)
@@ -38,17 +59,39 @@ def skip_lines(stream: Stream, count: int = 1) -> None:
         count -= 1
 
 
+def _skip_in_bulk(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
+    """Consume empty lines and plain comments. Returns the last comment, if there was one."""
+    last: list[tuple[int, str]] = []
+    while True:
+        block, comment = _whole_lines_ahead(stream), np.full(1, -1)
+        size = fields.after_comments(block.data, block.size, comment_marks(marks), comment)
+        if (start := int(comment[0])) >= 0:
+            text = block.data[start:size].tobytes().splitlines()[0]
+            last = [(stream.line + fields.count_lines(block.data, start), encoding.decoded(text).strip())]
+        _skip_start_of(block, size, stream)
+        if size == 0 or size < block.size:
+            return last
+
+
 def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
-    """Consume the empty lines and the certain comments at the top. Returns the comments after their line numbers."""
+    """Consume the empty lines and the certain comments at the top. Returns the first comments and the last."""
     certain = r"\s*(#([ #]|\s*$|\s*nodes\s*:)|%([ %]|\s*$)|//\s)|\"[#%] "
     if marks is not None:
         certain = rf"\s*[{re.escape(marks)}]" if marks else "(?!)"
     comments: list[tuple[int, str]] = []
-    while (line := peek_line(stream)) is not None and (not line.strip() or re.match(certain, line, re.IGNORECASE)):
+    for taken in range(MAX_ODD_COMMENTS):
+        if taken > _LINES_ONE_BY_ONE and (last := _skip_in_bulk(stream, marks)):
+            comments[_LINES_ONE_BY_ONE:] = last
+        line = peek_line(stream)
+        if line is None or (line.strip() and not re.match(certain, line, re.IGNORECASE)):
+            return comments
         if line.strip():
-            comments[_MOST_COMMENTS:] = [(stream.line, line.strip().strip('"'))]
+            comments[_LINES_ONE_BY_ONE:] = [(stream.line, line.strip().strip('"'))]
         skip_lines(stream)
-    return comments
+    raise InputError(
+        f"{stream.name}, line {stream.line}: the limit is {MAX_ODD_COMMENTS:,} unusual comments before the data. "
+        "Name their mark with --comments."
+    )
 
 
 def sample(stream: Stream) -> bytes:

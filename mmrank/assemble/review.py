@@ -1,0 +1,74 @@
+"""Looks at the numbered edges for what the reader could not see a block at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmrank.arrays.batch import Overlap
+from mmrank.assemble.keys import COLUMN
+from mmrank.assemble.numbering import Numbering, Rows
+from mmrank.native import Bytes, Longs, kernel
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, spans, zeros
+
+_SOURCE, _TARGET = 1, 2
+
+
+@kernel
+def _mark_ends(keys: Longs, ends: Bytes, counts: Longs) -> None:
+    """`counts` has the number of nodes that have been a source, a target and both."""
+    for i in range(len(keys)):
+        source, target = keys[i] >> 32, keys[i] & COLUMN
+        if not ends[source] & _SOURCE:
+            counts[0] += 1
+            counts[2] += ends[source] == _TARGET
+            ends[source] |= _SOURCE
+        if not ends[target] & _TARGET:
+            counts[1] += 1
+            counts[2] += ends[target] == _SOURCE
+            ends[target] |= _TARGET
+
+
+@kernel
+def _add_to_ends(keys: Longs, amount: int, totals: Longs) -> None:
+    for i in range(len(keys)):
+        totals[keys[i] >> 32] += amount
+        totals[keys[i] & COLUMN] += amount
+
+
+def _numbered(rows: Rows, numbering: Numbering, budget: Budget) -> Iterator[Longs]:
+    file, buffers = rows.spool.keys, Buffers()
+    for start, stop in spans(len(file), budget.sizes.vector_slice):
+        keys = file.read(start, stop, buffers.get("keys", stop - start, np.int64))
+        numbering.renumber(keys)
+        yield keys
+
+
+def overlaps(numbering: Numbering, budget: Budget) -> Iterator[Overlap]:
+    ends, counts, rows = zeros(budget.nodes, np.uint8), np.zeros(3, np.int64), 0
+    for keys in _numbered(numbering.edges, numbering, budget):
+        _mark_ends(keys, ends, counts)
+        rows += len(keys)
+        sources, targets, both = counts.tolist()
+        yield Overlap(rows, sources, targets, both, budget.nodes)
+
+
+def any_listed_node_is_linked(numbering: Numbering, budget: Budget) -> bool:
+    listed = zeros(budget.nodes, np.bool_)
+    for keys in _numbered(numbering.declared_nodes, numbering, budget):
+        listed[keys >> 32] = True
+    ends = (end for keys in _numbered(numbering.edges, numbering, budget) for end in (keys >> 32, keys & COLUMN))
+    return any(listed[end].any() for end in ends)
+
+
+def merged_by_unquoting(numbering: Numbering, budget: Budget) -> int | None:
+    """A node whose id occurs both in quotes and without, if there is one."""
+    # A quoted id is noted as both ends of a row, so twice.
+    unquoted = zeros(budget.nodes, np.int64)
+    for keys in _numbered(numbering.quoted, numbering, budget):
+        _add_to_ends(keys, -1, unquoted)
+    was_quoted = unquoted < 0
+    for keys in _numbered(numbering.edges, numbering, budget):
+        _add_to_ends(keys, 2, unquoted)
+    merged = was_quoted & (unquoted > 0)
+    return int(merged.argmax()) if merged.any() else None

@@ -1,0 +1,166 @@
+"""METIS: a line `N M [FMT [NCON]]`, then a line for each node with its sizes, weights and neighbours from 1."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmrank.arrays import integers
+from mmrank.arrays.batch import Batch, interleaved
+from mmrank.arrays.strings import Strings
+from mmrank.errors import InputError
+from mmrank.messages import quoted
+from mmrank.options import refuse_options
+from mmrank.read.meaning.checks import CheckedRows, RowChecker
+from mmrank.read.meaning.declared import Claim, count_of
+from mmrank.read.meaning.reading import Reading
+from mmrank.read.text import fields, preamble
+from mmrank.read.text.dialect import Dialect
+from mmrank.read.text.lists import ListReader, Words
+from mmrank.read.text.opening import Text
+
+NAMES = ("metis",)
+_HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)
+_NAMED = re.compile(r"\.(m?graph|metis|chaco)(\.\w{2,4})?$")
+_HEAD_BYTES = 1 << 16
+# Enough lines to meet both ends of some edge in most graphs, and few enough to cost an edge list a millisecond.
+_HEAD_LINES = 500
+
+
+@dataclass(frozen=True)
+class _Header:
+    nodes: int
+    edges: int
+    # How many numbers each line has before its first neighbour.
+    leading: int
+    weighted: bool
+
+    @classmethod
+    def of(cls, line: str) -> "_Header | None":
+        if not (found := _HEADER.fullmatch(line)):
+            return None
+        sized, node_weights, edge_weights = map(int, (found[3] or "").zfill(3)[-3:])
+        constraints = max(int(found[4] or 1), 1) * node_weights
+        return cls(count_of(found[1]), count_of(found[2]), sized + constraints, bool(edge_weights))
+
+    def neighbours(self, words: Sequence[bytes]) -> list[int] | None:
+        """None if the words cannot be a node's line."""
+        rest = words[self.leading :]
+        ids = rest[:: 1 + self.weighted]
+        if len(words) < self.leading or (self.weighted and len(rest) % 2):
+            return None
+        if not all(word.isdigit() and len(word) < 11 and 0 < int(word) <= self.nodes for word in ids):
+            return None
+        return list(map(int, ids))
+
+
+def _mutual_links(lists: Sequence[list[int]]) -> int | None:
+    """How many links the first nodes have among themselves, or None if one of those runs only one way."""
+    links = {(node, other) for node, others in enumerate(lists, 1) for other in others if other <= len(lists)}
+    mutual = all((other, node) in links for node, other in links)
+    return sum(node != other for node, other in links) if mutual else None
+
+
+def recognises(text: Text, reading: Reading) -> bool:
+    """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
+    if reading.content != "edges" or set(reading.options.given()) & {
+        "source",
+        "target",
+        "header",
+        "delimiter",
+        "where",
+    }:
+        return False
+    head = text.stream.peek(_HEAD_BYTES)
+    lines = [line for line in head.splitlines()[:_HEAD_LINES] if not line.lstrip().startswith(b"%")]
+    is_whole = len(head) < _HEAD_BYTES and head.count(b"\n") < _HEAD_LINES
+    if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):
+        return False
+    rows = [line.split() for line in (lines[1:] if is_whole else lines[1:-1])]
+    if any(rows[header.nodes :]):
+        return False
+    lists = []
+    for row in rows[: header.nodes]:
+        if (neighbours := header.neighbours(row)) is None:
+            return False
+        lists.append(neighbours)
+    widths, named = {len(row) for row in rows if row}, _NAMED.search(reading.name) is not None
+    if named and len(widths) > 1:
+        return True  # even if it is damaged, so that the error is about METIS
+    mutual, entries = _mutual_links(lists), sum(map(len, lists))
+    if mutual is None or entries > 2 * header.edges or (is_whole and entries < 2 * header.edges):
+        return False
+    if widths <= {2} and not named:
+        if mutual:
+            reading.findings.remarks.doubt(
+                reading.name, "it was read as rows of edges, but is a METIS graph too. Say which with --from"
+            )
+        return False
+    return mutual > 0 or len(widths) > 2 or (named and entries > 0 and len(lines[0].split()) not in widths)
+
+
+@dataclass
+class _Lines:
+    """Turns words into edges. A neighbour at the end of one block may have its weight in the next."""
+
+    header: _Header
+    reading: Reading
+    held: Words | None = None
+
+    def _missing_weight(self, line: int) -> InputError:
+        return self.reading.findings.error(line, "a neighbour has no weight. Check the FMT in the first line")
+
+    def _with_held(self, words: Words) -> Words:
+        if self.held is None:
+            return words
+        numbers = (np.append(before, after) for before, after in zip(self.held[1:], words[1:], strict=True))
+        return Words(Strings.joined([self.held.texts, words.texts]), *numbers)
+
+    def edges(self, fresh: Words) -> CheckedRows:
+        header, words, self.held = self.header, self._with_held(fresh), None
+        places = words.positions - header.leading
+        at = np.flatnonzero((places >= 0) & (places % (1 + header.weighted) == 0))
+        if header.weighted:
+            if len(at) and at[-1] == len(places) - 1:
+                self.held, at = Words(Strings.joined([words.texts[-1:]]), *(part[-1:] for part in words[1:])), at[:-1]
+            if len(lonely := at[words.rows[at + 1] != words.rows[at]]):
+                raise self._missing_weight(words.lines[lonely[0]])
+        checker, texts = RowChecker(words.lines[at]), words.texts[at]
+        targets, spellings = integers.parse_each(texts)
+        outside = (spellings == integers.NOT_AN_INTEGER) | (targets < 1) | (targets > header.nodes)
+        checker.reject(words.rows[at] >= header.nodes, lambda _: f"only {header.nodes:,} nodes are declared. Check it")
+        checker.reject(
+            outside, lambda row: f"{quoted(texts.item(row))} is no node from 1 to {header.nodes}. Correct it"
+        )
+        weights = None if self.reading.options.weight is None else checker.parse_weights(words.texts[at + 1], ".")
+        return checker.finish(interleaved(words.rows[at] + 1, targets), weights)
+
+    def conclude(self) -> None:
+        if self.held is not None:
+            raise self._missing_weight(self.held.lines[0])
+
+
+def read(text: Text, reading: Reading) -> Iterator[Batch]:
+    stream, options, findings = text.stream, reading.options, reading.findings
+    refuse_options(options, "source target where header", f"the METIS file {stream.name}")
+    preamble.leading_comments(stream, "%")
+    first, line = preamble.peek_line(stream) or "", stream.line
+    if not (header := _Header.of(first)):
+        raise findings.error(line, f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check --from")
+    if options.weight is not None and not (header.weighted and str(options.weight).lower() in ("weight", "value", "3")):
+        remedy = "Use --weight weight" if header.weighted else "Its edges have none, so drop --weight"
+        raise InputError(f"{stream.name}: there is no column {quoted(options.weight)} for --weight. {remedy}.")
+    # Each edge is on the lines of both its ends.
+    reading.claim = Claim(stream.name, line, header.nodes, 2 * header.edges, base=1, binding=True)
+    reading.budget.for_nodes(header.nodes)
+    preamble.skip_lines(stream)
+    extras = ", with edge weights" * header.weighted + ", leaving out its node weights" * bool(header.leading)
+    reading.describe("metis", f"a METIS graph{extras}")
+    lines, reader = _Lines(header, reading), ListReader(stream, options, findings, reading.budget)
+    for words in reader.words(stream, Dialect(fields.BLANKS, fields.NO_QUOTES, "%")):
+        yield findings.absorb(lines.edges(words))
+    lines.conclude()
+    # Some writers of directed graphs count each entry once.
+    if findings.rows == header.edges and reader.rows >= header.nodes:
+        reading.claim = Claim(stream.name, line, header.nodes, header.edges, base=1, binding=True)

@@ -1,0 +1,151 @@
+"""NumPy's zip of arrays: a SciPy sparse matrix, an array of edges among others, or an array for each column."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrank.arrays.batch import Batch
+from mmrank.errors import InputError
+from mmrank.messages import listed, quoted
+from mmrank.read.files.archives import DataFile, as_damage, member_stream
+from mmrank.read.files.sources import Stream
+from mmrank.read.formats import typed
+from mmrank.read.meaning.declared import Claim, require_square
+from mmrank.read.meaning.reading import Reading
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+    from mmrank.read.tables.columnar import NpyHeader
+    from mmrank.read.tables.rows import Table
+    from mmrank.read.tables.sparse import Entries, Take
+
+NAMES = ("npz",)
+_EDGE_ARRAYS = ("edge_index", "edges", "edge_list")
+# Datasets for graph learning keep the parts of a CSR matrix under these prefixes, beside their features.
+_PREFIXES = ("", "adj_", "adj_matrix.")
+# No array of ids or weights has larger items, and a batch of them is held in memory.
+_LARGEST_ITEM = 1024
+
+
+def recognises(file: DataFile, reading: Reading) -> bool:
+    return file.arrays is not None
+
+
+@dataclass
+class _Arrays:
+    name: str
+    archive: "ZipFile"
+
+    @property
+    def keys(self) -> list[str]:
+        return [member.removesuffix(".npy") for member in self.archive.namelist()]
+
+    def stream(self, key: str) -> Stream:
+        if key not in self.keys:
+            raise InputError(f"{self.name}: the sparse matrix lacks its array {quoted(key)}. Save it again.")
+        with as_damage(self.name, "zip"):
+            return member_stream(self.name, "zip", self.archive.open(f"{key}.npy"))
+
+    def opened(self, key: str) -> tuple["NpyHeader", Stream]:
+        from mmrank.read.tables.columnar import as_bad_input, npy_header
+
+        stream = self.stream(key)
+        with as_bad_input(self.name, "npz"):
+            return npy_header(self.name, stream), stream
+
+    def taker(self, key: str, skip: int = 0) -> "Take":
+        """The values in the order that they are stored, after the first `skip`."""
+        header, stream = self.opened(key)
+        left, size = math.prod(header.shape), header.dtype.itemsize
+        if not 0 < size <= _LARGEST_ITEM or left < 0:
+            raise InputError(f"{self.name}: the array {quoted(key)} holds no ids or numbers. Save it again.")
+
+        def take(count: int) -> NDArray[Any]:
+            nonlocal left
+            count = min(count, left)
+            left -= count
+            data = stream.read(count * size) or b""
+            # Asking for more at the end makes zipfile check its checksum.
+            if len(data) < count * size or (not left and stream.read(1)):
+                raise InputError(f"{self.name}: the array {quoted(key)} is cut off or damaged. Copy the file again.")
+            return np.frombuffer(data, header.dtype)
+
+        while skip and len(skipped := take(min(skip, 1 << 20))):
+            skip -= len(skipped)
+        return take
+
+    def shape(self, key: str) -> tuple[int, int]:
+        found = self.taker(key)(3)
+        if len(found) != 2 or found.dtype.kind not in "iu" or found.min() < 0:
+            raise InputError(f"{self.name}: the sparse array is not a matrix. Save one with two dimensions.")
+        return int(found[0]), int(found[1])
+
+
+def _entries(arrays: _Arrays, prefix: str) -> Callable[[int], Iterator["Entries"]]:
+    from mmrank.read.tables import sparse
+
+    layout = "csr" if f"{prefix}indptr" in arrays.keys else "coo"
+    if f"{prefix}format" in arrays.keys:
+        layout = "".join(map(str, arrays.taker(f"{prefix}format")(1).astype(str)))
+    if layout not in ("csr", "csc", "coo"):
+        raise InputError(f"{arrays.name}: mmrank does not read the layout {quoted(layout)}. Save its tocsr().")
+
+    def entries(step: int) -> Iterator["Entries"]:
+        data = arrays.taker(f"{prefix}data")
+        if layout != "coo":
+            offsets, indices = arrays.taker(f"{prefix}indptr"), arrays.taker(f"{prefix}indices")
+            found = sparse.compressed_rows(arrays.name, offsets, indices, data, step)
+            return found if layout == "csr" else sparse.transposed(found)
+        if "coords" not in arrays.keys:
+            return sparse.coordinates(
+                arrays.name, arrays.taker(f"{prefix}row"), arrays.taker(f"{prefix}col"), data, step
+            )
+        count = math.prod(arrays.opened("data")[0].shape)
+        rows = sparse.first(count, arrays.taker("coords"))
+        return sparse.coordinates(arrays.name, rows, arrays.taker("coords", skip=count), data, step)
+
+    return entries
+
+
+def _columns_table(arrays: _Arrays) -> "Table":
+    from mmrank.read.tables.objects import converted
+    from mmrank.read.tables.rows import Table
+
+    def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
+        takers = [arrays.taker(arrays.keys[column]) for column in used]
+        while len((found := [take(rows) for take in takers])[0]):
+            yield [converted(arrays.name, values) for values in found]
+
+    return Table("an array for each column", arrays.keys, len(arrays.keys), chunks)
+
+
+def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
+    from mmrank.read.tables.rows import read_table
+    from mmrank.read.tables.sparse import matrix_table
+
+    if file.arrays is None:
+        if not typed.recognises(file, reading):
+            raise InputError(f"{file.name}: this is no .npz file. Check --from.")
+        return typed.read(file, reading)  # a zip of one array has been opened already
+    arrays = _Arrays(file.name, file.arrays)
+    for prefix in _PREFIXES:
+        if {f"{prefix}shape", f"{prefix}data"} <= set(arrays.keys):
+            rows, columns = arrays.shape(f"{prefix}shape")
+            require_square(file.name, rows, columns, reading.options)
+            reading.claim = Claim(file.name, 0, rows, base=0, binding=True, targets=columns)
+            return read_table(matrix_table(file.name, _entries(arrays, prefix)), reading, "npz")
+    if key := next((key for key in _EDGE_ARRAYS if key in arrays.keys), None):
+        reading.wrapping = [*reading.wrapping, f"the array {quoted(key)}"]
+        return typed.read(DataFile(arrays.stream(key)), reading)
+    shapes = {arrays.opened(key)[0].shape for key in arrays.keys}
+    if len(shapes) == 1 and len(next(iter(shapes))) == 1:
+        return read_table(_columns_table(arrays), reading, "npz")
+    raise InputError(
+        f"{file.name}: its arrays ({listed([quoted(key) for key in arrays.keys], 5)}) are neither a sparse matrix nor "
+        "the columns of a table. Unpack it, and name those with edges."
+    )

@@ -1,0 +1,157 @@
+"""N-Triples and N-Quads: an edge from each subject to its object, unless that is a literal."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from mmrank.arrays.batch import Batch, paired
+from mmrank.arrays.strings import Strings
+from mmrank.native import Bytes, Ints, Longs, helper, rare_kernel
+from mmrank.native.primitives import bytes_between, trailing_zeros
+from mmrank.options import refuse_options
+from mmrank.read.formats.escapes import BACKSLASH, unescape
+from mmrank.read.meaning.checks import CheckedRows, Numbers, RowChecker, with_partitions
+from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.description import Description, cells_of
+from mmrank.read.meaning.reading import Reading
+from mmrank.read.text.blocks import Block, parsed_lines
+from mmrank.read.text.delimited import in_utf8
+from mmrank.read.text.fields import BLANKS, QUOTE, ends_line, next_line, skip_blanks
+from mmrank.read.text.opening import Text
+from mmrank.runtime.parallel import Buffers
+
+NAMES = ("ntriples",)
+_COLUMNS = ("subject", "predicate", "object", "graph")
+_TERMS = len(_COLUMNS)
+_STATEMENT = re.compile(
+    rb"(\s|#[^\r\n]*[\r\n]){0,999}"
+    rb'(<[^<>\r\n]*>|_:\S+)[ \t]*<[^<>\r\n]*>[ \t]*[<"_][^\r\n]*\.[ \t]*(#[^\r\n]*)?([\r\n]|\Z)'
+)
+_OPEN, _CLOSE, _UNDERSCORE, _COLON, _DOT, _HASH = b"<>_:.#"
+_LINK, _LITERAL, _MALFORMED = range(3)
+
+
+def recognises(text: Text, reading: Reading) -> bool:
+    options = reading.options
+    if {"delimiter", "header"} & set(options.given()) or not _STATEMENT.match(text.stream.peek(1 << 16)):
+        return False
+    if str(options.source).isdecimal() and str(options.target).isdecimal():
+        # Programs have read these files as delimited text, and depend on ids in brackets.
+        reading.findings.remarks.doubt(
+            reading.name,
+            "this is N-Triples, but columns were given by number, so it was read as plain rows, literals and all. "
+            "Use --from ntriples, or --from edges",
+        )
+        return False
+    return True
+
+
+@helper
+def _end_of_iri(data: Bytes, at: int) -> tuple[int, bool]:
+    """Where the closing bracket or the line ends, and whether a backslash came before."""
+    escaped = False
+    while True:
+        stoppers = bytes_between(data, at, _CLOSE, _CLOSE) | bytes_between(data, at, BACKSLASH, BACKSLASH)
+        at += trailing_zeros(stoppers | bytes_between(data, at, 0, 13) | 1 << 31)
+        if data[at] == _CLOSE or data[at] <= 13:
+            return at, escaped
+        escaped |= data[at] == BACKSLASH
+        at += 1
+
+
+@helper
+def _end_of_word(data: Bytes, at: int) -> int:
+    """A blank node's label or a literal's tag may hold a dot, but does not end with one."""
+    while data[at] > BLANKS and data[at] != _OPEN:
+        at += 1
+    return at - 1 if data[at - 1] == _DOT else at
+
+
+@helper
+def _after_literal(data: Bytes, at: int) -> int:
+    """The end of a literal with its language or type, or -1."""
+    at += 1
+    while data[at] != QUOTE:
+        if ends_line(data[at]):
+            return -1
+        at += 2 if data[at] == BACKSLASH and not ends_line(data[at + 1]) else 1
+    at = _end_of_word(data, at)
+    if data[at] == _OPEN and data[at - 1] != QUOTE:
+        at = _end_of_iri(data, at)[0]
+        return at + 1 if data[at] == _CLOSE else -1
+    return at
+
+
+@helper
+def _statement(data: Bytes, at: int, starts: Longs, stops: Longs, first_slot: int) -> tuple[int, int]:
+    """Find one line's terms. Returns a place on that line, and the kind of statement."""
+    kind, terms = _LINK, 0
+    while terms < _TERMS and data[at] != _DOT:
+        start = stop = after = at
+        if data[at] == _OPEN:
+            start = at + 1
+            after, escaped = _end_of_iri(data, at)
+            stop = unescape(data, start, after) if escaped else after
+            if data[after] != _CLOSE or stop < 0:
+                return after, _MALFORMED
+            after += 1
+        elif data[at] == _UNDERSCORE and data[at + 1] == _COLON and terms != 1:
+            stop = after = _end_of_word(data, at)
+        elif data[at] == QUOTE and terms == 2:
+            kind, after = _LITERAL, _after_literal(data, at)
+        if after <= at:
+            return at, _MALFORMED
+        starts[first_slot + terms], stops[first_slot + terms] = start, stop
+        at, terms = skip_blanks(data, after, BLANKS), terms + 1
+    if terms < 3 or data[at] != _DOT:
+        return at, _MALFORMED
+    at = skip_blanks(data, at + 1, BLANKS)
+    return at, kind if ends_line(data[at]) or data[at] == _HASH else _MALFORMED
+
+
+@rare_kernel
+def _split_statements(data: Bytes, size: int, starts: Longs, stops: Longs, lines: Ints, kinds: Bytes) -> int:
+    at = line = rows = 0
+    while at < size:
+        at = skip_blanks(data, at, BLANKS)
+        if not ends_line(data[at]) and data[at] != _HASH:
+            for slot in range(_TERMS * rows, _TERMS * (rows + 1)):
+                starts[slot] = stops[slot] = 0
+            at, kinds[rows] = _statement(data, at, starts, stops, _TERMS * rows)
+            lines[rows] = line
+            rows += 1
+        at, line = next_line(data, at), line + 1
+    return rows
+
+
+@dataclass(frozen=True)
+class _Parser:
+    roles: Roles
+
+    def parse(self, block: Block, buffers: Buffers) -> CheckedRows:
+        block, events = in_utf8(block)
+        starts, stops = (buffers.get(name, _TERMS * block.lines, np.int64) for name in ("starts", "stops"))
+        lines, kinds = buffers.get("lines", block.lines, np.int32), buffers.get("kinds", block.lines, np.uint8)
+        rows = _split_statements(block.data, block.size, starts, stops, lines, kinds)
+        terms = Strings(block.data, *(ends.reshape(-1, _TERMS)[:rows] for ends in (starts, stops)))
+        column = with_partitions(lambda number: terms[:, number], self.roles, rows)
+        checker = RowChecker(lines[:rows], block.first_line, typed=True)
+        checker.checked.events |= events
+        checker.ignore("literal", kinds[:rows] == _LITERAL)
+        checker.reject(kinds[:rows] == _MALFORMED, lambda _: "this is no whole N-Triples statement. Correct it")
+        ids = cast(Strings, paired(column(self.roles.source), column(self.roles.target)))
+        return checker.finish_text(ids, column, self.roles, Numbers(None))
+
+
+def read(text: Text, reading: Reading) -> Iterator[Batch]:
+    refuse_options(reading.options, "delimiter header quotes", f"the N-Triples file {reading.name}")
+    roles = reading.roles_in(Description(_COLUMNS, _TERMS, cells_of([]), settled=True))
+    bare = {
+        at: [value.removeprefix("<").removesuffix(">") for value in values] for at, values in roles.conditions.items()
+    }
+    reading.describe("ntriples", f"N-Triples; {roles}")
+    parser = _Parser(replace(roles, conditions=bare))
+    return map(reading.findings.absorb, parsed_lines(text.stream, parser.parse, reading.budget))

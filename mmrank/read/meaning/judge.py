@@ -1,0 +1,158 @@
+"""Gives the columns of every table in an input their roles, and says how far that is a guess.
+
+A guess is never changed on the strength of the values, since the same file must always give the same graph. The
+first look is at a table's first rows. A sorted file's may show nothing, so the second look is at all the edges.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import islice
+
+from mmrank.arrays.batch import Overlap
+from mmrank.errors import InputError
+from mmrank.messages import Remarks, counted
+from mmrank.options import InputOptions
+from mmrank.read.meaning import columns, doubts
+from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.description import Content, Description
+from mmrank.read.meaning.doubts import Case
+from mmrank.read.meaning.evidence import MEASUREMENTS
+
+# The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
+_LEAST_SHARED = 0.01
+# The same, once other columns have been seen to share more. The ends of real graphs mostly share over half.
+_LEAST_SHARED_IF_SUSPECT = 0.25
+# An end with no more values than this, and a quarter as many as the other, may be a status or a type.
+_MOST_CODES = 64
+
+
+@dataclass
+class _SecondLook:
+    """What the first look left open. It keeps no hold on the table, which is closed by the time that it runs."""
+
+    file: str
+    titles: dict[str, str]
+    remedy: str
+    guessed: list[str]
+    two_kinds: bool
+    # Zero if the ends are settled, so that they need share nothing.
+    least_shared: float
+    # For each guessed end, the most values that a column has which could take its place.
+    rival_values: dict[str, int]
+    has_varied_rival: dict[str, bool]
+
+    @classmethod
+    def after(cls, file: str, case: Case, guessed: list[str]) -> "_SecondLook":
+        least_shared = 0.0
+        is_open = bool(guessed) and (case.spare_columns or case.ends["source"].kind in MEASUREMENTS)
+        if is_open and not case.options.bipartite:
+            least_shared = _LEAST_SHARED_IF_SUSPECT if case.has_better_pair() else _LEAST_SHARED
+        return cls(
+            file,
+            {end: case.title(end) for end in case.ends},
+            case.remedy,
+            guessed,
+            case.two_kinds(),
+            least_shared,
+            {end: max((len(rival.values) for rival in case.rivals(end)), default=0) for end in guessed},
+            {end: case.has_varied_rival(end) for end in guessed},
+        )
+
+    @property
+    def is_needed(self) -> bool:
+        return self.two_kinds or self.least_shared > 0 or any(self.rival_values.values())
+
+    def is_satisfied_by(self, seen: Overlap) -> bool:
+        """Whether no further edges could raise a doubt."""
+        both_repeat = max(seen.sources, seen.targets) < seen.rows
+        return both_repeat and seen.both > max(_MOST_CODES, self.least_shared * seen.nodes)
+
+    def doubts(self, seen: Overlap) -> Iterator[str]:
+        ends = " and ".join(self.titles.values())
+        if self.two_kinds:
+            if seen.both:
+                yield f"{ends} are different kinds of thing, but equal ids became one node. Use --bipartite"
+            return
+        sizes = {"source": seen.sources, "target": seen.targets}
+        if seen.both < self.least_shared * min(sizes.values()):
+            yield (
+                f"{ends} were taken for the ends, but {'hardly any' if seen.both else 'no'} id is in both. "
+                f"{self.remedy}, or --bipartite if they are different kinds of thing"
+            )
+        for end in self.guessed:
+            size, other_size = sizes[end], sizes["target" if end == "source" else "source"]
+            taken = f"{self.titles[end]} was taken for the {end}, but that column"
+            if size <= min(_MOST_CODES, other_size / 4) and self.rival_values[end] > 2 * size:
+                yield f"{taken} has only {counted(size, 'value')}. {self.remedy}"
+            if size == seen.rows > 1.25 * other_size and self.has_varied_rival[end]:
+                yield f"{taken} never repeats a value, as if it numbered the rows. {self.remedy}"
+
+
+@dataclass
+class Judge:
+    options: InputOptions
+    content: Content
+    remarks: Remarks
+    # What each role's column was called in the first table that had names.
+    names: dict[str, str] = field(default_factory=dict)
+    _first: tuple[str, Case] | None = None
+    _second_look: _SecondLook | None = None
+    # A file whose header names its ends (True), and one whose header does not (False).
+    _headed: dict[bool, str] = field(default_factory=dict)
+
+    def roles(self, file: str, table: Description) -> Roles:
+        table = replace(table, cells=cache(table.cells))
+        roles = columns.choose(file, table, self.options, self.content, self.names)
+        if max(roles.source, roles.target) >= table.width:
+            return roles  # the reader says what is missing, and where
+        if self.content == "edges":
+            if len(roles.guessed) == 2 and doubts.has_arrows(table):
+                roles = replace(roles, target=2, guessed=())
+            self._look_at(file, Case(table, roles, self.options))
+        if roles.names and not self.names:
+            self.names = {job: name for job, column in roles.jobs().items() if (name := roles.name(column))}
+        return roles
+
+    def _require_like_headers(self, file: str, roles: Roles) -> None:
+        if roles.names:
+            self._headed[len(roles.guessed) < 2] = file
+        if len(self._headed) > 1:
+            raise InputError(
+                f"{self._headed[False]}: its header names no source and target, unlike that of {self._headed[True]}. "
+                "If it lists nodes, give it as --nodes; if not, leave it out or rename its columns."
+            )
+
+    def _look_at(self, file: str, case: Case) -> None:
+        self._require_like_headers(file, case.roles)
+        if case.table.settled:
+            return
+        if len(case.roles.guessed) == 2 and self.options.format != "edges":
+            doubts.refuse_matrix(file, case.table)
+        doubts.refuse_written_lists(file, case)
+        found = list(doubts.about_the_cells(case))
+        against_the_guess = list(islice(doubts.about_the_guess(case), 1)) if case.roles.guessed else []
+        if self._first is None:
+            self._first = file, case
+        else:
+            against_the_guess = list(doubts.about_a_shard(case, self._first[1], self._first[0])) or against_the_guess
+        for doubt in found + against_the_guess:
+            self.remarks.doubt(file, doubt)
+        if self._second_look is None or not self._second_look.is_needed:
+            still_guessed = [] if against_the_guess else list(case.roles.guessed)
+            self._second_look = _SecondLook.after(file, case, still_guessed)
+
+    @property
+    def wants_review(self) -> bool:
+        return self._second_look is not None and self._second_look.is_needed
+
+    def review(self, overlaps: Iterable[Overlap]) -> None:
+        look, seen = self._second_look, None
+        assert look is not None
+        for seen in overlaps:
+            if look.two_kinds and seen.both:
+                break
+            if look.is_satisfied_by(seen):
+                return
+        if seen is not None and (doubt := next(look.doubts(seen), None)):
+            self.remarks.doubt(look.file, doubt)

@@ -1,0 +1,57 @@
+"""One file on its way in: what every format's reader is given, and what it leaves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mmrank.options import InputOptions
+from mmrank.read.files.sources import Partitions
+from mmrank.read.meaning.columns import Roles
+from mmrank.read.meaning.declared import Claim
+from mmrank.read.meaning.description import Content, Description
+from mmrank.read.meaning.findings import Findings
+from mmrank.read.meaning.judge import Judge
+from mmrank.runtime.budget import Budget
+
+
+@dataclass
+class Reading:
+    """`earlier` is the last file that was read as a table, which guides the guesses about this one."""
+
+    options: InputOptions
+    judge: Judge
+    findings: Findings
+    budget: Budget
+    folder: Path
+    wrapping: Sequence[str] = ()
+    partitions: Partitions = ()
+    earlier: "Reading | None" = None
+    # A first line of two numbers is no count line in a shard that follows shards without one.
+    may_be_counted: bool = True
+
+    format: str = ""
+    header: Sequence[str] = ()
+    width: int = 0
+    roles: Roles | None = None
+    claim: Claim | None = None
+    # What only the rest of the file can settle.
+    undecided: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.findings.name
+
+    @property
+    def content(self) -> Content:
+        return self.judge.content
+
+    def describe(self, format: str, text: str) -> None:
+        self.format = format
+        self.findings.remarks.describe(self.name, ", ".join([*self.wrapping, text]))
+
+    def roles_in(self, table: Description) -> Roles:
+        roles = self.judge.roles(self.name, replace(table, partitions=self.partitions))
+        # A file whose partitions fail a condition is never opened.
+        conditions = {column: values for column, values in roles.conditions.items() if column >= 0}
+        self.width, self.roles = table.width, replace(roles, conditions=conditions)
+        return self.roles

@@ -1,0 +1,139 @@
+"""Reads files one after another, each in its own format. What one shows guides the guesses about the next."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mmrank.arrays.batch import Batch
+from mmrank.errors import InputError
+from mmrank.messages import Remarks
+from mmrank.options import InputOptions, refuse_options
+from mmrank.read import formats
+from mmrank.read.files.archives import DataFile, data_files
+from mmrank.read.files.signatures import refuse_foreign_binary
+from mmrank.read.files.sources import Partitions, Source
+from mmrank.read.meaning import columns
+from mmrank.read.meaning.declared import Claim, Tally, require_square
+from mmrank.read.meaning.description import Content
+from mmrank.read.meaning.findings import Findings
+from mmrank.read.meaning.judge import Judge
+from mmrank.read.meaning.reading import Reading
+from mmrank.read.text import edges
+from mmrank.read.text.opening import open_text
+from mmrank.runtime.budget import Budget
+
+_TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"
+
+
+def _batches(file: DataFile, reading: Reading) -> Iterator[Batch]:
+    asked = reading.options.format
+    binary = next((format for format in formats.BINARY if asked in format.NAMES), None)
+    binary = binary or next((format for format in formats.BINARY if format.recognises(file, reading)), None)
+    if binary is not None:
+        if reading.content == "edges":
+            refuse_options(reading.options, _TEXT_OPTIONS, f"the binary file {file.name}")
+        if asked not in (None, "edges", *binary.NAMES):
+            raise InputError(f"{file.name}: this is a binary file, and not {asked}. Leave --from out.")
+        return binary.read(file, reading)
+    refuse_foreign_binary(file.name, file.stream.peek(512))
+    text = open_text(file.stream, reading)
+    for format in formats.TEXT:
+        if asked in format.NAMES or (asked is None and format.recognises(text, reading)):
+            return format.read(text, reading)
+    return edges.read(text, reading)
+
+
+@dataclass
+class Series:
+    """The files of edges, of nodes or of seeds in one input. `current` is the one being read, or the last."""
+
+    options: InputOptions
+    content: Content
+    budget: Budget
+    folder: Path
+    remarks: Remarks
+    advance: Callable[[int], object] = lambda size: None
+    tallies: list[Tally] = field(default_factory=list)
+    files: int = 0
+    rows: int = 0
+    filtered: int = 0
+    filtered_files: int = 0
+    current: Reading | None = None
+    _last: Reading | None = None
+    _last_table: Reading | None = None
+
+    def __post_init__(self) -> None:
+        self.judge = Judge(self.options, self.content, self.remarks)
+
+    def _begin(self, name: str) -> Reading:
+        options = self.options
+        findings = Findings(name, self.remarks, options.on_bad_row == "skip", may_skip=self.content != "seeds")
+        findings.expects_integers = self.content == "edges" and options.ids == "auto"
+        self.current = Reading(options, self.judge, findings, self.budget, self.folder, earlier=self._last_table)
+        self.current.may_be_counted = not self.rows or bool(self.tallies)
+        return self.current
+
+    def _conclude(self, reading: Reading) -> None:
+        findings, claim = reading.findings, reading.claim
+        findings.conclude()
+        were_symmetric = any(tally.claim.symmetric for tally in self.tallies)
+        if self.rows and findings.rows and bool(claim and claim.symmetric) != were_symmetric:
+            raise InputError(f"{findings.name}: only some of the files are marked symmetric. Convert them apart.")
+        self.tallies += [Tally(claim, findings.rows)] if claim else []
+        self.remember(reading)
+
+    @property
+    def rows_so_far(self) -> int:
+        is_unfinished = self.current is not None and self.current is not self._last
+        return self.rows + (self.current.findings.rows if self.current and is_unfinished else 0)
+
+    def remember(self, reading: Reading) -> None:
+        self._last = reading
+        self.files += 1
+        self.rows += reading.findings.rows
+        self.filtered += reading.findings.filtered
+        if reading.roles is not None:
+            reading.earlier, self._last_table = None, reading
+
+    def _is_filtered_out(self, partitions: Partitions) -> bool:
+        keys = [key for key, _ in partitions]
+        found = ((columns.find(keys, column), allowed) for column, allowed in self.options.conditions().items())
+        is_out = any(at is not None and partitions[at][1] not in allowed for at, allowed in found)
+        self.filtered_files += is_out
+        return is_out
+
+    def read(self, source: Source) -> Generator[Batch, None, None]:
+        if self._is_filtered_out(source.partitions):
+            return
+        with source.open(self.advance) as raw:
+            packed = DataFile(raw, (), source.partitions, source.companion)
+            with closing(data_files(packed, self.folder, self.remarks)) as files:
+                for file in files:
+                    is_empty = file.arrays is None and file.companion is None and not file.stream.peek(1)
+                    if not is_empty and not self._is_filtered_out(file.partitions):
+                        reading = self._begin(file.name)
+                        reading.wrapping, reading.partitions = file.wrapping, file.partitions
+                        yield from _batches(file, reading)
+                        self._conclude(reading)
+
+    def read_object(self, name: str, value: Any) -> Generator[Batch, None, None]:
+        from mmrank.read.tables import objects, sparse
+        from mmrank.read.tables.rows import read_table
+
+        reading = self._begin(name)
+        if self.content == "nodes":
+            table = objects.nodes_table(name, value)
+        elif sparse.is_sparse_matrix(value):
+            if len(value.shape) != 2:
+                raise InputError(f"{name}: its shape is {value.shape}. A graph needs a square matrix.")
+            require_square(name, value.shape[0], value.shape[1], self.options)
+            reading.claim = Claim(name, 0, value.shape[0], base=0, binding=True, targets=value.shape[1])
+            table = sparse.sparse_table(name, value)
+        else:
+            table = objects.object_table(name, value)
+        if self.content == "edges":
+            refuse_options(self.options, f"format {_TEXT_OPTIONS}", "data in memory")
+        yield from read_table(table, reading, "object")
+        self._conclude(reading)

@@ -1,0 +1,72 @@
+"""Writes graphs in the formats that no library here writes, from their descriptions."""
+
+import random
+from itertools import groupby
+
+
+def gamma(number):
+    digits = f"{number + 1:b}"
+    return "0" * (len(digits) - 1) + digits
+
+
+def zeta(number, k):
+    number += 1
+    h = (number.bit_length() - 1) // k
+    least, width = 1 << h * k, h * k + k
+    if number >= 2 * least:
+        return "0" * h + "1" + f"{number:0{width}b}"
+    return "0" * h + "1" + (f"{number - least:0{width - 1}b}" if width > 1 else "")
+
+
+def natural(number):
+    return 2 * number if number >= 0 else -2 * number - 1
+
+
+def _blocks(earlier, targets):
+    lengths = [len(list(run)) for _, run in groupby([True, *(other in targets for other in earlier)])]
+    lengths[0] -= 1
+    return gamma(len(lengths) - 1) + "".join(gamma(length - (at > 0)) for at, length in enumerate(lengths[:-1]))
+
+
+def _runs(node, rest, least):
+    """Their bits, and the targets that are in none."""
+    runs = [[target for _, target in run] for _, run in groupby(enumerate(rest), lambda pair: pair[1] - pair[0])]
+    runs = [run for run in runs if len(run) >= least]
+    bits = gamma(len(runs))
+    for at, run in enumerate(runs):
+        bits += gamma(run[0] - runs[at - 1][-1] - 2 if at else natural(run[0] - node)) + gamma(len(run) - least)
+    return bits, sorted(set(rest).difference(*runs))
+
+
+def bvgraph(lists, window=7, least_run=4, k=3, seed=0):
+    """The .graph file and the .properties file. Each list refers to a random one in its window."""
+    rng, bits = random.Random(seed), ""
+    for node, targets in enumerate(lists):
+        bits += gamma(len(targets))
+        rest = targets
+        if targets and window:
+            back = rng.randint(0, min(window, node))
+            bits += "0" * back + "1"
+            if back:
+                bits += _blocks(lists[node - back], targets)
+                rest = sorted(set(targets) - set(lists[node - back]))
+        if rest and least_run:
+            more, rest = _runs(node, rest, least_run)
+            bits += more
+        bits += "".join(zeta(t - rest[at - 1] - 1 if at else natural(t - node), k) for at, t in enumerate(rest))
+    bits += "0" * (-len(bits) % 8)
+    properties = (
+        f"#BVGraph properties\nnodes={len(lists)}\narcs={sum(map(len, lists))}\nwindowsize={window}\nzetak={k}\n"
+        f"minintervallength={least_run}\ncompressionflags=\ngraphclass=it.unimi.dsi.webgraph.BVGraph\nversion=0\n"
+    )
+    return int(bits, 2).to_bytes(len(bits) // 8, "big"), properties
+
+
+def metis(weights, nodes, sizes=False, constraints=0, weighted=False):
+    """`weights` has both directions of each edge between nodes from 1."""
+    form = f" {sizes:d}{constraints > 0:d}{weighted:d} {constraints or ''}" if sizes or constraints or weighted else ""
+    lines = ["% made for a test", f"{nodes} {len(weights) // 2}{form}"]
+    for node in range(1, nodes + 1):
+        links = [f"{b} {weight}" if weighted else str(b) for (a, b), weight in weights.items() if a == node]
+        lines += [" ".join(["7"] * (sizes + constraints) + links)] + ["%between"] * (node == 3)
+    return "\n".join(lines) + "\n"
