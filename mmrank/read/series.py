@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from mmrank.read.files.sources import Partitions, Source
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.declared import Claim, Tally, require_square
 from mmrank.read.meaning.description import Content
+from mmrank.read.meaning.evidence import is_number
 from mmrank.read.meaning.findings import Findings
 from mmrank.read.meaning.judge import Judge
 from mmrank.read.meaning.reading import Reading
@@ -43,6 +45,13 @@ def _batches(file: DataFile, reading: Reading) -> Iterator[Batch]:
         if asked in format.NAMES or (asked is None and format.recognises(text, reading)):
             return format.read(text, reading)
     return edges.read(text, reading)
+
+
+def _typed(value: str) -> object:
+    """A folder's name is the text of a typed value, which has several spellings: `1.0` and `01`, `true` and `True`."""
+    if is_number(value) and "," not in value and "e" not in value.lower():
+        return Decimal(value)
+    return value.lower() if value.lower() in ("true", "false") else value
 
 
 @dataclass
@@ -100,7 +109,7 @@ class Series:
     def _is_filtered_out(self, partitions: Partitions) -> bool:
         keys = [key for key, _ in partitions]
         found = ((columns.find(keys, column), allowed) for column, allowed in self.options.conditions().items())
-        is_out = any(at is not None and partitions[at][1] not in allowed for at, allowed in found)
+        is_out = any(at is not None and _typed(partitions[at][1]) not in map(_typed, allowed) for at, allowed in found)
         self.filtered_files += is_out
         return is_out
 

@@ -66,6 +66,11 @@ FOLDERS = {
         {"where": "day=a/b"},
     ),
     "a weight in the partition": ({"w=2/0": "src,dst\n1,2\n", "w=3/0": '{"src": 2, "dst": 3}\n'}, {"weight": "w"}),
+    "a partition named like an end": ({"source=web/0": "user,target\n1,2\n2,3\n"}, {}),
+    "partitions named like both": ({"from=2020-01/to=2020-02/0": "1,2\n2,3\n"}, {}),
+    "the source by option": ({"u=1/0": {"v": [2], "w": [0.5]}, "u=2/0": {"v": [3], "w": [1.5]}}, {"source": "u"}),
+    "typed partitions": ({"f=true/x=1.0/0": "1 2\n2 3\n", "f=false/x=1.0/0": "7 8\n"}, {"where": {"f": True, "x": 1}}),
+    "an index from dask": ({"0": {"u": [1, 2], "v": [2, 3], "__null_dask_index__": [2, 9]}}, {}),
     "a count for each": ({"0": "# Nodes: 3 Edges: 1\n1 2\n", "1": "2 3\n"}, {}),
     "the whole count in each": ({"0": "# Nodes: 3 Edges: 2\n1 2\n", "1": "# Nodes: 3 Edges: 2\n2 3\n"}, {}),
 }

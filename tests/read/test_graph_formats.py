@@ -168,6 +168,9 @@ CSR = {"data": np.ones(4), "indices": EDGES[:, 1], "indptr": [0, 2, 3, 4], "shap
     [
         {"anything": EDGES},
         {"x": np.ones((3, 5)), "edge_index": EDGES.T},
+        {"edges": EDGES, "y": [1]},
+        {"edge_index": EDGES.T.copy(), "y": [1]},
+        {"data": np.ones(4, int), "col": EDGES[:, 1], "row": EDGES[:, 0]},
         {"dst": EDGES[:, 1], "src": EDGES[:, 0]},
         {f"adj_{key}": value for key, value in CSR.items()} | {"labels": np.array([None])},
         {"format": "coo", "coords": EDGES.T.copy(), "data": np.ones(4), "shape": [3, 3]},
@@ -194,3 +197,9 @@ def test_a_sparse_file_that_is_wrong(change, words):
     np.savez("g.npz", **CSR | change)
     with pytest.raises(mmrank.InputError, match=words):
         mmrank.convert("g.npz")
+
+
+def test_an_edge_index_with_weights_and_a_count_of_nodes():
+    np.savez("g.npz", edge_index=EDGES.T, edge_weight=[1, 2, 3, 4], num_nodes=9)
+    graph = mmrank.convert("g.npz", weight="edge_weight", strict=True)
+    assert (list(edges_of(graph).values()), graph.num_nodes) == ([1, 2, 3, 4], 9)

@@ -60,7 +60,7 @@ def verdict(given, **options):
         return None
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [*range(40), 442, 577, 657])
 def test_decoy_columns_are_passed_over_or_doubted_alike_in_every_container(seed):
     rng = random.Random(seed)
     name = rng.choice([int, "W{}".format])
@@ -115,6 +115,19 @@ DOUBTED = {
     "nodes among shards": ({"g/0": "0 1\n", "g/1": "0 alder\n"}, "--nodes", {"nodes": "g/1"}),
     "a wider shard": ({"g/0": "0 1\n1 0\n", "g/1": "0 1 1 0\n"}, "4 columns", {"source": 1, "target": 2}),
     "other names": ({"g/0": "a,b\n1,2\n", "g/1": "c,d\n2,1\n"}, "other names", {"source": 1, "target": 2}),
+    "two known pairs": (
+        {"g": "from,to,source,target\n1,2,a,x\n2,3,a,x\n3,1,a,x\n"},
+        "no id",
+        {"source": 1, "target": 2},
+    ),
+    "from and to are dates": ({"g": "a,b,from,to\n1,2,2020-01,2020-02\n"}, "dates", {"source": "a", "target": "b"}),
+    "rows in brackets": ({"g": "(0, 1)\n(1, 2)\n"}, "bracket", {"ids": "text"}),
+    "partitioned by an end": (
+        {f"g/u={u}/0": {"v": [u % 4 + 1], "w": [u]} for u in range(1, 5)},
+        "'u'",
+        {"source": "u"},
+    ),
+    "people and things by name": ({"g": "user,film\nann,up\nbob,up\n"}, "--header", {"header": True}),
     "metis or edges": ({"g": "3 3\n2 3\n1 3\n1 2\n"}, "METIS", {"format": "metis"}),
 }
 

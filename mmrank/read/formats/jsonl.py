@@ -1,6 +1,7 @@
 """JSON Lines: an object or an array on each line. A field inside another is named with dots, as in `paper.id`."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -18,6 +19,7 @@ from mmrank.read.meaning.checks import CheckedRows, Mask, Numbers, RowChecker, w
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import SAMPLE_ROWS, Description
 from mmrank.read.meaning.reading import Reading
+from mmrank.read.text import preamble
 from mmrank.read.text.blocks import Block, parsed_lines
 from mmrank.read.text.delimited import in_utf8
 from mmrank.read.text.opening import Text
@@ -26,6 +28,7 @@ from mmrank.runtime.parallel import Buffers
 NAMES = ("jsonl",)
 # An index of words, as OpenAlex has for abstracts, would make a column of every word.
 _MOST_INNER_FIELDS = 64
+_MOST_ITEMS = 4096
 _MALFORMED = f"this is not one whole JSON object or array, nested at most {MAX_JSON_DEPTH} deep. Correct it"
 
 
@@ -49,6 +52,7 @@ def recognises(text: Text, reading: Reading) -> bool:
     if not first:
         return False
     named = isinstance(first, dict) and columns.is_known_header(list(first), reading.content)
+    named = named and not any(isinstance(value, dict) for value in list(first.values())[:2])
     return bool(more) or named or reading.options.source is not None or reading.earlier is not None
 
 
@@ -69,11 +73,13 @@ def describe(text: Text) -> Description:
     rows: list[dict[str, str]] = []
     in_lists: set[str] = set()
     for record in records:
-        fields = record if isinstance(record, dict) else {str(at): item for at, item in enumerate(record[:4096])}
+        fields = record if isinstance(record, dict) else {str(at): item for at, item in enumerate(record[:_MOST_ITEMS])}
         leaves = list(_leaves(fields, "", False, 0))
         rows.append({path: cell for path, cell, _ in leaves})
         in_lists.update(path for path, _, in_list in leaves if in_list)
     paths = list(dict.fromkeys(path for row in rows for path in row))
+    if by_position:
+        paths = [str(at) for at in range(Counter(map(len, records)).most_common(1)[0][0])][:_MOST_ITEMS]
     lists = {column for column, path in enumerate(paths) if path in in_lists}
     return Description(
         [] if by_position else paths, len(paths), lambda at: [row.get(paths[at], "") for row in rows], lists
@@ -106,6 +112,8 @@ class _Column:
 
 @dataclass(frozen=True)
 class _Parser:
+    """`paths` are those of the columns that are used, then perhaps that of an item which no row should have."""
+
     roles: Roles
     paths: Longs
     has_lists: bool
@@ -159,6 +167,8 @@ class _Parser:
         shapes = RowChecker(lines[:rows], block.first_line)
         shapes.checked.events |= events
         shapes.reject(malformed[:rows] > 0, lambda _: _MALFORMED)
+        is_longer = np.bincount(facts[facts[:, values.SLOT] == len(found), values.ROW], minlength=rows) > 0
+        shapes.reject(is_longer, lambda _: "the row has more items than others. If they mean nothing, give --target")
         targets = found.get(roles.target) or found[roles.source]
         self._check_shapes(shapes, found, targets)
         shapes.checked.rows = shapes.checked.bad
@@ -174,24 +184,40 @@ class _Parser:
         return parts
 
 
-def _paths(names: Sequence[str], used: list[int]) -> Longs:
-    if not names:
-        return np.array([-1 - position for position in used], np.int64)
-    spelled = (np.frombuffer(names[column].encode(errors="replace"), np.uint8) for column in used)
-    return np.array([values.path_of(name) for name in spelled], np.int64)
+def _take_header(text: Text, reading: Reading) -> list[str] | None:
+    """If the rows are arrays, the names in any first one that is a header. None if they are objects."""
+    first = next(_first_records(text, SAMPLE_ROWS), None)
+    if not isinstance(first, list):
+        refuse_options(reading.options, "header", f"the JSON objects in {reading.name}")
+        return None
+    names, wanted = [str(name) for name in first], reading.options.header
+    if not (columns.is_known_header(names, reading.content) if wanted is None else wanted):
+        return []
+    preamble.skip_lines(text.stream)
+    return names
+
+
+def _path(names: Sequence[str] | None, column: int) -> int:
+    if names is None:
+        return -1 - column
+    return values.path_of(np.frombuffer(names[column].encode(errors="replace"), np.uint8))
 
 
 def read(text: Text, reading: Reading) -> Iterator[Batch]:
-    refuse_options(reading.options, "delimiter header quotes", f"the JSON Lines file {reading.name}")
-    table = describe(text)
+    options = reading.options
+    refuse_options(options, "delimiter quotes", f"the JSON Lines file {reading.name}")
+    header, table = _take_header(text, reading), describe(text)
     if not table.width:
         raise reading.findings.error(text.stream.line, _MALFORMED + ", or check --from")
-    roles = reading.roles_in(table)
+    roles = reading.roles_in(replace(table, names=header[: table.width]) if header else table)
     if max(roles.source, roles.target) >= table.width or not roles.used():
         raise reading.findings.error(
             text.stream.line, "there is no second field, and an edge needs two. Check the input"
         )
     reading.describe("jsonl", f"JSON Lines; {roles}")
-    parser = _Parser(roles, _paths(table.names, roles.used()), roles.target in table.lists, reading.options.decimal)
+    paths = [_path(table.names if header is None else None, column) for column in roles.used()]
+    if header is not None and options.target is None and reading.content == "edges":
+        paths.append(_path(None, max(table.width, max(roles.used()) + 1)))
+    parser = _Parser(roles, np.array(paths, np.int64), roles.target in table.lists, options.decimal)
     for parts in parsed_lines(text.stream, parser.parse, reading.budget):
         yield from filter(len, map(reading.findings.absorb, parts))

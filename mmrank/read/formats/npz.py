@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,6 +59,13 @@ class _Arrays:
         with as_bad_input(self.name, "npz"):
             return npy_header(self.name, stream), stream
 
+    def shape_of(self, key: str) -> tuple[int, ...]:
+        """Empty for an array that cannot be read, since it may not be needed."""
+        try:
+            return self.opened(key)[0].shape
+        except InputError:
+            return ()
+
     def taker(self, key: str, skip: int = 0) -> "Take":
         """The values in the order that they are stored, after the first `skip`."""
         header, stream = self.opened(key)
@@ -79,7 +87,7 @@ class _Arrays:
             skip -= len(skipped)
         return take
 
-    def shape(self, key: str) -> tuple[int, int]:
+    def matrix_shape(self, key: str) -> tuple[int, int]:
         found = self.taker(key)(3)
         if len(found) != 2 or found.dtype.kind not in "iu" or found.min() < 0:
             raise InputError(f"{self.name}: the sparse array is not a matrix. Save one with two dimensions.")
@@ -112,16 +120,54 @@ def _entries(arrays: _Arrays, prefix: str) -> Callable[[int], Iterator["Entries"
     return entries
 
 
+def _ends_in(arrays: _Arrays, key: str) -> tuple[int, list[Callable[[], "Take"]]]:
+    """How many edges an array of shape (2, edges) or (edges, 2) has, and what opens each of its ends."""
+    from mmrank.read.tables import sparse
+
+    shape, by_column, _ = arrays.opened(key)[0]
+    if len(shape) != 2 or 2 not in shape:
+        raise InputError(f"{arrays.name}: {quoted(key)} has the shape {shape}. Save it as (2, edges) or (edges, 2).")
+    ends_first = shape[0] == 2 and (shape[1] != 2 or key == "edge_index")
+    count = shape[ends_first]
+
+    def opened(end: int) -> "Take":
+        if ends_first != by_column:
+            return sparse.first(count, arrays.taker(key, skip=end * count))
+        take = arrays.taker(key)
+        return lambda rows: take(2 * rows)[end::2]
+
+    return count, [partial(opened, 0), partial(opened, 1)]
+
+
 def _columns_table(arrays: _Arrays) -> "Table":
     from mmrank.read.tables.objects import converted
     from mmrank.read.tables.rows import Table
 
+    shapes = {key: arrays.shape_of(key) for key in arrays.keys}
+    columns: dict[str, Callable[[], Take]] = {}
+    if key := next((key for key in _EDGE_ARRAYS if key in shapes), None):
+        count, (columns["source"], columns["target"]) = _ends_in(arrays, key)
+    elif {"row", "col"} <= set(shapes) and shapes["row"] == shapes["col"]:
+        count = math.prod(shapes.pop("row"))
+        columns = {"source": partial(arrays.taker, "row"), "target": partial(arrays.taker, "col")}
+    elif len(set(shapes.values())) == 1 and len(shape := shapes[arrays.keys[0]]) == 1:
+        count = shape[0]
+    else:
+        raise InputError(
+            f"{arrays.name}: its arrays ({listed([quoted(key) for key in shapes], 5)}) are neither a sparse matrix nor "
+            "the columns of a table. Unpack it, and name those with edges."
+        )
+    columns |= {key: partial(arrays.taker, key) for key in shapes if shapes[key] == (count,) and key not in columns}
+    openers = list(columns.values())
+
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
-        takers = [arrays.taker(arrays.keys[column]) for column in used]
+        takers = [openers[column]() for column in used]
         while len((found := [take(rows) for take in takers])[0]):
+            if len({len(values) for values in found}) > 1:
+                raise InputError(f"{arrays.name}: its arrays differ in length. Save it again.")
             yield [converted(arrays.name, values) for values in found]
 
-    return Table("an array for each column", arrays.keys, len(arrays.keys), chunks)
+    return Table("an array for each column", list(columns), len(columns), chunks)
 
 
 def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
@@ -135,17 +181,10 @@ def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
     arrays = _Arrays(file.name, file.arrays)
     for prefix in _PREFIXES:
         if {f"{prefix}shape", f"{prefix}data"} <= set(arrays.keys):
-            rows, columns = arrays.shape(f"{prefix}shape")
+            rows, columns = arrays.matrix_shape(f"{prefix}shape")
             require_square(file.name, rows, columns, reading.options)
             reading.claim = Claim(file.name, 0, rows, base=0, binding=True, targets=columns)
             return read_table(matrix_table(file.name, _entries(arrays, prefix)), reading, "npz")
-    if key := next((key for key in _EDGE_ARRAYS if key in arrays.keys), None):
-        reading.wrapping = [*reading.wrapping, f"the array {quoted(key)}"]
-        return typed.read(DataFile(arrays.stream(key)), reading)
-    shapes = {arrays.opened(key)[0].shape for key in arrays.keys}
-    if len(shapes) == 1 and len(next(iter(shapes))) == 1:
-        return read_table(_columns_table(arrays), reading, "npz")
-    raise InputError(
-        f"{file.name}: its arrays ({listed([quoted(key) for key in arrays.keys], 5)}) are neither a sparse matrix nor "
-        "the columns of a table. Unpack it, and name those with edges."
-    )
+    if "num_nodes" in arrays.keys and (counts := arrays.taker("num_nodes")(2)).dtype.kind in "iu" and len(counts) == 1:
+        reading.claim = Claim(file.name, 0, max(int(counts[0]), 0), base=0)
+    return read_table(_columns_table(arrays), reading, "npz")

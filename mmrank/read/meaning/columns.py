@@ -32,6 +32,11 @@ _NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page"
 _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
 _FIELD_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
 _NODE_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes", "name", "url")
+_PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
+_THINGS = re.compile(
+    r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
+    r"s?(id|idx|index)?"
+)
 _WEIGHT_NAMES = ("weight", "score", "value")
 
 
@@ -93,12 +98,23 @@ def is_known_header(names: Sequence[str], content: Content) -> bool:
     return _known(names[: 1 if content == "nodes" else 2], _NODE_NAMES) is not None
 
 
+def are_people_and_things(names: Sequence[str]) -> bool:
+    words = [plain(name) for name in names]
+    return any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
+
+
+def is_a_fields_own_pair(names: Sequence[str]) -> bool:
+    """Whether these are ends only in some fields: elsewhere a `subject` or a `head` is just an attribute."""
+    return any(source in plain(names[0]) and target in plain(names[1]) for source, target in _FIELD_PAIRS)
+
+
 def looks_like_header(names: Sequence[str]) -> bool:
     """Whether a row that was taken for an edge has a word that headers often have."""
     telling = "source|target|src|dst|dest|from|node|vertex|citing|cited|parent|child|follow|sender|recipient|receiver"
     pattern = f"({telling}|weight|origin|caller|callee|head|tail)(s|ination|e[erd])?(id|name|url)?[ab]?|to|id|url|page"
     words = [plain(name) for name in names]
-    return any(re.fullmatch(pattern, name) for name in words) or words[:2] in (["id1", "id2"], ["u", "v"])
+    is_usual_pair = words[:2] in (["id1", "id2"], ["u", "v"]) or are_people_and_things(names[:2])
+    return is_usual_pair or any(re.fullmatch(pattern, name) for name in words)
 
 
 def named_columns(options: InputOptions, content: Content) -> list[str]:
@@ -191,7 +207,8 @@ def _are_numbered_twins(names: Sequence[str]) -> bool:
 def _usual_ends(table: Description, weight: int | None, earlier: Mapping[str, str]) -> tuple[Sequence[int], bool]:
     """The columns to take where the user names none, and whether that is more than a guess."""
     names = _all_names(table)
-    if known := known_ends(table.names) or known_ends(names):
+    known = known_ends(table.names) or known_ends(names)
+    if known and min(known) < table.width:
         return [_column_at(table, position) for position in known], True
     bound = [find(names, earlier[end]) if end in earlier else None for end in ("source", "target")]
     if bound[0] is not None and bound[1] is not None and bound[0] != bound[1]:
@@ -216,6 +233,8 @@ def choose(file: str, table: Description, options: InputOptions, content: Conten
     if content == "edges":
         usual, certain = _usual_ends(table, weight, earlier)
         guessed = [end for end, given in (("source", source), ("target", target)) if given is None and not certain]
+        if guessed and min(source or 0, target or 0) < 0:  # a partition is one end, so the first column is the other
+            usual = [next(column for column in usual if column >= 0)] * 2
         source = source if source is not None else usual[0] if usual[0] != target else usual[1]
         target = target if target is not None else usual[1] if usual[1] != source else usual[0]
     else:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 
 from mmrank.errors import InputError
 from mmrank.messages import quoted
@@ -14,16 +15,14 @@ from mmrank.read.meaning.description import SAMPLE_ROWS, Description
 from mmrank.read.meaning.evidence import MEASUREMENTS, Evidence, is_number
 
 _ARROWS = {"->", "-->", "=>", "--", "→"}
+_TRUTHS = {"": "0", "false": "0", "true": "1"}
 _ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
 _ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk")
-_PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
-_THINGS = re.compile(
-    r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
-    r"s?(id|idx|index)?"
-)
 _LISTS_NODES = "each row has a number and a name"
 # Each column that is looked at is read, so the far end of a wide table is not.
 _MOST_RIVALS = 30
+# Columns that have this much of their first values in common draw on the same ids.
+_CLEARLY_SHARED = 0.1
 
 
 def has_arrows(table: Description) -> bool:
@@ -36,16 +35,16 @@ def _is_matrix(table: Description, skipped: int) -> bool:
     if size < 2 or len(first) != min(size, SAMPLE_ROWS):
         return False
     square = [table.cells(skipped + at) for at in range(min(len(first), _MOST_RIVALS))]
-    if not all(is_number(cell) or cell.lower() in ("", "true", "false") for cells in square for cell in cells):
+    if not all(is_number(cell) or cell.lower() in _TRUTHS for cells in square for cell in cells):
         return False
     labels, names = first if skipped else table.row_labels, table.names[skipped : skipped + len(first)]
     # pandas numbers both its rows and its columns from 0, and three edges with weights are a square too.
     numbered = list(names) in ([], [str(at) for at in range(len(first))])
     if labels and list(labels) == list(names) and (skipped or not numbered or size > 3):
         return True
-    zeros = ("", "0", "0.0", "false", "False")
-    binary = all(cell in (*zeros, "1", "1.0", "true", "True") for cells in square for cell in cells)
-    hollow = all(cells[at] in zeros for at, cells in enumerate(square))
+    numbers = [[_TRUTHS.get(cell.lower()) or cell.replace(",", ".") for cell in cells] for cells in square]
+    binary = all(float(number) in (0, 1) for column in numbers for number in column)
+    hollow = all(float(column[at]) == 0 for at, column in enumerate(numbers))
     return not skipped and ((binary and size > 2) or (hollow and size > (3 if numbered else 2)))
 
 
@@ -80,8 +79,16 @@ class Case:
         return self.roles.title(getattr(self.roles, end))
 
     @property
+    def both_taken(self) -> str:
+        return f"{self.title('source')} and {self.title('target')} were taken for the ends"
+
+    @property
+    def is_settled_by_names(self) -> bool:
+        return not self.roles.guessed and self.options.source is None and self.options.target is None
+
+    @property
     def remedy(self) -> str:
-        return "Give " + " and ".join(f"--{end}" for end in self.roles.guessed)
+        return "Give " + " and ".join(f"--{end}" for end in self.ends if getattr(self.options, end) is None)
 
     @cached_property
     def spare_columns(self) -> dict[int, Evidence]:
@@ -103,20 +110,36 @@ class Case:
     def has_varied_rival(self, end: str) -> bool:
         return any(not rival.is_code and len(rival.values) > 1 for rival in self.rivals(end))
 
+    def linked_spares(self) -> list[Evidence]:
+        """The spare columns that seem to draw on the same ids as another."""
+        spare = [evidence for evidence in self.spare_columns.values() if evidence.kind not in MEASUREMENTS]
+        return [a for a, b in permutations(spare, 2) if a.shared_with(b) > _CLEARLY_SHARED and a.cells != b.cells]
+
     def has_better_pair(self) -> bool:
         """Whether some other two columns share clearly more of their values than the ends do."""
         own = self.ends["source"].shared_with(self.ends["target"])
         spare = [evidence for evidence in self.spare_columns.values() if not evidence.is_code]
         others = [*self.ends.values(), *spare]
-        return any(a is not b and len(a.values) > 1 and a.shared_with(b) > 2 * own + 0.1 for a in spare for b in others)
+        return any(
+            a is not b and len(a.values) > 1 and a.shared_with(b) > 2 * own + _CLEARLY_SHARED
+            for a in spare
+            for b in others
+        )
 
     def two_kinds(self) -> bool:
         """Whether the names say that the ends are different kinds of thing."""
         names = [self.roles.name(self.roles.source), self.roles.name(self.roles.target)]
         spaces = {found[1] for name in names if (found := _ID_SPACE.search(name))}
-        words = [columns.plain(name) for name in names]
-        people_and_things = any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
-        return not self.options.bipartite and (len(spaces) > 1 or people_and_things)
+        return not self.options.bipartite and (len(spaces) > 1 or columns.are_people_and_things(names))
+
+    def has_a_pair_to_spare(self) -> bool:
+        """Whether the ends share nothing so far, while the first two columns or another well-known pair do."""
+        if self.ends["source"].shared_with(self.ends["target"]):
+            return False
+        spare = self.spare_columns
+        rival = columns.known_ends([name if at in spare else "" for at, name in enumerate(self.table.names)])
+        pairs = [(spare[a], spare[b]) for a, b in ((0, 1), rival or (0, 1)) if a in spare and b in spare]
+        return any(a.kind not in MEASUREMENTS and not a.is_code and a.shared_with(b) > 0 for a, b in pairs)
 
     def lists_nodes(self, least_rows: int) -> bool:
         """Whether the rows are numbers with a name each."""
@@ -136,7 +159,7 @@ def refuse_written_lists(file: str, case: Case) -> None:
 
 
 def about_the_cells(case: Case) -> Iterator[str]:
-    """Doubts that hold however the ends were chosen."""
+    """Doubts that hold even if the ends are no guess."""
     table, options = case.table, case.options
     for end, evidence in case.ends.items():
         if options.ids != "text" and (cell := evidence.joined_ids(case.other_end(end))):
@@ -144,6 +167,12 @@ def about_the_cells(case: Case) -> Iterator[str]:
                 f"{quoted(cell)} in {case.title(end)} was read as one id, but looks like a list. Save a row for each "
                 "item; if it is one id, use --ids text"
             )
+    source, target = case.ends.values()
+    opens = all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.cells)
+    if source.cells and opens and options.ids != "text":
+        yield f"{quoted(source.cells[0])} has a bracket that goes round the row. Remove those, or use --ids text"
+    if source.kind == target.kind == "dates" and case.is_settled_by_names and case.spare_columns:
+        yield f"{case.both_taken}, but hold dates. {case.remedy}"
     kind = columns.find(table.names, "type")
     if kind is not None and not options.undirected and "Undirected" in table.cells(kind):
         yield "rows of type Undirected were read as directed. If all edges run both ways, use --undirected"
@@ -169,7 +198,8 @@ def _about_one_end(case: Case, end: str) -> Iterator[str]:
     taken = f"{case.title(end)} was taken for the {end}, but that column"
     if this.kind in MEASUREMENTS and this.kind != other.kind:
         yield f"{taken} holds {this.kind}. {case.remedy}"
-    if this.is_code and any(len(rival.values) > 2 * len(this.values) for rival in case.rivals(end)):
+    rivals = [*case.rivals(end), *case.linked_spares()] if this.is_code else []
+    if any(len(rival.values) > 2 * len(this.values) for rival in rivals):
         yield f"{taken} has only {len(this.values)} values in its first rows. {case.remedy}"
     if this.counts_rows and not other.counts_rows and case.has_varied_rival(end) and case.has_better_pair():
         yield f"{taken} counts the rows. {case.remedy}"
@@ -186,10 +216,7 @@ def about_the_guess(case: Case) -> Iterator[str]:
     if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
         yield f"{_LISTS_NODES}. If these are nodes, give the file as --nodes; if edges, {_lower(case.remedy)}"
     if case.spare_columns and not source.is_like(target) and "nothing" not in (source.kind, target.kind):
-        yield (
-            f"{case.title('source')} and {case.title('target')} were taken for the ends, but one column holds "
-            f"{source.kind} and the other {target.kind}. {case.remedy}"
-        )
+        yield (f"{case.both_taken}, but one column holds {source.kind} and the other {target.kind}. {case.remedy}")
 
 
 def _lower(sentence: str) -> str:

@@ -1,23 +1,24 @@
 """Gives the columns of every table in an input their roles, and says how far that is a guess.
 
-A guess is never changed on the strength of the values, since the same file must always give the same graph. The
-first look is at a table's first rows. A sorted file's may show nothing, so the second look is at all the edges.
+A guess is the first two columns, whatever the values: they only raise doubts. The first look is at a table's first
+rows. A sorted file's may show nothing, so the second look is at all the edges.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 
 from mmrank.arrays.batch import Overlap
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns, doubts
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import Content, Description
 from mmrank.read.meaning.doubts import Case
-from mmrank.read.meaning.evidence import MEASUREMENTS
+from mmrank.read.meaning.evidence import MEASUREMENTS, Evidence
 
 # The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
 _LEAST_SHARED = 0.01
@@ -25,6 +26,7 @@ _LEAST_SHARED = 0.01
 _LEAST_SHARED_IF_SUSPECT = 0.25
 # An end with no more values than this, and a quarter as many as the other, may be a status or a type.
 _MOST_CODES = 64
+_FILING_KEY = re.compile(r"year|month|week|day|hour|date|dt|(part|partition|shard|bucket|batch|chunk)(id|no)?")
 
 
 @dataclass
@@ -38,8 +40,8 @@ class _SecondLook:
     two_kinds: bool
     # Zero if the ends are settled, so that they need share nothing.
     least_shared: float
-    # For each guessed end, the most values that a column has which could take its place.
-    rival_values: dict[str, int]
+    # For each guessed end, how many values each column has that could take its place, the most first.
+    rival_values: dict[str, list[int]]
     has_varied_rival: dict[str, bool]
 
     @classmethod
@@ -48,6 +50,8 @@ class _SecondLook:
         is_open = bool(guessed) and (case.spare_columns or case.ends["source"].kind in MEASUREMENTS)
         if is_open and not case.options.bipartite:
             least_shared = _LEAST_SHARED_IF_SUSPECT if case.has_better_pair() else _LEAST_SHARED
+        elif case.is_settled_by_names and not case.options.bipartite and case.has_a_pair_to_spare():
+            least_shared = _LEAST_SHARED
         return cls(
             file,
             {end: case.title(end) for end in case.ends},
@@ -55,7 +59,7 @@ class _SecondLook:
             guessed,
             case.two_kinds(),
             least_shared,
-            {end: max((len(rival.values) for rival in case.rivals(end)), default=0) for end in guessed},
+            {end: sorted((len(rival.values) for rival in case.rivals(end)), reverse=True) for end in guessed},
             {end: case.has_varied_rival(end) for end in guessed},
         )
 
@@ -83,7 +87,8 @@ class _SecondLook:
         for end in self.guessed:
             size, other_size = sizes[end], sizes["target" if end == "source" else "source"]
             taken = f"{self.titles[end]} was taken for the {end}, but that column"
-            if size <= min(_MOST_CODES, other_size / 4) and self.rival_values[end] > 2 * size:
+            richer = sum(values > 2 * size for values in self.rival_values[end])
+            if size <= _MOST_CODES and (richer > 1 or (richer and size <= other_size / 4)):
                 yield f"{taken} has only {counted(size, 'value')}. {self.remedy}"
             if size == seen.rows > 1.25 * other_size and self.has_varied_rival[end]:
                 yield f"{taken} never repeats a value, as if it numbered the rows. {self.remedy}"
@@ -98,6 +103,9 @@ class Judge:
     names: dict[str, str] = field(default_factory=dict)
     _first: tuple[str, Case] | None = None
     _second_look: _SecondLook | None = None
+    _prefers_position: bool = False
+    # The values of each partition that is like the ends.
+    _partition_values: dict[str, set[str]] = field(default_factory=dict)
     # A file whose header names its ends (True), and one whose header does not (False).
     _headed: dict[bool, str] = field(default_factory=dict)
 
@@ -109,10 +117,34 @@ class Judge:
         if self.content == "edges":
             if len(roles.guessed) == 2 and doubts.has_arrows(table):
                 roles = replace(roles, target=2, guessed=())
+            if self._first is None:
+                self._prefers_position = self._names_mislead(Case(table, roles, self.options))
+            if self._prefers_position:
+                roles = replace(roles, source=0, target=1, guessed=("source", "target"))
             self._look_at(file, Case(table, roles, self.options))
         if roles.names and not self.names:
             self.names = {job: name for job, column in roles.jobs().items() if (name := roles.name(column))}
         return roles
+
+    def _names_mislead(self, case: Case) -> bool:
+        """Whether the first two columns are plainly the ends, though a partition or an attribute is named like one."""
+        roles, table = case.roles, case.table
+        names = roles.name(roles.source), roles.name(roles.target)
+        is_weak = min(roles.source, roles.target) < 0 or (columns.is_a_fields_own_pair(names) and roles.source > 1)
+        if not (is_weak and case.is_settled_by_names and table.width > 1) or roles.weight in (0, 1):
+            return False
+        first, second = Evidence(table.cells(0)), Evidence(table.cells(1))
+        are_ids = first.kind not in MEASUREMENTS and not first.is_code and not second.is_code
+        are_unlike = not case.ends["source"].is_like(case.ends["target"])
+        own = case.ends["source"].shared_with(case.ends["target"])
+        by_values = min(roles.source, roles.target) >= 0 and not own and first.shared_with(second) > 0
+        return are_ids and first.is_like(second) and (are_unlike or by_values)
+
+    def _count_partitions(self, case: Case) -> None:
+        for column, (key, value) in enumerate(case.roles.partitions, -len(case.roles.partitions)):
+            is_spare = column in case.spare_columns and not _FILING_KEY.fullmatch(columns.plain(key))
+            if is_spare and case.spare_columns[column].is_like(case.ends["source"]):
+                self._partition_values.setdefault(key, set()).add(value)
 
     def _require_like_headers(self, file: str, roles: Roles) -> None:
         if roles.names:
@@ -132,6 +164,8 @@ class Judge:
         doubts.refuse_written_lists(file, case)
         found = list(doubts.about_the_cells(case))
         against_the_guess = list(islice(doubts.about_the_guess(case), 1)) if case.roles.guessed else []
+        if case.roles.guessed:
+            self._count_partitions(case)
         if self._first is None:
             self._first = file, case
         else:
@@ -152,7 +186,14 @@ class Judge:
         for seen in overlaps:
             if look.two_kinds and seen.both:
                 break
-            if look.is_satisfied_by(seen):
+            if look.is_satisfied_by(seen) and all(seen.sources > 2 * len(v) for v in self._partition_values.values()):
                 return
-        if seen is not None and (doubt := next(look.doubts(seen), None)):
+        if seen is None:
+            return
+        by_partition = (
+            f"the partition {quoted(key)} has about a value for each node, but is no end. {look.remedy}"
+            for key, values in self._partition_values.items()
+            if len(values) > max(2, seen.sources / 2)
+        )
+        if doubt := next(chain(look.doubts(seen), by_partition), None):
             self.remarks.doubt(look.file, doubt)

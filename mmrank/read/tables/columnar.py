@@ -25,7 +25,7 @@ _PROBED_ROWS = 256
 def _table(kind: str, schema: Any, chunks: Any) -> Table:
     """pandas saves a frame's index as the last columns."""
     names = schema.names
-    while len(names) > 1 and names[-1].startswith("__index_level_"):
+    while len(names) > 1 and names[-1].startswith(("__index_level_", "__null_dask_index__")):
         names = names[:-1]
     index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in names]
     table = Table(kind, names, len(names), chunks, index_names)

@@ -27,6 +27,7 @@ DOUBLE_COLON = "\x02"
 _MOST_COLUMNS = 4096
 _DECIMAL_COMMA = re.compile(r"([^\s,|]+[ |]+){2}\d+(,\d+)?")
 _QUOTED_HEADER = re.compile(rb'([^\t\r\n]*[\r\n]){0,9}"[^"\r\n]*"\t"')  # perhaps below a title
+_DICTIONARY = re.compile(r"\{('.*)?\}")
 _TWO_NUMBERS = re.compile(r"\d+ +\d+")
 
 
@@ -160,6 +161,11 @@ def _merit(dialect: Dialect, rows: list[Row], content: Content) -> tuple[float, 
     numeric = _share([len(row.fields) > 1 and all(map(is_integer, row.fields[:ids])) for row in rows[len(rows) > 1 :]])
     if dialect.delimiter == _COMMA and all(_DECIMAL_COMMA.fullmatch(",".join(row.fields)) for row in rows):
         return (0, 0, 0, splitting)
+    # NetworkX writes attributes as a dictionary, with commas in it.
+    if dialect.delimiter == BLANKS and all(
+        len(row.fields) == 3 and _DICTIONARY.fullmatch(row.fields[2]) for row in rows
+    ):
+        return (1, header >= 0, True, True)
     width = usual_width(rows)
     even = dialect.delimiter != BLANKS or _share([len(row.fields) == width for row in rows]) == 1
     return (1, header >= 0, numeric > 0.9, splitting > 0.9 and even)

@@ -1,5 +1,6 @@
 """Finds where a table's rows begin, and whether a header comes before them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -75,6 +76,18 @@ def _heads_an_index(first: Row, rest: Sequence[Row]) -> bool:
     return bool(first.fields[0]) or numbered or labels_rows or not (recurs or any(map(is_number, names)))
 
 
+def _has_default_names(first: Row, rest: Sequence[Row]) -> bool:
+    """pandas calls unnamed columns 0, 1, 2, and R calls them V1, V2, V3. Either could also be an edge."""
+    width, cells = len(first.fields), {cell for row in rest for cell in row.fields}
+    if width < 2 or len(rest) < 2:
+        return False
+    if first.fields == [f"V{at + 1}" for at in range(width)]:
+        return not any(re.fullmatch(r"V\d+", cell) for cell in cells)
+    above_names = not any(is_number(cell) for row in rest for cell in row.fields[:2])
+    above_a_square = width > 2 and len(rest) == width and (width > 3 or cells <= {"0", "1"})
+    return first.fields == [str(at) for at in range(width)] and (above_names or above_a_square or width > 8)
+
+
 def _words_over_numbers(rows: list[Row], first: int, ends: int) -> Top | None:
     """Any rows of words before the last are a title."""
     wordy = next((at for at, row in enumerate(rows) if not row.marked and all(map(is_number, row.fields[:ends]))), 0)
@@ -110,7 +123,7 @@ def find_top(rows: list[Row], reading: Reading, last_comment: str) -> Top:
         return headed
     if earlier is not None and not earlier.header:
         return Top()
-    if _heads_an_index(rows[first], rows[first + 1 :]):
+    if _heads_an_index(rows[first], rows[first + 1 :]) or _has_default_names(rows[first], rows[first + 1 :]):
         return headed
     if top := _words_over_numbers(rows, first, ends=2 if reading.content == "edges" else 1):
         return top
@@ -146,10 +159,11 @@ def doubts_about(top: Top, rows: Sequence[Row], roles: Roles, first_line: int) -
         return
     starts_with_data = not top.rows and not roles.names
     if starts_with_data and (columns.looks_like_header(body[0].fields) or _breaks_the_pattern(body, roles)):
-        yield (
-            f"line {first_line + body[0].line}: {quoted(' '.join(body[0].fields))} was read as data but looks like "
-            "a header. If it is one, use --header; if not, --no-header ends this warning"
-        )
+        remedy = "use --header; if not, --no-header ends this warning"
+        if roles.source == roles.target:  # those options are for the edges
+            remedy = "call its first column 'id'; if not, put a header with that name above it"
+        line, shown = first_line + body[0].line, quoted(" ".join(body[0].fields))
+        yield f"line {line}: {shown} was read as data but looks like a header. If it is one, {remedy}"
     by_empty_cell = top.has_header and roles.guessed and not rows[top.rows - 1].fields[0]
     if by_empty_cell and not all(is_integer(row.fields[0]) for row in body):
         yield (

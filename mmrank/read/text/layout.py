@@ -47,7 +47,7 @@ def _widths(body: list[Row], roles: Roles, dialect: Dialect, reading: Reading) -
     if roles.names:
         return least, len(roles.names)
     if dialect.delimiter != BLANKS and len(body) > 1 and (cells := even_cells(body)):
-        return least, max(cells, least, max(roles.used()) + 1)
+        return least, max(cells, least, max(roles.used(), default=0) + 1)
     usual, widest = usual_width(body), max((len(row.fields) for row in body), default=least)
     # An odd row with a further id may be a list of targets, or a name with the delimiter in it.
     numeric = all(is_integer(field) for row in body for field in row.fields[:2])
@@ -56,7 +56,7 @@ def _widths(body: list[Row], roles: Roles, dialect: Dialect, reading: Reading) -
     doubtful = bool(extras) and (all(map(is_integer, extras)) if numeric else not all(map(is_number, extras)))
     if doubtful and options.weight is None:
         return usual if dialect.delimiter == BLANKS and usual > least else least, max(usual, least)
-    return least, max(widest, least, max(roles.used()) + 1)
+    return least, max(widest, least, max(roles.used(), default=0) + 1)
 
 
 def _column_names(
