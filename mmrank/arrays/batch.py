@@ -15,12 +15,14 @@ from mmrank.native import Bytes, Floats, Longs, kernel
 @kernel
 def _survey(ids: Longs, extent: Longs) -> int:
     """Find the least and the greatest id. Returns whether the sources ascend."""
-    low, high, descends = min(ids[0], ids[1]), max(ids[0], ids[1]), False
-    for i in range(1, len(ids) // 2):
-        low, high = min(low, min(ids[2 * i], ids[2 * i + 1])), max(high, max(ids[2 * i], ids[2 * i + 1]))
-        descends |= ids[2 * i] < ids[2 * i - 2]
+    low = high = ids[0]
+    for i in range(len(ids)):
+        low, high = min(low, ids[i]), max(high, ids[i])
     extent[0], extent[1] = low, high
-    return int(not descends)
+    for i in range(2, len(ids), 2):
+        if ids[i] < ids[i - 2]:
+            return 0
+    return 1
 
 
 @dataclass

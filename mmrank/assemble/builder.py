@@ -3,36 +3,47 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.assemble import review
-from mmrank.assemble.csr import EdgeRules, write_in_links, write_out_links
+from mmrank.assemble.csr import EdgeCounts, EdgeRules, write_in_links, write_out_links
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.numbering import Numbering
+from mmrank.assemble.spool import Spool
+from mmrank.assemble.tiles import add_tiles, write_in_degrees_only
 from mmrank.assemble.weights import write_out_weights
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import shared_threads
+from mmrank.store.manifest import Manifest
+from mmrank.store.matrix import Matrix
+from mmrank.store.outweights import OutWeights
+from mmrank.store.places import Grid
 from mmrank.store.writer import StoreWriter
+from mmrank.version import __version__
 
 _HEADERS_AND_MANIFEST = 4096
 
 
 @dataclass
 class Builder:
-    """Builds into `writer`, with scratch files in `folder`. What became of the rows goes into `remarks`."""
+    """Builds into `writer`, with scratch files in `folder`. What became of the rows goes into `remarks`.
+
+    A store that is ranked once and thrown away may not need its in-links, and a large one then gets none.
+    """
 
     options: InputOptions
     writer: StoreWriter
     budget: Budget
     folder: Path
     remarks: Remarks
+    needs_in_links: bool = True
     rows: int = 0
 
     def disk_needed(self, share_read: float) -> float:
@@ -68,14 +79,31 @@ class Builder:
                 "are two, use --no-quotes; if one, --quotes."
             )
 
-    def build(self, stream: Iterable[Batch | Declaration]) -> dict[str, Any]:
-        """Write every array, and return what the manifest says of the graph."""
+    def _write_the_rest(self, out_links: Matrix, counts: EdgeCounts, spool: Spool) -> Grid | None:
+        """Everything that follows from the out-links. Returns the grid of the tiles, if the graph is large."""
+        writer, budget, sums = self.writer, self.budget, None
+        is_large = len(out_links.columns) >= budget.sizes.least_tiled
+        self.needs_in_links |= not is_large
+        in_links = write_in_links(out_links, spool, writer, budget, self.folder) if self.needs_in_links else None
+        spool.close()
+        if out_links.weights is not None:
+            sums = OutWeights.of(out_links, counts.least_weight, counts.greatest_weight, budget.sizes.piece)
+        places = add_tiles(out_links, sums, writer, budget) if is_large else None
+        if sums is not None:
+            write_out_weights(writer, sums, in_links, budget)
+        if places is not None and in_links is None:
+            write_in_degrees_only(places, sums is not None, writer, budget)
+        return places.grid if places else None
+
+    def build(self, stream: Iterable[Batch | Declaration]) -> Manifest:
+        """Write every array. The manifest does not yet say where the graph came from."""
         options, writer, folder = self.options, self.writer, self.folder
         weights_given, labelled = options.weight is not None, options.label is not None
-        numbering, labels = Numbering(self.budget, folder, weights_given, labelled, options.text_ids), Labels(folder)
-        declaration = self._spool(stream, numbering, labels)
-        system.trim_heap()
-        budget = self.budget = self.budget.for_nodes(numbering.finish(declaration.nodes, writer))
+        with shared_threads(self.budget.threads) as map:
+            numbering, labels = Numbering(self.budget, folder, options, map), Labels(folder)
+            declaration = self._spool(stream, numbering, labels)
+            system.trim_heap()
+            budget = self.budget = self.budget.for_nodes(numbering.finish(declaration.nodes, writer))
         self._review(declaration, numbering)
         if labelled:
             labels.write(numbering.declared_nodes.spool, numbering.renumber, writer, budget)
@@ -84,11 +112,9 @@ class Builder:
         mirror = options.undirected or declaration.symmetric
         rules = EdgeRules(weights_given, options.duplicates == "count", options.self_loops == "drop", mirror)
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
-        in_links = write_in_links(out_links, numbering.edges.spool, writer, budget, folder)
-        if rules.weighted:
-            write_out_weights(writer, out_links, in_links, (counts.least_weight, counts.greatest_weight), budget)
-
         edges = len(out_links.columns)
+        grid = self._write_the_rest(out_links, counts, numbering.edges.spool)
+
         if rules.drop_loops:
             dropped = numbering.edges.count - (edges + counts.repeats) // (2 if mirror else 1)
             self.remarks.note(f"dropped {counted(dropped, 'self-loop')}")
@@ -97,13 +123,22 @@ class Builder:
         if counts.repeats:
             how = ", adding their weights" if weights_given else ", counting them" if rules.weighted else ""
             self.remarks.note(f"merged {counted(counts.repeats, 'repeated edge')}{how}")
-        return {
-            "nodes": budget.nodes,
-            "edges": edges,
-            "self_loops": counts.self_loops,
-            "weighted": rules.weighted,
-            "least_weight": counts.least_weight,
-            "greatest_weight": counts.greatest_weight,
-            "text_ids": numbering.text_ids,
-            "labelled": labelled,
-        }
+        files = writer.seal(budget)
+        tile_files = {name: files.pop(name) for name in list(files) if name.startswith("tile_")}
+        return Manifest(
+            nodes=budget.nodes,
+            edges=edges,
+            self_loops=counts.self_loops,
+            weighted=rules.weighted,
+            least_weight=counts.least_weight,
+            greatest_weight=counts.greatest_weight,
+            text_ids=numbering.text_ids,
+            labelled=labelled,
+            options={},
+            sources=[],
+            notes=self.remarks.notes,
+            warnings=self.remarks.warnings,
+            files=files,
+            written_by=f"mmrank {__version__}",
+            tiles=None if grid is None else {**grid.recorded(), "files": tile_files},
+        )

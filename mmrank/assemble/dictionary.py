@@ -13,13 +13,17 @@ from mmrank.arrays.strings import Strings, word_of
 from mmrank.assemble.keys import COLUMN
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import load_word, prefetch, store_word, wrapping_product
-from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.parallel import Buffers, Mapper, spans, zeros
 
 _MIXER = 0x2545F4914F6CDD1D
 _LOAD = 0.7
 # At worst, just after it has doubled, the table takes 8 / (_LOAD / 2) bytes for each name.
 _SLOT_BYTES = 23
 _SORT_BYTES = 60
+# About as many reads as a core can wait for at once.
+_GROUP = 16
+# Half a millisecond of work, which is well above the cost of handing it to a thread.
+_NAMES_TO_A_TASK = 1 << 14
 _USED, _COUNT = 0, 1
 
 
@@ -39,40 +43,65 @@ def _hash_all(data: Bytes, starts: Longs, stops: Longs, seed: int, hashes: Longs
         hashes[i] = _hash(data, starts[i], stops[i], seed)
 
 
+@helper
+def _is_record_of(arena: Bytes, record: int, data: Bytes, start: int, stop: int) -> bool:
+    if load_word(arena, record - 8) >> 32 != stop - start:
+        return False
+    difference = 0
+    for at in range(0, stop - start, 8):
+        difference |= load_word(arena, record + at) ^ word_of(data, start + at, stop)
+    return difference == 0
+
+
 @kernel
-def _intern(
+def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, arena: Bytes, codes: Longs) -> None:
+    """The code of each name that is found at the first try, and for any other the complement of its hash.
+
+    It changes nothing, so threads may share it. Both of its reads miss the cache, so each is started a group ahead.
+    """
+    mask, count = len(slots) - 1, len(codes)
+    for group in range(0, count + 2 * _GROUP, _GROUP):
+        for i in range(group, min(group + _GROUP, count)):
+            codes[i] = _hash(data, starts[i], stops[i], seed)
+            prefetch(slots, codes[i] & mask)
+        for i in range(max(group - _GROUP, 0), min(group, count)):
+            hashed = place = codes[i]
+            place += slots[place & mask] >> 32 != hashed  # with no branch, since it is often the next one
+            while slots[place & mask] and slots[place & mask] >> 32 != hashed:
+                place += 1
+            record = slots[place & mask] & COLUMN
+            codes[i] = hashed << 32 | record
+            prefetch(arena, 8 * record - 8)
+            prefetch(arena, 8 * record + stops[i] - starts[i] - 1)
+        for i in range(max(group - 2 * _GROUP, 0), min(group - _GROUP, count)):
+            record = 8 * (codes[i] & COLUMN)
+            is_found = record > 0 and _is_record_of(arena, record, data, starts[i], stops[i])
+            codes[i] = load_word(arena, record - 8) & COLUMN if is_found else ~(codes[i] >> 32)
+
+
+@kernel
+def _add_missing(
     data: Bytes, starts: Longs, stops: Longs, codes: Longs, slots: Longs, arena: Bytes, state: Longs, most: int
 ) -> int:
-    """Replace the hashes in `codes` by codes, until the table is full. Returns how many were done."""
+    """Replace the complements of hashes by codes, until the table is full. Returns how many names were passed."""
     mask = len(slots) - 1
     for i in range(len(codes)):
-        # Both reads of a look-up miss the cache, so each is started well ahead.
-        if i + 32 < len(codes):
-            prefetch(slots, codes[i + 32] & mask)
-            ahead = slots[codes[i + 16] & mask]
-            if ahead >> 32 != codes[i + 16]:
-                ahead = slots[codes[i + 16] + 1 & mask]
-            prefetch(arena, 8 * (ahead & COLUMN) - 8)
-            prefetch(arena, 8 * (ahead & COLUMN) + stops[i + 16] - starts[i + 16] - 1)
-        start, length, hashed = starts[i], stops[i] - starts[i], codes[i]
+        if codes[i] >= 0:
+            continue
+        start, stop, hashed = starts[i], stops[i], ~codes[i]
         place = hashed & mask
-        while slots[place]:
-            record = 8 * (slots[place] & COLUMN)
-            if slots[place] >> 32 == hashed and load_word(arena, record - 8) >> 32 == length:
-                at = 0
-                while at < length and load_word(arena, record + at) == word_of(data, start + at, start + length):
-                    at += 8
-                if at >= length:
-                    break
+        while slots[place] and not (
+            slots[place] >> 32 == hashed and _is_record_of(arena, 8 * (slots[place] & COLUMN), data, start, stop)
+        ):
             place = place + 1 & mask
         if not slots[place]:
             record = state[_USED] + 8
-            end = record + (length + 7 & ~7)
+            end = record + (stop - start + 7 & ~7)
             if state[_COUNT] and (state[_COUNT] >= most or end + _SLOT_BYTES * state[_COUNT] > len(arena)):
                 return i
-            store_word(arena, record - 8, length << 32 | state[_COUNT])
-            for at in range(0, length, 8):
-                store_word(arena, record + at, word_of(data, start + at, start + length))
+            store_word(arena, record - 8, stop - start << 32 | state[_COUNT])
+            for at in range(0, stop - start, 8):
+                store_word(arena, record + at, word_of(data, start + at, stop))
             slots[place] = hashed << 32 | record >> 3
             state[_USED] = end
             state[_COUNT] += 1
@@ -105,6 +134,7 @@ class Dictionary:
     def __init__(self, size: int) -> None:
         self._arena = zeros(size, np.uint8)
         self._slots = zeros(16, np.int64)
+        self._buffers = Buffers()
         self._state = np.zeros(2, np.int64)
         # The seed changes no result. It only keeps a file from being made to collide.
         self._seed = int.from_bytes(os.urandom(7), "little")
@@ -117,12 +147,18 @@ class Dictionary:
         _hash_all(names.data, names.starts, names.stops, self._seed, hashes)
         return hashes
 
-    def intern(self, names: Strings) -> Longs:
-        """The codes of these names, or of as many as there was room for."""
-        codes, done = self._hashes(names), 0
+    def intern(self, names: Strings, map: Mapper) -> Longs:
+        """The codes of these names, or of as many as there was room for. They last until the next call."""
+        codes, done = self._buffers.get("codes", len(names), np.int64), 0
+
+        def look_up(span: tuple[int, int]) -> None:
+            some = names[slice(*span)]
+            _look_up(some.data, some.starts, some.stops, self._seed, self._slots, self._arena, codes[slice(*span)])
+
+        map(look_up, spans(len(names), _NAMES_TO_A_TASK))
         while True:
             most, rest = int(_LOAD * len(self._slots)), names[done:]
-            done += _intern(
+            done += _add_missing(
                 rest.data, rest.starts, rest.stops, codes[done:], self._slots, self._arena, self._state, most
             )
             if done == len(names) or len(self) < most:

@@ -1,8 +1,11 @@
 """Kernels over edges packed as keys: the row in the high 32 bits, the column in the low ones."""
 
 from mmrank.native import Ints, Longs, kernel
+from mmrank.native.primitives import prefetch
 
 COLUMN = 0xFFFFFFFF
+# An index is asked for this many edges before it is needed.
+_AHEAD = 32
 
 
 @kernel
@@ -114,4 +117,7 @@ def group_by_row(keys: Longs, weights: Longs, first_row: int, lengths: Ints, col
 def look_up(indices: Ints, keys: Longs) -> None:
     """Replace both halves of each key by their entries in `indices`."""
     for i in range(len(keys)):
+        later = keys[min(i + _AHEAD, len(keys) - 1)]
+        prefetch(indices, later >> 32)
+        prefetch(indices, later & COLUMN)
         keys[i] = indices[keys[i] >> 32] << 32 | indices[keys[i] & COLUMN]

@@ -18,7 +18,7 @@ from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.parallel import Mapper, spans, zeros
 
 
 @dataclass
@@ -31,8 +31,9 @@ class _Run:
 
 
 class Names:
-    def __init__(self, budget: Budget, folder: Path) -> None:
+    def __init__(self, budget: Budget, folder: Path, map: Mapper) -> None:
         self._budget = budget
+        self._map = map
         self._dictionary: Dictionary | None = None
         self._heap = scratch_array(folder, np.uint8)
         self._lengths, self._codes, self._indices = (scratch_array(folder, np.int32) for _ in range(3))
@@ -44,7 +45,7 @@ class Names:
         while len(pairs):
             if self._dictionary is None:
                 self._dictionary = Dictionary(self._budget.dictionary_bytes())
-            codes = self._dictionary.intern(pairs)
+            codes = self._dictionary.intern(pairs, self._map)
             codes = codes[: len(codes) // 2 * 2]
             yield len(self._generations), codes
             pairs = pairs[len(codes) :]

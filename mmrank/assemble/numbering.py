@@ -20,9 +20,10 @@ from mmrank.assemble.names import Names
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.limits import MAX_NODES
 from mmrank.native import Bytes, Ints, Longs
+from mmrank.options import InputOptions
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, spans
+from mmrank.runtime.parallel import Buffers, Mapper, in_order, spans
 from mmrank.store.writer import StoreWriter
 
 _SIGN = np.int64(-(2**63))
@@ -84,14 +85,15 @@ class Rows:
 
 
 class Numbering:
-    def __init__(self, budget: Budget, folder: Path, weighted: bool, labelled: bool, text_ids: bool) -> None:
+    def __init__(self, budget: Budget, folder: Path, options: InputOptions, map: Mapper) -> None:
+        weighted, labelled = options.weight is not None, options.label is not None
         self.edges, self.declared_nodes = Rows(folder, weighted), Rows(folder, labelled)
         self.quoted = Rows(folder, weighted=False)
-        self.text_ids = text_ids
+        self.text_ids = options.text_ids
         self._all = self.edges, self.declared_nodes, self.quoted
         self.renumber: Callable[[Longs], object] = lambda keys: None
         self._budget = budget
-        self._names = Names(budget, folder)
+        self._names = Names(budget, folder, map)
         self._greatest = 0
 
     def add(self, batch: Batch, weights: Longs) -> None:

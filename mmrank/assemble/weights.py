@@ -7,9 +7,8 @@ import numpy as np
 
 from mmrank.native import Floats, Longs, kernel
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import zeros
-from mmrank.store.manifest import extreme_weights
-from mmrank.store.matrix import NO_WEIGHTS, Matrix
+from mmrank.store.matrix import Matrix
+from mmrank.store.outweights import OutWeights
 from mmrank.store.writer import StoreWriter
 
 _LIMB = 2.0**30
@@ -59,35 +58,13 @@ def add_repeats(keys: Longs, weights: Floats, sums: Floats, limbs: Longs) -> Non
         kept += 1
 
 
-@kernel
-def _add_rows(offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats) -> None:
-    """Add each row's weights to its total, with Kahan's compensation; divided first, if there are divisors."""
-    for row in range(len(totals)):
-        total, lost = totals[row], 0.0
-        for i in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(weights))):
-            term = (weights[i] / divisors[row] if len(divisors) else weights[i]) - lost
-            lost = (total + term) - total - term
-            total += term
-        totals[row] = total
-
-
-def write_out_weights(
-    writer: StoreWriter, out_links: Matrix, in_links: Matrix, extent: tuple[float, float], budget: Budget
-) -> None:
+def write_out_weights(writer: StoreWriter, sums: OutWeights, in_links: Matrix | None, budget: Budget) -> None:
     """Write each node's out-weight. Weights too extreme to add are first turned into shares of it."""
-    size, extreme = budget.sizes.piece, extreme_weights(*extent)
-    totals, divisors = zeros(out_links.nodes, np.float64), NO_WEIGHTS
-    if extreme:
-        divisors = np.full(out_links.nodes, np.finfo(np.float64).smallest_subnormal)
-        for owners, rows in out_links.edges(size):
-            np.maximum.at(divisors, owners, rows.weights)
-    for piece in out_links.pieces(size):
-        with out_links.rows(piece, check=False) as rows:
-            span = slice(piece.first_row, piece.stop_row)
-            _add_rows(rows.offsets, piece.first_edge, rows.weights, divisors[span], totals[span])
-    if extreme:
+    totals, divisors = sums.totals, sums.divisors
+    if len(divisors):
         shares = writer.create("Tshare", "<f8")
-        for _, rows in in_links.edges(size):
+        for _, rows in in_links.edges(budget.sizes.piece) if in_links else ():
             shares.append(rows.weights / divisors[rows.columns] / np.maximum(totals[rows.columns], 1))
+        writer.leave_hole(shares, len(writer.files["Scol"]))
         np.sign(totals, out=totals)
     writer.create("outweight", "<f8").append(totals)

@@ -73,7 +73,9 @@ def _rank(
     options = request.options(kind, trace=tracer if request["trace"] else None)
     output = request.output_options(all_to_a_file=True)
     output.chosen_columns(["rank", "node", "label", *(_HITS_TITLES if name == "hits" else ["score"]), "in", "out"])
-    with request.graph() as store:
+    weighted = request["weight"] is not None or request["duplicates"] == "count"
+    needs_in_links = weighted if name == "indegree" else solving.steps_by_rows(options)
+    with request.graph(needs_in_links) as store:
         tracer.store, budget, began = store, request.budget(store), time.perf_counter()
         solution = solve(store, options, budget)
         summary = {

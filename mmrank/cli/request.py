@@ -61,7 +61,7 @@ class Request:
         return store
 
     @contextmanager
-    def graph(self) -> Iterator[Store]:
+    def graph(self, needs_in_links: bool = True) -> Iterator[Store]:
         name = self["graph"]
         if name != "-" and is_store(Path(name)):
             for keyword in (*(field.name for field in fields(InputOptions)), "store"):
@@ -79,6 +79,6 @@ class Request:
         if self["store"] is not None:
             yield convert_to(given, Path(self["store"]), self.resources, reuse=True)
             return
-        store, holder = convert_for_now(given, self.resources)
+        store, holder = convert_for_now(given, self.resources, needs_in_links)
         with holder:
             yield store

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from mmrank.assemble.builder import Builder
@@ -11,17 +12,16 @@ from mmrank.options import Resources
 from mmrank.read.reader import Input
 from mmrank.runtime import scratch
 from mmrank.runtime.budget import Budget
-from mmrank.store.manifest import Manifest, NewerStoreError
+from mmrank.store.manifest import NewerStoreError
 from mmrank.store.publish import publishing
 from mmrank.store.reader import Store, is_store, open_store
 from mmrank.store.writer import StoreWriter
-from mmrank.version import __version__
 
 
-def _build(given: Input, folder: Path, durable: bool, budget: Budget) -> Store:
+def _build(given: Input, folder: Path, durable: bool, budget: Budget, needs_in_links: bool = True) -> Store:
     tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
     writer = StoreWriter(folder, durable)
-    builder = Builder(given.options, writer, budget, tmp, given.remarks)
+    builder = Builder(given.options, writer, budget, tmp, given.remarks, needs_in_links)
 
     def space_needed() -> str:
         if given.size and given.bytes_read:
@@ -29,19 +29,14 @@ def _build(given: Input, folder: Path, durable: bool, budget: Budget) -> Store:
         return f"{size_text(builder.disk_needed(1))} for the rows so far"
 
     with system_failures(folder, space_needed), closing(writer), closing(given.read(budget, tmp)) as batches:
-        facts = builder.build(batches)
-        manifest = Manifest(
-            **facts,
-            options=given.options.given(),
-            sources=[source.record() for source in given.sources],
-            notes=given.remarks.notes,
-            warnings=given.remarks.warnings,
-            files=writer.seal(budget),
-            written_by=f"mmrank {__version__}",
+        manifest = replace(
+            builder.build(batches), options=given.options.given(), sources=[source.record() for source in given.sources]
         )
         writer.finish(manifest)
     log.info(f"{counted(manifest.nodes, 'node')}, {counted(manifest.edges, 'edge')}")
-    return open_store(folder)
+    store = open_store(folder)
+    store.has_in_links = builder.needs_in_links
+    return store
 
 
 def _kept_store(given: Input, path: Path) -> Store | None:
@@ -73,14 +68,16 @@ def convert_to(given: Input, path: Path, resources: Resources, reuse: bool) -> S
     return store
 
 
-def convert_for_now(given: Input, resources: Resources) -> tuple[Store, scratch.ScratchFolder]:
+def convert_for_now(
+    given: Input, resources: Resources, needs_in_links: bool = True
+) -> tuple[Store, scratch.ScratchFolder]:
     """A store in a scratch folder, which the caller removes."""
     budget, parent = Budget(resources), scratch.scratch_parent(resources.tmp)
     with system_failures(parent):
         holder = scratch.ScratchFolder(parent)
         try:
             (holder.path / "store").mkdir()
-            return _build(given, holder.path / "store", False, budget), holder
+            return _build(given, holder.path / "store", False, budget, needs_in_links), holder
         except BaseException:
             holder.remove()
             raise

@@ -24,7 +24,6 @@ from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
-from mmrank.store.manifest import Manifest
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store, open_store
 from mmrank.store.writer import StoreWriter
@@ -42,10 +41,7 @@ class _Side:
 def _joint_store(batches: Iterable[Batch], folder: Path, budget: Budget) -> Store:
     writer = StoreWriter(folder, durable=False)
     nodes = (Batch(batch.ids, spellings=batch.spellings, nodes_only=True) for batch in batches)
-    facts = Builder(InputOptions(), writer, budget, folder, Remarks(quiet=True)).build(nodes)
-    writer.finish(
-        Manifest(**facts, options={}, sources=[], notes=[], warnings=[], files=writer.seal(budget), written_by="")
-    )
+    writer.finish(Builder(InputOptions(), writer, budget, folder, Remarks(quiet=True)).build(nodes))
     return open_store(folder)
 
 

@@ -16,11 +16,12 @@ from mmrank.rank.walk import Walk
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.reader import Store
-from mmrank.sweep.sweeper import Relax, local_sweeper
+from mmrank.sweep.plain import PlainSteps
+from mmrank.sweep.sweeper import Jumps, local_sweeper
 
 
-def _received(jumps: Relax, node: int) -> float:
-    return jumps.inflow + jumps.seed_inflow * float(jumps.seeds.within(node, node + 1).shares.sum())
+def _received(jumps: Jumps, node: int) -> float:
+    return jumps.to_all + jumps.to_seeds * float(jumps.seeds.within(node, node + 1).shares.sum())
 
 
 def explain(store: Store, wanted: str, options: PageRankOptions, top: int | str, budget: Budget) -> Sheet:
@@ -32,11 +33,10 @@ def explain(store: Store, wanted: str, options: PageRankOptions, top: int | str,
         int(np.count_nonzero(flow > flow[node]) + np.count_nonzero(flow[:node] == flow[node])) + 1,
     )
     with local_sweeper(store, budget) as sweeper:
-        walk = Walk(sweeper, float(options.damping), options.dangling, seeds)
-        walk.convert(flow, to_flow=True)
-        teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, walk.dangling_mass(flow))
+        walk, plain = Walk(store.nodes, float(options.damping), options.dangling, seeds), PlainSteps(sweeper)
+        plain.convert(flow, to_flow=True)
+        teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, plain.dangling_mass(flow))
         own = 0 if sweeper.graph.out_weights()[node] else stranded.own_share * score
-    del walk, sweeper
     links, count, linked = zeros(store.nodes, np.float64), 0, 0.0
     links[:] = -1
     for _, rows in store.walk.edges(budget.sizes.piece, node, node + 1):

@@ -38,9 +38,11 @@ def ranking_sheet(
 
 def store_facts(store: Store) -> dict[str, Any]:
     facts = asdict(store.manifest)
+    del facts["files"]
+    facts["tiles"] = store.tiles is not None
     return {
         "format_version": FORMAT_VERSION,
-        "bytes": sum(file["size"] for file in facts.pop("files").values()),
+        "bytes": sum(file["size"] for file in store.manifest.all_files().values()),
         **facts,
     }
 
@@ -57,7 +59,7 @@ def readable_facts(store: Store, most_sources: int = 5) -> list[tuple[str, str]]
         ("self-loops", f"{manifest.self_loops:,}"),
         ("ids", ("text" if manifest.text_ids else "integers") + (", with labels" if manifest.labelled else "")),
         ("weights", weights),
-        ("size", size_text(facts["bytes"])),
+        ("size", size_text(facts["bytes"]) + (", with tiles" if facts["tiles"] else "")),
         ("format", f"version {FORMAT_VERSION}, written by {manifest.written_by}"),
         *(("source", source) for source in sources),
         *(("option", f"{keyword} = {value}") for keyword, value in manifest.options.items()),

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import numpy as np
 
-from mmrank.errors import ConvergenceError, StoreError, UsageError
+from mmrank.errors import ConvergenceError, StoreError, UsageError, system_failures
 from mmrank.jobs.starts import seeds_for, start_for
 from mmrank.limits import MAX_TRACED_NODES
 from mmrank.messages import counted, log
+from mmrank.native import Floats
 from mmrank.options import HitsOptions, PageRankOptions, Scale, SolverOptions
+from mmrank.rank import textbook
 from mmrank.rank.hits import hits
 from mmrank.rank.indegree import indegree
 from mmrank.rank.pagerank import pagerank
@@ -20,6 +23,8 @@ from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
+from mmrank.sweep import vectors
+from mmrank.sweep.rows import clear_unreached
 from mmrank.sweep.sweeper import Seeds, Sweeper, local_sweeper
 
 
@@ -35,7 +40,7 @@ def _running(name: str, store: Store, options: SolverOptions, budget: Budget) ->
             raise StoreError(f"{store.path}: its weights are inconsistent, so it is damaged. Run 'mmrank verify'.")
 
     system.trim_heap()
-    with ExitStack() as stack, np.errstate(all="ignore"):
+    with system_failures(store.path), ExitStack() as stack, np.errstate(all="ignore"):
         sweeper = stack.enter_context(local_sweeper(store, budget))
         if budget.resources.cluster is not None:
             from mmrank.sweep.cluster import cluster_sweeper
@@ -44,11 +49,41 @@ def _running(name: str, store: Store, options: SolverOptions, budget: Budget) ->
         yield sweeper, Progress(stack.enter_context(budget.bar(name, options.iterations, "sweep")), overflowed)
 
 
+def steps_by_rows(options: SolverOptions) -> bool:
+    """Whether a run takes plain steps over the in-links. At a damping of 1 there is only the change to go by."""
+    return options.textbook or (isinstance(options, PageRankOptions) and options.damping == 1)
+
+
+def _useful_start(sweeper: Sweeper, walk: Walk, options: PageRankOptions) -> Floats:
+    """Outside textbook mode a start only saves time, so it is made as good as it can cheaply be."""
+    store, seeds, budget = sweeper.graph.store, walk.seeds, sweeper.budget
+    start, seeded = start_for(store, options, "score", budget), len(seeds.nodes) > 0 and walk.damping < 1
+    if seeded and not options.named_start:
+        clear_unreached(start, store.out_links, seeds, budget.sizes.piece)
+    if (seeded and options.named_start) or not start.max():
+        start[:] = 0 if seeded else 1
+        start[seeds.nodes] = seeds.shares if seeded else 1
+    if walk.keeps_mass or start.max() > 1 or vectors.sums_of(sweeper, start).total > 1:
+        vectors.rescale(sweeper, start, "sum")
+    return start
+
+
 def solve_pagerank(store: Store, options: PageRankOptions, budget: Budget, seeds: Seeds | None = None) -> Solution:
     seeds = seeds_for(store, options, budget) if seeds is None else seeds
-    start = start_for(store, options, "score", budget)
+    walk = Walk(store.nodes, float(options.damping), options.dangling, seeds)
     with _running("pagerank", store, options, budget) as (sweeper, progress):
-        return pagerank(Walk(sweeper, float(options.damping), options.dangling, seeds), start, options, progress)
+        if options.textbook:
+            solution = textbook.pagerank(sweeper, walk, start_for(store, options, "score", budget), options, progress)
+        elif steps_by_rows(options):
+            start = _useful_start(sweeper, walk, options)
+            solution = textbook.pagerank(sweeper, walk, start, replace(options, stop="l1"), progress)
+        else:
+            # A first exact step costs a small graph nothing, and may find that the start is the answer to the last bit.
+            begins_with_a_step = not options.named_start or not walk.damping or store.edges < budget.sizes.least_tiled
+            starts = [_useful_start(sweeper, walk, options)] if begins_with_a_step else []
+            solution = pagerank(sweeper, walk, starts, options, progress)
+        vectors.rescale(sweeper, solution.scores["score"], options.scale)
+        return solution
 
 
 def solve_hits(store: Store, options: HitsOptions, budget: Budget) -> Solution:
@@ -57,7 +92,10 @@ def solve_hits(store: Store, options: HitsOptions, budget: Budget) -> Solution:
         log.warning("HITS is defined by a uniform start, so --start counts only with --iterations or --stop")
     folder = scratch_parent(budget.resources.tmp) if options.update == "simultaneous" else None
     with _running("hits", store, options, budget) as (sweeper, progress):
-        return hits(sweeper, lambda column: start_for(store, options, column, budget), options, progress, folder)
+        if not options.textbook:
+            return hits(sweeper, options, progress)
+        starts = [start_for(store, options, column, budget) for column in ("authority", "hub")]
+        return textbook.hits(sweeper, starts, options, progress, folder)
 
 
 def solve_indegree(store: Store, scale: Scale, budget: Budget) -> Solution:

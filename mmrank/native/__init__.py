@@ -5,6 +5,17 @@ an int64 or a float64, whatever its stored width. Nothing allocates and nothing 
 into the kernels that call it.
 """
 
-from mmrank.native.kernel import Bytes, Floats, Ints, Longs, Singles, helper, kernel, rare_kernel, summing_helper
+from mmrank.native.kernel import (
+    Bytes,
+    Floats,
+    Ints,
+    Longs,
+    Shorts,
+    Singles,
+    helper,
+    kernel,
+    rare_kernel,
+    summing_helper,
+)
 
-__all__ = ["Bytes", "Floats", "Ints", "Longs", "Singles", "helper", "kernel", "rare_kernel", "summing_helper"]
+__all__ = ["Bytes", "Floats", "Ints", "Longs", "Shorts", "Singles", "helper", "kernel", "rare_kernel", "summing_helper"]

@@ -135,23 +135,6 @@ def prefetch(_, array, at):
 
 
 @intrinsic
-def newest(_, old, new, at, first, count):
-    def emit(context, builder, signature, values):
-        old, new, at, first, count = values
-        offset = builder.sub(at, first)
-        replaced = builder.icmp_unsigned("<", offset, count)
-        if context.enable_boundscheck:
-            span, index = builder.select(replaced, new, old), builder.select(replaced, offset, at)
-            return builder.load(_pointer(context, builder, span, index))
-        shifted = builder.gep(builder.extract_value(new, 0), [builder.neg(first)])
-        base = builder.select(replaced, shifted, builder.extract_value(old, 0))
-        base.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return builder.load(builder.gep(base, [at]))
-
-    return types.float64(old, new, types.int64, types.int64, types.int64), emit
-
-
-@intrinsic
 def wrapping_product(_, left, right):
     return types.int64(types.int64, types.int64), lambda context, builder, signature, values: builder.mul(*values)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mmrank.native.kernel import Bytes, Floats
+from mmrank.native.kernel import Bytes
 
 
 def _wrapped(value: int) -> int:
@@ -27,11 +27,6 @@ def bytes_between(data: Bytes, at: int, low: int, high: int) -> int:
 
 def prefetch(array: NDArray[Any], at: int) -> None:
     """A hint that an element will be read soon. Any index is harmless."""
-
-
-def newest(old: Floats, new: Floats, at: int, first: int, count: int) -> float:
-    """Element `at` of a vector whose `count` elements from `first` have been replaced by `new`. No branch."""
-    return float(new[at - first] if first <= at < first + count else old[at])
 
 
 def wrapping_product(left: int, right: int) -> int:

@@ -6,137 +6,132 @@ far fewer rounds. A plain round comes last: it gives the authorities, and measur
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from mmrank.native import Floats
-from mmrank.options import HitsOptions, Norm, Scale
-from mmrank.rank.solution import Progress, Solution, textbook_loop
-from mmrank.runtime.arrayfile import scratch_array
+from mmrank.options import HitsOptions
+from mmrank.rank.solution import Progress, Solution
 from mmrank.sweep import vectors
-from mmrank.sweep.sweeper import Multiply, Side, Sweeper
+from mmrank.sweep.products import Products
+from mmrank.sweep.sweeper import Sweeper, Vector
 
+# Few graphs need more rounds than this, and a longer basis loses its orthogonality.
 _LARGEST_BASIS = 24
+# The least change that can be told from rounding errors.
 _ROUNDING = 1e-14
+# So many plain rounds in a row without progress show that float64 can do no better.
+_FRUITLESS_ROUNDS = 20
 
 
-def weight_unit(sweeper: Sweeper) -> float:
-    """A power of two that brings the greatest weight near 1, so that products of sums stay in range."""
-    return math.ldexp(1, min(-math.frexp(sweeper.graph.store.manifest.greatest_weight)[1], 1000))
+class _Lanczos:
+    """Grows a basis of hub vectors, in which A A^T is tridiagonal. They are left unnormalised, which saves a pass."""
+
+    def __init__(self, products: Products, basis: list[Vector], authority: Vector) -> None:
+        self._products = products
+        self._basis = basis
+        self._authority = authority
+        first = vectors.sums_of(products.sweeper, basis[0])
+        self._lengths = [math.sqrt(first.squares)]
+        self._totals = [first.total]
+        self._diagonal: list[float] = []
+        self._amounts = np.ones(1)
+
+    def _extend(self) -> vectors.Sums:
+        """Add the part of A A^T times the last vector that is not in the span so far."""
+        products, sweeper, basis, lengths = self._products, self._products.sweeper, self._basis, self._lengths
+        last = len(self._diagonal)
+        if last + 1 == len(basis):
+            basis.append(products.new_sources())
+        new = basis[last + 1]
+        products.forward(basis[last], self._authority, spare=new)
+        products.backward(self._authority, new)
+        along_last = vectors.sums_of(sweeper, self._authority).squares / lengths[last] ** 2
+        self._diagonal.append(along_last)
+        sums = vectors.blend(sweeper, 1 / lengths[last], new, -along_last / lengths[last], basis[last], new)
+        if last:
+            sums = vectors.blend(sweeper, 1, new, -lengths[last] / lengths[last - 1], basis[last - 1], new)
+        return sums
+
+    def take_a_round(self) -> float:
+        """Returns the L1 change that a plain round would make to the best hubs in the span before this round."""
+        new = self._extend()
+        tridiagonal = np.diag(self._diagonal) + np.diag(self._lengths[1:], -1)
+        values, eigenvectors = np.linalg.eigh(tridiagonal)
+        amounts = eigenvectors[:, -1] / self._lengths
+        amounts /= amounts @ self._totals
+        # What a plain round would add to those hubs is a multiple of the new vector, so it comes free.
+        of_the_new = amounts[-1] * self._lengths[-1] / values[-1]
+        self._amounts = np.append(amounts, of_the_new)
+        self._lengths.append(math.sqrt(new.squares))
+        self._totals.append(new.total)
+        return float(abs(of_the_new) * new.absolute)
+
+    def put_the_best_first(self) -> None:
+        sweeper, hub = self._products.sweeper, self._basis[0]
+        for at in range(1, len(self._amounts)):
+            vectors.blend(sweeper, self._amounts[0] if at == 1 else 1, hub, self._amounts[at], self._basis[at], hub)
+        vectors.clear_negatives(sweeper, hub)
+        vectors.rescale(sweeper, hub, "sum")
 
 
-def _half_round(sweeper: Sweeper, side: Side, vector: Floats, out: Floats, scale: Scale) -> None:
-    sweeper.sweep(Multiply(side, 1.0 if scale == "none" else weight_unit(sweeper)), vector, out)
-    vectors.rescale(sweeper, out, scale)
-
-
-def _lanczos(
-    sweeper: Sweeper, basis: list[Floats], between: Floats, size: int, target: float, progress: Progress
-) -> bool:
-    """Improve the hubs in `basis[0]` by at most `size - 1` rounds. Returns whether they seem to meet `target`."""
-    unit, first = weight_unit(sweeper), vectors.sums_of(sweeper, basis[0])
-    # The basis is left unnormalised, which saves a pass over each vector.
-    lengths, totals = [math.sqrt(first.squares)], [first.total]
-    tridiagonal, amounts = np.zeros((size, size)), np.ones(1)
-    since, met = len(progress), False
-    for k in range(size - 1):
-        if k + 1 == len(basis):
-            basis.append(sweeper.new_vector())
-        newest = basis[k + 1]
-        sweeper.sweep(Multiply("in_links", unit), basis[k], between)
-        sweeper.sweep(Multiply("out_links", unit), between, newest)
-        tridiagonal[k, k] = alpha = vectors.sums_of(sweeper, between).squares / lengths[k] ** 2
-        sums = vectors.blend(sweeper, 1 / lengths[k], newest, -alpha / lengths[k], basis[k], newest)
-        if k:
-            sums = vectors.blend(sweeper, 1, newest, -tridiagonal[k, k - 1] / lengths[k - 1], basis[k - 1], newest)
-        values, eigenvectors = np.linalg.eigh(tridiagonal[: k + 1, : k + 1])
-        amounts = eigenvectors[:, -1] / lengths
-        amounts /= amounts @ totals
-        # What a plain round would add to this estimate is a multiple of the newest vector, so it comes free.
-        amounts = np.append(amounts, amounts[k] * lengths[k] / values[-1])
-        progress.add(abs(amounts[-1]) * sums.absolute)
-        # The plain round that follows gains about as much as this one did.
-        if met := progress.errors[-1] * min(2 * progress.gain(1, since) + 0.03 if k else 1, 1) <= target:
-            break
-        tridiagonal[k + 1, k] = math.sqrt(sums.squares)
-        lengths.append(tridiagonal[k + 1, k])
-        totals.append(sums.total)
-    for k in range(1, len(amounts)):
-        vectors.blend(sweeper, amounts[0] if k == 1 else 1, basis[0], amounts[k], basis[k], basis[0])
-    np.maximum(basis[0], 0, out=basis[0])
-    vectors.rescale(sweeper, basis[0], "sum")
-    return met
+def _likely_change(progress: Progress, since: int) -> float:
+    """The plain round that follows gains about as much as the last round did. This allows for half that, or less."""
+    gain = progress.gain(1, since) if len(progress) > since + 1 else 1
+    return progress.errors[-1] * min(2 * gain + 0.03, 1)
 
 
 def _accelerate(
-    sweeper: Sweeper, hub: Floats, free: list[Floats], target: float, most: int, progress: Progress
+    products: Products, basis: list[Vector], authority: Vector, target: float, last: int, progress: Progress
 ) -> None:
-    """Restart Lanczos, with as large a basis as fits, until it meets `target` or `most` rounds have been made."""
-    spare, vector = sweeper.budget.spare_bytes(), hub.nbytes
-    largest, basis = min(_LARGEST_BASIS, 2 + spare // vector), [hub, free[0]]
-    sweeper.graph.keep_mapped(["in_links", "out_links"], spare - (largest - 2) * vector)
-    while (size := min(largest, most - len(progress) + 1)) > 2:
-        if _lanczos(sweeper, basis, free[1], size, target, progress):
+    """Improve the hubs in `basis[0]` until they seem to meet `target`, or until iteration `last`."""
+    graph = products.sweeper.graph
+    room = graph.spare_bytes() + graph.budget.vector_bytes - authority.nbytes
+    largest = min(_LARGEST_BASIS, room // basis[0].nbytes)
+    # With only two vectors, Lanczos would be no better than plain rounds.
+    while (size := min(largest, last - len(progress) + 1)) > 2:
+        lanczos, since, is_met = _Lanczos(products, basis, authority), len(progress), False
+        while not is_met and len(progress) - since < size - 1:
+            progress.add(lanczos.take_a_round())
+            is_met = _likely_change(progress, since) <= target
+        lanczos.put_the_best_first()
+        if is_met:
             return
 
 
-def _limit(sweeper: Sweeper, options: HitsOptions, progress: Progress) -> Solution:
-    hub, authority, spare = (sweeper.new_vector() for _ in range(3))
-    store = sweeper.graph.store
-    if not store.edges or (store.weighted and not store.manifest.greatest_weight):
-        return Solution({"authority": authority, "hub": hub}, [], exact=True)
-
+def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solution:
+    """The scores are still in the order of the places."""
+    sweeper = products.sweeper
+    hub, next_hub, authority = products.new_sources(), products.new_sources(), products.new_targets()
     # Nodes with no out-weight add nothing to the first authorities. Leaving them out keeps their scores exactly 0.
-    store.out_weights(hub, sweeper.budget.sizes.piece)
-    vectors.rescale(sweeper, np.sign(hub, out=hub), "sum")
-    target, checks = options.tol, Progress()
+    products.mark_linking(hub)
+    vectors.rescale(sweeper, hub, "sum")
+    target, plain_rounds = options.tol, Progress()
     while True:
-        _accelerate(sweeper, hub, [spare, authority], max(target, _ROUNDING), options.max_iterations - 1, progress)
-        _half_round(sweeper, "in_links", hub, authority, "sum")
-        _half_round(sweeper, "out_links", authority, spare, "sum")
-        progress.add(error := vectors.distance(sweeper, spare, hub, "l1"))
-        checks.add(error)
-        at_floor = error < 10 * _ROUNDING and checks.gain(20) >= 1
+        _accelerate(products, [hub, next_hub], authority, max(target, _ROUNDING), options.max_iterations - 1, progress)
+        products.forward(hub, authority, spare=next_hub)
+        vectors.rescale(sweeper, authority, "sum")
+        products.backward(authority, next_hub)
+        vectors.rescale(sweeper, next_hub, "sum")
+        progress.add(error := vectors.distance(sweeper, next_hub, hub, "l1"))
+        plain_rounds.add(error)
+        at_floor = error < 1000 * _ROUNDING and plain_rounds.gain(_FRUITLESS_ROUNDS) >= 1
         if error <= options.tol or at_floor or len(progress) >= options.max_iterations:
             scores = {"authority": authority, "hub": hub}
             return Solution(scores, progress.errors, error <= options.tol, error if at_floor else None)
-        hub, spare, target = spare, hub, target * min(0.5, options.tol / error)
+        hub, next_hub = next_hub, hub
+        target *= min(0.5, options.tol / error)
 
 
-def _stepwise(
-    sweeper: Sweeper, pair: list[Floats], options: HitsOptions, progress: Progress, folder: Path | None
-) -> Solution:
-    spare, update = [sweeper.new_vector()], partial(_half_round, sweeper, scale=options.scale)
-    saved = scratch_array(folder, np.float64) if folder and options.update == "simultaneous" else None
-
-    def step(norm: Norm) -> float:
-        authority, hub = pair
-        update("in_links", hub, new_authority := spare.pop())
-        change = vectors.distance(sweeper, new_authority, authority, norm)
-        if saved is None:
-            update("out_links", new_authority, new_hub := authority)
-            spare.append(hub)
-        else:  # a fourth vector would not fit the least budget, so the old hubs wait in a file
-            saved.write(0, hub)
-            update("out_links", authority, new_hub := hub)
-            spare.append(saved.read(0, len(hub), authority))
-        pair[:] = new_authority, new_hub
-        return max(change, vectors.distance(sweeper, new_hub, spare[0], norm))
-
-    converged = textbook_loop(options, progress, step, lambda: pair)
-    return Solution({"authority": pair[0], "hub": pair[1]}, progress.errors, converged)
-
-
-def hits(
-    sweeper: Sweeper, start: Callable[[str], Floats], options: HitsOptions, progress: Progress, folder: Path | None
-) -> Solution:
-    if options.textbook:
-        return _stepwise(sweeper, [start("authority"), start("hub")], options, progress, folder)
-    solution = _limit(sweeper, options, progress)
-    if options.scale != "sum":
-        for scores in solution.scores.values():
+def hits(sweeper: Sweeper, options: HitsOptions, progress: Progress) -> Solution:
+    store = sweeper.graph.store
+    if not store.edges or (store.weighted and not store.manifest.greatest_weight):
+        return Solution({"authority": sweeper.new_vector(), "hub": sweeper.new_vector()}, [], exact=True)
+    products = Products(sweeper)
+    solution = _limit(products, options, progress)
+    for name in solution.scores:
+        scores: Floats = products.in_node_order(solution.scores[name])
+        if options.scale != "sum":
             vectors.rescale(sweeper, scores, options.scale)
+        solution.scores[name] = scores
     return solution

@@ -3,7 +3,8 @@
 from mmrank.options import Scale
 from mmrank.rank.solution import Solution
 from mmrank.sweep import vectors
-from mmrank.sweep.sweeper import Multiply, Sweeper
+from mmrank.sweep.rows import Multiply
+from mmrank.sweep.sweeper import Sweeper
 
 
 def indegree(sweeper: Sweeper, scale: Scale) -> Solution:

@@ -1,11 +1,10 @@
-"""What a solver returns, and the loop that textbook mode shares."""
+"""How a solver is getting on, and what it returns."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mmrank.native import Floats
-from mmrank.options import Norm, SolverOptions
 
 
 @dataclass
@@ -46,20 +45,3 @@ class Solution:
     @property
     def error(self) -> float:
         return self.errors[-1] if self.errors else 0.0 if self.exact else math.inf
-
-
-def textbook_loop(
-    options: SolverOptions, progress: Progress, step: Callable[[Norm], float], current: Callable[[], list[Floats]]
-) -> bool:
-    """Take synchronous steps, each of which returns its change. Returns whether the stopping rule was met."""
-    steps = options.max_iterations if options.iterations is None else options.iterations
-    while True:
-        if options.trace:
-            options.trace(len(progress), *(vector.copy() for vector in current()))
-        if options.stop is not None and progress.errors and progress.errors[-1] < options.tol:
-            return True
-        if progress.errors and not math.isfinite(progress.errors[-1]):
-            return False
-        if len(progress) == steps:
-            return options.stop is None
-        progress.add(step(options.stop or "l1"))

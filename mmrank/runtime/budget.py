@@ -7,7 +7,7 @@ may depend on the number of threads.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mmrank.errors import ResourceError
@@ -34,6 +34,9 @@ class Sizes:
     sort_bin: int = 1 << 18
     piece: int = 1 << 20
     least_block: int = 1 << 19
+    block_bits: int = 16
+    stripes: int = 16
+    least_tiled: int = 1 << 20
     vector_slice: int = 1 << 17
     window: int = 32 * MIB
     output_rows: int = 1 << 20
@@ -50,6 +53,7 @@ def least_memory(nodes: int) -> int:
 class Budget:
     resources: Resources
     nodes: int = 0
+    sizes: Sizes = field(default_factory=lambda: SIZES)
 
     def __post_init__(self) -> None:
         least = least_memory(self.nodes)
@@ -79,12 +83,12 @@ class Budget:
         return max(min(_DEFAULT, system.usable_memory() * 3 // 4), least_memory(self.nodes))
 
     @property
-    def work(self) -> int:
-        return self.limit - _RESERVE - _BYTES_PER_NODE * self.nodes
+    def vector_bytes(self) -> int:
+        return _BYTES_PER_NODE * self.nodes
 
     @property
-    def sizes(self) -> Sizes:
-        return SIZES
+    def work(self) -> int:
+        return self.limit - _RESERVE - self.vector_bytes
 
     @cached_property
     def threads(self) -> int:
@@ -100,25 +104,30 @@ class Budget:
 
     def reading(self) -> tuple[int, int]:
         """Parser threads, and the bytes in a block of text. Parsed, a block is up to 16 times its size."""
-        return self._share(self.work // 4, 16, MIB // 2, SIZES.text_block)
+        return self._share(self.work // 4, 16, MIB // 2, self.sizes.text_block)
 
     def dictionary_bytes(self) -> int:
-        return min(self.work * 3 // 4 - 16 * MIB, SIZES.dictionary)
+        return min(self.work * 3 // 4 - 16 * MIB, self.sizes.dictionary)
 
     def presence_map_ids(self) -> int:
         """The largest id that is numbered by a map with a byte for every possible id."""
-        return min(self.work // 3, SIZES.presence_map)
+        return min(self.work // 3, self.sizes.presence_map)
 
     def sorting(self, weighted: bool) -> tuple[int, int]:
         """Sorter threads, and the edges that each sorts in memory."""
-        return self._share(self.work * 2 // 3, 40 if weighted else 24, 1 << 18, SIZES.sort_limit)
+        return self._share(self.work * 2 // 3, 40 if weighted else 24, 1 << 18, self.sizes.sort_limit)
 
     def _mapped_bytes(self) -> int:
-        return max(64 * MIB, self.work // 8)
+        return max(64 * MIB, self.work // 8, min(2 * self.nodes, 96 * MIB))
 
     def sweep_workers(self, weighted: bool) -> int:
-        """Each holds one piece of the matrix mapped, rounded out to huge pages."""
-        return max(1, min(self.threads, self._mapped_bytes() // ((26 if weighted else 14) * MIB)))
+        """Each holds one piece of the edges mapped, rounded out to huge pages, and the sums of one stripe."""
+        stripe_sums = 24 * min(2 * self.nodes // self.sizes.stripes, 1 << 20)
+        return max(1, min(self.threads, self._mapped_bytes() // ((22 if weighted else 12) * MIB + stripe_sums)))
+
+    def holds(self, tile_bytes: int) -> bool:
+        """Whether tiles of this size stay in memory during a solve. The other half is for acceleration."""
+        return tile_bytes <= self.spare_bytes() // 2
 
     def spare_bytes(self) -> int:
         """What a solver may spend on acceleration."""
@@ -126,11 +135,11 @@ class Budget:
 
     def ordered_rows(self) -> int:
         """How many nodes are sorted by score at a time. By then a solver has given up one of its three vectors."""
-        return min((self.work // 3 + 8 * self.nodes) // 32, 64 * SIZES.output_rows)
+        return min((self.work // 3 + 8 * self.nodes) // 32, 64 * self.sizes.output_rows)
 
     def output_rows(self) -> int:
-        return min(self.work // 8 // 96, SIZES.output_rows)
+        return min(self.work // 8 // 96, self.sizes.output_rows)
 
     def window_bytes(self) -> int:
         """How much of a mapped array, or of the names taken from one, is in memory at a time."""
-        return min(self.work // 8, SIZES.window)
+        return min(self.work // 8, self.sizes.window)

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from mmrank.runtime import system
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 def zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -89,6 +91,12 @@ def share_out(
         if not other.cancel():
             other.result()
     return [results[number] for number in range(len(results))]
+
+
+@contextmanager
+def shared_threads(workers: int) -> Iterator[Mapper]:
+    with thread_pool(workers) as pool:
+        yield partial(share_out, pool, workers - 1)
 
 
 def spans(total: int, step: int, start: int = 0) -> Iterator[tuple[int, int]]:

@@ -54,6 +54,8 @@ class Manifest:
     warnings: list[str]
     files: dict[str, dict[str, Any]]
     written_by: str
+    # Optional, so that every release opens the store: the grid of the tiles, and their `files`.
+    tiles: dict[str, Any] | None = None
 
     @property
     def has_shares(self) -> bool:
@@ -78,11 +80,15 @@ class Manifest:
             layout["Tshare"] = "<f8", self.edges
         return layout
 
+    def all_files(self) -> dict[str, dict[str, Any]]:
+        return self.files | (self.tiles["files"] if self.tiles else {})
+
     def source_files(self) -> list[str]:
         return [source["path"] for source in self.sources if "size" in source]
 
     def encoded(self) -> bytes:
-        return encode({"format": "mmrank", "format_version": FORMAT_VERSION, **asdict(self)})
+        facts = {key: value for key, value in asdict(self).items() if value is not None}
+        return encode({"format": "mmrank", "format_version": FORMAT_VERSION, **facts})
 
 
 def _checksum(content: dict[str, Any]) -> str:
@@ -108,16 +114,20 @@ def decode(raw: bytes, file: Path) -> Manifest:
         )
     if content.pop("checksum", None) != _checksum(content) or version != FORMAT_VERSION:
         raise damaged(file, "its checksum is wrong")
-    for field in fields(Manifest):
+    required = [field for field in fields(Manifest) if field.name != "tiles"]
+    for field in required:
         if type(content.get(field.name)) is not (get_origin(field.type) or field.type):
             raise damaged(file, f"'{field.name}' is missing or has the wrong type")
-    manifest = Manifest(**{field.name: content[field.name] for field in fields(Manifest)})
+    tiles = content.get("tiles")
+    if tiles is not None and not (isinstance(tiles, dict) and isinstance(tiles.get("files"), dict)):
+        raise damaged(file, "'tiles' lists no files")
+    manifest = Manifest(**{field.name: content[field.name] for field in required}, tiles=tiles)
     if not (0 < manifest.nodes <= MAX_NODES and manifest.edges >= 0 and 0 <= manifest.greatest_weight < math.inf):
         raise damaged(file, "its counts are impossible")
     # Only the format's own names are ever opened, so no entry can point outside the store.
     if set(manifest.files) != {f"{name}.npy" for name in manifest.arrays()}:
         raise damaged(file, "it does not list the files of this format")
-    if not all(isinstance(entry, dict) and type(entry.get("size")) is int for entry in manifest.files.values()):
+    if not all(isinstance(entry, dict) and type(entry.get("size")) is int for entry in manifest.all_files().values()):
         raise damaged(file, "a file's size is missing")
     if not all(isinstance(source, dict) and isinstance(source.get("path"), str) for source in manifest.sources):
         raise damaged(file, "a source has no path")

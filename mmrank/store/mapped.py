@@ -45,6 +45,17 @@ class MappedArray:
             with self.window(start, stop) as values:
                 yield start, values
 
+    def take_ascending(self, wanted: Longs, size: int) -> NDArray[Any]:
+        """Elements at ascending indices. Only the windows that hold some are touched."""
+        found, done = np.empty(len(wanted), self.whole.dtype), 0
+        while done < len(wanted):
+            first = int(wanted[done])
+            stop = int(np.searchsorted(wanted, first + max(1, size // self.whole.itemsize)))
+            np.take(self.whole, wanted[done:stop], out=found[done:stop], mode="clip")
+            self.release(first, int(wanted[stop - 1]) + 1)
+            done = stop
+        return found
+
     def take(self, wanted: Longs, size: int) -> NDArray[Any]:
         """Elements of an array of 8-byte values, in any order."""
         found = np.empty(len(wanted), np.int64)

@@ -51,10 +51,6 @@ class Matrix:
     def cost(self) -> int:
         return len(self.columns) + ROW_COST * self.nodes
 
-    @property
-    def size(self) -> int:
-        return sum(array.whole.nbytes for array in (self.offsets, self.columns, self.weights) if array is not None)
-
     def _require_offsets(self, sound: object) -> None:
         if not sound:
             raise damaged(self.offsets.file.place, "an offset is out of order or out of range")
@@ -83,7 +79,7 @@ class Matrix:
                 row, edge = stop, end
 
     @contextmanager
-    def rows(self, piece: Piece, check: bool = True, keep: bool = False) -> Iterator[Rows]:
+    def rows(self, piece: Piece, check: bool = True) -> Iterator[Rows]:
         """Map a piece. Kernels trust their indices, so a piece must be checked at least once before they see it."""
         first_row, stop_row, first_edge, stop_edge = piece
         weights = NO_WEIGHTS if self.weights is None else self.weights.whole[first_edge:stop_edge]
@@ -97,8 +93,7 @@ class Matrix:
                     raise damaged(self.weights.file.place, "a weight is out of range")
             yield rows
         finally:
-            if not keep:
-                self.release(piece)
+            self.release(piece)
 
     def release(self, piece: Piece) -> None:
         self.offsets.release(piece.first_row, piece.stop_row + 1)
@@ -118,8 +113,18 @@ class Matrix:
         self._require_offsets(((found >= 0) & (found <= self.nodes)).all())
         return found
 
+    @contextmanager
+    def checked_offsets(self, first_row: int, stop_row: int) -> Iterator[Longs]:
+        with self.offsets.window(first_row, stop_row + 1) as offsets:
+            self._require_offsets(not kernels.any_descent(offsets, len(self.columns)))
+            yield offsets
+
+    def check(self, size: int) -> None:
+        for piece in self.pieces(size):
+            with self.rows(piece):
+                pass
+
     def all_degrees(self, into: Floats, size: int) -> None:
         for piece in self.pieces(size):
-            with self.offsets.window(piece.first_row, piece.stop_row + 1) as offsets:
-                self._require_offsets(not kernels.any_descent(offsets, len(self.columns)))
+            with self.checked_offsets(piece.first_row, piece.stop_row) as offsets:
                 np.subtract(offsets[1:], offsets[:-1], out=into[piece.first_row : piece.stop_row])

@@ -18,7 +18,8 @@ from mmrank.store.manifest import LARGEST_MANIFEST, MANIFEST
 
 _FILE_BROWSER_LITTER = {".DS_Store", "Thumbs.db"}
 _ARRAYS = ("Srow", "Scol", "Sval", "Trow", "Tcol", "Tval", "ids", "names", "name_offsets", "labels", "label_offsets")
-_ANY_STORE_FILE = {f"{name}.npy" for name in (*_ARRAYS, "outweight", "Tshare")}
+_TILES = ("tile_offsets", "tile_edges", "tile_shares", "tile_totals")
+_ANY_STORE_FILE = {f"{name}.npy" for name in (*_ARRAYS, *_TILES, "outweight", "Tshare")}
 
 
 def _beside(path: Path, suffix: str) -> Path:
@@ -68,7 +69,7 @@ def _own_files(folder: Path) -> set[str] | None:
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         content = json.loads(raw)
         if content["format"] == "mmrank":
-            return {MANIFEST, *content["files"]}
+            return {MANIFEST, *content["files"], *(f"{name}.npy" for name in _TILES if "tiles" in content)}
     return {MANIFEST, *_ANY_STORE_FILE} if b'"format": "mmrank"' in raw else None
 
 

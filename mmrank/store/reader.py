@@ -5,7 +5,9 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +16,16 @@ from mmrank.messages import quoted
 from mmrank.native import Floats
 from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Sizes
+from mmrank.runtime.parallel import Mapper
 from mmrank.store import kernels, publish
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, MANIFEST, damaged, decode, npy_header
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
+from mmrank.store.outweights import OutWeights
+from mmrank.store.places import COLOUR_BITS, MOST_BLOCK_BITS, MOST_STRIPE_BITS, Grid, Places
+from mmrank.store.tiles import Tiles, array_shapes
 
 _ATTEMPTS = 100
 
@@ -45,6 +52,36 @@ class Store:
             TextColumn(arrays["names"], arrays["name_offsets"]) if manifest.text_ids else IntegerIds(arrays["ids"])
         )
         self.labels = TextColumn(arrays["labels"], arrays["label_offsets"]) if manifest.labelled else None
+        self.tiles = None if manifest.tiles is None else self._map_tiles(manifest.tiles, folder)
+        # False in a scratch store that has only the offsets of T.
+        self.has_in_links = True
+
+    def _map_tiles(self, entry: dict[str, Any], folder: int | None) -> Tiles:
+        limits = {
+            "core": (1, self.nodes),
+            "block_bits": (COLOUR_BITS, MOST_BLOCK_BITS),
+            "stripe_bits": (0, MOST_STRIPE_BITS),
+        }
+        if not all(type(entry.get(key)) is int and low <= entry[key] <= high for key, (low, high) in limits.items()):
+            raise damaged(self.path / MANIFEST, "the grid of its tiles is impossible")
+        grid = Grid(self.nodes, **{key: entry[key] for key in limits})
+        shapes = array_shapes(grid, self.edges, self.weighted)
+        if set(entry["files"]) != {f"{name}.npy" for name in shapes}:
+            raise damaged(self.path / MANIFEST, "it does not list the files of its tiles")
+        self.arrays |= {name: self._map(name, *shape, folder) for name, shape in shapes.items()}
+        return Tiles.of(grid, self.arrays.get)
+
+    def places(self, sizes: Sizes, map: Mapper) -> Places:
+        found = Places.of(self.out_links, sizes, map)
+        if self.tiles is None:
+            return found
+        if found.grid.core != self.tiles.grid.core:
+            raise damaged(self.out_links.offsets.file.place, "it does not agree with the tiles")
+        return replace(found, grid=self.tiles.grid)
+
+    def sums_of_weights(self, piece: int) -> OutWeights | None:
+        least, greatest = self.manifest.least_weight, self.manifest.greatest_weight
+        return OutWeights.of(self.out_links, least, greatest, piece) if self.weighted else None
 
     def _open(self, name: str, folder: int | None) -> ArrayFile:
         place = self.path / name
@@ -61,7 +98,7 @@ class Store:
 
     def _map(self, name: str, descr: str, length: int | None, folder: int | None) -> MappedArray:
         file, dtype = self._open(f"{name}.npy", folder), np.dtype(descr)
-        size = self.manifest.files[f"{name}.npy"]["size"]
+        size = self.manifest.all_files()[f"{name}.npy"]["size"]
         length = size - HEADER_BYTES if length is None else length
         if not len(file) == size == HEADER_BYTES + length * dtype.itemsize or length < 0:
             raise damaged(file.place, f"it has {len(file):,} bytes, not {HEADER_BYTES + length * dtype.itemsize:,}")

@@ -1,16 +1,21 @@
 """Checks every byte of a store, and the rules that its arrays must obey."""
 
 import json
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrank.arrays.strings import Strings
+from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import in_order
+from mmrank.runtime.parallel import in_order, shared_threads
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
+from mmrank.store.tiling import write_tiles
 from mmrank.store.writer import checksum
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -19,7 +24,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 def _check_bytes(store: Store, budget: Budget) -> None:
     if (json.dumps(json.loads(store.raw_manifest), indent=1) + "\n").encode() != store.raw_manifest:
         raise damaged(store.path / MANIFEST, "its text was changed")
-    listed = {array.file: store.manifest.files[f"{name}.npy"] for name, array in store.arrays.items()}
+    listed = {array.file: store.manifest.all_files()[f"{name}.npy"] for name, array in store.arrays.items()}
     files = [file for file, entry in listed.items() if "xxh3_64" in entry]  # a scratch store has none
     with budget.bar("checksums", sum(entry["size"] for entry in listed.values()), "B") as advance:
         for file, found in zip(files, in_order(lambda f, _: checksum(f), files, min(budget.threads, 4)), strict=True):
@@ -64,10 +69,30 @@ def _check_ids(ids: IntegerIds | TextColumn, window: int) -> None:
         last = Strings.of([names.item(-1)])
 
 
+@dataclass
+class _Comparison:
+    """Takes the place of a file that tiles are written to."""
+
+    file: ArrayFile
+
+    def write(self, at: int, values: NDArray[Any]) -> None:
+        if not np.array_equal(self.file.read(at, at + len(values)), values):
+            raise damaged(self.file.place, "it does not follow from the out-links")
+
+
+def _check_tiles(store: Store, budget: Budget) -> None:
+    with shared_threads(1) as map:
+        places = store.places(budget.sizes, map)
+    stored = {name: _Comparison(array.file) for name, array in store.arrays.items() if name.startswith("tile_")}
+    write_tiles(store.out_links, places, store.sums_of_weights(budget.sizes.piece), stored, budget)
+
+
 def verify(store: Store, budget: Budget) -> None:
     _check_bytes(store, budget)
     if _fingerprint(store.out_links, False, budget) != _fingerprint(store.in_links, True, budget):
         raise damaged(store.path / "Tcol.npy", "it is not the transpose of Scol.npy, or their weights differ")
+    if store.tiles is not None:
+        _check_tiles(store, budget)
     window = budget.window_bytes()
     _check_ids(store.ids, window)
     if store.labels is not None:

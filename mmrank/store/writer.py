@@ -54,11 +54,22 @@ class StoreWriter:
         self.files[name] = (_EagerFile if self.durable else ArrayFile)(descriptor, dtype, path, HEADER_BYTES)
         return self.files[name]
 
+    @staticmethod
+    def leave_hole(file: ArrayFile, count: int) -> None:
+        """Give an array that nobody will read its length, which takes no time and, on most systems, no disk."""
+        if len(file) < count:
+            file.extend(count - len(file) - 1)
+            file.append(np.zeros(1))
+
+    def start_sync(self, file: ArrayFile) -> None:
+        if self.durable:
+            system.start_sync(file.descriptor, 0, HEADER_BYTES + len(file) * file.dtype.itemsize)
+
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:
         """Write an unweighted matrix's values. Solvers never read them, so a scratch store leaves a hole."""
         ones = np.ones(min(count, _READ_BYTES), np.uint8)
         if not self.durable:
-            file.extend(max(count - 1, 0))
+            self.leave_hole(file, count)
         for start, stop in spans(count, _READ_BYTES, len(file)):
             file.append(ones[: stop - start])
 

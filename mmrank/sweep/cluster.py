@@ -1,6 +1,6 @@
 """Fills the seam of `sweep` with the workers of a Dask scheduler.
 
-Each worker maps the store and keeps its blocks from sweep to sweep. It is sent the vector once a sweep, and sends
+Each worker maps the store and keeps its parts from sweep to sweep. It is sent the vector once a sweep, and sends
 back its rows of the result. Nothing else of any size travels.
 """
 
@@ -8,7 +8,7 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -20,10 +20,11 @@ import xxhash
 
 from mmrank.errors import Error, ResourceError, UsageError
 from mmrank.messages import log
-from mmrank.native import Floats
-from mmrank.runtime.budget import Sizes
+from mmrank.options import Resources
+from mmrank.runtime.budget import Budget, Sizes
 from mmrank.store.reader import open_store
-from mmrank.sweep.sweeper import Block, Side, Step, Sweeper, SweptGraph
+from mmrank.sweep.graph import Part, SweptGraph
+from mmrank.sweep.sweeper import Step, Sweeper, Then, Vector
 from mmrank.version import __version__
 
 PATIENCE_SECONDS = 15
@@ -57,15 +58,19 @@ def _graph_for(job: Job) -> SweptGraph:
                 raise ResourceError(f"it sees another version of the store {job.path}. Run again once they agree.")
             for token in list(_graphs)[: 1 - _KEPT_JOBS]:  # those of clients that died
                 del _graphs[token]
-            _graphs[job.token] = SweptGraph(store, job.sizes)
+            _graphs[job.token] = SweptGraph(
+                store, Budget(Resources(threads=1), store.nodes, job.sizes), lambda *task: list(map(*task))
+            )
         return _graphs[job.token]
 
 
-def _run_block(job: Job, step: Step, block: Block, vector: Floats) -> tuple[Floats, float] | Error:
+def _run_part(job: Job, step: Step, part: Part, vector: Vector) -> Vector | Error:
     """Runs on a worker. An error is returned rather than raised, which would fill the worker's log."""
-    out = np.empty(block[1] - block[0])
+    out = np.empty(part[1] - part[0], vector.dtype)
     try:
-        return out, _graph_for(job).run(step, block, np.require(vector, np.float64, ["C", "A"]), out)
+        with np.errstate(all="ignore"):
+            step.run(_graph_for(job), part, np.require(vector, requirements=["C", "A"]), out)
+        return out
     except Error as failure:
         return failure
 
@@ -100,7 +105,7 @@ class ClusterSweeper(Sweeper):
 
     client: Any
     job: Job
-    owners: dict[tuple[Side, Block], str] = field(default_factory=dict)
+    owners: dict[tuple[type, Part], str] = field(default_factory=dict)
     vetted: set[str] = field(default_factory=set)
 
     def _live_workers(self) -> list[str]:
@@ -124,46 +129,52 @@ class ClusterSweeper(Sweeper):
             self.vetted.update(unknown)
         return workers
 
-    def _assign(self, side: Side, workers: list[str]) -> None:
-        """Give each block whose worker is gone to the worker that has the fewest."""
-        keys = [(side, block) for block in self.graph.blocks(side)]
+    def _assign(self, kind: type, parts: list[Part], workers: list[str]) -> None:
+        """Give each part whose worker is gone to the worker that has the fewest."""
+        keys = [(kind, part) for part in parts]
         load = Counter(self.owners.get(key) for key in keys)
         for key in keys:
             if self.owners.get(key) not in workers:
                 self.owners[key] = min(workers, key=load.__getitem__)
                 load[self.owners[key]] += 1
 
-    def _run_on(self, worker: str, step: Step, blocks: list[Block], vector: Floats) -> list[Any] | None:
-        """The blocks' results, or None if the worker is lost."""
+    def _run_on(self, worker: str, step: Step, parts: list[Part], vector: Vector) -> list[Any] | None:
+        """The parts' results, or None if the worker is lost."""
         from distributed import KilledWorker
 
         with suppress(OSError, KeyError, TimeoutError, CancelledError, KilledWorker):
             (sent,) = self.client.scatter([vector], workers=[worker], direct=True, hash=False, timeout=2)
-            tasks = [(_run_block, self.job, step.within(block), block, sent) for block in blocks]
+            tasks = [(_run_part, self.job, step.within(part), part, sent) for part in parts]
             futures = [self.client.submit(*task, workers=[worker], pure=False) for task in tasks]
             return list(self.client.gather(futures, direct=True))
         return None
 
-    def totals(self, step: Step, vector: Floats, out: Floats) -> Iterable[float]:
-        blocks, totals = self.graph.blocks(step.side), dict[Block, float]()
+    def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
+        parts, outcomes = step.parts(self.graph), dict[Part, Any]()
+
+        def take(part: Part, result: Vector) -> None:
+            own = result.copy() if out is None else out[slice(*part)]
+            own[:] = result
+            outcomes[part] = then and then(part, own)
+
         for _ in range(_MOST_SETBACKS):
-            self._assign(step.side, self._usable_workers())
-            shares: dict[str, list[Block]] = {}
-            for block in blocks:
-                if block not in totals:
-                    shares.setdefault(self.owners[step.side, block], []).append(block)
+            self._assign(type(step), parts, self._usable_workers())
+            shares: dict[str, list[Part]] = {}
+            for part in parts:
+                if part not in outcomes:
+                    shares.setdefault(self.owners[type(step), part], []).append(part)
             running = {worker: _begun(self._run_on, worker, step, share, vector) for worker, share in shares.items()}
             while running:
                 worker, future = running.popitem()
                 while not wait([future], 1).done and worker in self._live_workers():
                     pass
-                for block, result in zip(shares[worker], (future.done() and future.result()) or (), strict=False):
+                for part, result in zip(shares[worker], (future.done() and future.result()) or (), strict=False):
                     if isinstance(result, Error):
                         raise type(result)(f"worker {worker}: {result}")
-                    out[block[0] : block[1]], totals[block] = result
-            if len(totals) == len(blocks):
-                return [totals[block] for block in blocks]
-            log.info("a worker was lost; its blocks go to the others")
+                    take(part, result)
+            if len(outcomes) == len(parts):
+                return [outcomes[part] for part in parts]
+            log.info("a worker was lost; its parts go to the others")
             time.sleep(0.2)
         raise ResourceError("the cluster's workers keep failing, or cannot be reached from here. Check their logs.")
 

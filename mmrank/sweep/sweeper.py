@@ -1,28 +1,27 @@
-"""The seam between solvers and machines: run one step over all blocks of a matrix's rows.
+"""The seam between solvers and machines: run one step over all the parts of a graph.
 
-Block borders, and the order of every sum, follow from the graph alone. So threads or a cluster may run the blocks in
-any order and at once, and the result has the same bits.
+A step reads one whole vector and makes a part of another. The order of every sum follows from the graph alone, so
+threads or a cluster may run the parts in any order and at once, and the result has the same bits.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrank.native import Floats, Longs
-from mmrank.runtime.budget import Budget, Sizes
-from mmrank.runtime.parallel import share_out, thread_pool, zeros
-from mmrank.store.matrix import Matrix, Piece, Rows
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Mapper, shared_threads, zeros
 from mmrank.store.reader import Store
-from mmrank.sweep import kernels
+from mmrank.sweep.graph import Part, SweptGraph
 
-Side = Literal["in_links", "out_links", "walk"]
-Block = tuple[int, int]
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+# Solvers only hand these on. What is in one, and where it lies, is this package's business.
+Vector = NDArray[Any]
+# Takes a finished part of a step's result, while that is still in the cache.
+Then = Callable[[Part, Vector], Any]
 
 
 class Seeds(NamedTuple):
@@ -41,101 +40,28 @@ class Seeds(NamedTuple):
 NO_SEEDS = Seeds(np.empty(0, np.int64), np.empty(0))
 
 
-@dataclass(frozen=True)
-class Multiply:
-    """The product of the matrix, with its weights times `unit`, and the vector."""
+class Jumps(NamedTuple):
+    """The score that follows no link. Every node gets `to_all`, and each seed its share of `to_seeds` too.
 
-    side: Side
-    unit: float = 1.0
+    A dangling node gets `own_share` of its score less than the others do, if it may not jump to itself.
+    """
 
-    def within(self, block: Block) -> "Multiply":
-        return self
-
-    def apply(
-        self, graph: "SweptGraph", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
-    ) -> None:
-        own = out[piece.first_row - first : piece.stop_row - first]
-        kernels.multiply(rows.offsets, piece.first_edge, rows.columns, rows.weights, self.unit, vector, own, sums)
-
-
-@dataclass(frozen=True)
-class Relax:
-    """A Gauss-Seidel step of PageRank. Every node gets `inflow`, and each seed its share of `seed_inflow` too."""
-
-    damping: float
-    inflow: float
-    seed_inflow: float
+    to_all: float
+    to_seeds: float
     own_share: float
     seeds: Seeds
-    side: Side = "walk"
-
-    def within(self, block: Block) -> "Relax":
-        return replace(self, seeds=self.seeds.within(*block))
-
-    def apply(
-        self, graph: "SweptGraph", first: int, piece: Piece, rows: Rows, vector: Floats, out: Floats, sums: Floats
-    ) -> None:
-        seeds, has_loops = self.seeds.within(piece.first_row, piece.stop_row), graph.store.manifest.self_loops > 0
-        links = (rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights, graph.out_weights())
-        terms = (seeds.nodes, seeds.shares * self.seed_inflow, self.damping, self.inflow, self.own_share)
-        kernels.relax(*links, vector, out, first, *terms, has_loops, sums)
 
 
-Step = Multiply | Relax
+class Step(Protocol):
+    def parts(self, graph: SweptGraph) -> list[Part]: ...
 
+    def prepare(self, graph: SweptGraph) -> None:
+        """Have the graph find what `run` will ask it for, while the other threads are free to help."""
 
-class SweptGraph:
-    """A store as one process sweeps it."""
+    def within(self, part: Part) -> "Step":
+        """The step with no more data than this part needs, for sending to another process."""
 
-    def __init__(self, store: Store, sizes: Sizes) -> None:
-        self.store = store
-        self._sizes = sizes
-        self._blocks: dict[Side, list[Block]] = {}
-        self._checked: dict[tuple[Side, Block], list[Piece]] = {}
-        self._out_weights: Floats | None = None
-        self._kept: set[Side] = set()
-
-    def _matrix(self, side: Side) -> Matrix:
-        matrix: Matrix = getattr(self.store, side)
-        return matrix
-
-    def keep_mapped(self, sides: Iterable[Side], room: int) -> None:
-        """Spare these matrices the cost of being mapped anew in every sweep, as far as `room` bytes allow."""
-        for side in sides:
-            if (room := room - self._matrix(side).size) >= 0:
-                self._kept.add(side)
-
-    def close(self) -> None:
-        for matrix in map(self._matrix, self._kept):
-            matrix.release(Piece(0, matrix.nodes, 0, len(matrix.columns)))
-
-    def out_weights(self) -> Floats:
-        if self._out_weights is None:
-            found = zeros(self.store.nodes, np.float64)
-            self.store.out_weights(found, self._sizes.piece)
-            self._out_weights = found
-        return self._out_weights
-
-    def blocks(self, side: Side) -> list[Block]:
-        """Ranges of rows of about equal cost. More would keep more threads busy, but slow Gauss-Seidel down."""
-        if side not in self._blocks:
-            matrix = self._matrix(side)
-            units = matrix.cost // self._sizes.least_block
-            count = max(1, min(units, 2), min(1 << units.bit_length() >> 3, 16), min(units // 32, 1024))
-            borders = {0, matrix.nodes, *(matrix.row_at(matrix.cost * at // count) for at in range(count))}
-            self._blocks[side] = list(pairwise(sorted(borders)))
-        return self._blocks[side]
-
-    def run(self, step: Step, block: Block, vector: Floats, out: Floats) -> float:
-        """Fill `out` with the block's rows, and return the step's total over them."""
-        matrix, sums = self._matrix(step.side), np.zeros(3)
-        checked = self._checked.get((step.side, block))
-        pieces = checked or list(matrix.pieces(self._sizes.piece, *block))
-        for piece in pieces:
-            with matrix.rows(piece, check=not checked, keep=step.side in self._kept) as rows:
-                step.apply(self, block[0], piece, rows, vector, out, sums)
-        self._checked[step.side, block] = pieces
-        return float(sums[kernels.TOTAL])
+    def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None: ...
 
 
 @dataclass
@@ -146,22 +72,25 @@ class Sweeper:
     budget: Budget
     map: Mapper
 
-    def totals(self, step: Step, vector: Floats, out: Floats) -> Iterable[float]:
-        def run(block: Block) -> float:
-            return self.graph.run(step, block, vector, out[block[0] : block[1]])
+    def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
+        """Returns what `then` made of each part. With no `out`, that is all that is kept of the result."""
 
-        return self.map(run, self.graph.blocks(step.side))
+        def run(part: Part) -> Any:
+            start, stop = part
+            result = self.graph.buffers().get("result", stop - start, vector.dtype) if out is None else out[start:stop]
+            step.run(self.graph, part, vector, result)
+            return then and then(part, result)
 
-    def sweep(self, step: Step, vector: Floats, out: Floats) -> float:
-        return sum(self.totals(step, vector, out))
+        step.prepare(self.graph)
+        return self.map(run, step.parts(self.graph))
 
-    def new_vector(self) -> Floats:
-        return zeros(self.graph.store.nodes, np.float64)
+    def new_vector(self, length: int | None = None) -> Floats:
+        return zeros(self.graph.store.nodes if length is None else length, np.float64)
 
 
 @contextmanager
 def local_sweeper(store: Store, budget: Budget) -> Iterator[Sweeper]:
-    graph = SweptGraph(store, budget.sizes)
-    workers = min(budget.sweep_workers(store.weighted), len(graph.blocks("in_links")))
-    with closing(graph), thread_pool(workers) as pool:
-        yield Sweeper(graph, budget, partial(share_out, pool, workers - 1))
+    is_small = store.out_links.cost < budget.sizes.least_block
+    workers = 1 if is_small else budget.sweep_workers(store.weighted)
+    with shared_threads(workers) as map, closing(SweptGraph(store, budget, map)) as graph:
+        yield Sweeper(graph, budget, map)

@@ -1,0 +1,70 @@
+"""Each node's sum of weights, and each edge's share of that, for any weights that a float64 can hold."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmrank.native import Floats, Longs, kernel
+from mmrank.runtime.parallel import Buffers, zeros
+from mmrank.store.manifest import extreme_weights
+from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
+
+
+@kernel
+def _add_rows(offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats) -> None:
+    """Add each row's weights to its total, with Kahan's compensation; divided first, if there are divisors."""
+    for row in range(len(totals)):
+        total, lost = totals[row], 0.0
+        for i in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(weights))):
+            term = (weights[i] / divisors[row] if len(divisors) else weights[i]) - lost
+            lost = (total + term) - total - term
+            total += term
+        totals[row] = total
+
+
+@kernel
+def _divide_rows(
+    offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats, out: Floats
+) -> None:
+    for row in range(len(totals)):
+        divisor = divisors[row] if len(divisors) else 1.0
+        for i in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(weights))):
+            out[i] = min(weights[i] / divisor / totals[row], 1.0) if totals[row] else 0.0
+
+
+def weight_unit(greatest: float) -> float:
+    """A power of two that brings the greatest weight near 1, so that products of sums stay in range."""
+    return math.ldexp(1, min(-math.frexp(greatest)[1], 1000))
+
+
+@dataclass(frozen=True)
+class OutWeights:
+    """Weights too extreme to add are first divided by their row's greatest, which is then in `divisors`."""
+
+    totals: Floats
+    divisors: Floats
+    greatest: float
+
+    @classmethod
+    def of(cls, out_links: Matrix, least: float, greatest: float, size: int) -> "OutWeights":
+        totals, divisors = zeros(out_links.nodes, np.float64), NO_WEIGHTS
+        if extreme_weights(least, greatest):
+            divisors = np.full(out_links.nodes, np.finfo(np.float64).smallest_subnormal)
+            for owners, rows in out_links.edges(size):
+                np.maximum.at(divisors, owners, rows.weights)
+        for piece in out_links.pieces(size):
+            with out_links.rows(piece) as rows:
+                span = slice(piece.first_row, piece.stop_row)
+                _add_rows(rows.offsets, piece.first_edge, rows.weights, divisors[span], totals[span])
+        return cls(totals, divisors, greatest)
+
+    def shares(self, piece: Piece, rows: Rows, buffers: Buffers) -> Floats:
+        shares, span = buffers.get("shares", len(rows.weights), np.float64), slice(piece.first_row, piece.stop_row)
+        _divide_rows(rows.offsets, piece.first_edge, rows.weights, self.divisors[span], self.totals[span], shares)
+        return shares
+
+    def relative(self, nodes: Longs) -> Floats:
+        """These nodes' sums, in the `weight_unit`."""
+        divisors = self.divisors[nodes] if len(self.divisors) else 1.0
+        return divisors * weight_unit(self.greatest) * self.totals[nodes]

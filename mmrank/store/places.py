@@ -1,0 +1,185 @@
+"""The order in which sweeps hold the nodes, which makes their vectors short and their Gauss-Seidel steps wide.
+
+The *core*, the nodes with out-links, comes first and the rest after it, each in node order. Both are cut into blocks
+that fit a core's cache, and blocks are grouped into stripes. Within a block, the nodes are dealt out in turn to eight
+colours, which lie one after another. Places that hold no node fill up the last stripe of the core and of the rest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrank.native import Longs, helper, kernel
+from mmrank.native.primitives import count_ones, trailing_zeros
+from mmrank.runtime.budget import Sizes
+from mmrank.runtime.parallel import Mapper, spans, zeros
+from mmrank.store.matrix import Matrix
+
+# A colour's nodes are updated together. With 8, a crawl takes as few sweeps as with one node at a time.
+COLOUR_BITS = 3
+COLOURS = 1 << COLOUR_BITS
+# An edge is two places within blocks, in 32 bits.
+MOST_BLOCK_BITS = 16
+# The sums of 16 blocks still fit a shared cache.
+MOST_STRIPE_BITS = 4
+_LOW_HALF = 0xFFFFFFFF
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A block has 2^`block_bits` places, and a stripe 2^`stripe_bits` blocks."""
+
+    nodes: int
+    core: int
+    block_bits: int
+    stripe_bits: int
+
+    @classmethod
+    def suiting(cls, nodes: int, core: int, sizes: Sizes) -> "Grid":
+        block_bits = min(max((nodes - 1).bit_length(), COLOUR_BITS), sizes.block_bits)
+        blocks_to_a_stripe = (nodes - 1 >> block_bits) // sizes.stripes
+        return cls(nodes, core, block_bits, min(blocks_to_a_stripe.bit_length(), MOST_STRIPE_BITS))
+
+    def recorded(self) -> dict[str, int]:
+        return {"core": self.core, "block_bits": self.block_bits, "stripe_bits": self.stripe_bits}
+
+    @property
+    def block(self) -> int:
+        return 1 << self.block_bits
+
+    @property
+    def stripe(self) -> int:
+        return self.block << self.stripe_bits
+
+    @property
+    def core_places(self) -> int:
+        return -(-self.core // self.stripe) * self.stripe
+
+    @property
+    def places(self) -> int:
+        return self.core_places + -(-(self.nodes - self.core) // self.stripe) * self.stripe
+
+    @property
+    def slots(self) -> int:
+        """The tiles from one block to one stripe: one to each block, and one to each colour of its own block."""
+        return (1 << self.stripe_bits) + COLOURS
+
+    @property
+    def tiles_to_a_stripe(self) -> int:
+        return self.core_places // self.block * self.slots
+
+    @property
+    def tiles(self) -> int:
+        return self.places // self.stripe * self.tiles_to_a_stripe
+
+    def stripes(self, core_only: bool = False) -> list[tuple[int, int]]:
+        return list(spans(self.core_places if core_only else self.places, self.stripe))
+
+
+@helper
+def place_of(word: int, node: int, block_bits: int, core_places: int) -> int:
+    """`word` is the one of `Places.words` that has this node."""
+    earlier = (word >> 32) + count_ones(word & (1 << (node & 31)) - 1)
+    rank = earlier if word >> (node & 31) & 1 else core_places + node - earlier
+    within = rank & (1 << block_bits) - 1
+    return int(rank - within + ((within & COLOURS - 1) << block_bits - COLOUR_BITS | within >> COLOUR_BITS))
+
+
+@kernel
+def _mark_core(offsets: Longs, words: Longs) -> None:
+    for i in range(len(words)):
+        bits = 0
+        for bit in range(min(32, len(offsets) - 1 - 32 * i)):
+            bits |= (offsets[32 * i + bit + 1] > offsets[32 * i + bit]) << bit
+        words[i] = bits
+
+
+@kernel
+def _count_earlier(words: Longs) -> int:
+    count = 0
+    for i in range(len(words)):
+        bits = words[i]
+        words[i] = count << 32 | bits
+        count += count_ones(bits)
+    return count
+
+
+@kernel
+def _places_of(words: Longs, nodes: Longs, block_bits: int, core_places: int, places: Longs) -> None:
+    for i in range(len(nodes)):
+        places[i] = place_of(words[nodes[i] >> 5], nodes[i], block_bits, core_places)
+
+
+@helper
+def _members_before(words: Longs, at: int, in_core: bool) -> int:
+    return int(words[at] >> 32 if in_core else 32 * at - (words[at] >> 32))
+
+
+@kernel
+def _members(words: Longs, in_core: bool, first: int, nodes: Longs) -> None:
+    """The nodes of the core, or of the rest, from the one that has `first` such nodes before it."""
+    at, beyond = 0, len(words)
+    while beyond - at > 1:
+        middle = at + beyond >> 1
+        at, beyond = (middle, beyond) if _members_before(words, middle, in_core) <= first else (at, middle)
+    filled = _members_before(words, at, in_core) - first
+    while filled < len(nodes):
+        bits = (words[at] if in_core else ~words[at]) & _LOW_HALF
+        while bits and filled < len(nodes):
+            nodes[max(filled, 0)] = 32 * at + trailing_zeros(bits)
+            bits &= bits - 1
+            filled += 1
+        at += 1
+
+
+@dataclass(frozen=True)
+class Places:
+    """`words` has, for every 32 nodes, the count of earlier ones in the core above a bit for each that is."""
+
+    grid: Grid
+    words: Longs
+
+    @classmethod
+    def of(cls, out_links: Matrix, sizes: Sizes, map: Mapper) -> "Places":
+        words = zeros(-(-out_links.nodes // 32), np.int64)
+
+        def mark(span: tuple[int, int]) -> None:
+            with out_links.checked_offsets(32 * span[0], min(32 * span[1], out_links.nodes)) as offsets:
+                _mark_core(offsets, words[span[0] : span[1]])
+
+        list(map(mark, spans(len(words), max(sizes.piece // 64, 1))))
+        return cls(Grid.suiting(out_links.nodes, _count_earlier(words), sizes), words)
+
+    def of_nodes(self, nodes: Longs) -> Longs:
+        places = np.empty(len(nodes), np.int64)
+        _places_of(self.words, nodes, self.grid.block_bits, self.grid.core_places, places)
+        return places
+
+    def nodes_in(self, block_start: int) -> Longs:
+        """The nodes of the block at this place, ascending."""
+        grid, in_core = self.grid, block_start < self.grid.core_places
+        first = block_start if in_core else block_start - grid.core_places
+        remaining = (grid.core if in_core else grid.nodes - grid.core) - first
+        nodes = np.empty(min(max(remaining, 0), grid.block), np.int64)
+        if len(nodes):
+            _members(self.words, in_core, first, nodes)
+        return nodes
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Longs]]:
+        """The places of each block in a range, counted from its start, and the block's nodes."""
+        for first, end in spans(stop, self.grid.block, start):
+            yield slice(first - start, end - start), self.nodes_in(first)
+
+    def by_colour(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A value for each of a block's nodes, in the order of its places."""
+        padded = np.zeros(self.grid.block, values.dtype)
+        padded[: len(values)] = values
+        return padded.reshape(-1, COLOURS).T.ravel()
+
+    @staticmethod
+    def by_node(values: NDArray[Any], count: int) -> NDArray[Any]:
+        """The reverse of `by_colour`, for a block of so many nodes."""
+        return values.reshape(COLOURS, -1).T.ravel()[:count]

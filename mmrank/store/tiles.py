@@ -1,0 +1,124 @@
+"""The edges again, in an order that sweeps can follow without leaving the cache.
+
+A tile holds the edges from one block of places to another, each as the two places within their blocks. Tiles lie in
+order of the target's stripe, then of the source's block. So a sweep keeps a stripe's sums in the cache while it streams
+the edges and the vector past them, in a loop that has no rows and no branches. docs/store.md has the details.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrank.native import Floats, Longs, Shorts
+from mmrank.runtime.parallel import spans
+from mmrank.store import kernels
+from mmrank.store.manifest import damaged
+from mmrank.store.mapped import MappedArray
+from mmrank.store.matrix import NO_WEIGHTS
+from mmrank.store.places import MOST_BLOCK_BITS, Grid
+
+# An edge is 32 bits, or two ends of 16.
+TARGET, SOURCE = 0, 1
+SOURCE_SHIFT = 16
+
+
+class Held(Protocol):
+    """An array that is mapped from a file, or that is simply in memory."""
+
+    @property
+    def whole(self) -> NDArray[Any]: ...
+
+    def release(self, start: int, stop: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class InMemory:
+    whole: NDArray[Any]
+
+    def write(self, at: int, values: NDArray[Any]) -> None:
+        self.whole[at : at + len(values)] = values
+
+    def release(self, start: int, stop: int) -> None:
+        pass
+
+
+class Stretch(NamedTuple):
+    """What a kernel needs to take the edges from `first` up to `stop` of some consecutive tiles."""
+
+    offsets: Longs
+    first: int
+    stop: int
+    ends: Shorts
+    shares: Floats
+
+
+def array_shapes(grid: Grid, edges: int, weighted: bool) -> dict[str, tuple[str, int]]:
+    shapes = {"tile_offsets": ("<i8", grid.tiles + 1), "tile_edges": ("<i4", edges)}
+    return shapes | ({"tile_shares": ("<f8", edges), "tile_totals": ("<f8", grid.core_places)} if weighted else {})
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """With weights, an edge has its share of its source's total, and each place in the core has that total."""
+
+    grid: Grid
+    offsets: Held
+    edges: Held
+    shares: Held | None = None
+    totals: Held | None = None
+
+    @classmethod
+    def of(cls, grid: Grid, arrays: Callable[[str], Held | None]) -> "Tiles":
+        offsets, edges = arrays("tile_offsets"), arrays("tile_edges")
+        assert offsets is not None and edges is not None
+        return cls(grid, offsets, edges, arrays("tile_shares"), arrays("tile_totals"))
+
+    def check_offsets(self, window: int) -> None:
+        if isinstance(offsets := self.offsets, MappedArray):
+            edges = len(self.edges.whole)
+            for start, stop in spans(len(offsets), max(window // 8, 1)):
+                with offsets.window(start, stop + 1) as values:
+                    if kernels.any_descent(values, edges):
+                        raise damaged(offsets.file.place, "an offset is out of order or out of range")
+            if (offsets.file[0], offsets.file[len(offsets) - 1]) != (0, edges):
+                raise damaged(offsets.file.place, "the offsets do not cover the edges")
+
+    def check(self, stretch: Stretch) -> None:
+        """Kernels trust the ends. In blocks of the full size, any end is within bounds."""
+        _, first, stop, ends, shares = stretch
+        may_stray = isinstance(self.edges, MappedArray) and self.grid.block_bits < MOST_BLOCK_BITS
+        if may_stray and ends[2 * first : 2 * stop].max(initial=0) >= self.grid.block:
+            raise damaged(cast(MappedArray, self.edges).file.place, "a place is out of range")
+        if isinstance(self.shares, MappedArray) and kernels.any_bad_weight(shares[first:stop], 1):
+            raise damaged(self.shares.file.place, "a share is out of range")
+
+    def stretches(self, first_tile: int, stop_tile: int, size: int | None) -> Iterator[Stretch]:
+        """These tiles, `size` edges at a time and released after use, or with no size at once and kept."""
+        offsets = self.offsets.whole[first_tile : stop_tile + 1]
+        first, stop = int(offsets[0]), int(offsets[-1])
+        shares = NO_WEIGHTS if self.shares is None else self.shares.whole
+        ends = self.edges.whole.view(np.uint16)
+        if size is None:
+            yield Stretch(offsets, first, stop, ends, shares)
+            return
+        for span in list(spans(stop, size, first)) or [(first, stop)]:
+            yield Stretch(offsets, *span, ends, shares)
+            self._release_edges(*span)
+        self.offsets.release(first_tile, stop_tile + 1)
+
+    def _release_edges(self, start: int, stop: int) -> None:
+        self.edges.release(start, stop)
+        if self.shares is not None:
+            self.shares.release(start, stop)
+
+    def release(self) -> None:
+        self._release_edges(0, len(self.edges.whole))
+        self.offsets.release(0, len(self.offsets.whole))
+
+    def first_tile(self, stripe_start: int, source_start: int = 0) -> int:
+        """The first of those to the stripe at one place, from the block at another."""
+        grid = self.grid
+        return stripe_start // grid.stripe * grid.tiles_to_a_stripe + source_start // grid.block * grid.slots

@@ -1,0 +1,181 @@
+"""Makes the tiles from the out-links, with no sort: one pass counts each tile's edges, and one deals them out."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrank.arrays.strings import spans_within
+from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, zeros
+from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece
+from mmrank.store.outweights import OutWeights
+from mmrank.store.places import COLOUR_BITS, COLOURS, Places, place_of
+from mmrank.store.tiles import SOURCE_SHIFT
+
+# So many edges are located at a time, in a loop that can use SIMD, and then counted or dealt in one that cannot.
+_CHUNK = 1024
+
+
+class Destination(Protocol):
+    def write(self, at: int, values: NDArray[Any]) -> None: ...
+
+
+@helper
+def _locate(columns: Ints, start: int, words: Longs, shape: Longs, source_block: int, found: Longs) -> int:
+    """For a chunk of edges, which of the source block's tiles each is in, above its target's place within a block."""
+    block_bits, stripe_bits, core_places = shape[0], shape[1], shape[2]
+    count = min(_CHUNK, len(columns) - start)
+    for i in range(count):
+        found[i] = words[columns[start + i] >> 5]
+    for i in range(count):
+        target = place_of(found[i], columns[start + i], block_bits, core_places)
+        block = target >> block_bits
+        stripe = block >> stripe_bits
+        by_colour = (stripe + 1 << stripe_bits) + (target >> block_bits - COLOUR_BITS & COLOURS - 1)
+        tile = COLOURS * stripe + (by_colour if block == source_block else block)
+        found[i] = tile << SOURCE_SHIFT | target & (1 << block_bits) - 1
+    return count
+
+
+@kernel
+def _count(columns: Ints, words: Longs, shape: Longs, source_block: int, found: Longs, counts: Longs) -> None:
+    for start in range(0, len(columns), _CHUNK):
+        for i in range(_locate(columns, start, words, shape, source_block, found)):
+            counts[found[i] >> SOURCE_SHIFT] += 1
+
+
+@kernel
+def _mark_sources(offsets: Longs, first_row: int, first_edge: int, words: Longs, shape: Longs, sources: Ints) -> None:
+    """At each row's first edge, its place within the block and a set bit above that. Zero at the other edges."""
+    for i in range(len(sources)):
+        sources[i] = 0
+    for row in range(len(offsets) - 1):
+        start, node = max(offsets[row] - first_edge, 0), first_row + row
+        if start < len(sources):  # a later row writes over an empty one
+            sources[start] = 1 << SOURCE_SHIFT | place_of(words[node >> 5], node, shape[0], 0) & (1 << shape[0]) - 1
+
+
+@kernel
+def _deal(
+    columns: Ints,
+    words: Longs,
+    shape: Longs,
+    source_block: int,
+    found: Longs,
+    sources: Ints,
+    shares: Floats,
+    cursors: Longs,
+    edges: Ints,
+    dealt_shares: Floats,
+) -> None:
+    source = 0
+    for start in range(0, len(columns), _CHUNK):
+        for i in range(_locate(columns, start, words, shape, source_block, found)):
+            mark, located = sources[start + i], found[i]
+            source = source & (mark >> SOURCE_SHIFT) - 1 | mark  # the mark if there is one, with no branch
+            at = cursors[located >> SOURCE_SHIFT]
+            cursors[located >> SOURCE_SHIFT] = at + 1
+            edges[at] = source << SOURCE_SHIFT | located & (1 << SOURCE_SHIFT) - 1
+            if len(shares):
+                dealt_shares[at] = shares[start + i]
+
+
+@dataclass
+class _Dealer:
+    """Takes one block of sources at a time. `offsets` are those of all the tiles, once they have been counted."""
+
+    out_links: Matrix
+    places: Places
+    out_weights: OutWeights | None
+    destinations: Mapping[str, Destination]
+    piece: int
+    capacity: int
+    offsets: Longs
+
+    def by_block(self, values: Longs) -> Longs:
+        """A value for each tile, arranged by stripe, source block and slot."""
+        grid = self.places.grid
+        return values.reshape(grid.places // grid.stripe, grid.core_places // grid.block, grid.slots)
+
+    def _pieces(self, block: int) -> list[Piece]:
+        nodes = self.places.nodes_in(block * self.places.grid.block)
+        return list(self.out_links.pieces(self.piece, int(nodes[0]), int(nodes[-1]) + 1)) if len(nodes) else []
+
+    def _locating(self, block: int) -> tuple[Longs, Longs, int, Longs]:
+        grid = self.places.grid
+        shape = np.array([grid.block_bits, grid.stripe_bits, grid.core_places])
+        return self.places.words, shape, block, np.empty(_CHUNK, np.int64)
+
+    def _counts(self, block: int, pieces: list[Piece], check: bool) -> Longs:
+        grid = self.places.grid
+        counts = np.zeros((grid.places // grid.stripe, grid.slots), np.int64)
+        for piece in pieces:
+            with self.out_links.rows(piece, check) as rows:
+                _count(rows.columns, *self._locating(block), counts)
+        return counts
+
+    def count(self, block: int, _: Buffers) -> tuple[list[Piece], Longs]:
+        pieces = self._pieces(block)
+        return pieces, self._counts(block, pieces, check=True)
+
+    def _dealt(self, block: int, pieces: list[Piece], counts: Longs, buffers: Buffers) -> dict[str, NDArray[Any]]:
+        locating, total = self._locating(block), int(counts.sum())
+        cursors = np.cumsum(counts) - counts
+        edges = buffers.get("edges", total, np.int32)
+        dealt_shares = NO_WEIGHTS if self.out_weights is None else buffers.get("dealt shares", total, np.float64)
+        for piece in pieces:
+            with self.out_links.rows(piece, check=False) as rows:
+                sources = buffers.get("sources", len(rows.columns), np.int32)
+                _mark_sources(rows.offsets, piece.first_row, piece.first_edge, locating[0], locating[1], sources)
+                shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
+                _deal(rows.columns, *locating, sources, shares, cursors, edges, dealt_shares)
+        return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": dealt_shares})
+
+    def deal(self, task: tuple[int, list[Piece]], buffers: Buffers) -> int:
+        block, pieces = task
+        offsets, ends = (self.by_block(bounds)[:, block].flatten() for bounds in (self.offsets[:-1], self.offsets[1:]))
+        sizes = np.array([piece.stop_edge - piece.first_edge for piece in pieces], np.int64)
+        groups = [pieces[start:stop] for start, stop in spans_within(sizes, self.capacity)]
+        for group in groups:
+            counts = self._counts(block, group, check=False).ravel() if len(groups) > 1 else ends - offsets
+            for name, values in self._dealt(block, group, counts, buffers).items():
+                for start, stop, offset in _runs(counts, offsets):
+                    self.destinations[name].write(offset, values[start:stop])
+            offsets += counts
+        if self.out_weights is not None:
+            start = block * self.places.grid.block
+            totals = self.out_weights.relative(self.places.nodes_in(start))
+            self.destinations["tile_totals"].write(start, self.places.by_colour(totals))
+        return int(sizes.sum())
+
+
+def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
+    """The ranges of dealt edges that belong in one piece, each with its offset."""
+    filled = np.flatnonzero(counts)
+    starts = (np.cumsum(counts) - counts)[filled]
+    is_first = np.diff(offsets[filled] - starts, prepend=-(2**62)) != 0
+    bounds = np.append(starts[is_first], counts.sum()).tolist()
+    return zip(bounds, bounds[1:], offsets[filled[is_first]].tolist(), strict=False)
+
+
+def write_tiles(
+    out_links: Matrix, places: Places, out_weights: OutWeights | None, to: Mapping[str, Destination], budget: Budget
+) -> None:
+    grid = places.grid
+    workers, capacity = budget.sorting(weighted=out_weights is not None)
+    blocks = range(grid.core_places // grid.block)
+    offsets = zeros(grid.tiles + 1, np.int64)
+    dealer = _Dealer(out_links, places, out_weights, to, min(budget.sizes.piece, capacity), capacity, offsets)
+    counts, pieces = dealer.by_block(offsets[1:]), []
+    for block, (found, counted) in enumerate(in_order(dealer.count, blocks, workers)):
+        counts[:, block] = counted
+        pieces.append(found)
+    np.cumsum(offsets, out=offsets)
+    to["tile_offsets"].write(0, offsets)
+    with budget.bar("tiling", len(out_links.columns), "edge") as advance:
+        for done in in_order(dealer.deal, enumerate(pieces), workers):
+            advance(done)

@@ -1,0 +1,145 @@
+"""The float32 vectors in which PageRank's corrections are found, and the passes over them.
+
+All are flows of the core. A *result* is what a sweep made of the `current` correction, and a *change* is a result less
+that input, as scores. The last few of both are kept in rings, for mixing.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.native import Floats, Ints, Longs, Singles, kernel, summing_helper
+from mmrank.runtime.parallel import zeros
+from mmrank.sweep.graph import Part
+from mmrank.sweep.steps import Relax
+from mmrank.sweep.sweeper import Sweeper, Vector
+from mmrank.sweep.vectors import CHUNK, add_up, new_chunk
+
+# For each place in the core: the current correction and one result; and a result and a change for each level.
+BYTES = 8
+BYTES_PER_LEVEL = 8
+_CHANGE, _MASS, _SIZE, _PRODUCTS = range(4)
+
+
+class Measures(NamedTuple):
+    """The L1 norm of a sweep's change, and the sum and the L1 norm of its result's scores.
+
+    `products` are those of the change with itself and then with each earlier one, the latest first.
+    """
+
+    change: float
+    mass: float
+    size: float
+    products: Floats
+
+
+@summing_helper
+def _product(chunk: Floats, changes: Singles, at: int, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += chunk[i] * changes[at + i]
+    return total
+
+
+@kernel
+def _measure(
+    old: Singles,
+    new: Singles,
+    divisors: Ints,
+    changes: Singles,
+    earlier: Longs,
+    keep_at: int,
+    chunk: Floats,
+    sums: Floats,
+) -> None:
+    """`earlier` has the places in `changes` of this stripe's earlier ones. This one is kept unless `keep_at` is -1."""
+    for start in range(0, len(old), CHUNK):
+        count = min(CHUNK, len(old) - start)
+        for i in range(count):
+            chunk[i] = new[start + i] * divisors[start + i]
+        mass, size, _ = add_up(chunk, count)
+        for i in range(count):
+            chunk[i] -= old[start + i] * divisors[start + i]
+        _, change, squares = add_up(chunk, count)
+        sums[_CHANGE], sums[_MASS], sums[_SIZE] = sums[_CHANGE] + change, sums[_MASS] + mass, sums[_SIZE] + size
+        sums[_PRODUCTS] += squares
+        for back in range(len(earlier)):
+            sums[_PRODUCTS + 1 + back] += _product(chunk, changes, earlier[back] + start, count)
+        for i in range(count if keep_at >= 0 else 0):
+            changes[keep_at + start + i] = chunk[i]
+
+
+@kernel
+def _mix(results: Singles, starts: Longs, weights: Floats, chunk: Floats, out: Singles) -> None:
+    for start in range(0, len(out), CHUNK):
+        count = min(CHUNK, len(out) - start)
+        for i in range(count):
+            chunk[i] = weights[0] * results[starts[0] + start + i]
+        for back in range(1, len(weights)):
+            at, weight = starts[back] + start, weights[back]
+            for i in range(count):
+                chunk[i] += weight * results[at + i]
+        for i in range(count):
+            out[start + i] = chunk[i]
+
+
+class Correction:
+    def __init__(self, sweeper: Sweeper, depth: int) -> None:
+        self._sweeper = sweeper
+        self._depth = depth
+        self._length = length = sweeper.graph.places().grid.core_places
+        self._stripes = sweeper.graph.places().grid.stripes(core_only=True)
+        self._results = zeros((depth + 1) * length, np.float32)
+        self._changes = zeros(depth * length, np.float32)
+        self._sweeps = 0
+        self.current: Vector = zeros(length, np.float32)
+
+    def _starts(self, backs: Sequence[int], ring_size: int) -> Longs:
+        """Where the vectors from so many sweeps back begin in a ring."""
+        return np.array([(self._sweeps - back) % ring_size * self._length for back in backs], np.int64)
+
+    def relax(self, step: Relax, earlier: int) -> Measures:
+        """Sweep the current correction, and compare the change with so many earlier ones."""
+        self._sweeps += 1
+        divisors, (result,) = self._sweeper.graph.divisors(), self._starts([0], self._depth + 1)
+        earlier_starts = self._starts(range(1, earlier + 1), self._depth)
+
+        def measure(stripe: Part, new: Vector) -> Floats:
+            at, sums = slice(*stripe), np.zeros(_PRODUCTS + 1 + earlier)
+            keep_at = self._sweeps % self._depth * self._length + at.start if self._depth else -1
+            _measure(
+                self.current[at],
+                new,
+                divisors[at],
+                self._changes,
+                earlier_starts + at.start,
+                keep_at,
+                new_chunk(),
+                sums,
+            )
+            return sums
+
+        out = self._results[result : result + self._length]
+        sums = np.sum(self._sweeper.sweep(step, self.current, out, measure), axis=0)
+        return Measures(float(sums[_CHANGE]), float(sums[_MASS]), float(sums[_SIZE]), sums[_PRODUCTS:])
+
+    def mix(self, weights: Floats) -> None:
+        """Make the current correction this blend of the last results, the latest first."""
+        starts = self._starts(range(len(weights)), self._depth + 1)
+
+        def blend(stripe: Part) -> None:
+            _mix(self._results, starts + stripe[0], weights, new_chunk(), self.current[slice(*stripe)])
+
+        self._sweeper.map(blend, self._stripes)
+
+    def rebase(self) -> None:
+        """Once the current correction has been applied, count the earlier results from there."""
+        results = self._results.reshape(self._depth + 1, self._length)
+
+        def shift(stripe: Part) -> None:
+            at = slice(*stripe)
+            results[:, at] -= self.current[at]
+            self.current[at] = 0
+
+        self._sweeper.map(shift, self._stripes)

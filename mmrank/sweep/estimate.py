@@ -1,0 +1,121 @@
+"""PageRank's float64 vectors, and the exact step that measures how far they are from the answer."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.native import Floats, Longs, Singles
+from mmrank.runtime.parallel import zeros
+from mmrank.sweep.graph import Part
+from mmrank.sweep.steps import NOTHING, ToTargets, add_at_seeds
+from mmrank.sweep.sweeper import Jumps, Sweeper, Vector
+
+# For each place in the core: its flow, its residual and its divisor.
+BYTES = 8 + 4 + 4
+
+
+class Outcome(NamedTuple):
+    """Of a step: the L1 change of the nodes that do not dangle, the new scores of the others, and all new scores."""
+
+    change: float
+    dangling_mass: float
+    scores: Floats | None
+
+
+class Estimate:
+    """The scores of the nodes that do not dangle, held as flows. It starts as zero.
+
+    `mass` is their sum, and `residuals` what the last step would add to each.
+    """
+
+    def __init__(self, sweeper: Sweeper) -> None:
+        self._sweeper = sweeper
+        self._places = sweeper.graph.places()
+        self._stripes = self._places.grid.stripes(core_only=True)
+        self._divisors = sweeper.graph.divisors()
+        self._flows = sweeper.new_vector(self._places.grid.core_places)
+        self.residuals: Singles = NOTHING
+        self.mass = 0.0
+
+    @property
+    def any_dangles(self) -> bool:
+        return int(np.count_nonzero(self._divisors)) < self._places.grid.nodes
+
+    def _to_flows(self, scores: Floats, flows: Vector, at: slice) -> float:
+        divisors = self._divisors[at]
+        np.divide(scores, divisors, out=flows[at], where=divisors > 0, casting="same_kind")
+        return float((flows[at] * divisors).sum(dtype=np.float64))
+
+    def set_to(self, scores: Floats) -> None:
+        """Take the scores from a vector that has one for each node."""
+
+        def take(stripe: Part) -> float:
+            blocks = (
+                (slice(stripe[0] + at.start, stripe[0] + at.stop), nodes) for at, nodes in self._places.blocks(*stripe)
+            )
+            return math.fsum(
+                self._to_flows(self._places.by_colour(scores[nodes]), self._flows, at) for at, nodes in blocks
+            )
+
+        self.mass = math.fsum(self._sweeper.map(take, self._stripes))
+
+    def spread(self, jumps: Jumps, flows: Vector) -> float:
+        """Set other flows to those of these jumps alone. Returns the sum of their scores."""
+        block = self._places.grid.block
+
+        def fill(start: int) -> float:
+            scores = np.full(block, jumps.to_all)
+            add_at_seeds(scores, start, self._places, jumps.seeds, jumps.to_seeds)
+            return self._to_flows(scores, flows, slice(start, start + block))
+
+        return math.fsum(self._sweeper.map(fill, range(0, len(flows), block)))
+
+    def add(self, correction: Vector) -> None:
+        block = self._places.grid.block
+
+        def add_block(start: int) -> float:
+            at = slice(start, start + block)
+            flows = self._flows[at]
+            flows += correction[at]
+            np.maximum(flows, 0, out=flows)
+            return float((flows * self._divisors[at]).sum())
+
+        self.mass = math.fsum(self._sweeper.map(add_block, range(0, len(correction), block)))
+
+    def _finish_block(self, new: Floats, start: int, own_share: float, scores: Floats | None) -> tuple[float, float]:
+        """Returns the block's terms of the change and of the dangling mass."""
+        places, at = self._places, slice(start, start + len(new))
+        change, dangles = 0.0, np.True_
+        if start < places.grid.core_places:
+            dangles = self._divisors[at] == 0
+            residuals = np.where(dangles, 0, new - self._flows[at] * self._divisors[at])
+            self.residuals[at] = residuals
+            change = float(np.abs(residuals, out=residuals).sum())
+        if scores is None:
+            return change, 0.0
+        if own_share:
+            np.divide(new, 1 + own_share, out=new, where=dangles)
+        nodes: Longs = places.nodes_in(start)
+        scores[nodes] = places.by_node(new, len(nodes))
+        return change, float(places.by_node(new * dangles, len(nodes)).sum()) if dangles.any() else 0.0
+
+    def step(self, damping: float, jumps: Jumps, whole: bool, exactly: bool) -> Outcome:
+        """Take one plain step, and keep its residuals. Only a `whole` one scores the dangling nodes too."""
+        scores = self._sweeper.new_vector() if whole else None
+        block = self._places.grid.block
+        if len(self.residuals) < len(self._flows):
+            self.residuals = zeros(len(self._flows), np.float32)
+
+        def finish(stripe: Part, inflows: Vector) -> list[tuple[float, float]]:
+            terms = []
+            for start, new in zip(range(*stripe, block), inflows.reshape(-1, block), strict=True):
+                new *= damping
+                new += jumps.to_all
+                add_at_seeds(new, start, self._places, jumps.seeds, jumps.to_seeds)
+                terms.append(self._finish_block(new, start, jumps.own_share, scores))
+            return terms
+
+        by_stripe = self._sweeper.sweep(ToTargets(exactly=exactly, core_only=not whole), self._flows, None, finish)
+        terms = [term for stripe in by_stripe for term in stripe]
+        return Outcome(math.fsum(change for change, _ in terms), math.fsum(mass for _, mass in terms), scores)

@@ -1,0 +1,175 @@
+"""A store as one process sweeps it."""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import wraps
+from itertools import pairwise
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from mmrank.native import Floats, Ints, Shorts, Singles, kernel
+from mmrank.runtime.arrayfile import scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, Mapper, zeros
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.mapped import MappedArray
+from mmrank.store.matrix import Matrix, Piece
+from mmrank.store.places import COLOURS, Places
+from mmrank.store.reader import Store
+from mmrank.store.tiles import InMemory, Stretch, Tiles, array_shapes
+from mmrank.store.tiling import write_tiles
+
+Side = Literal["in_links", "out_links", "walk"]
+# The rows, or the places, that one thread takes at a time.
+Part = tuple[int, int]
+_Found = TypeVar("_Found")
+
+
+def _once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Found]:
+    @wraps(find)
+    def remembered(graph: "SweptGraph") -> _Found:
+        if find not in graph.known:
+            with graph.finding:
+                if find not in graph.known:
+                    graph.known[find] = find(graph)
+        found: _Found = graph.known[find]
+        return found
+
+    return remembered
+
+
+@kernel
+def _find_loops(first: int, stop: int, ends: Shorts, shares: Floats, loops: Singles) -> None:
+    for edge in range(first, stop):
+        if ends[2 * edge] == ends[2 * edge + 1]:
+            loops[ends[2 * edge]] = shares[edge] if len(shares) else 1.0
+
+
+class SweptGraph:
+    """All that it has is found when first asked for, since a cluster's client and its workers need different things."""
+
+    def __init__(self, store: Store, budget: Budget, map: Mapper) -> None:
+        self.store = store
+        self.budget = budget
+        self.known: dict[object, Any] = {}
+        self.finding = threading.RLock()
+        self._map = map
+        self._threads_own = threading.local()
+        self._checked: set[tuple[int, int]] = set()
+        self.checked_pieces: dict[tuple[Side, Part], list[Piece]] = {}
+
+    def close(self) -> None:
+        if self.store.tiles is not None:
+            self.store.tiles.release()
+        self.known.clear()
+
+    def buffers(self) -> Buffers:
+        found: Buffers = vars(self._threads_own).setdefault("buffers", Buffers())
+        return found
+
+    def matrix(self, side: Side) -> Matrix:
+        assert self.store.has_in_links
+        matrix: Matrix = getattr(self.store, side)
+        return matrix
+
+    def row_parts(self, side: Side) -> list[Part]:
+        """Ranges of rows of about equal cost."""
+        if side not in self.known:
+            matrix = self.matrix(side)
+            count = min(matrix.cost // self.budget.sizes.least_block + 1, self.budget.sizes.stripes)
+            borders = {0, matrix.nodes, *(matrix.row_at(matrix.cost * at // count) for at in range(count))}
+            self.known[side] = list(pairwise(sorted(borders)))
+        parts: list[Part] = self.known[side]
+        return parts
+
+    @_once
+    def out_weights(self) -> Floats:
+        found = zeros(self.store.nodes, np.float64)
+        self.store.out_weights(found, self.budget.sizes.piece)
+        return found
+
+    @_once
+    def places(self) -> Places:
+        return self.store.places(self.budget.sizes, self._map)
+
+    @_once
+    def held_bytes(self) -> int:
+        """The size of the tiles, if they stay in memory, and otherwise 0, whether or not the store has them."""
+        shapes = array_shapes(self.places().grid, self.store.edges, self.store.weighted)
+        size = sum(np.dtype(dtype).itemsize * length for dtype, length in shapes.values())
+        return size if self.budget.holds(size) else 0
+
+    def spare_bytes(self) -> int:
+        return self.budget.spare_bytes() - self.held_bytes() - self.places().words.nbytes
+
+    @_once
+    def tiles(self) -> Tiles:
+        store, budget, places = self.store, self.budget, self.places()
+        if store.tiles is not None:
+            store.tiles.check_offsets(budget.window_bytes())
+            return store.tiles
+        # Dealing checks the out-links. This finds plain damage to the rest, at a tenth of that cost.
+        store.in_links.check(budget.sizes.piece)
+        shapes, sums = array_shapes(places.grid, store.edges, store.weighted), store.sums_of_weights(budget.sizes.piece)
+        if self.held_bytes():
+            arrays = {name: InMemory(zeros(length, dtype)) for name, (dtype, length) in shapes.items()}
+            write_tiles(store.out_links, places, sums, arrays, budget)
+            return Tiles.of(places.grid, arrays.get)
+        folder = scratch_parent(budget.resources.tmp)
+        files = {name: scratch_array(folder, dtype) for name, (dtype, _) in shapes.items()}
+        for name, file in files.items():
+            file.extend(shapes[name][1])
+        write_tiles(store.out_links, places, sums, files, budget)
+        return Tiles.of(places.grid, {name: MappedArray(file) for name, file in files.items()}.get)
+
+    def stretches(self, first_tile: int, count: int) -> Iterator[Stretch]:
+        tiles, is_new = self.tiles(), (first_tile, count) not in self._checked
+        for stretch in tiles.stretches(
+            first_tile, first_tile + count, None if self.held_bytes() else self.budget.sizes.piece
+        ):
+            if is_new:
+                tiles.check(stretch)
+            yield stretch
+        self._checked.add((first_tile, count))
+
+    def own_stretches(self, block_start: int) -> Iterator[Stretch]:
+        """The edges within one block, which has a tile for each colour."""
+        first_tile = self.tiles().first_tile(block_start, block_start) + self.places().grid.slots - COLOURS
+        return self.stretches(first_tile, COLOURS)
+
+    @_once
+    def divisors(self) -> Ints:
+        return self.find_divisors()
+
+    def find_divisors(self) -> Ints:
+        """For each place in the core, its score over its flow: its degree, or with weights 1. Zero if it dangles."""
+        places, store, window = self.places(), self.store, self.budget.sizes.piece
+        divisors = zeros(places.grid.core_places, np.int32)
+
+        def fill(stripe: Part) -> None:
+            for block, nodes in places.blocks(*stripe):
+                if store.weighted:
+                    found = store.arrays["outweight"].take_ascending(nodes, window) > 0
+                else:  # the rows between these are empty
+                    found = np.diff(store.out_links.offsets.take_ascending(np.append(nodes, nodes[-1:] + 1), window))
+                divisors[slice(*stripe)][block] = places.by_colour(found)
+
+        self._map(fill, places.grid.stripes(core_only=True))
+        return divisors
+
+    @_once
+    def loops(self) -> Singles:
+        """For each place in the core, how much of its flow comes straight back."""
+        grid = self.places().grid
+        loops = zeros(grid.core_places, np.float32)
+        self.tiles(), self.held_bytes()  # now, since the other threads would wait for this one's lock
+
+        def fill(start: int) -> None:
+            for stretch in self.own_stretches(start):
+                _find_loops(
+                    stretch.first, stretch.stop, stretch.ends, stretch.shares, loops[start : start + grid.block]
+                )
+
+        self._map(fill, range(0, grid.core_places, grid.block))
+        return loops

@@ -1,0 +1,66 @@
+"""Products with the matrix of weights and with its transpose, on vectors in the order of the places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmrank.native import Floats
+from mmrank.store import kernels
+from mmrank.store.manifest import damaged
+from mmrank.store.mapped import MappedArray
+from mmrank.sweep.graph import Part
+from mmrank.sweep.steps import ToSources, ToTargets
+from mmrank.sweep.sweeper import Sweeper, Vector
+
+
+@dataclass(frozen=True)
+class Products:
+    """A vector of sources has a value for each place in the core, and one of targets for each place.
+
+    The weights are in the `weight_unit`. The tiles hold them as shares, so each source's total is applied apart.
+    """
+
+    sweeper: Sweeper
+
+    def new_sources(self) -> Vector:
+        return self.sweeper.new_vector(self.sweeper.graph.places().grid.core_places)
+
+    def new_targets(self) -> Vector:
+        return self.sweeper.new_vector(self.sweeper.graph.places().grid.places)
+
+    def mark_linking(self, sources: Vector) -> None:
+        """Set a vector to 1 where there is some out-weight, and to 0 elsewhere."""
+        np.sign(self.sweeper.graph.find_divisors(), out=sources)
+
+    def _times_totals(self, part: Part, values: Vector, out: Vector | None = None) -> None:
+        totals, store = self.sweeper.graph.tiles().totals, self.sweeper.graph.store
+        assert totals is not None
+        own = totals.whole[slice(*part)]
+        if isinstance(totals, MappedArray) and kernels.any_bad_weight(own, store.nodes):
+            raise damaged(totals.file.place, "a total is out of range")
+        np.multiply(values, own, out=values if out is None else out)
+        totals.release(*part)
+
+    def forward(self, sources: Vector, targets: Vector, spare: Vector) -> None:
+        """targets = A^T sources. `spare` is a vector of sources that may be written over."""
+        if self.sweeper.graph.store.weighted:
+            stripes = self.sweeper.graph.tiles().grid.stripes(core_only=True)
+            self.sweeper.map(lambda at: self._times_totals(at, sources[slice(*at)], spare[slice(*at)]), stripes)
+        self.sweeper.sweep(ToTargets(), spare if self.sweeper.graph.store.weighted else sources, targets)
+
+    def backward(self, targets: Vector, sources: Vector) -> None:
+        """sources = A targets."""
+        self.sweeper.sweep(ToSources(), targets, sources)
+        if self.sweeper.graph.store.weighted:
+            stripes = self.sweeper.graph.tiles().grid.stripes(core_only=True)
+            self.sweeper.map(lambda at: self._times_totals(at, sources[slice(*at)]), stripes)
+
+    def in_node_order(self, vector: Vector) -> Floats:
+        places, scores = self.sweeper.graph.places(), self.sweeper.new_vector()
+
+        def place(stripe: Part) -> None:
+            for block, nodes in places.blocks(*stripe):
+                scores[nodes] = places.by_node(vector[slice(*stripe)][block], len(nodes))
+
+        self.sweeper.map(place, places.grid.stripes(core_only=len(vector) < places.grid.places))
+        return scores

@@ -1,0 +1,109 @@
+"""Sweeps over the rows of a CSR matrix, for the steps that must be a textbook's to the last bit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmrank.native import Bytes, Floats, Ints, Longs, kernel
+from mmrank.native.primitives import prefetch
+from mmrank.store.matrix import Matrix
+from mmrank.sweep.graph import Part, Side, SweptGraph
+from mmrank.sweep.sweeper import Seeds, Vector
+
+# Terms are added plainly in runs of this many, and the runs with Kahan's compensation.
+RUN = 32
+# A gathered value is asked for this many edges before it is needed.
+_AHEAD = 160
+# The running sums that carry an unfinished row into the next piece.
+CARRY, LOST = range(2)
+# Each pass follows at least one more link from the seeds, and most nodes are within a few.
+_MOST_REACH_PASSES = 20
+
+
+@kernel
+def _multiply(
+    offsets: Longs,
+    first_edge: int,
+    columns: Ints,
+    weights: Floats,
+    unit: float,
+    vector: Floats,
+    out: Floats,
+    sums: Floats,
+) -> None:
+    """`out[row]` is the sum over the row's edges of `weight * unit * vector[column]`."""
+    total, lost, at = sums[CARRY], sums[LOST], 0
+    for row in range(len(out)):
+        stop = min(offsets[row + 1] - first_edge, len(columns))
+        while at < stop:
+            run, end = 0.0, min(at + RUN, stop)
+            ahead = min(_AHEAD, len(columns) - end)
+            if len(weights):
+                for edge in range(at, end):
+                    prefetch(vector, columns[edge + ahead])
+                    run += weights[edge] * unit * vector[columns[edge]]
+            else:
+                for edge in range(at, end):
+                    prefetch(vector, columns[edge + ahead])
+                    run += vector[columns[edge]]
+            run -= lost
+            lost = (total + run) - total - run
+            total += run
+            at = end
+        if offsets[row + 1] - first_edge <= len(columns):
+            out[row], total, lost = total, 0.0, 0.0
+    sums[CARRY], sums[LOST] = total, lost
+
+
+@dataclass(frozen=True)
+class Multiply:
+    """The product of the matrix, with its weights times `unit`, and the vector."""
+
+    side: Side
+    unit: float = 1.0
+
+    def parts(self, graph: SweptGraph) -> list[Part]:
+        return graph.row_parts(self.side)
+
+    def prepare(self, graph: SweptGraph) -> None:
+        pass
+
+    def within(self, part: Part) -> "Multiply":
+        return self
+
+    def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
+        matrix, sums = graph.matrix(self.side), np.zeros(2)
+        checked = graph.checked_pieces.get((self.side, part))
+        pieces = checked or list(matrix.pieces(graph.budget.sizes.piece, *part))
+        for piece in pieces:
+            with matrix.rows(piece, check=not checked) as rows:
+                own = out[piece.first_row - part[0] : piece.stop_row - part[0]]
+                _multiply(rows.offsets, piece.first_edge, rows.columns, rows.weights, self.unit, vector, own, sums)
+        graph.checked_pieces[self.side, part] = pieces
+
+
+@kernel
+def _spread(offsets: Longs, first_row: int, first_edge: int, columns: Ints, weights: Floats, reached: Bytes) -> int:
+    """Mark the targets of the marked rows. Returns how many are new."""
+    count = 0
+    for row in range(len(offsets) - 1):
+        if reached[first_row + row]:
+            for edge in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(columns))):
+                if not reached[columns[edge]] and (not len(weights) or weights[edge] > 0.0):
+                    reached[columns[edge]] = 1
+                    count += 1
+    return count
+
+
+def clear_unreached(scores: Floats, out_links: Matrix, seeds: Seeds, size: int) -> None:
+    """Zero the nodes that no seed reaches, so that they stay zero. Zeroing a distant one too does no harm."""
+    reached = np.zeros(len(scores), np.uint8)
+    reached[seeds.nodes] = 1
+    for _ in range(_MOST_REACH_PASSES):
+        found = 0
+        for piece in out_links.pieces(size):
+            with out_links.rows(piece) as (offsets, columns, weights):
+                found += _spread(offsets, piece.first_row, piece.first_edge, columns, weights, reached)
+        if not found:
+            break
+    scores *= reached
