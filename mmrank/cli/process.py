@@ -17,6 +17,8 @@ from mmrank.errors import Error, InputWarning, UsageError, system_failures
 from mmrank.messages import log, printable
 
 _CLOSED_PIPE = 128 + 13
+# Imports make many objects and no garbage, and searching them at Python's usual 700 is a tenth of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Stopped(BaseException):
@@ -81,6 +83,7 @@ def main() -> NoReturn:
     # mmrank has no use for BLAS threads, and Arrow's own allocator keeps memory that the budget needs back.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logging.getLogger().addHandler(logging.NullHandler())
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:

@@ -30,7 +30,7 @@ _COMPILER_MEMORY = 384 << 20
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mmrank.native.compiler import serve; serve()"
 
 _lock = threading.Lock()
-_engines: dict[str, Any] = {}
+_loaded: set[str] = set()
 _compiled: dict[str, bytes] = {}
 # The kernels of every module that has been imported. Each enters itself, so there is no list to keep.
 _kernels: dict[str, list["Kernel"]] = {}
@@ -155,18 +155,24 @@ def compile_missing(wanted: Collection[str]) -> None:
             feeder.result()
 
 
+@cache
+def _engine() -> Any:
+    from llvmlite import binding
+
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+
+
 def address(module: str, symbol: str) -> int:
     """Where a kernel's machine code is, after loading or compiling its module if need be."""
     from llvmlite import binding
 
     with _lock:
-        while module not in _engines:
+        while module not in _loaded:
             code = _compiled.get(module) or _saved(module)
             if code is None:
                 compile_missing([module])
                 continue
-            engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-            engine.add_object_file(binding.ObjectFileRef.from_data(code))
-            engine.finalize_object()
-            _engines[module] = engine
-        return int(_engines[module].get_function_address(symbol))
+            _engine().add_object_file(binding.ObjectFileRef.from_data(code))
+            _engine().finalize_object()
+            _loaded.add(module)
+        return int(_engine().get_function_address(symbol))

@@ -1,15 +1,20 @@
 """Aligned text for people. It is the only format that rounds, and on a terminal the only one that shortens."""
 
 import shutil
-import unicodedata
 from collections.abc import Sequence
 from itertools import chain
 from typing import IO, Any
 
+import numpy as np
+
+from mmrank.arrays.strings import Strings, copy_overlaps, offsets_of
 from mmrank.messages import printable
-from mmrank.output.sheet import Columns, Sheet, as_list, rows_in, slices
+from mmrank.native import Bytes
+from mmrank.output.cells import Cells, cells_of, width_of, with_replaced
+from mmrank.output.sheet import Columns, Sheet, rows_in, slices, texts
 
 _ROWS_AT_ONCE = 10_000
+_ROWS_THAT_SET_WIDTHS = 1000
 _NARROWEST_TEXT = 20  # enough for any integer id
 _SHORTENED = ("node", "label")
 _GAP = "  "
@@ -21,26 +26,37 @@ def cell(value: Any, digits: int) -> str:
     return "-" if value is None else printable(str(value))
 
 
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+def _shortened(text: str, width: int) -> str:
+    """The end of a URL tells more than its middle."""
+    kept = min(len(text), width - 1)
+    while width_of(short := text[: kept // 3] + "…" + text[len(text) - (kept - kept // 3) :]) > width:
+        kept -= 1
+    return short
 
 
-def _fitted(text: str, width: int, left: bool) -> str:
-    if _width(text) > width:
-        # The end of a URL tells more than its middle.
-        kept = min(len(text), width - 1)
-        while _width(short := text[: kept // 3] + "…" + text[len(text) - (kept - kept // 3) :]) > width:
-            kept -= 1
-        text = short
-    padding = " " * (width - _width(text))
-    return text + padding if left else padding + text
+def _cells(batch: Columns, names: Sequence[str], digits: int) -> list[Cells]:
+    missing = Strings.repeated(b"", rows_in(batch))
+    return [cells_of(batch.get(name, missing), digits) for name in names]
 
 
-def _cells(batch: Columns, names: Sequence[str], digits: int) -> list[list[str]]:
-    missing = [""] * rows_in(batch)
-    return [[cell(value, digits) for value in as_list(batch[name])] if name in batch else missing for name in names]
+def _lines(columns: Sequence[Cells], widths: Sequence[int], left: Sequence[bool]) -> Bytes:
+    """Each cell padded to its column's width, with no blanks at the end of a line."""
+    placed = []
+    column_starts = ends = np.zeros(len(columns[0].widths), np.int64)  # in bytes, within each line
+    for cells, width, is_left in zip(columns, widths, left, strict=False):
+        wide = np.flatnonzero(cells.widths > width)  # only on a terminal
+        cells = with_replaced(cells, wide, [_shortened(cells.texts.item(row).decode(), width) for row in wide.tolist()])
+        padding, sizes = width - cells.widths, cells.texts.lengths()
+        starts = column_starts if is_left else column_starts + padding
+        placed.append((cells.texts, starts))
+        ends = np.where(sizes > 0, starts + sizes, ends)
+        column_starts = column_starts + padding + sizes + len(_GAP)
+    line_starts = offsets_of(ends + 1)
+    data = np.full(line_starts[-1], ord(" "), np.uint8)
+    data[line_starts[1:] - 1] = ord("\n")
+    for text, starts in placed:
+        copy_overlaps(text.data, 0, text.starts, text.stops, data, line_starts[:-1] + starts)
+    return data
 
 
 def _narrowed(names: Sequence[str], widths: list[int]) -> list[int]:
@@ -57,21 +73,20 @@ def _narrowed(names: Sequence[str], widths: list[int]) -> list[int]:
 
 def _write(sheet: Sheet, out: IO[bytes], digits: int) -> None:
     names, on_terminal = list(sheet.kinds), out.isatty()
-    left, widths = [sheet.kinds[name] is str for name in names], [len(name) for name in names]
+    left = [sheet.kinds[name] is str for name in names]
     batches = (_cells(batch, names, digits) for batch in slices(sheet.batches, _ROWS_AT_ONCE))
-    first = [[name] for name in names]
-    for more in batches:  # the first rows set the widths
-        first = [column + cells for column, cells in zip(first, more, strict=True)]
-        if len(first[0]) > _ROWS_AT_ONCE // 10:
-            break
+    first, rows = [[cells_of(texts(name), digits) for name in names]], 0
+    while rows < _ROWS_THAT_SET_WIDTHS and (more := next(batches, None)):
+        first.append(more)
+        rows += len(more[0].widths)
+    widths = [max(int(columns[at].widths.max()) for columns in first) for at in range(len(names))]
     if sheet.title:
         out.write(f"{printable(sheet.title)}\n".encode())
-    for columns in chain([first], batches):
-        widths = [max(width, *map(_width, column)) for width, column in zip(widths, columns, strict=False)]
+    for columns in chain(first, batches):
+        widths = [max(width, int(cells.widths.max())) for width, cells in zip(widths, columns, strict=False)]
         if on_terminal:
             widths = _narrowed(names, widths)
-        lines = (_GAP.join(map(_fitted, row, widths, left)).rstrip() for row in zip(*columns, strict=True))
-        out.write(("\n".join(lines) + "\n").encode())
+        out.write(_lines(columns, widths, left).data)
     if hidden := names[len(widths) :]:
         out.write(f"(no room for: {', '.join(hidden)})\n".encode())
 

@@ -70,7 +70,7 @@ class Input:
         """The batches of each source in turn, with the ids that it has."""
         if not self._edge_files:
             yield edges.read_object(self.name, self._object)
-        yield from map(edges.read, self._edge_files)
+        yield from edges.each(self._edge_files)
 
     def with_sides(self, batch: Batch, edges: Series) -> Batch:
         if not self.options.bipartite:
@@ -85,9 +85,7 @@ class Input:
         shared = {"encoding": options.encoding, "comments": options.comments, "on_bad_row": options.on_bad_row}
         listed = InputOptions(nodes=options.nodes, label=options.label, **shared)  # type: ignore[arg-type]
         nodes = Series(listed, "nodes", edges.budget, edges.folder, self.remarks, edges.advance)
-        parts = (
-            map(nodes.read, self._node_files) if self._node_files else [nodes.read_object("the nodes", options.nodes)]
-        )
+        parts = nodes.each(self._node_files) if self._node_files else [nodes.read_object("the nodes", options.nodes)]
         for batch in (batch for part in parts for batch in part):
             batch.nodes_only = True
             roles = nodes.current and nodes.current.roles

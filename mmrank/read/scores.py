@@ -28,7 +28,7 @@ _APOSTROPHE = ord("'")
 
 
 def read_seeds(source: Source, budget: Budget, folder: Path, strict: bool) -> Iterator[Batch]:
-    return Series(InputOptions(), "seeds", budget, folder, Remarks(strict=strict)).read(source)
+    return Series(InputOptions(), "seeds", budget, folder, Remarks(strict=strict)).read([source])
 
 
 def _score_column(name: str, names: Sequence[str], wanted: Sequence[str]) -> str:

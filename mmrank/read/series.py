@@ -1,9 +1,8 @@
 """Reads files one after another, each in its own format. What one shows guides the guesses about the next."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from mmrank.errors import InputError
 from mmrank.messages import Remarks
 from mmrank.options import InputOptions, refuse_options
 from mmrank.read import formats
+from mmrank.read.files.ahead import Opening, openings
 from mmrank.read.files.archives import DataFile, data_files
 from mmrank.read.files.signatures import refuse_foreign_binary
 from mmrank.read.files.sources import Partitions, Source
@@ -50,6 +50,8 @@ def _batches(file: DataFile, reading: Reading) -> Iterator[Batch]:
 def _typed(value: str) -> object:
     """A folder's name is the text of a typed value, which has several spellings: `1.0` and `01`, `true` and `True`."""
     if is_number(value) and "," not in value and "e" not in value.lower():
+        from decimal import Decimal
+
         return Decimal(value)
     return value.lower() if value.lower() in ("true", "false") else value
 
@@ -113,19 +115,28 @@ class Series:
         self.filtered_files += is_out
         return is_out
 
-    def read(self, source: Source) -> Generator[Batch, None, None]:
-        if self._is_filtered_out(source.partitions):
-            return
-        with source.open(self.advance) as raw:
-            packed = DataFile(raw, (), source.partitions, source.companion)
-            with closing(data_files(packed, self.folder, self.remarks)) as files:
-                for file in files:
-                    is_empty = file.arrays is None and file.companion is None and not file.stream.peek(1)
-                    if not is_empty and not self._is_filtered_out(file.partitions):
-                        reading = self._begin(file.name)
-                        reading.wrapping, reading.partitions = file.wrapping, file.partitions
-                        yield from _batches(file, reading)
-                        self._conclude(reading)
+    def _read(self, opening: Opening, workers: int) -> Generator[Batch, None, None]:
+        with opening as packed, closing(data_files(packed, self.folder, self.remarks, workers)) as files:
+            for file in files:
+                is_empty = file.arrays is None and file.companion is None and not file.stream.peek(1)
+                if not is_empty and not self._is_filtered_out(file.partitions):
+                    reading = self._begin(file.name)
+                    reading.wrapping, reading.partitions = file.wrapping, file.partitions
+                    yield from _batches(file, reading)
+                    self._conclude(reading)
+
+    def each(self, sources: Iterable[Source]) -> Iterator[Generator[Batch, None, None]]:
+        """The batches of each source in turn."""
+        wanted = [source for source in sources if not self._is_filtered_out(source.partitions)]
+        workers = self.budget.unpackers()
+        with closing(openings(wanted, self.advance, workers, self.folder)) as each_opening:
+            for opening in each_opening:
+                with closing(self._read(opening, workers)) as batches:
+                    yield batches
+
+    def read(self, sources: Iterable[Source]) -> Iterator[Batch]:
+        for batches in self.each(sources):
+            yield from batches
 
     def read_object(self, name: str, value: Any) -> Generator[Batch, None, None]:
         from mmrank.read.tables import objects, sparse

@@ -106,8 +106,12 @@ class Budget:
         """Parser threads, and the bytes in a block of text. Parsed, a block is up to 16 times its size."""
         return self._share(self.work // 4, 16, MIB // 2, self.sizes.text_block)
 
+    def unpackers(self) -> int:
+        """Threads that unpack. They get a small part of the budget, and xz at its usual level takes 12 MiB each."""
+        return max(1, min(self.threads, self.work // 8 // (12 * MIB), 16))
+
     def dictionary_bytes(self) -> int:
-        return min(self.work * 3 // 4 - 16 * MIB, self.sizes.dictionary)
+        return min(self.work * 3 // 4 - (4 + 12 * self.unpackers()) * MIB, self.sizes.dictionary)
 
     def presence_map_ids(self) -> int:
         """The largest id that is numbered by a map with a byte for every possible id."""

@@ -182,9 +182,9 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
     members.conclude(remarks)
 
 
-def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
+def data_files(packed: DataFile, folder: Path, remarks: Remarks, workers: int = 1) -> Generator[DataFile, None, None]:
     """Each file must be read before the next is asked for."""
-    with unpacked(packed.stream) as (stream, layers):
+    with unpacked(packed.stream, workers) as (stream, layers):
         file = replace(packed, stream=stream, wrapping=[*packed.wrapping, *layers])
         if len(file.wrapping) > _MOST_WRAPPINGS:
             raise too_deep(file.name)
@@ -198,4 +198,4 @@ def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
             return
         with closing(members):
             for member in members:
-                yield from [member] if member.arrays else data_files(member, folder, remarks)
+                yield from [member] if member.arrays else data_files(member, folder, remarks, workers)

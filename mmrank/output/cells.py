@@ -1,0 +1,73 @@
+"""A column as text for people, with how wide each cell is on a terminal."""
+
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.arrays import integers
+from mmrank.arrays.strings import Strings, offsets_of
+from mmrank.messages import printable
+from mmrank.native import Floats, Longs
+from mmrank.output.sheet import Column
+
+_NEWLINE, _POINT = b"\n."
+
+
+class Cells(NamedTuple):
+    texts: Strings
+    widths: Longs
+
+
+def width_of(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def with_replaced(cells: Cells, rows: Longs, texts: list[str]) -> Cells:
+    if not len(rows):
+        return cells
+    order, widths = np.arange(len(cells.widths)), cells.widths.copy()
+    order[rows] = len(order) + np.arange(len(rows))
+    widths[rows] = list(map(width_of, texts))
+    return Cells(Strings.joined([cells.texts, Strings.of(text.encode() for text in texts)])[order], widths)
+
+
+def _rounded(values: Floats, digits: int) -> Strings:
+    # One format for the whole column keeps the loop in C.
+    data = np.frombuffer((b"%%#.%dg\n" % digits * len(values)) % tuple(values.tolist()), np.uint8)
+    stops = np.flatnonzero(data == _NEWLINE)
+    starts = np.append(0, stops[:-1] + 1)
+    is_negative_zero = np.signbit(values) & (values == 0)
+    starts += is_negative_zero
+    return Strings(data, starts, np.where(values == 0, starts + 1, stops - (data[stops - 1] == _POINT)))
+
+
+def _of_text(column: Strings) -> Cells:
+    data, offsets = column.packed()
+    texts = Strings.from_offsets(data, offsets)
+    if not len(data) or ord(" ") <= data.min() <= data.max() <= ord("~"):
+        return Cells(texts, texts.lengths())
+    points = np.frombuffer(data.tobytes().decode().encode("utf-32-le"), np.uint32)
+    borders = offsets_of((data & 0xC0 != 0x80).astype(np.int64))[offsets]  # in characters
+
+    def totals(of_each_point: Longs) -> Longs:
+        return np.diff(offsets_of(of_each_point[points])[borders])
+
+    widths, is_escaped = np.zeros((2, int(points.max()) + 1), np.int64)
+    for point in np.flatnonzero(np.bincount(points)).tolist():
+        widths[point], is_escaped[point] = width_of(chr(point)), printable(chr(point)) != chr(point)
+    odd = np.flatnonzero(totals(is_escaped))
+    return with_replaced(
+        Cells(texts, totals(widths)), odd, [printable(texts.item(row).decode()) for row in odd.tolist()]
+    )
+
+
+def cells_of(column: Column, digits: int) -> Cells:
+    if isinstance(column, Strings):
+        return _of_text(column)
+    values = np.ma.getdata(column) if hasattr(column, "mask") else column
+    texts = _rounded(values, digits) if values.dtype.kind == "f" else integers.spell(values.astype(np.int64))
+    if hasattr(column, "mask"):
+        dash = len(texts)
+        texts = Strings.joined([texts, Strings.of([b"-"])])[np.where(column.mask, dash, np.arange(dash))]
+    return Cells(texts, texts.lengths())
