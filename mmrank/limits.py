@@ -8,8 +8,8 @@ MAX_JSON_DEPTH = 64
 MAX_DENSE_NODES = 2000
 MAX_TRACED_NODES = 1000
 
-# The most bytes in use while a store is built: the spool and both matrices for an edge, and for a node its id, two
-# offsets and an out-weight.
+# The most bytes in use while a store is built. For an edge that is both matrices, and the spool or the tiles that
+# follow it. For a node it is its id, two offsets and two sums of weights.
 DISK_PER_EDGE = 8 + 2 * 5
 DISK_PER_WEIGHTED_EDGE = 16 + 2 * 12
-DISK_PER_NODE = 4 * 8
+DISK_PER_NODE = 5 * 8

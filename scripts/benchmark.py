@@ -17,16 +17,21 @@ from typing import Any
 
 from timing import MMRANK, Case, measure, print_table, run_in_turn, script
 
-PEERS = ("scipy", "svds", "igraph", "networkit")
+PEERS = ("graph_mate", "scipy", "svds", "igraph", "networkit")
 VARIANTS = ("threads", "memory", "store", "output")
 REPORT = ("--quiet", "--summary", "-")
 # Each is the time of the first case over that of the second. A peer's solve is held against a whole mmrank process.
 RATIOS = (
+    ("file to top 10: graph_mate / mmrank", "graph_mate", "seconds", "mmrank"),
     ("file to top 10: SciPy / mmrank", "scipy", "seconds", "mmrank"),
     ("file to top 10: igraph / mmrank", "igraph", "seconds", "mmrank"),
     ("file to top 10: NetworKit / mmrank", "networkit", "seconds", "mmrank"),
     ("SciPy's solve / pagerank from a store", "scipy", "solve_seconds", "pagerank from a store"),
     ("svds's solve / hits from a store", "svds", "solve_seconds", "hits from a store"),
+    ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
+    ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
+    ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
+    ("hits from a store: baseline / mmrank", "baseline hits", "seconds", "hits from a store"),
     ("1 thread / all threads", "mmrank, 1 thread", "seconds", "mmrank"),
     ("--memory 512M / default", "mmrank, 512M", "seconds", "mmrank"),
 )
@@ -68,6 +73,16 @@ def our_cases(file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
         cases["hits from a store"] = Case([*MMRANK, "hits", store, *REPORT], folder / "mmrank.hits")
     for form in ("csv", "parquet") if "output" in chosen else ():
         cases[f"pagerank, all to {form}"] = Case([*from_store, "-o", folder / f"ranks.{form}"])
+    return cases
+
+
+def baseline_cases(command: str, file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
+    """Another installation of mmrank, on a store of its own."""
+    store = folder / "baseline store"
+    cases = {"baseline": Case([command, "pagerank", file, "--tmp", folder, *REPORT])}
+    if "store" in chosen:
+        cases["baseline convert"] = Case([command, "convert", file, "-o", store, "--quiet"])
+        cases |= {f"baseline {name}": Case([command, name, store, *REPORT]) for name in ("pagerank", "hits")}
     return cases
 
 
@@ -117,6 +132,7 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     facts, chosen = facts_of(folder / "store"), given.cases.split(",")
     yardstick("save_references", folder / "store", folder)
     cases = our_cases(file, folder, chosen) | peer_cases(file, folder, chosen, facts["nodes"])
+    cases |= baseline_cases(given.baseline, file, folder, chosen) if given.baseline else {}
     for number, other in enumerate(given.beside):
         other_file = file_for(other, folder / f"beside{number}.txt")
         cases[f"mmrank on {Path(other).name}"] = Case([*MMRANK, "pagerank", other_file, "--tmp", folder, *REPORT])
@@ -145,11 +161,17 @@ def piped(graph: str, memory: str | None, folder: Path) -> None:
 def draw(results: dict[str, dict[str, Case]], file: str) -> None:
     from matplotlib.figure import Figure
 
-    tools = {"mmrank": "mmrank", "scipy": "PyArrow + SciPy", "igraph": "igraph", "networkit": "NetworKit"}
-    figure = Figure((4.6 * len(results), 2.3), layout="constrained")
+    tools = {
+        "mmrank": "mmrank",
+        "graph_mate": "graph_mate",
+        "scipy": "PyArrow + SciPy",
+        "igraph": "igraph",
+        "networkit": "NetworKit",
+    }
+    figure = Figure((4.6 * len(results), 2.6), layout="constrained")
     for axes, (graph, cases) in zip(figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True):
         shown = {title: cases[name] for name, title in tools.items() if name in cases}
-        bars = axes.barh(list(shown), [case.median() for case in shown.values()], color=["#0072b2", *["#b5bcc7"] * 3])
+        bars = axes.barh(list(shown), [case.median() for case in shown.values()], color=["#0072b2", *["#b5bcc7"] * 4])
         axes.bar_label(bars, [f" {case.median():.1f} s, {case.median('peak'):,.0f} MiB" for case in shown.values()])
         axes.set(title=f"{Path(graph).stem}: text file to top 10", xticks=[], xlim=(0, 1.75 * axes.get_xlim()[1]))
         axes.invert_yaxis()
@@ -164,14 +186,15 @@ def main() -> None:
     add("--rounds", type=int, default=3)
     add("--cases", default=usual, help=f"default: {usual}. With 'names', SciPy reads GRAPH's own tab-separated URLs")
     add("--beside", action="append", default=[], metavar="GRAPH", help="also time mmrank on this graph; may repeat")
+    add("--baseline", metavar="COMMAND", help="also time this other installation of mmrank")
     add("--memory", help="mmrank's budget, in place of its default")
     add("--piped", action="store_true", help="only pipe the generated graph into mmrank, once")
     add("--chart", metavar="FILE", help="draw the times from file to top 10")
     add("--tmp", default=".", help="where the files go (default: here)")
     given = parser.parse_args()
 
-    installed = {package.name.lower(): package.version for package in metadata.distributions()}
-    packages = ("mmrank", "numpy", "numba", "pyarrow", "scipy", "igraph", "networkit")
+    installed = {package.name.lower().replace("-", "_"): package.version for package in metadata.distributions()}
+    packages = ("mmrank", "numpy", "numba", "pyarrow", "graph_mate", "scipy", "igraph", "networkit")
     print(f"{os.cpu_count()} CPUs, {platform.system()} {platform.machine()}, Python {platform.python_version()}")
     print(", ".join(f"{name} {installed[name]}" for name in packages if name in installed), end="\n\n")
     results = {}

@@ -67,6 +67,20 @@ def svds(file: str, nodes: int) -> Solve:
     return solve
 
 
+def graph_mate(file: str, nodes: int) -> Solve:
+    from graph_mate import DiGraph, FileFormat, Layout
+
+    graph = DiGraph.load(file, Layout.Unsorted, FileFormat.EdgeList)
+
+    def solve() -> Any:
+        # It is float32, so it stops at a larger change. It also drops the dangling mass, which scaling makes up for.
+        scores = graph.page_rank(max_iterations=200, tolerance=1e-7, damping_factor=DAMPING).scores().astype(float)
+        scores.resize(nodes, refcheck=False)
+        return scores / scores.sum()
+
+    return solve
+
+
 def igraph(file: str, nodes: int) -> Solve:
     from igraph import Graph
 
@@ -90,6 +104,7 @@ def networkit(file: str, nodes: int) -> Solve:
 
 
 PEERS: dict[str, Callable[[str, int], Solve]] = {
+    "graph_mate": graph_mate,
     "scipy": scipy,
     "scipy-names": lambda file, nodes: scipy(file, nodes, names=True),
     "svds": svds,

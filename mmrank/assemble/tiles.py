@@ -8,8 +8,8 @@ from mmrank.runtime.parallel import shared_threads, zeros
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
-from mmrank.store.places import COLOURS, Places
-from mmrank.store.tiles import TARGET, Tiles, array_shapes
+from mmrank.store.places import Places
+from mmrank.store.tiles import TARGET, Tiles, array_shapes, target_block
 from mmrank.store.tiling import write_tiles
 from mmrank.store.writer import StoreWriter
 
@@ -18,8 +18,8 @@ from mmrank.store.writer import StoreWriter
 def _count_targets(offsets: Longs, first: int, stop: int, ends: Shorts, block_bits: int, counts: Ints) -> None:
     blocks = len(counts) >> block_bits
     for tile in range(len(offsets) - 1):
-        source, slot = divmod(tile, blocks + COLOURS)
-        block_start = (slot if slot < blocks else source % blocks) << block_bits
+        source, slot = divmod(tile, 1 + blocks)
+        block_start = target_block(source, slot, blocks) << block_bits
         for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
             counts[block_start + ends[2 * at + TARGET]] += 1
 
@@ -46,8 +46,8 @@ def write_in_degrees_only(places: Places, weighted: bool, writer: StoreWriter, b
         counts, first_tile = np.zeros(grid.stripe, np.int32), tiles.first_tile(stripe[0])
         for stretch in tiles.stretches(first_tile, first_tile + grid.tiles_to_a_stripe, budget.sizes.piece):
             _count_targets(stretch.offsets, stretch.first, stretch.stop, stretch.ends, grid.block_bits, counts)
-        for block, nodes in places.blocks(*stripe):
-            offsets[nodes + 1] = places.by_node(counts[block], len(nodes))
+        for at, nodes in places.blocks(*stripe):
+            offsets[nodes + 1] = counts[at.start - stripe[0] :][: len(nodes)]
 
     with shared_threads(budget.sweep_workers(weighted=False)) as map:
         map(count, grid.stripes())

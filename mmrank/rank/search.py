@@ -24,6 +24,8 @@ from mmrank.sweep.sweeper import Sweeper, Vector
 _DEPTH = 4
 # A change below this share of the correction is mostly float32's rounding, as mixing magnifies it.
 _FLOAT32_NOISE = 2e-6
+# Below this share, slow sweeps are blamed on float32 and not on the method.
+_NEAR_THE_NOISE = 1e-4
 # A method has this many sweeps to gain half the digits that plain steps are sure to.
 _PATIENCE = 12
 # Mixing and a plain step leave about half the change that the last sweep measured, or less when sweeps gain quickly.
@@ -66,7 +68,6 @@ class Search:
         self._progress = progress
         self._vectors = Correction(sweeper, method.depth)
         self._anderson = Anderson(method.depth)
-        self._began = len(progress)
         self._is_zero = True
         # The m that goes with the current correction, and with each of the last results.
         self._mass_gain = 0.0
@@ -109,12 +110,10 @@ class Search:
         self._mass_gain, self._is_zero = float(weights @ self._mass_gains[: len(weights)]), False
         return measures
 
-    def _give_up_if_slow(self) -> None:
-        is_slow = self._progress.gain(_PATIENCE, self._began) > self._walk.damping ** (_PATIENCE / 2)
-        if is_slow and not self.method.is_plain:
-            self.method, self._began = self.method.simpler(), len(self._progress)
-            self._anderson = Anderson(self.method.depth)
-            self._feedback = self._feedback if self.method.gauss_seidel else 1.0
+    def _simplify(self) -> None:
+        self.method = self.method.simpler()
+        self._anderson = Anderson(self.method.depth)
+        self._feedback = self._feedback if self.method.gauss_seidel else 1.0
 
     def run(self, x: Estimate, missing_mass: float, target: float, last_iteration: int) -> bool:
         """Sweep until the error is likely to be at most `target`, and return True; or until float32 can do no more.
@@ -130,7 +129,9 @@ class Search:
                 return True
             if measures.change <= _FLOAT32_NOISE * measures.size:
                 return False
-            self._give_up_if_slow()
-            if self.method.is_plain and progress.gain(2 * _PATIENCE, max(since, self._began)) >= 1:
-                return False
+            if progress.gain(_PATIENCE, since) > damping ** (_PATIENCE / 2):
+                if self.method.is_plain or measures.change <= _NEAR_THE_NOISE * measures.size:
+                    return False
+                self._simplify()
+                since = len(progress)
         return True

@@ -1,16 +1,14 @@
-"""The order in which sweeps hold the nodes, which makes their vectors short and their Gauss-Seidel steps wide.
+"""The order in which sweeps hold the nodes, which keeps their vectors short.
 
 The *core*, the nodes with out-links, comes first and the rest after it, each in node order. Both are cut into blocks
-that fit a core's cache, and blocks are grouped into stripes. Within a block, the nodes are dealt out in turn to eight
-colours, which lie one after another. Places that hold no node fill up the last stripe of the core and of the rest.
+that fit a processor's cache, and blocks are grouped into stripes. Places that hold no node fill up the last stripe of
+the core and of the rest.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmrank.native import Longs, helper, kernel
 from mmrank.native.primitives import count_ones, trailing_zeros
@@ -18,9 +16,6 @@ from mmrank.runtime.budget import Sizes
 from mmrank.runtime.parallel import Mapper, spans, zeros
 from mmrank.store.matrix import Matrix
 
-# A colour's nodes are updated together. With 8, a crawl takes as few sweeps as with one node at a time.
-COLOUR_BITS = 3
-COLOURS = 1 << COLOUR_BITS
 # An edge is two places within blocks, in 32 bits.
 MOST_BLOCK_BITS = 16
 # The sums of 16 blocks still fit a shared cache.
@@ -39,9 +34,11 @@ class Grid:
 
     @classmethod
     def suiting(cls, nodes: int, core: int, sizes: Sizes) -> "Grid":
-        block_bits = min(max((nodes - 1).bit_length(), COLOUR_BITS), sizes.block_bits)
-        blocks_to_a_stripe = (nodes - 1 >> block_bits) // sizes.stripes
-        return cls(nodes, core, block_bits, min(blocks_to_a_stripe.bit_length(), MOST_STRIPE_BITS))
+        block_bits = min(max((nodes - 1).bit_length(), 1), sizes.block_bits)
+        last_block = nodes - 1 >> block_bits
+        # Gauss-Seidel reaches no further than a stripe, so one of a single block is only for a graph that fits it.
+        stripe_bits = max((last_block // sizes.stripes).bit_length(), min(last_block, 1))
+        return cls(nodes, core, block_bits, min(stripe_bits, MOST_STRIPE_BITS))
 
     def recorded(self) -> dict[str, int]:
         return {"core": self.core, "block_bits": self.block_bits, "stripe_bits": self.stripe_bits}
@@ -64,8 +61,8 @@ class Grid:
 
     @property
     def slots(self) -> int:
-        """The tiles from one block to one stripe: one to each block, and one to each colour of its own block."""
-        return (1 << self.stripe_bits) + COLOURS
+        """The tiles from one block to one stripe: one to its own later places, and one to each block."""
+        return 1 + (1 << self.stripe_bits)
 
     @property
     def tiles_to_a_stripe(self) -> int:
@@ -80,12 +77,10 @@ class Grid:
 
 
 @helper
-def place_of(word: int, node: int, block_bits: int, core_places: int) -> int:
+def place_of(word: int, node: int, core_places: int) -> int:
     """`word` is the one of `Places.words` that has this node."""
     earlier = (word >> 32) + count_ones(word & (1 << (node & 31)) - 1)
-    rank = earlier if word >> (node & 31) & 1 else core_places + node - earlier
-    within = rank & (1 << block_bits) - 1
-    return int(rank - within + ((within & COLOURS - 1) << block_bits - COLOUR_BITS | within >> COLOUR_BITS))
+    return earlier if word >> (node & 31) & 1 else core_places + node - earlier
 
 
 @kernel
@@ -108,9 +103,9 @@ def _count_earlier(words: Longs) -> int:
 
 
 @kernel
-def _places_of(words: Longs, nodes: Longs, block_bits: int, core_places: int, places: Longs) -> None:
+def _places_of(words: Longs, nodes: Longs, core_places: int, places: Longs) -> None:
     for i in range(len(nodes)):
-        places[i] = place_of(words[nodes[i] >> 5], nodes[i], block_bits, core_places)
+        places[i] = place_of(words[nodes[i] >> 5], nodes[i], core_places)
 
 
 @helper
@@ -155,7 +150,7 @@ class Places:
 
     def of_nodes(self, nodes: Longs) -> Longs:
         places = np.empty(len(nodes), np.int64)
-        _places_of(self.words, nodes, self.grid.block_bits, self.grid.core_places, places)
+        _places_of(self.words, nodes, self.grid.core_places, places)
         return places
 
     def nodes_in(self, block_start: int) -> Longs:
@@ -169,17 +164,7 @@ class Places:
         return nodes
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Longs]]:
-        """The places of each block in a range, counted from its start, and the block's nodes."""
-        for first, end in spans(stop, self.grid.block, start):
-            yield slice(first - start, end - start), self.nodes_in(first)
-
-    def by_colour(self, values: NDArray[Any]) -> NDArray[Any]:
-        """A value for each of a block's nodes, in the order of its places."""
-        padded = np.zeros(self.grid.block, values.dtype)
-        padded[: len(values)] = values
-        return padded.reshape(-1, COLOURS).T.ravel()
-
-    @staticmethod
-    def by_node(values: NDArray[Any], count: int) -> NDArray[Any]:
-        """The reverse of `by_colour`, for a block of so many nodes."""
-        return values.reshape(COLOURS, -1).T.ravel()[:count]
+        """For each block in a range, the places that hold nodes, and those nodes."""
+        for first in range(start, stop, self.grid.block):
+            nodes = self.nodes_in(first)
+            yield slice(first, first + len(nodes)), nodes

@@ -24,7 +24,7 @@ from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, MANIFEST, dama
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
-from mmrank.store.places import COLOUR_BITS, MOST_BLOCK_BITS, MOST_STRIPE_BITS, Grid, Places
+from mmrank.store.places import MOST_BLOCK_BITS, MOST_STRIPE_BITS, Grid, Places
 from mmrank.store.tiles import Tiles, array_shapes
 
 _ATTEMPTS = 100
@@ -59,7 +59,7 @@ class Store:
     def _map_tiles(self, entry: dict[str, Any], folder: int | None) -> Tiles:
         limits = {
             "core": (1, self.nodes),
-            "block_bits": (COLOUR_BITS, MOST_BLOCK_BITS),
+            "block_bits": (1, MOST_BLOCK_BITS),
             "stripe_bits": (0, MOST_STRIPE_BITS),
         }
         if not all(type(entry.get(key)) is int and low <= entry[key] <= high for key, (low, high) in limits.items()):

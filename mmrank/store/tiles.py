@@ -2,7 +2,8 @@
 
 A tile holds the edges from one block of places to another, each as the two places within their blocks. Tiles lie in
 order of the target's stripe, then of the source's block. So a sweep keeps a stripe's sums in the cache while it streams
-the edges and the vector past them, in a loop that has no rows and no branches. docs/store.md has the details.
+the edges and the vector past them, in a loop that has no rows and no branches. The *forward* edges, which lead to a
+later place in their own block, have a tile to themselves. docs/store.md has the details.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Longs, Shorts
+from mmrank.native import Floats, Longs, Shorts, helper
 from mmrank.runtime.parallel import spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
@@ -23,6 +24,12 @@ from mmrank.store.places import MOST_BLOCK_BITS, Grid
 # An edge is 32 bits, or two ends of 16.
 TARGET, SOURCE = 0, 1
 SOURCE_SHIFT = 16
+
+
+@helper
+def target_block(source: int, slot: int, blocks: int) -> int:
+    """The block, within a stripe of so many, that a tile from the block `source` leads to."""
+    return slot - 1 if slot else source & blocks - 1
 
 
 class Held(Protocol):

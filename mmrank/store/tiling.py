@@ -11,13 +11,18 @@ from mmrank.arrays.strings import spans_within
 from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, zeros
-from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece
+from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
 from mmrank.store.outweights import OutWeights
-from mmrank.store.places import COLOUR_BITS, COLOURS, Places, place_of
+from mmrank.store.places import Places, place_of
 from mmrank.store.tiles import SOURCE_SHIFT
 
 # So many edges are located at a time, in a loop that can use SIMD, and then counted or dealt in one that cannot.
 _CHUNK = 1024
+# Two of the widest SIMD stores, which is more than most rows need.
+_SPILL = 32
+
+
+_Locating = tuple[Ints, Ints, Longs, Longs, int, Longs]
 
 
 class Destination(Protocol):
@@ -25,61 +30,65 @@ class Destination(Protocol):
 
 
 @helper
-def _locate(columns: Ints, start: int, words: Longs, shape: Longs, source_block: int, found: Longs) -> int:
+def _locate(
+    columns: Ints, sources: Ints, start: int, words: Longs, shape: Longs, source_block: int, found: Longs
+) -> int:
     """For a chunk of edges, which of the source block's tiles each is in, above its target's place within a block."""
     block_bits, stripe_bits, core_places = shape[0], shape[1], shape[2]
     count = min(_CHUNK, len(columns) - start)
     for i in range(count):
         found[i] = words[columns[start + i] >> 5]
     for i in range(count):
-        target = place_of(found[i], columns[start + i], block_bits, core_places)
+        target = place_of(found[i], columns[start + i], core_places)
         block = target >> block_bits
-        stripe = block >> stripe_bits
-        by_colour = (stripe + 1 << stripe_bits) + (target >> block_bits - COLOUR_BITS & COLOURS - 1)
-        tile = COLOURS * stripe + (by_colour if block == source_block else block)
+        stripe, is_forward = block >> stripe_bits, (block == source_block) & (target > sources[start + i])
+        tile = stripe + (stripe << stripe_bits if is_forward else block + 1)
         found[i] = tile << SOURCE_SHIFT | target & (1 << block_bits) - 1
     return count
 
 
 @kernel
-def _count(columns: Ints, words: Longs, shape: Longs, source_block: int, found: Longs, counts: Longs) -> None:
+def _count(
+    columns: Ints, sources: Ints, words: Longs, shape: Longs, source_block: int, found: Longs, counts: Longs
+) -> None:
     for start in range(0, len(columns), _CHUNK):
-        for i in range(_locate(columns, start, words, shape, source_block, found)):
+        for i in range(_locate(columns, sources, start, words, shape, source_block, found)):
             counts[found[i] >> SOURCE_SHIFT] += 1
 
 
 @kernel
-def _mark_sources(offsets: Longs, first_row: int, first_edge: int, words: Longs, shape: Longs, sources: Ints) -> None:
-    """At each row's first edge, its place within the block and a set bit above that. Zero at the other edges."""
-    for i in range(len(sources)):
-        sources[i] = 0
+def _find_sources(offsets: Longs, first_row: int, first_edge: int, words: Longs, sources: Ints) -> None:
+    """The place of each edge's source. `sources` has room for `_SPILL` more, so that a short row needs no loop."""
+    count = len(sources) - _SPILL
     for row in range(len(offsets) - 1):
-        start, node = max(offsets[row] - first_edge, 0), first_row + row
-        if start < len(sources):  # a later row writes over an empty one
-            sources[start] = 1 << SOURCE_SHIFT | place_of(words[node >> 5], node, shape[0], 0) & (1 << shape[0]) - 1
+        start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, count)
+        place = place_of(words[first_row + row >> 5], first_row + row, 0)
+        while start < stop:
+            for i in range(_SPILL):
+                sources[start + i] = place
+            start += _SPILL
 
 
 @kernel
 def _deal(
     columns: Ints,
+    sources: Ints,
     words: Longs,
     shape: Longs,
     source_block: int,
     found: Longs,
-    sources: Ints,
     shares: Floats,
     cursors: Longs,
     edges: Ints,
     dealt_shares: Floats,
 ) -> None:
-    source = 0
+    block_start = source_block << shape[0]
     for start in range(0, len(columns), _CHUNK):
-        for i in range(_locate(columns, start, words, shape, source_block, found)):
-            mark, located = sources[start + i], found[i]
-            source = source & (mark >> SOURCE_SHIFT) - 1 | mark  # the mark if there is one, with no branch
-            at = cursors[located >> SOURCE_SHIFT]
-            cursors[located >> SOURCE_SHIFT] = at + 1
-            edges[at] = source << SOURCE_SHIFT | located & (1 << SOURCE_SHIFT) - 1
+        for i in range(_locate(columns, sources, start, words, shape, source_block, found)):
+            tile, target = found[i] >> SOURCE_SHIFT, found[i] & (1 << SOURCE_SHIFT) - 1
+            at = cursors[tile]
+            cursors[tile] = at + 1
+            edges[at] = sources[start + i] - block_start << SOURCE_SHIFT | target
             if len(shares):
                 dealt_shares[at] = shares[start + i]
 
@@ -105,34 +114,33 @@ class _Dealer:
         nodes = self.places.nodes_in(block * self.places.grid.block)
         return list(self.out_links.pieces(self.piece, int(nodes[0]), int(nodes[-1]) + 1)) if len(nodes) else []
 
-    def _locating(self, block: int) -> tuple[Longs, Longs, int, Longs]:
-        grid = self.places.grid
+    def _locating(self, block: int, piece: Piece, rows: Rows, buffers: Buffers) -> _Locating:
+        grid, words = self.places.grid, self.places.words
+        sources = buffers.get("sources", len(rows.columns) + _SPILL, np.int32)
+        _find_sources(rows.offsets, piece.first_row, piece.first_edge, words, sources)
         shape = np.array([grid.block_bits, grid.stripe_bits, grid.core_places])
-        return self.places.words, shape, block, np.empty(_CHUNK, np.int64)
+        return rows.columns, sources, words, shape, block, np.empty(_CHUNK, np.int64)
 
-    def _counts(self, block: int, pieces: list[Piece], check: bool) -> Longs:
+    def _counts(self, block: int, pieces: list[Piece], buffers: Buffers, check: bool) -> Longs:
         grid = self.places.grid
         counts = np.zeros((grid.places // grid.stripe, grid.slots), np.int64)
         for piece in pieces:
             with self.out_links.rows(piece, check) as rows:
-                _count(rows.columns, *self._locating(block), counts)
+                _count(*self._locating(block, piece, rows, buffers), counts)
         return counts
 
-    def count(self, block: int, _: Buffers) -> tuple[list[Piece], Longs]:
+    def count(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
         pieces = self._pieces(block)
-        return pieces, self._counts(block, pieces, check=True)
+        return pieces, self._counts(block, pieces, buffers, check=True)
 
     def _dealt(self, block: int, pieces: list[Piece], counts: Longs, buffers: Buffers) -> dict[str, NDArray[Any]]:
-        locating, total = self._locating(block), int(counts.sum())
-        cursors = np.cumsum(counts) - counts
+        cursors, total = np.cumsum(counts) - counts, int(counts.sum())
         edges = buffers.get("edges", total, np.int32)
         dealt_shares = NO_WEIGHTS if self.out_weights is None else buffers.get("dealt shares", total, np.float64)
         for piece in pieces:
             with self.out_links.rows(piece, check=False) as rows:
-                sources = buffers.get("sources", len(rows.columns), np.int32)
-                _mark_sources(rows.offsets, piece.first_row, piece.first_edge, locating[0], locating[1], sources)
                 shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
-                _deal(rows.columns, *locating, sources, shares, cursors, edges, dealt_shares)
+                _deal(*self._locating(block, piece, rows, buffers), shares, cursors, edges, dealt_shares)
         return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": dealt_shares})
 
     def deal(self, task: tuple[int, list[Piece]], buffers: Buffers) -> int:
@@ -141,7 +149,7 @@ class _Dealer:
         sizes = np.array([piece.stop_edge - piece.first_edge for piece in pieces], np.int64)
         groups = [pieces[start:stop] for start, stop in spans_within(sizes, self.capacity)]
         for group in groups:
-            counts = self._counts(block, group, check=False).ravel() if len(groups) > 1 else ends - offsets
+            counts = self._counts(block, group, buffers, check=False).ravel() if len(groups) > 1 else ends - offsets
             for name, values in self._dealt(block, group, counts, buffers).items():
                 for start, stop, offset in _runs(counts, offsets):
                     self.destinations[name].write(offset, values[start:stop])
@@ -149,7 +157,7 @@ class _Dealer:
         if self.out_weights is not None:
             start = block * self.places.grid.block
             totals = self.out_weights.relative(self.places.nodes_in(start))
-            self.destinations["tile_totals"].write(start, self.places.by_colour(totals))
+            self.destinations["tile_totals"].write(start, np.pad(totals, (0, self.places.grid.block - len(totals))))
         return int(sizes.sum())
 
 

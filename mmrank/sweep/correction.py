@@ -89,11 +89,15 @@ class Correction:
         self._sweeper = sweeper
         self._depth = depth
         self._length = length = sweeper.graph.places().grid.core_places
+        self._core = sweeper.graph.places().grid.core
         self._stripes = sweeper.graph.places().grid.stripes(core_only=True)
         self._results = zeros((depth + 1) * length, np.float32)
         self._changes = zeros(depth * length, np.float32)
         self._sweeps = 0
         self.current: Vector = zeros(length, np.float32)
+
+    def _occupied(self, stripe: Part) -> slice:
+        return slice(stripe[0], min(stripe[1], self._core))
 
     def _starts(self, backs: Sequence[int], ring_size: int) -> Longs:
         """Where the vectors from so many sweeps back begin in a ring."""
@@ -106,7 +110,7 @@ class Correction:
         earlier_starts = self._starts(range(1, earlier + 1), self._depth)
 
         def measure(stripe: Part, new: Vector) -> Floats:
-            at, sums = slice(*stripe), np.zeros(_PRODUCTS + 1 + earlier)
+            at, sums = self._occupied(stripe), np.zeros(_PRODUCTS + 1 + earlier)
             keep_at = self._sweeps % self._depth * self._length + at.start if self._depth else -1
             _measure(
                 self.current[at],
@@ -129,7 +133,7 @@ class Correction:
         starts = self._starts(range(len(weights)), self._depth + 1)
 
         def blend(stripe: Part) -> None:
-            _mix(self._results, starts + stripe[0], weights, new_chunk(), self.current[slice(*stripe)])
+            _mix(self._results, starts + stripe[0], weights, new_chunk(), self.current[self._occupied(stripe)])
 
         self._sweeper.map(blend, self._stripes)
 
@@ -138,7 +142,7 @@ class Correction:
         results = self._results.reshape(self._depth + 1, self._length)
 
         def shift(stripe: Part) -> None:
-            at = slice(*stripe)
+            at = self._occupied(stripe)
             results[:, at] -= self.current[at]
             self.current[at] = 0
 

@@ -51,12 +51,8 @@ class Estimate:
         """Take the scores from a vector that has one for each node."""
 
         def take(stripe: Part) -> float:
-            blocks = (
-                (slice(stripe[0] + at.start, stripe[0] + at.stop), nodes) for at, nodes in self._places.blocks(*stripe)
-            )
-            return math.fsum(
-                self._to_flows(self._places.by_colour(scores[nodes]), self._flows, at) for at, nodes in blocks
-            )
+            blocks = self._places.blocks(*stripe)
+            return math.fsum(self._to_flows(scores[nodes], self._flows, at) for at, nodes in blocks)
 
         self.mass = math.fsum(self._sweeper.map(take, self._stripes))
 
@@ -97,8 +93,8 @@ class Estimate:
         if own_share:
             np.divide(new, 1 + own_share, out=new, where=dangles)
         nodes: Longs = places.nodes_in(start)
-        scores[nodes] = places.by_node(new, len(nodes))
-        return change, float(places.by_node(new * dangles, len(nodes)).sum()) if dangles.any() else 0.0
+        scores[nodes] = new[: len(nodes)]
+        return change, float((new * dangles)[: len(nodes)].sum()) if dangles.any() else 0.0
 
     def step(self, damping: float, jumps: Jumps, whole: bool, exactly: bool) -> Outcome:
         """Take one plain step, and keep its residuals. Only a `whole` one scores the dangling nodes too."""

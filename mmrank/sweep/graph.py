@@ -15,7 +15,7 @@ from mmrank.runtime.parallel import Buffers, Mapper, zeros
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
-from mmrank.store.places import COLOURS, Places
+from mmrank.store.places import Places
 from mmrank.store.reader import Store
 from mmrank.store.tiles import InMemory, Stretch, Tiles, array_shapes
 from mmrank.store.tiling import write_tiles
@@ -133,11 +133,6 @@ class SweptGraph:
             yield stretch
         self._checked.add((first_tile, count))
 
-    def own_stretches(self, block_start: int) -> Iterator[Stretch]:
-        """The edges within one block, which has a tile for each colour."""
-        first_tile = self.tiles().first_tile(block_start, block_start) + self.places().grid.slots - COLOURS
-        return self.stretches(first_tile, COLOURS)
-
     @_once
     def divisors(self) -> Ints:
         return self.find_divisors()
@@ -148,12 +143,12 @@ class SweptGraph:
         divisors = zeros(places.grid.core_places, np.int32)
 
         def fill(stripe: Part) -> None:
-            for block, nodes in places.blocks(*stripe):
+            for at, nodes in places.blocks(*stripe):
                 if store.weighted:
                     found = store.arrays["outweight"].take_ascending(nodes, window) > 0
                 else:  # the rows between these are empty
                     found = np.diff(store.out_links.offsets.take_ascending(np.append(nodes, nodes[-1:] + 1), window))
-                divisors[slice(*stripe)][block] = places.by_colour(found)
+                divisors[at] = found
 
         self._map(fill, places.grid.stripes(core_only=True))
         return divisors
@@ -166,7 +161,8 @@ class SweptGraph:
         self.tiles(), self.held_bytes()  # now, since the other threads would wait for this one's lock
 
         def fill(start: int) -> None:
-            for stretch in self.own_stretches(start):
+            own_tile = self.tiles().first_tile(start, start) + 1 + start % grid.stripe // grid.block
+            for stretch in self.stretches(own_tile, 1):
                 _find_loops(
                     stretch.first, stretch.stop, stretch.ends, stretch.shares, loops[start : start + grid.block]
                 )

@@ -59,8 +59,8 @@ class Products:
         places, scores = self.sweeper.graph.places(), self.sweeper.new_vector()
 
         def place(stripe: Part) -> None:
-            for block, nodes in places.blocks(*stripe):
-                scores[nodes] = places.by_node(vector[slice(*stripe)][block], len(nodes))
+            for at, nodes in places.blocks(*stripe):
+                scores[nodes] = vector[at]
 
         self.sweeper.map(place, places.grid.stripes(core_only=len(vector) < places.grid.places))
         return scores

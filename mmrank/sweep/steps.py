@@ -6,7 +6,7 @@ import numpy as np
 
 from mmrank.native import Floats, Singles
 from mmrank.runtime.parallel import spans
-from mmrank.store.places import COLOURS, Places
+from mmrank.store.places import Places
 from mmrank.sweep import tile_kernels as kernels
 from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Jumps, Seeds, Vector
@@ -82,8 +82,8 @@ class ToSources:
 class Relax:
     """A float32 step on the flows of the core, towards scores = residuals + jumps + damping * inflow.
 
-    With `gauss_seidel`, a block uses its own results as they come. `from_zero` promises that the vector is zero, so
-    that no edge between blocks need be read. `residuals` may be empty, and begins at the place `first`.
+    With `gauss_seidel`, a stripe uses its own results as they come. `from_zero` promises that the vector is zero, so
+    that most edges need not be read. `residuals` may be empty, and begins at the place `first`.
     """
 
     damping: float
@@ -106,24 +106,34 @@ class Relax:
         return replace(self, residuals=self.residuals[slice(*part)], first=part[0])
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        grid = graph.places().grid
+        grid, tiles = graph.places().grid, graph.tiles()
         sums = graph.buffers().get("sums", len(out), np.float64)
         sums.fill(0)
         if not self.from_zero:
-            for stretch in graph.stretches(graph.tiles().first_tile(part[0]), grid.tiles_to_a_stripe):
-                kernels.add_from_other_blocks(*stretch, grid.block_bits, vector, sums)
-        for start, stop in spans(len(out), grid.block):
-            self._finish_block(graph, part[0] + start, vector, sums[start:stop], out[start:stop])
+            first_own = part[0] // grid.block if self.gauss_seidel else -1
+            for stretch in graph.stretches(tiles.first_tile(part[0]), grid.tiles_to_a_stripe):
+                kernels.add_old_flows(*stretch, grid.block_bits, first_own, vector, sums)
+        occupied = range(0, min(len(out), grid.core - part[0]), grid.block)
+        out[len(occupied) * grid.block :] = 0
+        for start in occupied:
+            self._finish_block(graph, part[0] + start, vector, sums[start:], out[start:])
 
     def _finish_block(self, graph: SweptGraph, start: int, vector: Vector, sums: Floats, new: Vector) -> None:
-        block, jumps = slice(start, start + len(new)), self.jumps
-        add_at_seeds(sums, start, graph.places(), jumps.seeds, jumps.to_seeds / self.damping)
-        read = vector[block]
-        if self.gauss_seidel:
-            new[:] = read
-            read = new
-        residuals = self.residuals[start - self.first :][: len(new)]
-        nodes = residuals, graph.divisors()[block], graph.loops()[block] if self.solves_loops else NOTHING
-        colour, flows = 0, graph.buffers().get("flows", len(new) // COLOURS, np.float64)
-        for stretch in graph.own_stretches(start):
-            colour = kernels.relax_block(*stretch, colour, sums, *nodes, self.damping, jumps.to_all, read, new, flows)
+        """`sums` and `new` run from the block at `start` to the end of its stripe."""
+        grid, jumps = graph.places().grid, self.jumps
+        block = slice(start, start + grid.block)
+        scores, to_flow = sums[: grid.block], graph.buffers().get("to flow", grid.block, np.float32)
+        residuals = self.residuals[start - self.first :][: grid.block]
+        loops = graph.loops()[block] if self.solves_loops else NOTHING
+        kernels.begin_scores(
+            scores, residuals, graph.divisors()[block], loops, vector[block], self.damping, jumps.to_all, to_flow
+        )
+        add_at_seeds(scores, start, graph.places(), jumps.seeds, jumps.to_seeds)
+
+        forward_tile, later_blocks = graph.tiles().first_tile(start, start), len(sums) // grid.block - 1
+        for stretch in graph.stretches(forward_tile, 1) if self.gauss_seidel else ():
+            kernels.add_forward(*stretch, self.damping, to_flow, scores)
+        kernels.end_scores(scores, to_flow, new)
+        if self.gauss_seidel and later_blocks:
+            for stretch in graph.stretches(forward_tile + grid.slots - later_blocks, later_blocks):
+                kernels.add_new_flows(*stretch, grid.block_bits, new, sums[grid.block :])

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Floats, Ints, Longs, Shorts, Singles, helper, kernel
 from mmrank.native.primitives import prefetch
-from mmrank.store.places import COLOURS
-from mmrank.store.tiles import SOURCE, TARGET
+from mmrank.store.tiles import SOURCE, TARGET, target_block
 
 # A tile with fewer edges than this uses too little of a block to bring it into the cache, so each value is asked for
 # some edges before it is needed. In a fuller tile, one in four is enough, and more would only cost time.
@@ -59,63 +58,79 @@ def _add_tile(
         sums[to + ends[2 * edge + other]] += shares[edge] * value if len(shares) else value
 
 
-@helper
-def _target_block(source: int, slot: int, blocks: int) -> int:
-    """Within the stripe. The slots past its blocks are the colours of the source's own."""
-    return slot if slot < blocks else source & blocks - 1
-
-
 @kernel
-def add_from_other_blocks(
-    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, vector: Singles, sums: Floats
-) -> None:
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        for block in range(blocks):
-            tile = source * (blocks + COLOURS) + block
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            _add_tile(ends, shares, start, end, SOURCE, vector, source << block_bits, sums, block << block_bits)
-
-
-@kernel
-def relax_block(
+def add_old_flows(
     offsets: Longs,
     first: int,
     stop: int,
     ends: Shorts,
     shares: Floats,
-    colour: int,
+    block_bits: int,
+    first_own: int,
+    vector: Singles,
+    sums: Floats,
+) -> None:
+    """If the stripe's blocks start at `first_own`, leave out the edges that lead forward within it. -1 leaves none."""
+    blocks = len(sums) >> block_bits
+    for source in range(len(vector) >> block_bits):
+        is_own = first_own >= 0 and 0 <= source - first_own < blocks
+        for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
+            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
+            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            _add_tile(ends, shares, start, end, SOURCE, vector, source << block_bits, sums, target << block_bits)
+
+
+@kernel
+def begin_scores(
     sums: Floats,
     residuals: Singles,
     divisors: Ints,
     loops: Singles,
+    old: Singles,
     damping: float,
     to_all: float,
-    read: Singles,
-    new: Singles,
-    flows: Floats,
-) -> int:
-    """Finish one block's flows a colour at a time, from `colour` on. Returns the first that is not finished.
+    to_flow: Singles,
+) -> None:
+    """Turn sums into scores, and find what turns each score into a flow."""
+    for i in range(len(sums)):
+        # Solving for a self-loop spares the many sweeps that its score would take to go round it.
+        returning = damping * loops[i] if len(loops) else 0.0
+        sums[i] = damping * sums[i] - returning * old[i] + to_all + (residuals[i] if len(residuals) else 0.0)
+        to_flow[i] = 1.0 / (divisors[i] - returning) if divisors[i] else 0.0
 
-    If `read` is `new`, each colour sees the results of the earlier ones, which makes this a Gauss-Seidel step.
-    `flows` is room for one colour's: written straight to an array that may also be read, they would not use SIMD.
-    """
-    while colour < COLOURS:
-        _add_tile(ends, shares, max(offsets[colour], first), min(offsets[colour + 1], stop), SOURCE, read, 0, sums, 0)
-        if offsets[colour + 1] > stop:
-            break
-        start = colour * len(flows)
-        for i in range(len(flows)):
-            at = start + i
-            score = damping * sums[at] + to_all + (residuals[at] if len(residuals) else 0.0)
-            # Solving for a self-loop spares the many sweeps that its score would take to go round it.
-            returning = damping * loops[at] if len(loops) else 0.0
-            flow = (score - returning * read[at]) / (divisors[at] - returning)
-            flows[i] = flow if divisors[at] else 0.0
-        for i in range(len(flows)):
-            new[start + i] = flows[i]
-        colour += 1
-    return colour
+
+@kernel
+def add_forward(
+    offsets: Longs,
+    first: int,
+    stop: int,
+    ends: Shorts,
+    shares: Floats,
+    damping: float,
+    to_flow: Singles,
+    scores: Floats,
+) -> None:
+    """Gauss-Seidel with no rows: the edges come in order of source, so each finds its source's score complete."""
+    for edge in range(first, stop):
+        source = ends[2 * edge + SOURCE]
+        factor = damping * to_flow[source] * (shares[edge] if len(shares) else 1.0)
+        scores[ends[2 * edge + TARGET]] += factor * scores[source]
+
+
+@kernel
+def end_scores(scores: Floats, to_flow: Singles, new: Singles) -> None:
+    for i in range(len(scores)):
+        new[i] = scores[i] * to_flow[i]
+
+
+@kernel
+def add_new_flows(
+    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, new: Singles, sums: Floats
+) -> None:
+    """From one block to each of some consecutive ones."""
+    for tile in range(len(offsets) - 1):
+        start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+        _add_tile(ends, shares, start, end, SOURCE, new, 0, sums, tile << block_bits)
 
 
 @kernel
@@ -124,8 +139,8 @@ def add_to_targets(
 ) -> None:
     blocks = len(sums) >> block_bits
     for source in range(len(vector) >> block_bits):
-        for slot in range(blocks + COLOURS):
-            tile, target = source * (blocks + COLOURS) + slot, _target_block(source, slot, blocks)
+        for slot in range(1 + blocks):
+            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             _add_tile(ends, shares, start, end, SOURCE, vector, source << block_bits, sums, target << block_bits)
 
@@ -137,8 +152,8 @@ def add_to_sources(
     """`vector` is one stripe's, and `sums` are those of whole stripes of sources."""
     blocks = len(vector) >> block_bits
     for source in range(len(sums) >> block_bits):
-        for slot in range(blocks + COLOURS):
-            tile, target = source * (blocks + COLOURS) + slot, _target_block(source, slot, blocks)
+        for slot in range(1 + blocks):
+            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             _add_tile(ends, shares, start, end, TARGET, vector, target << block_bits, sums, source << block_bits)
 
@@ -150,9 +165,9 @@ def add_to_targets_exactly(
     """With Kahan's compensation: beside each sum in `pairs` is what its roundings have added to it."""
     blocks, last_edge = len(pairs) >> block_bits + 1, len(ends) // 2 - 1
     for source in range(len(vector) >> block_bits):
-        for slot in range(blocks + COLOURS):
-            tile, base = source * (blocks + COLOURS) + slot, source << block_bits
-            to = _target_block(source, slot, blocks) << block_bits
+        for slot in range(1 + blocks):
+            tile, base = source * (1 + blocks) + slot, source << block_bits
+            to = target_block(source, slot, blocks) << block_bits
             for edge in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
                 later = min(edge + _VALUES_AHEAD, last_edge)
                 prefetch(vector, base + ends[2 * later + SOURCE])

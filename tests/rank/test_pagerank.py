@@ -41,6 +41,45 @@ def test_true_error_is_never_above_the_reported_one(seed, any_buffers):
         assert ranking.scores.min() >= 0
 
 
+@pytest.mark.parametrize("name", ["chain", "backward chain", "cycle", "all loops", "star both ways", "random"])
+@pytest.mark.parametrize(("damping", "tol"), [(0.85, 1e-13), (0.99, 2e-12), (0.99, 1e-8)])
+@pytest.mark.parametrize("spare", [0, 1 << 20])
+def test_hard_settings(name, damping, tol, spare, tiny, monkeypatch):
+    monkeypatch.setattr(Budget, "spare_bytes", lambda budget: spare)
+    rows = AWKWARD.get(name) or random_edges(2, 150, 600)
+    graph, ids = mmrank.convert(rows), reference.node_ids(rows)
+    ranking = mmrank.pagerank(graph, damping=damping, tol=tol, seeds=ids[1:2], max_iterations=5000, threads=1)
+    exact = reference.pagerank(reference.dense(rows), damping, np.eye(len(ids), dtype=np.longdouble)[1])
+    assert distance(ranking, exact) <= ranking.error <= tol
+
+
+def test_a_long_chain_from_a_seed_has_its_closed_form(tiny):
+    length, damping = 600, 0.95
+    ranking = mmrank.pagerank(
+        mmrank.convert([(i, i + 1) for i in range(length - 1)]), damping=damping, seeds=[0], tol=1e-12
+    )
+    exact = damping ** np.arange(length, dtype=np.longdouble)
+    assert distance(ranking, exact / exact.sum()) <= ranking.error <= 1e-12
+
+
+@pytest.mark.parametrize("powers", [60, 99, 300])
+def test_weights_far_outside_float32(powers, tiny):
+    rng = random.Random(powers)
+    units = [10.0 ** rng.randint(-powers, powers) for _ in range(60)]
+    rows = [(a, b, units[a] * 10.0 ** -rng.choice([0, 0, 1, 7])) for a, b in set(random_edges(3))]
+    ranking = mmrank.pagerank(mmrank.convert(rows, weight=3), tol=1e-13)
+    assert distance(ranking, reference.pagerank(reference.dense(rows, weight=3))) <= ranking.error <= 1e-13
+
+
+@pytest.mark.parametrize("weight", [None, 3])
+def test_nodes_with_the_same_in_links_score_the_same(weight, tiny):
+    rows = with_weights(sorted(set(random_edges(5))), 5)
+    busiest = max(range(60), key=[b for _, b, _ in rows].count)
+    twins = [(a, twin, w) for a, b, w in rows if b == busiest for twin in (-9, 77, 300)]
+    ranking = mmrank.pagerank(mmrank.convert([*rows, *twins, (77, 999, 1.0)], weight=weight))
+    assert len({ranking[node] for node in (busiest, -9, 77, 300)}) == 1
+
+
 @pytest.mark.parametrize("spare", [0, 8, 16])
 def test_acceleration_gives_way_to_the_budget(spare, tiny, monkeypatch):
     monkeypatch.setattr(Budget, "spare_bytes", lambda budget: spare * budget.nodes)

@@ -47,12 +47,12 @@ def damage(file, rng):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 8))])
 def test_random_damage_crashes_nothing_and_is_found(seed, cli, request):
+    if seed % 4 > 1:  # which also gives the store tiles
+        request.getfixturevalue("tiny")
     make_store(named=seed % 2)
     shutil.move("store", "whole")
-    if seed % 4 > 1:
-        request.getfixturevalue("tiny")
     rng = random.Random(seed)
     for name in sorted(file.name for file in Path("whole").iterdir()) * 2:
         shutil.rmtree("store", ignore_errors=True)

@@ -1,0 +1,106 @@
+"""The tiles hold the graph as docs/store.md says, and a store ranks the same with them and without."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import reference
+from support import arrays_of, as_text, random_edges, with_weights, write
+
+import mmrank
+from mmrank.assemble import builder
+from mmrank.runtime.budget import Budget
+from mmrank.store import manifest
+
+ROWS = with_weights([*random_edges(1, 200, 1500), *((3, i) for i in range(200))], 1)
+
+
+def changed_manifest(store, change):
+    content = json.loads(Path(store, "manifest.json").read_text())
+    del content["checksum"]
+    change(content)
+    write(f"{store}/manifest.json", manifest.encode(content))
+
+
+def test_the_tiles_are_as_documented(tiny):
+    matrix = mmrank.convert(ROWS, "store", weight=3).to_scipy(stochastic=True).toarray()
+    grid = json.loads(Path("store/manifest.json").read_text())["tiles"]
+    block, blocks = 1 << grid["block_bits"], 1 << grid["stripe_bits"]
+    assert blocks > 1
+    in_core, node_at = np.diff(np.load("store/Srow.npy")) > 0, []
+    for nodes in (np.flatnonzero(in_core), np.flatnonzero(~in_core)):
+        padded = np.pad(nodes, (0, -len(nodes) % (block * blocks)))
+        node_at.append(padded.reshape(-1, block))
+    core_blocks, node_at = len(node_at[0]), np.concatenate(node_at)
+    offsets, edges, shares = (np.load(f"store/tile_{name}.npy") for name in ("offsets", "edges", "shares"))
+    tiles = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    stripe, source, slot = np.unravel_index(tiles, (len(node_at) // blocks, core_blocks, 1 + blocks))
+    target = np.where(slot > 0, stripe * blocks + slot - 1, source)
+    found = np.zeros_like(matrix)
+    np.add.at(found, (node_at[source, edges >> 16], node_at[target, edges & 0xFFFF]), shares)
+    assert np.allclose(found, matrix)
+
+
+@pytest.mark.parametrize("weight", [None, 3])
+@pytest.mark.parametrize("spare", [0, 1 << 20])
+def test_a_store_without_tiles_gives_the_same_bytes_and_is_left_alone(weight, spare, tiny, monkeypatch):
+    monkeypatch.setattr(Budget, "spare_bytes", lambda budget: spare)
+    mmrank.convert(ROWS, "with", weight=weight)
+    shutil.copytree("with", "without", ignore=shutil.ignore_patterns("tile_*"))
+    changed_manifest("without", lambda content: content.pop("tiles"))
+    before = arrays_of("without")
+    for rank in (mmrank.pagerank, lambda graph: mmrank.hits(graph).hub):
+        assert rank(mmrank.open("with")).scores.tobytes() == rank(mmrank.open("without")).scores.tobytes()
+    assert arrays_of("without") == before
+
+
+@pytest.mark.parametrize("options", ["", "--weight 3", "--undirected --duplicates count"])
+@pytest.mark.parametrize("command", ["pagerank", "hits", "indegree"])
+def test_a_one_off_ranking_builds_no_in_links_and_gives_the_same_rows(command, options, tiny, cli, monkeypatch):
+    write("g", as_text(ROWS))
+    expected = cli(f"{command} g {options} --store store --top all --to csv").out
+    if command != "indegree" or not options:
+        monkeypatch.delattr(builder, "write_in_links")
+    assert cli(f"{command} g {options} --top all --to csv").out == expected
+
+
+@pytest.mark.parametrize("options", ["--iterations 3", "--damping 1 --allow-unconverged --max-iterations 9"])
+def test_a_one_off_ranking_builds_the_in_links_if_it_needs_them(options, tiny, cli):
+    write("g", as_text(ROWS))
+    assert cli(f"pagerank g {options}").out == cli(f"pagerank g {options} --store store").out
+
+
+def test_a_one_off_ranking_with_extreme_weights(tiny, cli):
+    write("g", as_text((a, b, w * 1e200) for a, b, w in ROWS))
+    scores = np.loadtxt(cli("pagerank g --weight 3 --top all --to csv --columns score").out.split()[1:])
+    assert np.abs(scores[::-1] - np.sort(reference.pagerank(reference.dense(ROWS, weight=3)))).sum() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("edges", -1), ("offsets", -1), ("offsets", 10**9), ("shares", 2), ("totals", np.nan)]
+)
+def test_a_value_out_of_range_gives_no_ranking(name, value, tiny, cli):
+    mmrank.convert(ROWS, "store", weight=3)
+    np.load(f"store/tile_{name}.npy", "r+")[5] = value
+    for command in ("hits", "verify") if name == "totals" else ("pagerank", "hits", "verify"):
+        assert f"tile_{name}.npy" in cli(f"{command} store", code=3).err
+
+
+@pytest.mark.parametrize("name", ["edges", "shares"])
+def test_verify_checks_that_the_tiles_follow_from_the_out_links(name, tiny):
+    mmrank.convert(ROWS, "store", weight=3)
+    array = np.load(f"store/tile_{name}.npy", "r+")
+    array[:] = array[::-1].copy()
+    changed_manifest("store", lambda content: content["tiles"]["files"][f"tile_{name}.npy"].pop("xxh3_64"))
+    with pytest.raises(mmrank.StoreError, match="does not follow"):
+        mmrank.open("store").verify()
+
+
+@pytest.mark.parametrize("change", [{"block_bits": 17}, {"stripe_bits": "1"}, {"core": 1}, {"files": {}}, {"files": 7}])
+def test_a_manifest_with_impossible_tiles(change, tiny):
+    mmrank.convert(ROWS, "store")
+    changed_manifest("store", lambda content: content["tiles"].update(change))
+    with pytest.raises(mmrank.StoreError):
+        mmrank.pagerank(mmrank.open("store"))
