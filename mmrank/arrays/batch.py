@@ -25,6 +25,12 @@ def _survey(ids: Longs, extent: Longs) -> int:
     return 1
 
 
+@kernel
+def pack(ids: Longs, keys: Longs) -> None:
+    for i in range(len(keys)):
+        keys[i] = ids[2 * i] << 32 | ids[2 * i + 1]
+
+
 @dataclass
 class Batch:
     """Rows of two ids each: source, target, source, target. A row of a list of nodes has the same id twice.
@@ -40,6 +46,8 @@ class Batch:
     nodes_only: bool = False
     typed: bool = False
     quoted: NDArray[np.bool_] | None = None
+    # The ids as `pack` leaves them, if a parser did that while they were in its cache.
+    keys: Longs | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.ids, Strings) and (parsed := integers.parse_all(self.ids)):

@@ -9,12 +9,6 @@ _AHEAD = 32
 
 
 @kernel
-def pack(ids: Longs, keys: Longs) -> None:
-    for i in range(len(keys)):
-        keys[i] = ids[2 * i] << 32 | ids[2 * i + 1]
-
-
-@kernel
 def drop_loops(keys: Longs, weights: Longs) -> int:
     kept = 0
     for i in range(len(keys)):

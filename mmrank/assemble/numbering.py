@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mmrank.arrays import integers
-from mmrank.arrays.batch import Batch
+from mmrank.arrays.batch import Batch, pack
 from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.arrays.strings import Strings
 from mmrank.assemble import keys as kernels
@@ -50,7 +50,7 @@ class Rows:
 
     def _keys(self, ids: Longs) -> Longs:
         keys = self._buffers.get("packed", len(ids) // 2, np.int64)
-        kernels.pack(ids, keys)
+        pack(ids, keys)
         return keys
 
     def add_integers(self, batch: Batch, weights: Longs) -> None:
@@ -59,7 +59,7 @@ class Rows:
         self.sources_ascend = self.sources_ascend and batch.sources_ascend and ids[0] >= self._last_source
         self._last_source = int(ids[-2])
         if spellings is None and extent[0] >= 0 and extent[1] <= MAX_NODES and not len(self._wide):
-            self.spool.append(Edges(self._keys(ids), weights))
+            self.spool.append(Edges(self._keys(ids) if batch.keys is None else batch.keys, weights))
         else:
             self._wide.append(ids)
             self._wide_weights.append(weights)

@@ -23,7 +23,9 @@ from mmrank.sweep.sweeper import Sweeper, Vector
 # Twice this depth saves a sweep in twenty on web graphs, which is less than it costs.
 _DEPTH = 4
 # A change below this share of the correction is mostly float32's rounding, as mixing magnifies it.
-_FLOAT32_NOISE = 2e-6
+_FLOAT32_NOISE = 1e-6
+# If another round is needed anyway, it begins here, while what mixing has learnt is still true.
+_CLEAR_OF_THE_NOISE = 3e-5
 # Below this share, slow sweeps are blamed on float32 and not on the method.
 _NEAR_THE_NOISE = 1e-4
 # A method has this many sweeps to gain half the digits that plain steps are sure to.
@@ -127,7 +129,8 @@ class Search:
             recent_gain = progress.gain(2, since) ** 0.5 or 1
             if progress.errors[-1] * min(1.5 * recent_gain, _MOST_CHANGE_LEFT) <= target:
                 return True
-            if measures.change <= _FLOAT32_NOISE * measures.size:
+            is_within_reach = target * (1 - damping) / damping > _FLOAT32_NOISE * measures.size
+            if measures.change <= (_FLOAT32_NOISE if is_within_reach else _CLEAR_OF_THE_NOISE) * measures.size:
                 return False
             if progress.gain(_PATIENCE, since) > damping ** (_PATIENCE / 2):
                 if self.method.is_plain or measures.change <= _NEAR_THE_NOISE * measures.size:

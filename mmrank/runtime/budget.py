@@ -126,7 +126,7 @@ class Budget:
 
     def sweep_workers(self, weighted: bool) -> int:
         """Each holds one piece of the edges mapped, rounded out to huge pages, and the sums of one stripe."""
-        stripe_sums = 24 * min(2 * self.nodes // self.sizes.stripes, 1 << 20)
+        stripe_sums = 24 * min(2 * self.nodes // self.sizes.stripes, 1 << 19)
         return max(1, min(self.threads, self._mapped_bytes() // ((22 if weighted else 12) * MIB + stripe_sums)))
 
     def holds(self, tile_bytes: int) -> bool:

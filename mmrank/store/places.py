@@ -18,8 +18,8 @@ from mmrank.store.matrix import Matrix
 
 # An edge is two places within blocks, in 32 bits.
 MOST_BLOCK_BITS = 16
-# The sums of 16 blocks still fit a shared cache.
-MOST_STRIPE_BITS = 4
+# Each stripe streams the whole vector, but the sums of more than 8 blocks crowd even a shared cache.
+MOST_STRIPE_BITS = 3
 _LOW_HALF = 0xFFFFFFFF
 
 

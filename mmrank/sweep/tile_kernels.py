@@ -14,7 +14,10 @@ from mmrank.store.tiles import SOURCE, TARGET, target_block
 # A tile with fewer edges than this uses too little of a block to bring it into the cache, so each value is asked for
 # some edges before it is needed. In a fuller tile, one in four is enough, and more would only cost time.
 _SPARSE = 1 << 14
-_VALUES_AHEAD = 96
+_VALUES_AHEAD = 64
+_VALUES_TO_A_LINE = 16
+# More sums than this do not stay in a core's own cache, so they are asked for too.
+_CACHED_SUMS = 1 << 18
 # The processor's own guess at the next edges stops at the end of each page.
 _EDGES_AHEAD = 512
 
@@ -30,20 +33,27 @@ def _add_tile(
     base: int,
     sums: Floats,
     to: int,
+    upcoming: int,
 ) -> None:
-    """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`."""
+    """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`.
+
+    A sparse tile also fetches the vector from `upcoming` on, since memory gives it far faster in order than at random.
+    """
     other, last_four = 1 - read, len(ends) - 8
     is_sparse = stop - start < _SPARSE
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours):
         at = 2 * (start + 4 * four)
-        later = min(at + 2 * _VALUES_AHEAD, last_four) + read
+        later = min(at + 2 * _VALUES_AHEAD, last_four)
         prefetch(ends, at + 2 * _EDGES_AHEAD)
-        prefetch(vector, base + ends[later])
+        prefetch(vector, base + ends[later + read])
         if is_sparse:
-            prefetch(vector, base + ends[later + 2])
-            prefetch(vector, base + ends[later + 4])
-            prefetch(vector, base + ends[later + 6])
+            prefetch(vector, upcoming + 2 * four * _VALUES_TO_A_LINE)
+            prefetch(vector, upcoming + (2 * four + 1) * _VALUES_TO_A_LINE)
+            for edge in range(1, 4):
+                prefetch(vector, base + ends[later + 2 * edge + read])
+            for edge in range(4 if len(sums) > _CACHED_SUMS else 0):
+                prefetch(sums, to + ends[later + 2 * edge + other])
         # Reading for all four before writing for any spares the processor a wait to see whether they collide.
         a, b = vector[base + ends[at + read]], vector[base + ends[at + 2 + read]]
         c, d = vector[base + ends[at + 4 + read]], vector[base + ends[at + 6 + read]]
@@ -56,6 +66,12 @@ def _add_tile(
         prefetch(vector, base + ends[2 * min(edge + _VALUES_AHEAD, stop - 1) + read])
         value = vector[base + ends[2 * edge + read]]
         sums[to + ends[2 * edge + other]] += shares[edge] * value if len(shares) else value
+
+
+@helper
+def _upcoming(source: int, target: int, blocks: int, block_bits: int) -> int:
+    """A source block's tiles share the fetching of the next block."""
+    return (source + 1 << block_bits) + (target << block_bits) // blocks
 
 
 @kernel
@@ -77,7 +93,8 @@ def add_old_flows(
         for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            _add_tile(ends, shares, start, end, SOURCE, vector, source << block_bits, sums, target << block_bits)
+            base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
+            _add_tile(ends, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
 @kernel
@@ -130,7 +147,7 @@ def add_new_flows(
     """From one block to each of some consecutive ones."""
     for tile in range(len(offsets) - 1):
         start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-        _add_tile(ends, shares, start, end, SOURCE, new, 0, sums, tile << block_bits)
+        _add_tile(ends, shares, start, end, SOURCE, new, 0, sums, tile << block_bits, 0)
 
 
 @kernel
@@ -142,7 +159,8 @@ def add_to_targets(
         for slot in range(1 + blocks):
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            _add_tile(ends, shares, start, end, SOURCE, vector, source << block_bits, sums, target << block_bits)
+            base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
+            _add_tile(ends, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
 @kernel
@@ -155,7 +173,8 @@ def add_to_sources(
         for slot in range(1 + blocks):
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            _add_tile(ends, shares, start, end, TARGET, vector, target << block_bits, sums, source << block_bits)
+            base = target << block_bits
+            _add_tile(ends, shares, start, end, TARGET, vector, base, sums, source << block_bits, base)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from mmrank.arrays.batch import Batch, paired
+from mmrank.arrays.batch import Batch, pack, paired
 from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
@@ -64,7 +64,10 @@ class RowParser:
             return None
         ids = buffers.get("ids", 2 * block.lines, np.int64)
         rows = integer_pairs(block.data, block.size, delimiter, layout.width, roles.presence is not None, ids)
-        return CheckedRows(Batch(ids[: 2 * rows]), rows) if rows >= 0 else None
+        if rows < 0:
+            return None
+        pack(ids, keys := buffers.get("keys", rows, np.int64))
+        return CheckedRows(Batch(ids[: 2 * rows], keys=keys), rows)
 
     def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         block, events = in_utf8(block)
