@@ -26,8 +26,9 @@ from mmrank.sweep.sweeper import Sweeper
 _ROUNDING = (16 + 32) * 2.0**-53
 # The change is itself a sum of up to 2^31 rounded terms.
 _ROUNDING_OF_THE_CHANGE = 1e-9
-# Searching below a few times the least possible bound would only chase rounding errors.
+# Multiples of the least possible bound: a search for less would chase rounding errors, and so would another proof.
 _LEAST_TARGET = 1.5
+_AT_THE_FLOOR = 1.1
 # Sums that are not compensated are this accurate for any likely degree, and a third faster.
 _PLAIN_SUMS_REACH = 1e-10
 # So many proofs in a row without progress show that float64 can do no better.
@@ -87,7 +88,8 @@ class _Solver:
         while True:
             scores = self.step(whole=True).scores
             proofs.add(error := progress.errors[-1])
-            at_floor = error <= 1.1 * self.floor or proofs.gain(_FRUITLESS_PROOFS) >= 1
+            is_stuck = proofs.gain(_FRUITLESS_PROOFS) >= 1 or not self.walk.damping
+            at_floor = error <= _AT_THE_FLOOR * self.floor or is_stuck
             if error <= tol or at_floor or len(progress) >= self.options.max_iterations:
                 assert scores is not None
                 least = error if at_floor else self.floor if self.floor > tol else None

@@ -32,6 +32,10 @@ _NEAR_THE_NOISE = 1e-4
 _PATIENCE = 12
 # Mixing and a plain step leave about half the change that the last sweep measured, or less when sweeps gain quickly.
 _MOST_CHANGE_LEFT = 0.5
+# A proof that fails costs more than a sweep too many.
+_CAUTION = 1.5
+_BYTES_PER_SEED = 16
+_BYTES_FOR_LOOPS = 4
 
 
 @dataclass(frozen=True)
@@ -52,12 +56,12 @@ class Method:
 def best_method(sweeper: Sweeper, walk: Walk) -> Method:
     """The fastest that the budget holds."""
     graph, places = sweeper.graph, max(sweeper.graph.places().grid.core_places, 1)
-    spare = graph.spare_bytes() + graph.budget.vector_bytes - 16 * len(walk.seeds.nodes)
+    spare = graph.spare_bytes() + graph.budget.vector_bytes - _BYTES_PER_SEED * len(walk.seeds.nodes)
     for_each_place = spare // places - estimate.BYTES - correction.BYTES
     # On a small graph time is no object, and plain steps keep every symmetry of the graph in the scores.
     gauss_seidel = graph.store.out_links.cost > graph.budget.sizes.least_block
-    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and for_each_place >= 4
-    depth = (for_each_place - 4 * solves_loops) // correction.BYTES_PER_LEVEL
+    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and for_each_place >= _BYTES_FOR_LOOPS
+    depth = (for_each_place - _BYTES_FOR_LOOPS * solves_loops) // correction.BYTES_PER_LEVEL
     return Method(gauss_seidel, min(max(depth, 0), _DEPTH), solves_loops)
 
 
@@ -127,7 +131,7 @@ class Search:
             measures = self._sweep(x, missing_mass)
             progress.add(measures.change * damping / (1 - damping))
             recent_gain = progress.gain(2, since) ** 0.5 or 1
-            if progress.errors[-1] * min(1.5 * recent_gain, _MOST_CHANGE_LEFT) <= target:
+            if progress.errors[-1] * min(_CAUTION * recent_gain, _MOST_CHANGE_LEFT) <= target:
                 return True
             is_within_reach = target * (1 - damping) / damping > _FLOAT32_NOISE * measures.size
             if measures.change <= (_FLOAT32_NOISE if is_within_reach else _CLEAR_OF_THE_NOISE) * measures.size:

@@ -115,7 +115,8 @@ class Series:
         self.filtered_files += is_out
         return is_out
 
-    def _read(self, opening: Opening, workers: int) -> Generator[Batch, None, None]:
+    def _read(self, opening: Opening) -> Generator[Batch, None, None]:
+        workers = self.budget.unpackers()
         with opening as packed, closing(data_files(packed, self.folder, self.remarks, workers)) as files:
             for file in files:
                 is_empty = file.arrays is None and file.companion is None and not file.stream.peek(1)
@@ -128,10 +129,9 @@ class Series:
     def each(self, sources: Iterable[Source]) -> Iterator[Generator[Batch, None, None]]:
         """The batches of each source in turn."""
         wanted = [source for source in sources if not self._is_filtered_out(source.partitions)]
-        workers = self.budget.unpackers()
-        with closing(openings(wanted, self.advance, workers, self.folder)) as each_opening:
+        with closing(openings(wanted, self.advance, self.budget, self.folder)) as each_opening:
             for opening in each_opening:
-                with closing(self._read(opening, workers)) as batches:
+                with closing(self._read(opening)) as batches:
                     yield batches
 
     def read(self, sources: Iterable[Source]) -> Iterator[Batch]:

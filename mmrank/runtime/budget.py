@@ -107,8 +107,12 @@ class Budget:
         return self._share(self.work // 4, 16, MIB // 2, self.sizes.text_block)
 
     def unpackers(self) -> int:
-        """Threads that unpack. They get a small part of the budget, and xz at its usual level takes 12 MiB each."""
+        """Threads that unpack. They get a small part of the budget, and bzip2 takes up to 12 MiB for each."""
         return max(1, min(self.threads, self.work // 8 // (12 * MIB), 16))
+
+    def large_windows(self) -> int:
+        """How many xz or zstd shards may be unpacked ahead. At their highest levels, each takes up to 128 MiB."""
+        return self.work // 3 // (128 * MIB)
 
     def dictionary_bytes(self) -> int:
         return min(self.work * 3 // 4 - (4 + 12 * self.unpackers()) * MIB, self.sizes.dictionary)

@@ -24,6 +24,8 @@ Side = Literal["in_links", "out_links", "walk"]
 # The rows, or the places, that one thread takes at a time.
 Part = tuple[int, int]
 _Found = TypeVar("_Found")
+# Enough for any number of threads, and each costs a cluster one task.
+_MOST_ROW_PARTS = 64
 
 
 def _once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Found]:
@@ -77,7 +79,7 @@ class SweptGraph:
         """Ranges of rows of about equal cost."""
         if side not in self.known:
             matrix = self.matrix(side)
-            count = min(matrix.cost // self.budget.sizes.least_block + 1, self.budget.sizes.stripes)
+            count = min(matrix.cost // self.budget.sizes.least_block + 1, _MOST_ROW_PARTS)
             borders = {0, matrix.nodes, *(matrix.row_at(matrix.cost * at // count) for at in range(count))}
             self.known[side] = list(pairwise(sorted(borders)))
         parts: list[Part] = self.known[side]
@@ -125,9 +127,8 @@ class SweptGraph:
 
     def stretches(self, first_tile: int, count: int) -> Iterator[Stretch]:
         tiles, is_new = self.tiles(), (first_tile, count) not in self._checked
-        for stretch in tiles.stretches(
-            first_tile, first_tile + count, None if self.held_bytes() else self.budget.sizes.piece
-        ):
+        size = None if self.held_bytes() else self.budget.sizes.piece
+        for stretch in tiles.stretches(first_tile, first_tile + count, size):
             if is_new:
                 tiles.check(stretch)
             yield stretch

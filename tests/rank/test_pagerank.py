@@ -154,6 +154,9 @@ def test_a_tolerance_below_float64_is_not_claimed(any_buffers):
     with pytest.raises(mmrank.ConvergenceError, match="cannot certify") as failure:
         mmrank.pagerank(graph, tol=1e-18)
     assert failure.value.iterations < 300
+    assert not mmrank.pagerank(
+        graph, damping=0, seeds=[1], start=mmrank.pagerank(graph), tol=1e-18, allow_unconverged=True
+    ).converged
     assert mmrank.pagerank(graph, tol=1e-18, allow_unconverged=True).error > 1e-15
 
 

@@ -26,12 +26,14 @@ _LEAST_SHARED = 0.01
 _LEAST_SHARED_IF_SUSPECT = 0.25
 # An end with no more values than this, and a quarter as many as the other, may be a status or a type.
 _MOST_CODES = 64
+# If both ends have few values, the graph may just be small.
+_MOST_CODES_AT_BOTH_ENDS = 8
 _FILING_KEY = re.compile(r"year|month|week|day|hour|date|dt|(part|partition|shard|bucket|batch|chunk)(id|no)?")
 
 
 @dataclass
 class _SecondLook:
-    """What the first look left open. It keeps no hold on the table, which is closed by the time that it runs."""
+    """What the first look left open. It runs after the table has been closed."""
 
     file: str
     titles: dict[str, str]
@@ -40,7 +42,7 @@ class _SecondLook:
     two_kinds: bool
     # Zero if the ends are settled, so that they need share nothing.
     least_shared: float
-    # For each guessed end, how many values each column has that could take its place, the most first.
+    # For each guessed end, how many values each column has that could take its place.
     rival_values: dict[str, list[int]]
     has_varied_rival: dict[str, bool]
 
@@ -59,7 +61,7 @@ class _SecondLook:
             guessed,
             case.two_kinds(),
             least_shared,
-            {end: sorted((len(rival.values) for rival in case.rivals(end)), reverse=True) for end in guessed},
+            {end: [len(rival.values) for rival in case.rivals(end)] for end in guessed},
             {end: case.has_varied_rival(end) for end in guessed},
         )
 
@@ -88,7 +90,8 @@ class _SecondLook:
             size, other_size = sizes[end], sizes["target" if end == "source" else "source"]
             taken = f"{self.titles[end]} was taken for the {end}, but that column"
             richer = sum(values > 2 * size for values in self.rival_values[end])
-            if size <= _MOST_CODES and (richer > 1 or (richer and size <= other_size / 4)):
+            is_far_poorer = richer > 0 and size <= min(_MOST_CODES, other_size / 4)
+            if is_far_poorer or (richer > 1 and size <= _MOST_CODES_AT_BOTH_ENDS):
                 yield f"{taken} has only {counted(size, 'value')}. {self.remedy}"
             if size == seen.rows > 1.25 * other_size and self.has_varied_rival[end]:
                 yield f"{taken} never repeats a value, as if it numbered the rows. {self.remedy}"
