@@ -155,6 +155,8 @@ SOUND = {
     "everything in quotes": '"a"\t"b"\n"b"\t"a"\n',
     "points of a grid": '"[0, 1]","[0, 2]"\n"[0, 2]","[1, 2]"\n',
     "names with blanks": "York\tNew York\nNew York\tYork\n",
+    "two edges with weights": "a b 0.5\na c 1.5\n",
+    "three edges with a kind": "a,b,x\nb,c,y\na,a,y\n",
     "numbered twins": "protein1 protein2 score\nA B 3\nA C 4\n",
     "users and items that share no id": "user,item\n1,101\n2,101\n",
 }

@@ -23,7 +23,7 @@ _ADDRESS = re.compile(r"[a-z]+://|/|10\.\d{4,}/")
 # Seconds since 1970 from 1987 to 2038, which are also tried as milliseconds and finer.
 _SECONDS = range(2**29, 2**31)
 # Fewer rows than this count upwards, or keep to a few values, by chance.
-_TELLING_ROWS = 8
+TELLING_ROWS = 8
 
 
 def is_number(text: str) -> bool:
@@ -87,7 +87,7 @@ class Evidence:
 
     @property
     def counts_rows(self) -> bool:
-        return len(self._integers) >= _TELLING_ROWS and all(b == a + 1 for a, b in pairwise(self._integers))
+        return len(self._integers) >= TELLING_ROWS and all(b == a + 1 for a, b in pairwise(self._integers))
 
     @property
     def never_repeats(self) -> bool:
@@ -96,7 +96,7 @@ class Evidence:
     @property
     def is_code(self) -> bool:
         """A few values that take turns. A sorted column may also begin with few, but each comes in one run."""
-        few = len(self.cells) >= _TELLING_ROWS and len(self.values) <= max(3, len(self.cells) // _TELLING_ROWS)
+        few = len(self.cells) >= TELLING_ROWS and len(self.values) <= max(3, len(self.cells) // TELLING_ROWS)
         return few and sum(1 for _ in groupby(self.cells)) > 2 * len(self.values)
 
     @property

@@ -18,7 +18,7 @@ from mmrank.read.meaning import columns, doubts
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import Content, Description
 from mmrank.read.meaning.doubts import Case
-from mmrank.read.meaning.evidence import MEASUREMENTS, Evidence
+from mmrank.read.meaning.evidence import MEASUREMENTS, TELLING_ROWS, Evidence
 
 # The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
 _LEAST_SHARED = 0.01
@@ -28,6 +28,8 @@ _LEAST_SHARED_IF_SUSPECT = 0.25
 _MOST_CODES = 64
 # If both ends have few values, the graph may just be small.
 _MOST_CODES_AT_BOTH_ENDS = 8
+# An end with fewer ids than this for each row clearly repeats them, as the ends of a chain do not.
+_REPEATING = 0.8
 _FILING_KEY = re.compile(r"year|month|week|day|hour|date|dt|(part|partition|shard|bucket|batch|chunk)(id|no)?")
 
 
@@ -81,7 +83,8 @@ class _SecondLook:
                 yield f"{ends} are different kinds of thing, but equal ids became one node. Use --bipartite"
             return
         sizes = {"source": seen.sources, "target": seen.targets}
-        if seen.both < self.least_shared * min(sizes.values()):
+        is_telling = seen.rows >= TELLING_ROWS or any(self.rival_values.values()) or not self.guessed
+        if is_telling and seen.both < self.least_shared * min(sizes.values()):
             yield (
                 f"{ends} were taken for the ends, but {'hardly any' if seen.both else 'no'} id is in both. "
                 f"{self.remedy}, or --bipartite if they are different kinds of thing"
@@ -93,7 +96,8 @@ class _SecondLook:
             is_far_poorer = richer > 0 and size <= min(_MOST_CODES, other_size / 4)
             if is_far_poorer or (richer > 1 and size <= _MOST_CODES_AT_BOTH_ENDS):
                 yield f"{taken} has only {counted(size, 'value')}. {self.remedy}"
-            if size == seen.rows > 1.25 * other_size and self.has_varied_rival[end]:
+            is_key = size == seen.rows >= TELLING_ROWS and other_size < _REPEATING * seen.rows
+            if is_key and self.has_varied_rival[end]:
                 yield f"{taken} never repeats a value, as if it numbered the rows. {self.remedy}"
 
 
