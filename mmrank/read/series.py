@@ -72,7 +72,6 @@ class Series:
     filtered: int = 0
     filtered_files: int = 0
     current: Reading | None = None
-    _last: Reading | None = None
     _last_table: Reading | None = None
 
     def __post_init__(self) -> None:
@@ -97,11 +96,11 @@ class Series:
 
     @property
     def rows_so_far(self) -> int:
-        is_unfinished = self.current is not None and self.current is not self._last
-        return self.rows + (self.current.findings.rows if self.current and is_unfinished else 0)
+        """While a file is being read, so that its rows are not yet among `rows`."""
+        assert self.current is not None
+        return self.rows + self.current.findings.rows
 
     def remember(self, reading: Reading) -> None:
-        self._last = reading
         self.files += 1
         self.rows += reading.findings.rows
         self.filtered += reading.findings.filtered

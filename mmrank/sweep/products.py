@@ -32,28 +32,32 @@ class Products:
         """Set a vector to 1 where there is some out-weight, and to 0 elsewhere."""
         np.sign(self.sweeper.graph.find_divisors(), out=sources)
 
-    def _times_totals(self, part: Part, values: Vector, out: Vector | None = None) -> None:
-        totals, store = self.sweeper.graph.tiles().totals, self.sweeper.graph.store
+    def _times_totals(self, sources: Vector, out: Vector) -> Vector:
+        """The vector times each source's total: in `out` if there are weights, and otherwise as it is."""
+        graph = self.sweeper.graph
+        if not graph.store.weighted:
+            return sources
+        totals = graph.tiles().totals
         assert totals is not None
-        own = totals.whole[slice(*part)]
-        if isinstance(totals, MappedArray) and kernels.any_bad_weight(own, store.nodes):
-            raise damaged(totals.file.place, "a total is out of range")
-        np.multiply(values, own, out=values if out is None else out)
-        totals.release(*part)
+
+        def multiply(stripe: Part) -> None:
+            at = slice(*stripe)
+            if isinstance(totals, MappedArray) and kernels.any_bad_weight(totals.whole[at], graph.store.nodes):
+                raise damaged(totals.file.place, "a total is out of range")
+            np.multiply(sources[at], totals.whole[at], out=out[at])
+            totals.release(*stripe)
+
+        self.sweeper.map(multiply, graph.places().grid.stripes(core_only=True))
+        return out
 
     def forward(self, sources: Vector, targets: Vector, spare: Vector) -> None:
         """targets = A^T sources. `spare` is a vector of sources that may be written over."""
-        if self.sweeper.graph.store.weighted:
-            stripes = self.sweeper.graph.tiles().grid.stripes(core_only=True)
-            self.sweeper.map(lambda at: self._times_totals(at, sources[slice(*at)], spare[slice(*at)]), stripes)
-        self.sweeper.sweep(ToTargets(), spare if self.sweeper.graph.store.weighted else sources, targets)
+        self.sweeper.sweep(ToTargets(), self._times_totals(sources, spare), targets)
 
     def backward(self, targets: Vector, sources: Vector) -> None:
         """sources = A targets."""
         self.sweeper.sweep(ToSources(), targets, sources)
-        if self.sweeper.graph.store.weighted:
-            stripes = self.sweeper.graph.tiles().grid.stripes(core_only=True)
-            self.sweeper.map(lambda at: self._times_totals(at, sources[slice(*at)]), stripes)
+        self._times_totals(sources, out=sources)
 
     def in_node_order(self, vector: Vector) -> Floats:
         places, scores = self.sweeper.graph.places(), self.sweeper.new_vector()
