@@ -206,8 +206,17 @@ class Dictionary:
             at = _records(self._arena, at, starts, stops)
             yield Strings(self._arena, starts, stops)
 
+    @property
+    def _most_sorted(self) -> int:
+        """So many names can be sorted in the room that the slots leave behind."""
+        return max(1, (len(self._arena) - int(self._state[_USED])) // _SORT_BYTES)
+
+    @property
+    def drains_at_once(self) -> bool:
+        return len(self) <= self._most_sorted
+
     def drain(self) -> Iterator[Strings]:
-        """The names in order of code, in groups that can be sorted in the room that the slots leave behind."""
+        """The names in order of code, in groups that there is room to sort."""
         self._lookout.withdraw()
         del self._slots
-        return self._names(max(1, (len(self._arena) - int(self._state[_USED])) // _SORT_BYTES))
+        return self._names(self._most_sorted)

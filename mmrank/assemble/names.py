@@ -68,18 +68,24 @@ class Names:
             if len(pairs):
                 self._end_generation()
 
+    def _in_order(self, names: Strings, first_code: int) -> Iterator[Strings]:
+        """Sorts some names that have consecutive codes, and notes the code of each as it goes out."""
+        order = names.order()
+        for start, stop in spans(len(names), self._budget.sizes.vector_slice):
+            ordered = names[order[start:stop]]
+            self._codes.append(order[start:stop] + first_code)
+            for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
+                yield ordered[low:high]
+
     def _end_generation(self) -> None:
         if self._dictionary is None:
             return
         first = len(self._codes)
         for names in self._dictionary.drain():
-            order, run = names.order(), _Run(len(self._codes), len(self._codes) + len(names), len(self._heap))
-            for start, stop in spans(len(names), self._budget.sizes.vector_slice):
-                ordered = names[order[start:stop]]
+            run = _Run(len(self._codes), len(self._codes) + len(names), len(self._heap))
+            for ordered in self._in_order(names, run.entry - first):
                 self._lengths.append(ordered.lengths())
-                self._codes.append(order[start:stop] + (run.entry - first))
-                for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
-                    self._heap.append(ordered[low:high].packed()[0])
+                self._heap.append(ordered.packed()[0])
             self._runs.append(run)
         self._generations.append((first, len(self._codes)))
         self._dictionary = None
@@ -91,6 +97,20 @@ class Names:
 
     def merge(self) -> Iterator[Strings]:
         """The distinct names in ascending order."""
+        if self._dictionary is not None and not self._generations and self._dictionary.drains_at_once:
+            return self._only_run(self._dictionary)
+        return self._merged_runs()
+
+    def _only_run(self, dictionary: Dictionary) -> Iterator[Strings]:
+        """It has nothing to be merged with, so it need not go to disk."""
+        self._generations.append((0, len(dictionary)))
+        self._dictionary = None
+        for names in dictionary.drain():
+            for ordered in self._in_order(names, 0):
+                self._indices.append(np.arange(len(ordered)) + len(self._indices))
+                yield ordered
+
+    def _merged_runs(self) -> Iterator[Strings]:
         self._end_generation()
         count = 0
         while runs := [run for run in self._runs if run.entry < run.stop]:
@@ -112,6 +132,11 @@ class Names:
                 run.byte += int(head.lengths().sum())
             yield names
         self._heap.close()
+
+    @property
+    def generations(self) -> int:
+        """Valid after the merge."""
+        return len(self._generations)
 
     def indices_by_code(self, generation: int) -> Ints:
         """Valid after the merge."""

@@ -173,6 +173,10 @@ class Numbering:
             nodes = writer.write_texts("name", self._names.merge())
         else:
             nodes = self._write_integers(writer.create("ids", "<i8"))
+        # The sorter can decode as it reads, which saves a pass, unless it has to search the spool for whole rows.
+        if self._names.generations == 1 and not self.edges.sources_ascend:
+            self.renumbering = partial(kernels.look_up, self._names.indices_by_code(0))
+            return nodes
         for rows in self._all:
             self._decode(rows)
         return nodes
