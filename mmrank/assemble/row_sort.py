@@ -1,5 +1,7 @@
 """Sorts edges in memory: first into their rows, by counting, and then each row while it is in the cache."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmrank.arrays.sorting import DIGIT_BITS, sort, sort_range
@@ -55,18 +57,36 @@ def _sort_rows(
                     weights[edge] = grouped[edge]
 
 
+class Grouped(NamedTuple):
+    """Edges in CSR form. `columns` has room after them, since the last row is read beyond its end."""
+
+    lengths: Ints
+    columns: Ints
+    weights: Longs
+
+
+def rows_of(keys: Longs) -> range:
+    return range(int(keys.min()) >> 32, (int(keys.max()) >> 32) + 1)
+
+
+def grouped_by_row(edges: Edges, rows: range, buffers: Buffers) -> Grouped:
+    grouped = Grouped(
+        buffers.get("lengths", len(rows), np.int32),
+        buffers.get("columns", len(edges.keys) + INTS_AT_ONCE, np.int32),
+        buffers.get("spare2", len(edges.weights), np.int64),
+    )
+    group_by_row(edges.keys, edges.weights, rows.start, *grouped)
+    return grouped
+
+
 def sorted_edges(edges: Edges, buffers: Buffers) -> Edges:
     """In the given arrays or in `buffers`. Repeats of an edge keep their order."""
     keys, weights = edges
     if (keys[:-1] <= keys[1:]).all():
         return edges
-    first_row = int(keys.min()) >> 32
-    rows = (int(keys.max()) >> 32) - first_row + 1
-    if len(keys) > _LONGEST_ON_AVERAGE * rows:
+    rows = rows_of(keys)
+    if len(keys) > _LONGEST_ON_AVERAGE * len(rows):
         return Edges(*sort(keys, weights, buffers))
-    lengths = buffers.get("lengths", rows, np.int32)
-    columns = buffers.get("columns", len(keys) + INTS_AT_ONCE, np.int32)  # the last row is read beyond its end
-    grouped, spare = buffers.get("spare2", len(weights), np.int64), buffers.get("spare", len(keys), np.int64)
-    group_by_row(keys, weights, first_row, lengths, columns, grouped)
-    _sort_rows(first_row, lengths, columns, grouped, keys, weights, spare, np.empty(1 << DIGIT_BITS, np.int32))
+    spare, counts = buffers.get("spare", len(keys), np.int64), np.empty(1 << DIGIT_BITS, np.int32)
+    _sort_rows(rows.start, *grouped_by_row(edges, rows, buffers), keys, weights, spare, counts)
     return edges

@@ -15,7 +15,7 @@ import numpy as np
 
 from mmrank.arrays.strings import spans_within
 from mmrank.assemble import keys as kernels
-from mmrank.assemble.row_sort import sorted_edges
+from mmrank.assemble.row_sort import grouped_by_row, rows_of, sorted_edges
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
@@ -167,14 +167,12 @@ class Transposer(Sorter):
     """For distinct edges that come in order of column. Dealing keeps that order, so only the rows need sorting."""
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
-        keys, weights = load(buffers)
-        if not len(keys):
+        edges = load(buffers)
+        if not len(edges.keys):
             return None
-        first_row = int(keys.min()) >> 32
-        lengths = buffers.get("lengths", (int(keys.max()) >> 32) - first_row + 1, np.int32)
-        columns, moved = buffers.get("columns", len(keys), np.int32), buffers.get("spare2", len(weights), np.int64)
-        kernels.group_by_row(keys, weights, first_row, lengths, columns, moved)
-        return SortedRun(first_row, lengths, columns, moved.view(np.float64), 0, 0)
+        rows = rows_of(edges.keys)
+        lengths, columns, weights = grouped_by_row(edges, rows, buffers)
+        return SortedRun(rows.start, lengths, columns[: len(edges.keys)], weights.view(np.float64), 0, 0)
 
 
 def _load(spool: Spool, starts: Longs, stops: Longs, buffers: Buffers) -> Edges:
