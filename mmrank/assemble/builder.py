@@ -1,8 +1,9 @@
 """Runs the phases of a conversion in turn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -84,12 +85,16 @@ class Builder:
                 "are two, use --no-quotes; if one, --quotes."
             )
 
-    def _in_links(self, out_links: Matrix, numbering: Numbering) -> Matrix | None:
-        edges = numbering.edges
+    def _in_links_writer(self, out_links: Matrix, numbering: Numbering, tiled: bool) -> Callable[[], Matrix] | None:
+        """Gives up the spool. If the in-links are sure to need sorting, they are sorted in it first."""
+        edges, write = numbering.edges, partial(write_in_links, out_links, self.writer, self.budget, self.folder)
         with closing(edges.spool if edges.ordered is None else Spool(self.folder, weighted=False)) as spent:
             if not self.needs_in_links:
                 return None
-            return write_in_links(out_links, spent, self.writer, self.budget, self.folder)
+            if tiled and out_links.weights is None:
+                return write
+            in_links = write(spent)
+            return lambda: in_links
 
     def _note_what_the_rules_did(self, rules: EdgeRules, rows: int, edges: int, repeats: int) -> None:
         if rules.drop_loops:
@@ -121,7 +126,7 @@ class Builder:
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
         tiled = self.is_for_ranking and is_worth_tiling(out_links, budget)
         self.needs_in_links |= not tiled
-        in_links = self._in_links(out_links, numbering)
+        in_links_writer = self._in_links_writer(out_links, numbering, tiled)
         self._note_what_the_rules_did(rules, numbering.edges.count, len(out_links.columns), counts.repeats)
-        manifest = finish(out_links, lambda: in_links, counts, tiled, writer, budget)
+        manifest = finish(out_links, in_links_writer, counts, tiled, writer, budget)
         return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)

@@ -136,8 +136,10 @@ def write_out_links(
         return write_matrix("S", runs, rules.weighted, writer, budget)
 
 
-def write_in_links(out_links: Matrix, spool: Spool, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
-    """`spool` holds nothing that is still needed. It is written over if it can be, and closed."""
+def write_in_links(
+    out_links: Matrix, writer: StoreWriter, budget: Budget, folder: Path, spent: Spool | None = None
+) -> Matrix:
+    """A `spent` spool holds nothing that is still needed. It is written over if it can be, and closed."""
     edges, weighted = len(out_links.columns), out_links.weights is not None
     sorter = Transposer(budget, folder, weighted)
 
@@ -151,6 +153,7 @@ def write_in_links(out_links: Matrix, spool: Spool, writer: StoreWriter, budget:
 
     pieces = list(out_links.pieces(sorter.chunk_size(edges)))
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
-    with closing(spool.for_reuse(weighted)) as room, budget.bar("transposing", edges, "edge") as advance:
+    room = Spool(folder, weighted) if spent is None else spent.for_reuse(weighted)
+    with closing(room), budget.bar("transposing", edges, "edge") as advance:
         whole = KeyRange(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
         return write_matrix("T", sorter.runs([whole], lambda steps: advance(steps // 2)), weighted, writer, budget)[0]

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from mmrank.assemble.csr import EdgeCounts
-from mmrank.assemble.tiles import add_tiles, write_in_degrees_only
+from mmrank.assemble.gathering import Gatherer, is_worth_gathering
+from mmrank.assemble.tiles import count_tiles, write_tiles
 from mmrank.runtime.budget import Budget
 from mmrank.store.manifest import Manifest
 from mmrank.store.matrix import Matrix
@@ -18,7 +19,7 @@ def is_worth_tiling(out_links: Matrix, budget: Budget) -> bool:
 
 def finish(
     out_links: Matrix,
-    get_in_links: Callable[[], Matrix | None],
+    write_in_links: Callable[[], Matrix] | None,
     counts: EdgeCounts,
     tiled: bool,
     writer: StoreWriter,
@@ -26,19 +27,25 @@ def finish(
 ) -> Manifest:
     """The manifest does not yet say where the graph came from.
 
-    Only a `tiled` store may lack its in-links. They are asked for after the tiles, which the disk can take meanwhile.
+    `write_in_links` is called unless the tiles can give them faster. Only a `tiled` store may go without them.
     """
     sums = None
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.least_weight, counts.greatest_weight, budget.sizes.piece)
-    places = add_tiles(out_links, sums, writer, budget) if tiled else None
-    in_links = get_in_links()
+    tiling = count_tiles(out_links, sums, budget) if tiled else None
+    can_gather = tiling is not None and sums is None and is_worth_gathering(tiling, budget)
+    # Before the tiles, so that any scratch file is gone by the time that they take their disk.
+    in_links = None if write_in_links is None or can_gather else write_in_links()
+    if tiling is not None:
+        tiles = write_tiles(tiling, out_links, writer)
+        if write_in_links is None:
+            Gatherer(tiles, tiling.places, budget).write_offsets_only(sums is not None, writer)
+        elif can_gather:
+            Gatherer(tiles, tiling.places, budget).write(writer)
     if sums is not None:
         sums.write(writer.create, in_links, budget.sizes.piece)
     if "Tshare" in writer.files:
         writer.leave_hole(writer.files["Tshare"], len(out_links.columns))
-    if places is not None and in_links is None:
-        write_in_degrees_only(places, sums is not None, writer, budget)
     files = writer.seal(budget)
     tile_files = {name: files.pop(name) for name in list(files) if name.startswith("tile_")}
     return Manifest(
@@ -56,5 +63,5 @@ def finish(
         warnings=[],
         files=files,
         written_by=f"mmrank {__version__}",
-        tiles=None if places is None else {**places.grid.recorded(), "files": tile_files},
+        tiles=None if tiling is None else {**tiling.places.grid.recorded(), "files": tile_files},
     )

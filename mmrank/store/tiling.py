@@ -1,7 +1,7 @@
 """Makes the tiles from the out-links, with no sort: one pass counts each tile's edges, and one deals them out."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -93,26 +93,40 @@ def _deal(
                 dealt_shares[at] = shares[start + i]
 
 
-@dataclass
-class _Dealer:
-    """Takes one block of sources at a time. `offsets` are those of all the tiles, once they have been counted."""
+class Tiling:
+    """Counts at once, and deals when asked. Both passes take one block of sources at a time."""
 
-    out_links: Matrix
-    places: Places
-    out_weights: OutWeights | None
-    destinations: Mapping[str, Destination]
-    piece: int
-    capacity: int
-    offsets: Longs
+    def __init__(self, out_links: Matrix, places: Places, out_weights: OutWeights | None, budget: Budget) -> None:
+        self.places = places
+        self._out_links = out_links
+        self._out_weights = out_weights
+        self._budget = budget
+        self._workers, self._capacity = budget.sorting(weighted=out_weights is not None)
+        self._offsets = zeros(places.grid.tiles + 1, np.int64)
+        self._pieces_by_block: list[list[Piece]] = []
+        counts = self._by_block(self._offsets[1:])
+        for block, (pieces, counted) in enumerate(in_order(self._count, range(counts.shape[1]), self._workers)):
+            counts[:, block] = counted
+            self._pieces_by_block.append(pieces)
+        # The forward tiles of a stripe count as one more block.
+        self.most_edges_to_a_block = int(counts.sum(axis=1).max(initial=0))
+        np.cumsum(self._offsets, out=self._offsets)
 
-    def by_block(self, values: Longs) -> Longs:
+    def write(self, to: Mapping[str, Destination]) -> None:
+        to["tile_offsets"].write(0, self._offsets)
+        with self._budget.bar("tiling", len(self._out_links.columns), "edge") as advance:
+            for done in in_order(partial(self._deal, to), range(len(self._pieces_by_block)), self._workers):
+                advance(done)
+
+    def _by_block(self, values: Longs) -> Longs:
         """A value for each tile, arranged by stripe, source block and slot."""
         grid = self.places.grid
         return values.reshape(grid.places // grid.stripe, grid.core_places // grid.block, grid.slots)
 
     def _pieces(self, block: int) -> list[Piece]:
         nodes = self.places.nodes_in(block * self.places.grid.block)
-        return list(self.out_links.pieces(self.piece, int(nodes[0]), int(nodes[-1]) + 1)) if len(nodes) else []
+        size = min(self._budget.sizes.piece, self._capacity)
+        return list(self._out_links.pieces(size, int(nodes[0]), int(nodes[-1]) + 1)) if len(nodes) else []
 
     def _locating(self, block: int, piece: Piece, rows: Rows, buffers: Buffers) -> _Locating:
         grid, words = self.places.grid, self.places.words
@@ -125,39 +139,40 @@ class _Dealer:
         grid = self.places.grid
         counts = np.zeros((grid.places // grid.stripe, grid.slots), np.int64)
         for piece in pieces:
-            with self.out_links.rows(piece, check) as rows:
+            with self._out_links.rows(piece, check) as rows:
                 _count(*self._locating(block, piece, rows, buffers), counts)
         return counts
 
-    def count(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
+    def _count(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
         pieces = self._pieces(block)
         return pieces, self._counts(block, pieces, buffers, check=True)
 
     def _dealt(self, block: int, pieces: list[Piece], counts: Longs, buffers: Buffers) -> dict[str, NDArray[Any]]:
         cursors, total = np.cumsum(counts) - counts, int(counts.sum())
         edges = buffers.get("edges", total, np.int32)
-        dealt_shares = NO_WEIGHTS if self.out_weights is None else buffers.get("dealt shares", total, np.float64)
+        dealt_shares = NO_WEIGHTS if self._out_weights is None else buffers.get("dealt shares", total, np.float64)
         for piece in pieces:
-            with self.out_links.rows(piece, check=False) as rows:
-                shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
+            with self._out_links.rows(piece, check=False) as rows:
+                shares = NO_WEIGHTS if self._out_weights is None else self._out_weights.shares(piece, rows, buffers)
                 _deal(*self._locating(block, piece, rows, buffers), shares, cursors, edges, dealt_shares)
-        return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": dealt_shares})
+        return {"tile_edges": edges} | ({} if self._out_weights is None else {"tile_shares": dealt_shares})
 
-    def deal(self, task: tuple[int, list[Piece]], buffers: Buffers) -> int:
-        block, pieces = task
-        offsets, ends = (self.by_block(bounds)[:, block].flatten() for bounds in (self.offsets[:-1], self.offsets[1:]))
+    def _deal(self, to: Mapping[str, Destination], block: int, buffers: Buffers) -> int:
+        pieces = self._pieces_by_block[block]
+        offsets = self._by_block(self._offsets[:-1])[:, block].flatten()
+        ends = self._by_block(self._offsets[1:])[:, block].flatten()
         sizes = np.array([piece.stop_edge - piece.first_edge for piece in pieces], np.int64)
-        groups = [pieces[start:stop] for start, stop in spans_within(sizes, self.capacity)]
+        groups = [pieces[start:stop] for start, stop in spans_within(sizes, self._capacity)]
         for group in groups:
             counts = self._counts(block, group, buffers, check=False).ravel() if len(groups) > 1 else ends - offsets
             for name, values in self._dealt(block, group, counts, buffers).items():
                 for start, stop, offset in _runs(counts, offsets):
-                    self.destinations[name].write(offset, values[start:stop])
+                    to[name].write(offset, values[start:stop])
             offsets += counts
-        if self.out_weights is not None:
+        if self._out_weights is not None:
             start = block * self.places.grid.block
-            totals = self.out_weights.relative(self.places.nodes_in(start))
-            self.destinations["tile_totals"].write(start, np.pad(totals, (0, self.places.grid.block - len(totals))))
+            totals = self._out_weights.relative(self.places.nodes_in(start))
+            to["tile_totals"].write(start, np.pad(totals, (0, self.places.grid.block - len(totals))))
         return int(sizes.sum())
 
 
@@ -168,22 +183,3 @@ def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
     is_first = np.diff(offsets[filled] - starts, prepend=-(2**62)) != 0
     bounds = np.append(starts[is_first], counts.sum()).tolist()
     return zip(bounds, bounds[1:], offsets[filled[is_first]].tolist(), strict=False)
-
-
-def write_tiles(
-    out_links: Matrix, places: Places, out_weights: OutWeights | None, to: Mapping[str, Destination], budget: Budget
-) -> None:
-    grid = places.grid
-    workers, capacity = budget.sorting(weighted=out_weights is not None)
-    blocks = range(grid.core_places // grid.block)
-    offsets = zeros(grid.tiles + 1, np.int64)
-    dealer = _Dealer(out_links, places, out_weights, to, min(budget.sizes.piece, capacity), capacity, offsets)
-    counts, pieces = dealer.by_block(offsets[1:]), []
-    for block, (found, counted) in enumerate(in_order(dealer.count, blocks, workers)):
-        counts[:, block] = counted
-        pieces.append(found)
-    np.cumsum(offsets, out=offsets)
-    to["tile_offsets"].write(0, offsets)
-    with budget.bar("tiling", len(out_links.columns), "edge") as advance:
-        for done in in_order(dealer.deal, enumerate(pieces), workers):
-            advance(done)

@@ -16,7 +16,7 @@ from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
-from mmrank.store.tiling import write_tiles
+from mmrank.store.tiling import Tiling
 from mmrank.store.writer import checksum
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -89,7 +89,7 @@ def _check_tiles(store: Store, budget: Budget) -> None:
     with shared_threads(1) as map:
         places = store.places(budget.sizes, map)
     stored = {name: _Comparison(array.file) for name, array in store.arrays.items() if name.startswith("tile_")}
-    write_tiles(store.out_links, places, store.sums_of_weights(budget.sizes.piece), stored, budget)
+    Tiling(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget).write(stored)
 
 
 def verify(store: Store, budget: Budget) -> None:

@@ -18,7 +18,7 @@ from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.places import Places
 from mmrank.store.reader import Store
 from mmrank.store.tiles import InMemory, Stretch, Tiles, array_shapes
-from mmrank.store.tiling import write_tiles
+from mmrank.store.tiling import Tiling
 
 Side = Literal["in_links", "out_links", "walk"]
 # The rows, or the places, that one thread takes at a time.
@@ -116,16 +116,17 @@ class SweptGraph:
             return store.tiles
         # Dealing checks the out-links. This finds plain damage to the rest, at a tenth of that cost.
         store.in_links.check(budget.sizes.piece)
-        shapes, sums = array_shapes(places.grid, store.edges, store.weighted), store.sums_of_weights(budget.sizes.piece)
+        tiling = Tiling(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget)
+        shapes = array_shapes(places.grid, store.edges, store.weighted)
         if self.held_bytes():
             arrays = {name: InMemory(zeros(length, dtype)) for name, (dtype, length) in shapes.items()}
-            write_tiles(store.out_links, places, sums, arrays, budget)
+            tiling.write(arrays)
             return Tiles.of(places.grid, arrays.get)
         folder = scratch_parent(budget.resources.tmp)
         files = {name: scratch_array(folder, dtype) for name, (dtype, _) in shapes.items()}
         for name, file in files.items():
             file.extend(shapes[name][1])
-        write_tiles(store.out_links, places, sums, files, budget)
+        tiling.write(files)
         return Tiles.of(places.grid, {name: MappedArray(file) for name, file in files.items()}.get)
 
     def stretches(self, first_tile: int, count: int) -> Iterator[Stretch]:
@@ -136,6 +137,11 @@ class SweptGraph:
                 tiles.check(stretch)
             yield stretch
         self._checked.add((first_tile, count))
+
+    def stretches_between(self, sources: Part, stripe: Part) -> Iterator[Stretch]:
+        grid = self.places().grid
+        blocks = (sources[1] - sources[0]) // grid.block
+        return self.stretches(self.tiles().first_tile(stripe[0], sources[0]), blocks * grid.slots)
 
     @_once
     def divisors(self) -> Ints:

@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference
-from support import arrays_of, as_text, random_edges, with_weights, write
+from scipy import sparse
+from support import AWKWARD, arrays_of, as_text, random_edges, with_weights, write
 
 import mmrank
-from mmrank.assemble import builder
+from mmrank.assemble import builder, gathering
 from mmrank.runtime.budget import Budget
 from mmrank.store import manifest
 
 ROWS = with_weights([*random_edges(1, 200, 1500), *((3, i) for i in range(200))], 1)
+
+
+def forbidden(*_):
+    pytest.fail("the in-links were made in a way that should not be needed")
 
 
 def changed_manifest(store, change):
@@ -62,7 +67,8 @@ def test_a_one_off_ranking_builds_no_in_links_and_gives_the_same_rows(command, o
     write("g", as_text(ROWS))
     expected = cli(f"{command} g {options} --store store --top all --to csv").out
     if command != "indegree" or not options:
-        monkeypatch.delattr(builder, "write_in_links")
+        monkeypatch.setattr(builder, "write_in_links", forbidden)
+        monkeypatch.setattr(gathering.Gatherer, "write", forbidden)
     assert cli(f"{command} g {options} --top all --to csv").out == expected
 
 
@@ -104,3 +110,27 @@ def test_a_manifest_with_impossible_tiles(change, tiny):
     changed_manifest("store", lambda content: content["tiles"].update(change))
     with pytest.raises(mmrank.StoreError):
         mmrank.pagerank(mmrank.open("store"))
+
+
+def transposed_as_scipy_does(store):
+    arrays = [np.load(f"{store}/{name}.npy") for name in ("Sval", "Scol", "Srow")]
+    nodes = len(arrays[2]) - 1
+    expected = sparse.csr_array(tuple(arrays), shape=(nodes, nodes)).T.tocsr()
+    found = [np.load(f"{store}/{name}.npy") for name in ("Tval", "Tcol", "Trow")]
+    return all(map(np.array_equal, found, (expected.data, expected.indices, expected.indptr)))
+
+
+@pytest.mark.parametrize("capacity", [7, 64, 10**6])
+@pytest.mark.parametrize("name", [*(name for name, rows in AWKWARD.items() if len(rows) >= 50), 0, 1, 2])
+def test_the_tiles_give_the_transpose_however_rows_are_cut(name, capacity, tiny, monkeypatch):
+    monkeypatch.setattr(builder, "write_in_links", forbidden)
+    monkeypatch.setattr(gathering, "_capacity", lambda budget: capacity)
+    monkeypatch.setattr(gathering, "_MOST_TASKS_TO_A_BLOCK", 10**6)
+    mmrank.convert(AWKWARD.get(name) or random_edges(name, 500, 2000), "store")
+    assert transposed_as_scipy_does("store")
+
+
+def test_the_in_links_are_sorted_if_too_many_lead_to_one_block(tiny, monkeypatch):
+    monkeypatch.setattr(gathering.Gatherer, "write", forbidden)
+    mmrank.convert([(source, target) for source in range(300) for target in range(10)], "store")
+    assert transposed_as_scipy_does("store")

@@ -1,0 +1,166 @@
+"""Makes T from the tiles, with no spool and no sort.
+
+The tiles to a block hold its in-links in order of source. So once the in-degrees are known, each edge can go straight
+to its position in T. A task fills one range of T, and passes over the edges of its blocks that lie outside it.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.native import Ints, Longs, Shorts, kernel, kernel_for
+from mmrank.native.primitives import prefetch
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, shared_threads, spans, zeros
+from mmrank.store.places import Places
+from mmrank.store.tiles import SOURCE, TARGET, Tiles, target_block
+from mmrank.store.tiling import Tiling
+from mmrank.store.writer import StoreWriter
+
+Span = tuple[int, int]
+# A block's tiles are read by every task that has some of its edges. With more tasks than this, sorting is faster.
+_MOST_TASKS_TO_A_BLOCK = 8
+# An edge's position is asked for this many edges before it is written to.
+_AHEAD = 32
+# A row has fewer than 2^31 edges, so a cursor that starts here never reaches a task's range.
+_NOWHERE = -(2**31)
+
+
+@kernel
+def _count_targets(offsets: Longs, first: int, stop: int, ends: Shorts, block_bits: int, counts: Ints) -> None:
+    blocks = len(counts) >> block_bits
+    for tile in range(len(offsets) - 1):
+        source, slot = divmod(tile, 1 + blocks)
+        block_start = target_block(source, slot, blocks) << block_bits
+        for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+            counts[block_start + ends[2 * at + TARGET]] += 1
+
+
+@kernel_for("in-links")
+def _gather(
+    offsets: Longs,
+    first: int,
+    stop: int,
+    ends: Shorts,
+    block_bits: int,
+    slots: int,
+    block: int,
+    core: Ints,
+    cursors: Ints,
+    columns: Ints,
+) -> None:
+    """From the tiles to a stripe, those to one of its blocks. The last of `columns` takes what belongs in none."""
+    spare, last_edge = len(columns) - 1, len(ends) // 2 - 1
+    for source in range((len(offsets) - 1) // slots):
+        for slot in (0, 1 + block):
+            tile = source * slots + slot
+            if target_block(source, slot, slots - 1) != block:
+                continue
+            for edge in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+                prefetch(columns, min(max(cursors[ends[2 * min(edge + _AHEAD, last_edge) + TARGET]], 0), spare))
+                target = ends[2 * edge + TARGET]
+                at = cursors[target]
+                cursors[target] = at + 1
+                columns[min(at & 0xFFFFFFFF, spare)] = core[(source << block_bits) + ends[2 * edge + SOURCE]]
+
+
+def _capacity(budget: Budget) -> int:
+    """The edges in a task. They take two thirds of a sorter's room, and the rest is for the tiles that are mapped."""
+    return 4 * budget.sorting(weighted=False)[1]
+
+
+def is_worth_gathering(tiling: Tiling, budget: Budget) -> bool:
+    return tiling.most_edges_to_a_block <= _MOST_TASKS_TO_A_BLOCK * _capacity(budget)
+
+
+class _Blocks(NamedTuple):
+    """The node at each place in the core, and for each block, the range of T in which its in-links lie."""
+
+    core: Ints
+    starts: Longs
+    stops: Longs
+
+
+class Gatherer:
+    """Finds T's offsets at once."""
+
+    def __init__(self, tiles: Tiles, places: Places, budget: Budget) -> None:
+        self._tiles = tiles
+        self._places = places
+        self._budget = budget
+        self._edges = len(tiles.edges.whole)
+        self._offsets = zeros(places.grid.nodes + 1, np.int64)
+        with shared_threads(budget.sweep_workers(weighted=False)) as map:
+            map(self._find_in_degrees, places.grid.stripes())
+        np.cumsum(self._offsets, out=self._offsets)
+
+    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, Shorts]]:
+        first_tile = self._tiles.first_tile(stripe_start)
+        stop_tile = first_tile + self._places.grid.tiles_to_a_stripe
+        for stretch in self._tiles.stretches(first_tile, stop_tile, self._budget.sizes.piece):
+            yield stretch.offsets, stretch.first, stretch.stop, stretch.ends
+
+    def _find_in_degrees(self, stripe: Span) -> None:
+        grid = self._places.grid
+        counts = np.zeros(grid.stripe, np.int32)
+        for stretch in self._stretches(stripe[0]):
+            _count_targets(*stretch, grid.block_bits, counts)
+        for at, nodes in self._places.blocks(*stripe):
+            self._offsets[nodes + 1] = counts[at.start - stripe[0] :][: len(nodes)]
+
+    def write_offsets_only(self, weighted: bool, writer: StoreWriter) -> None:
+        """They are all that a listing needs. The rest of T is holes."""
+        writer.create("Trow", "<i8").append(self._offsets)
+        writer.leave_hole(writer.create("Tcol", "<i4"), self._edges)
+        writer.leave_hole(writer.create("Tval", "<f8" if weighted else "u1"), self._edges)
+
+    def _blocks(self) -> _Blocks:
+        grid = self._places.grid
+        count = grid.places // grid.block
+        blocks = _Blocks(zeros(grid.core, np.int32), np.zeros(count, np.int64), np.zeros(count, np.int64))
+        for block, (at, nodes) in enumerate(self._places.blocks(0, grid.places)):
+            if at.start < grid.core:
+                blocks.core[at] = nodes
+            if len(nodes):
+                blocks.starts[block], blocks.stops[block] = self._offsets[[nodes[0], nodes[-1] + 1]]
+        return blocks
+
+    def _tasks(self, blocks: _Blocks) -> list[Span]:
+        """They begin where a stripe of the core does, so that most tiles are read once."""
+        grid = self._places.grid
+        stripe_starts = [int(blocks.starts[start // grid.block]) for start, _ in grid.stripes(core_only=True)]
+        borders = sorted({0, self._edges, *stripe_starts})
+        return [span for start, stop in pairwise(borders) for span in spans(stop, _capacity(self._budget), start)]
+
+    def _columns(self, blocks: _Blocks, task: Span, buffers: Buffers) -> Ints:
+        grid, (start, stop) = self._places.grid, task
+        columns = buffers.get("columns", stop - start + 1, np.int32)
+        for block in np.flatnonzero((blocks.starts < stop) & (blocks.stops > start)).tolist():
+            row_starts = self._offsets[self._places.nodes_in(block * grid.block)] - start
+            cursors = np.where((row_starts > _NOWHERE) & (row_starts < stop - start), row_starts, _NOWHERE)
+            cursors = np.pad(cursors.astype(np.int32), (0, grid.block - len(cursors)))
+            stripe, within = divmod(block, 1 << grid.stripe_bits)
+            for stretch in self._stretches(stripe * grid.stripe):
+                _gather(*stretch, grid.block_bits, grid.slots, within, blocks.core, cursors, columns)
+        return columns[:-1]
+
+    def write(self, writer: StoreWriter) -> None:
+        """For a graph with no weights."""
+        budget, blocks = self._budget, self._blocks()
+        offsets, columns, values = (
+            writer.create("Trow", "<i8"),
+            writer.create("Tcol", "<i4"),
+            writer.create("Tval", "u1"),
+        )
+        workers, _ = budget.sorting(weighted=False)
+        with budget.bar("transposing", self._edges, "edge") as advance:
+            for found in in_order(partial(self._columns, blocks), self._tasks(blocks), workers):
+                columns.append(found)
+                writer.fill_with_ones(values, len(columns))
+                advance(len(found))
+        offsets.append(self._offsets)
+        for file in (columns, values):
+            writer.start_sync(file)
