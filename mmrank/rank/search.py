@@ -74,7 +74,8 @@ class Search:
         self._progress = progress
         self._vectors = Correction(sweeper, method.depth)
         self._anderson = Anderson(method.depth)
-        self._is_zero = True
+        # Roughly the L1 norm of the current correction, and 0 only if that is.
+        self._size = 0.0
         # The m that goes with the current correction, and with each of the last results.
         self._mass_gain = 0.0
         self._mass_gains = np.zeros(method.depth + 1)
@@ -87,7 +88,7 @@ class Search:
     def _relax(self, residuals: Vector, teleported: float, mass_gain: float) -> Measures:
         walk, method = self._walk, self.method
         jumps = walk.jumps(teleported, mass_gain)
-        step = Relax(walk.damping, jumps, residuals, method.gauss_seidel, method.solves_loops, self._is_zero)
+        step = Relax(walk.damping, jumps, residuals, method.gauss_seidel, method.solves_loops, self._size)
         return self._vectors.relax(step, self._anderson.remembered)
 
     def _safe_feedback(self) -> float:
@@ -98,13 +99,13 @@ class Search:
 
     def start_at_the_teleport(self, x: Estimate) -> None:
         self._mass_gain = 1 - x.spread(self._walk.jumps(1, 0), self.correction)
-        self._is_zero = False
+        self._size = 1.0
 
     def go_on_after_a_step(self, mass_gain: float) -> None:
         """The correction has been applied, and the dangling mass has gained this much."""
         self._vectors.rebase()
         self._mass_gains -= mass_gain
-        self._mass_gain, self._is_zero = 0.0, True
+        self._mass_gain = self._size = 0.0
 
     def _sweep(self, x: Estimate, missing_mass: float) -> Measures:
         teleported = 0 if len(x.residuals) else 1 - self._walk.damping
@@ -113,7 +114,8 @@ class Search:
         self._mass_gains = np.append(self._mass_gain + self._feedback * shortfall, self._mass_gains[:-1])
         weights = self._anderson.weights(measures.products)
         self._vectors.mix(weights)
-        self._mass_gain, self._is_zero = float(weights @ self._mass_gains[: len(weights)]), False
+        self._mass_gain = float(weights @ self._mass_gains[: len(weights)])
+        self._size = measures.size + measures.change
         return measures
 
     def _simplify(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmrank.native import Floats, Singles
 from mmrank.runtime.parallel import spans
-from mmrank.store.places import Places
+from mmrank.store.places import MOST_STRIPE_BITS, Places
 from mmrank.sweep import tile_kernels as kernels
 from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Jumps, Reads, Seeds, Vector
@@ -14,6 +14,9 @@ from mmrank.sweep.sweeper import Jumps, Reads, Seeds, Vector
 NOTHING = np.empty(0, np.float32)
 # Each part of a backward sweep visits every stripe, so there are only enough of them to keep the threads level.
 _PARTS_FOR_EACH_THREAD = 8
+# A sum of so many average flows is moved to float64. That is too seldom to cost time, and often enough that even equal
+# terms, whose roundings all go one way, lose only a few millionths.
+_MOST_FLOWS_IN_FLOAT32 = 128
 
 
 def add_at_seeds(values: Floats, block_start: int, places: Places, seeds: Seeds, amount: float) -> None:
@@ -73,19 +76,17 @@ class ToSources:
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
         grid = graph.places().grid
         out.fill(0)
-        for start, stop in grid.stripes():
-            for stretch in graph.stretches(
-                graph.tiles().first_tile(start, part[0]), len(out) // grid.block * grid.slots
-            ):
-                kernels.add_to_sources(*stretch, grid.block_bits, vector[start:stop], out)
+        for stripe in grid.stripes():
+            for stretch in graph.stretches_between(part, stripe):
+                kernels.add_to_sources(*stretch, grid.block_bits, vector[slice(*stripe)], out)
 
 
 @dataclass(frozen=True)
 class Relax:
     """A float32 step on the flows of the core, towards scores = residuals + jumps + damping * inflow.
 
-    With `gauss_seidel`, a stripe uses its own results as they come. `from_zero` promises that the vector is zero, so
-    that most edges need not be read. `residuals` may be empty.
+    With `gauss_seidel`, a stripe uses its own results as they come. `size` is roughly the L1 norm of the vector's
+    scores. If it is 0, so is the vector, and most edges need not be read. `residuals` may be empty.
     """
 
     damping: float
@@ -93,7 +94,7 @@ class Relax:
     residuals: Singles
     gauss_seidel: bool
     solves_loops: bool
-    from_zero: bool = False
+    size: float
 
     def parts(self, graph: SweptGraph) -> list[Part]:
         return graph.places().grid.stripes(core_only=True)
@@ -103,20 +104,40 @@ class Relax:
 
     @property
     def reads(self) -> Reads:
-        return "nothing" if self.from_zero else "sources"
+        return "sources" if self.size else "nothing"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        grid, tiles = graph.places().grid, graph.tiles()
+        grid = graph.places().grid
         sums = graph.buffers().get("sums", len(out), np.float64)
         sums.fill(0)
-        if not self.from_zero:
-            first_own = part[0] // grid.block if self.gauss_seidel else -1
-            for stretch in graph.stretches(tiles.first_tile(part[0]), grid.tiles_to_a_stripe):
-                kernels.add_old_flows(*stretch, grid.block_bits, first_own, vector, sums)
+        if self.size:
+            # The float64 sums of the widest stripes crowd the cache. For the others, float32 gains nothing.
+            has_far = grid.stripe_bits == MOST_STRIPE_BITS and not graph.store.weighted
+            if has_far:
+                self._add_far_flows(graph, part, vector, sums)
+            self._add_old_flows(graph, part, part if has_far else (0, len(vector)), vector, sums)
         occupied = range(0, min(len(out), grid.core - part[0]), grid.block)
         out[len(occupied) * grid.block :] = 0
         for start in occupied:
             self._finish_block(graph, part[0] + start, vector, sums[start:], out[start:])
+
+    def _add_old_flows(self, graph: SweptGraph, stripe: Part, sources: Part, vector: Vector, sums: Floats) -> None:
+        grid = graph.places().grid
+        first_own = (stripe[0] - sources[0]) // grid.block if self.gauss_seidel else -1
+        for stretch in graph.stretches_between(sources, stripe):
+            kernels.add_old_flows(*stretch, grid.block_bits, first_own, vector[slice(*sources)], sums)
+
+    def _add_far_flows(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats) -> None:
+        """Those from all the other stripes."""
+        block_bits = graph.places().grid.block_bits
+        recent = graph.buffers().get("result", len(sums), np.float32)  # idle, since this step has an `out`
+        recent.fill(0)
+        limit = _MOST_FLOWS_IN_FLOAT32 * self.size / graph.store.edges
+        for sources in ((0, stripe[0]), (stripe[1], len(vector))):
+            for offsets, first, stop, ends, _ in graph.stretches_between(sources, stripe):
+                flows = vector[slice(*sources)]
+                kernels.add_far_flows(offsets, first, stop, ends, block_bits, flows, sums, recent, limit)
+        sums += recent
 
     def _finish_block(self, graph: SweptGraph, start: int, vector: Vector, sums: Floats, new: Vector) -> None:
         """`sums` and `new` run from the block at `start` to the end of its stripe."""

@@ -23,8 +23,11 @@ _EDGES_AHEAD = 512
 
 
 @helper
-def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: Floats, to: int) -> None:
-    """Reading for all four edges before writing for any spares the processor a wait to see whether they collide."""
+def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
+    """Reading for all four edges before writing for any spares the processor a wait to see whether they collide.
+
+    Returns the size of the four sums together.
+    """
     other = 1 - read
     a, b = vector[base + ends[at + read]], vector[base + ends[at + 2 + read]]
     c, d = vector[base + ends[at + 4 + read]], vector[base + ends[at + 6 + read]]
@@ -33,6 +36,29 @@ def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int,
     sums[to + to_b] += b
     sums[to + to_c] += c
     sums[to + to_d] += d
+    return float(max(max(abs(sums[to + to_a]), abs(sums[to + to_b])), max(abs(sums[to + to_c]), abs(sums[to + to_d]))))
+
+
+@helper
+def _fetch_ahead(
+    ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
+) -> None:
+    """For four later edges of a sparse tile. Sources are also fetched from `upcoming` on.
+
+    Memory gives them far faster in order than at random. Targets are too skewed for that to pay.
+    """
+    later = min(at + 2 * _VALUES_AHEAD, len(ends) - 8)
+    prefetch(ends, at + 2 * _EDGES_AHEAD)
+    for line in range(2 if read == SOURCE else 0):
+        prefetch(vector, upcoming + line * _VALUES_TO_A_LINE)
+    for edge in range(4):
+        prefetch(vector, base + ends[later + 2 * edge + read])
+        prefetch(sums, to + ends[later + 2 * edge + 1 - read])
+
+
+@helper
+def _fetched_by(four: int) -> int:
+    return min(2 * four * _VALUES_TO_A_LINE, _MOST_UPCOMING)
 
 
 @helper
@@ -48,23 +74,13 @@ def _add_tile(
     to: int,
     upcoming: int,
 ) -> None:
-    """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`.
-
-    A sparse tile also fetches the sources from `upcoming` on, since memory gives them far faster in order than at
-    random. Targets are too skewed for that to pay.
-    """
+    """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`."""
     other, last_four = 1 - read, len(ends) - 8
     is_sparse = stop - start < _SPARSE
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
-        at, fetched = 2 * (start + 4 * four), 2 * four * _VALUES_TO_A_LINE
-        later = min(at + 2 * _VALUES_AHEAD, last_four)
-        prefetch(ends, at + 2 * _EDGES_AHEAD)
-        for line in range(2 if read == SOURCE else 0):
-            prefetch(vector, upcoming + min(fetched, _MOST_UPCOMING) + line * _VALUES_TO_A_LINE)
-        for edge in range(4):
-            prefetch(vector, base + ends[later + 2 * edge + read])
-            prefetch(sums, to + ends[later + 2 * edge + other])
+        at = 2 * (start + 4 * four)
+        _fetch_ahead(ends, at, read, vector, base, sums, to, upcoming + _fetched_by(four))
         _add_four(ends, at, read, vector, base, sums, to)
     # A loop apart, since even a branch that is always foreseen costs a full tile a tenth of its time.
     for four in range(0 if is_sparse else fours):
@@ -107,6 +123,40 @@ def add_old_flows(
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
             _add_tile(ends, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+
+
+@kernel_for("large")
+def add_far_flows(
+    offsets: Longs,
+    first: int,
+    stop: int,
+    ends: Shorts,
+    block_bits: int,
+    vector: Singles,
+    sums: Floats,
+    recent: Singles,
+    limit: float,
+) -> None:
+    """Add to `recent`, which takes half the cache that `sums` do. There are no shares.
+
+    Float32 would lose the small terms of a large sum, so whatever passes `limit` is moved on to `sums`.
+    """
+    blocks = len(sums) >> block_bits
+    for source in range(len(vector) >> block_bits):
+        for target in range(blocks):
+            tile = source * (1 + blocks) + 1 + target
+            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            base, to = source << block_bits, target << block_bits
+            fours, upcoming = max(end - start, 0) // 4, _upcoming(source, target, blocks, block_bits)
+            for four in range(fours):
+                at = 2 * (start + 4 * four)
+                _fetch_ahead(ends, at, SOURCE, vector, base, recent, to, upcoming + _fetched_by(four))
+                if _add_four(ends, at, SOURCE, vector, base, recent, to) > limit:
+                    for edge in range(4):
+                        place = to + ends[at + 2 * edge + TARGET]
+                        sums[place], recent[place] = sums[place] + recent[place], 0.0
+            for edge in range(start + 4 * fours, end):
+                sums[to + ends[2 * edge + TARGET]] += vector[base + ends[2 * edge + SOURCE]]
 
 
 @kernel

@@ -8,7 +8,10 @@ import reference
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
+from mmrank.runtime import budget
 from mmrank.runtime.budget import Budget
+from mmrank.store.places import MOST_STRIPE_BITS
+from mmrank.sweep import steps
 
 RULES = ["teleport", "uniform", "others", "drop"]
 
@@ -92,6 +95,28 @@ def test_a_star_has_its_closed_form():
     leaves, damping = 199, 0.6
     ranking = mmrank.pagerank(mmrank.convert([(i, 0) for i in range(1, 200)], undirected=True), damping=damping)
     assert ranking[0] == pytest.approx((1 + damping * leaves) / ((leaves + 1) * (1 + damping)), abs=1e-8)
+
+
+@pytest.mark.parametrize("seeds", [None, [0]])
+@pytest.mark.parametrize("tol", [1e-8, 1e-13])
+def test_the_widest_stripes_against_a_dense_solve(seeds, tol, tiny):
+    rows = [(0, 1), *random_edges(6, 330, 6000)]
+    graph, ids = mmrank.convert(rows), reference.node_ids(rows)
+    assert graph._store.tiles.grid.stripe_bits == MOST_STRIPE_BITS
+    ranking = mmrank.pagerank(graph, seeds=seeds, tol=tol)
+    exact = reference.pagerank(reference.dense(rows), 0.85, seeds and np.eye(len(ids), dtype=np.longdouble)[0])
+    assert distance(ranking, exact) <= ranking.error <= tol
+
+
+def test_float32_sums_lose_nothing_at_a_hub(monkeypatch):
+    monkeypatch.setattr(budget, "SIZES", budget.Sizes(block_bits=12))
+    leaves = np.arange(1, 400_000)
+    graph = mmrank.convert(np.column_stack([leaves, 0 * leaves]), undirected=True)
+    assert graph._store.tiles.grid.stripe_bits == MOST_STRIPE_BITS
+    ranking = mmrank.pagerank(graph)
+    assert ranking[0] == pytest.approx((1 + 0.85 * len(leaves)) / ((len(leaves) + 1) * 1.85), abs=1e-8)
+    monkeypatch.setattr(steps, "MOST_STRIPE_BITS", None)
+    assert ranking.iterations <= mmrank.pagerank(graph).iterations + 2
 
 
 def test_agrees_with_igraph_on_a_graph_of_several_blocks():
