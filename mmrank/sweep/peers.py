@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Bytes, Floats, Ints, Longs, Shorts, helper, kernel_for
 from mmrank.native.primitives import trailing_zeros
-from mmrank.runtime.parallel import zeros
+from mmrank.runtime.parallel import spans, zeros
 from mmrank.store.matrix import ROW_COST
 from mmrank.store.tiles import SOURCE, TARGET, target_block
 from mmrank.sweep.graph import Part
@@ -36,7 +36,7 @@ class Peers(Protocol):
 def _mark_ends(
     offsets: Longs, first: int, stop: int, ends: Shorts, end: int, block_bits: int, slots: int, marks: Bytes
 ) -> None:
-    """The tiles are those from some whole stripes of sources to one stripe. For targets, `marks` starts there."""
+    """The tiles are those from some whole stripes of sources to one stripe. `marks` starts with that end's."""
     for tile in range(len(offsets) - 1):
         source, slot = divmod(tile, slots)
         base = (source if end == SOURCE else target_block(source, slot, slots - 1)) << block_bits
@@ -156,15 +156,20 @@ class PeerSweeper(Sweeper):
             scores[theirs] = values
         self.has_whole_vectors = True
 
+    def _of_others(self) -> list[Part]:
+        return [part for rank, share in enumerate(self._shares) if rank != self.peers.rank for part in share]
+
     def _mark(self, reads: Reads, marks: Bytes, part: Part) -> None:
-        graph, grid = self.graph, self.graph.places().grid
+        """Mark what a step reads of the others' places, to make this part."""
+        grid = self.graph.places().grid
         if reads == "sources":
-            runs = [(graph.tiles().first_tile(part[0]), grid.tiles_to_a_stripe, SOURCE, marks)]
+            pairs = [(theirs, part) for theirs in self._of_others() if theirs[0] < grid.core_places]
         else:
-            tiles = (part[1] - part[0]) // grid.block * grid.slots
-            runs = [(graph.tiles().first_tile(at, part[0]), tiles, TARGET, marks[at:]) for at, _ in grid.stripes()]
-        for first_tile, count, end, into in runs:
-            for offsets, first, stop, ends, _ in graph.stretches(first_tile, count):
+            pairs = [(part, stripe) for low, high in self._of_others() for stripe in spans(high, grid.stripe, low)]
+        end = SOURCE if reads == "sources" else TARGET
+        for sources, targets in pairs:
+            into = marks[sources[0] if end == SOURCE else targets[0] :]
+            for offsets, first, stop, ends, _ in self.graph.stretches_between(sources, targets):
                 _mark_ends(offsets, first, stop, ends, end, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:
