@@ -30,6 +30,7 @@ TINY = Sizes(
     block_bits=4,
     stripes=4,
     least_tiled=50,
+    few_edges=50,
     vector_slice=17,
     window=256,
     output_rows=9,

@@ -49,7 +49,7 @@ def _pagerank(sweeper: Sweeper, options: PageRankOptions, seeds: Seeds, progress
         solution = textbook.pagerank(sweeper, walk, start, replace(options, stop="l1"), progress)
     else:
         # A first exact step costs a small graph nothing, and may find that the start is the answer to the last bit.
-        begins_with_a_step = not options.named_start or not walk.damping or store.edges < budget.sizes.least_tiled
+        begins_with_a_step = not options.named_start or not walk.damping or store.edges < budget.sizes.few_edges
         starts = [_useful_start(sweeper, walk, options)] if begins_with_a_step else []
         solution = pagerank(sweeper, walk, starts, options, progress)
         if options.scale != "none":

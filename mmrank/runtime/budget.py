@@ -39,6 +39,7 @@ class Sizes:
     block_bits: int = 16
     stripes: int = 16
     least_tiled: int = 1 << 18
+    few_edges: int = 1 << 18
     vector_slice: int = 1 << 17
     window: int = 32 * MIB
     output_rows: int = 1 << 20
