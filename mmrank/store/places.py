@@ -35,10 +35,12 @@ class Grid:
     @classmethod
     def suiting(cls, nodes: int, core: int, sizes: Sizes) -> "Grid":
         block_bits = min(max((nodes - 1).bit_length(), 1), sizes.block_bits)
-        last_block = nodes - 1 >> block_bits
+        # Most sweeps cover only the core, so that is what threads must be able to share evenly.
+        last_in_core = max(core - 1, 0) >> block_bits
+        stripe_bits = (last_in_core // sizes.stripes).bit_length()
         # Gauss-Seidel reaches no further than a stripe, so one of a single block is only for a graph that fits it.
-        stripe_bits = max((last_block // sizes.stripes).bit_length(), min(last_block, 1))
-        return cls(nodes, core, block_bits, min(stripe_bits, MOST_STRIPE_BITS))
+        least_bits = int(nodes > 1 << block_bits)
+        return cls(nodes, core, block_bits, min(max(stripe_bits, least_bits), MOST_STRIPE_BITS))
 
     def recorded(self) -> dict[str, int]:
         return {"core": self.core, "block_bits": self.block_bits, "stripe_bits": self.stripe_bits}
