@@ -9,7 +9,7 @@ import threading
 import time
 import traceback
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,8 @@ from mmrank.sweep.sweeper import Seeds
 
 # A job whose client has not been heard from for this long is given up, and its memory freed.
 _LEASE_SECONDS = 120
-# How long the client's question is held while there is no news, and how often news is looked for meanwhile.
-_HOLD_SECONDS, _GLANCE_SECONDS = 0.5, 0.005
+# How long the client's question is held while there is no news but errors, which is how often its progress bar moves.
+_HOLD_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,7 @@ class _Run:
         self._inbox: dict[tuple[int, int], Any] = {}
         self._starts: dict[str, StartVector] = {}
         self._news, self._exchanges = News(), 0
+        self._has_news = asyncio.Event()
         self._heard, self._has_begun, self._is_stopped = time.monotonic(), False, False
         self._scores: dict[str, Floats] = {}
         self._wanted: Longs | None = None
@@ -132,6 +133,10 @@ class _Run:
             vars(self).update(changes, _heard=time.monotonic())
             self._changed.notify_all()
 
+    def _announce(self) -> None:
+        with suppress(RuntimeError):  # the worker has shut down
+            self._loop.call_soon_threadsafe(self._has_news.set)
+
     def _live(self) -> None:
         try:
             try:
@@ -144,12 +149,14 @@ class _Run:
                 pass
             except Exception:
                 self._news.failure = _unforeseen()
+            self._announce()
             self._wait_until(lambda: False)
         except _StoppedError:
             _runs.pop((self._server.address, self._token), None)
 
     def _trace(self, step: int, *vectors: Floats) -> None:
         self._news.traced = step, vectors
+        self._announce()
         self._wait_until(lambda: self._news.traced is None)
 
     def _solve(self) -> None:
@@ -225,12 +232,14 @@ class _Run:
         self._tell(_has_begun=True)
 
     async def news(self, errors_had: int, steps_had: int) -> News:
-        news, until = self._news, time.monotonic() + (0 if self.rank else _HOLD_SECONDS)
+        news = self._news
         if news.traced is not None and news.traced[0] < steps_had:
             news.traced = None
+        self._has_news.clear()
         self._tell()
-        while not (news.traced or news.solution or news.failure or news.unreachable) and time.monotonic() < until:
-            await asyncio.sleep(_GLANCE_SECONDS)
+        if not (self.rank or news.traced or news.solution or news.failure or news.unreachable):
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(self._has_news.wait(), _HOLD_SECONDS)
         return replace(news, errors=[] if self.rank else news.errors[errors_had:])
 
     async def scores(self, first: int, stop: int) -> dict[str, tuple[Longs | slice, Floats]]:
