@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 import mmrank
 from mmrank.runtime.budget import Sizes
@@ -140,3 +141,8 @@ def import_every_module():
     for module in pkgutil.walk_packages(mmrank.__path__, "mmrank."):
         if not module.name.startswith("mmrank.native."):
             importlib.import_module(module.name)
+
+
+def seeds(usual, exhaustive):
+    """The first few always run, and the others up to `exhaustive` only with that mark."""
+    return [*range(usual), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(usual, exhaustive))]

@@ -40,6 +40,7 @@ jobs:
         with:
           python-version: "3.12"
       - run: .ci/run
+      - run: .venv/bin/pytest -n auto -m exhaustive
 
   next-numba:
     runs-on: ubuntu-latest

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import reference
 from scipy.sparse import csr_array
-from support import AWKWARD, arrays_of, as_text, edges_of, random_edges, with_weights, write
+from support import AWKWARD, arrays_of, as_text, edges_of, random_edges, seeds, with_weights, write
 
 import mmrank
 
@@ -46,7 +46,7 @@ def test_awkward_graphs(name, any_buffers):
 
 
 @pytest.mark.parametrize("kind", ID_KINDS)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_random_graphs_with_any_ids_order_and_options(kind, seed, tiny):
     rng = random.Random(f"{kind}{seed}")
     rows = with_weights([tuple(map(ID_KINDS[kind], edge)) for edge in random_edges(seed, 90, 700)], seed)

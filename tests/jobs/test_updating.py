@@ -8,7 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import reference
-from support import ROOT, arrays_of, as_parquet, as_text, edges_of, hidden_files, random_edges, with_weights, write
+from support import (
+    ROOT,
+    arrays_of,
+    as_parquet,
+    as_text,
+    edges_of,
+    hidden_files,
+    random_edges,
+    seeds,
+    with_weights,
+    write,
+)
 
 import mmrank
 from mmrank.store import publish
@@ -40,7 +51,7 @@ class Model:
         return arrays_of("fresh")
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", seeds(12, 48))
 def test_a_chain_of_updates_gives_the_arrays_of_a_fresh_conversion(seed, tiny):
     rng, spell = np.random.default_rng(seed), SPELLINGS[seed % 4]
     choices = {"undirected": True, "self_loops": "drop", "duplicates": "count", "weight": 3, "ids": "text"}

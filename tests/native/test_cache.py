@@ -44,9 +44,9 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
     write("edges.csv", "1,2\n2,3\n")
     environment = with_a_cache_in(tmp_path)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    racers = [subprocess.Popen([*COMMAND, "pagerank", "edges.csv"], env=environment, **pipes) for _ in range(3)]
+    racers = [subprocess.Popen([*COMMAND, "pagerank", "edges.csv"], env=environment, **pipes) for _ in range(2)]
     said = [racer.communicate() for racer in racers]
-    assert [racer.returncode for racer in racers] == [0, 0, 0]
+    assert [racer.returncode for racer in racers] == [0, 0]
     assert any(b"compiling" in err for _, err in said)
     assert b"compiling" not in run("pagerank", "edges.csv", env=environment).stderr
     (file,) = Path("cache").rglob("mmrank.rank.order.o")

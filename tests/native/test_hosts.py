@@ -103,7 +103,7 @@ def test_a_missing_symbol_would_be_seen(triple):
 
 
 @on_x86
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_kernels_need_no_symbol_that_windows_or_macos_lacks():
     from mmrank.native.compiler import linked_module
 

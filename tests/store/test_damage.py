@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import random_edges, with_weights, write
+from support import random_edges, seeds, with_weights, write
 
 import mmrank
 from mmrank.store import manifest
@@ -47,7 +47,7 @@ def damage(file, rng):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 8))])
+@pytest.mark.parametrize("seed", seeds(4, 8))
 @pytest.mark.unix
 def test_random_damage_crashes_nothing_and_is_found(seed, cli, request):
     if seed % 4 > 1:  # which also gives the store tiles

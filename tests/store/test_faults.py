@@ -85,17 +85,19 @@ def each_fault(line, kill, restore, state):
     print(f"{number} faults", file=sys.__stdout__)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("kill", [False, True])
-@pytest.mark.parametrize("can_exchange", [True, False])
-@pytest.mark.parametrize(
-    "line",
-    [
-        "convert edges.txt --weight 3 -o store",
-        "update store --add add.txt --remove gone.txt",
-        "update store --nodes labels.txt --label 2",
-    ],
-)
+CONVERT = "convert edges.txt --weight 3 -o store"
+UPDATE = "update store --add add.txt --remove gone.txt"
+RELABEL = "update store --nodes labels.txt --label 2"
+
+
+def replacements():
+    """All three publish in the same way. Relabelling makes few other calls, so it is the one that always tries each."""
+    for case in itertools.product([CONVERT, UPDATE, RELABEL], [False, True], [True, False]):
+        is_usual = case[0] == RELABEL or case in ((CONVERT, False, True), (UPDATE, True, True))
+        yield pytest.param(*case, marks=pytest.mark.slow if is_usual else pytest.mark.exhaustive)
+
+
+@pytest.mark.parametrize(("line", "kill", "can_exchange"), list(replacements()))
 @pytest.mark.unix
 def test_replacing_a_store(line, kill, can_exchange, tiny, monkeypatch):
     if not can_exchange:
