@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, python, run, write
 
 import mmrank
-from mmrank.native.kernel import Kernel
+from mmrank.native.kernel import Kernel, _address_of
 
 
 def with_a_cache_in(folder):
@@ -62,3 +62,10 @@ mmrank.runtime.system.cache_folder = lambda: None
 print(mmrank.indegree(mmrank.convert([(1, 2)], "store")).top(1))
 """
     assert python(program) == "[(2, 0.5)]\n"
+
+
+def test_a_kernel_is_given_the_address_of_any_kind_of_array():
+    np.save("saved.npy", np.arange(9))
+    whole = np.arange(9)
+    for array in (whole, whole[4:], whole[9:], np.frombuffer(b"12345678", np.int64), np.load("saved.npy", "r")[2:]):
+        assert _address_of(array) == array.ctypes.data
