@@ -20,10 +20,10 @@ def _survey(ids: Longs, extent: Longs) -> int:
     for i in range(len(ids)):
         low, high = min(low, ids[i]), max(high, ids[i])
     extent[0], extent[1] = low, high
-    for i in range(2, len(ids), 2):
-        if ids[i] < ids[i - 2]:
-            return 0
-    return 1
+    descents = 0
+    for row in range(1, len(ids) // 2):
+        descents += ids[2 * row] < ids[2 * row - 2]
+    return int(descents == 0)
 
 
 @kernel

@@ -43,10 +43,16 @@ class Estimate:
         linking = self._sweeper.collect(lambda stripe: np.count_nonzero(self._divisors[slice(*stripe)]), self._stripes)
         return bool(sum(linking) < self._places.grid.nodes)
 
+    def _scores_of(self, flows: Vector, at: slice) -> Floats:
+        """Valid until this thread's next call."""
+        scores = self._sweeper.graph.buffers().get("scores", at.stop - at.start, np.float64)
+        np.multiply(flows[at], self._divisors[at], out=scores)
+        return scores
+
     def _to_flows(self, scores: Floats, flows: Vector, at: slice) -> float:
         divisors = self._divisors[at]
         np.divide(scores, divisors, out=flows[at], where=divisors > 0, casting="same_kind")
-        return float((flows[at] * divisors).sum(dtype=np.float64))
+        return float(self._scores_of(flows, at).sum())
 
     def set_to(self, scores: Floats) -> None:
         """Take the scores from a vector that has one for each node."""
@@ -76,7 +82,7 @@ class Estimate:
             flows = self._flows[at]
             flows += correction[at]
             np.maximum(flows, 0, out=flows)
-            return float((flows * self._divisors[at]).sum())
+            return float(self._scores_of(self._flows, at).sum())
 
         self.mass = math.fsum(self._sweeper.collect(add_block, spans(len(correction), block)))
 
@@ -86,7 +92,9 @@ class Estimate:
         change, dangles = 0.0, np.True_
         if start < places.grid.core_places:
             dangles = self._divisors[at] == 0
-            residuals = np.where(dangles, 0, new - self._flows[at] * self._divisors[at])
+            residuals = self._scores_of(self._flows, at)
+            np.subtract(new, residuals, out=residuals)
+            residuals *= ~dangles
             self.residuals[at] = residuals
             change = float(np.abs(residuals, out=residuals).sum())
         if scores is None:
