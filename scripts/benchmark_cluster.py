@@ -5,8 +5,9 @@ import argparse
 import statistics
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,6 +45,18 @@ def run(algorithm: str, graph: mmrank.Graph, cluster: Any) -> Run:
     return Run(time.perf_counter() - began, sweeps_to_a_round * ranking.iterations, top)
 
 
+def one_round(stores: list[str], count: int) -> Iterator[tuple[tuple[str, str], Run]]:
+    """On so many workers, or with none on threads. One cluster lives at a time, since an idle one takes CPU too."""
+    with workers(count) if count else nullcontext() as cluster:
+        for store in stores:
+            graph = mmrank.open(store, threads=2)
+            # Brief runs, which load the kernels and bring the edges into the page cache.
+            mmrank.pagerank(graph, cluster=cluster, tol=1)
+            mmrank.hits(graph, cluster=cluster, tol=1)
+            for algorithm in ("pagerank", "hits"):
+                yield (store, algorithm), run(algorithm, graph, cluster)
+
+
 def print_command(store: str, client: Any) -> None:
     """The command fetches only the top, so nearly all its bytes are those of the sweeps."""
     rows = [("command, on two workers", "client's peak MiB", "MB a sweep")]
@@ -63,20 +76,22 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     given = parser.parse_args()
 
-    rows: list[tuple[str, ...]] = [
-        ("store", "algorithm", "sweeps", "2 threads, s", "1 worker, s", "2 workers, s", "same scores")
-    ]
-    with workers(1) as one, workers(2) as two:
+    with workers(2) as two:
         for store in given.stores:
             print_command(store, two)
-        for store in given.stores:
-            graph = mmrank.open(store, threads=2)
-            for algorithm in ("pagerank", "hits"):
-                # The first round compiles the kernels.
-                rounds = [[run(algorithm, graph, where) for where in (None, one, two)] for _ in range(given.rounds + 1)]
-                times = (f"{statistics.median(turn[at].seconds for turn in rounds[1:]):.2f}" for at in range(3))
-                same = all(found.top == rounds[0][0].top for turn in rounds for found in turn)
-                rows.append((Path(store).name, algorithm, str(rounds[0][0].sweeps), *times, "yes" if same else "NO"))
+    runs: dict[tuple[str, str], dict[int, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    for _ in range(given.rounds):
+        for count in (0, 1, 2):
+            for case, found in one_round(given.stores, count):
+                runs[case][count].append(found)
+    times = "2 threads, s", "1 worker, s", "2 workers, s", "1 worker / 2"
+    rows: list[tuple[str, ...]] = [("store", "algorithm", "sweeps", *times, "same scores")]
+    for (store, algorithm), by_count in runs.items():
+        seconds = [statistics.median(found.seconds for found in some) for some in by_count.values()]
+        first = by_count[0][0]
+        same = all(found.top == first.top for some in by_count.values() for found in some)
+        figures = (f"{figure:.2f}" for figure in (*seconds, seconds[1] / seconds[2]))
+        rows.append((Path(store).name, algorithm, str(first.sweeps), *figures, "yes" if same else "NO"))
     print_table(rows)
 
 
