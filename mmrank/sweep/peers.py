@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Bytes, Floats, Ints, Longs, Shorts, helper, kernel_for
 from mmrank.native.primitives import trailing_zeros
-from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
 from mmrank.store.tiles import SOURCE, TARGET, target_block
 from mmrank.sweep.graph import Part
@@ -90,8 +90,11 @@ class _Choice(NamedTuple):
         self._move(vector, packed := np.empty(self.size, vector.dtype), to_packed=True)
         return packed
 
-    def put_into(self, vector: Vector, packed: Vector) -> None:
-        self._move(vector, np.require(packed, requirements=["C", "A"]), to_packed=False)
+    def put_into(self, vector: Vector, packed: Vector, buffers: Buffers) -> None:
+        """What comes off the wire may lie at any address."""
+        aligned = buffers.get("received", len(packed), packed.dtype)
+        aligned[:] = packed
+        self._move(vector, aligned, to_packed=False)
 
 
 @dataclass
@@ -163,10 +166,11 @@ class PeerSweeper(Sweeper):
         """Mark what a step reads of the others' places, to make this part."""
         grid = self.graph.places().grid
         if reads == "sources":
+            end = SOURCE
             pairs = [(theirs, part) for theirs in self._of_others() if theirs[0] < grid.core_places]
         else:
+            end = TARGET
             pairs = [(part, stripe) for low, high in self._of_others() for stripe in spans(high, grid.stripe, low)]
-        end = SOURCE if reads == "sources" else TARGET
         for sources, targets in pairs:
             into = marks[sources[0] if end == SOURCE else targets[0] :]
             for offsets, first, stop, ends, _ in self.graph.stretches_between(sources, targets):
@@ -197,7 +201,7 @@ class PeerSweeper(Sweeper):
         parcels = [[choice.taken_from(vector) for choice in choices] for choices in routes.gives]
         for choices, parcel in zip(routes.gets, self.peers.exchange(parcels), strict=True):
             for choice, packed in zip(choices, parcel, strict=True):
-                choice.put_into(whole, packed)
+                choice.put_into(whole, packed, self.graph.buffers())
         for start, stop in self.own([(0, len(vector))]):
             whole[start:stop] = vector[start:stop]
         return whole

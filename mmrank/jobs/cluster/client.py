@@ -14,6 +14,7 @@ from mmrank.errors import ResourceError
 from mmrank.jobs.cluster.connection import Connection, WorkersLostError, connected
 from mmrank.jobs.starts import or_cold, saved_scores
 from mmrank.messages import counted, log
+from mmrank.native import Floats, Longs
 from mmrank.options import HitsOptions, PageRankOptions, SolverOptions
 from mmrank.rank.solution import Solution
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
@@ -59,6 +60,16 @@ def _most_cut_off(workers: list[str], news: list["News"]) -> str:
     senders = [sender for sender, its in zip(workers, news, strict=True) for _ in its.unreachable]
     ends = receivers + senders
     return max(ends, key=ends.count)
+
+
+def _joined(parts: list[tuple[Longs | slice, Floats]], length: int) -> Floats:
+    """A range of scores, from the positions and values that some workers have of it."""
+    if len(parts) == 1 and len(parts[0][1]) == length:
+        return parts[0][1]
+    scores = np.zeros(length)
+    for positions, values in parts:
+        scores[positions] += values
+    return scores
 
 
 @dataclass
@@ -119,10 +130,7 @@ class _Attempt:
         for first, stop in spans(self.nodes, _SLICES_TO_A_FETCH * self.budget.sizes.vector_slice):
             answers = self._ask("scores", first, stop)
             for name in {name for answer in answers for name in answer}:
-                scores = np.zeros(stop - first)
-                for positions, values in (answer[name] for answer in answers if name in answer):
-                    scores[positions] += values
-                files[name].write(first, scores)
+                files[name].write(first, _joined([answer[name] for answer in answers if name in answer], stop - first))
         for name, file in files.items():
             solution.scores[name] = ScoresInFile(MappedArray(file).detached(lambda: folder), window)
 
