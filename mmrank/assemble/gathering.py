@@ -135,13 +135,19 @@ class Gatherer:
         borders = sorted({0, self._edges, *stripe_starts})
         return [span for start, stop in pairwise(borders) for span in spans(stop, _capacity(self._budget), start)]
 
+    def _cursors(self, block: int, task: Span) -> Ints:
+        """Where in the task's range each row of a block begins, or somewhere outside it."""
+        grid, (start, stop) = self._places.grid, task
+        row_starts = self._offsets[self._places.nodes_in(block * grid.block)] - start
+        cursors = np.zeros(grid.block, np.int32)
+        cursors[: len(row_starts)] = row_starts.clip(_NOWHERE, stop - start)
+        return cursors
+
     def _columns(self, blocks: _Blocks, task: Span, buffers: Buffers) -> Ints:
         grid, (start, stop) = self._places.grid, task
         columns = buffers.get("columns", stop - start + 1, np.int32)
         for block in np.flatnonzero((blocks.starts < stop) & (blocks.stops > start)).tolist():
-            row_starts = self._offsets[self._places.nodes_in(block * grid.block)] - start
-            cursors = np.where((row_starts > _NOWHERE) & (row_starts < stop - start), row_starts, _NOWHERE)
-            cursors = np.pad(cursors.astype(np.int32), (0, grid.block - len(cursors)))
+            cursors = self._cursors(block, task)
             stripe, within = divmod(block, 1 << grid.stripe_bits)
             for stretch in self._stretches(stripe * grid.stripe):
                 _gather(*stretch, grid.block_bits, grid.slots, within, blocks.core, cursors, columns)
