@@ -162,7 +162,7 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     return cases
 
 
-def piped(graph: str, memory: str | None, folder: Path) -> None:
+def piped(graph: str, memory: str | None, baseline: str | None, folder: Path) -> None:
     store, budget = folder / "store", ("--memory", memory) if memory else ()
     with subprocess.Popen(script("generate.py", *graph.split()), stdout=subprocess.PIPE) as generator:
         conversion = measure([*MMRANK, "convert", "-", "-o", store, "--quiet", *budget], folder, generator.stdout)
@@ -172,6 +172,9 @@ def piped(graph: str, memory: str | None, folder: Path) -> None:
         print(f"{name}: {run['seconds']:.0f} s, peak {run['peak']:.0f} MiB")
     print(f"{solve['iterations']} sweeps to {solve['error']:.1e}")
     print(f"the store has {facts['bytes'] / 2**30:.1f} GiB; at most {conversion['disk'] / 2**30:.1f} GiB were in use")
+    if baseline:
+        theirs = measure([baseline, "pagerank", store, *REPORT, *budget], folder)
+        print(f"baseline: {theirs['seconds']:.0f} s, which is {theirs['seconds'] / solve['seconds']:.2f} times as long")
 
 
 def draw(results: dict[str, dict[str, Case]], file: str) -> None:
@@ -217,7 +220,7 @@ def main() -> None:
     for graph in given.graphs:
         with tempfile.TemporaryDirectory(prefix="benchmark-", dir=given.tmp) as folder:
             if given.piped:
-                piped(graph, given.memory, Path(folder))
+                piped(graph, given.memory, given.baseline, Path(folder))
             else:
                 results[graph] = compare(graph, given, Path(folder))
     if given.chart and results:
