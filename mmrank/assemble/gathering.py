@@ -68,7 +68,7 @@ def _gather(
 
 
 def _capacity(budget: Budget) -> int:
-    """The edges in a task. They take two thirds of a sorter's room, and the rest is for the tiles that are mapped."""
+    """The edges in a task. They take two thirds of a sorter's room, which leaves enough to map the tiles."""
     return 4 * budget.sorting(weighted=False)[1]
 
 
@@ -161,7 +161,7 @@ class Gatherer:
             writer.create("Tcol", "<i4"),
             writer.create("Tval", "u1"),
         )
-        workers, _ = budget.sorting(weighted=False)
+        workers = min(budget.sorting(weighted=False)[0], budget.sweep_workers(weighted=False))
         with budget.bar("transposing", self._edges, "edge") as advance:
             for found in in_order(partial(self._columns, blocks), self._tasks(blocks), workers):
                 columns.append(found)

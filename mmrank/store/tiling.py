@@ -105,7 +105,8 @@ class Tiling:
         self._offsets = zeros(places.grid.tiles + 1, np.int64)
         self._pieces_by_block: list[list[Piece]] = []
         counts = self._by_block(self._offsets[1:])
-        for block, (pieces, counted) in enumerate(in_order(self._count, range(counts.shape[1]), self._workers)):
+        blocks = range(places.grid.core_places // places.grid.block)
+        for block, (pieces, counted) in enumerate(in_order(self._count_block, blocks, self._workers)):
             counts[:, block] = counted
             self._pieces_by_block.append(pieces)
         # The forward tiles of a stripe count as one more block.
@@ -115,7 +116,7 @@ class Tiling:
     def write(self, to: Mapping[str, Destination]) -> None:
         to["tile_offsets"].write(0, self._offsets)
         with self._budget.bar("tiling", len(self._out_links.columns), "edge") as advance:
-            for done in in_order(partial(self._deal, to), range(len(self._pieces_by_block)), self._workers):
+            for done in in_order(partial(self._deal_block, to), range(len(self._pieces_by_block)), self._workers):
                 advance(done)
 
     def _by_block(self, values: Longs) -> Longs:
@@ -143,7 +144,7 @@ class Tiling:
                 _count(*self._locating(block, piece, rows, buffers), counts)
         return counts
 
-    def _count(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
+    def _count_block(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
         pieces = self._pieces(block)
         return pieces, self._counts(block, pieces, buffers, check=True)
 
@@ -157,7 +158,7 @@ class Tiling:
                 _deal(*self._locating(block, piece, rows, buffers), shares, cursors, edges, dealt_shares)
         return {"tile_edges": edges} | ({} if self._out_weights is None else {"tile_shares": dealt_shares})
 
-    def _deal(self, to: Mapping[str, Destination], block: int, buffers: Buffers) -> int:
+    def _deal_block(self, to: Mapping[str, Destination], block: int, buffers: Buffers) -> int:
         pieces = self._pieces_by_block[block]
         offsets = self._by_block(self._offsets[:-1])[:, block].flatten()
         ends = self._by_block(self._offsets[1:])[:, block].flatten()

@@ -1,7 +1,7 @@
 """The seam between solvers and machines: run one step over all the parts of a graph.
 
-A step reads one whole vector and makes a part of another. The order of every sum follows from the graph alone, so
-threads or a cluster may run the parts in any order and at once, and the result has the same bits.
+A step reads one whole vector and makes a part of another. The order of every sum follows from the graph and the
+budget, so threads or a cluster may run the parts in any order and at once, and the result has the same bits.
 
 A vector is in the order of the places or in that of the nodes. On a cluster each worker runs the same solver, and has
 only its own stripes of the first kind. So all work on such a vector goes through `each` or `collect`.
