@@ -9,7 +9,6 @@ import threading
 import time
 import traceback
 from collections.abc import Sequence
-from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -84,10 +83,6 @@ class _StoppedError(Exception):
     pass
 
 
-def _was_delivered(sent: "Future[None]") -> bool:
-    return sent.done() and not sent.cancelled() and sent.exception() is None
-
-
 def _unforeseen() -> Error:
     return ResourceError(f"an unforeseen error: {traceback.format_exc()}")
 
@@ -117,7 +112,6 @@ class _Run:
         self._loop, self._store = asyncio.get_running_loop(), store
         self._changed = threading.Condition()
         self._inbox: dict[tuple[int, int], Any] = {}
-        self._sent: dict[Future[None], str] = {}
         self._starts: dict[str, StartVector] = {}
         self._news, self._exchanges = News(), 0
         self._has_news = asyncio.Event()
@@ -155,8 +149,6 @@ class _Run:
                 pass
             except Exception:
                 self._news.failure = _unforeseen()
-            for sent in self._sent:
-                sent.cancel()
             self._announce()
             self._wait_until(lambda: False)
         except _StoppedError:
@@ -186,7 +178,6 @@ class _Run:
         if job.top is not None:
             tops = [nodes.copy() for scores in self._scores.values() for nodes in best(scores, job.top, budget)]
             self._wanted = np.unique(np.concatenate([np.empty(0, np.int64), *tops]))
-        self._wait_while_sending(lambda: all(sent.done() for sent in self._sent))
         self._news.solution = replace(solution, scores=dict.fromkeys(solution.scores, np.empty(0)))
 
     async def _send(self, address: str, content: Any) -> None:
@@ -202,27 +193,24 @@ class _Run:
         finally:
             delivery.cancel()
 
-    def _undelivered(self) -> list[str]:
-        return [address for sent, address in self._sent.items() if sent.done() and not _was_delivered(sent)]
-
-    def _wait_while_sending(self, condition: Any) -> None:
-        self._wait_until(lambda: condition() or self._undelivered())
-        if failed := self._undelivered():
-            self._news.unreachable = failed
-            raise _StoppedError
-        self._sent = {sent: address for sent, address in self._sent.items() if not _was_delivered(sent)}
-
     def exchange(self, parcels: Sequence[Any]) -> list[Any]:
-        """It does not wait to hear that its own parcels have arrived, so they must not be changed afterwards."""
         self._exchanges += 1
         others = [rank for rank in range(self.count) if rank != self.rank]
+        sent = {}
         for rank in others:
             address = self._addresses[rank]
             sending = self._send(address, (self._exchanges, self.rank, parcels[rank]))
-            sent = asyncio.run_coroutine_threadsafe(sending, self._loop)
-            sent.add_done_callback(lambda _: self._wake())
-            self._sent[sent] = address
-        self._wait_while_sending(lambda: all((self._exchanges, rank) in self._inbox for rank in others))
+            sent[address] = asyncio.run_coroutine_threadsafe(sending, self._loop)
+            sent[address].add_done_callback(lambda _: self._wake())
+        try:
+            self._wait_until(lambda: all(one.done() for one in sent.values()))
+            if failed := [address for address, one in sent.items() if one.cancelled() or one.exception()]:
+                self._news.unreachable = failed
+                raise _StoppedError
+            self._wait_until(lambda: all((self._exchanges, rank) in self._inbox for rank in others))
+        finally:
+            for one in sent.values():
+                one.cancel()
         self._inbox[self._exchanges, self.rank] = parcels[self.rank]
         return [self._inbox.pop((self._exchanges, rank)) for rank in range(self.count)]
 
