@@ -156,11 +156,9 @@ class Gatherer:
     def write(self, writer: StoreWriter) -> None:
         """For a graph with no weights."""
         budget, blocks = self._budget, self._blocks()
-        offsets, columns, values = (
-            writer.create("Trow", "<i8"),
-            writer.create("Tcol", "<i4"),
-            writer.create("Tval", "u1"),
-        )
+        offsets = writer.create("Trow", "<i8")
+        columns = writer.create("Tcol", "<i4")
+        values = writer.create("Tval", "u1")
         workers = min(budget.sorting(weighted=False)[0], budget.sweep_workers(weighted=False))
         with budget.bar("transposing", self._edges, "edge") as advance:
             for found in in_order(partial(self._columns, blocks), self._tasks(blocks), workers):

@@ -26,7 +26,7 @@ _EDGES_AHEAD = 512
 def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
     """Reading for all four edges before writing for any spares the processor a wait to see whether they collide.
 
-    Returns the size of the four sums together.
+    Returns the greatest magnitude among the four sums.
     """
     other = 1 - read
     a, b = vector[base + ends[at + read]], vector[base + ends[at + 2 + read]]
