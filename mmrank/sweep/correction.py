@@ -1,7 +1,8 @@
 """The float32 vectors in which PageRank's corrections are found, and the passes over them.
 
 All are flows of the core. A *result* is what a sweep made of the `current` correction, and a *change* is a result less
-that input, as scores. The last few of both are kept in rings, for mixing.
+that input, as scores. The last few of both are kept in rings, for mixing. The kernels compute in float32 too,
+which is twice as fast as widening each value.
 """
 
 from collections.abc import Sequence
@@ -14,18 +15,22 @@ from mmrank.runtime.parallel import zeros
 from mmrank.sweep.graph import Part
 from mmrank.sweep.steps import Relax
 from mmrank.sweep.sweeper import Sweeper, Vector
-from mmrank.sweep.vectors import CHUNK, add_up, new_chunk
 
 # For each place in the core: the current correction and one result; and a result and a change for each level.
 BYTES = 8
 BYTES_PER_LEVEL = 8
 _CHANGE, _MASS, _SIZE, _PRODUCTS = range(4)
+# Short turns keep the processor fetching all the vectors at once. With 1,024 they took a quarter longer.
+_CHUNK = 128
+# Changes are kept times this, so that float32 holds the square of any from 1e-28 to 1e9.
+_MAGNIFIED = 2.0**32
 
 
 class Measures(NamedTuple):
     """The L1 norm of a sweep's change, and the sum and the L1 norm of its result's scores.
 
-    `products` are those of the change with itself and then with each earlier one, the latest first.
+    `products` are those of the change with itself and then with each earlier one, the latest first. All are magnified
+    alike.
     """
 
     change: float
@@ -35,10 +40,27 @@ class Measures(NamedTuple):
 
 
 @summing_helper
-def _product(chunk: Floats, changes: Singles, at: int, count: int) -> float:
+def _product(chunk: Singles, others: Singles, at: int, count: int) -> float:
+    total = np.float32(0)
+    for i in range(count):
+        total += np.float32(chunk[i]) * np.float32(others[at + i])
+    return float(total)
+
+
+@summing_helper
+def _size(chunk: Singles, count: int) -> float:
+    total = np.float32(0)
+    for i in range(count):
+        total += abs(np.float32(chunk[i]))
+    return float(total)
+
+
+@summing_helper
+def _mass(chunk: Singles, count: int) -> float:
+    """In float64, since what it lacks of the expected mass is fed back."""
     total = 0.0
     for i in range(count):
-        total += chunk[i] * changes[at + i]
+        total += chunk[i]
     return total
 
 
@@ -50,20 +72,21 @@ def _measure(
     changes: Singles,
     earlier: Longs,
     keep_at: int,
-    chunk: Floats,
+    chunk: Singles,
     sums: Floats,
 ) -> None:
     """`earlier` has the places in `changes` of this stripe's earlier ones. This one is kept unless `keep_at` is -1."""
-    for start in range(0, len(old), CHUNK):
-        count = min(CHUNK, len(old) - start)
+    for start in range(0, len(old), _CHUNK):
+        count = min(_CHUNK, len(old) - start)
         for i in range(count):
-            chunk[i] = new[start + i] * divisors[start + i]
-        mass, size, _ = add_up(chunk, count)
+            chunk[i] = np.float32(new[start + i]) * np.float32(divisors[start + i])
+        sums[_MASS] += _mass(chunk, count)
+        sums[_SIZE] += _size(chunk, count)
         for i in range(count):
-            chunk[i] -= old[start + i] * divisors[start + i]
-        _, change, squares = add_up(chunk, count)
-        sums[_CHANGE], sums[_MASS], sums[_SIZE] = sums[_CHANGE] + change, sums[_MASS] + mass, sums[_SIZE] + size
-        sums[_PRODUCTS] += squares
+            difference = np.float32(new[start + i]) - np.float32(old[start + i])
+            chunk[i] = difference * np.float32(divisors[start + i]) * np.float32(_MAGNIFIED)
+        sums[_CHANGE] += _size(chunk, count) / _MAGNIFIED
+        sums[_PRODUCTS] += _product(chunk, chunk, 0, count)
         for back in range(len(earlier)):
             sums[_PRODUCTS + 1 + back] += _product(chunk, changes, earlier[back] + start, count)
         for i in range(count if keep_at >= 0 else 0):
@@ -71,17 +94,18 @@ def _measure(
 
 
 @kernel
-def _mix(results: Singles, starts: Longs, weights: Floats, chunk: Floats, out: Singles) -> None:
-    for start in range(0, len(out), CHUNK):
-        count = min(CHUNK, len(out) - start)
+def _mix(results: Singles, starts: Longs, weights: Floats, chunk: Singles, out: Singles) -> None:
+    """The weights add up to 1, so they can be applied to differences from the latest result, which round far less."""
+    for start in range(0, len(out), _CHUNK):
+        count, latest = min(_CHUNK, len(out) - start), starts[0] + start
         for i in range(count):
-            chunk[i] = weights[0] * results[starts[0] + start + i]
+            chunk[i] = 0
         for back in range(1, len(weights)):
-            at, weight = starts[back] + start, weights[back]
+            at, weight = starts[back] + start, np.float32(weights[back])
             for i in range(count):
-                chunk[i] += weight * results[at + i]
+                chunk[i] += weight * (np.float32(results[at + i]) - np.float32(results[latest + i]))
         for i in range(count):
-            out[start + i] = chunk[i]
+            out[start + i] = results[latest + i] + chunk[i]
 
 
 class Correction:
@@ -119,7 +143,7 @@ class Correction:
                 self._changes,
                 earlier_starts + at.start,
                 keep_at,
-                new_chunk(),
+                np.empty(_CHUNK, np.float32),
                 sums,
             )
             return sums
@@ -133,7 +157,8 @@ class Correction:
         starts = self._starts(range(len(weights)), self._depth + 1)
 
         def blend(stripe: Part) -> None:
-            _mix(self._results, starts + stripe[0], weights, new_chunk(), self.current[self._occupied(stripe)])
+            chunk = np.empty(_CHUNK, np.float32)
+            _mix(self._results, starts + stripe[0], weights, chunk, self.current[self._occupied(stripe)])
 
         self._sweeper.each(blend, self._stripes)
 

@@ -5,6 +5,7 @@ Each begins with the fields of a `Stretch`, and takes only the edges that lie in
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats, Ints, Longs, Shorts, Singles, helper, kernel, kernel_for
@@ -175,7 +176,7 @@ def begin_scores(
         # Solving for a self-loop spares the many sweeps that its score would take to go round it.
         returning = damping * loops[i] if len(loops) else 0.0
         sums[i] = damping * sums[i] - returning * old[i] + to_all + (residuals[i] if len(residuals) else 0.0)
-        to_flow[i] = 1.0 / (divisors[i] - returning) if divisors[i] else 0.0
+        to_flow[i] = np.float32(1) / np.float32(divisors[i] - returning) if divisors[i] else 0.0
 
 
 @kernel

@@ -13,17 +13,13 @@ from mmrank.sweep.sweeper import Slicer
 
 NOWHERE = np.empty(0)
 # So many elements of each of a few vectors stay in the first-level cache.
-CHUNK = 1024
+_CHUNK = 1024
 
 
 class Sums(NamedTuple):
     total: float
     absolute: float
     squares: float
-
-
-def new_chunk() -> Floats:
-    return np.empty(CHUNK)
 
 
 def sliced(slicer: Slicer, length: int, count: int, work: Callable[[slice, Floats], object]) -> Floats:
@@ -42,7 +38,7 @@ def sliced(slicer: Slicer, length: int, count: int, work: Callable[[slice, Float
 
 
 @summing_helper
-def add_up(chunk: Floats, count: int) -> tuple[float, float, float]:
+def _add_up(chunk: Floats, count: int) -> tuple[float, float, float]:
     total = absolute = squares = 0.0
     for i in range(count):
         total += chunk[i]
@@ -53,19 +49,19 @@ def add_up(chunk: Floats, count: int) -> tuple[float, float, float]:
 
 @kernel
 def _blend(a: float, x: Floats, b: float, y: Floats, out: Floats, chunk: Floats, sums: Floats) -> None:
-    for start in range(0, len(x), CHUNK):
-        count = min(CHUNK, len(x) - start)
+    for start in range(0, len(x), _CHUNK):
+        count = min(_CHUNK, len(x) - start)
         for i in range(count):
             chunk[i] = a * x[start + i] + b * y[start + i]
         for i in range(count if len(out) else 0):  # apart, since SIMD is off in a loop whose arrays overlap
             out[start + i] = chunk[i]
-        total, absolute, squares = add_up(chunk, count)
+        total, absolute, squares = _add_up(chunk, count)
         sums[0], sums[1], sums[2] = sums[0] + total, sums[1] + absolute, sums[2] + squares
 
 
 def blend(slicer: Slicer, a: float, x: Floats, b: float, y: Floats, out: Floats = NOWHERE) -> Sums:
     """The sums of `a * x + b * y`, which is also stored if there is an `out`."""
-    found = sliced(slicer, len(x), 3, lambda at, sums: _blend(a, x[at], b, y[at], out[at], new_chunk(), sums))
+    found = sliced(slicer, len(x), 3, lambda at, sums: _blend(a, x[at], b, y[at], out[at], np.empty(_CHUNK), sums))
     return Sums(*found.tolist())
 
 
