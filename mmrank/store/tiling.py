@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays.strings import spans_within
 from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, zeros
 from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
@@ -16,13 +17,20 @@ from mmrank.store.outweights import OutWeights
 from mmrank.store.places import Places, place_of
 from mmrank.store.tiles import SOURCE_SHIFT
 
-# So many edges are located at a time, in a loop that can use SIMD, and then counted or dealt in one that cannot.
+# So many edges go through each loop at a time, so that what one loop leaves for the next stays in the nearest cache.
 _CHUNK = 1024
 # Two of the widest SIMD stores, which is more than most rows need.
 _SPILL = 32
+# A cache line and a half, which is about what a busy tile gains while memory answers.
+_EDGES_AHEAD = 24
+# About as many reads as a core can wait for at once.
+_WORDS_AHEAD = 32
+# The last place may pass 2^31, and int32 then has it as a negative number.
+_UNSIGNED = 0xFFFFFFFF
+# What the kernels are told of a piece and of the grid. As int32, since LLVM then keeps their SIMD to 32 bits a lane.
+_FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _CORE_PLACES = range(5)
 
-
-_Locating = tuple[Ints, Ints, Longs, Longs, int, Longs]
+_Locating = tuple[Longs, int, Ints, Longs, Ints, Ints, Ints]
 
 
 class Destination(Protocol):
@@ -30,65 +38,85 @@ class Destination(Protocol):
 
 
 @helper
-def _locate(
-    columns: Ints, sources: Ints, start: int, words: Longs, shape: Longs, source_block: int, found: Longs
+def _find_sources(
+    offsets: Longs, row: int, first_edge: int, count: int, words: Longs, facts: Ints, sources: Ints
 ) -> int:
-    """For a chunk of edges, which of the source block's tiles each is in, above its target's place within a block."""
-    block_bits, stripe_bits, core_places = shape[0], shape[1], shape[2]
-    count = min(_CHUNK, len(columns) - start)
+    """The place of each edge's source, for a chunk that begins in `row` or later. Returns the row that it ends in.
+
+    `sources` has room for `_SPILL` more, so that a short row needs no loop.
+    """
+    first_row, filled = facts[_FIRST_ROW], 0
+    while row < len(offsets) - 1:
+        stop = min(offsets[row + 1] - first_edge, count)
+        place = place_of(words[first_row + row >> 5], first_row + row, 0)
+        while filled < stop:
+            for i in range(_SPILL):
+                sources[filled + i] = place
+            filled += _SPILL
+        if stop == count:
+            break
+        filled = max(stop, 0)
+        row += 1
+    return row
+
+
+@helper
+def _find_targets(columns: Ints, start: int, count: int, words: Longs, facts: Ints, sources: Ints, found: Ints) -> None:
+    """Each edge's bin, above its target's place within a block. Bin 0 has the forward edges, and 1 + b block b."""
+    block, core_places = 1 << facts[_BLOCK_BITS], facts[_CORE_PLACES]
     for i in range(count):
-        found[i] = words[columns[start + i] >> 5]
+        prefetch(words, columns[min(start + i + _WORDS_AHEAD, len(columns) - 1)] >> 5)
+        column = columns[start + i]
+        found[i] = place_of(words[column >> 5], column, core_places)
+    # A loop apart, which can use SIMD.
+    last_in_block = facts[_BLOCK_LAST]
     for i in range(count):
-        target = place_of(found[i], columns[start + i], core_places)
-        block = target >> block_bits
-        stripe, is_forward = block >> stripe_bits, (block == source_block) & (target > sources[start + i])
-        tile = stripe + (stripe << stripe_bits if is_forward else block + 1)
-        found[i] = tile << SOURCE_SHIFT | target & (1 << block_bits) - 1
-    return count
+        is_forward = (found[i] > sources[i]) & (found[i] <= last_in_block)
+        found[i] += block - (last_in_block + 1 & -is_forward)
 
 
 @kernel
 def _count(
-    columns: Ints, sources: Ints, words: Longs, shape: Longs, source_block: int, found: Longs, counts: Longs
+    offsets: Longs, first_edge: int, columns: Ints, words: Longs, facts: Ints, sources: Ints, found: Ints, counts: Longs
 ) -> None:
+    row, block_bits = 0, facts[_BLOCK_BITS]
     for start in range(0, len(columns), _CHUNK):
-        for i in range(_locate(columns, sources, start, words, shape, source_block, found)):
-            counts[found[i] >> SOURCE_SHIFT] += 1
-
-
-@kernel
-def _find_sources(offsets: Longs, first_row: int, first_edge: int, words: Longs, sources: Ints) -> None:
-    """The place of each edge's source. `sources` has room for `_SPILL` more, so that a short row needs no loop."""
-    count = len(sources) - _SPILL
-    for row in range(len(offsets) - 1):
-        start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, count)
-        place = place_of(words[first_row + row >> 5], first_row + row, 0)
-        while start < stop:
-            for i in range(_SPILL):
-                sources[start + i] = place
-            start += _SPILL
+        count = min(_CHUNK, len(columns) - start)
+        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
+        _find_targets(columns, start, count, words, facts, sources, found)
+        for i in range(count):
+            counts[(found[i] & _UNSIGNED) >> block_bits] += 1
 
 
 @kernel
 def _deal(
+    offsets: Longs,
+    first_edge: int,
     columns: Ints,
-    sources: Ints,
     words: Longs,
-    shape: Longs,
-    source_block: int,
-    found: Longs,
+    facts: Ints,
+    sources: Ints,
+    found: Ints,
     shares: Floats,
     cursors: Longs,
     edges: Ints,
     dealt_shares: Floats,
 ) -> None:
-    block_start = source_block << shape[0]
+    row, block_start, block_bits = 0, facts[_BLOCK_START], facts[_BLOCK_BITS]
+    within_a_block = facts[_BLOCK_LAST] - block_start
     for start in range(0, len(columns), _CHUNK):
-        for i in range(_locate(columns, sources, start, words, shape, source_block, found)):
-            tile, target = found[i] >> SOURCE_SHIFT, found[i] & (1 << SOURCE_SHIFT) - 1
-            at = cursors[tile]
-            cursors[tile] = at + 1
-            edges[at] = sources[start + i] - block_start << SOURCE_SHIFT | target
+        count = min(_CHUNK, len(columns) - start)
+        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
+        _find_targets(columns, start, count, words, facts, sources, found)
+        packed = sources
+        for i in range(count):
+            packed[i] = sources[i] - block_start << SOURCE_SHIFT | found[i] & within_a_block
+        for i in range(count):
+            own_bin, edge = (found[i] & _UNSIGNED) >> block_bits, packed[i]
+            at = cursors[own_bin]
+            cursors[own_bin] = at + 1
+            prefetch(edges, at + _EDGES_AHEAD)
+            edges[at] = edge
             if len(shares):
                 dealt_shares[at] = shares[start + i]
 
@@ -129,33 +157,42 @@ class Tiling:
         size = min(self._budget.sizes.piece, self._capacity)
         return list(self._out_links.pieces(size, int(nodes[0]), int(nodes[-1]) + 1)) if len(nodes) else []
 
-    def _locating(self, block: int, piece: Piece, rows: Rows, buffers: Buffers) -> _Locating:
-        grid, words = self.places.grid, self.places.words
-        sources = buffers.get("sources", len(rows.columns) + _SPILL, np.int32)
-        _find_sources(rows.offsets, piece.first_row, piece.first_edge, words, sources)
-        shape = np.array([grid.block_bits, grid.stripe_bits, grid.core_places])
-        return rows.columns, sources, words, shape, block, np.empty(_CHUNK, np.int64)
-
-    def _counts(self, block: int, pieces: list[Piece], buffers: Buffers, check: bool) -> Longs:
+    def _tiles_of_bins(self, block: int) -> Longs:
+        """Where each of the kernels' bins is among the tiles from this block."""
         grid = self.places.grid
-        counts = np.zeros((grid.places // grid.stripe, grid.slots), np.int64)
+        targets = np.arange(grid.places // grid.block)
+        forward = (block >> grid.stripe_bits) * grid.slots
+        return np.append(forward, targets + (targets >> grid.stripe_bits) + 1)
+
+    def _locating(self, block: int, piece: Piece, rows: Rows) -> _Locating:
+        grid = self.places.grid
+        start = block * grid.block
+        facts = np.array([piece.first_row, start, start + grid.block - 1, grid.block_bits, grid.core_places])
+        sources, found = np.empty((2, _CHUNK + _SPILL), np.int32)
+        return rows.offsets, piece.first_edge, rows.columns, self.places.words, facts.astype(np.int32), sources, found
+
+    def _counts(self, block: int, pieces: list[Piece], check: bool) -> Longs:
+        grid, tiles = self.places.grid, self._tiles_of_bins(block)
+        by_bin = np.zeros(len(tiles), np.int64)
         for piece in pieces:
             with self._out_links.rows(piece, check) as rows:
-                _count(*self._locating(block, piece, rows, buffers), counts)
+                _count(*self._locating(block, piece, rows), by_bin)
+        counts = np.zeros((grid.places // grid.stripe, grid.slots), np.int64)
+        counts.put(tiles, by_bin)
         return counts
 
-    def _count_block(self, block: int, buffers: Buffers) -> tuple[list[Piece], Longs]:
+    def _count_block(self, block: int, _: Buffers) -> tuple[list[Piece], Longs]:
         pieces = self._pieces(block)
-        return pieces, self._counts(block, pieces, buffers, check=True)
+        return pieces, self._counts(block, pieces, check=True)
 
     def _dealt(self, block: int, pieces: list[Piece], counts: Longs, buffers: Buffers) -> dict[str, NDArray[Any]]:
-        cursors, total = np.cumsum(counts) - counts, int(counts.sum())
+        cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], int(counts.sum())
         edges = buffers.get("edges", total, np.int32)
         dealt_shares = NO_WEIGHTS if self._out_weights is None else buffers.get("dealt shares", total, np.float64)
         for piece in pieces:
             with self._out_links.rows(piece, check=False) as rows:
                 shares = NO_WEIGHTS if self._out_weights is None else self._out_weights.shares(piece, rows, buffers)
-                _deal(*self._locating(block, piece, rows, buffers), shares, cursors, edges, dealt_shares)
+                _deal(*self._locating(block, piece, rows), shares, cursors, edges, dealt_shares)
         return {"tile_edges": edges} | ({} if self._out_weights is None else {"tile_shares": dealt_shares})
 
     def _deal_block(self, to: Mapping[str, Destination], block: int, buffers: Buffers) -> int:
@@ -165,7 +202,7 @@ class Tiling:
         sizes = np.array([piece.stop_edge - piece.first_edge for piece in pieces], np.int64)
         groups = [pieces[start:stop] for start, stop in spans_within(sizes, self._capacity)]
         for group in groups:
-            counts = self._counts(block, group, buffers, check=False).ravel() if len(groups) > 1 else ends - offsets
+            counts = self._counts(block, group, check=False).ravel() if len(groups) > 1 else ends - offsets
             for name, values in self._dealt(block, group, counts, buffers).items():
                 for start, stop, offset in _runs(counts, offsets):
                     to[name].write(offset, values[start:stop])
