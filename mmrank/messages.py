@@ -6,10 +6,11 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import datetime
 
 from mmrank.errors import InputError, InputWarning
+from mmrank.records import dataclass
 
 log = logging.getLogger("mmrank")
 log.addHandler(logging.NullHandler())

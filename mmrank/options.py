@@ -5,11 +5,12 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar, get_args
 
 from mmrank.errors import UsageError
+from mmrank.records import dataclass
 
 PathName = str | os.PathLike[str]
 NodeId = int | str

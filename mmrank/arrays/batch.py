@@ -1,7 +1,6 @@
 """What readers hand to the builder."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from mmrank.arrays import integers
 from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Floats, Longs, kernel
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 

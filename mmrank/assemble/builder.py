@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from mmrank.assemble.spool import Spool
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import InputOptions
+from mmrank.records import dataclass
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads

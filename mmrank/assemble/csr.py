@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from mmrank.assemble.sorter import KeyRange, Loader, SortedRun, Sorter, Transpos
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.errors import InputError
 from mmrank.options import InputOptions
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.mapped import MappedArray

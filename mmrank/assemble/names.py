@@ -6,7 +6,6 @@ generation of codes starts. Merging the runs gives the final order, and for each
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from mmrank.assemble.lookout import Lookout
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
+from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Mapper, spans, zeros

@@ -5,7 +5,6 @@ ranges, each sorted in turn, so a row or even one repeated edge may be larger th
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -19,6 +18,7 @@ from mmrank.assemble.row_sort import grouped_by_row, rows_of, sorted_edges
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.matrix import NO_WEIGHTS

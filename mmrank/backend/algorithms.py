@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -13,6 +12,7 @@ from mmrank import api
 from mmrank.errors import ConvergenceError
 from mmrank.jobs.starts import Prepared
 from mmrank.native import Floats, Longs
+from mmrank.records import dataclass
 
 _Amounts = Mapping[Hashable, float] | None
 # Our rounds for each of NetworkX's iterations. ARPACK's are restarts of up to 20, and our tolerance is tighter.

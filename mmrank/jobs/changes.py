@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from mmrank.options import InputOptions, flag
 from mmrank.read.changes import ChangeInput, Conversion
 from mmrank.read.meaning.columns import MissingColumnError
 from mmrank.read.sides import Sides, mark_of
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import thread_pool
 from mmrank.store.ids import TextColumn

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from mmrank.rank.order import best
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.scores import read_ranking
+from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -22,6 +22,7 @@ from mmrank.rank.order import best_except, certain_places
 from mmrank.rank.personalised import SideBySide
 from mmrank.rank.solution import Solution
 from mmrank.rank.walk import Walk
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.reader import Store

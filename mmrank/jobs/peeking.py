@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, field, replace
 from itertools import islice
 from typing import Any
 
@@ -20,6 +20,7 @@ from mmrank.read.meaning.findings import Extent
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.reader import Input
 from mmrank.read.series import Series
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import scratch_parent
 

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from mmrank.output.sheet import as_list, named
 from mmrank.rank.order import best, certain_places
 from mmrank.rank.similarity import ranks_of
 from mmrank.rank.solution import Solution
+from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from mmrank.jobs.conversion import counts_of, refuse_shrinking
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import MOST_REMARKS, Remarks, counted, log, now, quoted, size_text
 from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder
 from mmrank.store.manifest import Manifest

@@ -1,7 +1,6 @@
 """Writes a store's edges in a form that other tools read, and that `convert` reads back."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -18,6 +17,7 @@ from mmrank.output.destination import writing
 from mmrank.output.packing import extension_of
 from mmrank.output.sheet import Column, Columns, node_kinds
 from mmrank.output.writer import require_no_terminal, require_plain_name, warn_of_a_false_name
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.store.ids import IntegerIds, TextColumn

@@ -7,13 +7,12 @@ If a step would add the residuals r to the estimate, then the correction e that 
 where m is what the dangling mass gains, since all scores add up to 1. From an estimate of zero, r is the teleport.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmrank.rank.anderson import Anderson
 from mmrank.rank.solution import Progress
 from mmrank.rank.walk import Walk
+from mmrank.records import dataclass
 from mmrank.sweep import correction, estimate
 from mmrank.sweep.correction import Correction, Measures
 from mmrank.sweep.estimate import Estimate

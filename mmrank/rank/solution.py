@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from mmrank.native import Floats, Longs
+from mmrank.records import dataclass
 from mmrank.sweep.scores import Scores, in_memory
 
 

@@ -1,8 +1,7 @@
 """The rules of PageRank's random walk."""
 
-from dataclasses import dataclass
-
 from mmrank.options import Dangling
+from mmrank.records import dataclass
 from mmrank.sweep.sweeper import Jumps, Seeds
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from mmrank.read.meaning.judge import Judge
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.text import edges
 from mmrank.read.text.opening import open_text
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 _TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"

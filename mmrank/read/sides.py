@@ -1,12 +1,13 @@
 """Keeps the two kinds of node in a bipartite graph apart, by putting their column's name before each id."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
+from mmrank.records import dataclass
 
 
 @dataclass(frozen=True)

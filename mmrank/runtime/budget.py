@@ -7,12 +7,13 @@ may depend on the number of threads.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 from mmrank.errors import ResourceError
 from mmrank.messages import progress_bar, size_text
 from mmrank.options import Resources, parse_size
+from mmrank.records import dataclass
 from mmrank.runtime import system
 
 MIB = 1 << 20

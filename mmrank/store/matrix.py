@@ -4,12 +4,12 @@ import sys
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Ints, Longs
+from mmrank.records import dataclass
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray

@@ -6,12 +6,12 @@ the core and of the rest.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from mmrank.native import Longs, helper, kernel
 from mmrank.native.primitives import count_ones, trailing_zeros
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Sizes
 from mmrank.runtime.parallel import Mapper, spans, zeros
 from mmrank.store.matrix import Matrix

@@ -9,11 +9,11 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from mmrank.errors import BusyError, UsageError
 from mmrank.messages import log, quoted
+from mmrank.records import dataclass
 from mmrank.runtime import scratch, system
 from mmrank.runtime.locks import Lock, claim_of
 from mmrank.store.manifest import LARGEST_MANIFEST, MANIFEST

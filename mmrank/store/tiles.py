@@ -7,13 +7,13 @@ later place in their own block, have a tile to themselves. docs/store.md has the
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats, Longs, Shorts, helper
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged

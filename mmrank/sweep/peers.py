@@ -5,7 +5,7 @@ sends every other the entries of the vector that the other's edges read, and no 
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Bytes, Floats, Ints, Longs, Shorts, helper, kernel_for
 from mmrank.native.primitives import trailing_zeros
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
 from mmrank.store.tiles import SOURCE, TARGET, target_block

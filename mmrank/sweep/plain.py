@@ -1,8 +1,7 @@
 """PageRank's textbook step, on a score for each node."""
 
-from dataclasses import dataclass
-
 from mmrank.native import Floats, kernel_for
+from mmrank.records import dataclass
 from mmrank.sweep.rows import RUN, Multiply
 from mmrank.sweep.sweeper import Jumps, Sweeper
 from mmrank.sweep.vectors import sliced

@@ -1,10 +1,9 @@
 """Products with the matrix of weights and with its transpose, on vectors in the order of the places."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmrank.native import Floats
+from mmrank.records import dataclass
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray

@@ -1,11 +1,10 @@
 """Sweeps over the rows of a CSR matrix, for the steps that must be a textbook's to the last bit."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
 from mmrank.native.primitives import prefetch
+from mmrank.records import dataclass
 from mmrank.store.matrix import Matrix
 from mmrank.sweep.graph import Part, Side, SweptGraph
 from mmrank.sweep.sweeper import Reads, Seeds, Vector

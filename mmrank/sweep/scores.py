@@ -1,11 +1,11 @@
 """A finished vector, which is in memory or, if a cluster made it, in a scratch file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from mmrank.native import Floats, Longs
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import zeros
 from mmrank.store.mapped import MappedArray
 

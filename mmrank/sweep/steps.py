@@ -1,10 +1,9 @@
 """The steps that sweep the tiles. Their vectors have a value for each place, or for each place in the core."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmrank.native import Floats, Singles
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import spans
 from mmrank.store.places import MOST_STRIPE_BITS, Places
 from mmrank.sweep import tile_kernels as kernels

@@ -9,13 +9,13 @@ only its own stripes of the first kind. So all work on such a vector goes throug
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats, Longs
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Mapper, shared_threads, zeros
 from mmrank.store.reader import Store

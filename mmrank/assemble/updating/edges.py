@@ -1,7 +1,6 @@
 """Merges sorted changes into one of a store's matrices, in a single pass. Keys are of the union's indices."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.updating.nodes import Union
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
 from mmrank.native.primitives import prefetch
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.mapped import MappedArray

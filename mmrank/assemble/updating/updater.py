@@ -1,6 +1,6 @@
 """Writes the store that an old one and its changes make together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from mmrank.assemble.updating.edges import Merger, Tally, spooled
 from mmrank.assemble.updating.nodes import SAME, Union
 from mmrank.errors import InputError
 from mmrank.native import Ints
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads, zeros
 from mmrank.store.manifest import Manifest

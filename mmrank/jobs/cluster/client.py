@@ -5,7 +5,7 @@ If a worker is lost, the others begin again. The bytes do not depend on who has 
 
 import os
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from mmrank.messages import counted, log
 from mmrank.native import Floats, Longs
 from mmrank.options import HitsOptions, PageRankOptions, SolverOptions
 from mmrank.rank.solution import Solution
+from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans

@@ -10,7 +10,7 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from mmrank.native import Floats, Longs, cache
 from mmrank.options import Resources, SolverOptions
 from mmrank.rank.order import best
 from mmrank.rank.solution import Solution
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget, Sizes
 from mmrank.runtime.parallel import shared_threads
 from mmrank.store.reader import Store, open_store, reversed_store

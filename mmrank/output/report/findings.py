@@ -1,9 +1,9 @@
 """What a report shows, with no trace of how it looks."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from mmrank.output.plots import Curves
+from mmrank.records import dataclass
 
 RANKINGS = ("pagerank", "authority", "hub", "indegree")
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from mmrank.read.files import folders
 from mmrank.read.files.compression import damage_as_bad_input, seekable, too_deep, unpacked
 from mmrank.read.files.signatures import refuse_zip_documents
 from mmrank.read.files.sources import Partitions, Source, Stream
+from mmrank.records import dataclass
 
 if TYPE_CHECKING:
     from zipfile import ZipFile

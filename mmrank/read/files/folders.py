@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -11,6 +11,7 @@ from mmrank.errors import InputError, UsageError
 from mmrank.messages import listed
 from mmrank.options import PathName
 from mmrank.read.files.sources import Partitions, Source, source_of
+from mmrank.records import dataclass
 
 _HIDDEN = re.compile(r"[._].*|thumbs\.db|desktop\.ini|.*\.(crc|md5|sha\d*)", re.IGNORECASE)
 _PROSE = re.compile(r"(readme|licen[cs]e)(\..*)?|manifest|.*\.md", re.IGNORECASE)

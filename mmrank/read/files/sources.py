@@ -6,12 +6,12 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mmrank.errors import InputError
 from mmrank.options import PathName
+from mmrank.records import dataclass
 
 Partitions = Sequence[tuple[str, str]]
 

@@ -6,7 +6,6 @@ runs of consecutive targets; and the gaps between the remaining ones. See Boldi 
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from mmrank.read.files.sources import Source, Stream
 from mmrank.read.meaning.checks import CheckedRows
 from mmrank.read.meaning.declared import Claim
 from mmrank.read.meaning.reading import Reading
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers, spans, zeros
 
 NAMES = ("bvgraph",)

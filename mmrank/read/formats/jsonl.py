@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, cast
 
@@ -24,6 +24,7 @@ from mmrank.read.text import preamble
 from mmrank.read.text.blocks import Block, parsed_lines
 from mmrank.read.text.delimited import in_utf8
 from mmrank.read.text.opening import Text
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 NAMES = ("jsonl",)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from mmrank.read.text import fields, preamble
 from mmrank.read.text.dialect import Dialect
 from mmrank.read.text.lists import ListReader, Words
 from mmrank.read.text.opening import Text
+from mmrank.records import dataclass
 
 NAMES = ("metis",)
 _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from mmrank.read.files.sources import Stream
 from mmrank.read.formats import typed
 from mmrank.read.meaning.declared import Claim, require_square
 from mmrank.read.meaning.reading import Reading
+from mmrank.records import dataclass
 
 if TYPE_CHECKING:
     from zipfile import ZipFile

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from mmrank.read.text.blocks import Block, parsed_lines
 from mmrank.read.text.delimited import in_utf8
 from mmrank.read.text.fields import BLANKS, QUOTE, ends_line, next_line, skip_blanks
 from mmrank.read.text.opening import Text
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 NAMES = ("ntriples",)

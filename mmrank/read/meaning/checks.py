@@ -1,7 +1,7 @@
 """Sifts a block's rows: drops those that are filtered out, and records those that are bad."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from mmrank.messages import quoted, size_text
 from mmrank.native import Floats
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.strays import Strays, strays_in
+from mmrank.records import dataclass
 
 Mask = NDArray[np.bool_]
 EXAMPLES = 3

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
@@ -12,6 +11,7 @@ from mmrank.messages import quoted
 from mmrank.options import Column, InputOptions, flag
 from mmrank.read.files.sources import Partitions
 from mmrank.read.meaning.description import Content, Description
+from mmrank.records import dataclass
 
 # Best first: a crawler's "Target" next to "Destination" is the link's window.
 _USUAL_PAIRS = (

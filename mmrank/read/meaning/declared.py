@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmrank.errors import InputError
@@ -10,6 +9,7 @@ from mmrank.limits import MAX_NODES
 from mmrank.messages import Remarks, counted
 from mmrank.options import InputOptions
 from mmrank.read.meaning.findings import Extent
+from mmrank.records import dataclass
 
 _SNAP = re.compile(r"#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+([a-z]+)\W*")

@@ -1,10 +1,10 @@
 """What every kind of table says of itself, so that one judge can give its columns their roles."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from mmrank.read.files.sources import Partitions
+from mmrank.records import dataclass
 
 # A table of nodes declares ids; one of seeds gives them weights too, as a saved ranking does. One of sets is
 # of seeds, each after the name of its set.

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
 
@@ -13,6 +12,7 @@ from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import SAMPLE_ROWS, Description
 from mmrank.read.meaning.evidence import MEASUREMENTS, Evidence, is_number
+from mmrank.records import dataclass
 
 _ARROWS = {"->", "-->", "=>", "--", "→"}
 _TRUTHS = {"": "0", "false": "0", "true": "1"}

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Literal
+
+from mmrank.records import dataclass
 
 Kind = Literal["nothing", "integers", "fractions", "dates", "true or false", "names", "integers and names"]
 # Two ends are seldom of these kinds, though ids such as arXiv's 0704.0001 look like one.

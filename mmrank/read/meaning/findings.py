@@ -1,12 +1,13 @@
 """What reading found out, guessed and left out, and how it is said."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.read.meaning.checks import EXAMPLES, CheckedRows
 from mmrank.read.meaning.strays import Strays
+from mmrank.records import dataclass
 
 
 @dataclass

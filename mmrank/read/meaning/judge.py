@@ -6,7 +6,7 @@ rows. A sorted file's may show nothing, so the second look is at all the edges.
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cache
 from itertools import chain, islice
 
@@ -19,6 +19,7 @@ from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import Content, Description
 from mmrank.read.meaning.doubts import Case
 from mmrank.read.meaning.evidence import MEASUREMENTS, TELLING_ROWS, Evidence
+from mmrank.records import dataclass
 
 # The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
 _LEAST_SHARED = 0.01

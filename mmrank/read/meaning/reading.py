@@ -1,7 +1,7 @@
 """One file on its way in: what every format's reader is given, and what it leaves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from mmrank.arrays.batch import NameFinder
@@ -12,6 +12,7 @@ from mmrank.read.meaning.declared import Claim
 from mmrank.read.meaning.description import Content, Description
 from mmrank.read.meaning.findings import Findings
 from mmrank.read.meaning.judge import Judge
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 

@@ -1,7 +1,6 @@
 """Parses blocks of delimited rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -18,6 +17,7 @@ from mmrank.read.text.blocks import Block, block_of, blocks
 from mmrank.read.text.dialect import SEMICOLON, Split
 from mmrank.read.text.layout import Layout
 from mmrank.read.text.pairs import integer_pairs
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from mmrank.read.meaning.evidence import is_integer, is_number
 from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of
 from mmrank.read.text.fields import BLANKS, NO_DELIMITER, TAB
+from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 _COMMA, SEMICOLON, _BAR = b",;|"

@@ -1,7 +1,6 @@
 """What the rows of a delimited file are like, guessed from a sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from mmrank.messages import counted, quoted
 from mmrank.read.meaning.columns import Roles
@@ -12,6 +11,7 @@ from mmrank.read.text import header as headers
 from mmrank.read.text.dialect import Dialect, Row, even_cells, unmarked, usual_width
 from mmrank.read.text.fields import BLANKS
 from mmrank.read.text.header import Top
+from mmrank.records import dataclass
 
 _ANY_WIDTH = 2**31 - 1
 

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -25,6 +25,7 @@ from mmrank.read.meaning.evidence import is_integer
 from mmrank.read.meaning.findings import Findings
 from mmrank.read.text import fields, preamble
 from mmrank.read.text.dialect import Dialect
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 
