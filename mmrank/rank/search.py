@@ -29,6 +29,8 @@ _CLEAR_OF_THE_NOISE = 3e-5
 _NEAR_THE_NOISE = 1e-4
 # A method has this many sweeps to gain half the digits that plain steps are sure to.
 _PATIENCE = 12
+# Near a damping of 1, mixing stalls for longer and still wins. So it also gets this share of 1 / (1 - d) sweeps.
+_PATIENCE_NEAR_ONE = 0.5
 # Mixing and a plain step leave about half the change that the last sweep measured, or less when sweeps gain quickly.
 _MOST_CHANGE_LEFT = 0.5
 # A proof that fails costs more than a sweep too many.
@@ -111,7 +113,7 @@ class Search:
         measures = self._relax(x.residuals, teleported, self._mass_gain)
         shortfall = missing_mass - measures.mass - self._mass_gain
         self._mass_gains = np.append(self._mass_gain + self._feedback * shortfall, self._mass_gains[:-1])
-        weights = self._anderson.weights(measures.products)
+        weights = self._anderson.weights(measures.products, measures.change, shortfall)
         self._vectors.mix(weights)
         self._mass_gain = float(weights @ self._mass_gains[: len(weights)])
         self._size = measures.size + measures.change
@@ -121,6 +123,9 @@ class Search:
         self.method = self.method.simpler()
         self._anderson = Anderson(self.method.depth)
         self._feedback = self._feedback if self.method.gauss_seidel else 1.0
+
+    def _is_slow(self, sweeps: int, since: int) -> bool:
+        return bool(self._progress.gain(sweeps, since) > self._walk.damping ** (sweeps / 2))
 
     def run(self, x: Estimate, missing_mass: float, target: float, last_iteration: int) -> bool:
         """Sweep until the error is likely to be at most `target`, and return True; or until float32 can do no more.
@@ -137,9 +142,10 @@ class Search:
             is_within_reach = target * (1 - damping) / damping > _FLOAT32_NOISE * measures.size
             if measures.change <= (_FLOAT32_NOISE if is_within_reach else _CLEAR_OF_THE_NOISE) * measures.size:
                 return False
-            if progress.gain(_PATIENCE, since) > damping ** (_PATIENCE / 2):
-                if self.method.is_plain or measures.change <= _NEAR_THE_NOISE * measures.size:
-                    return False
+            is_last_resort = self.method.is_plain or measures.change <= _NEAR_THE_NOISE * measures.size
+            if self._is_slow(_PATIENCE, since) and is_last_resort:
+                return False
+            if self._is_slow(max(_PATIENCE, int(_PATIENCE_NEAR_ONE / (1 - damping))), since):
                 self._simplify()
                 since = len(progress)
         return True
