@@ -12,6 +12,7 @@ import numpy as np
 from mmrank.native import Floats
 from mmrank.options import HitsOptions
 from mmrank.rank.solution import Progress, Solution
+from mmrank.records import dataclass
 from mmrank.sweep import vectors
 from mmrank.sweep.products import Products
 from mmrank.sweep.scores import Scores
@@ -27,6 +28,8 @@ _FRUITLESS_ROUNDS = 20
 _NEAR_THE_FLOOR = 1000 * _ROUNDING
 # Nearer to rounding errors than this, Lanczos finds copies of the top eigenvalue that are not there.
 _NO_GHOSTS = 1e-11
+# On real and generated graphs, the last plain round leaves 1 to 2.5 times the change that the round before foretells.
+_CAUTION = 1.5
 # A distance from the limit of so many tolerances is more than a user would allow for.
 FAR = 100
 # After so few rounds the second eigenvalue has had no chance to show, and a short probe costs little.
@@ -37,10 +40,14 @@ _LONG_PROBE = 4 * _LARGEST_BASIS
 
 
 class _Lanczos:
-    """Grows a basis of hub vectors, in which A A^T is tridiagonal. They are left unnormalised, which saves a pass."""
+    """Grows a basis of hub vectors, in which A A^T is tridiagonal. They are left unnormalised, which saves a pass.
 
-    def __init__(self, products: Products, basis: list[Vector], authority: Vector) -> None:
+    `even` is the score of every hub in the first, or 0 if they differ.
+    """
+
+    def __init__(self, products: Products, basis: list[Vector], authority: Vector, even: float) -> None:
         self._products = products
+        self._even = even
         self._basis = basis
         self._authority = authority
         first = vectors.sums_of(products.sweeper.by_place, basis[0])
@@ -59,14 +66,18 @@ class _Lanczos:
         if last + 1 == len(basis):
             basis.append(products.new_sources())
         new = basis[last + 1]
-        products.forward(basis[last], self._authority, spare=new)
+        if self._even and not last:
+            products.forward_from_even(basis[0], self._even, self._authority, spare=new)
+        else:
+            products.forward(basis[last], self._authority, spare=new)
         products.backward(self._authority, new)
         along_last = vectors.sums_of(places, self._authority).squares / lengths[last] ** 2
         self._diagonal.append(along_last)
-        sums = vectors.blend(places, 1 / lengths[last], new, -along_last / lengths[last], basis[last], new)
+        amounts, terms = [1 / lengths[last], -along_last / lengths[last]], [new, basis[last]]
         if last:
-            sums = vectors.blend(places, 1, new, -lengths[last] / lengths[last - 1], basis[last - 1], new)
-        return sums
+            amounts.append(-lengths[last] / lengths[last - 1])
+            terms.append(basis[last - 1])
+        return vectors.combine(places, amounts, terms, out=new)
 
     def take_a_round(self) -> float:
         """Returns the L1 change that a plain round would make to the best hubs in the span before this round."""
@@ -87,37 +98,43 @@ class _Lanczos:
 
     def put_the_best_first(self) -> None:
         places, hub = self._products.sweeper.by_place, self._basis[0]
-        for at in range(1, len(self._amounts)):
-            vectors.blend(places, self._amounts[0] if at == 1 else 1, hub, self._amounts[at], self._basis[at], hub)
+        vectors.combine(places, self._amounts.tolist(), self._basis[: len(self._amounts)], out=hub)
         vectors.clear_negatives(places, hub)
         vectors.rescale(places, hub, "sum")
 
 
 def _likely_change(progress: Progress, since: int) -> float:
-    """The plain round that follows gains about as much as the last round did. This allows for half that, or less."""
+    """The plain round that follows gains about as much as the last round did."""
     gain = progress.gain(1, since) if len(progress) > since + 1 else 1
-    return progress.errors[-1] * min(2 * gain + 0.03, 1)
+    return progress.errors[-1] * min(_CAUTION * gain, 1)
 
 
-def _accelerate(
-    products: Products, basis: list[Vector], authority: Vector, target: float, last: int, progress: Progress, held: int
-) -> float:
-    """Improve the hubs in `basis[0]` until they seem to meet `target`, or until iteration `last`.
+@dataclass
+class _Accelerator:
+    """Runs Lanczos iteration in as much memory as there is. `held` is the bytes of all vectors but its basis."""
 
-    `held` is the bytes of all vectors but the basis. Returns the greatest ratio of eigenvalues that was seen.
-    """
-    largest, ratio = min(_LARGEST_BASIS, _room_for(products, basis[0], held)), 0.0
-    # With only two vectors, Lanczos would be no better than plain rounds.
-    while (size := min(largest, last - len(progress) + 1)) > 2:
-        lanczos, since, is_met = _Lanczos(products, basis, authority), len(progress), False
-        while not is_met and len(progress) - since < size - 1:
-            progress.add(lanczos.take_a_round())
-            is_met = _likely_change(progress, since) <= target
-        lanczos.put_the_best_first()
-        ratio = max(ratio, lanczos.ratio)
-        if is_met:
-            break
-    return ratio
+    products: Products
+    authority: Vector
+    held: int
+    progress: Progress
+    # As for `_Lanczos`, until the hubs first change.
+    even: float = 0.0
+    # The greatest ratio of eigenvalues that was seen.
+    ratio: float = 0.0
+
+    def improve(self, basis: list[Vector], target: float, last: int) -> None:
+        """Improve the hubs in `basis[0]` until they seem to meet `target`, or until iteration `last`."""
+        progress, largest = self.progress, min(_LARGEST_BASIS, _room_for(self.products, basis[0], self.held))
+        is_met = False
+        # With only two vectors, Lanczos would be no better than plain rounds.
+        while not is_met and (size := min(largest, last - len(progress) + 1)) > 2:
+            lanczos, since = _Lanczos(self.products, basis, self.authority, self.even), len(progress)
+            while not is_met and len(progress) - since < size - 1:
+                progress.add(lanczos.take_a_round())
+                is_met = _likely_change(progress, since) <= target
+            lanczos.put_the_best_first()
+            self.ratio, self.even = max(self.ratio, lanczos.ratio), 0.0
+        self.even = 0.0
 
 
 def _room_for(products: Products, vector: Vector, held: int) -> int:
@@ -137,7 +154,7 @@ def _distance_from_the_limit(products: Products, solution: Solution, spare: Vect
         return by_the_gap
     vectors.blend(places, 1, hub, 0, hub, spare)
     rounds = _LONG_PROBE if is_small else _LARGEST_BASIS if is_doubtful else _SHORT_PROBE
-    _accelerate(products, [spare], products.new_targets(), _ROUNDING, rounds, Progress(), held)
+    _Accelerator(products, products.new_targets(), held, Progress()).improve([spare], _ROUNDING, rounds)
     return vectors.distance(places, spare, hub, "l1")
 
 
@@ -146,16 +163,14 @@ def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solu
     places = products.sweeper.by_place
     hub, next_hub, authority = products.new_sources(), products.new_sources(), products.new_targets()
     # Nodes with no out-weight add nothing to the first authorities. Leaving them out keeps their scores exactly 0.
-    products.mark_linking(hub)
-    vectors.rescale(places, hub, "sum")
-    target, plain_rounds, ratio, last = options.tol, Progress(), 0.0, options.max_iterations - 1
+    accelerator = _Accelerator(products, authority, authority.nbytes, progress, even=products.spread_evenly(hub))
+    target, plain_rounds, is_near_miss = options.tol, Progress(), False
     while True:
-        seen = _accelerate(
-            products, [hub, next_hub], authority, max(target, _ROUNDING), last, progress, authority.nbytes
-        )
+        if not is_near_miss:
+            accelerator.improve([hub, next_hub], max(target, _ROUNDING), last=options.max_iterations - 1)
         lanczos_has_run = len(progress) > len(plain_rounds)
         # Plain rounds alone show the ratio of the eigenvalues as the rate at which they converge.
-        ratio = max(ratio, seen) if lanczos_has_run else plain_rounds.gain(1)
+        ratio = accelerator.ratio if lanczos_has_run else plain_rounds.gain(1)
         products.forward(hub, authority, spare=next_hub)
         vectors.rescale(places, authority, "sum")
         products.backward(authority, next_hub)
@@ -170,6 +185,8 @@ def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solu
                 solution.distance = _distance_from_the_limit(products, solution, next_hub, ratio, options.tol)
             return solution
         hub, next_hub = next_hub, hub
+        # One plain round may then do, where Lanczos would take at least two.
+        is_near_miss = not is_near_miss and 0 < error * ratio <= options.tol
         target *= min(0.5, options.tol / error)
 
 

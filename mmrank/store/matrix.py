@@ -119,6 +119,12 @@ class Matrix:
             with self.rows(piece):
                 pass
 
+    def degrees_of(self, rows: Longs, size: int) -> Longs:
+        """The lengths of some ascending rows."""
+        degrees: Longs = self.offsets.take_ascending(rows + 1, size) - self.offsets.take_ascending(rows, size)
+        self._require_offsets(degrees.min(initial=0) >= 0)
+        return degrees
+
     def all_degrees(self, into: Floats, size: int) -> None:
         for piece in self.pieces(size):
             with self.checked_offsets(piece.first_row, piece.stop_row) as offsets:

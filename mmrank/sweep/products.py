@@ -27,11 +27,17 @@ class Products:
     def new_targets(self) -> Vector:
         return self.sweeper.new_vector(self.sweeper.graph.places().grid.places)
 
-    def mark_linking(self, sources: Vector) -> None:
-        """Set a vector to 1 where there is some out-weight, and to 0 elsewhere."""
+    def spread_evenly(self, sources: Vector) -> float:
+        """Share 1 among the sources that have some out-weight, and return what each gets."""
         divisors = self.sweeper.graph.find_divisors()
-        for start, stop in self.sweeper.own([(0, len(sources))]):
-            np.sign(divisors[start:stop], out=sources[start:stop])
+        stripes = self.sweeper.graph.places().grid.stripes(core_only=True)
+        each = 1 / sum(self.sweeper.collect(lambda stripe: np.count_nonzero(divisors[slice(*stripe)]), stripes))
+
+        def fill(stripe: Part) -> None:
+            np.multiply(divisors[slice(*stripe)] > 0, each, out=sources[slice(*stripe)])
+
+        self.sweeper.each(fill, stripes)
+        return float(each)
 
     def _times_totals(self, sources: Vector, out: Vector) -> Vector:
         """The vector times each source's total: in `out` if there are weights, and otherwise as it is."""
@@ -54,6 +60,19 @@ class Products:
     def forward(self, sources: Vector, targets: Vector, spare: Vector) -> None:
         """targets = A^T sources. `spare` is a vector of sources that may be written over."""
         self.sweeper.sweep(ToTargets(), self._times_totals(sources, spare), targets)
+
+    def forward_from_even(self, sources: Vector, each: float, targets: Vector, spare: Vector) -> None:
+        """`forward`, for sources that have `each` wherever there is some out-weight. In-degrees can spare its sweep."""
+        graph = self.sweeper.graph
+        if graph.store.weighted:
+            self.forward(sources, targets, spare)
+            return
+
+        def fill(stripe: Part) -> None:
+            for at, nodes in graph.places().blocks(*stripe):
+                np.multiply(graph.store.in_links.degrees_of(nodes, graph.budget.sizes.piece), each, out=targets[at])
+
+        self.sweeper.each(fill, graph.places().grid.stripes())
 
     def backward(self, targets: Vector, sources: Vector) -> None:
         """sources = A targets."""

@@ -1,7 +1,7 @@
 """Work on whole vectors, fused into few passes and spread over threads in slices of a fixed size."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +63,19 @@ def blend(slicer: Slicer, a: float, x: Floats, b: float, y: Floats, out: Floats 
     """The sums of `a * x + b * y`, which is also stored if there is an `out`."""
     found = sliced(slicer, len(x), 3, lambda at, sums: _blend(a, x[at], b, y[at], out[at], np.empty(_CHUNK), sums))
     return Sums(*found.tolist())
+
+
+def combine(slicer: Slicer, amounts: Sequence[float], terms: Sequence[Floats], out: Floats) -> Sums:
+    """As `blend`, for two terms or more. `out` may be the first, and each slice of it stays in the cache."""
+
+    def add_terms(at: slice, sums: Floats) -> None:
+        amount, so_far, chunk = amounts[0], terms[0], np.empty(_CHUNK)
+        for next_amount, term in zip(amounts[1:], terms[1:], strict=True):
+            sums.fill(0)
+            _blend(amount, so_far[at], next_amount, term[at], out[at], chunk, sums)
+            amount, so_far = 1, out
+
+    return Sums(*sliced(slicer, len(out), 3, add_terms).tolist())
 
 
 def sums_of(slicer: Slicer, x: Floats) -> Sums:

@@ -5,6 +5,7 @@ from support import AWKWARD, random_edges, with_weights
 
 import mmrank
 from mmrank.runtime.budget import Budget
+from mmrank.sweep.products import Products
 
 
 def check(rows, **options):
@@ -85,3 +86,17 @@ def test_tiles_full_enough_to_be_taken_in_four_parts():
     rows = [*random_edges(3, 400, 90_000), *((399, i) for i in rng.permutation(400).tolist())]
     both = mmrank.hits(mmrank.convert(rows), tol=1e-13)
     assert abs(both.hub.scores - reference.hits(reference.dense(rows))[1]).sum() < 1e-11
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_in_degrees_stand_for_the_first_sweep(name, any_buffers, monkeypatch):
+    graph = mmrank.convert(AWKWARD[name])
+
+    def after_two_rounds():
+        return mmrank.hits(graph, max_iterations=3, allow_unconverged=True).hub.scores
+
+    spared = after_two_rounds()
+    monkeypatch.setattr(
+        Products, "forward_from_even", lambda self, hubs, _, *rest, **named: self.forward(hubs, *rest, **named)
+    )
+    assert spared == pytest.approx(after_two_rounds(), abs=1e-12)
