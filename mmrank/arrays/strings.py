@@ -11,6 +11,9 @@ from mmrank.native.primitives import load_word, prefetch, store_word, swap_bytes
 from mmrank.records import dataclass
 from mmrank.runtime.parallel import zeros
 
+# About as many reads as a core can wait for at once.
+_AHEAD = 8
+
 
 @helper
 def word_of(data: Bytes, at: int, stop: int) -> int:
@@ -59,8 +62,8 @@ def copy_bytes(source: Bytes, at: int, stop: int, target: Bytes, to: int) -> Non
 def copy_overlaps(window: Bytes, first: int, starts: Longs, stops: Longs, target: Bytes, offsets: Longs) -> None:
     """Copy whatever part of each string lies in `window`, which holds the bytes from `first` on."""
     for i in range(len(starts)):
-        if i + 8 < len(starts):
-            prefetch(window, starts[i + 8] - first)
+        if i + _AHEAD < len(starts):
+            prefetch(window, starts[i + _AHEAD] - first)
         start, stop = max(starts[i], first), min(stops[i], first + len(window))
         copy_bytes(window, start - first, stop - first, target, offsets[i] + start - starts[i])
 
@@ -73,6 +76,20 @@ def _compare_each(
         j = min(i, len(other_starts) - 1)
         difference = compare(data, starts[i], stops[i], other, other_starts[j], other_stops[j])
         signs[i] = (difference > 0) - (difference < 0)
+
+
+@helper
+def _fill_keys(
+    data: Bytes, starts: Longs, stops: Longs, members: Longs, keys: Longs, start: int, stop: int, depth: int
+) -> None:
+    """Members lie all over memory, so each is asked for early: first where it is, and then its bytes."""
+    last = len(members) - 1
+    for i in range(start, stop):
+        later, sooner = members[min(i + 2 * _AHEAD, last)], members[min(i + _AHEAD, last)]
+        prefetch(starts, later)
+        prefetch(stops, later)
+        prefetch(data, starts[sooner] + depth)
+        keys[i] = sort_key(data, starts[members[i]] + depth, stops[members[i]])
 
 
 @kernel
@@ -91,18 +108,18 @@ def _sort(
     """Sort by seven bytes, then each run of equal keys by the next seven."""
     for i in range(len(order)):
         members[i] = i
+    _fill_keys(data, starts, stops, members, keys, 0, len(order), 0)
     stack[0], stack[1], stack[2], top = 0, len(order), 0, 3
     while top:
         top -= 3
         start, stop, depth = stack[top], stack[top + 1], stack[top + 2]
-        for i in range(start, stop):
-            keys[i] = sort_key(data, starts[members[i]] + depth, stops[members[i]])
         if sort_range(keys, members, spare, spare_members, counts, start, stop):
             for i in range(start, stop):
                 keys[i], members[i] = spare[i], spare_members[i]
         for i in range(start + 1, stop + 1):
             if i == stop or keys[i] != keys[start]:
                 if i - start > 1 and keys[start] & 15 == 8:
+                    _fill_keys(data, starts, stops, members, keys, start, i, depth + 7)
                     stack[top], stack[top + 1], stack[top + 2] = start, i, depth + 7
                     top += 3
                 start = i
