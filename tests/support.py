@@ -146,3 +146,12 @@ def import_every_module():
 def seeds(usual, exhaustive):
     """The first few always run, and the others up to `exhaustive` only with that mark."""
     return [*range(usual), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(usual, exhaustive))]
+
+
+def pairs(firsts, seconds):
+    """Every pair. Half of them always run, as on a chessboard, and the others only with the mark `exhaustive`."""
+    return [
+        pytest.param(first, second, marks=[pytest.mark.exhaustive] * ((row + column) % 2))
+        for row, first in enumerate(firsts)
+        for column, second in enumerate(seconds)
+    ]

@@ -51,7 +51,7 @@ class Model:
         return arrays_of("fresh")
 
 
-@pytest.mark.parametrize("seed", seeds(12, 48))
+@pytest.mark.parametrize("seed", seeds(8, 48))
 def test_a_chain_of_updates_gives_the_arrays_of_a_fresh_conversion(seed, tiny):
     rng, spell = np.random.default_rng(seed), SPELLINGS[seed % 4]
     choices = {"undirected": True, "self_loops": "drop", "duplicates": "count", "weight": 3, "ids": "text"}

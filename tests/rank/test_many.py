@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
-from support import AWKWARD, as_parquet, csv_rows, json_rows, random_edges, with_weights, write
+from support import AWKWARD, as_parquet, csv_rows, json_rows, pairs, random_edges, with_weights, write
 
 import mmrank
 from mmrank.jobs import solving
@@ -14,6 +14,7 @@ from mmrank.jobs.sets import SeedSets
 from mmrank.options import PageRankOptions
 
 RULES = ["teleport", "uniform", "others", "drop"]
+RULES_AND_SCALES = pairs(RULES, [None, 1, 1e-200, 1e290])
 
 
 def by_set(table):
@@ -44,8 +45,7 @@ def only_side_by_side(monkeypatch):
     monkeypatch.delattr(solving, "solve_pagerank")
 
 
-@pytest.mark.parametrize("dangling", RULES)
-@pytest.mark.parametrize("scale", [None, 1, 1e-200, 1e290])
+@pytest.mark.parametrize(("dangling", "scale"), RULES_AND_SCALES)
 @pytest.mark.parametrize("reverse", [False, True])
 def test_each_set_is_within_the_tolerance(dangling, scale, reverse, any_buffers, only_side_by_side):
     rng = np.random.default_rng(RULES.index(dangling))
@@ -173,8 +173,7 @@ def test_exclusion_changes_the_listing_alone(exclude, count, tiny):
     assert not gone & set(mmrank.pagerank_many(graph, {1: seeds}, "all", exclude)["node"].to_pylist())
 
 
-@pytest.mark.parametrize("scale", [None, 1, 1e-200, 1e290])
-@pytest.mark.parametrize("dangling", RULES)
+@pytest.mark.parametrize(("dangling", "scale"), RULES_AND_SCALES)
 def test_reverse_is_the_ranking_of_the_reversed_edges(scale, dangling, any_buffers):
     rows = [(a, b, w * (scale or 1)) for a, b, w in with_weights(random_edges(5), 5)]
     graph, turned = (mmrank.convert(rows, weight=scale and 3, source=s, target=3 - s) for s in (1, 2))

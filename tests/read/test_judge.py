@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from support import as_parquet, as_text, edges_of, lay_out, random_edges, strictly, write
+from support import as_parquet, as_text, edges_of, lay_out, random_edges, seeds, strictly, write
 
 import mmrank
 from mmrank.messages import in_python
@@ -62,7 +62,7 @@ def verdict(given, **options):
         return None
 
 
-@pytest.mark.parametrize("seed", [*range(40), 442, 577, 657])
+@pytest.mark.parametrize("seed", [*seeds(20, 40), 442, 577, 657])
 def test_decoy_columns_are_passed_over_or_doubted_alike_in_every_container(seed):
     rng = random.Random(seed)
     name = rng.choice([int, "W{}".format])
