@@ -124,7 +124,7 @@ class PeerSweeper(Sweeper):
     peers: Peers
     has_whole_vectors: bool = False
     _routes: dict[Reads, _Routes] = field(default_factory=dict)
-    _inputs: dict[tuple[int, int], Vector] = field(default_factory=dict)
+    _copies: Buffers = field(default_factory=Buffers)
 
     def __post_init__(self) -> None:
         self.graph.own = self.own
@@ -193,19 +193,20 @@ class PeerSweeper(Sweeper):
             routes.gives = self.peers.exchange(routes.gets)
         return routes
 
-    def _with_what_others_have(self, step: Step, vector: Vector) -> Vector:
-        """A copy, so that only one vector of each kind grows to the full length."""
-        routes, kind = self._routes_for(step, len(vector)), (len(vector), vector.itemsize)
-        whole = self._inputs.get(kind)
-        if whole is None:
-            whole = self._inputs[kind] = zeros(len(vector), vector.dtype)
+    def _fetch_what_others_have(self, step: Step, vector: Vector) -> None:
+        routes = self._routes_for(step, len(vector))
         parcels = [[choice.taken_from(vector) for choice in choices] for choices in routes.gives]
         for choices, parcel in zip(routes.gets, self.peers.exchange(parcels), strict=True):
             for choice, packed in zip(choices, parcel, strict=True):
-                choice.put_into(whole, packed, self.graph.buffers())
+                choice.put_into(vector, packed, self.graph.buffers())
+
+    def lent(self, vector: Vector) -> Vector:
+        if self.peers.count == 1:
+            return vector
+        copy = self._copies.get("lent", len(vector), vector.dtype)
         for start, stop in self.own([(0, len(vector))]):
-            whole[start:stop] = vector[start:stop]
-        return whole
+            copy[start:stop] = vector[start:stop]
+        return copy
 
     def _sweep_rows(self, step: Step, vector: Vector, out: Vector) -> None:
         """Vectors of nodes are whole in every process."""
@@ -224,6 +225,6 @@ class PeerSweeper(Sweeper):
             return []
         step.prepare(self.graph)
         if step.reads != "nothing" and self.peers.count > 1:
-            vector = self._with_what_others_have(step, vector)
+            self._fetch_what_others_have(step, vector)
         run, parts = self._runner(step, vector, out, then), step.parts(self.graph)
         return self.map(run, self.own(parts)) if then is None else self.collect(run, parts)

@@ -59,7 +59,7 @@ class Products:
 
     def forward(self, sources: Vector, targets: Vector, spare: Vector) -> None:
         """targets = A^T sources. `spare` is a vector of sources that may be written over."""
-        self.sweeper.sweep(ToTargets(), self._times_totals(sources, spare), targets)
+        self.sweeper.sweep(ToTargets(), self.sweeper.lent(self._times_totals(sources, spare)), targets)
 
     def forward_from_even(self, sources: Vector, each: float, targets: Vector, spare: Vector) -> None:
         """`forward`, for sources that have `each` wherever there is some out-weight. In-degrees can spare its sweep."""

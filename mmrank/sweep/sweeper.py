@@ -118,6 +118,10 @@ class Sweeper:
         step.prepare(self.graph)
         return run
 
+    def lent(self, vector: Vector) -> Vector:
+        """What to sweep in place of one of many vectors, which on a cluster would all grow to their full length."""
+        return vector
+
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
         """Returns what `then` made of each part. With no `out`, that is all that is kept of the result."""
         return self.map(self._runner(step, vector, out, then), step.parts(self.graph))

@@ -9,6 +9,7 @@ import threading
 import time
 import traceback
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import field, replace
 from pathlib import Path
@@ -113,6 +114,7 @@ class _Run:
         self._loop, self._store = asyncio.get_running_loop(), store
         self._changed = threading.Condition()
         self._inbox: dict[tuple[int, int], Any] = {}
+        self._sends: dict[str, Future[None]] = {}
         self._starts: dict[str, StartVector] = {}
         self._news, self._exchanges = News(), 0
         self._has_news = asyncio.Event()
@@ -150,6 +152,8 @@ class _Run:
                 pass
             except Exception:
                 self._news.failure = _unforeseen()
+            for sending in self._sends.values():
+                sending.cancel()
             self._announce()
             self._wait_until(lambda: False)
         except _StoppedError:
@@ -174,6 +178,7 @@ class _Run:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
             sweeper = PeerSweeper(graph, budget, map, self)
             solution = methods.run(sweeper, options, job.seeds, self._news.errors.append)
+        self._finish_sending()
         if not (sweeper.has_whole_vectors and self.rank):
             self._scores = {name: solution.vector(name) for name in solution.scores}
         if job.top is not None:
@@ -194,24 +199,32 @@ class _Run:
         finally:
             delivery.cancel()
 
+    def _failed_sends(self) -> list[str]:
+        """None until all have ended, since the client tells who is cut off by how many links of each are broken."""
+        if not all(sending.done() for sending in self._sends.values()):
+            return []
+        return [address for address, sending in self._sends.items() if sending.cancelled() or sending.exception()]
+
+    def _finish_sending(self) -> None:
+        self._wait_until(lambda: all(sending.done() for sending in self._sends.values()))
+        if failed := self._failed_sends():
+            self._news.unreachable = failed
+            raise _StoppedError
+        self._sends = {}
+
     def exchange(self, parcels: Sequence[Any]) -> list[Any]:
+        """The solver goes on once it has the others' parcels, while its own may still be on their way."""
+        self._finish_sending()
         self._exchanges += 1
         others = [rank for rank in range(self.count) if rank != self.rank]
-        sent = {}
         for rank in others:
             address = self._addresses[rank]
             sending = self._send(address, (self._exchanges, self.rank, parcels[rank]))
-            sent[address] = asyncio.run_coroutine_threadsafe(sending, self._loop)
-            sent[address].add_done_callback(lambda _: self._wake())
-        try:
-            self._wait_until(lambda: all(one.done() for one in sent.values()))
-            if failed := [address for address, one in sent.items() if one.cancelled() or one.exception()]:
-                self._news.unreachable = failed
-                raise _StoppedError
-            self._wait_until(lambda: all((self._exchanges, rank) in self._inbox for rank in others))
-        finally:
-            for one in sent.values():
-                one.cancel()
+            self._sends[address] = asyncio.run_coroutine_threadsafe(sending, self._loop)
+            self._sends[address].add_done_callback(lambda _: self._wake())
+        self._wait_until(lambda: self._failed_sends() or all((self._exchanges, rank) in self._inbox for rank in others))
+        if self._failed_sends():
+            self._finish_sending()
         self._inbox[self._exchanges, self.rank] = parcels[self.rank]
         return [self._inbox.pop((self._exchanges, rank)) for rank in range(self.count)]
 
