@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.native import Ints, Longs, Shorts, kernel, kernel_for
+from mmrank.native import Ints, Longs, kernel, kernel_for
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, shared_threads, spans, zeros
 from mmrank.store.places import Places
-from mmrank.store.tiles import SOURCE, TARGET, Tiles, target_block
+from mmrank.store.tiles import SOURCE, TARGET, Tiles, end_of, target_block
 from mmrank.store.tiling import Tiling
 from mmrank.store.writer import StoreWriter
 
@@ -30,13 +30,13 @@ _NOWHERE = -(2**31)
 
 
 @kernel
-def _count_targets(offsets: Longs, first: int, stop: int, ends: Shorts, block_bits: int, counts: Ints) -> None:
+def _count_targets(offsets: Longs, first: int, stop: int, edges: Ints, block_bits: int, counts: Ints) -> None:
     blocks = len(counts) >> block_bits
     for tile in range(len(offsets) - 1):
         source, slot = divmod(tile, 1 + blocks)
         block_start = target_block(source, slot, blocks) << block_bits
         for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-            counts[block_start + ends[2 * at + TARGET]] += 1
+            counts[block_start + end_of(edges[at], TARGET)] += 1
 
 
 @kernel_for("in-links")
@@ -44,7 +44,7 @@ def _gather(
     offsets: Longs,
     first: int,
     stop: int,
-    ends: Shorts,
+    edges: Ints,
     block_bits: int,
     slots: int,
     block: int,
@@ -53,18 +53,19 @@ def _gather(
     columns: Ints,
 ) -> None:
     """From the tiles to a stripe, those to one of its blocks. The last of `columns` takes what belongs in none."""
-    spare, last_edge = len(columns) - 1, len(ends) // 2 - 1
+    spare, last_edge = len(columns) - 1, len(edges) - 1
     for source in range((len(offsets) - 1) // slots):
         for slot in (0, 1 + block):
             tile = source * slots + slot
             if target_block(source, slot, slots - 1) != block:
                 continue
-            for edge in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-                prefetch(columns, min(max(cursors[ends[2 * min(edge + _AHEAD, last_edge) + TARGET]], 0), spare))
-                target = ends[2 * edge + TARGET]
-                at = cursors[target]
-                cursors[target] = at + 1
-                columns[min(at & 0xFFFFFFFF, spare)] = core[(source << block_bits) + ends[2 * edge + SOURCE]]
+            for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+                later_target = end_of(edges[min(at + _AHEAD, last_edge)], TARGET)
+                prefetch(columns, min(max(cursors[later_target], 0), spare))
+                edge = edges[at]
+                position = cursors[end_of(edge, TARGET)]
+                cursors[end_of(edge, TARGET)] = position + 1
+                columns[min(position & 0xFFFFFFFF, spare)] = core[(source << block_bits) + end_of(edge, SOURCE)]
 
 
 def _capacity(budget: Budget) -> int:
@@ -97,11 +98,11 @@ class Gatherer:
             map(self._find_in_degrees, places.grid.stripes())
         np.cumsum(self._offsets, out=self._offsets)
 
-    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, Shorts]]:
+    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, Ints]]:
         first_tile = self._tiles.first_tile(stripe_start)
         stop_tile = first_tile + self._places.grid.tiles_to_a_stripe
         for stretch in self._tiles.stretches(first_tile, stop_tile, self._budget.sizes.piece):
-            yield stretch.offsets, stretch.first, stretch.stop, stretch.ends
+            yield stretch.offsets, stretch.first, stretch.stop, stretch.edges
 
     def _find_in_degrees(self, stripe: Span) -> None:
         grid = self._places.grid

@@ -10,7 +10,6 @@ from mmrank.native.kernel import (
     Floats,
     Ints,
     Longs,
-    Shorts,
     Singles,
     helper,
     kernel,
@@ -18,4 +17,4 @@ from mmrank.native.kernel import (
     summing_helper,
 )
 
-__all__ = ["Bytes", "Floats", "Ints", "Longs", "Shorts", "Singles", "helper", "kernel", "kernel_for", "summing_helper"]
+__all__ = ["Bytes", "Floats", "Ints", "Longs", "Singles", "helper", "kernel", "kernel_for", "summing_helper"]

@@ -12,7 +12,6 @@ from mmrank.native import cache
 from mmrank.native.children import Unit
 
 Bytes = NDArray[np.uint8]
-Shorts = NDArray[np.uint16]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Singles = NDArray[np.float32]
@@ -20,7 +19,6 @@ Floats = NDArray[np.float64]
 
 _ELEMENTS: dict[object, np.dtype[Any]] = {
     Bytes: np.dtype(np.uint8),
-    Shorts: np.dtype(np.uint16),
     Ints: np.dtype(np.int32),
     Longs: np.dtype(np.int64),
     Singles: np.dtype(np.float32),

@@ -15,7 +15,7 @@ from mmrank.runtime.parallel import Buffers, in_order, zeros
 from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
 from mmrank.store.outweights import OutWeights
 from mmrank.store.places import Places, place_of
-from mmrank.store.tiles import SOURCE_SHIFT
+from mmrank.store.tiles import SOURCE
 
 # So many edges go through each loop at a time, so that what one loop leaves for the next stays in the nearest cache.
 _CHUNK = 1024
@@ -110,7 +110,7 @@ def _deal(
         _find_targets(columns, start, count, words, facts, sources, found)
         packed = sources
         for i in range(count):
-            packed[i] = sources[i] - block_start << SOURCE_SHIFT | found[i] & within_a_block
+            packed[i] = sources[i] - block_start << SOURCE | found[i] & within_a_block
         for i in range(count):
             own_bin, edge = (found[i] & _UNSIGNED) >> block_bits, packed[i]
             at = cursors[own_bin]

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Shorts, Singles, kernel
+from mmrank.native import Floats, Ints, Singles, kernel
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, Mapper, zeros
@@ -17,7 +17,7 @@ from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.places import Places
 from mmrank.store.reader import Store
-from mmrank.store.tiles import InMemory, Stretch, Tiles, array_shapes
+from mmrank.store.tiles import SOURCE, TARGET, InMemory, Stretch, Tiles, array_shapes, end_of
 from mmrank.store.tiling import Tiling
 
 Side = Literal["in_links", "out_links", "walk"]
@@ -42,10 +42,11 @@ def _once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _F
 
 
 @kernel
-def _find_loops(first: int, stop: int, ends: Shorts, shares: Floats, loops: Singles) -> None:
-    for edge in range(first, stop):
-        if ends[2 * edge] == ends[2 * edge + 1]:
-            loops[ends[2 * edge]] = shares[edge] if len(shares) else 1.0
+def _find_loops(first: int, stop: int, edges: Ints, shares: Floats, loops: Singles) -> None:
+    for at in range(first, stop):
+        source = end_of(edges[at], SOURCE)
+        if source == end_of(edges[at], TARGET):
+            loops[source] = shares[at] if len(shares) else 1.0
 
 
 class SweptGraph:
@@ -175,6 +176,6 @@ class SweptGraph:
         if start not in filled:
             own_tile = self.tiles().first_tile(start, start) + 1 + start % grid.stripe // grid.block
             for stretch in self.stretches(own_tile, 1):
-                _find_loops(stretch.first, stretch.stop, stretch.ends, stretch.shares, loops)
+                _find_loops(stretch.first, stretch.stop, stretch.edges, stretch.shares, loops)
             filled.add(start)
         return loops

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Bytes, Floats, Ints, Longs, Shorts, helper, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import trailing_zeros
 from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
-from mmrank.store.tiles import SOURCE, TARGET, target_block
+from mmrank.store.tiles import SOURCE, TARGET, end_of, target_block
 from mmrank.sweep.graph import Part
 from mmrank.sweep.sweeper import Reads, Step, Sweeper, Then, Vector
 
@@ -35,14 +35,14 @@ class Peers(Protocol):
 
 @kernel_for("cluster")
 def _mark_ends(
-    offsets: Longs, first: int, stop: int, ends: Shorts, end: int, block_bits: int, slots: int, marks: Bytes
+    offsets: Longs, first: int, stop: int, edges: Ints, end: int, block_bits: int, slots: int, marks: Bytes
 ) -> None:
     """The tiles are those from some whole stripes of sources to one stripe. `marks` starts with that end's."""
     for tile in range(len(offsets) - 1):
         source, slot = divmod(tile, slots)
         base = (source if end == SOURCE else target_block(source, slot, slots - 1)) << block_bits
-        for edge in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-            marks[base + ends[2 * edge + end]] = 1
+        for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+            marks[base + end_of(edges[at], end)] = 1
 
 
 @helper
@@ -174,8 +174,8 @@ class PeerSweeper(Sweeper):
             pairs = [(part, stripe) for low, high in self._of_others() for stripe in spans(high, grid.stripe, low)]
         for sources, targets in pairs:
             into = marks[sources[0] if end == SOURCE else targets[0] :]
-            for offsets, first, stop, ends, _ in self.graph.stretches_between(sources, targets):
-                _mark_ends(offsets, first, stop, ends, end, grid.block_bits, grid.slots, into)
+            for offsets, first, stop, edges, _ in self.graph.stretches_between(sources, targets):
+                _mark_ends(offsets, first, stop, edges, end, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:
         """They are found again when a step comes that reads more, as the last step of PageRank does."""

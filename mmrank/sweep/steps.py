@@ -133,9 +133,9 @@ class Relax:
         recent.fill(0)
         limit = _MOST_FLOWS_IN_FLOAT32 * self.size / graph.store.edges
         for sources in ((0, stripe[0]), (stripe[1], len(vector))):
-            for offsets, first, stop, ends, _ in graph.stretches_between(sources, stripe):
+            for offsets, first, stop, edges, _ in graph.stretches_between(sources, stripe):
                 flows = vector[slice(*sources)]
-                kernels.add_far_flows(offsets, first, stop, ends, block_bits, flows, sums, recent, limit)
+                kernels.add_far_flows(offsets, first, stop, edges, block_bits, flows, sums, recent, limit)
         sums += recent
 
     def _finish_block(self, graph: SweptGraph, start: int, vector: Vector, sums: Floats, new: Vector) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Ints, Longs, Shorts, Singles, helper, kernel, kernel_for
+from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles import SOURCE, TARGET, target_block
+from mmrank.store.tiles import SOURCE, TARGET, end_of, target_block
 
 # A tile with fewer edges than this uses too little of its blocks to keep them in the cache, so each value and each sum
-# is asked for some edges before it is needed. In a fuller tile, one value in four is enough, and more only costs time.
+# is asked for some edges before it is needed. In a fuller tile that only costs time.
 _SPARSE = 1 << 15
 _VALUES_AHEAD = 64
 _VALUES_TO_A_LINE = 16
@@ -24,15 +24,21 @@ _EDGES_AHEAD = 512
 
 
 @helper
-def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
+def _opposite(end: int) -> int:
+    return SOURCE + TARGET - end
+
+
+@helper
+def _add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
     """Reading for all four edges before writing for any spares the processor a wait to see whether they collide.
 
     Returns the greatest magnitude among the four sums.
     """
-    other = 1 - read
-    a, b = vector[base + ends[at + read]], vector[base + ends[at + 2 + read]]
-    c, d = vector[base + ends[at + 4 + read]], vector[base + ends[at + 6 + read]]
-    to_a, to_b, to_c, to_d = ends[at + other], ends[at + 2 + other], ends[at + 4 + other], ends[at + 6 + other]
+    other = _opposite(read)
+    a, to_a = vector[base + end_of(edges[at], read)], end_of(edges[at], other)
+    b, to_b = vector[base + end_of(edges[at + 1], read)], end_of(edges[at + 1], other)
+    c, to_c = vector[base + end_of(edges[at + 2], read)], end_of(edges[at + 2], other)
+    d, to_d = vector[base + end_of(edges[at + 3], read)], end_of(edges[at + 3], other)
     sums[to + to_a] += a
     sums[to + to_b] += b
     sums[to + to_c] += c
@@ -42,19 +48,19 @@ def _add_four(ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int,
 
 @helper
 def _fetch_ahead(
-    ends: Shorts, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
+    edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
 ) -> None:
     """For four later edges of a sparse tile. Sources are also fetched from `upcoming` on.
 
     Memory gives them far faster in order than at random. Targets are too skewed for that to pay.
     """
-    later = min(at + 2 * _VALUES_AHEAD, len(ends) - 8)
-    prefetch(ends, at + 2 * _EDGES_AHEAD)
+    later = min(at + _VALUES_AHEAD, len(edges) - 4)
+    prefetch(edges, at + _EDGES_AHEAD)
     for line in range(2 if read == SOURCE else 0):
         prefetch(vector, upcoming + line * _VALUES_TO_A_LINE)
-    for edge in range(4):
-        prefetch(vector, base + ends[later + 2 * edge + read])
-        prefetch(sums, to + ends[later + 2 * edge + 1 - read])
+    for i in range(4):
+        prefetch(vector, base + end_of(edges[later + i], read))
+        prefetch(sums, to + end_of(edges[later + i], _opposite(read)))
 
 
 @helper
@@ -64,7 +70,7 @@ def _fetched_by(four: int) -> int:
 
 @helper
 def _add_tile(
-    ends: Shorts,
+    edges: Ints,
     shares: Floats,
     start: int,
     stop: int,
@@ -76,25 +82,23 @@ def _add_tile(
     upcoming: int,
 ) -> None:
     """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`."""
-    other, last_four = 1 - read, len(ends) - 8
-    is_sparse = stop - start < _SPARSE
+    other, is_sparse = _opposite(read), stop - start < _SPARSE
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
-        at = 2 * (start + 4 * four)
-        _fetch_ahead(ends, at, read, vector, base, sums, to, upcoming + _fetched_by(four))
-        _add_four(ends, at, read, vector, base, sums, to)
+        at = start + 4 * four
+        _fetch_ahead(edges, at, read, vector, base, sums, to, upcoming + _fetched_by(four))
+        _add_four(edges, at, read, vector, base, sums, to)
     # A loop apart, since even a branch that is always foreseen costs a full tile a tenth of its time.
     for four in range(0 if is_sparse else fours):
-        at = 2 * (start + 4 * four)
-        prefetch(ends, at + 2 * _EDGES_AHEAD)
-        prefetch(vector, base + ends[min(at + 2 * _VALUES_AHEAD, last_four) + read])
-        _add_four(ends, at, read, vector, base, sums, to)
-    for edge in range(start + 4 * fours, stop):
-        later = 2 * min(edge + _VALUES_AHEAD, stop - 1)
-        prefetch(vector, base + ends[later + read])
-        prefetch(sums, to + ends[later + other])
-        value = vector[base + ends[2 * edge + read]]
-        sums[to + ends[2 * edge + other]] += shares[edge] * value if len(shares) else value
+        at = start + 4 * four
+        prefetch(edges, at + _EDGES_AHEAD)
+        _add_four(edges, at, read, vector, base, sums, to)
+    for at in range(start + 4 * fours, stop):
+        edge, later = edges[at], edges[min(at + _VALUES_AHEAD, stop - 1)]
+        prefetch(vector, base + end_of(later, read))
+        prefetch(sums, to + end_of(later, other))
+        value = vector[base + end_of(edge, read)]
+        sums[to + end_of(edge, other)] += shares[at] * value if len(shares) else value
 
 
 @helper
@@ -108,7 +112,7 @@ def add_old_flows(
     offsets: Longs,
     first: int,
     stop: int,
-    ends: Shorts,
+    edges: Ints,
     shares: Floats,
     block_bits: int,
     first_own: int,
@@ -123,7 +127,7 @@ def add_old_flows(
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
-            _add_tile(ends, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+            _add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
 @kernel_for("large")
@@ -131,7 +135,7 @@ def add_far_flows(
     offsets: Longs,
     first: int,
     stop: int,
-    ends: Shorts,
+    edges: Ints,
     block_bits: int,
     vector: Singles,
     sums: Floats,
@@ -150,14 +154,14 @@ def add_far_flows(
             base, to = source << block_bits, target << block_bits
             fours, upcoming = max(end - start, 0) // 4, _upcoming(source, target, blocks, block_bits)
             for four in range(fours):
-                at = 2 * (start + 4 * four)
-                _fetch_ahead(ends, at, SOURCE, vector, base, recent, to, upcoming + _fetched_by(four))
-                if _add_four(ends, at, SOURCE, vector, base, recent, to) > limit:
-                    for edge in range(4):
-                        place = to + ends[at + 2 * edge + TARGET]
+                at = start + 4 * four
+                _fetch_ahead(edges, at, SOURCE, vector, base, recent, to, upcoming + _fetched_by(four))
+                if _add_four(edges, at, SOURCE, vector, base, recent, to) > limit:
+                    for i in range(4):
+                        place = to + end_of(edges[at + i], TARGET)
                         sums[place], recent[place] = sums[place] + recent[place], 0.0
-            for edge in range(start + 4 * fours, end):
-                sums[to + ends[2 * edge + TARGET]] += vector[base + ends[2 * edge + SOURCE]]
+            for at in range(start + 4 * fours, end):
+                sums[to + end_of(edges[at], TARGET)] += vector[base + end_of(edges[at], SOURCE)]
 
 
 @kernel
@@ -184,17 +188,17 @@ def add_forward(
     offsets: Longs,
     first: int,
     stop: int,
-    ends: Shorts,
+    edges: Ints,
     shares: Floats,
     damping: float,
     to_flow: Singles,
     scores: Floats,
 ) -> None:
     """Gauss-Seidel with no rows: the edges come in order of source, so each finds its source's score complete."""
-    for edge in range(first, stop):
-        source = ends[2 * edge + SOURCE]
-        factor = damping * to_flow[source] * (shares[edge] if len(shares) else 1.0)
-        scores[ends[2 * edge + TARGET]] += factor * scores[source]
+    for at in range(first, stop):
+        source, target = end_of(edges[at], SOURCE), end_of(edges[at], TARGET)
+        factor = damping * to_flow[source] * (shares[at] if len(shares) else 1.0)
+        scores[target] += factor * scores[source]
 
 
 @kernel
@@ -205,17 +209,17 @@ def end_scores(scores: Floats, to_flow: Singles, new: Singles) -> None:
 
 @kernel
 def add_new_flows(
-    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, new: Singles, sums: Floats
+    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, new: Singles, sums: Floats
 ) -> None:
     """From one block to each of some consecutive ones."""
     for tile in range(len(offsets) - 1):
         start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-        _add_tile(ends, shares, start, end, SOURCE, new, 0, sums, tile << block_bits, 0)
+        _add_tile(edges, shares, start, end, SOURCE, new, 0, sums, tile << block_bits, 0)
 
 
 @kernel
 def add_to_targets(
-    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, vector: Floats, sums: Floats
+    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, sums: Floats
 ) -> None:
     blocks = len(sums) >> block_bits
     for source in range(len(vector) >> block_bits):
@@ -223,47 +227,47 @@ def add_to_targets(
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
-            _add_tile(ends, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+            _add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
 @helper
-def _next_source(ends: Shorts, edge: int, stop: int) -> int:
+def _next_source(edges: Ints, at: int, stop: int) -> int:
     """The first edge from this one on that has another source than the edge before it."""
-    while edge < stop and ends[2 * edge + SOURCE] == ends[2 * edge - 2 + SOURCE]:
-        edge += 1
-    return edge
+    while at < stop and end_of(edges[at], SOURCE) == end_of(edges[at - 1], SOURCE):
+        at += 1
+    return at
 
 
 @helper
-def _add_to_source(ends: Shorts, edge: int, vector: Floats, base: int, sums: Floats, to: int) -> None:
-    sums[to + ends[2 * edge + SOURCE]] += vector[base + ends[2 * edge + TARGET]]
+def _add_to_source(edge: int, vector: Floats, base: int, sums: Floats, to: int) -> None:
+    sums[to + end_of(edge, SOURCE)] += vector[base + end_of(edge, TARGET)]
 
 
 @helper
 def _add_to_sources_abreast(
-    ends: Shorts, start: int, stop: int, vector: Floats, base: int, sums: Floats, to: int
+    edges: Ints, start: int, stop: int, vector: Floats, base: int, sums: Floats, to: int
 ) -> None:
     """Each edge of a source waits for the sum of the one before, so four parts of the tile take turns.
 
     No source is in two parts, so each sum keeps its order.
     """
     quarter = (stop - start) // 4
-    second = _next_source(ends, start + quarter, stop)
-    third = _next_source(ends, max(start + 2 * quarter, second), stop)
-    fourth = _next_source(ends, max(start + 3 * quarter, third), stop)
+    second = _next_source(edges, start + quarter, stop)
+    third = _next_source(edges, max(start + 2 * quarter, second), stop)
+    fourth = _next_source(edges, max(start + 3 * quarter, third), stop)
     together = min(second - start, third - second, fourth - third, stop - fourth)
     for i in range(together):
-        for edge in (start + i, second + i, third + i, fourth + i):
-            prefetch(ends, 2 * (edge + _EDGES_AHEAD))
-            _add_to_source(ends, edge, vector, base, sums, to)
+        for at in (start + i, second + i, third + i, fourth + i):
+            prefetch(edges, at + _EDGES_AHEAD)
+            _add_to_source(edges[at], vector, base, sums, to)
     for begin, end in ((start, second), (second, third), (third, fourth), (fourth, stop)):
-        for edge in range(begin + together, end):
-            _add_to_source(ends, edge, vector, base, sums, to)
+        for at in range(begin + together, end):
+            _add_to_source(edges[at], vector, base, sums, to)
 
 
 @kernel_for("hits")
 def add_to_sources(
-    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, vector: Floats, sums: Floats
+    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, sums: Floats
 ) -> None:
     """`vector` is one stripe's, and `sums` are those of whole stripes of sources."""
     blocks = len(vector) >> block_bits
@@ -273,26 +277,26 @@ def add_to_sources(
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
             base, to = target << block_bits, source << block_bits
             if end - start >= _SPARSE and not len(shares):
-                _add_to_sources_abreast(ends, start, end, vector, base, sums, to)
+                _add_to_sources_abreast(edges, start, end, vector, base, sums, to)
             else:
-                _add_tile(ends, shares, start, end, TARGET, vector, base, sums, to, 0)
+                _add_tile(edges, shares, start, end, TARGET, vector, base, sums, to, 0)
 
 
 @kernel
 def add_to_targets_exactly(
-    offsets: Longs, first: int, stop: int, ends: Shorts, shares: Floats, block_bits: int, vector: Floats, pairs: Floats
+    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, pairs: Floats
 ) -> None:
     """With Kahan's compensation: beside each sum in `pairs` is what its roundings have added to it."""
-    blocks, last_edge = len(pairs) >> block_bits + 1, len(ends) // 2 - 1
+    blocks, last_edge = len(pairs) >> block_bits + 1, len(edges) - 1
     for source in range(len(vector) >> block_bits):
         for slot in range(1 + blocks):
             tile, base = source * (1 + blocks) + slot, source << block_bits
             to = target_block(source, slot, blocks) << block_bits
-            for edge in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-                later = min(edge + _VALUES_AHEAD, last_edge)
-                prefetch(vector, base + ends[2 * later + SOURCE])
-                prefetch(pairs, 2 * (to + ends[2 * later + TARGET]))
-                value, pair = vector[base + ends[2 * edge + SOURCE]], 2 * (to + ends[2 * edge + TARGET])
-                term = (shares[edge] * value if len(shares) else value) - pairs[pair + 1]
+            for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+                later = edges[min(at + _VALUES_AHEAD, last_edge)]
+                prefetch(vector, base + end_of(later, SOURCE))
+                prefetch(pairs, 2 * (to + end_of(later, TARGET)))
+                value, pair = vector[base + end_of(edges[at], SOURCE)], 2 * (to + end_of(edges[at], TARGET))
+                term = (shares[at] * value if len(shares) else value) - pairs[pair + 1]
                 total = pairs[pair] + term
                 pairs[pair], pairs[pair + 1] = total, total - pairs[pair] - term
