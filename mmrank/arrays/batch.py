@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.arrays import integers
+from mmrank.arrays.runs import Runs
 from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Floats, Longs, kernel
 from mmrank.records import dataclass
@@ -59,8 +60,9 @@ class Batch:
     nodes_only: bool = False
     typed: bool = False
     quoted: NDArray[np.bool_] | None = None
-    # The ids as `pack` leaves them, if a parser did that while they were in its cache.
+    # The ids as `pack` leaves them, and their runs, if a parser found those while the ids were in its cache.
     keys: Longs | None = None
+    runs: Runs | None = None
     lookup: Lookup | None = None
 
     def __post_init__(self) -> None:

@@ -71,7 +71,7 @@ class Rows:
         self._last_source = int(ids[-2])
         if spellings is None and extent[0] >= 0 and extent[1] <= MAX_NODES and not len(self._wide):
             keys = self._keys(ids) if batch.keys is None else batch.keys
-            if self.ordered is None or not self.ordered.add(keys):
+            if self.ordered is None or not self.ordered.add(keys, batch.runs):
                 self.spool.append(Edges(keys, weights))
         else:
             self._wide.append(ids)

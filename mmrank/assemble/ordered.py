@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mmrank.arrays.runs import Runs, runs_of
 from mmrank.assemble.keys import COLUMN
-from mmrank.native import Ints, Longs, kernel
+from mmrank.native import Longs
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, spans, zeros
@@ -14,23 +15,6 @@ from mmrank.store.writer import StoreWriter
 
 # Turns both halves of each key from ids into node indices, in place. None if the ids are the indices.
 Renumber = Callable[[Longs], object] | None
-_RUNS, _LOOPS = range(2)
-
-
-@kernel
-def _split(keys: Longs, first_edge: int, targets: Ints, runs: Longs, counts: Longs) -> int:
-    """Returns whether the keys strictly ascend. A run is the last key of a source, and the edges up to there."""
-    run = loops = descents = 0
-    previous = keys[0]
-    for i in range(len(keys)):
-        key = targets[i] = keys[i]
-        descents |= key - previous - (i > 0)
-        loops += key >> 32 == key & COLUMN
-        run += key >> 32 != previous >> 32
-        runs[2 * run], runs[2 * run + 1] = key, first_edge + i + 1
-        previous = key
-    counts[_RUNS], counts[_LOOPS] = run + 1, loops
-    return int(descents >= 0)
 
 
 class OrderedEdges:
@@ -47,16 +31,15 @@ class OrderedEdges:
     def __len__(self) -> int:
         return len(self.targets)
 
-    def add(self, keys: Longs) -> bool:
-        """False, and nothing is added, if these keys are out of order."""
-        targets = self._buffers.get("targets", len(keys), np.int32)
-        runs, counts = self._buffers.get("runs", 2 * len(keys), np.int64), np.zeros(2, np.int64)
-        if keys[0] <= self._last_key or not _split(keys, len(self), targets, runs, counts):
+    def add(self, keys: Longs, runs: Runs | None) -> bool:
+        """False, and nothing is added, if these keys are out of order. `runs` are theirs, if those are known."""
+        runs = runs or runs_of(keys, self._buffers)
+        if runs is None or keys[0] <= self._last_key:
             return False
-        self._runs.append(runs[: 2 * counts[_RUNS]])
-        self.targets.append(targets)
+        self._runs.append(np.add(runs.marks, (0, len(self))))
+        self.targets.append(runs.targets)
         self._last_key = int(keys[-1])
-        self.self_loops += int(counts[_LOOPS])
+        self.self_loops += runs.self_loops
         return True
 
     def runs(self) -> Iterator[tuple[Longs, Longs]]:

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from mmrank.arrays.batch import Batch, NameFinder, paired
+from mmrank.arrays.runs import runs_of
 from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.options import InputOptions
@@ -67,7 +68,10 @@ class RowParser:
         rows = integer_pairs(block.data, block.size, delimiter, layout.width, roles.presence is not None, ids, keys)
         if rows < 0:
             return None
-        return CheckedRows(Batch(ids[: 2 * rows], keys=keys[:rows]), rows)
+        batch = Batch(ids[: 2 * rows], keys=keys[:rows])
+        if batch.sources_ascend:
+            batch.runs = runs_of(keys[:rows], buffers)
+        return CheckedRows(batch, rows)
 
     def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         block, events = in_utf8(block)
