@@ -14,7 +14,15 @@ from mmrank.arrays.strings import Strings, word_of
 from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.lookout import Lookout, Search
 from mmrank.native import Bytes, Longs, helper, kernel
-from mmrank.native.primitives import load_word, prefetch, store_word, wrapping_product
+from mmrank.native.primitives import (
+    LONGS_AT_ONCE,
+    high_halves_equal,
+    load_word,
+    prefetch,
+    store_word,
+    trailing_zeros,
+    wrapping_product,
+)
 from mmrank.runtime.parallel import Buffers, Mapper, spans, zeros
 
 _MIXER = 0x2545F4914F6CDD1D
@@ -66,6 +74,25 @@ def _is_record_of(arena: Bytes, record: int, data: Bytes, start: int, stop: int)
     return difference == 0
 
 
+@helper
+def _home(slots: Longs, hashed: int) -> int:
+    """Where a search begins: at the start of a cache line, so that it seldom needs another."""
+    return hashed * LONGS_AT_ONCE & len(slots) - 1
+
+
+@helper
+def _likely_record(slots: Longs, hashed: int) -> int:
+    """That of the first slot with this hash, or 0."""
+    line = _home(slots, hashed)
+    while True:
+        matches = high_halves_equal(slots, line, hashed)
+        if matches:
+            return int(slots[line + trailing_zeros(matches)] & COLUMN)
+        if not slots[line + LONGS_AT_ONCE - 1]:
+            return 0
+        line = line + LONGS_AT_ONCE & len(slots) - 1
+
+
 @kernel
 def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, arena: Bytes, codes: Longs) -> None:
     """The code of each name that is found at the first try, and for any other the complement of its hash.
@@ -73,19 +100,15 @@ def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, 
     It changes nothing, so threads may share it, even with one that adds names: records beyond `arena` count as
     missing. Both of its reads miss the cache, so each is started some names ahead.
     """
-    mask, count = len(slots) - 1, len(codes)
+    count = len(codes)
     for newest in range(count + 2 * _AHEAD):
         if newest < count:
             hashed = codes[newest] = _hash(data, starts[newest], stops[newest], seed)
-            prefetch(slots, hashed & mask)
-            prefetch(slots, hashed + 2 & mask)  # the search may run into the next cache line
+            prefetch(slots, _home(slots, hashed))
         i = newest - _AHEAD
         if 0 <= i < count:
-            hashed = place = codes[i]
-            place += slots[place & mask] >> 32 != hashed  # with no branch, since it is often the next one
-            while slots[place & mask] and slots[place & mask] >> 32 != hashed:
-                place += 1
-            record = slots[place & mask] & COLUMN
+            hashed = codes[i]
+            record = _likely_record(slots, hashed)
             codes[i] = hashed << 32 | record
             prefetch(arena, 8 * record - 8)
             prefetch(arena, 8 * record + stops[i] - starts[i] - 1)
@@ -98,17 +121,24 @@ def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, 
 
 @kernel
 def _add_missing(
-    data: Bytes, starts: Longs, stops: Longs, codes: Longs, slots: Longs, arena: Bytes, state: Longs, most: int
+    data: Bytes,
+    starts: Longs,
+    stops: Longs,
+    codes: Longs,
+    missing: Longs,
+    slots: Longs,
+    arena: Bytes,
+    state: Longs,
+    most: int,
 ) -> int:
-    """Replace the complements of hashes by codes, until the table is full. Returns how many names were passed."""
+    """Replace the complements of hashes by codes, until the table is full. Returns how many of `missing` were done."""
     mask = len(slots) - 1
-    for i in range(len(codes)):
-        if i + _AHEAD < len(codes) and codes[i + _AHEAD] < 0:
-            prefetch(slots, ~codes[i + _AHEAD] & mask)
-        if codes[i] >= 0:
-            continue
+    for done in range(len(missing)):
+        later, i = missing[min(done + _AHEAD, len(missing) - 1)], missing[done]
+        prefetch(slots, _home(slots, ~codes[later]))
+        prefetch(data, starts[later])
         start, stop, hashed = starts[i], stops[i], ~codes[i]
-        place = hashed & mask
+        place = _home(slots, hashed)
         while slots[place] and not (
             slots[place] >> 32 == hashed and _is_record_of(arena, 8 * (slots[place] & COLUMN), data, start, stop)
         ):
@@ -117,7 +147,7 @@ def _add_missing(
             record = state[_USED] + 8
             end = record + (stop - start + 7 & ~7)
             if state[_COUNT] and (state[_COUNT] >= most or end + _SLOT_BYTES * state[_COUNT] > len(arena)):
-                return i
+                return done
             store_word(arena, record - 8, stop - start << 32 | state[_COUNT])
             for at in range(0, stop - start, 8):
                 store_word(arena, record + at, word_of(data, start + at, stop))
@@ -125,7 +155,7 @@ def _add_missing(
             state[_USED] = end
             state[_COUNT] += 1
         codes[i] = load_word(arena, 8 * (slots[place] & COLUMN) - 8) & COLUMN
-    return len(codes)
+    return len(missing)
 
 
 @kernel
@@ -142,8 +172,8 @@ def _refill(slots: Longs, starts: Longs, hashes: Longs) -> None:
     mask = len(slots) - 1
     for i in range(len(starts)):
         if i + _AHEAD < len(starts):
-            prefetch(slots, hashes[i + _AHEAD] & mask)
-        place = hashes[i] & mask
+            prefetch(slots, _home(slots, hashes[i + _AHEAD]))
+        place = _home(slots, hashes[i])
         while slots[place]:
             place = place + 1 & mask
         slots[place] = hashes[i] << 32 | starts[i] >> 3
@@ -188,15 +218,17 @@ class Dictionary:
 
     def intern(self, names: Strings, lookup: Lookup | None, map: Mapper) -> Longs:
         """The codes of these names, or of as many as there was room for. They last until the next batch."""
-        codes, done = self._answers(names, lookup, map), 0
+        codes = self._answers(names, lookup, map)
+        missing = np.flatnonzero(codes < 0)
         while True:
-            most, rest = int(_LOAD * len(self._slots)), names[done:]
-            done += _add_missing(
-                rest.data, rest.starts, rest.stops, codes[done:], self._slots, self._arena, self._state, most
+            most = int(_LOAD * len(self._slots))
+            done = _add_missing(
+                names.data, names.starts, names.stops, codes, missing, self._slots, self._arena, self._state, most
             )
-            if done == len(names) or len(self) < most:
+            missing = missing[done:]
+            if not len(missing) or len(self) < most:
                 self._lookout.show(self._generation, self._search())
-                return codes[:done]
+                return codes[: missing[0]] if len(missing) else codes
             self._double_the_slots()
 
     def _names(self, step: int) -> Iterator[Strings]:

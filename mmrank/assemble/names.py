@@ -20,7 +20,10 @@ from mmrank.native import Ints, Longs
 from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Mapper, spans, zeros
+from mmrank.runtime.parallel import Mapper, in_order, spans, zeros
+
+# Finding the sorted names takes less time than writing them, so more threads would only wait.
+_GATHERERS = 2
 
 
 @dataclass
@@ -70,10 +73,11 @@ class Names:
 
     def _in_order(self, names: Strings, first_code: int) -> Iterator[Strings]:
         """Sorts some names that have consecutive codes, and notes the code of each as it goes out."""
-        order = names.order()
-        for start, stop in spans(len(names), self._budget.sizes.vector_slice):
-            ordered = names[order[start:stop]]
-            self._codes.append(order[start:stop] + first_code)
+        order, step = names.order(), self._budget.sizes.vector_slice
+        slices = (order[start:stop] for start, stop in spans(len(names), step))
+        workers = min(self._budget.threads, _GATHERERS)
+        for codes, ordered in in_order(lambda codes, _: (codes + first_code, names[codes]), slices, workers):
+            self._codes.append(codes)
             for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
                 yield ordered[low:high]
 

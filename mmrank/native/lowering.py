@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mmrank.native.primitives import INTS_AT_ONCE, LANES
+from mmrank.native.primitives import INTS_AT_ONCE, LANES, LONGS_AT_ONCE
 
 _LONG = ir.IntType(64)
 _INT = ir.IntType(32)
@@ -138,6 +138,19 @@ def ints_below(_, array, at, limit):
         found = builder.load(_pointer(context, builder, array, *values[:2], width=INTS_AT_ONCE), align=4, typ=lanes)
         below = builder.icmp_signed("<", found, _spread(builder, builder.trunc(values[2], _INT), lanes))
         return builder.zext(builder.bitcast(below, ir.IntType(INTS_AT_ONCE)), _LONG)
+
+    return types.int64(array, types.int64, types.int64), emit
+
+
+@intrinsic
+def high_halves_equal(_, array, at, half):
+    lanes = ir.VectorType(_LONG, LONGS_AT_ONCE)
+
+    def emit(context, builder, signature, values):
+        found = builder.load(_pointer(context, builder, array, *values[:2], width=LONGS_AT_ONCE), align=8, typ=lanes)
+        halves = builder.lshr(found, lanes([32] * LONGS_AT_ONCE))
+        equal = builder.icmp_unsigned("==", halves, _spread(builder, values[2], lanes))
+        return builder.zext(builder.bitcast(equal, ir.IntType(LONGS_AT_ONCE)), _LONG)
 
     return types.int64(array, types.int64, types.int64), emit
 

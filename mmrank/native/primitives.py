@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native.kernel import Bytes, Floats, Ints
+from mmrank.native.kernel import Bytes, Floats, Ints, Longs
 
 
 def _wrapped(value: int) -> int:
@@ -32,6 +32,14 @@ INTS_AT_ONCE = 16
 def ints_below(array: Ints, at: int, limit: int) -> int:
     """A bit for each of the `INTS_AT_ONCE` elements from `at`, set where it is less than `limit`, which fits one."""
     return sum(1 << i for i in range(INTS_AT_ONCE) if array[at + i] < limit)
+
+
+LONGS_AT_ONCE = 8
+
+
+def high_halves_equal(array: Longs, at: int, half: int) -> int:
+    """A bit for each of the `LONGS_AT_ONCE` elements from `at`, set where its high 32 bits are `half`."""
+    return sum(1 << i for i in range(LONGS_AT_ONCE) if array[at + i] >> 32 & 0xFFFFFFFF == half)
 
 
 def prefetch(array: NDArray[Any], at: int) -> None:
