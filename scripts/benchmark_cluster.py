@@ -2,6 +2,7 @@
 """Time PageRank and HITS on threads and on one-thread Dask workers on loopback, and count the bytes. Needs Linux."""
 
 import argparse
+import logging
 import statistics
 import tempfile
 import time
@@ -31,6 +32,8 @@ def loopback_bytes() -> int:
 @contextmanager
 def workers(count: int) -> Iterator[Any]:
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    # A worker that is closed in the middle of a heartbeat logs a traceback.
+    settings["silence_logs"] = logging.CRITICAL
     with LocalCluster(n_workers=count, **settings) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
