@@ -162,19 +162,26 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     return cases
 
 
-def piped(graph: str, memory: str | None, baseline: str | None, folder: Path) -> None:
-    store, budget = folder / "store", ("--memory", memory) if memory else ()
+def rank_in_turn(store: Path, budget: tuple[str, ...], given: argparse.Namespace, folder: Path) -> None:
+    commands = {"pagerank": MMRANK} | ({"baseline": [given.baseline]} if given.baseline else {})
+    cases = {name: Case([*command, "pagerank", store, *REPORT, *budget]) for name, command in commands.items()}
+    run_in_turn(cases, given.rounds, folder)
+    for name, case in cases.items():
+        sweeps = f"{case.median('iterations'):.0f} sweeps to {case.median('error'):.1e}"
+        print(f"{name}: {case.shown('seconds')} s ({case.spread()}), peak {case.shown('peak', 0)} MiB, {sweeps}")
+    if given.baseline:
+        print(f"baseline / mmrank: {cases['baseline'].median() / cases['pagerank'].median():.2f}")
+
+
+def piped(graph: str, given: argparse.Namespace, folder: Path) -> None:
+    store, budget = folder / "store", ("--memory", given.memory) if given.memory else ()
     with subprocess.Popen(script("generate.py", *graph.split()), stdout=subprocess.PIPE) as generator:
         conversion = measure([*MMRANK, "convert", "-", "-o", store, "--quiet", *budget], folder, generator.stdout)
-    solve, facts = measure([*MMRANK, "pagerank", store, *REPORT, *budget], folder), facts_of(store)
+    facts = facts_of(store)
     print(f"{graph}: {facts['nodes']:,} nodes, {facts['edges']:,} edges")
-    for name, run in (("generate and convert", conversion), ("pagerank", solve)):
-        print(f"{name}: {run['seconds']:.0f} s, peak {run['peak']:.0f} MiB")
-    print(f"{solve['iterations']} sweeps to {solve['error']:.1e}")
+    print(f"generate and convert: {conversion['seconds']:.0f} s, peak {conversion['peak']:.0f} MiB")
     print(f"the store has {facts['bytes'] / 2**30:.1f} GiB; at most {conversion['disk'] / 2**30:.1f} GiB were in use")
-    if baseline:
-        theirs = measure([baseline, "pagerank", store, *REPORT, *budget], folder)
-        print(f"baseline: {theirs['seconds']:.0f} s, which is {theirs['seconds'] / solve['seconds']:.2f} times as long")
+    rank_in_turn(store, budget, given, folder)
 
 
 def draw(results: dict[str, dict[str, Case]], file: str) -> None:
@@ -207,7 +214,7 @@ def main() -> None:
     add("--beside", action="append", default=[], metavar="GRAPH", help="also time mmrank on this graph; may repeat")
     add("--baseline", metavar="COMMAND", help="also time this other installation of mmrank")
     add("--memory", help="mmrank's budget, in place of its default")
-    add("--piped", action="store_true", help="only pipe the generated graph into mmrank, once")
+    add("--piped", action="store_true", help="only pipe the generated graph into a store, once, and rank that")
     add("--chart", metavar="FILE", help="draw the times from file to top 10")
     add("--tmp", default=".", help="where the files go (default: here)")
     given = parser.parse_args()
@@ -220,7 +227,7 @@ def main() -> None:
     for graph in given.graphs:
         with tempfile.TemporaryDirectory(prefix="benchmark-", dir=given.tmp) as folder:
             if given.piped:
-                piped(graph, given.memory, given.baseline, Path(folder))
+                piped(graph, given, Path(folder))
             else:
                 results[graph] = compare(graph, given, Path(folder))
     if given.chart and results:
