@@ -7,7 +7,6 @@ import numpy as np
 from mmrank.native import Ints, Longs, kernel
 from mmrank.runtime.parallel import Buffers
 
-_TARGET = 0xFFFFFFFF
 _RUNS, _LOOPS = range(2)
 
 
@@ -22,17 +21,18 @@ class Runs(NamedTuple):
 @kernel
 def _split(keys: Longs, targets: Ints, marks: Longs, counts: Longs) -> int:
     """Returns whether the keys strictly ascend."""
-    run = loops = descents = 0
+    run = loops = 0
     previous = keys[0]
     for i in range(len(keys)):
         key = targets[i] = keys[i]
-        descents |= key - previous - (i > 0)
-        loops += key >> 32 == key & _TARGET
+        if i and key <= previous:
+            return 0
+        loops += key >> 32 == targets[i]
         run += key >> 32 != previous >> 32
         marks[2 * run], marks[2 * run + 1] = key, i + 1
         previous = key
     counts[_RUNS], counts[_LOOPS] = run + 1, loops
-    return int(descents >= 0)
+    return 1
 
 
 def runs_of(keys: Longs, buffers: Buffers) -> Runs | None:
