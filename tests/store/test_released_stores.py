@@ -22,3 +22,14 @@ def test_a_released_store_opens_whole_and_ranks(version, name, rows):
     if name == "names":
         labels = {row["node"]: row["label"] for row in ranking.to_arrow().to_pylist()}
         assert labels == {"a": "First", "é": "Élan", "007": ""}
+
+
+def test_a_released_store_with_tiles_sides_and_updates_opens_whole_and_ranks():
+    pairs = [(user, item) for user in range(12) for item in range(12) if (user * item + user) % 3 != 1]
+    rows = [(f"user:{user}", f"item:{item}", (user + item) % 3 + 1.0) for user, item in pairs[1:]]
+    rows.append(("user:0", "item:99", 2.5))
+    graph = mmrank.open(ROOT / "tests/store/released/1/updated")
+    graph.verify()
+    assert edges_of(graph) == reference.merged(rows, weight=True)
+    exact = reference.pagerank(reference.dense(rows, weight=True))
+    assert mmrank.pagerank(graph).scores == pytest.approx(exact, abs=1e-8)
