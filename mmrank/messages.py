@@ -28,6 +28,8 @@ _SWITCHES = [
     "strict",
     "allow-unconverged",
     "again",
+    "only-new",
+    "dry-run",
     "drop-isolated",
     "reverse",
 ]

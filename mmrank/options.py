@@ -78,10 +78,13 @@ def require_count(keyword: str, value: Any, least: int) -> None:
     require(whole and value >= least, keyword, f"a whole number from {least}", value)
 
 
+def given_for(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of `values` that are options of this kind. None stands for one that was not given."""
+    return {field.name: values[field.name] for field in fields(kind) if values.get(field.name) is not None}
+
+
 def pick(kind: type[_Options], given: Mapping[str, Any]) -> _Options:
-    """Build options from the entries of `given` that are theirs. None stands for the default."""
-    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
-    return kind(**{name: given[name] for name in names if given.get(name) is not None})
+    return kind(**given_for(kind, given))
 
 
 def _is_path(item: PathName) -> bool:
@@ -240,10 +243,25 @@ class UpdateOptions:
     remove_nodes: Any = None
     drop_isolated: bool = False
     again: bool = False
+    batch: str | None = None
+    only_new: bool = False
+    dry_run: bool = False
+    backup: PathName | None = None
+    min_rows: int = 0
     max_shrink: float | None = None
+    max_growth: float | None = None
 
     def __post_init__(self) -> None:
+        require(self.batch is None or (isinstance(self.batch, str) and self.batch), "batch", "a name", self.batch)
+        is_a_path = isinstance(self.backup, str | os.PathLike) and os.fspath(self.backup)
+        require(self.backup is None or is_a_path, "backup", "the path of a folder", self.backup)
+        require_count("min_rows", self.min_rows, 0)
         require_share("max_shrink", self.max_shrink)
+        growth = 0 if self.max_growth is None else self.max_growth
+        require(isinstance(growth, Real) and float(growth) >= 0, "max_growth", "a number from 0", growth)
+        if self.again and (self.batch or self.only_new):
+            once = flag("batch" if self.batch else "only_new")
+            raise UsageError(f"{once} applies changes once, and --again once more. Drop one.")
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,18 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     return call
 
 
+def none_unless_given(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Passes None for each input keyword that was left out, so that `skip_rows=0` can be told from saying nothing."""
+
+    @wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        for keyword in READING:
+            keywords.setdefault(keyword, None)
+        return function(*arguments, **keywords)
+
+    return call
+
+
 def refuse_unknown(keywords: Mapping[str, Any], known: list[str], function: str) -> None:
     for keyword in keywords:
         if keyword not in known:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mmrank.api.boundary import public
+from mmrank.api.boundary import none_unless_given, public
 from mmrank.api.graph import Graph
 from mmrank.errors import UsageError
 from mmrank.jobs.conversion import convert_for_now, convert_to
@@ -23,6 +23,7 @@ from mmrank.options import (
     Resources,
     SelfLoops,
     UpdateOptions,
+    given_for,
     pick,
     require,
 )
@@ -126,6 +127,7 @@ def convert(
 
 
 @public
+@none_unless_given
 def update(
     store: PathName,
     *,
@@ -134,6 +136,12 @@ def update(
     remove_nodes: Any = None,
     drop_isolated: bool = False,
     again: bool = False,
+    batch: str | None = None,
+    only_new: bool = False,
+    dry_run: bool = False,
+    backup: PathName | None = None,
+    min_rows: int = UpdateOptions.min_rows,
+    max_growth: float | None = None,
     max_shrink: float | None = None,
     output: PathName | None = None,
     format: InputFormat | None = None,
@@ -174,11 +182,18 @@ def update(
         remove_nodes: Nodes to remove with their edges, in any form that `nodes` takes.
         drop_isolated: Remove the nodes that are left with no edge.
         again: Apply the changes even if they are those of the last update. Otherwise a retry is skipped.
+        batch: A name for these changes. They are applied once under it, however many updates lie between.
+        only_new: Leave out each file that the conversion or an earlier update has read.
+        dry_run: Log what would change and apply the guards, but write nothing, and return the store as it is.
+        backup: Keep the store that is replaced in this folder, in place of any earlier backup.
+        min_rows: Raise `GuardError` and keep the old store if the inputs have fewer rows than this in all.
+        max_growth: Raise `GuardError` and keep the old store if its edges would grow by more than this share.
         max_shrink: Raise `GuardError` and keep the old store if more than this share of the edges would be lost.
         output: Write the new store here, and leave `store` as it is.
         nodes: Nodes to add. With `label`, their labels are set.
 
-    The other keywords describe `add` and `remove`, and are explained under `convert`.
+    `add` and `remove` are read as the store's source was. The other keywords replace the options of that conversion,
+    and are explained under `convert`.
 
     >>> import mmrank
     >>> _ = mmrank.convert([("a", "b"), ("b", "c")], "links.mmrank")
@@ -189,9 +204,9 @@ def update(
     from mmrank.jobs import updating
 
     require(isinstance(store, str | os.PathLike), "store", "the path of a store's folder", store)
-    wanted, options, resources = pick(UpdateOptions, keywords), pick(InputOptions, keywords), pick(Resources, keywords)
-    outcome = updating.update(store, output, wanted, options, resources)
-    return Graph(outcome.store, replace(resources, progress=False))
+    wanted, resources = pick(UpdateOptions, keywords), pick(Resources, keywords)
+    updated, _ = updating.update(store, output, wanted, given_for(InputOptions, keywords), resources)
+    return Graph(updated, replace(resources, progress=False))
 
 
 @public

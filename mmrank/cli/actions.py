@@ -1,6 +1,7 @@
 """What each command does, but for the three in `ranking`."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from mmrank.options import (
     InputOptions,
     PageRankOptions,
     UpdateOptions,
+    given_for,
 )
 from mmrank.output.destination import writing
 from mmrank.output.writer import write_sheets
@@ -54,16 +56,26 @@ def update(request: Request) -> None:
     from mmrank.jobs import updating
     from mmrank.read.files.folders import Listing
 
-    request.keep_the_summary_out_of(request["output"] or request["store"])
-    wanted, options = request.options(UpdateOptions), request.options(InputOptions)
+    for store in filter(None, (request["store"], request["output"], request["backup"])):
+        request.keep_the_summary_out_of(store)
+    wanted, given = request.options(UpdateOptions), given_for(InputOptions, request.values)
+    if given.get("where") == ("",):
+        given["where"] = ()
     named = [name for keyword in ("add", "remove", "remove_nodes", "nodes") for name in request[keyword] or ()]
     if named.count("-") > 1:
         raise UsageError("standard input can be read only once. Name a file for all but one of the inputs.")
     with system_failures("the input"):
         paths = [source.path or "/dev/stdin" for source in Listing(may_be_empty=True).sources(named)]
     request.protect(*paths, *open_existing(request["store"]).manifest.source_files(), outputs=())
-    outcome = updating.update(request["store"], request["output"], wanted, options, request.resources)
-    request.summary.facts |= {"nodes": outcome.store.nodes, "edges": outcome.store.edges, "changes": outcome.changes}
+    _, outcome = updating.update(request["store"], request["output"], wanted, given, request.resources)
+    request.summary.facts |= {
+        "nodes": outcome.manifest.nodes,
+        "edges": outcome.manifest.edges,
+        "changes": outcome.changes,
+        **asdict(outcome.counts),
+        "skipped": outcome.changes is None,
+        "dry_run": wanted.dry_run,
+    }
 
 
 def compare(request: Request) -> None:

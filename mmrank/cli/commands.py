@@ -76,12 +76,14 @@ _add(
 _add(
     "update",
     "STORE",
-    "Add edges to a store, and remove others.\n\nRemovals come first. The input options describe the files of "
-    "changes, and --nodes with --label adds nodes and sets their labels.",
+    "Add edges to a store, and remove others.\n\nRemovals come first. The files of changes are read as the "
+    "store's source was, unless an input option says otherwise. --nodes with --label adds nodes and sets their labels.",
     [
         *flags.CHANGES,
+        *flags.ONCE,
         *_output("-o --output STORE", "Write the new store here, and leave the old one."),
         *flags.SUMMARY,
+        *flags.UPDATE_GUARDS,
         *flags.SHRINK,
         *flags.INPUT,
     ],

@@ -1,5 +1,6 @@
 """The options of the commands, in the groups that `--help` shows. Their defaults and checks are in `options`."""
 
+import os
 from typing import Any, get_args
 
 import click
@@ -35,7 +36,42 @@ class Flag(click.Option):
         super().__init__(words, help=text if default is None else f"{text} Default: {default}.", **settings)
 
 
+class Files(Flag):
+    """Takes all the words up to the next option, as a shell's wildcard gives them. It may also repeat."""
+
+    def __init__(self, names: str, text: str) -> None:
+        super().__init__(names, text, multiple=True)
+
+
 class Command(click.Command):
+    def _with_each_file_flagged(self, words: list[str]) -> list[str]:
+        """`--add A B` as `--add A --add B`. If the command would then lack its STORE, that is among the files."""
+        options = {name: one for one in self.params if isinstance(one, click.Option) for name in one.opts}
+        # The flag that each further file follows, by the file's position.
+        further: dict[int, str] = {}
+        flag, awaits_value, has_store = None, False, False
+        for at, word in enumerate(words):
+            if awaits_value:
+                awaits_value = False
+            elif word == "--":
+                has_store |= at + 1 < len(words)
+                break
+            elif word.startswith("-") and word != "-":
+                name, sign, _ = word.partition("=")
+                flag = name if isinstance(options.get(name), Files) else None
+                awaits_value = name in options and not sign and not options[name].is_flag
+            elif flag is None:
+                has_store = True
+            else:
+                further[at] = flag
+        if further and not has_store:
+            stores = [at for at in further if os.path.exists(os.path.join(words[at], "manifest.json"))]
+            del further[max(stores or further)]
+        return [part for at, word in enumerate(words) for part in (*([further[at]] if at in further else []), word)]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, self._with_each_file_flagged(args))
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -93,11 +129,23 @@ INPUT = group(
 )
 CHANGES = group(
     "Changes",
-    Flag("--add INPUT", "Add these edges, by the store's own rules. May repeat.", multiple=True),
-    Flag("--remove INPUT", "Remove these edges, whatever their weights. May repeat.", multiple=True),
-    Flag("--remove-nodes INPUT", "Remove the nodes in the first column, with their edges. May repeat.", multiple=True),
+    Files("--add INPUT...", "Add these edges, by the store's own rules."),
+    Files("--remove INPUT...", "Remove these edges, whatever their weights."),
+    Files("--remove-nodes INPUT...", "Remove the nodes in the first column, with their edges."),
     Flag("--drop-isolated", "Remove the nodes that are left with no edge.", bool),
-    Flag("--again", "Apply the changes even if they are those of the last update.", bool),
+)
+ONCE = group(
+    "Applying changes once",
+    Flag("--batch NAME", "Skip these changes if a batch of this name has been applied."),
+    Flag("--only-new", "Leave out each file that has been read into the store before.", bool),
+    Flag("--again", "Apply the changes even if they are those of an earlier update.", bool),
+)
+UPDATE_GUARDS = group(
+    "Guards",
+    Flag("--dry-run", "Say what would change, apply the guards, and write no store.", bool),
+    Flag("--backup DIR", "Keep the store that is replaced here, in place of any earlier backup."),
+    Flag("--min-rows N", "Exit 6 and keep the old store if the inputs have fewer rows.", int),
+    Flag("--max-growth SHARE", "Exit 6 and keep the old store if its edges would grow by more.", float),
 )
 SHRINK = group(
     "Guards", Flag("--max-shrink SHARE", "Exit 6 and keep the old store if more of its edges would be lost.", float)

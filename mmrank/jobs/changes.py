@@ -1,6 +1,6 @@
 """Reads each input of an update into a scratch store, by the rules of the store that it changes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import field, replace
 from itertools import chain
@@ -17,9 +17,11 @@ from mmrank.assemble.updating.digest import Digest
 from mmrank.assemble.updating.nodes import LABEL_MARK, known_ends
 from mmrank.errors import InputError, UsageError
 from mmrank.messages import Remarks
-from mmrank.options import InputOptions, flag
-from mmrank.read.changes import ChangeInput, Conversion
+from mmrank.options import InputOptions, UpdateOptions, flag, pick
+from mmrank.read.changes.conversion import FITTED, Conversion, inherited
+from mmrank.read.changes.reader import ChangeInput
 from mmrank.read.meaning.columns import MissingColumnError
+from mmrank.read.meaning.reading import Head
 from mmrank.read.sides import Sides, mark_of
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
@@ -35,19 +37,29 @@ _SMALL_INPUT = 256 << 20
 Stream = Iterator[Batch | Declaration]
 
 
-def by_the_rules_of(store: Store, options: InputOptions) -> InputOptions:
-    """The options with the store's rules filled in. Any that were given must agree with those."""
+def by_the_rules_of(store: Store, given: Mapping[str, Any]) -> InputOptions:
+    """The `given` options, and those of the store that hold for every file. Its rules cannot be changed."""
     manifest = store.manifest
     rules = {keyword: manifest.options.get(keyword, getattr(InputOptions, keyword)) for keyword in _RULES}
     rules["undirected"] |= MIRRORED in manifest.notes
-    for keyword, value in options.given().items():
+    for keyword, value in pick(InputOptions, given).given().items():
         if rules.get(keyword, value) != value or (keyword == "weight" and not store.weighted):
             raise UsageError(
                 f"{store.path} was converted without this {flag(keyword)}, and changes follow the store's own rules. "
                 "Leave it out, or convert the whole graph again with it."
             )
-    weight = manifest.options.get("weight") if options.weight is None else options.weight
-    return replace(options, **rules, weight=weight, ids="text" if manifest.text_ids else options.ids)
+    for_all = {key: value for key, value in inherited(manifest.options, given).items() if key not in FITTED}
+    ids = "text" if manifest.text_ids else given.get("ids")
+    return pick(InputOptions, {**for_all, **given, **rules, "ids": ids})
+
+
+def _conversion_of(store: Store, given: Mapping[str, Any]) -> Conversion:
+    manifest = store.manifest
+    to_fit = {key: value for key, value in inherited(manifest.options, given).items() if key in FITTED}
+    head, sides = Head(**manifest.head or {}), Sides(*manifest.sides or ())
+    had_marked_ids = bool(manifest.options.get("bipartite")) and _has_ids_marked_twice(store, sides)
+    facts = store.nodes, manifest.text_ids, sides, had_marked_ids
+    return Conversion(manifest.options, to_fit, manifest.notes, head, *facts)
 
 
 def _has_ids_marked_twice(store: Store, sides: Sides) -> bool:
@@ -59,22 +71,31 @@ def _has_ids_marked_twice(store: Store, sides: Sides) -> bool:
 
 @dataclass
 class ChangeReader:
-    """`options` follow the store's rules. `strangers` counts rows to remove that have names, where it has none."""
+    """`given` has the input options that the update was given, and `options` adds the store's.
+
+    `strangers` counts rows to remove that have names, where the store has none.
+    """
 
     old: Store
-    options: InputOptions
+    given: Mapping[str, Any]
     remarks: Remarks
     folder: Path
     budget: Budget
     digest: Digest = field(default_factory=Digest)
     strangers: dict[str, int] = field(default_factory=dict)
 
-    def input_of(self, edges: Any, options: InputOptions) -> ChangeInput:
-        manifest = self.old.manifest
-        sides = Sides(*manifest.sides or ())
-        had_marked_ids = options.bipartite and _has_ids_marked_twice(self.old, sides)
-        stored = Conversion(manifest.options, manifest.notes, sides, had_marked_ids)
-        return ChangeInput(edges, options, self.remarks, stored)
+    @property
+    def options(self) -> InputOptions:
+        return by_the_rules_of(self.old, self.given)
+
+    def inputs(self, wanted: UpdateOptions) -> tuple[ChangeInput, ChangeInput, ChangeInput]:
+        """The edges and nodes to add, the edges to remove, and the nodes to remove."""
+        options, stored = self.options, _conversion_of(self.old, self.given)
+        return (
+            ChangeInput(wanted.add, options, self.remarks, stored),
+            ChangeInput(wanted.remove, replace(options, weight=None, nodes=None, label=None), self.remarks, stored),
+            ChangeInput(None, replace(options, nodes=wanted.remove_nodes, label=None), self.remarks, stored),
+        )
 
     def _digested(self, part: str, stream: Iterable[Batch | Declaration]) -> Stream:
         for item in stream:

@@ -1,14 +1,16 @@
 """From an input to an open store."""
 
+import os
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mmrank.assemble.builder import Builder
 from mmrank.errors import GuardError, StoreError, UsageError, system_failures
 from mmrank.messages import counted, log, size_text
 from mmrank.options import Resources, require_share
+from mmrank.read.files.sources import Source
 from mmrank.read.reader import Input
 from mmrank.runtime import scratch
 from mmrank.runtime.budget import Budget
@@ -37,7 +39,18 @@ def refuse_shrinking(path: Path, old: Manifest, new: Manifest, max_shrink: float
         )
 
 
-def _build(given: Input, folder: Path, durable: bool, budget: Budget, needs_in_links: bool = True) -> _Built:
+def _record_of(source: Source, home: str | None) -> dict[str, Any]:
+    """In a store that is kept, it has what --only-new knows the file by."""
+    if home is None or source.stamp is None:
+        return source.record()
+    return source.record() | {"from_store": source.path_from(home), "xxh3_64": f"{source.checksum():016x}"}
+
+
+def _build(given: Input, folder: Path, home: str | None, budget: Budget, needs_in_links: bool = True) -> _Built:
+    """`home` is where the store will be kept, or None for a scratch store."""
+    durable = home is not None
+    if durable:
+        given.want_checksums()
     tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
     writer = StoreWriter(folder, durable)
     builder = Builder(given.options, writer, budget, tmp, given.remarks, needs_in_links)
@@ -52,7 +65,8 @@ def _build(given: Input, folder: Path, durable: bool, budget: Budget, needs_in_l
         manifest = replace(
             builder.build(batches),
             options=given.options.given(),
-            sources=[source.record() for source in given.sources],
+            sources=[_record_of(source, home) for source in given.sources],
+            head=None if given.head is None else asdict(given.head),
             sides=None if given.sides is None else [given.sides.source, given.sides.target],
         )
         writer.finish(manifest)
@@ -77,7 +91,10 @@ def _kept_store(given: Input, path: Path) -> Store | None:
     store = None if given.size is None else _old_store(path, "Converting again now.")
     if store is None or store.manifest.updates:
         return None
-    same_sources = store.manifest.sources == [source.record() for source in given.sources]
+    records, sources = store.manifest.sources, given.sources
+    same_sources = len(records) == len(sources) and all(
+        source.record().items() <= record.items() for source, record in zip(sources, records, strict=True)
+    )
     return store if same_sources and store.manifest.options == given.options.given() else None
 
 
@@ -107,7 +124,7 @@ def convert_to(given: Input, path: Path, resources: Resources, reuse: bool, max_
             if reuse:
                 _refuse_to_lose_updates(path)
             loses_updates = has_updates(path)
-            _guard(path, _build(given, draft.folder, True, budget).manifest, max_shrink)
+            _guard(path, _build(given, draft.folder, os.path.realpath(path), budget).manifest, max_shrink)
             draft.publish()
             if loses_updates:
                 log.warning(f"{path}: the store that was replaced had been updated, and the new one has only the input")
@@ -123,7 +140,7 @@ def convert_for_now(
         holder = scratch.ScratchFolder(parent)
         try:
             (holder.path / "store").mkdir()
-            built = _build(given, holder.path / "store", False, budget, needs_in_links)
+            built = _build(given, holder.path / "store", None, budget, needs_in_links)
             store = open_store(holder.path / "store")
             store.has_in_links = built.has_in_links
             return store, holder

@@ -45,13 +45,19 @@ def certain_in(solution: Solution, by: str, top: int | str, budget: Budget) -> i
 
 def store_facts(store: Store) -> dict[str, Any]:
     facts = asdict(store.manifest)
-    del facts["files"]
+    for key in ("files", "head", "ledger"):
+        del facts[key]
     facts["tiles"] = store.tiles is not None
     return {
         "format_version": FORMAT_VERSION,
         "bytes": sum(file["size"] for file in store.manifest.all_files().values()),
         **facts,
     }
+
+
+def _update_in_words(update: dict[str, Any]) -> str:
+    batch = f", batch {update['batch']}" if "batch" in update else ""
+    return f"{update['number']}{batch}, at {update['finished']}: {update['changes']}"
 
 
 def readable_facts(store: Store, most_sources: int = 5) -> list[tuple[str, str]]:
@@ -70,7 +76,7 @@ def readable_facts(store: Store, most_sources: int = 5) -> list[tuple[str, str]]
         ("format", f"version {FORMAT_VERSION}, written by {manifest.written_by}"),
         *(("source", source) for source in sources),
         *(("option", f"{keyword} = {value}") for keyword, value in manifest.options.items()),
-        *(("update", "{number}, at {finished}: {changes}".format_map(update)) for update in manifest.updates or ()),
+        *(("update", _update_in_words(update)) for update in manifest.updates or ()),
         *(("note", note) for note in manifest.notes),
         *(("warning", warning) for warning in manifest.warnings),
     ]

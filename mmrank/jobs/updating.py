@@ -1,30 +1,28 @@
-"""From a store and its changes to the store that they make together."""
+"""Applies changes to a store: once, if they pass the guards, and with a backup of what is replaced."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Mapping
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmrank.arrays import integers
-from mmrank.arrays.strings import Strings
-from mmrank.assemble.updating.respelling import respell
-from mmrank.assemble.updating.updater import Changes, Updater, arrays_read_from, share_arrays
-from mmrank.errors import UsageError, system_failures
-from mmrank.jobs.changes import ChangeReader, by_the_rules_of
+from mmrank.assemble.updating.updater import copy_store
+from mmrank.errors import GuardError, UsageError, system_failures
 from mmrank.jobs.conversion import counts_of, refuse_shrinking
+from mmrank.jobs.history import History
+from mmrank.jobs.merging import Counts, Merge, Merged
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import MOST_REMARKS, Remarks, counted, log, now, quoted, size_text
-from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag
+from mmrank.messages import MOST_REMARKS, counted, listed, log, now, quoted, size_text
+from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag, pick
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.scratch import ScratchFolder
+from mmrank.runtime.parallel import spans
+from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.manifest import Manifest
-from mmrank.store.publish import drafting
-from mmrank.store.reader import Store, open_existing, open_store
-from mmrank.store.verify import check_sums
+from mmrank.store.publish import drafting, require_writable
+from mmrank.store.reader import Store, is_store, open_existing, open_store
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
@@ -34,113 +32,122 @@ _UPDATES_KEPT = 10
 
 @dataclass(frozen=True)
 class Outcome:
-    """`changes` says in words what the update did. It is None if that was skipped, as a repeat of the last."""
+    """`changes` is None if the update was skipped. After a dry run, `manifest` is the one that it would write."""
 
-    store: Store
-    changes: str | None
+    manifest: Manifest
+    changes: str | None = None
+    counts: Counts = Counts()
 
 
-def _first_name(store: Store, budget: Budget) -> bytes:
-    for names in store.ids.each_window(budget.window_bytes()):
-        assert isinstance(names, Strings)
-        is_name = integers.parse_each(names)[1] != 0  # a typed table's text may be spelled 1.0
-        if is_name.any():
-            return names.item(int(is_name.argmax()))
-    return b""
+def _has_isolated_nodes(store: Store, piece: int) -> bool:
+    for start, stop in spans(store.nodes, piece):
+        links = store.arrays["Srow"].file.read(start, stop + 1) + store.arrays["Trow"].file.read(start, stop + 1)
+        if (links[1:] == links[:-1]).any():
+            return True
+    return False
 
 
 class _Update:
-    """`folder` is for scratch files."""
+    """Of the store `old`, to one that will be at `target`. `folder` is for scratch files."""
 
-    def __init__(self, old: Store, wanted: UpdateOptions, options: InputOptions, folder: Path, budget: Budget) -> None:
-        self._old, self._wanted, self._folder, self._budget = old, wanted, folder, budget
-        self._remarks = Remarks(strict=options.strict)
-        self._stored_options = old.manifest.options | ({"ids": "text"} if options.ids == "text" else {})
-        self._reader = ChangeReader(old, by_the_rules_of(old, options), self._remarks, folder, budget.for_nodes(0))
-        self._text_ids = self._reader.options.text_ids
-        self._changes = self._read()
-        self.digest = self._reader.digest.text(wanted.drop_isolated)
+    def __init__(
+        self, old: Store, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], folder: Path, budget: Budget
+    ) -> None:
+        self._old, self._target, self._wanted, self._budget = old, target, wanted, budget
+        self._merge = Merge(old, wanted, given, folder, budget)
+        self._remarks, self._inputs = self._merge.remarks, self._merge.inputs
+        self._history = History(old, self._inputs, self._remarks)
+        if wanted.only_new:
+            self._history.leave_out_old_files()
+        self._digest = self._merge.read()
 
-    def _read(self) -> Changes:
-        reader, wanted, options = self._reader, self._wanted, self._reader.options
-        # All are listed first, so that a missing file is found before any work is done.
-        to_add = reader.input_of(wanted.add, options)
-        to_remove = reader.input_of(wanted.remove, replace(options, weight=None, nodes=None, label=None))
-        nodes_to_remove = reader.input_of(None, replace(options, nodes=wanted.remove_nodes, label=None))
-        added, removed = reader.added_and_removed(to_add, to_remove)
-        removed_nodes = reader.removed("removed nodes", nodes_to_remove)
-        if added is not None and added.manifest.text_ids and not self._text_ids:
-            self._text_ids = True
-            self._remarks.warn(
-                f"{to_add.name}: {quoted(_first_name(added, self._budget))} is no plain integer, unlike the ids in "
-                f"{self._old.path}, so all ids become text. Correct it, or use --ids text if it is meant."
+    def _require_rows(self) -> None:
+        rows = sum(given.rows for given in self._inputs)
+        if rows < self._wanted.min_rows:
+            raise GuardError(
+                f"{self._old.path}: the changes have {counted(rows, 'row')}, and --min-rows asks for "
+                f"{self._wanted.min_rows:,}. The old store stands. Check that the input is whole, or run once without "
+                "that option."
             )
-        return Changes(added, removed, removed_nodes, wanted.drop_isolated)
 
-    def _scratch_store(self, name: str, write: Callable[[StoreWriter], Manifest]) -> Store:
-        (self._folder / name).mkdir()
-        with closing(StoreWriter(self._folder / name, durable=False)) as writer:
-            writer.finish(write(writer))
-        return open_store(self._folder / name)
+    def _refuse_growth(self, new: Manifest) -> None:
+        old, limit = self._old, self._wanted.max_growth
+        if limit is not None and (new.edges - old.edges) / max(old.edges, 1) > limit:
+            raise GuardError(
+                f"{old.path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
+                f"--max-growth allows a gain of {100 * limit:g}%. The old store stands. Check that the input has only "
+                "the changes, or run once without that option."
+            )
 
-    def _as_text(self, name: str, store: Store) -> Store:
-        return self._scratch_store(f"{name} as text", lambda writer: respell(store, writer, self._folder, self._budget))
+    def _repeats_the_last_update(self) -> bool:
+        """With no name to go by, a retry is known by its content. For weights, it matters that this can be wrong."""
+        history, path, adds_weight = self._history, self._old.path, self._merge.adds_weight
+        earlier = history.update_with(self._digest)
+        if earlier == history.number - 1:
+            if adds_weight and (stranger := history.stranger_to_the_last_update()):
+                self._remarks.warn(
+                    f"{stranger.name}: it has the same changes as the last update of {path}, which read another file, "
+                    "so it is skipped. If its weights are to count too, name each delivery with --batch."
+                )
+            return True
+        to_add, to_remove, _ = self._inputs
+        # Removing the edges of a file before adding them sets their weights, which may be done again and again.
+        removed = {file.real_path for file in to_remove.sources}
+        again = history.read_before([file for file in to_add.edge_files if file.real_path not in removed])
+        if adds_weight and earlier is not None:
+            self._remarks.warn(
+                f"{to_add.name}: update {earlier} of {path} had the same changes, so their weights now count twice. "
+                "Name each delivery with --batch to apply it once, or use --again if this is meant."
+            )
+        elif adds_weight and again:
+            self._remarks.warn(
+                f"{listed([file.name for file in again])}: read into {path} before, so these weights now count twice. "
+                "Use --only-new or --batch to apply each delivery once, or --again if this is meant."
+            )
+        return False
 
-    def _merge(self, writer: StoreWriter) -> tuple[Manifest, Updater]:
-        old, changes, folder, budget = self._old, self._changes, self._folder, self._budget
-        check_sums(old, arrays_read_from(old), budget)  # or damage would get a fresh checksum
-        if self._text_ids and not old.manifest.text_ids:
-            removed = changes.removed and self._as_text("removed", changes.removed)
-            removed_nodes = changes.removed_nodes and self._as_text("removed nodes", changes.removed_nodes)
-            old, changes = self._as_text("old", old), replace(changes, removed=removed, removed_nodes=removed_nodes)
-        updater = Updater(old, changes, folder, budget)
-        stays_text = self._stored_options.get("ids") == "text" or self._stored_options.get("bipartite")
-        if self._text_ids and not stays_text and updater.union.all_names_are_integers():
-            self._remarks.note("the last id that was no integer went, so the ids are integers")
-            return respell(self._scratch_store("merged", updater.write), writer, folder, budget), updater
-        return updater.write(writer), updater
+    def why_skipped(self) -> str | None:
+        """None if the changes are to be applied."""
+        wanted, history = self._wanted, self._history
+        goes_by_files = wanted.only_new and all(given.has_only_files for given in self._inputs)
+        has_no_new_file = goes_by_files and not any(given.sources for given in self._inputs)
+        if wanted.batch is not None:
+            is_retry = has_no_new_file and history.left_out > 0
+            if number := history.update_of_batch(wanted.batch, None if is_retry else self._digest):
+                return f"update {number} applied the batch {quoted(wanted.batch)}, so it is skipped"
+        # Without a batch's name, a night that brought no file cannot be told from a retry.
+        if not (has_no_new_file and history.left_out) or wanted.batch is not None:
+            self._require_rows()
+        if has_no_new_file:
+            has_work = wanted.drop_isolated and _has_isolated_nodes(self._old, self._budget.sizes.piece)
+            return None if has_work else "no file is new, so there is nothing to apply"
+        is_named = wanted.batch is not None or (goes_by_files and not history.may_have_read_unlisted())
+        if is_named or wanted.again or not self._repeats_the_last_update():
+            return None
+        finished = (self._old.manifest.updates or [])[-1]["finished"]
+        return f"these changes were applied at {finished}, so they are skipped. To apply them once more, use --again"
 
-    def _note_what_was_not_there(self, updater: Updater) -> None:
-        strangers, removed = self._reader.strangers, self._changes.removed
-        edges = strangers.get("removed", 0) + (removed.edges - updater.tally.removed if removed else 0)
-        nodes = strangers.get("removed nodes", 0) + updater.unknown_nodes
-        for count, noun in ((edges, "edge"), (nodes, "node")):
-            if count:
-                self._remarks.note(f"{counted(count, noun)} to remove {'was' if count == 1 else 'were'} not there")
-
-    def _in_words(self, updater: Updater) -> Iterator[str]:
-        tally, added = updater.tally, self._changes.added
-        came, went = updater.union.came_and_went()
-        yield f"{counted((added.edges if added else 0) - tally.repeated, 'edge')} added"
-        if tally.repeated:
-            yield f"{tally.repeated:,} {'given more weight' if self._old.weighted else 'there already'}"
-        yield f"{tally.removed + tally.cleared:,} removed"
-        yield f"{counted(came, 'node')} added"
-        yield f"{went:,} removed"
-        if added is not None and added.labels is not None:
-            yield "labels set"
-
-    def write(self, writer: StoreWriter) -> Manifest:
-        old = self._old.manifest
-        merged, updater = self._merge(writer)
-        self._note_what_was_not_there(updater)
-        earlier = old.updates or []
-        record: dict[str, Any] = {
-            "number": earlier[-1]["number"] + 1 if earlier else 1,
-            "finished": now(),
-            "changes": ", ".join(self._in_words(updater)),
-            "digest": self.digest,
-        }
+    def _recorded(self, merged: Merged, writer: StoreWriter) -> Manifest:
+        old, batch = self._old.manifest, self._wanted.batch
+        record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": self._digest}
         return replace(
-            merged,
-            options=self._stored_options,
+            merged.manifest,
             sources=old.sources,
+            head=old.head,
             sides=old.sides,
             notes=old.notes,
             warnings=(old.warnings + self._remarks.warnings)[-MOST_REMARKS:],
             written_by=f"mmrank {__version__}",
-            updates=[*earlier, record][-_UPDATES_KEPT:],
+            updates=[*(old.updates or []), record | ({"batch": batch} if batch else {})][-_UPDATES_KEPT:],
+            ledger=self._history.write(writer, self._target, self._digest, batch),
         )
+
+    def write(self, writer: StoreWriter) -> Outcome:
+        merged = self._merge.write(writer)
+        refuse_shrinking(self._old.path, self._old.manifest, merged.manifest, self._wanted.max_shrink)
+        self._refuse_growth(merged.manifest)
+        writer.finish(manifest := self._recorded(merged, writer))
+        return Outcome(manifest, merged.changes, merged.counts)
 
 
 def _space_needed(old: Store) -> str:
@@ -148,55 +155,89 @@ def _space_needed(old: Store) -> str:
     return f"{size_text(per_edge * old.edges + DISK_PER_NODE * old.nodes)}, and more for the changes"
 
 
+def _is_same_folder(one: PathName, other: PathName) -> bool:
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def _write_draft(
-    path: PathName, draft: Path, wanted: UpdateOptions, options: InputOptions, budget: Budget, in_place: bool
-) -> str | None:
-    """Returns what the update did, or None if it repeats the last. Then there is no draft if it is `in_place`."""
-    old, writer, tmp = open_existing(path), StoreWriter(draft, durable=True), budget.resources.tmp
+    path: PathName, target: Path, draft: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> Outcome:
+    """If the update is skipped, there is a draft only for a `target` other than `path`."""
+    old, writer, tmp = open_existing(path), StoreWriter(draft, durable=not wanted.dry_run), budget.resources.tmp
     scratch = ScratchFolder(draft.parent if tmp is None else Path(tmp))
     with system_failures(draft, partial(_space_needed, old)), scratch as folder, closing(writer):
-        job, last = _Update(old, wanted, options, folder, budget), (old.manifest.updates or [{}])[-1]
-        if job.digest == last.get("digest") and not wanted.again:
-            skipped = f"these changes were applied at {last['finished']}, so they are skipped"
-            log.info(f"{old.path}: {skipped}. To apply them once more, use --again")
-            if not in_place:
-                share_arrays(old, writer)
-                writer.finish(old.manifest)
-            return None
-        manifest = job.write(writer)
-        refuse_shrinking(old.path, old.manifest, manifest, wanted.max_shrink)
-        writer.finish(manifest)
-    changes: str = (manifest.updates or [{}])[-1]["changes"]
-    return changes
+        job = _Update(old, target, wanted, given, folder, budget)
+        if (reason := job.why_skipped()) is None:
+            return job.write(writer)
+        log.info(f"{old.path}: {reason}")
+        if not wanted.dry_run and not _is_same_folder(path, target):
+            copy_store(old, writer)
+        return Outcome(old.manifest)
 
 
-def _refuse_options_for_edges(options: InputOptions) -> None:
-    """Someone who gives `--where` with `--remove-nodes` would lose every node in the file."""
-    for keyword in ("where", "source", "target", "weight"):
-        if keyword in options.given():
-            raise UsageError(
-                f"{flag(keyword)} describes --add and --remove, and neither is given. A list of nodes is read whole, "
-                "by its first column, so give one that has only the nodes that you mean."
-            )
+def _copy(path: Path, draft: Path) -> None:
+    with closing(StoreWriter(draft, durable=True)) as writer:
+        copy_store(open_store(path), writer)
 
 
-def update(
-    path: PathName, output: PathName | None, wanted: UpdateOptions, options: InputOptions, resources: Resources
-) -> Outcome:
+def _apply(
+    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> tuple[Store, Outcome]:
+    # Only with the lock held is it sure that no other update comes between the reading and the writing.
+    with drafting(target) as draft, nullcontext() if wanted.backup is None else drafting(Path(wanted.backup)) as backup:
+        outcome = _write_draft(path, target, draft.folder, wanted, given, budget)
+        if outcome.changes is not None or not _is_same_folder(path, target):
+            # The backup goes first. After a crash in between, the update is still to do, and makes it again.
+            if backup is not None and is_store(target):
+                _copy(target, backup.folder)
+                backup.publish()
+            draft.publish()
+        return open_store(target), outcome
+
+
+def _try_out(
+    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> tuple[Store, Outcome]:
+    for place in filter(None, (target, wanted.backup)):
+        require_writable(Path(place))
+    with ScratchFolder(scratch_parent(budget.resources.tmp)) as folder:
+        (folder / "new").mkdir()
+        return open_existing(path), _write_draft(path, target, folder / "new", wanted, given, budget)
+
+
+def _check(path: PathName, target: Path, wanted: UpdateOptions, options: InputOptions) -> None:
     inputs = wanted.add, wanted.remove, wanted.remove_nodes, options.nodes
     if all(given is None for given in inputs) and not wanted.drop_isolated:
         raise UsageError(
             "there is nothing to change. Give --add, --remove, --remove-nodes, --nodes or --drop-isolated."
         )
-    if wanted.add is None and wanted.remove is None:
-        _refuse_options_for_edges(options)
-    budget, target = Budget(resources, open_existing(path).nodes), Path(path if output is None else output)
-    in_place = os.path.realpath(target) == os.path.realpath(path)
-    # Only with the lock held is it sure that no other update comes between the reading and the writing.
-    with system_failures(target), drafting(target) as draft:
-        changes = _write_draft(path, draft.folder, wanted, options, budget, in_place)
-        if changes is not None or not in_place:
-            draft.publish()
-        store = open_store(target)
-    log.info(f"{changes}; now {counts_of(store.manifest)}" if changes else counts_of(store.manifest))
-    return Outcome(store, changes)
+    # Someone who gives --where with --remove-nodes would lose every node in the file.
+    for keyword in ("where", "source", "target", "weight"):
+        if keyword in options.given() and wanted.add is None and wanted.remove is None:
+            raise UsageError(
+                f"{flag(keyword)} describes --add and --remove, and neither is given. A list of nodes is read whole, "
+                "by its first column, so give one that has only the nodes that you mean."
+            )
+    if wanted.backup is not None:
+        backup = Path(os.path.realpath(wanted.backup))
+        if any(backup.is_relative_to(os.path.realpath(store)) for store in (path, target)):
+            raise UsageError(f"{os.fspath(wanted.backup)}: this is the store, or inside it. Put --backup beside it.")
+
+
+def update(
+    path: PathName, output: PathName | None, wanted: UpdateOptions, given: Mapping[str, Any], resources: Resources
+) -> tuple[Store, Outcome]:
+    """`given` has only the input options that the user gave, since they replace the store's even at their defaults."""
+    target = Path(path if output is None else output)
+    _check(path, target, wanted, pick(InputOptions, given))
+    budget = Budget(resources, open_existing(path).nodes)
+    with system_failures(target):
+        store, outcome = (_try_out if wanted.dry_run else _apply)(path, target, wanted, given, budget)
+    size = counts_of(outcome.manifest)
+    if outcome.changes is None:
+        log.info(size)
+    elif wanted.dry_run:
+        log.info(f"a dry run, so nothing is written. It would be: {outcome.changes}; then {size}")
+    else:
+        log.info(f"{outcome.changes}; now {size}")
+    return store, outcome

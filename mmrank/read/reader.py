@@ -10,17 +10,22 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration, NameFinder
 from mmrank.errors import InputError, system_failures
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, counted, listed
 from mmrank.options import InputOptions, PathName
-from mmrank.read.files.folders import Listing, skipped_note
+from mmrank.read.files.folders import Listing, is_unfinished, skipped_note
+from mmrank.read.files.sources import Source
 from mmrank.read.meaning.declared import Declared, settle
+from mmrank.read.meaning.description import Content
 from mmrank.read.meaning.findings import Extent
+from mmrank.read.meaning.reading import Head
 from mmrank.read.series import Series
 from mmrank.read.sides import Sides, prefixed
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 
 Batches = Generator[Batch, None, None]
+# The other options describe only the edges.
+OPTIONS_FOR_NODES = ("nodes", "label", "encoding", "comments", "on_bad_row")
 
 
 def _name_of(paths: Any) -> str:
@@ -36,6 +41,7 @@ class Input:
         self.options = options
         self.remarks = remarks or Remarks(strict=options.strict)
         self.bytes_read = 0
+        self.rows = 0
         paths = [given] if isinstance(given, str | os.PathLike) else given
         are_paths = isinstance(paths, list | tuple) and paths and all(isinstance(p, str | os.PathLike) for p in paths)
         self._object = None if are_paths else given
@@ -43,17 +49,28 @@ class Input:
         node_paths = options.node_paths()
         self.nodes_name = _name_of(node_paths) or "the nodes"
         self._listing = Listing({os.path.realpath(path) for path in node_paths}, self._MAY_BE_EMPTY)
+        node_listing = Listing(may_be_empty=self._MAY_BE_EMPTY, unfinished=self._listing.unfinished)
         with system_failures("the input"):
-            self._node_files = Listing(may_be_empty=self._MAY_BE_EMPTY).sources(node_paths)
-            self._edge_files = self._listing.sources(paths) if are_paths else []
-        files = self._edge_files + self._node_files
-        self.sources = files + [file.companion for file in files if file.companion]
+            self._node_files = node_listing.sources(node_paths)
+            self.edge_files = self._listing.sources(paths) if are_paths else []
         self.sides: Sides | None = None
+        # How the first file of edges began, once it has been read.
+        self.head: Head | None = None
+
+    @property
+    def sources(self) -> list[Source]:
+        files = self.edge_files + self._node_files
+        return files + [file.companion for file in files if file.companion]
+
+    def want_checksums(self) -> None:
+        """To be called before reading, which then does most of the work for `Source.checksum`."""
+        for source in self.sources:
+            source.so_far.is_wanted = True
 
     @property
     def size(self) -> int | None:
         """In bytes, if every source is a regular file. Only such an input can be recognised again."""
-        in_memory = not self._edge_files or (self.options.nodes is not None and not self._node_files)
+        in_memory = not self.edge_files or (self.options.nodes is not None and not self._node_files)
         if in_memory or not all(source.stamp for source in self.sources):
             return None
         return sum(source.stamp["size"] for source in self.sources if source.stamp)
@@ -62,28 +79,48 @@ class Input:
         return [source.path or "/dev/stdin" for source in self.sources]
 
     def _warn_of_repeats(self) -> None:
-        counts = Counter(os.path.realpath(file.path) for file in self._edge_files if file.path and file.stamp)
+        counts = Counter(file.real_path for file in self.edge_files if file.stamp)
         if repeated := next((path for path, count in counts.items() if count > 1), None):
             why = "" if self.options.nodes is None else " After a wildcard, only the first name is taken for --nodes."
             self.remarks.warn(f"{repeated}: it is given twice, so its edges are read twice. Name it once.{why}")
 
+    def _remark_on_downloads(self) -> None:
+        if unfinished := self._listing.unfinished:
+            self.remarks.note(f"left out {counted(len(unfinished), 'unfinished download')}: {listed(unfinished)}")
+        # One that a wildcard matched stands among files of other kinds.
+        named = [file.name for file in self.edge_files if is_unfinished(file.name)]
+        if 0 < len(named) < len(self.edge_files):
+            self.remarks.warn(
+                f"{named[0]}: its name is that of an unfinished download, but it was given and so is read. Name its "
+                "folder to leave it out, or rename it if it is whole."
+            )
+
+    def _is_said_to_be_parquet(self) -> bool:
+        return self.options.format == "parquet"
+
+    def _series(self, options: InputOptions, content: Content, budget: Budget, folder: Path) -> Series:
+        return Series(options, content, budget, folder, self.remarks)
+
     def edge_series(self, budget: Budget, folder: Path, advance: Callable[[int], object]) -> Series:
         if self._listing.skipped:
             self.remarks.describe(self.name, skipped_note(self._listing.skipped))
+        self._remark_on_downloads()
         self._warn_of_repeats()
-        lake = next((file.lake for file in self._edge_files if file.lake), None)
-        if lake and self.options.format != "parquet":
+        lake = next((file.lake for file in self.edge_files if file.lake), None)
+        if lake and not self._is_said_to_be_parquet():
             self.remarks.warn(
                 f"{self.name}: this is part of {lake} table, so it may hold rows that were deleted. If these are the "
                 "files that you mean, use --from parquet."
             )
-        return Series(self.options, "edges", budget, folder, self.remarks, advance)
+        edges = self._series(self.options, "edges", budget, folder)
+        edges.advance = advance
+        return edges
 
     def edge_parts(self, edges: Series) -> Iterator[Batches]:
         """The batches of each source in turn, with the ids that it has."""
-        if not self._edge_files:
+        if not self.edge_files:
             yield edges.read_object(self.name, self._object)
-        yield from edges.each(self._edge_files)
+        yield from edges.each(self.edge_files)
 
     def with_sides(self, batch: Batch, edges: Series) -> Batch:
         if not self.options.bipartite:
@@ -95,15 +132,16 @@ class Input:
         options = self.options
         if options.nodes is None or (options.node_paths() and not self._node_files):
             return
-        shared = {"encoding": options.encoding, "comments": options.comments, "on_bad_row": options.on_bad_row}
-        listed = InputOptions(nodes=options.nodes, label=options.label, **shared)  # type: ignore[arg-type]
-        nodes = Series(listed, "nodes", edges.budget, edges.folder, self.remarks, edges.advance)
+        shared = {keyword: getattr(options, keyword) for keyword in OPTIONS_FOR_NODES}
+        nodes = self._series(InputOptions(**shared), "nodes", edges.budget, edges.folder)
+        nodes.advance = edges.advance
         parts = nodes.each(self._node_files) if self._node_files else [nodes.read_object("the nodes", options.nodes)]
         for batch in (batch for part in parts for batch in part):
             batch.nodes_only = True
             roles = nodes.current and nodes.current.roles
             side = self.sides.named(roles.name(roles.source)) if self.sides and roles else None
             yield batch if side is None else prefixed(batch, side, side)
+        self.rows += nodes.rows
 
     def _declared_as_text(self, declared: Declared, budget: Budget) -> Iterator[Batch]:
         sides = self.sides or Sides()
@@ -152,6 +190,8 @@ class Input:
                 if not options.bipartite:
                     extent.include(batch)
                 yield batch
+        self.rows += edges.rows
+        self.head = None if edges.first_table is None else Head.of(edges.first_table)
         declared = settle(edges.tallies, edges.rows, extent, options, self.remarks)
         self._require_edges(edges, kept, has_nodes or declared.nodes is not None)
         self._report(edges)

@@ -23,7 +23,7 @@ from mmrank.read.meaning.judge import Judge
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.series import Series
 from mmrank.read.text import edges
-from mmrank.read.text.opening import open_text
+from mmrank.read.text.opening import decoded, open_text
 from mmrank.runtime.budget import Budget
 
 _APOSTROPHE = ord("'")
@@ -70,7 +70,7 @@ def _without_guards(batch: Batch) -> Batch:
 def _reading(source: Source, options: InputOptions, budget: Budget, folder: Path) -> Reading:
     remarks = Remarks(quiet=True)
     findings = Findings(source.name, remarks, skip_bad_rows=False, may_skip=False)
-    return Reading(options, Judge(options, "seeds", remarks), findings, budget, folder)
+    return Reading(options, Judge("seeds", remarks), findings, budget, folder)
 
 
 def _ranking_batches(stream: Stream, wanted: Sequence[str], with_labels: bool, reading: Reading) -> Iterator[Batch]:
@@ -79,7 +79,7 @@ def _ranking_batches(stream: Stream, wanted: Sequence[str], with_labels: bool, r
         options = replace(options, source="node", weight=score)
         if with_labels and "label" in names:
             options = replace(options, nodes=(), label="label")
-        reading.options = reading.judge.options = options
+        reading.options = options
 
     if kind := binary_format(stream.peek(8)):
         from mmrank.read.tables.columnar import open_table
@@ -90,7 +90,7 @@ def _ranking_batches(stream: Stream, wanted: Sequence[str], with_labels: bool, r
             choose_from(table.names, InputOptions())
             yield from read_table(table, reading, kind)
         return
-    text = open_text(stream, reading)
+    text = open_text(decoded(stream, reading), reading)
     if text.first_line.startswith("{"):
         choose_from(jsonl.describe(text).names, InputOptions())
         yield from jsonl.read(text, reading)

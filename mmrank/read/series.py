@@ -14,7 +14,7 @@ from mmrank.read import formats
 from mmrank.read.files.ahead import Opening, openings
 from mmrank.read.files.archives import DataFile, data_files
 from mmrank.read.files.signatures import refuse_foreign_binary
-from mmrank.read.files.sources import Partitions, Source
+from mmrank.read.files.sources import Partitions, Source, Stream
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.declared import Claim, Tally, require_square
 from mmrank.read.meaning.description import Content
@@ -23,29 +23,11 @@ from mmrank.read.meaning.findings import Findings
 from mmrank.read.meaning.judge import Judge
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.text import edges
-from mmrank.read.text.opening import open_text
+from mmrank.read.text.opening import Text, decoded, open_text
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 _TEXT_OPTIONS = "delimiter encoding header skip_rows quotes comments"
-
-
-def _batches(file: DataFile, reading: Reading) -> Iterator[Batch]:
-    asked = reading.options.format
-    binary = next((format for format in formats.BINARY if asked in format.NAMES), None)
-    binary = binary or next((format for format in formats.BINARY if format.recognises(file, reading)), None)
-    if binary is not None:
-        if reading.content == "edges":
-            refuse_options(reading.options, _TEXT_OPTIONS, f"the binary file {file.name}")
-        if asked not in (None, "edges", *binary.NAMES):
-            raise InputError(f"{file.name}: this is a binary file, and not {asked}. Leave --from out.")
-        return binary.read(file, reading)
-    refuse_foreign_binary(file.name, file.stream.peek(512))
-    text = open_text(file.stream, reading)
-    for format in formats.TEXT:
-        if asked in format.NAMES or (asked is None and format.recognises(text, reading)):
-            return format.read(text, reading)
-    return edges.read(text, reading)
 
 
 def _typed(value: str) -> object:
@@ -67,7 +49,6 @@ class Series:
     folder: Path
     remarks: Remarks
     advance: Callable[[int], object] = lambda size: None
-    is_change: bool = False
     is_a_node: Callable[[str], bool] = lambda text: False
     look_up: NameFinder | None = None
     tallies: list[Tally] = field(default_factory=list)
@@ -76,10 +57,39 @@ class Series:
     filtered: int = 0
     filtered_files: int = 0
     current: Reading | None = None
+    first_table: Reading | None = None
     _last_table: Reading | None = None
 
     def __post_init__(self) -> None:
-        self.judge = Judge(self.options, self.content, self.remarks)
+        self.judge = Judge(self.content, self.remarks)
+
+    def _new_reading(self, findings: Findings) -> Reading:
+        return Reading(self.options, self.judge, findings, self.budget, self.folder)
+
+    def _conditions(self) -> dict[str, list[str]]:
+        """Those that partitions and a graph's attributes are held to."""
+        return self.options.conditions()
+
+    def _open_text(self, stream: Stream, reading: Reading) -> Text:
+        return open_text(decoded(stream, reading), reading)
+
+    def _batches(self, file: DataFile, reading: Reading) -> Iterator[Batch]:
+        asked = reading.options.format
+        binary = next((format for format in formats.BINARY if asked in format.NAMES), None)
+        binary = binary or next((format for format in formats.BINARY if format.recognises(file, reading)), None)
+        if binary is not None:
+            if reading.content == "edges":
+                refuse_options(reading.options, _TEXT_OPTIONS, f"the binary file {file.name}")
+            if asked not in (None, "edges", *binary.NAMES):
+                raise InputError(f"{file.name}: this is a binary file, and not {asked}. Leave --from out.")
+            return binary.read(file, reading)
+        refuse_foreign_binary(file.name, file.stream.peek(512))
+        text = self._open_text(file.stream, reading)
+        asked = reading.options.format
+        for format in formats.TEXT:
+            if asked in format.NAMES or (asked is None and format.recognises(text, reading)):
+                return format.read(text, reading)
+        return edges.read(text, reading)
 
     def _begin(self, name: str) -> Reading:
         options = self.options
@@ -87,9 +97,9 @@ class Series:
             name, self.remarks, options.on_bad_row == "skip", may_skip=self.content in ("edges", "nodes")
         )
         findings.expects_integers = self.content == "edges" and options.ids == "auto"
-        self.current = Reading(options, self.judge, findings, self.budget, self.folder, earlier=self._last_table)
+        self.current = self._new_reading(findings)
+        self.current.earlier = self._last_table
         self.current.may_be_counted = not self.rows or bool(self.tallies)
-        self.current.is_change = self.is_change
         self.current.is_a_node = self.is_a_node
         self.current.look_up = self.look_up
         return self.current
@@ -115,10 +125,11 @@ class Series:
         self.filtered += reading.findings.filtered
         if reading.roles is not None:
             reading.earlier, self._last_table = None, reading
+            self.first_table = self.first_table or reading
 
     def _is_filtered_out(self, partitions: Partitions) -> bool:
         keys = [key for key, _ in partitions]
-        found = ((columns.find(keys, column), allowed) for column, allowed in self.options.conditions().items())
+        found = ((columns.find(keys, column), allowed) for column, allowed in self._conditions().items())
         is_out = any(at is not None and _typed(partitions[at][1]) not in map(_typed, allowed) for at, allowed in found)
         self.filtered_files += is_out
         return is_out
@@ -131,7 +142,7 @@ class Series:
                 if not is_empty and not self._is_filtered_out(file.partitions):
                     reading = self._begin(file.name)
                     reading.wrapping, reading.partitions = file.wrapping, file.partitions
-                    yield from _batches(file, reading)
+                    yield from self._batches(file, reading)
                     self._conclude(reading)
 
     def each(self, sources: Iterable[Source]) -> Iterator[Generator[Batch, None, None]]:
@@ -153,7 +164,7 @@ class Series:
         reading = self._begin(name)
         if self.content == "nodes":
             table = objects.nodes_table(name, value)
-        elif graph := graphs.described(name, value, self.options):
+        elif graph := graphs.described(name, value, self.options, self._conditions()):
             table, reading.claim = graph.edges, graph.claim
             yield from graph.nodes(self.budget.sizes.table_rows)
         elif sparse.is_sparse_matrix(value):

@@ -15,6 +15,7 @@ from mmrank.records import dataclass
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+LEDGER = "ledger.bin"
 HEADER_BYTES = 128
 LARGEST_MANIFEST = 64 << 20
 # Within these bounds no sum of weights, and no score divided by such a sum, leaves the range of float64.
@@ -61,6 +62,9 @@ class Manifest:
     # Optional too: what the two kinds of node in a bipartite graph are called; the last few updates, the latest last.
     sides: list[str] | None = None
     updates: list[dict[str, Any]] | None = None
+    # And: the `title` and the column `names` of the first source; the size and checksum of the ledger.
+    head: dict[str, list[str]] | None = None
+    ledger: dict[str, Any] | None = None
 
     @property
     def has_shares(self) -> bool:
@@ -86,7 +90,7 @@ class Manifest:
         return layout
 
     def all_files(self) -> dict[str, dict[str, Any]]:
-        return self.files | (self.tiles["files"] if self.tiles else {})
+        return self.files | (self.tiles["files"] if self.tiles else {}) | ({LEDGER: self.ledger} if self.ledger else {})
 
     def source_files(self) -> list[str]:
         return [source["path"] for source in self.sources if "size" in source]
@@ -106,6 +110,12 @@ def encode(content: dict[str, Any]) -> bytes:
 
 def _is_an_update(entry: object) -> bool:
     return isinstance(entry, dict) and all(type(entry.get(key)) is kind for key, kind in _UPDATE_KEYS.items())
+
+
+def _is_a_head(entry: object) -> bool:
+    if not isinstance(entry, dict) or entry.keys() != {"title", "names"}:
+        return False
+    return all(isinstance(texts, list) and set(map(type, texts)) <= {str} for texts in entry.values())
 
 
 def decode(raw: bytes, file: Path) -> Manifest:
@@ -136,6 +146,8 @@ def decode(raw: bytes, file: Path) -> Manifest:
     sides = content.get("sides")
     if sides is not None and not (isinstance(sides, list) and list(map(type, sides)) == [str, str]):
         raise damaged(file, "'sides' is no pair of names")
+    if content.get("head") is not None and not _is_a_head(content["head"]):
+        raise damaged(file, "'head' is no title and names")
     manifest = Manifest(**{field.name: content.get(field.name) for field in fields(Manifest)})  # type: ignore[arg-type]
     if not (0 < manifest.nodes <= MAX_NODES and manifest.edges >= 0 and 0 <= manifest.greatest_weight < math.inf):
         raise damaged(file, "its counts are impossible")

@@ -16,12 +16,12 @@ from mmrank.messages import log, quoted
 from mmrank.records import dataclass
 from mmrank.runtime import scratch, system
 from mmrank.runtime.locks import Lock, claim_of
-from mmrank.store.manifest import LARGEST_MANIFEST, MANIFEST
+from mmrank.store.manifest import LARGEST_MANIFEST, LEDGER, MANIFEST
 
 _FILE_BROWSER_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
 _ARRAYS = ("Srow", "Scol", "Sval", "Trow", "Tcol", "Tval", "ids", "names", "name_offsets", "labels", "label_offsets")
 _TILES = ("tile_offsets", "tile_edges", "tile_shares", "tile_totals")
-_ANY_STORE_FILE = {f"{name}.npy" for name in (*_ARRAYS, *_TILES, "outweight", "Tshare")}
+_ANY_STORE_FILE = {LEDGER, *(f"{name}.npy" for name in (*_ARRAYS, *_TILES, "outweight", "Tshare"))}
 
 
 def _beside(path: Path, suffix: str) -> Path:
@@ -79,7 +79,8 @@ def _own_files(folder: Path) -> set[str] | None:
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         content = json.loads(raw)
         if content["format"] == "mmrank":
-            return {MANIFEST, *content["files"], *(f"{name}.npy" for name in _TILES if "tiles" in content)}
+            tiles = (f"{name}.npy" for name in _TILES if "tiles" in content)
+            return {MANIFEST, *content["files"], *tiles, *([LEDGER] if "ledger" in content else [])}
     return {MANIFEST, *_ANY_STORE_FILE} if b'"format": "mmrank"' in raw else None
 
 
@@ -146,13 +147,18 @@ class Draft:
             log.warning(f"{path}: the new store is in place, but the old one could not be removed: {failure.strerror}")
 
 
+def require_writable(path: Path) -> None:
+    """Refuse a place where no store can be put."""
+    if not (parent := Path(os.path.realpath(path)).parent).is_dir():
+        raise UsageError(f"{path}: the folder {parent} does not exist. Make it first.")
+    _require_replaceable(path)
+
+
 @contextmanager
 def drafting(path: Path) -> Iterator[Draft]:
     """Be the store's only writer for a while. A draft that is not published is thrown away."""
+    require_writable(path)
     real = Path(os.path.realpath(path))
-    if not real.parent.is_dir():
-        raise UsageError(f"{path}: the folder {real.parent} does not exist. Make it first.")
-    _require_replaceable(path)
     with _sole_writer(path), scratch.ScratchFolder(real.parent) as work:
         _restore(real)
         if set_aside(real).exists():

@@ -21,7 +21,7 @@ from mmrank.runtime.budget import Budget, Sizes
 from mmrank.runtime.parallel import Mapper
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store import kernels, publish
-from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, MANIFEST, damaged, decode, npy_header
+from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, LEDGER, MANIFEST, damaged, decode, npy_header
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.nodes import Nodes
@@ -46,6 +46,7 @@ class Store(Nodes):
         self.edges, self.weighted = manifest.edges, manifest.weighted
         self._join_matrices()
         self.tiles = None if manifest.tiles is None else self._map_tiles(manifest.tiles, folder)
+        self.ledger = None if manifest.ledger is None else self._open_ledger(manifest.ledger["size"], folder)
         # False in a scratch store that has only the offsets of T.
         self.has_in_links = True
         self.is_turned_round = False
@@ -109,6 +110,12 @@ class Store(Nodes):
                 raise StoreError(f"{self.path}: no {MANIFEST}, so this is no store. Use 'mmrank convert'.") from None
             raise damaged(place, "the file is missing") from None
         return ArrayFile(descriptor, np.uint8, place, length=os.fstat(descriptor).st_size)
+
+    def _open_ledger(self, size: int, folder: _Folder) -> ArrayFile:
+        file = self._open(LEDGER, folder)
+        if len(file) != size:
+            raise damaged(file.place, f"it has {len(file):,} bytes, not {size:,}")
+        return file
 
     def _map(self, name: str, descr: str, length: int | None, folder: _Folder) -> MappedArray:
         file, dtype = self._open(f"{name}.npy", folder), np.dtype(descr)

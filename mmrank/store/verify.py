@@ -13,6 +13,7 @@ from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import in_order, shared_threads
 from mmrank.store.ids import IntegerIds, TextColumn
+from mmrank.store.ledger import Ledger
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
@@ -26,6 +27,7 @@ def _check_bytes(store: Store, budget: Budget) -> None:
     if (json.dumps(json.loads(store.raw_manifest), indent=1) + "\n").encode() != store.raw_manifest:
         raise damaged(store.path / MANIFEST, "its text was changed")
     check_sums(store, store.arrays, budget)
+    Ledger(store)
 
 
 def check_sums(store: Store, names: Iterable[str], budget: Budget) -> None:

@@ -128,13 +128,19 @@ class StoreWriter:
             system.sync(file.place)
         return {f"{name}.npy": entry for name, entry in zip(self.files, entries, strict=True)}
 
-    def finish(self, manifest: Manifest) -> None:
-        file = self.folder / MANIFEST
+    def write_file(self, name: str, parts: Iterable[NDArray[Any]]) -> None:
+        """One that is no array."""
+        file = self.folder / name
         descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL | system.BINARY, 0o666)
         with closing(ArrayFile(descriptor, np.uint8, file)) as opened:
-            opened.append(np.frombuffer(manifest.encoded(), np.uint8))
+            for part in parts:
+                opened.append(part.view(np.uint8))
         if self.durable:
             system.sync(file)
+
+    def finish(self, manifest: Manifest) -> None:
+        self.write_file(MANIFEST, [np.frombuffer(manifest.encoded(), np.uint8)])
+        if self.durable:
             system.sync(self.folder)
 
     def close(self) -> None:

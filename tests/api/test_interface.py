@@ -21,7 +21,8 @@ READING = (
 # Those before a star may be given by position.
 SIGNATURES = {
     "convert": f"edges store=None * reuse=False {READING}",
-    "update": f"store * add=None remove=None remove_nodes=None drop_isolated=False again=False output=None {READING}",
+    "update": f"store * add=None remove=None remove_nodes=None drop_isolated=False again=False output=None "
+    f"batch=None only_new=False dry_run=False backup=None min_rows=0 max_growth=None {READING}",
     "open": "store * memory=None threads=None tmp=None",
     "pagerank": f"graph * damping=0.85 seeds=None dangling='teleport' scale='none' exclude=None {SOLVING}",
     "pagerank_many": "graph seed_sets top=10 exclude=None * damping=0.85 dangling='teleport' scale='none' "
@@ -78,7 +79,8 @@ NIGHTLY = "--summary --changes --fail-below --k"
 FLAGS = {
     "peek": f"{INPUT} --to",
     "convert": f"{INPUT} -o --output --summary --max-shrink",
-    "update": f"{INPUT} -o --output --summary --max-shrink --add --remove --remove-nodes --drop-isolated --again",
+    "update": f"{INPUT} -o --output --summary --max-shrink --add --remove --remove-nodes --drop-isolated --again "
+    "--batch --only-new --dry-run --backup --min-rows --max-growth",
     "pagerank": f"{PAGERANK} {STEPS} {OUTPUT} {NIGHTLY} --trace --top --warm --reverse --seed-sets --exclude",
     "hits": f"{SOLVER} {STEPS} {OUTPUT} --update --by --trace --reverse --top {NIGHTLY}",
     "indegree": f"{INPUT} {OUTPUT} --store --max-shrink --reverse --scale --top {NIGHTLY}",

@@ -110,6 +110,7 @@ def test_only_the_last_updates_are_listed(cli):
     assert [update["number"] for update in json.loads(cli("info store --to json").out)["updates"]] == [*range(3, 13)]
 
 
+@pytest.mark.filterwarnings("ignore:.*same changes")
 def test_a_retry_is_known_by_its_content_whatever_its_form():
     mmrank.convert([("a", "b", 1.0)], "store", weight=3)
     mmrank.update("store", add=write("day.csv", "a,b,2\nb,c,1\n"))
@@ -211,11 +212,15 @@ def test_columns_are_bound_by_the_names_that_the_store_was_converted_with():
 @pytest.mark.parametrize(
     ("whole", "options", "day", "words"),
     [
-        ("1,2\n", {"source": 2}, "3,4\n", "--source 2"),
-        ("src,dst,kind\n1,2,a\n", {"where": "kind=a"}, "src,dst,kind\n2,3,b\n", "--where"),
+        ("1,2\n", {"source": 2}, "source,target\n3,4\n", "--source 2"),
+        ("src,dst,kind\n1,2,a\n", {"where": "kind=a"}, "2,3,b\n", "--where"),
+        ("src,dst,kind\n1,2,a\n", {"where": "3=a"}, "src,dst,time\n2,3,b\n", "--where"),
+        ("one,other\n1,2\n", {"header": True}, "2,3\n", "--header"),
+        ("Links\na,b\n", {"skip_rows": 1}, "b,c\nc,d\n", "--skip-rows"),
+        ("Links\na b c\n", {"skip_rows": 1, "format": "adjlist"}, "b\nc d\n", "--skip-rows"),
+        ("3 1\n1 2\n", {"format": "counted"}, "3 5\n1 3\n", "--from counted"),
         ("one,other\na,b\n", {"header": True}, "this,that\nb,c\n", "--header"),
         ("1,2\n", {}, "2,NA\n", "--ids text"),
-        ("1 2 3\n2 3\n", {"format": "adjlist"}, "3 1 2\n", "--from adjlist"),
         ("b,a\n1,2\n", {"source": "a", "target": "b"}, "7,8\n", "--source a"),
         ("from,to,n\n1,2,3\n", {"weight": 3}, "from,to,time,n\n1,2,1700000000,1\n", "'time'"),
         ("from,to,n\n1,2,3\n", {"weight": "n"}, "1,2,5\n", "store's weights came from"),

@@ -7,10 +7,12 @@ import shutil
 import signal
 import sys
 import threading
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import arrays_of, as_text, hidden_files, random_edges, write
+from support import arrays_of, as_text, edges_of, hidden_files, lay_out, random_edges, seeds, write
 
 import mmrank
 from mmrank.cli.process import run
@@ -115,6 +117,72 @@ def test_replacing_a_store(line, kill, can_exchange, tiny, monkeypatch):
         return arrays_of("store")
 
     each_fault(f"{line} --threads 1 -q", kill, restore, state)
+
+
+def deliveries():
+    for once, kill, can_exchange in itertools.product(["--batch tue", "--only-new"], [False, True], [True, False]):
+        is_usual = (once, kill, can_exchange) in (("--only-new", True, False), ("--batch tue", False, True))
+        yield pytest.param(once, kill, can_exchange, marks=pytest.mark.slow if is_usual else pytest.mark.exhaustive)
+
+
+@pytest.mark.parametrize(("once", "kill", "can_exchange"), list(deliveries()))
+@pytest.mark.unix
+def test_a_delivery_with_a_backup(once, kill, can_exchange, monkeypatch):
+    if not can_exchange:
+        monkeypatch.setattr(system, "exchange", lambda *_: False)
+    lay_out({"mon/add.txt": "1,2,1\n", "tue/add.txt": "1,2,1\n"})
+    mmrank.convert([(1, 2, 1.0)], "old", weight=3)
+    mmrank.update("old", add="mon", batch="mon", backup="older")
+
+    def restore():
+        for kept, name in (("old", "store"), ("older", "backup")):
+            shutil.rmtree(name, ignore_errors=True)
+            shutil.copytree(kept, name)
+
+    def state():
+        store, backup = mmrank.open("store"), mmrank.open("backup")
+        store.verify(), backup.verify()
+        assert (edges_of(store)[1, 2], edges_of(backup)[1, 2]) in ((2, 1), (2, 2), (3, 2))
+        return arrays_of("store"), Path("store/ledger.bin").read_bytes()
+
+    each_fault(f"update store --add tue {once} --backup backup --strict --threads 1 -q", kill, restore, state)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 12))
+@pytest.mark.slow
+@pytest.mark.unix
+def test_weeks_of_deliveries_with_retries_replays_and_crashes(seed):
+    rng, by_batch = np.random.default_rng(seed), seed % 2
+    lay_out({"add/0.csv": "Links\n0^1^1^ok\n", "gone/none": ""})
+    mmrank.convert("add", "store", delimiter="^", skip_rows=1, weight=3, where="4=ok").close()
+    model, lines, rows = Counter({(0, 1): 1}), [], []
+    for night in range(1, 22):
+        if not rows or rng.random() < 0.7:  # otherwise the same rows as the night before
+            rows = [(*rng.integers(0, 6, 2).tolist(), 1 + night % 3, rng.choice(["ok", "no"])) for _ in range(5)]
+        gone = [tuple(edge) for edge in rng.integers(0, 6, (2, 2)).tolist()] if rng.random() < 0.4 else []
+        before = dict(model)
+        for edge in gone:
+            model.pop(edge, None)
+        for *edge, weight, state in rows:
+            model.update({tuple(edge): weight} if state == "ok" else {})
+        write(f"add/{night}.csv.part", "Links\n5^")
+        mmrank.update("store", add="add", only_new=True, strict=True).close()
+        os.remove(f"add/{night}.csv.part")
+        lay_out(
+            {f"add/{night}.csv": "Links\n" + as_text(rows, "^"), f"gone/{night}.csv": "Links\n" + as_text(gone, "^")}
+        )
+        by_name = f"--add add/{night}.csv --remove gone/{night}.csv --batch {night}"
+        once = by_name if by_batch else "--add add --remove gone --only-new"
+        lines.append(f"update store {once} --backup backup --strict --threads 1 -q")
+        for _ in range(rng.integers(0, 3)):
+            run_with_fault(lines[-1], rng.integers(0, 200), kill=rng.random() < 0.5)
+            assert edges_of(mmrank.open("store")) in (before, model)
+        for line in (lines[-1], *rng.choice(lines, 2)):
+            assert run(line.split()) == 0
+            assert edges_of(mmrank.open("store")) == model
+            assert edges_of(mmrank.open("backup")) == before
+    mmrank.open("store").verify()
+    assert not hidden_files()
 
 
 @pytest.mark.parametrize("kill", [False, True])

@@ -106,3 +106,11 @@ class Updater:
             in_links()  # now, since the sums of weights need the memory that the maps take
         tiled = writer.durable and is_worth_tiling(out_links, budget)
         return finish(out_links, in_links, counts, tiled, writer, budget)
+
+
+def copy_store(old: Store, writer: StoreWriter) -> None:
+    """Where the file system allows, the copy takes no time and no disk."""
+    share_arrays(old, writer)
+    if old.ledger is not None:
+        writer.share(old.ledger)
+    writer.finish(old.manifest)

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_FIRST_OF_THREE_BYTES = "\u0800"
 # Five bytes mean nothing in Windows-1252. Like Windows, we read them as Latin-1.
 _WINDOWS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
@@ -29,10 +30,36 @@ def _evident(head: bytes) -> str | None:
     return None
 
 
-def _recoded(stream: Stream, encoding: str) -> Iterator[bytes]:
+def _read_as(data: bytes, encoding: str) -> str | None:
+    """None if these bytes, which may end inside a character, are not in that encoding."""
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(data)
+    except UnicodeError:
+        return None
+
+
+def _is_rather_utf8(data: bytes, encoding: str) -> bool:
+    """Text in another encoding is hardly ever valid UTF-8, except for a few characters of two bytes each."""
+    as_utf8, as_other = _read_as(data, "utf-8"), _read_as(data, encoding)
+    if as_utf8 is None or as_utf8.isascii():
+        return False
+    return as_other is None or len(as_other) == len(data) or max(as_utf8) >= _FIRST_OF_THREE_BYTES
+
+
+def _agrees_with(head: bytes, encoding: str) -> bool:
+    """For text that has no byte-order mark. In UTF-16 and UTF-32, every line end has a zero byte."""
+    is_wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
+    return is_wide == (b"\0" in head) and _read_as(head, encoding) is not None
+
+
+def _recoded(stream: Stream, encoding: str, may_be_utf8: bool) -> Iterator[bytes]:
     decoder, lines = codecs.getincrementaldecoder(encoding)(), 1
     while True:
         data = stream.read(1 << 18) or b""
+        if may_be_utf8 and not data.isascii():
+            may_be_utf8 = False
+            if _is_rather_utf8(data, encoding):
+                encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
         try:
             text = decoder.decode(data, final=not data)
             yield text.encode()
@@ -46,12 +73,18 @@ def _recoded(stream: Stream, encoding: str) -> Iterator[bytes]:
             return
 
 
-def as_utf8(stream: Stream, encoding: str | None) -> tuple[Stream, str | None]:
-    """The stream without a byte-order mark, and its encoding. If that is unknown, the bytes are left as they are."""
-    encoding = encoding or _evident(stream.peek(1024))
+def as_utf8(stream: Stream, given: str | None, likely: str | None = None) -> tuple[Stream, str | None]:
+    """The stream without a byte-order mark, and its encoding. If that is unknown, the bytes are left as they are.
+
+    The `likely` encoding counts only if none is given and the bytes show no other.
+    """
+    head = stream.peek(1024)
+    encoding, may_be_utf8 = given or _evident(head), False
+    if likely and not given and not head.startswith(tuple(mark for mark, _ in _MARKS)) and _agrees_with(head, likely):
+        encoding, may_be_utf8 = likely, b"\0" not in head
     encoding = encoding and codecs.lookup(encoding).name.removesuffix("-sig")
     if encoding not in (None, "utf-8"):
-        stream = Stream(stream.name, pull_from(_recoded(stream, str(encoding))))
+        stream = Stream(stream.name, pull_from(_recoded(stream, str(encoding), may_be_utf8)))
     while stream.peek(3) == codecs.BOM_UTF8:
         stream.skip(3)
     return stream, encoding

@@ -15,6 +15,10 @@ from mmrank.records import dataclass
 
 _HIDDEN = re.compile(r"[._].*|thumbs\.db|desktop\.ini|.*\.(crc|md5|sha\d*)", re.IGNORECASE)
 _PROSE = re.compile(r"(readme|licen[cs]e)(\..*)?|manifest|.*\.md", re.IGNORECASE)
+# What browsers, download tools and Hadoop call a file while they write it.
+_UNFINISHED = re.compile(
+    r".*\.(part|partial|filepart|crdownload|opdownload|download|aria2|tmp|inprogress|_copying_)", re.IGNORECASE
+)
 # Files that go with a graph, each with the files that show such a graph to be there: KONECT's, the Network
 # Repository's and WebGraph's.
 _SIDE_FILES = (
@@ -40,6 +44,11 @@ def is_hidden(name: str) -> bool:
 
 def is_prose(name: str) -> bool:
     return _PROSE.fullmatch(name) is not None
+
+
+def is_unfinished(name: str, siblings: Collection[str] = ()) -> bool:
+    """aria2 writes a download under its final name, and keeps a file of its own beside that until it is done."""
+    return _UNFINISHED.fullmatch(name) is not None or f"{name}.aria2" in siblings
 
 
 def is_main_file(name: str) -> bool:
@@ -106,26 +115,35 @@ class Listing:
     excluded: Collection[str] = ()
     may_be_empty: bool = False
     skipped: list[str] = field(default_factory=list)
+    unfinished: list[str] = field(default_factory=list)
 
     def _walk(self, folder: Path, partitions: Partitions) -> Iterator[Source]:
         if lake := _lake_at(folder):
             raise lake_refusal(str(folder), lake)
-        names = sorted(os.listdir(folder))
-        for name in names:
+        names = set(os.listdir(folder))
+        for name in sorted(names):
             entry = folder / name
-            if is_hidden(name) or (entry / "Srow.npy").exists() or os.path.realpath(entry) in self.excluded:
+            if is_hidden(name) or (self.excluded and os.path.realpath(entry) in self.excluded):
                 continue
-            if is_prose(name) or is_side_file(name, names):
-                self.skipped.append(name)
-            elif entry.is_dir():
+            is_folder = entry.is_dir()
+            if is_folder and (entry / "Srow.npy").exists():
+                continue
+            if is_folder and "=" in name:
                 yield from self._walk(entry, [*partitions, *partitions_in([name])])
+            elif is_unfinished(name, names):
+                self.unfinished.append(str(entry))
+            elif is_prose(name) or is_side_file(name, names):
+                self.skipped.append(name)
+            elif is_folder:
+                yield from self._walk(entry, partitions)
             else:
                 yield _with_companion(replace(source_of(entry), partitions=partitions))
 
     def _folder(self, name: PathName, partitions: Partitions) -> list[Source]:
         found = list(self._walk(Path(name), partitions))
         if not found and not self.may_be_empty:
-            raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. Check the path.")
+            remedy = "Wait for its downloads to finish, or name them" if self.unfinished else "Check the path"
+            raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. {remedy}.")
         if sum(source.companion is not None for source in found) > 1:
             raise InputError(f"{os.fspath(name)}: the folder holds several BVGraphs. Name one .graph file.")
         return found

@@ -6,14 +6,19 @@ import stat
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import xxhash
 
 from mmrank.errors import InputError
 from mmrank.options import PathName
 from mmrank.records import dataclass
 
 Partitions = Sequence[tuple[str, str]]
+_CHECKSUM_CHUNK = 1 << 19
 
 
 class Stream(io.RawIOBase):
@@ -66,6 +71,19 @@ def _stamp(status: os.stat_result) -> dict[str, int]:
     return {"size": status.st_size, "modified_ns": status.st_mtime_ns, "changed_ns": status.st_ctime_ns}
 
 
+class Checksum:
+    """Of a file's first `size` bytes. Once it `is_wanted`, it grows as the file is read, which saves reading twice."""
+
+    def __init__(self) -> None:
+        self.is_wanted, self.size = False, 0
+        self.digest = xxhash.xxh3_64()
+
+    def take(self, data: memoryview, position: int) -> None:
+        if position == self.size:
+            self.digest.update(data)
+            self.size += len(data)
+
+
 @dataclass(frozen=True)
 class Source:
     """A file as it was when the input was listed. A pipe has no stamp, and standard input no path either.
@@ -80,9 +98,21 @@ class Source:
     partitions: Partitions = ()
     companion: "Source | None" = None
     lake: str | None = None
+    so_far: Checksum = field(default_factory=Checksum)
+
+    @cached_property
+    def real_path(self) -> str:
+        return os.path.realpath(self.path) if self.path and self.stamp else self.name
 
     def record(self) -> dict[str, Any]:
-        return {"path": os.path.realpath(self.path) if self.path and self.stamp else self.name, **(self.stamp or {})}
+        return {"path": self.real_path, **(self.stamp or {})}
+
+    def path_from(self, folder: PathName) -> str:
+        """It stays the same when the two are moved together."""
+        try:
+            return os.path.relpath(self.real_path, folder).replace(os.sep, "/")
+        except ValueError:  # on Windows, another drive
+            return self.real_path
 
     def _require_same(self, before: dict[str, int], after: dict[str, int]) -> None:
         if self.stamp is not None and before != after:
@@ -97,6 +127,8 @@ class Source:
 
             def pull(into: memoryview) -> int:
                 done: int = file.readinto(into)
+                if self.stamp and self.so_far.is_wanted:
+                    self.so_far.take(into[:done], file.tell() - done)
                 advance(done)
                 return done
 
@@ -114,6 +146,18 @@ class Source:
                 require_unchanged()  # the likelier cause of whatever looked wrong
                 raise
             require_unchanged()
+
+    def checksum(self) -> int:
+        """XXH3 of a regular file's bytes."""
+        assert self.stamp is not None
+        self.so_far.is_wanted = True
+        if self.so_far.size < self.stamp["size"]:
+            with self.open(lambda size: None) as stream:
+                stream.file.seek(self.so_far.size)
+                buffer = bytearray(min(_CHECKSUM_CHUNK, self.stamp["size"]))
+                while stream.readinto(buffer):
+                    pass
+        return self.so_far.digest.intdigest()
 
 
 def source_of(name: PathName) -> Source:

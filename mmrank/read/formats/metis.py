@@ -62,6 +62,10 @@ def _mutual_links(lists: Sequence[list[int]]) -> int | None:
     return sum(node != other for node, other in links) if mutual else None
 
 
+def _is_named(reading: Reading) -> bool:
+    return reading.options.format in NAMES or _NAMED.search(reading.name) is not None
+
+
 def recognises(text: Text, reading: Reading) -> bool:
     """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
     if reading.content != "edges" or set(reading.options.given()) & {
@@ -85,7 +89,7 @@ def recognises(text: Text, reading: Reading) -> bool:
         if (neighbours := header.neighbours(row)) is None:
             return False
         lists.append(neighbours)
-    widths, named = {len(row) for row in rows if row}, _NAMED.search(reading.name) is not None
+    widths, named = {len(row) for row in rows if row}, _is_named(reading)
     if named and len(widths) > 1:
         return True  # even if it is damaged, so that the error is about METIS
     mutual, entries = _mutual_links(lists), sum(map(len, lists))

@@ -190,12 +190,19 @@ def _column_at(table: Description, position: int) -> int:
     return position if position < table.width else position - table.width - len(table.partitions)
 
 
-def _resolve(file: str, table: Description, keyword: str, column: Column) -> int:
+def locate(table: Description, column: Column) -> int | None:
+    """The column with this name, or this number from 1."""
     text = str(column).strip()
     if text.isdecimal() and 0 < int(text) <= table.width:
         return int(text) - 1
-    if (position := find(_all_names(table), text)) is not None:
-        return _column_at(table, position)
+    position = find(_all_names(table), text)
+    return None if position is None else _column_at(table, position)
+
+
+def _resolve(file: str, table: Description, keyword: str, column: Column) -> int:
+    if (found := locate(table, column)) is not None:
+        return found
+    text = str(column).strip()
     named = ", ".join(map(quoted, filter(None, _all_names(table)[:40])))
     numbered = f"numbered 1 to {table.width}, with no header" + (f", and {named}" if named else "")
     failure = MissingColumnError(

@@ -104,7 +104,6 @@ class _SecondLook:
 
 @dataclass
 class Judge:
-    options: InputOptions
     content: Content
     remarks: Remarks
     # What each role's column was called in the first table that had names.
@@ -117,19 +116,19 @@ class Judge:
     # A file whose header names its ends (True), and one whose header does not (False).
     _headed: dict[bool, str] = field(default_factory=dict)
 
-    def roles(self, file: str, table: Description) -> Roles:
+    def roles(self, file: str, table: Description, options: InputOptions) -> Roles:
         table = replace(table, cells=cache(table.cells))
-        roles = columns.choose(file, table, self.options, self.content, self.names)
+        roles = columns.choose(file, table, options, self.content, self.names)
         if max(roles.source, roles.target) >= table.width:
             return roles  # the reader says what is missing, and where
         if self.content == "edges":
             if len(roles.guessed) == 2 and doubts.has_arrows(table):
                 roles = replace(roles, target=2, guessed=())
             if self._first is None:
-                self._prefers_position = self._names_mislead(Case(table, roles, self.options))
+                self._prefers_position = self._names_mislead(Case(table, roles, options))
             if self._prefers_position:
                 roles = replace(roles, source=0, target=1, guessed=("source", "target"))
-            self._look_at(file, Case(table, roles, self.options))
+            self._look_at(file, Case(table, roles, options))
         if roles.names and not self.names:
             self.names = {job: name for job, column in roles.jobs().items() if (name := roles.name(column))}
         return roles
@@ -167,7 +166,7 @@ class Judge:
         self._require_like_headers(file, case.roles)
         if case.table.settled:
             return
-        if len(case.roles.guessed) == 2 and self.options.format != "edges":
+        if len(case.roles.guessed) == 2 and case.options.format != "edges":
             doubts.refuse_matrix(file, case.table)
         doubts.refuse_written_lists(file, case)
         found = list(doubts.about_the_cells(case))

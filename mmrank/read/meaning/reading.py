@@ -15,6 +15,9 @@ from mmrank.read.meaning.judge import Judge
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
+# A store's manifest keeps a `Head`, and is read each time that the store is opened.
+LONGEST_TITLE, _MOST_NAMES = 200, 100
+
 
 @dataclass
 class Reading:
@@ -37,6 +40,8 @@ class Reading:
     look_up: NameFinder | None = None
 
     format: str = ""
+    # The first of the lines that `skip_rows` dropped.
+    title: Sequence[str] = ()
     header: Sequence[str] = ()
     width: int = 0
     roles: Roles | None = None
@@ -57,8 +62,22 @@ class Reading:
         self.findings.remarks.describe(self.name, ", ".join([*self.wrapping, text]))
 
     def roles_in(self, table: Description) -> Roles:
-        roles = self.judge.roles(self.name, replace(table, partitions=self.partitions))
+        roles = self.judge.roles(self.name, replace(table, partitions=self.partitions), self.options)
         # A file whose partitions fail a condition is never opened.
         conditions = {column: values for column, values in roles.conditions.items() if column >= 0}
         self.width, self.roles = table.width, replace(roles, conditions=conditions)
         return self.roles
+
+
+@dataclass(frozen=True)
+class Head:
+    """What stood above the rows of a file: the lines that `skip_rows` dropped, and the names of its columns."""
+
+    title: Sequence[str] = ()
+    names: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, reading: Reading) -> "Head | None":
+        names = reading.roles.names if reading.roles else ()
+        title = [line[:LONGEST_TITLE] for line in reading.title]
+        return cls(title, [name[:LONGEST_TITLE] for name in names[:_MOST_NAMES]]) if title or names else None

@@ -46,14 +46,14 @@ def _ids_of(name: str, nodes: Sequence[Any]) -> list[Any]:
     return ids
 
 
-def _attributes(name: str, options: InputOptions, is_there: Callable[[str], bool]) -> list[str]:
-    """Those of the edges that the options ask for."""
+def _attributes(name: str, options: InputOptions, also: Iterable[str], is_there: Callable[[str], bool]) -> list[str]:
+    """Those of the edges that the options ask for, and any of `also` that they have."""
     refuse_options(options, "source target bipartite", f"{name}, whose edges have their ends")
     asked = [str(column) for column in (options.weight, *options.conditions()) if column is not None]
     for attribute in asked:
         if not is_there(attribute):
             raise InputError(f"{name}: no edge has the attribute {quoted(attribute)}. Check its spelling.")
-    return list(dict.fromkeys(asked))
+    return list(dict.fromkeys([*asked, *filter(is_there, also)]))
 
 
 def _table(name: str, attributes: list[str], rows: Callable[[], Iterable[Sequence[Any]]]) -> Table:
@@ -65,10 +65,12 @@ def _table(name: str, attributes: list[str], rows: Callable[[], Iterable[Sequenc
     return Table("a graph", ["source", "target", *attributes], 2 + len(attributes), chunks, has_its_ends_first=True)
 
 
-def _of_networkx(name: str, graph: Any, options: InputOptions) -> LibraryGraph:
+def _of_networkx(name: str, graph: Any, options: InputOptions, also: Iterable[str]) -> LibraryGraph:
     ids = dict(zip(graph, _ids_of(name, list(graph)), strict=True))
     is_empty = not graph.number_of_edges()
-    wanted = _attributes(name, options, lambda key: is_empty or any(key in data for *_, data in graph.edges(data=True)))
+    wanted = _attributes(
+        name, options, also, lambda key: is_empty or any(key in data for *_, data in graph.edges(data=True))
+    )
     # As NetworkX has it, an edge with no weight weighs 1.
     defaults = [(key, 1 if key == options.weight else None) for key in wanted]
 
@@ -84,9 +86,9 @@ def _vertices(graph: Any) -> Sequence[Any]:
     return graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
 
 
-def _of_igraph(name: str, graph: Any, options: InputOptions) -> LibraryGraph:
+def _of_igraph(name: str, graph: Any, options: InputOptions, also: Iterable[str]) -> LibraryGraph:
     ids = _ids_of(name, _vertices(graph))
-    wanted = _attributes(name, options, graph.es.attributes().__contains__)
+    wanted = _attributes(name, options, also, graph.es.attributes().__contains__)
 
     def rows() -> Iterator[Sequence[Any]]:
         return ((ids[edge.source], ids[edge.target], *(edge[key] for key in wanted)) for edge in graph.es)
@@ -110,7 +112,8 @@ def has_named_nodes(value: Any) -> bool:
     return not _are_integers(nodes)
 
 
-def described(name: str, value: Any, options: InputOptions) -> LibraryGraph | None:
+def described(name: str, value: Any, options: InputOptions, also: Iterable[str]) -> LibraryGraph | None:
+    """The table of edges gets the attributes that the options name, and those in `also` that are there."""
     if _is_networkx(value):
-        return _of_networkx(name, value, options)
-    return _of_igraph(name, value, options) if _is_igraph(value) else None
+        return _of_networkx(name, value, options, also)
+    return _of_igraph(name, value, options, also) if _is_igraph(value) else None

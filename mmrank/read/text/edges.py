@@ -81,7 +81,7 @@ def _parser(sample: bytes, stream: Stream, reading: Reading, format: str, what: 
     lines = sample.splitlines()[layout.lines_to_skip :]
     quotes_all = len(lines) > 0 and all(line.count(b'"') >= 4 for line in lines if line.strip())
     doubts_quotes = options.quotes is None and dialect.quoting == fields.IN_LINE and not quotes_all
-    return RowParser(layout, options, doubts_quotes and reading.content == "edges", reading.look_up)
+    return RowParser(layout, reading.options, doubts_quotes and reading.content == "edges", reading.look_up)
 
 
 def _has_one_end(sample: bytes, reading: Reading) -> bool:

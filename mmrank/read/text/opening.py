@@ -43,13 +43,20 @@ def _with_single_delimiters(stream: Stream) -> Iterator[bytes]:
     yield held
 
 
-def open_text(raw: Stream, reading: Reading) -> Text:
-    options = reading.options
-    stream, known = encoding.as_utf8(raw, options.encoding)
+def decoded(raw: Stream, reading: Reading, likely: str | None = None) -> Stream:
+    """The `likely` encoding is used only if the bytes agree with it."""
+    stream, known = encoding.as_utf8(raw, reading.options.encoding, likely)
     if known == "utf-8":
         reading.findings.events["utf-8"] = 0, 0
     elif known:
         reading.wrapping = [*reading.wrapping, known]
+    return stream
+
+
+def open_text(stream: Stream, reading: Reading) -> Text:
+    """`stream` has been decoded."""
+    options = reading.options
+    reading.title = preamble.first_lines(stream, options.skip_rows)
     preamble.skip_lines(stream, options.skip_rows)
     first_line = preamble.peek_line(stream) or ""
     if separator := _EXCEL_SEPARATOR.fullmatch(first_line):

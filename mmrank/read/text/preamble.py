@@ -35,6 +35,12 @@ def peek_line(stream: Stream) -> str | None:
     return found and encoding.decoded(found[0][:_SAMPLE_BYTES])
 
 
+def first_lines(stream: Stream, count: int) -> list[str]:
+    """Up to `count` of the next lines, as far as a sample reaches. They stay in the stream."""
+    lines = stream.peek(_SAMPLE_BYTES).splitlines()[: min(count, _SAMPLE_LINES)] if count else []
+    return [encoding.decoded(line) for line in lines]
+
+
 def _whole_lines_ahead(stream: Stream) -> Block:
     ahead = stream.peek(_SAMPLE_BYTES)
     block = block_of(ahead, stream.line)
@@ -106,6 +112,14 @@ def sample(stream: Stream) -> bytes:
     if len(lines) < 2:
         raise row_too_long(stream.name, stream.line)
     return b"".join(lines[:-1][:_SAMPLE_LINES])
+
+
+def sample_after(stream: Stream, skipped: int) -> bytes:
+    """A sample from that many lines further on. Unlike `sample`, it may end inside a very long line."""
+    ahead = stream.peek(_SAMPLE_BYTES)
+    lines = ahead.splitlines(keepends=True)[skipped:]
+    whole_lines = lines if len(ahead) < _SAMPLE_BYTES else lines[:-1] or lines
+    return b"".join(whole_lines[:_SAMPLE_LINES])
 
 
 def _few_lines(text: bytes) -> list[bytes]:

@@ -1,0 +1,1 @@
+"""Reads the files of an update as the source of its store was read."""

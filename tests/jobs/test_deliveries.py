@@ -1,0 +1,257 @@
+"""Each delivery is applied once, behind guards, and with a way back."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xxhash
+from support import ROOT, as_parquet, edges_of, hidden_files, lay_out, write
+
+import mmrank
+from mmrank.store import manifest
+
+LONG_AGO = 10**9, 10**9
+
+
+def weights(store="store"):
+    with mmrank.open(store) as graph:
+        graph.verify()
+        return {f"{source}{target}": weight for (source, target), weight in edges_of(graph).items()}
+
+
+def files_of(store):
+    return {file.name: file.read_bytes() for file in Path(store).iterdir()}
+
+
+def summary():
+    return json.loads(Path("run.json").read_text())
+
+
+def as_an_earlier_release_wrote_it(store):
+    content = json.loads(Path(store, "manifest.json").read_text())
+    for key in ("checksum", "head", "ledger"):
+        content.pop(key, None)
+    for source in content["sources"]:
+        del source["from_store"], source["xxh3_64"]
+    Path(store, "ledger.bin").unlink(missing_ok=True)
+    write(f"{store}/manifest.json", manifest.encode(content))
+
+
+@pytest.fixture(autouse=True)
+def _a_store(_in_its_own_folder):
+    lay_out({"days/0.csv": "a,b,1\n", "mon": "a,b,5\n", "tue": "a,b,5\n", "wed": "b,a,1\n"})
+    mmrank.convert("days", "store", weight=3).close()
+
+
+def test_a_batch_is_applied_once_however_many_lie_between(cli):
+    for day in range(13):
+        cli(f"update store --strict --add mon --batch {day}")
+    cli("update store --strict --add tue --batch 0 --summary run.json")
+    assert weights() == {"ab": 66}
+    assert summary()["skipped"] is True
+    assert "update 1 applied the batch '0', with other" in cli("update store --add wed --batch 0", code=3).err
+    assert "batch 12" in cli("info store").out
+
+
+def test_a_batch_in_python():
+    for batch in "xyx":
+        mmrank.update("store", add=[("a", "b", 2.0)], batch=batch, strict=True).close()
+    assert weights() == {"ab": 5}
+
+
+@pytest.mark.parametrize("option", ["--batch x", "--only-new"])
+def test_once_and_once_more_contradict_each_other(option, cli):
+    assert "Drop one" in cli(f"update store --add mon --again {option}", code=2).err
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_only_new_files_are_read(is_released, cli):
+    if is_released:
+        as_an_earlier_release_wrote_it("store")
+    write("days/1.csv", "a,b,5\n"), write("days/2.csv", "")
+    cli("update store --strict --add days/1.csv")
+    write("days/2.csv", "a,b,5\n")
+    for is_skipped in (False, True):
+        cli("update store --strict --add days --only-new --min-rows 1 --summary run.json")
+        assert summary()["skipped"] is is_skipped
+    assert weights() == {"ab": 11}
+
+
+@pytest.mark.parametrize("name", ["days/0.csv", "days/1.csv"])
+def test_a_file_that_is_fetched_again_is_known_by_its_content(name, cli):
+    write("days/1.csv", "a,b,1\n")
+    cli("update store --add days --only-new")
+    os.utime(write(name, "a,b,1\n"), LONG_AGO)
+    cli("update store --strict --add days --only-new")
+    for changed in ("a,b,2\n", "a,b,1\nb,a,1\n", ""):
+        write(name, changed)
+        assert Path(name).name in cli("update store --add days --only-new", code=3).err
+    assert weights() == {"ab": 2}
+
+
+@pytest.mark.parametrize("content", [b"a,b,1\n" * 300_000, as_parquet({"src": ["a"], "dst": ["b"], "n": [1]})], ids=len)
+def test_a_source_has_the_checksum_of_all_its_bytes(content):
+    mmrank.convert(write("whole", content), "store").close()
+    (source,) = json.loads(Path("store/manifest.json").read_text())["sources"]
+    assert source["xxh3_64"] == xxhash.xxh3_64_hexdigest(content)
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_files_are_known_after_a_move(is_released, cli):
+    if is_released:
+        as_an_earlier_release_wrote_it("store")
+    write("days/1.csv", "a,b,5\n")
+    cli("update store --add days --only-new")
+    os.makedirs("far/away")
+    os.rename("store", "far/away/store")
+    cli("update far/away/store --strict --add days --only-new")
+    os.rename("days", "far/away/days")
+    cli("update far/away/store --strict --add far/away/days --only-new")
+    assert weights("far/away/store") == {"ab": 6}
+
+
+def test_what_an_earlier_release_may_have_read_is_left_out_with_a_warning(cli):
+    os.utime(write("days/1.csv", "a,b,5\n"), LONG_AGO)
+    cli("update store --add days/1.csv")
+    as_an_earlier_release_wrote_it("store")
+    cli("update store --strict --add days/1.csv --only-new")
+    os.utime("days/0.csv", LONG_AGO)
+    os.utime(write("days/2.csv", "b,a,1\n"), (2 * 10**9, 2 * 10**9))
+    said = cli("update store --add days --only-new -q").err
+    assert "0.csv" in said
+    assert "1.csv" in said
+    cli("update store --strict --add days --only-new")
+    assert weights() == {"ab": 6, "ba": 1}
+
+
+@pytest.mark.parametrize(("name", "row"), [("numbers", "8,9\n"), ("updated", "user,item,n\n8,77,1\n")])
+def test_a_released_store_takes_the_new_options(name, row, cli):
+    shutil.copytree(ROOT / "tests/store/released/1" / name, "old")
+    before = weights("old")
+    os.utime(write("day", row), (2 * 10**9, 2 * 10**9))
+    for _ in range(2):
+        cli("update old --strict --add day --batch x --only-new --backup kept --min-rows 1")
+    assert len(weights("old")) == len(before) + 1
+    assert weights("kept") == before
+
+
+def test_a_doubtful_repeat_is_a_warning_only_where_weights_are_at_stake(cli):
+    mmrank.convert("days", "plain").close()
+    lay_out({"more/1": "c,d,1\n"})
+    steps = [("mon", 0), ("mon", 0), ("tue", 3), ("wed", 0), ("mon", 3), ("tue", 3), ("days more", 3), ("more", 0)]
+    for files, code in steps:
+        assert ("--batch" in cli(f"update store --strict --add {files}", code=code).err) == bool(code)
+        cli(f"update plain --strict --add {files}")
+    cli("update store --strict --again --add mon")
+    cli("update store --strict --add mon --remove mon")
+    assert weights() == {"ab": 5, "ba": 1, "cd": 1}
+
+
+def test_a_stream_is_known_by_its_content_even_with_only_new():
+    for _ in range(2):
+        mmrank.update("store", add=[("a", "b", 1.0)], only_new=True).close()
+    assert weights() == {"ab": 2}
+
+
+def test_a_retry_that_drops_isolated_nodes_keeps_the_backup(cli):
+    mmrank.update("store", nodes=["lonely"]).close()
+    for _ in range(2):
+        cli("update store --add days --only-new --drop-isolated --backup old")
+    assert (mmrank.open("store").num_nodes, mmrank.open("old").num_nodes) == (2, 3)
+
+
+@pytest.mark.parametrize("dry_run", ["", "--dry-run"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--add wed --remove mon --min-rows 3",
+        "--add wed --max-growth 0.99",
+        "--add days --only-new --batch x --min-rows 1",
+    ],
+)
+def test_a_guard_leaves_the_store_and_the_backup(line, dry_run, cli):
+    before = files_of("store")
+    assert line.split()[-2] in cli(f"update store {line} {dry_run} --backup old", code=6).err
+    assert files_of("store") == before
+    assert not os.path.exists("old")
+    cli("update store --add wed --remove", write("gone", "x,y\n"), "--min-rows", 2, "--max-growth", 1)
+
+
+def test_a_dry_run_counts_as_the_real_one_does(cli):
+    before, counts = files_of("store"), []
+    write("add", "a,c,1\nc,d,1\nd,a,1\n"), write("gone", "x,y\n"), write("spam", "b\n")
+    for option in ("--dry-run", ""):
+        assert files_of("store") == before
+        cli(f"update store --add add --remove gone --remove-nodes spam --batch x --summary run.json {option}")
+        counts.append({key: value for key, value in summary().items() if key.startswith(("edges", "nodes"))})
+    expected = {"edges_added": 3, "edges_removed": 1, "edges_not_found": 1, "nodes_added": 2, "nodes_removed": 1}
+    assert counts == [expected | {"nodes": 3, "edges": 3}] * 2
+    assert not hidden_files()
+
+
+def test_going_back_to_the_backup_takes_the_ledger_back(cli):
+    cli("update store --add mon --batch mon --backup old")
+    before = files_of("store")
+    for _ in range(2):
+        cli("update store --add wed --batch tue --backup old")
+    assert files_of("old") == before
+    shutil.rmtree("store")
+    os.rename("old", "store")
+    cli("update store --add mon --batch mon")
+    cli("update store --add tue --batch tue")
+    assert weights() == {"ab": 11}
+
+
+@pytest.mark.parametrize("place", ["store", "store/old", "days", "mon", "no/where", "."])
+def test_a_backup_replaces_nothing_but_a_store(place, cli):
+    cli(f"update store --add mon --backup {place}", code=2)
+    assert weights() == {"ab": 1}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "store --add mon wed --remove gone1 gone2",
+        "--add mon wed --remove gone1 gone2 store",
+        "--add mon wed store --remove gone1 gone2",
+        "--add=mon wed --remove gone1 --remove gone2 --strict store",
+        "--remove gone1 gone2 --add mon wed -- store",
+        "--threads 1 --remove gone1 gone2 --add mon --add wed store -q",
+    ],
+)
+def test_an_option_takes_all_the_files_that_follow(line, cli):
+    write("gone1", "x,y\n"), write("gone2", "a,b\n")
+    cli(f"update {line}")
+    assert weights() == {"ab": 5, "ba": 1}
+
+
+def test_unfinished_downloads_are_left_out_of_a_folder(cli):
+    unfinished = ["1.csv.part", "2.csv.crdownload", "3.csv", "3.csv.aria2", "4.csv.download/4.csv", "5.csv._COPYING_"]
+    lay_out({f"new/{name}": "x,y,1" for name in unfinished} | {"new/site=a.part/0.csv": "b,a,1\n"})
+    for line in ("update store --add new", "convert days new --weight 3 -o store"):
+        assert "6 unfinished downloads" in cli(f"{line} --strict").err
+        assert weights() == {"ab": 1, "ba": 1}
+    assert "unfinished" in cli("update store --strict --add mon new/1.csv.part", code=3).err
+    cli("update store --strict --add new/1.csv.part")
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-8], lambda data: data[::-1]], ids=["cut", "changed"])
+def test_a_damaged_ledger_is_found(damage, cli):
+    cli("update store --add mon")
+    write("store/ledger.bin", damage(Path("store/ledger.bin").read_bytes()))
+    for line in ("verify store", "update store --add wed"):
+        assert "ledger.bin" in cli(line, code=3).err
+    cli("convert days -o store")
+
+
+def test_the_manifest_does_not_grow_with_the_files_that_updates_read():
+    sizes = []
+    for count in (1, 300):
+        lay_out({f"days/{count}-{hour}.csv": "a,b,1\n" for hour in range(count)})
+        mmrank.update("store", add="days", only_new=True).close()
+        sizes.append(os.path.getsize("store/manifest.json"))
+    assert np.diff(sizes) < 250
+    assert weights() == {"ab": 302}
