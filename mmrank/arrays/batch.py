@@ -118,6 +118,7 @@ class Declaration:
 
     `nodes_name` is that of a list of nodes which ought to share ids with the edges.
     `review` is for a reader that doubts its choice of columns. It is shown the overlap of ever more of the edges.
+    `if_first_row_is_alone` is a warning, for a first row that may be a header.
     """
 
     name: str = ""
@@ -125,3 +126,4 @@ class Declaration:
     nodes: range | None = None
     symmetric: bool = False
     review: Callable[[Iterable[Overlap]], None] | None = None
+    if_first_row_is_alone: str = ""

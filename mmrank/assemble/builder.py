@@ -14,6 +14,7 @@ from mmrank.assemble import review
 from mmrank.assemble.csr import EdgeRules, write_in_links, write_out_links
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.assemble.labels import Labels
+from mmrank.assemble.lookalikes import doubt_about_lookalikes
 from mmrank.assemble.lookout import Lookout
 from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
@@ -26,7 +27,9 @@ from mmrank.records import dataclass
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads
+from mmrank.store.ids import TextColumn
 from mmrank.store.manifest import Manifest
+from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
 
@@ -79,6 +82,16 @@ class Builder:
             self.remarks.warn(
                 f"{declaration.nodes_name}: none of its ids is in an edge. Check that its first column holds them."
             )
+        if (
+            declaration.if_first_row_is_alone
+            and numbering.edges.count
+            and review.has_a_lone_first_row(numbering, budget)
+        ):
+            self.remarks.warn(declaration.if_first_row_is_alone)
+        if declaration.name and numbering.text_ids and self.options.ids != "text" and self.is_for_ranking:
+            names = TextColumn(MappedArray(files["names"]), MappedArray(files["name_offsets"]))
+            if doubt := doubt_about_lookalikes(names, budget.window_bytes()):
+                self.remarks.doubt(declaration.name, doubt)
         if numbering.quoted.count and (node := review.merged_by_unquoting(numbering, budget)) is not None:
             name = files["names"].read(*files["name_offsets"].read(node, node + 2).tolist()).tobytes()
             self.remarks.warn(

@@ -1,6 +1,6 @@
 """Looks at the numbered edges for what the reader could not see a block at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
 
 _SOURCE, _TARGET = 1, 2
+# Fewer rows than this show nothing about what is usual in a graph.
+_LEAST_OTHER_ROWS = 3
+# If more of the edges than this share touch no other, a first row that does so is no surprise.
+_RARE = 0.01
 
 
 @kernel_for("rules")
@@ -51,6 +55,27 @@ def overlaps(numbering: Numbering, budget: Budget) -> Iterator[Overlap]:
         rows += len(keys)
         sources, targets, both = counts.tolist()
         yield Overlap(rows, sources, targets, both, budget.nodes)
+
+
+def is_first_edge_alone(each_span: Callable[[], Iterable[Longs]], nodes: int) -> bool:
+    """Whether no other edge has an id of the first, in a graph where that is rare. `each_span` gives the keys."""
+    first, rows = int(next(iter(each_span()))[0]), 0
+    for keys in each_span():
+        others = keys[keys != first]  # each shard may have the same header
+        rows += len(others)
+        if any(
+            (ends == end).any() for ends in (others >> 32, others & COLUMN) for end in (first >> 32, first & COLUMN)
+        ):
+            return False
+    degrees = zeros(nodes, np.int64)
+    for keys in each_span():
+        _add_to_ends(keys[keys != first], 1, degrees)
+    alone = sum(np.count_nonzero((degrees[keys >> 32] == 1) & (degrees[keys & COLUMN] == 1)) for keys in each_span())
+    return bool(rows >= _LEAST_OTHER_ROWS and alone <= _RARE * rows)
+
+
+def has_a_lone_first_row(numbering: Numbering, budget: Budget) -> bool:
+    return is_first_edge_alone(lambda: _numbered(numbering.edges, numbering, budget), budget.nodes)
 
 
 def any_listed_node_is_linked(numbering: Numbering, budget: Budget) -> bool:

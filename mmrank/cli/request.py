@@ -62,6 +62,10 @@ class Request:
         read = (self[name] for name in ("seeds", "seed_sets", "start", "old", "new"))
         named = [path for path in read if path and os.path.exists(path)]
         check_destinations([self[name] for name in outputs], [*inputs, *named])
+        # A store that is still to be made is no better a place than one that is there.
+        for path in filter(None, (self[name] for name in outputs) if self["store"] else ()):
+            if Path(os.path.realpath(path)).parent == Path(os.path.realpath(self["store"])):
+                raise UsageError(f"{path}: this is inside the store {self['store']}. Put it beside the store.")
         self.summary.path = None  # until it is known that it may be written
         check_destinations([self[name] for name in (*outputs, "summary")], [*inputs, *named])
         self.summary.path, self.summary.is_vetted = self["summary"], True
@@ -97,6 +101,8 @@ class Request:
 
         if self["max_shrink"] is not None and self["store"] is None:
             raise UsageError("--max-shrink guards a store that is replaced. Name the store with --store.")
+        if self["store"] is not None:
+            self.keep_the_summary_out_of(self["store"])
         given = Input(self["graph"], self.options(InputOptions))
         self.protect(*given.paths())
         if self["store"] is not None:

@@ -58,7 +58,7 @@ def _conversion_of(store: Store, given: Mapping[str, Any]) -> Conversion:
     to_fit = {key: value for key, value in inherited(manifest.options, given).items() if key in FITTED}
     head, sides = Head(**manifest.head or {}), Sides(*manifest.sides or ())
     had_marked_ids = bool(manifest.options.get("bipartite")) and _has_ids_marked_twice(store, sides)
-    facts = store.nodes, manifest.text_ids, sides, had_marked_ids
+    facts = store.nodes, manifest.text_ids, sides, had_marked_ids, store.has
     return Conversion(manifest.options, to_fit, manifest.notes, head, *facts)
 
 

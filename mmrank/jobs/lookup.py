@@ -130,6 +130,6 @@ def indices_of(store: Nodes, ids: Any, budget: Budget) -> Longs:
     found = np.empty(len(column), np.int64)
     for start, stop in spans(len(found), budget.output_rows()):
         checker = RowChecker(np.arange(start, stop))
-        wanted = values.ids(values.decoded(objects.converted("the ids", column[start:stop])), checker)
+        wanted = values.ids(values.decoded(objects.converted("the ids", column[start:stop])), checker, "the ids")
         found[start:stop] = np.where(checker.keep, store.ids.find(wanted, budget.window_bytes()), -1)
     return found

@@ -8,6 +8,7 @@ from typing import Any
 
 from mmrank.arrays import integers
 from mmrank.arrays.strings import Strings
+from mmrank.assemble.lookalikes import doubt_about_new_lookalikes
 from mmrank.assemble.updating.respelling import respell
 from mmrank.assemble.updating.updater import Changes, Updater, arrays_read_from
 from mmrank.jobs.changes import ChangeReader
@@ -15,6 +16,7 @@ from mmrank.messages import Remarks, counted, quoted
 from mmrank.options import UpdateOptions
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
+from mmrank.store.ids import TextColumn
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store, open_store
 from mmrank.store.verify import check_sums
@@ -64,6 +66,15 @@ class Merge:
         self._changes = Changes()
         self.inputs = self._reader.inputs(wanted)
 
+    def _doubt_lookalikes(self, name: str, added: Store) -> None:
+        new, old = added.ids, self._old.ids
+        if not isinstance(new, TextColumn) or not isinstance(old, TextColumn):
+            return
+        if self._stored_options.get("ids") != "text" and (
+            doubt := doubt_about_new_lookalikes(new, old, self._budget.window_bytes())
+        ):
+            self.remarks.doubt(name, doubt)
+
     def read(self) -> str:
         """Returns a digest of the changes."""
         reader, (to_add, to_remove, nodes_to_remove) = self._reader, self.inputs
@@ -75,6 +86,8 @@ class Merge:
                 f"{to_add.name}: {quoted(_first_name(added, self._budget))} is no plain integer, unlike the ids in "
                 f"{self._old.path}, so all ids become text. Correct it, or use --ids text if it is meant."
             )
+        if added is not None:
+            self._doubt_lookalikes(to_add.name, added)
         self._changes = Changes(added, removed, removed_nodes, self._wanted.drop_isolated)
         return reader.digest.text(self._wanted.drop_isolated)
 

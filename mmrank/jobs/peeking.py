@@ -11,6 +11,7 @@ import numpy as np
 from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, Overlap
 from mmrank.arrays.strings import Strings
+from mmrank.assemble.review import is_first_edge_alone
 from mmrank.errors import InputError, system_failures
 from mmrank.messages import printable
 from mmrank.options import Resources
@@ -112,6 +113,11 @@ class _Look:
         settle(edges.tallies, edges.rows, self.extent, given.options, given.remarks)
         if self.rows and edges.judge.wants_review:
             edges.judge.review([_overlap(Strings.joined(self.seen))])
+        if self.rows and edges.if_first_row_is_alone:
+            names, ends = Strings.joined(self.seen).distinct()
+            keys = ends[::2] << 32 | ends[1::2]
+            if is_first_edge_alone(lambda: [keys], len(names)):
+                given.remarks.warn(edges.if_first_row_is_alone)
 
 
 def peek(given: Input, resources: Resources) -> Glimpse:

@@ -39,6 +39,10 @@ def _identity(path: PathName) -> object:
     return status.st_dev, status.st_ino
 
 
+def _is_a_store(folder: Path) -> bool:
+    return all(os.path.exists(folder / name) for name in ("Srow.npy", "manifest.json"))
+
+
 def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[PathName | int] = ()) -> None:
     """Refuse, before any work is done, outputs that could not be written or would destroy something."""
     taken = {_identity(path): "an input" for path in inputs}  # type: ignore[arg-type]
@@ -53,12 +57,10 @@ def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[Path
         if (identity := _identity(path)) in taken:
             raise UsageError(f"{name}: this is also {taken[identity]}, which would be lost. Choose another name.")
         taken[identity] = "another output"
-        if (
-            real.exists()
-            and (real.suffix == ".npy" or real.name == "manifest.json")
-            and (real.parent / "Srow.npy").exists()
-        ):
-            raise UsageError(f"{name}: this is part of a store, which would be lost. Choose another name.")
+        if store := next((folder for folder in real.parents if _is_a_store(folder)), None):
+            raise UsageError(
+                f"{name}: this is inside the store {store}, which may hold only its own files. Put it beside the store."
+            )
         with system_failures(name):
             if not real.parent.is_dir():
                 raise OSError(errno.ENOENT, "")

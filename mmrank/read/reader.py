@@ -200,4 +200,5 @@ class Input:
         review = edges.judge.review if edges.judge.wants_review else None
         may_be_misread = bool(self._node_files) or hasattr(options.nodes, "columns")
         nodes = None if options.text_ids else declared.nodes
-        yield Declaration(self.name, self.nodes_name if may_be_misread else None, nodes, declared.symmetric, review)
+        nodes_name = self.nodes_name if may_be_misread else None
+        yield Declaration(self.name, nodes_name, nodes, declared.symmetric, review, edges.if_first_row_is_alone)

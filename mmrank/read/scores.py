@@ -70,7 +70,7 @@ def _without_guards(batch: Batch) -> Batch:
 def _reading(source: Source, options: InputOptions, budget: Budget, folder: Path) -> Reading:
     remarks = Remarks(quiet=True)
     findings = Findings(source.name, remarks, skip_bad_rows=False, may_skip=False)
-    return Reading(options, Judge("seeds", remarks), findings, budget, folder)
+    return Reading(options, Judge("seeds", remarks), findings, budget, folder, has_scores=True)
 
 
 def _ranking_batches(stream: Stream, wanted: Sequence[str], with_labels: bool, reading: Reading) -> Iterator[Batch]:

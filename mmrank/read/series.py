@@ -58,6 +58,7 @@ class Series:
     filtered_files: int = 0
     current: Reading | None = None
     first_table: Reading | None = None
+    _first: Reading | None = None
     _last_table: Reading | None = None
 
     def __post_init__(self) -> None:
@@ -114,12 +115,17 @@ class Series:
         self.remember(reading)
 
     @property
+    def if_first_row_is_alone(self) -> str:
+        return self._first.if_first_row_is_alone if self._first else ""
+
+    @property
     def rows_so_far(self) -> int:
         """While a file is being read, so that its rows are not yet among `rows`."""
         assert self.current is not None
         return self.rows + self.current.findings.rows
 
     def remember(self, reading: Reading) -> None:
+        self._first = self._first or reading
         self.files += 1
         self.rows += reading.findings.rows
         self.filtered += reading.findings.filtered

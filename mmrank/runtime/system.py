@@ -17,6 +17,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 BINARY = getattr(os, "O_BINARY", 0)
@@ -42,9 +43,11 @@ def _cgroup_settings(controller: str, *names: str) -> Iterator[list[str]]:
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                for folder in (Path(group), *Path(group).parents):
+                # Controllers that share a folder may be listed in another order than its name has them.
+                mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
+                for mount, folder in product(mounts, (Path(group), *Path(group).parents)):
                     with suppress(OSError):
-                        place = _CGROUPS / controllers / str(folder).lstrip("/")
+                        place = _CGROUPS / mount / str(folder).lstrip("/")
                         yield [word for name in names for word in (place / name).read_text().split()]
 
 
@@ -63,7 +66,9 @@ def _installed_memory() -> int:
 
 def usable_memory() -> int:
     """The machine's memory, or the container's limit if that is less."""
-    limits = [*_cgroup_settings("memory", "memory.max"), *_cgroup_settings("memory", "memory.limit_in_bytes")]
+    # Above memory.high a process is not killed, but slowed to a crawl.
+    files = ("memory.max", "memory.high", "memory.limit_in_bytes")
+    limits = [words for name in files for words in _cgroup_settings("memory", name)]
     return min([_installed_memory(), *(int(limit) for (limit,) in limits if limit.isdigit())])
 
 

@@ -151,6 +151,8 @@ def require_writable(path: Path) -> None:
     """Refuse a place where no store can be put."""
     if not (parent := Path(os.path.realpath(path)).parent).is_dir():
         raise UsageError(f"{path}: the folder {parent} does not exist. Make it first.")
+    if (parent / "Srow.npy").exists() and _own_files(parent):
+        raise UsageError(f"{path}: this is inside the store {parent}. Put it beside that store.")
     _require_replaceable(path)
 
 

@@ -81,7 +81,7 @@ def test_an_output_that_is_an_input_is_refused(link, option, cli):
 
 
 def test_no_part_of_a_store_is_overwritten(odd_ranking, cli):
-    assert "part of a store" in cli("pagerank store --summary store/manifest.json", code=2).err
+    assert "inside the store" in cli("pagerank store --summary store/manifest.json", code=2).err
 
 
 @pytest.mark.unix

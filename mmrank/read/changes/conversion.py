@@ -1,7 +1,7 @@
 """What a store knows of how its source was read, and which of those options its changes inherit."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -41,6 +41,7 @@ class Conversion:
     sides: Sides
     # Whether the source's own ids began with their side's name, so that the store has that name twice.
     had_marked_ids: bool
+    has_node: Callable[[str], bool]
 
     @cached_property
     def column_names(self) -> dict[str, str]:

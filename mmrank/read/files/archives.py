@@ -1,15 +1,18 @@
 """Streams the data files out of whatever they are packed in. Nothing is ever written under a member's own name."""
 
 import re
+import stat
+import sys
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import field, replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, printable
+from mmrank.messages import Remarks, printable, quoted
 from mmrank.read.files import folders
 from mmrank.read.files.compression import damage_as_bad_input, seekable, too_deep, unpacked
 from mmrank.read.files.signatures import refuse_zip_documents
@@ -48,10 +51,14 @@ def as_damage(name: str, kind: str) -> Iterator[None]:
     import tarfile
     import zipfile
 
+    damage: tuple[type[Exception], ...] = (zipfile.BadZipFile, tarfile.TarError, UnicodeDecodeError, OverflowError)
+    # From Python 3.14 on, zipfile reads zstd, and lets that library's errors through.
+    if zstd := sys.modules.get("compression.zstd"):
+        damage += (zstd.ZstdError,)
     with damage_as_bad_input(name, kind):
         try:
             yield
-        except (zipfile.BadZipFile, tarfile.TarError, UnicodeDecodeError, OverflowError) as failure:
+        except damage as failure:
             raise EOFError(str(failure)) from failure
         except RuntimeError as failure:  # a password, or a method that Python lacks
             raise InputError(f"{name}: cannot unpack the {kind} archive ({failure}). Unpack it first.") from None
@@ -89,10 +96,11 @@ class _Members:
 
     def holds_data(self, path: str, all_entered: bool) -> bool:
         *folder, name = parts = _parts(path)
-        if any(map(folders.is_hidden, parts)):
+        names = [*filterfalse(folders.is_partition, folder), name]
+        if any(map(folders.is_hidden, names)):
             return False
         siblings = self.by_folder[tuple(folder)] if all_entered else None
-        if any(map(folders.is_prose, parts)) or folders.is_side_file(name, siblings):
+        if any(map(folders.is_prose, names)) or folders.is_side_file(name, siblings):
             self.skipped.append(parts)
             return False
         return True
@@ -106,11 +114,15 @@ class _Members:
     def conclude(self, remarks: Remarks) -> None:
         """A tar shows only at its end whether what was taken for a side file had a graph to go with."""
         for *folder, name in self.skipped:
-            is_prose = any(map(folders.is_prose, [*folder, name]))
+            is_prose = any(map(folders.is_prose, [*filterfalse(folders.is_partition, folder), name]))
             if not is_prose and not folders.is_side_file(name, self.by_folder[tuple(folder)]):
                 raise InputError(f"{self.archive.name}: {printable(name)} may or may not hold edges. Unpack it first.")
         if self.skipped:
             remarks.describe(self.archive.name, folders.skipped_note([parts[-1] for parts in self.skipped]))
+
+
+def _no_file(archive: str, member: str) -> InputError:
+    return InputError(f"{archive}: {printable(member)} is a link or a device. Unpack the archive first.")
 
 
 def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
@@ -122,7 +134,13 @@ def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
             archive = zipfile.ZipFile(content)
         refuse_zip_documents(file.name, archive.namelist())
         entries = [entry for entry in archive.infolist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", entry.filename)]
-        if len(entries) > 1 and all(re.fullmatch(r"[^/]+\.npy", entry.filename) for entry in entries):
+        latest = {tuple(_parts(entry.filename)): entry for entry in entries}
+        if replaced := [entry.filename for entry in entries if latest[tuple(_parts(entry.filename))] is not entry]:
+            remarks.describe(file.name, f"it has {quoted(replaced[0])} more than once, and only the last is read")
+            entries = list(latest.values())
+        names = [entry.filename for entry in entries]
+        # Any other lone array is read as a .npy file is.
+        if (len(names) > 1 or names == ["edge_index.npy"]) and all(re.fullmatch(r"[^/]+\.npy", name) for name in names):
             yield replace(file, arrays=archive)
             return
         for path in archive.namelist():
@@ -130,6 +148,8 @@ def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
         alone = len(entries) == 1
         for entry in sorted(entries, key=lambda entry: _parts(entry.filename)):
             if alone or members.holds_data(entry.filename, all_entered=True):
+                if stat.S_ISLNK(entry.external_attr >> 16):
+                    raise _no_file(file.name, entry.filename)
                 with as_damage(file.name, "zip"):
                     member = archive.open(entry)
                 with member:
@@ -162,6 +182,7 @@ def _open_tar(stream: Stream) -> Any:
 
 def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, None]:
     members = _Members(file, "tar")
+    seen: set[str] = set()
     with as_damage(file.name, "tar"):
         archive = _open_tar(file.stream)
     while True:
@@ -174,7 +195,13 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
         if entry.isdir() or not members.holds_data(entry.name, all_entered=False):
             continue
         if not entry.isfile():
-            raise InputError(f"{file.name}: {printable(entry.name)} is a link or a device. Unpack the archive first.")
+            raise _no_file(file.name, entry.name)
+        if (path := "/".join(_parts(entry.name))) in seen:
+            raise InputError(
+                f"{file.name}: {printable(entry.name)} is in it more than once, and the later one replaces the "
+                "earlier. Unpack the archive first."
+            )
+        seen.add(path)
         yield members.data_file(entry.name, archive.extractfile(entry))
     # Reading on also checks the compression's own checksum.
     while rest := archive.fileobj.read(_TAR_BUFFER):

@@ -37,8 +37,13 @@ _LAKE_WAYS_ROUND = {
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
+def is_partition(folder: str) -> bool:
+    """Its value may be anything, so no other rule about names holds for it. Its key may start with `_`."""
+    return re.match(r"[^.=][^=]*=", folder) is not None
+
+
 def is_hidden(name: str) -> bool:
-    """Spark and Hive keep their own files under names like these, but a partition's key may start with anything."""
+    """Spark and Hive keep their own files under names like these."""
     return _HIDDEN.fullmatch(name) is not None and not re.match(r"_\w+=", name)
 
 
@@ -123,13 +128,14 @@ class Listing:
         names = set(os.listdir(folder))
         for name in sorted(names):
             entry = folder / name
-            if is_hidden(name) or (self.excluded and os.path.realpath(entry) in self.excluded):
-                continue
             is_folder = entry.is_dir()
-            if is_folder and (entry / "Srow.npy").exists():
+            is_a_store = is_folder and os.path.exists(entry / "Srow.npy")
+            if is_a_store or (self.excluded and os.path.realpath(entry) in self.excluded):
                 continue
-            if is_folder and "=" in name:
+            if is_folder and is_partition(name):
                 yield from self._walk(entry, [*partitions, *partitions_in([name])])
+            elif is_hidden(name):
+                continue
             elif is_unfinished(name, names):
                 self.unfinished.append(str(entry))
             elif is_prose(name) or is_side_file(name, names):

@@ -1,5 +1,6 @@
 """METIS: a line `N M [FMT [NCON]]`, then a line for each node with its sizes, weights and neighbours from 1."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 
@@ -9,6 +10,7 @@ from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
+from mmrank.limits import MAX_NODES
 from mmrank.messages import quoted
 from mmrank.options import refuse_options
 from mmrank.read.meaning.checks import CheckedRows, RowChecker
@@ -23,9 +25,13 @@ from mmrank.records import dataclass
 NAMES = ("metis",)
 _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)
 _NAMED = re.compile(r"\.(m?graph|metis|chaco)(\.\w{2,4})?$")
-_HEAD_BYTES = 1 << 16
 # Enough lines to meet both ends of some edge in most graphs, and few enough to cost an edge list a millisecond.
 _HEAD_LINES = 500
+# In so many times the square root of its nodes, the first lines of an edge list would name each other about 32 times.
+_TELLING_LINES = 4
+# No row of an edge list has so many numbers.
+_WIDER_THAN_EDGES = 100
+_NOT_FOR_METIS = {"source", "target", "header", "delimiter", "where"}
 
 
 @dataclass(frozen=True)
@@ -66,22 +72,16 @@ def _is_named(reading: Reading) -> bool:
     return reading.options.format in NAMES or _NAMED.search(reading.name) is not None
 
 
-def recognises(text: Text, reading: Reading) -> bool:
-    """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
-    if reading.content != "edges" or set(reading.options.given()) & {
-        "source",
-        "target",
-        "header",
-        "delimiter",
-        "where",
-    }:
-        return False
-    head = text.stream.peek(_HEAD_BYTES)
-    lines = [line for line in head.splitlines()[:_HEAD_LINES] if not line.lstrip().startswith(b"%")]
-    is_whole = len(head) < _HEAD_BYTES and head.count(b"\n") < _HEAD_LINES
-    if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):
-        return False
-    rows = [line.split() for line in (lines[1:] if is_whole else lines[1:-1])]
+def _is_metis(text: Text, reading: Reading, header: _Header, count: int) -> bool | None:
+    """Going by so many lines. None if they could be either."""
+    (first, *lines), is_whole = preamble.lines_past_comments(text.stream, b"%", count + 1)
+    rows, named = [line.split() for line in lines], _is_named(reading)
+    widths = {len(row) for row in rows if row}
+    if not is_whole and rows and len(rows) < count:  # the last is cut short
+        cut = rows.pop()
+        if len(cut) > _WIDER_THAN_EDGES and not header.weighted:
+            return header.neighbours(cut[:_WIDER_THAN_EDGES]) is not None
+        widths = {len(row) for row in rows if row}
     if any(rows[header.nodes :]):
         return False
     lists = []
@@ -89,19 +89,34 @@ def recognises(text: Text, reading: Reading) -> bool:
         if (neighbours := header.neighbours(row)) is None:
             return False
         lists.append(neighbours)
-    widths, named = {len(row) for row in rows if row}, _is_named(reading)
     if named and len(widths) > 1:
         return True  # even if it is damaged, so that the error is about METIS
     mutual, entries = _mutual_links(lists), sum(map(len, lists))
     if mutual is None or entries > 2 * header.edges or (is_whole and entries < 2 * header.edges):
         return False
-    if widths <= {2} and not named:
-        if mutual:
-            reading.findings.remarks.doubt(
-                reading.name, "it was read as rows of edges, but is a METIS graph too. Say which with --from"
-            )
+    if widths == {2} and len(first.split()) == 2 and mutual and not named:
+        reading.findings.remarks.doubt(
+            reading.name, "it was read as rows of edges, but is a METIS graph too. Say which with --from"
+        )
         return False
-    return mutual > 0 or len(widths) > 2 or (named and entries > 0 and len(lines[0].split()) not in widths)
+    is_unlike_edges = len(widths) > 2 or max(widths, default=0) > _WIDER_THAN_EDGES
+    if mutual or is_unlike_edges or (named and entries > 0 and len(first.split()) not in widths):
+        return True
+    return False if is_whole else None
+
+
+def recognises(text: Text, reading: Reading) -> bool:
+    """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
+    if reading.content != "edges" or not _NOT_FOR_METIS.isdisjoint(reading.options.given()):
+        return False
+    lines, _ = preamble.lines_past_comments(text.stream, b"%", 1)
+    if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):
+        return False
+    verdict = _is_metis(text, reading, header, _HEAD_LINES)
+    if verdict is None and _is_named(reading):
+        count = max(_TELLING_LINES * math.isqrt(min(header.nodes, MAX_NODES)), _HEAD_LINES)
+        return _is_metis(text, reading, header, count) is not False
+    return bool(verdict)
 
 
 @dataclass

@@ -8,6 +8,7 @@ from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.options import InputOptions, refuse_options
+from mmrank.read.formats import metis
 from mmrank.read.meaning.declared import Claim, count_of, require_square
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.text import preamble
@@ -21,7 +22,9 @@ _BANNER = re.compile(r"\s*%%?matrixmarket", re.IGNORECASE)
 
 def recognises(text: Text, reading: Reading) -> bool:
     is_guessed = reading.content == "edges" and not reading.options.skip_rows
-    return _BANNER.match(text.first_line) is not None or (is_guessed and _lacks_its_banner(text))
+    if _BANNER.match(text.first_line):
+        return True
+    return is_guessed and _lacks_its_banner(text) and not metis.recognises(text, reading)
 
 
 def _lacks_its_banner(text: Text) -> bool:
@@ -40,7 +43,7 @@ def _claim(file: str, banner: str, line: int, sizes: str, options: InputOptions)
         )
     words = banner.lower().replace(",", " ").split()[1:5]
     readable = len(words) == 4 and words[:2] == ["matrix", "coordinate"]
-    if not readable or words[2] not in ("pattern", "integer", "real", "double"):
+    if not readable or words[2] not in ("pattern", "integer", "unsigned-integer", "real", "double"):
         raise InputError(
             f"{file}, line 1: {quoted(banner)} is not a kind of Matrix Market file that holds a graph. "
             "Save it as a coordinate matrix of pattern, integer or real values."
@@ -60,7 +63,7 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
     preamble.leading_comments(stream, "%")
     reading.claim = _claim(stream.name, text.first_line, stream.line, preamble.peek_line(stream) or "", options)
     preamble.skip_lines(stream)
-    weight = 3 if options.weight in ("weight", "value") else options.weight
+    weight = 3 if str(options.weight).lower() in ("weight", "value") else options.weight
     reading.options = replace(options, delimiter=" ", header=False, comments="%", weight=weight)
     presence = 2 if weight is None and "pattern" not in text.first_line.lower() else None
     context = Context(stream.line, settled=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
+from mmrank.limits import MAX_ROW_BYTES
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options import refuse_options
@@ -17,6 +18,7 @@ from mmrank.read.meaning.checks import CheckedRows, Numbers, RowChecker, with_pa
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import Description, cells_of
 from mmrank.read.meaning.reading import Reading
+from mmrank.read.text import preamble
 from mmrank.read.text.blocks import Block, parsed_lines
 from mmrank.read.text.delimited import in_utf8
 from mmrank.read.text.fields import BLANKS, QUOTE, ends_line, next_line, skip_blanks
@@ -27,17 +29,26 @@ from mmrank.runtime.parallel import Buffers
 NAMES = ("ntriples",)
 _COLUMNS = ("subject", "predicate", "object", "graph")
 _TERMS = len(_COLUMNS)
-_STATEMENT = re.compile(
-    rb"(\s|#[^\r\n]*[\r\n]){0,999}"
-    rb'(<[^<>\r\n]*>|_:\S+)[ \t]*<[^<>\r\n]*>[ \t]*[<"_][^\r\n]*\.[ \t]*(#[^\r\n]*)?([\r\n]|\Z)'
-)
+_SUBJECT_AND_PREDICATE = re.compile(rb'\s*(<[^<>]*>|_:\S+)[ \t]*<[^<>]*>[ \t]*[<"_]')
+_LAST_DOT = re.compile(rb"\.[ \t]*(#|$)")
+# Empty lines may lie among the comments.
+_FIRST_LINES = 100
 _OPEN, _CLOSE, _UNDERSCORE, _COLON, _DOT, _HASH = b"<>_:.#"
 _LINK, _LITERAL, _MALFORMED = range(3)
 
 
+def _begins_with_a_statement(text: Text) -> bool:
+    if text.stream.peek(64).lstrip()[:1] not in b"<_#":
+        return False
+    lines, _ = preamble.lines_past_comments(text.stream, b"#", _FIRST_LINES)
+    first = next((line for line in lines if line.strip()), b"")
+    start = _SUBJECT_AND_PREDICATE.match(first)
+    return start is not None and (len(first) > MAX_ROW_BYTES // 2 or _LAST_DOT.search(first, start.end()) is not None)
+
+
 def recognises(text: Text, reading: Reading) -> bool:
     options = reading.options
-    if {"delimiter", "header"} & set(options.given()) or not _STATEMENT.match(text.stream.peek(1 << 16)):
+    if {"delimiter", "header"} & set(options.given()) or not _begins_with_a_statement(text):
         return False
     if str(options.source).isdecimal() and str(options.target).isdecimal():
         # Programs have read these files as delimited text, and depend on ids in brackets.
@@ -66,7 +77,7 @@ def _end_of_iri(data: Bytes, at: int) -> tuple[int, bool]:
 @helper
 def _end_of_word(data: Bytes, at: int) -> int:
     """A blank node's label or a literal's tag may hold a dot, but does not end with one."""
-    while data[at] > BLANKS and data[at] != _OPEN:
+    while data[at] > BLANKS and data[at] != _OPEN and data[at] != _HASH:
         at += 1
     return at - 1 if data[at - 1] == _DOT else at
 

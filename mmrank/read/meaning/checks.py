@@ -53,6 +53,7 @@ class RowChecker:
 
     def __init__(self, lines: NDArray[Any], first_line: int = 0, typed: bool = False) -> None:
         self._typed = typed
+        self.may_be_negative = False
         self._lines = lines
         self._first_line = first_line
         self.keep = np.ones(len(lines), bool)
@@ -78,22 +79,30 @@ class RowChecker:
             self.checked.examples += [(self._line(row), complaint(row)) for row in found[:EXAMPLES].tolist()]
             self.keep[found] = False
 
-    def keep_matching(self, values: Strings, allowed: list[str], present: Mask | bool = True) -> None:
+    def keep_matching(
+        self, values: Strings, allowed: list[str], present: Mask | bool = True, exempt: Mask | bool = False
+    ) -> None:
         matches = [values.compared(Strings.of([value.encode(errors="surrogateescape")])) == 0 for value in allowed]
-        failing = self.keep & ~(np.any(matches, axis=0) & present)
+        failing = self.keep & ~(np.any(matches, axis=0) & present | exempt)
         self.checked.filtered += int(np.count_nonzero(failing))
         self.keep &= ~failing
 
-    def check_ids(self, pairs: Strings) -> None:
+    def check_ids(self, pairs: Strings, roles: Roles | None = None) -> None:
         lengths = pairs.lengths()
         if len(lengths) and not 0 < lengths.min() <= lengths.max() <= MAX_ID_BYTES:
             lengths = lengths.reshape(-1, 2)
-            self.reject(lengths.min(axis=1) == 0, lambda _: "an id is empty. Fill it in")
+
+            def complaint(row: int) -> str:
+                column = roles and roles.title(roles.target if lengths[row, 0] else roles.source)
+                return f"an id is empty{f' in {column}' if column else ''}. Fill it in"
+
+            self.reject(lengths.min(axis=1) == 0, complaint)
             too_long = f"an id is longer than the limit of {size_text(MAX_ID_BYTES)}. Check the delimiter"
             self.reject(lengths.max(axis=1) > MAX_ID_BYTES, lambda _: too_long)
 
     def check_weights(self, weights: Floats, shown: Callable[[int], object]) -> Floats:
-        self.reject(weights < 0, lambda row: f"the weight {quoted(shown(row))} is negative. Correct it")
+        if not self.may_be_negative:
+            self.reject(weights < 0, lambda row: f"the weight {quoted(shown(row))} is negative. Correct it")
         self.reject(~np.isfinite(weights), lambda row: f"the weight {quoted(shown(row))} is not finite. Correct it")
         return weights + 0.0  # turns -0.0 into 0.0
 
@@ -139,12 +148,16 @@ class RowChecker:
                 ),
             )
 
+    def keep_those_asked_for(self, column: Callable[[int], Strings], roles: Roles, exempt: Mask | bool = False) -> None:
+        for number, allowed in roles.conditions.items():
+            self.keep_matching(column(number), allowed, exempt=exempt)
+
     def finish_text(self, ids: Strings, column: Callable[[int], Strings], roles: Roles, how: Numbers) -> CheckedRows:
         """Check rows whose cells are all text."""
-        for number, allowed in roles.conditions.items():
-            self.keep_matching(column(number), allowed)
+        self.may_be_negative = roles.has_scores
+        self.keep_those_asked_for(column, roles)
         self._leave_out_what_is_no_edge(column, roles)
-        self.check_ids(ids)
+        self.check_ids(ids, roles)
         weights = None if roles.weight is None else self.parse_weights(column(roles.weight), *how)
         return self.finish(ids, weights, None if roles.label is None else column(roles.label))
 

@@ -22,22 +22,29 @@ _USUAL_PAIRS = (
     ("outv", "inv"),
     ("out", "in"),
     ("node1", "node2"),
+    ("vertex1", "vertex2"),
     ("referringpage", "target"),
 )
 _ANY_PAIRS = tuple(product(("source", "src", "from", "origin"), ("destination", "target", "dst", "dest", "tgt", "to")))
 # These count only where none of the above is there.
 _FIELD_PAIRS = (("citing", "cited"), ("subject", "object"), ("head", "tail"), ("prev", "curr"))
+# A bare start and end are more often times, and so are those of most nouns.
+_START_AND_END = [(f"start{noun}", f"end{noun}") for noun in ("id", "node", "nodeid", "vertex")]
 _OPENALEX = ("id", "referencedworks")
 _NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page", "pageid", "pageurl", "link", "name")
 _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
 _FIELD_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
-_NODE_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes", "name", "url")
+_ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
+_NODE_NAMES = (*_ID_NAMES, "name", "url")
 _PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
 _THINGS = re.compile(
     r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
     r"s?(id|idx|index)?"
 )
 _WEIGHT_NAMES = ("weight", "score", "value")
+_AMOUNT_NAMES = ("weights", "count", "amount", "share", "probability", "prob")
+# A first column with such a name says something about a node, and is not its id.
+_ATTRIBUTE_NAMES = (*_WEIGHT_NAMES, *_AMOUNT_NAMES, "rank", "label", "type", "comment", "note", "reason")
 
 
 class MissingColumnError(InputError):
@@ -49,6 +56,8 @@ class MissingColumnError(InputError):
 def plain(name: str) -> str:
     """Lower case and letters only, without Neo4j's and Gremlin's types and id spaces."""
     name = name.lower()
+    if found := re.fullmatch("_(start|end)", name):
+        return {"start": "fromid", "end": "toid"}[found[1]]
     if found := re.search(r":(start_id|end_id|id)\b", name):
         return {"start_id": "fromid", "end_id": "toid", "id": "id"}[found[1]]
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w):\w+(\[\])?$", "", name))
@@ -63,7 +72,7 @@ def _known_pairs() -> dict[str, list[tuple[int, str, str]]]:
             if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
                 spelled += [(source + noun, target + noun), (noun + source, noun + target)]
     pairs = defaultdict(list)
-    for rank, (source, target) in enumerate([*spelled, _OPENALEX]):
+    for rank, (source, target) in enumerate([*spelled, *_START_AND_END, _OPENALEX]):
         pairs[source].append((rank, source, target))
     return pairs
 
@@ -98,10 +107,19 @@ def is_row_id(names: Sequence[str]) -> bool:
     return len(names) > 1 and plain(names[0]) == "id" and (len(names) > 2 or plain(names[1]) in ("label", "name"))
 
 
+def _named_ids(names: Sequence[str], content: Content) -> int | None:
+    """The column of a side file whose name says that it has the ids. It comes early, unless attributes come first."""
+    first = int(has_index_column(names))
+    early = _known(names[: first + {"nodes": 1, "seeds": 2, "sets": 3}[content]], _NODE_NAMES)
+    if early is None and _known(names[first : first + 1], _ATTRIBUTE_NAMES) is not None:
+        return _known(names, _ID_NAMES if content == "nodes" else _NODE_NAMES)
+    return early
+
+
 def is_known_header(names: Sequence[str], content: Content) -> bool:
     if content == "edges":
         return known_ends(names) is not None
-    return _known(names[: {"nodes": 1, "seeds": 2, "sets": 3}[content]], _NODE_NAMES) is not None
+    return _named_ids(names, content) is not None
 
 
 def are_people_and_things(names: Sequence[str]) -> bool:
@@ -111,7 +129,8 @@ def are_people_and_things(names: Sequence[str]) -> bool:
 
 def is_a_fields_own_pair(names: Sequence[str]) -> bool:
     """Whether these are ends only in some fields: elsewhere a `subject` or a `head` is just an attribute."""
-    return any(source in plain(names[0]) and target in plain(names[1]) for source, target in _FIELD_PAIRS)
+    pairs = (*_FIELD_PAIRS, *_START_AND_END)
+    return any(source in plain(names[0]) and target in plain(names[1]) for source, target in pairs)
 
 
 def looks_like_header(names: Sequence[str]) -> bool:
@@ -141,7 +160,7 @@ class Roles:
     """Columns from 0, and partitions from the end as -1, -2. In a table of nodes or seeds, both ends are one column.
 
     `guessed` has the ends that nothing settled. A row is no edge if its `presence` is zero, and a removal if its
-    `change` is negative.
+    `change` is negative. The weights of a table that `has_scores` may be negative.
     """
 
     source: int
@@ -154,6 +173,7 @@ class Roles:
     guessed: Sequence[str] = ()
     presence: int | None = None
     change: int | None = None
+    has_scores: bool = False
 
     def jobs(self) -> dict[str, int]:
         ends = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
@@ -236,7 +256,7 @@ def _usual_ends(table: Description, weight: int | None, earlier: Mapping[str, st
 def _roles_in_sets(table: Description) -> tuple[int, int, int | None]:
     """The set, the node and the weight. Where no column names the set, each node is one."""
     free = list(range(has_index_column(table.names), max(table.width, 1)))
-    named = [_known(table.names, names) for names in (("set",), _NODE_NAMES, _WEIGHT_NAMES)]
+    named = [_known(table.names, names) for names in (("set",), _NODE_NAMES, _WEIGHT_NAMES + _AMOUNT_NAMES)]
     if named[0] is None and named[1] == free[0] and named[2] is None:
         named[1] = None  # as in 'name,node' or 'id,item'
     rest = (column for column in free if column not in named)
@@ -249,10 +269,10 @@ def _roles_in_sets(table: Description) -> tuple[int, int, int | None]:
 def _column_of_ids(table: Description, content: Content, label: int | None) -> int:
     """In a table of nodes or seeds. It is the first, unless the place of that column cannot mean so."""
     first = 1 if has_index_column(table.names) else 0
-    if content == "seeds":
-        return _known(table.names[:2], _NODE_NAMES) or first
     named = _known(table.names, ("id",)) if table.unordered or label == first else None
-    if named is not None:
+    if content == "seeds" or named is None:
+        named = _named_ids(table.names, content)
+    if named is not None and (named != label or not table.unordered):
         return named
     return first + 1 if table.unordered and label == first and first + 1 < table.width else first
 
@@ -284,6 +304,7 @@ def choose(file: str, table: Description, options: InputOptions, content: Conten
             source = bound if bound is not None else _column_of_ids(table, content, label)
         target = source
         if content == "seeds" and weight is None:
-            weight = _known(table.names, _WEIGHT_NAMES) or (source + 1 if source + 1 < table.width else None)
+            weight = _known(table.names, _WEIGHT_NAMES + _AMOUNT_NAMES)
+            weight = source + 1 if weight is None and source + 1 < table.width else weight
     conditions = {_resolve(file, table, "where", column): values for column, values in options.conditions().items()}
     return Roles(source, target, weight, label, conditions, table.names, table.partitions, guessed)

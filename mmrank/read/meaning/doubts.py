@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import permutations
 
 from mmrank.errors import InputError
-from mmrank.messages import quoted
+from mmrank.messages import listed, printable, quoted
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
@@ -18,6 +18,9 @@ _ARROWS = {"->", "-->", "=>", "--", "→"}
 _TRUTHS = {"": "0", "false": "0", "true": "1"}
 _ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
 _ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk")
+_KIND = re.compile(r"(link|edge|rel|relation|relationship)?(type|kind)")
+# A column with more values in its first rows holds no kinds.
+_MOST_KINDS = 20
 _LISTS_NODES = "each row has a number and a name"
 # Each column that is looked at is read, so the far end of a wide table is not.
 _MOST_RIVALS = 30
@@ -176,6 +179,19 @@ def about_the_cells(case: Case) -> Iterator[str]:
     kind = columns.find(table.names, "type")
     if kind is not None and not options.undirected and "Undirected" in table.cells(kind):
         yield "rows of type Undirected were read as directed. If all edges run both ways, use --undirected"
+
+
+def note_on_kinds(case: Case) -> str | None:
+    """A crawl lists images and scripts among its links, and a graph database every kind of relationship."""
+    named = (at for at, name in enumerate(case.table.names) if _KIND.fullmatch(columns.plain(name)))
+    for column in (at for at in named if at not in case.roles.used()):
+        kinds = list(dict.fromkeys(filter(None, case.table.cells(column))))
+        if 1 < len(kinds) <= _MOST_KINDS and not {*kinds} <= {"Directed", "Undirected"}:
+            return (
+                f"rows of every {case.roles.title(column)} are edges: {listed([quoted(kind) for kind in kinds], 5)}. "
+                f"To rank only some, give --where {printable(f'{case.table.names[column]}={kinds[0]}')}"
+            )
+    return None
 
 
 def _about_the_names(case: Case) -> Iterator[str]:

@@ -108,6 +108,7 @@ class Findings:
 
 _NOTES = {
     "comment": ("comment", "skipped {} among the rows"),
+    "escaped": ("row", "in {}, a backslash before a quote was read as an escape"),
     "zero": ("stored zero", "left out {} (with --weight they are edges of weight 0)"),
     "literal": ("triple", "left out {} with a literal for the object"),
     "empty list": ("row", "{} had a source and no targets, which declares a node"),

@@ -169,6 +169,8 @@ class Judge:
         if len(case.roles.guessed) == 2 and case.options.format != "edges":
             doubts.refuse_matrix(file, case.table)
         doubts.refuse_written_lists(file, case)
+        if self._first is None and (note := doubts.note_on_kinds(case)):
+            self.remarks.describe(file, note)
         found = list(doubts.about_the_cells(case))
         against_the_guess = list(islice(doubts.about_the_guess(case), 1)) if case.roles.guessed else []
         if case.roles.guessed:

@@ -38,6 +38,8 @@ class Reading:
     # For seeds: whether the graph has a node with this id.
     is_a_node: Callable[[str], bool] = lambda text: False
     look_up: NameFinder | None = None
+    # Whether it is a saved ranking.
+    has_scores: bool = False
 
     format: str = ""
     # The first of the lines that `skip_rows` dropped.
@@ -48,6 +50,8 @@ class Reading:
     claim: Claim | None = None
     # What only the rest of the file can settle.
     undecided: str = ""
+    # The warning to give if the ids of the first row turn out to occur nowhere else.
+    if_first_row_is_alone: str = ""
 
     @property
     def name(self) -> str:
@@ -65,7 +69,7 @@ class Reading:
         roles = self.judge.roles(self.name, replace(table, partitions=self.partitions), self.options)
         # A file whose partitions fail a condition is never opened.
         conditions = {column: values for column, values in roles.conditions.items() if column >= 0}
-        self.width, self.roles = table.width, replace(roles, conditions=conditions)
+        self.width, self.roles = table.width, replace(roles, conditions=conditions, has_scores=self.has_scores)
         return self.roles
 
 

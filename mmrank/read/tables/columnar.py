@@ -136,7 +136,10 @@ def _npy(name: str, file: Any, content: memoryview) -> Table:
     values = np.frombuffer(content, dtype, math.prod(shape), file.tell())
     if file.tell() + values.nbytes < len(content):
         raise InputError(f"{name}: more data follows the array. Save each array in a file of its own.")
-    return array_table(name, values.reshape(shape, order="F" if by_column else "C"))
+    array = values.reshape(shape, order="F" if by_column else "C")
+    # The name says that the rows are the two ends, which a shape such as (2, 3) does not.
+    is_edge_index = len(shape) == 2 and shape[0] == 2 and "edge_index" in os.path.basename(name)
+    return array_table(name, array.T if is_edge_index else array)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ class LibraryGraph(NamedTuple):
     def nodes(self, rows: int) -> Iterator[Batch]:
         for start in range(0, len(self.ids), rows):
             array = converted(self.claim.file, self.ids[start : start + rows])
-            ids = values.ids(array, RowChecker(np.arange(len(array))))
+            ids = values.ids(array, RowChecker(np.arange(len(array))), "the nodes")
             yield Batch(paired(ids, ids), nodes_only=True, typed=True)
 
 

@@ -71,6 +71,7 @@ def first_cells(table: Table, column: int, lists: set[int]) -> list[str]:
 
 def _checked(arrays: Arrays, rows: Longs, roles: Roles, decimal: str | None) -> CheckedRows:
     checker = RowChecker(rows, typed=True)
+    checker.may_be_negative = roles.has_scores
 
     def column(number: int) -> Any:
         return arrays[number] if number >= 0 else arrow.to_arrow(Strings.repeated(roles.constant(number), len(rows)))
@@ -79,9 +80,9 @@ def _checked(arrays: Arrays, rows: Longs, roles: Roles, decimal: str | None) -> 
         values.keep_matching(column(number), allowed, checker)
     if roles.presence is not None:
         checker.leave_out_zeros(values.numbers(column(roles.presence)) == 0)
-    ids = paired(values.ids(column(roles.source), checker), values.ids(column(roles.target), checker))
+    ids = paired(*(values.ids(column(end), checker, roles.title(end)) for end in (roles.source, roles.target)))
     if isinstance(ids, Strings):
-        checker.check_ids(ids)
+        checker.check_ids(ids, roles)
     weights = None if roles.weight is None else values.weights(column(roles.weight), checker, decimal)
     return checker.finish(ids, weights, None if roles.label is None else values.text(column(roles.label)))
 

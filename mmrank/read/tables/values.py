@@ -54,8 +54,8 @@ def text(array: Any) -> Strings:
     return arrow.to_strings(spelled)
 
 
-def ids(array: Any, checker: RowChecker) -> Longs | Strings:
-    checker.reject(arrow.nulls(array), lambda _: "an id is null. Fill it in")
+def ids(array: Any, checker: RowChecker, column: str) -> Longs | Strings:
+    checker.reject(arrow.nulls(array), lambda _: f"an id is null in {column}. Fill it in")
     if pa.types.is_floating(array.type):
         values = arrow.to_numbers(array.cast(pa.float64()), np.float64)
         # Past this, neighbouring ids have been rounded to the same float.

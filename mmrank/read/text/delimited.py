@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from mmrank.arrays import decimals, integers
 from mmrank.arrays.batch import Batch, NameFinder, paired
 from mmrank.arrays.runs import runs_of
 from mmrank.arrays.strings import Strings
@@ -13,7 +14,7 @@ from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
 from mmrank.read.meaning.checks import CheckedRows, Numbers, RowChecker, with_partitions
-from mmrank.read.text import fields
+from mmrank.read.text import attributes, fields
 from mmrank.read.text.blocks import Block, block_of, blocks
 from mmrank.read.text.dialect import SEMICOLON, Split
 from mmrank.read.text.layout import Layout
@@ -21,6 +22,10 @@ from mmrank.read.text.pairs import integer_pairs
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
+
+# The column of NetworkX's attributes.
+_DICTIONARY = 2
+_EXACT_IN_A_FLOAT = 2.0**53
 
 
 def in_utf8(block: Block) -> tuple[Block, dict[str, tuple[int, int]]]:
@@ -34,6 +39,18 @@ def in_utf8(block: Block) -> tuple[Block, dict[str, tuple[int, int]]]:
         return block, {"utf-8": here}
     events = {"not utf-8": here} | ({"utf-8": (1, 0)} if kind == "mixed" else {})
     return block_of(encoding.from_windows(text), block.first_line), events
+
+
+def _as_integers(ids: Strings, checker: RowChecker) -> Strings:
+    values, styles = decimals.parse_weights(ids, ".")
+    is_whole = (styles != decimals.NO_NUMBER) & (np.abs(values) < _EXACT_IN_A_FLOAT) & (values == np.floor(values))
+
+    def complaint(row: int) -> str:
+        found = ids.item(2 * row + int(is_whole[2 * row]))
+        return f"the id {quoted(found)} is no exact integer, unlike those before it. Correct it, use --ids text"
+
+    checker.reject(~is_whole.reshape(-1, 2).all(axis=1), complaint)
+    return integers.spell(np.where(is_whole, values, 0).astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -77,20 +94,36 @@ class RowParser:
         block, events = in_utf8(block)
         roles = self.layout.roles
         used = roles.used() or [0]
+        if self.layout.attributes:
+            used = list(dict.fromkeys(min(number, _DICTIONARY) for number in used))
         split = self.layout.dialect.split(block, used, buffers)
-
+        checker = RowChecker(split.lines, block.first_line)
         cells = Strings(block.data, split.starts, split.stops)
-        column = with_partitions(lambda number: cells[:, used.index(number)], roles, len(split.lines))
+
+        def own_column(number: int) -> Strings:
+            if number < _DICTIONARY or not self.layout.attributes:
+                return cells[:, used.index(number)]
+            key = self.layout.attributes[number - _DICTIONARY]
+            values, whole = attributes.values_of(key, cells[:, used.index(_DICTIONARY)])
+            checker.reject(whole == 0, lambda _: "the row has no whole dictionary of attributes. Correct it")
+            return values
+
+        column = with_partitions(own_column, roles, len(split.lines))
         if used == [roles.source, roles.target]:
             ids = Strings(block.data, split.starts.ravel(), split.stops.ravel())
         else:
             ids = cast(Strings, paired(column(roles.source), column(roles.target)))
-        checker = RowChecker(split.lines, block.first_line)
         checker.checked.events |= events | ({"comment": (split.comments, 0)} if split.comments else {})
         if split.oddities.any():
             self._check_odd_rows(checker, split, block)
         self._check_headers(checker, ids)
+        if roles.conditions:
+            # A row that is not asked for needs no ids, as long as its cells can be told apart.
+            is_misshapen = (split.cells <= max(roles.conditions)) | (split.widths > self.layout.most)
+            checker.keep_those_asked_for(column, roles, exempt=is_misshapen)
         self._check_widths(checker, split, ids)
+        if self.layout.float_ids:
+            ids = _as_integers(ids, checker)
         numbers = Numbers(self.options.decimal, comma_country=self.layout.dialect.delimiter == SEMICOLON)
         checked = checker.finish_text(ids, column, roles, numbers)
         kept = checked.batch.ids
@@ -113,6 +146,7 @@ class RowParser:
         checker.record("marked edge", marked & (block.data[split.starts[:, 0]] != ord("%")))
         checker.reject(odd & fields.HAS_NUL > 0, lambda _: "the row holds a NUL byte. Check that the file is whole")
         checker.reject(odd & fields.OPEN_QUOTE > 0, lambda _: "a quote is never closed. Close it, or use --no-quotes")
+        checker.record("escaped", odd & fields.ESCAPED > 0)
         if self.options.quotes is None:
             checker.record("broken id", odd & fields.BROKEN_ID > 0)
 
@@ -132,7 +166,8 @@ class RowParser:
             width, usual = int(split.widths[row]), max(layout.width, layout.least)
             if width <= max(layout.roles.source, layout.roles.target):
                 found = ids.item(2 * row) or ids.item(2 * row + 1)
-                beside = f" beside {quoted(found)}" if found else ""
+                missing = layout.roles.title(layout.roles.target if ids.item(2 * row) else layout.roles.source)
+                beside = f" in {missing}, beside {quoted(found)}" if found else f" in {missing}"
                 remedy = "If a quoted id spans lines, use --quotes" if found[:1] == b'"' else "Fill it in"
                 return f"an id is missing or empty{beside} (rows are {layout.dialect}). {remedy}, check --delimiter"
             return (

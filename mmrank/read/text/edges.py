@@ -16,17 +16,20 @@ from mmrank.read.meaning.checks import CheckedRows
 from mmrank.read.meaning.declared import Claim, claim_in_comments, count_of
 from mmrank.read.meaning.findings import Extent
 from mmrank.read.meaning.reading import Reading
-from mmrank.read.text import fields, preamble
+from mmrank.read.text import attributes, fields, preamble
 from mmrank.read.text.blocks import block_of
 from mmrank.read.text.delimited import RowParser
-from mmrank.read.text.dialect import guess_dialect
-from mmrank.read.text.layout import Context, guess_layout
+from mmrank.read.text.dialect import guess_dialect, unmarked
+from mmrank.read.text.layout import Context, guess_layout, layout_with_attributes
 from mmrank.read.text.lists import ListReader
 from mmrank.read.text.opening import Text
 from mmrank.runtime.parallel import Buffers
 
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
 _HEAD = 1 << 14
+# The header that R writes above a vector.
+_NAMELESS_VECTOR = '"x"'
+_ATTRIBUTES_OF_A_TARGET = re.compile(rb"^[^#{\r\n]+ \{.*\}\r?$", re.MULTILINE)
 
 
 def read(text: Text, reading: Reading) -> Iterator[Batch]:
@@ -34,9 +37,11 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
     if options.format is None:
         refuse_foreign_text(stream.name, stream.peek(8192))
     if reading.content != "edges":
+        if preamble.peek_line(stream) == _NAMELESS_VECTOR and not reading.is_a_node("x"):
+            reading.options = replace(options, header=True)
         return read_rows(stream, reading, "edges", "a list", Context(stream.line))
     claim = reading.claim = claim_in_comments(stream.name, text.comments, options)
-    kind = options.format or _list_format(stream.peek(_HEAD), reading)
+    kind = options.format or _networkx_format(text) or _list_format(stream.peek(_HEAD), reading)
     if kind in ("adjacency", "adjlist", "matrix"):
         return _lists(stream, reading, kind)
     line = preamble.peek_line(stream) or ""
@@ -49,6 +54,19 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
     context = Context(stream.line, text.last_comment, settled=is_konect)
     change = 2 if claim is not None and claim.has_removals else None
     return read_rows(stream, reading, "edges", "KONECT edges" if is_konect else "edges", context, change=change)
+
+
+def _networkx_format(text: Text) -> str | None:
+    """NetworkX puts the time above its lists of targets, and above nothing else."""
+    comments = [comment for _, comment in text.comments]
+    if len(comments) < 3 or not preamble.NETWORKX_TIME.match(comments[1]):
+        return None
+    if _ATTRIBUTES_OF_A_TARGET.search(text.stream.peek(_HEAD)):
+        raise InputError(
+            f"{text.stream.name}: this is NetworkX's multiline adjacency list, which mmrank does not read. Save the "
+            "graph with write_edgelist."
+        )
+    return "adjlist"
 
 
 def _list_format(head: bytes, reading: Reading) -> str | None:
@@ -75,9 +93,13 @@ def _parser(sample: bytes, stream: Stream, reading: Reading, format: str, what: 
     if options.delimiter is None and _has_one_end(sample, reading):
         options = replace(options, delimiter=",")
     dialect, rows = guess_dialect(sample, options, reading.content)
-    layout = guess_layout(dialect, rows, context, reading)
+    if format == "edges" == reading.content and not options.header and (keys := attributes.keys_in(unmarked(rows))):
+        layout, top = layout_with_attributes(dialect, keys, unmarked(rows), reading), "with NetworkX's attributes"
+    else:
+        layout = guess_layout(dialect, rows, context, reading)
+        top = "with a header" if layout.roles.names else "no header"
     preamble.skip_lines(stream, layout.lines_to_skip)
-    reading.describe(format, f"{what} {dialect}, {'with a' if layout.roles.names else 'no'} header; {layout.roles}")
+    reading.describe(format, f"{what} {dialect}, {top}; {layout.roles}")
     lines = sample.splitlines()[layout.lines_to_skip :]
     quotes_all = len(lines) > 0 and all(line.count(b'"') >= 4 for line in lines if line.strip())
     doubts_quotes = options.quotes is None and dialect.quoting == fields.IN_LINE and not quotes_all

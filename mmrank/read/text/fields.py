@@ -8,7 +8,7 @@ from mmrank.native import Bytes, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import bytes_between, count_ones, trailing_zeros
 
 PADDING = 64
-TAB, LF, CR, BLANKS, QUOTE, _HASH, _BRACE, _END_OF_FILE = b'\t\n\r "#{\x1a'
+TAB, LF, CR, BLANKS, QUOTE, _HASH, _BRACE, _BACKSLASH, _END_OF_FILE = b'\t\n\r "#{\\\x1a'
 NO_DELIMITER = LF
 
 # How far a quoted field may reach.
@@ -16,7 +16,7 @@ NO_QUOTES, IN_LINE, ACROSS_LINES = range(3)
 # What a byte means at the start of a line. After a DOUBTFUL mark, only a blank makes the line a comment for sure.
 CERTAIN, DOUBTFUL = 1, 2
 # What is odd about a row.
-MARKED, OPEN_QUOTE, HAS_NUL, BROKEN_ID = 1, 2, 4, 8
+MARKED, OPEN_QUOTE, HAS_NUL, BROKEN_ID, ESCAPED = 1, 2, 4, 8, 16
 # What `split_rows` tells of each row.
 FACTS = 4
 # The state of `split_words` between calls.
@@ -129,6 +129,34 @@ def _undouble_quotes(data: Bytes, start: int, stop: int) -> int:
 
 
 @helper
+def _closing_quote_past_escapes(data: Bytes, at: int, delimiter: int) -> int:
+    """Where the field that opens at `at` closes, if it has a \\" inside and ends on its line. Otherwise 0."""
+    has_escape = False
+    at += 1
+    while data[at] != QUOTE:
+        if ends_line(data[at]):
+            return 0
+        if data[at] == _BACKSLASH and not ends_line(data[at + 1]):
+            at += 1
+            has_escape |= data[at] == QUOTE
+        at += 1
+    after = at + 1 if delimiter == BLANKS else skip_blanks(data, at + 1, delimiter)
+    return at if has_escape and _ends_field(data[after], delimiter) else 0
+
+
+@helper
+def _unescape_quotes(data: Bytes, start: int, stop: int) -> int:
+    end = start
+    while start < stop:
+        if data[start] == _BACKSLASH and (data[start + 1] == QUOTE or data[start + 1] == _BACKSLASH):
+            start += 1
+        data[end] = data[start]
+        start += 1
+        end += 1
+    return end
+
+
+@helper
 def _only_digits_and_spaces(data: Bytes, at: int) -> bool:
     while data[at] == BLANKS or 48 <= data[at] <= 57:
         at += 1
@@ -178,10 +206,19 @@ def split_rows(
             if quoting and data[at] == QUOTE:
                 across = quoting == ACROSS_LINES and not odd & MARKED
                 close, lines = _closing_quote(data, at, size, across)
-                if close == size and across and not room:
-                    return row_start
                 after = close + 1 if split == BLANKS or close == size else skip_blanks(data, close + 1, split)
-                if close < size and _ends_field(data[after], split):
+                is_closed = close < size and _ends_field(data[after], split)
+                # Spark and R put a backslash before a quote, where others double it.
+                escaped_close = 0 if is_closed and not lines else _closing_quote_past_escapes(data, at, split)
+                if escaped_close:
+                    start, stop = at + 1, escaped_close
+                    at = stop + 1 if split == BLANKS else skip_blanks(data, stop + 1, split)
+                    if slot >= 0:
+                        stop = _unescape_quotes(data, start, stop)
+                        odd |= ESCAPED
+                elif close == size and across and not room:
+                    return row_start
+                elif is_closed:
                     start, stop, at, line = at + 1, close, after, line + lines
                     if slot >= 0:
                         stop = _undouble_quotes(data, start, stop)

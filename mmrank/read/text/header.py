@@ -63,7 +63,9 @@ def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row]) -> bool:
     numeric = _numeric_columns(below)
     cells_above = [row.fields[at] for row in above for at in numeric if at < len(row.fields)]
     wordy = numeric and not any(map(_is_measure, cells_above))
-    return bool(apart or unlike or wordy)
+    # Headings over groups of columns, as in NodeXL, leave most cells empty.
+    has_no_edge = all(len(row.fields) > 2 and not any(row.fields[:2]) for row in above)
+    return bool(apart or unlike or wordy or has_no_edge)
 
 
 def _heads_an_index(first: Row, rest: Sequence[Row]) -> bool:
@@ -152,14 +154,29 @@ def names_in_comment(comment: str, dialect: Dialect, width: int, reading: Readin
     return []
 
 
+def _ends_of(rows: Sequence[Row], roles: Roles) -> list[list[str]]:
+    return [[row.fields[at] for at in (roles.source, roles.target) if 0 <= at < len(row.fields)] for row in rows]
+
+
 def _breaks_the_pattern(body: Sequence[Row], roles: Roles) -> bool:
     """Whether the first row's ends are plain words, above ids that are all addresses or have numbers in them."""
-    first, *rest = (
-        [row.fields[at] for at in (roles.source, roles.target) if 0 <= at < len(row.fields)] for row in body
-    )
+    first, *rest = _ends_of(body, roles)
     below = {cell for cells in rest for cell in cells if cell}
     patterned = len(rest) >= _LEAST_PATTERNED_ROWS and all(map(shape_of, below))
     return patterned and bool(first) and not any(map(shape_of, first))
+
+
+def _kind_of(cell: str) -> str | None:
+    return "a letter" if len(cell) == 1 else shape_of(cell)
+
+
+def may_be_a_header(body: Sequence[Row], roles: Roles) -> bool:
+    """Whether the first row's ends are words that the sample does not have again, and follow no pattern of the rest."""
+    first, *rest = _ends_of(body, roles)
+    below = {cell for cells in rest for cell in cells}
+    if len(set(first)) < 2 or not rest or any(map(is_number, first)) or not below.isdisjoint(first):
+        return False
+    return not set(map(_kind_of, first)) <= set(map(_kind_of, below)) - {None}
 
 
 def doubts_about(top: Top, rows: Sequence[Row], roles: Roles, first_line: int) -> Iterator[str]:

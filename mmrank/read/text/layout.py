@@ -1,5 +1,6 @@
 """What the rows of a delimited file are like, guessed from a sample."""
 
+import re
 from collections.abc import Sequence
 
 from mmrank.messages import counted, quoted
@@ -14,6 +15,7 @@ from mmrank.read.text.header import Top
 from mmrank.records import dataclass
 
 _ANY_WIDTH = 2**31 - 1
+_WITH_EXPONENT = re.compile(r"-?\d\.\d+e\+\d\d", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Layout:
     most: int
     width: int
     integer_ids: bool
+    # Whether the ids are whole numbers with exponents, as NumPy's `savetxt` writes them.
+    float_ids: bool = False
+    # The keys of NetworkX's dictionary in the third field, which count as the columns from there on.
+    attributes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Context:
     last_comment: str = ""
     may_have_header: bool = True
     settled: bool = False
+
+
+def _is_a_whole_float(cell: str) -> bool:
+    return _WITH_EXPONENT.fullmatch(cell) is not None and float(cell).is_integer()
 
 
 def _widths(body: list[Row], roles: Roles, dialect: Dialect, reading: Reading) -> tuple[int, int]:
@@ -88,11 +98,30 @@ def guess_layout(dialect: Dialect, rows: list[Row], context: Context, reading: R
         shown = quoted(" ".join(title[0].fields))
         remarks.describe(reading.name, f"skipped {counted(len(title), 'line')} of title, from {shown}")
     if context.may_have_header and reading.earlier is None and reading.options.header is None:
-        for doubt in headers.doubts_about(top, rows, roles, context.first_line):
+        doubts = list(headers.doubts_about(top, rows, roles, context.first_line))
+        for doubt in doubts:
             remarks.warn(f"{reading.name}, {doubt}.")
+        is_first_edge = body and not (doubts or roles.names or roles.conditions or reading.is_change)
+        if is_first_edge and body[0] is rows[top.rows] and headers.may_be_a_header(body, roles):
+            reading.if_first_row_is_alone = (
+                f"{reading.name}, line {context.first_line + body[0].line}: {quoted(' '.join(body[0].fields))} was "
+                "read as an edge, but its ids occur nowhere else. If it is a header, use --header; if not, "
+                "--no-header ends this warning."
+            )
 
     skipped = above[-1].line + 1 + "".join(above[-1].fields).count("\n") if above else 0
     ids = [row.fields[at] for row in body for at in (roles.source, roles.target) if 0 <= at < len(row.fields)]
     least, most = _widths(body, roles, dialect, reading)
     integer_ids = bool(ids) and all(map(is_integer, ids))
-    return Layout(dialect, roles, header, skipped, least, most, len(names) or usual_width(body), integer_ids)
+    float_ids = (
+        bool(ids) and reading.options.ids == "auto" and reading.content == "edges" and all(map(_is_a_whole_float, ids))
+    )
+    width = len(names) or usual_width(body)
+    return Layout(dialect, roles, header, skipped, least, most, width, integer_ids or float_ids, float_ids)
+
+
+def layout_with_attributes(dialect: Dialect, keys: Sequence[str], rows: list[Row], reading: Reading) -> Layout:
+    names, cells = ["source", "target", *keys], cells_of([row.fields[:2] for row in rows])
+    roles = reading.roles_in(Description(names, len(names), cells, settled=True))
+    integer_ids = all(is_integer(cell) for row in rows for cell in row.fields[:2])
+    return Layout(dialect, roles, (), 0, 2, _ANY_WIDTH, 3, integer_ids, attributes=keys)

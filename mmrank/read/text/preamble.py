@@ -13,8 +13,11 @@ from mmrank.read.text.blocks import Block, block_of, row_too_long
 from mmrank.read.text.dialect import comment_marks
 
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r)")
+NETWORKX_TIME = re.compile(r"# GMT \w{3} \w{3} ")
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_LINES = 120
+# Comments that go on for longer than this hide the format below them.
+_MOST_PEEKED = 2 * MAX_ROW_BYTES
 # Past so many, lines are skipped in bulk, since each costs microseconds in Python.
 _LINES_ONE_BY_ONE = 1000
 
@@ -85,6 +88,11 @@ def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]
     if marks is not None:
         certain = rf"\s*[{re.escape(marks)}]" if marks else "(?!)"
     comments: list[tuple[int, str]] = []
+    # NetworkX begins with the command line that wrote the file, and puts no blank after the mark.
+    top = first_lines(stream, 2) if marks is None and stream.peek(1) == b"#" else []
+    if len(top) == 2 and NETWORKX_TIME.match(top[1]):
+        comments.append((stream.line, top[0]))
+        skip_lines(stream)
     for taken in range(MAX_ODD_COMMENTS):
         if taken > _LINES_ONE_BY_ONE and (last := _skip_in_bulk(stream, marks)):
             comments[_LINES_ONE_BY_ONE:] = last
@@ -120,6 +128,21 @@ def sample_after(stream: Stream, skipped: int) -> bytes:
     lines = ahead.splitlines(keepends=True)[skipped:]
     whole_lines = lines if len(ahead) < _SAMPLE_BYTES else lines[:-1] or lines
     return b"".join(whole_lines[:_SAMPLE_LINES])
+
+
+def lines_past_comments(stream: Stream, mark: bytes, count: int) -> tuple[list[bytes], bool]:
+    """The next `count` lines that do not begin with `mark`, and whether the text ends there. They stay in the stream.
+
+    If the lines are very long there are fewer, and the last may be cut short.
+    """
+    for size in (_SAMPLE_BYTES, MAX_ROW_BYTES, _MOST_PEEKED):
+        ahead = stream.peek(size)
+        lines = ahead.splitlines()
+        if mark in ahead:
+            lines = [line for line in lines if not line.lstrip().startswith(mark)]
+        if len(ahead) < size or len(lines) > count or sum(map(len, lines)) > MAX_ROW_BYTES // 2:
+            break
+    return lines[:count], len(ahead) < size and len(lines) <= count
 
 
 def _few_lines(text: bytes) -> list[bytes]:

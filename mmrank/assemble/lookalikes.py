@@ -1,0 +1,85 @@
+"""Finds ids that a reader would take for one: they differ only by invisible spaces, or in Unicode's normal form."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmrank.arrays.strings import Strings
+from mmrank.store.ids import TextColumn
+
+_ODD_SPACES = "\u00a0\u2000-\u200a\u202f\u205f\u3000"
+# The joiners are not here, since they change the look of Persian words and of emoji.
+_INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff"
+_ODD = re.compile(f"[{_ODD_SPACES}{_INVISIBLE}]")
+_ANY_SPACES = re.compile(f"[ {_ODD_SPACES}{_INVISIBLE}]*")
+# Only the first of a run of spaces is tried, so that a long run takes no quadratic time.
+_ODD_RUN = re.compile(f"(?<! ) *{_ODD.pattern}{_ANY_SPACES.pattern}")
+_LONGEST_SHOWN = 200
+# Python's strings take several times the bytes of their text.
+_PYTHON_COST = 16
+
+
+def _plain_spaces(run: re.Match[str]) -> str:
+    """Spaces at an end of a name go, as blanks around a field do."""
+    text, (start, stop) = run.string, run.span()
+    if text[start - 1 : start] in "\0" or text[stop : stop + 1] in "\0":
+        return ""
+    return " " * len(re.sub(f"[{_INVISIBLE}]", "", run[0]))
+
+
+def _plain_forms(text: str) -> str:
+    """Of names with a NUL between each two."""
+    return unicodedata.normalize("NFC", _ODD_RUN.sub(_plain_spaces, text) if _ODD.search(text) else text)
+
+
+def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]]:
+    """Those that differ from their plain forms, and those forms."""
+    if all(data.max() < 0x80 for _, data in ids.heap.windows(window)):
+        return
+    for _, names in ids.windows(window // _PYTHON_COST):
+        joined = np.insert(names.data, names.starts[1:], 0).tobytes()
+        plain = np.frombuffer(_plain_forms(joined.decode(errors="replace")).encode() + b"\0", np.uint8)
+        stops = np.flatnonzero(plain == 0)
+        if len(stops) == len(names):  # typed data may have a NUL inside an id
+            forms = Strings(plain, np.append(0, stops[:-1] + 1), stops)
+            if (differs := names.compared(forms) != 0).any():
+                yield Strings.joined([names[differs]]), forms[differs]
+
+
+def _twins(ids: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
+    for names, forms in _odd_names(ids, window):
+        for at in np.flatnonzero(ids.find(forms, window) >= 0)[:1].tolist():
+            yield names.item(at), forms.item(at)
+        _, which = forms.distinct()
+        if (counts := np.bincount(which)).max() > 1:
+            one, other = np.flatnonzero(which == counts.argmax())[:2].tolist()
+            yield names.item(one), names.item(other)
+
+
+def _new_twins(new: TextColumn, old: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
+    """Of which the old ids lack one. Twins that were there already have had their warning."""
+    for odd, plain in ((new, new), (new, old), (old, new)):
+        for names, forms in _odd_names(odd, window):
+            were_both_there = (old.find(names, window) >= 0) & (old.find(forms, window) >= 0)
+            for at in np.flatnonzero((plain.find(forms, window) >= 0) & ~were_both_there)[:1].tolist():
+                yield names.item(at), forms.item(at)
+
+
+def doubt_about_lookalikes(ids: TextColumn, window: int) -> str | None:
+    return next(map(_doubt, _twins(ids, window)), None)
+
+
+def doubt_about_new_lookalikes(new: TextColumn, old: TextColumn, window: int) -> str | None:
+    return next(map(_doubt, _new_twins(new, old, window)), None)
+
+
+def _doubt(twins: tuple[bytes, bytes]) -> str:
+    one, other = (name.decode(errors="replace") for name in twins)
+    is_of_form = unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other)
+    cause = "in their Unicode normal form" if is_of_form else "by a no-break or invisible space"
+    return (
+        f"the ids {one[:_LONGEST_SHOWN]!a} and {other[:_LONGEST_SHOWN]!a} differ only {cause}, and are two nodes. "
+        "If they are one, correct the input; if two, use --ids text"
+    )
