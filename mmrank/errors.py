@@ -77,7 +77,7 @@ def system_failures(place: object, space_needed: Callable[[], str] | None = None
     except BrokenPipeError:
         raise
     except MemoryError as failure:
-        raise ResourceError(f"{place}: the system ran out of memory. Give a smaller --memory.") from failure
+        raise ResourceError(f"{place}: the system ran out of memory. Give a smaller memory budget.") from failure
     except OSError as failure:
         cause = os.strerror(failure.errno) if failure.errno else str(failure)
         if isinstance(failure.filename, str | os.PathLike):

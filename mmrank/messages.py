@@ -35,9 +35,9 @@ _SWITCHES = [
 ]
 _FORMATS = "edges|counted|adjacency|adjlist|matrix|mtx|metis|ntriples|jsonl|bvgraph|parquet"
 _VALUES = f"{_FORMATS}|text|skip|count|drop|weight|all|,|'[^']*'"
-# An option in quotes or inside a path is the user's data.
 _OPTION = re.compile(rf"(?<![^ (])--(?P<name>[a-z][a-z-]*)(?P<rest> (?P<value>{_VALUES}|\d(?:[\w=+]|\.\d)*)(?![\w-]))?")
 _OUR_FRAMES = ("mmrank", "contextlib")
+_names_flags = False
 
 
 def printable(text: str) -> str:
@@ -61,9 +61,23 @@ def _as_keyword(found: re.Match[str]) -> str:
     return f"{keyword}={value}" if value[0] == "'" or re.fullmatch(r"[\d.]+", value) else f"{keyword}='{value}'"
 
 
-def in_python(message: str) -> str:
-    """The message with keywords in place of the command's options: `ids='text'` for `--ids text`."""
-    return _OPTION.sub(_as_keyword, message)
+@contextmanager
+def on_the_command_line() -> Iterator[None]:
+    """While this lasts, messages name options as the command has them."""
+    global _names_flags
+    before, _names_flags = _names_flags, True
+    try:
+        yield
+    finally:
+        _names_flags = before
+
+
+def as_typed(options: str) -> str:
+    """Options as the caller would type them: in Python, `--ids text` is `ids='text'`.
+
+    A message calls this on its own words alone, so that the user's text in it is never touched.
+    """
+    return options if _names_flags else _OPTION.sub(_as_keyword, options)
 
 
 def counted(number: int, noun: str) -> str:
@@ -98,7 +112,8 @@ def _frames_to_caller() -> int:
 
 def warn_in_python(text: str, kind: type[Warning]) -> None:
     """A notebook shows no log."""
-    warnings.warn(in_python(text), kind, stacklevel=_frames_to_caller())
+    if not _names_flags:
+        warnings.warn(text, kind, stacklevel=_frames_to_caller())
 
 
 @dataclass
@@ -131,7 +146,7 @@ class Remarks:
 
     def warn(self, text: str) -> None:
         if self.strict:
-            raise InputError(f"{text} With --strict, this warning ends the run.")
+            raise InputError(f"{text} With {as_typed('--strict')}, this warning ends the run.")
         log.warning(text)
         if len(self.warnings) < MOST_REMARKS:
             self.warnings.append(text)

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeVar, get_args
 
 from mmrank.errors import UsageError
+from mmrank.messages import as_typed
 from mmrank.records import dataclass
 
 PathName = str | os.PathLike[str]
@@ -47,6 +48,9 @@ HitsScore = Literal["authority", "hub"]
 OutputFormat = Literal["table", "csv", "tsv", "jsonl", "parquet"]
 ExportFormat = Literal["edges", "adjacency", "mtx", "matrix", "parquet"]
 
+USUAL_ITERATIONS = 1000
+# Enough for a damping of 0.9995. Nearer to 1, a run could take days that nobody asked for.
+_MOST_ITERATIONS_UNASKED = 100_000
 DEFAULT_TOP = 10
 DEFAULT_K = (10, 20, 30)
 GUARDED_TOP = 100
@@ -58,7 +62,7 @@ _Options = TypeVar("_Options")
 
 
 def flag(keyword: str) -> str:
-    return "--from" if keyword == "format" else "--" + keyword.replace("_", "-")
+    return as_typed("--from" if keyword == "format" else "--" + keyword.replace("_", "-"))
 
 
 def require(holds: object, keyword: str, wanted: str, value: object) -> None:
@@ -95,7 +99,7 @@ def parse_size(size: int | str) -> int:
     """Bytes from a number or from text such as `512M` or `1.5GiB`. Units are powers of 1024."""
     found = re.fullmatch(r"\s*(\d{1,20}(?:\.\d+)?)\s*([kmgt]?)(?:i?b)?\s*", str(size).lower())
     if not found or not float(found[1]):
-        raise UsageError(f"--memory must be a size such as 512M or 2G, not {size!r}.")
+        raise UsageError(f"{as_typed('--memory')} must be a size such as 512M or 2G, not {size!r}.")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
 
 
@@ -175,7 +179,10 @@ class InputOptions:
         require_count("skip_rows", self.skip_rows, 0)
         require(self.comments is None or self.comments.isascii(), "comments", "ASCII characters", self.comments)
         if self.label is not None and self.nodes is None:
-            raise UsageError("--label names a column of the --nodes file. Give --nodes too.")
+            raise UsageError(
+                f"{as_typed('--label')} names a column of the {as_typed('--nodes')} file. Give {as_typed('--nodes')} "
+                "too."
+            )
         if self.encoding is not None:
             try:
                 codecs.getincrementaldecoder(self.encoding), "".encode(self.encoding)
@@ -233,7 +240,7 @@ def refuse_options(options: InputOptions, keywords: str, what: str) -> None:
     given = options.given()
     for keyword in keywords.split():
         if keyword in given:
-            raise UsageError(f"{flag(keyword)} does not apply to {what}. Leave it out, or check --from.")
+            raise UsageError(f"{flag(keyword)} does not apply to {what}. Leave it out, or check {as_typed('--from')}.")
 
 
 @dataclass(frozen=True)
@@ -261,13 +268,13 @@ class UpdateOptions:
         require(isinstance(growth, Real) and float(growth) >= 0, "max_growth", "a number from 0", growth)
         if self.again and (self.batch or self.only_new):
             once = flag("batch" if self.batch else "only_new")
-            raise UsageError(f"{once} applies changes once, and --again once more. Drop one.")
+            raise UsageError(f"{once} applies changes once, and {as_typed('--again')} once more. Drop one.")
 
 
 @dataclass(frozen=True)
 class SolverOptions:
     tol: float = 1e-8
-    max_iterations: int = 1000
+    max_iterations: int | None = None
     iterations: int | None = None
     stop: Norm | None = None
     scale: Scale = "none"
@@ -279,18 +286,27 @@ class SolverOptions:
 
     def __post_init__(self) -> None:
         require(isinstance(self.tol, Real) and 0 < self.tol < math.inf, "tol", "a number above 0", self.tol)
-        require_count("max_iterations", self.max_iterations, 1)
+        require_count("max_iterations", 1 if self.max_iterations is None else self.max_iterations, 1)
         require_choice("scale", self.scale, Scale)
         if self.iterations is not None:
             require_count("iterations", self.iterations, 0)
         if self.stop is not None:
             require_choice("stop", self.stop, Norm)
         if self.iterations is not None:
-            for keyword in ("stop", "tol", "max_iterations"):
-                if getattr(self, keyword) != getattr(SolverOptions, keyword):
-                    raise UsageError(f"--iterations fixes the number of steps, so {flag(keyword)} cannot. Drop one.")
+            for keyword, usual in (("stop", None), ("tol", SolverOptions.tol), ("max_iterations", USUAL_ITERATIONS)):
+                if getattr(self, keyword) not in (None, usual):
+                    raise UsageError(
+                        f"{as_typed('--iterations')} fixes the number of steps, so {flag(keyword)} cannot. Drop one."
+                    )
         if self.trace and not self.textbook:
-            raise UsageError("--trace shows the steps of textbook mode. Add --iterations or --stop.")
+            raise UsageError(
+                f"{as_typed('--trace')} shows the steps of textbook mode. Add {as_typed('--iterations')} or "
+                f"{as_typed('--stop')}."
+            )
+
+    @property
+    def iteration_limit(self) -> int:
+        return self.max_iterations or USUAL_ITERATIONS
 
     @property
     def textbook(self) -> bool:
@@ -314,11 +330,24 @@ class PageRankOptions(SolverOptions):
         require(isinstance(self.damping, Real) and 0 <= self.damping <= 1, "damping", "from 0 to 1", self.damping)
         require_choice("dangling", self.dangling, Dangling)
         if self.seed_sets is not None and not (self.named_start or self.textbook):
-            raise UsageError("a saved --start speeds up a single ranking, and --seed-sets makes many. Leave it out.")
+            raise UsageError(
+                f"a saved {as_typed('--start')} speeds up a single ranking, and {as_typed('--seed-sets')} makes many. "
+                "Leave it out."
+            )
         if self.exclude is not None:
             require_choice("exclude", self.exclude, Exclusion)
             if self.seeds is None and self.seed_sets is None:
-                raise UsageError("--exclude leaves out seeds, and there are none. Give --seeds.")
+                raise UsageError(
+                    f"{as_typed('--exclude')} leaves out seeds, and there are none. Give {as_typed('--seeds')}."
+                )
+
+    @property
+    def iteration_limit(self) -> int:
+        """By default, twice the plain steps that are sure to reach the tolerance. Each gains a factor of d."""
+        if self.max_iterations is not None or not 0 < self.damping < 1:
+            return super().iteration_limit
+        sure_steps = (math.log(self.tol) + math.log((1 - self.damping) / 2)) / math.log(self.damping)
+        return min(max(math.ceil(2 * sure_steps), USUAL_ITERATIONS), _MOST_ITERATIONS_UNASKED)
 
 
 @dataclass(frozen=True)
@@ -330,7 +359,10 @@ class HitsOptions(SolverOptions):
         super().__post_init__()
         require_choice("update", self.update, Update)
         if not self.textbook and self.update != HitsOptions.update:
-            raise UsageError("--update orders the steps of textbook mode. Add --iterations or --stop.")
+            raise UsageError(
+                f"{as_typed('--update')} orders the steps of textbook mode. Add {as_typed('--iterations')} or "
+                f"{as_typed('--stop')}."
+            )
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,20 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
-from mmrank.api.boundary import READING, public, refuse_unknown
+from mmrank.api.boundary import READING, none_unless_given, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
-from mmrank.jobs.solving import doubt_about, judge, solve_hits, solve_indegree, solve_pagerank, walked
-from mmrank.messages import warn_in_python
+from mmrank.jobs.solving import judge, solve_hits, solve_indegree, solve_pagerank, walked
 from mmrank.native import Floats
 from mmrank.options import (
     DEFAULT_TOP,
+    USUAL_ITERATIONS,
     Dangling,
     Exclusion,
     HitsOptions,
     NamedStart,
     NodeId,
     Norm,
-    OutputOptions,
     PageRankOptions,
     PathName,
     Scale,
@@ -34,16 +33,17 @@ def _solver_options(kind: type[_Options], keywords: Mapping[str, Any], function:
     refuse_unknown(keywords["reading"], READING, function)
     trace = keywords.get("trace")
     require(trace is None or callable(trace), "trace", "a function of the step and its scores", trace)
-    return pick(kind, keywords)
+    return pick(kind, {**keywords, "strict": keywords["reading"].get("strict")})
 
 
 @public
+@none_unless_given("max_iterations")
 def pagerank(
     graph: Any,
     *,
     damping: float = PageRankOptions.damping,
     tol: float = SolverOptions.tol,
-    max_iterations: int = SolverOptions.max_iterations,
+    max_iterations: int = USUAL_ITERATIONS,
     seeds: Mapping[Any, float] | Iterable[NodeId] | NodeId | PathName | None = None,
     exclude: Exclusion | None = None,
     dangling: Dangling = PageRankOptions.dangling,
@@ -56,6 +56,7 @@ def pagerank(
     allow_unconverged: bool = False,
     memory: int | str | None = None,
     threads: int | None = None,
+    tmp: PathName | None = None,
     cluster: Any = None,
     progress: bool = False,
     **reading: Any,
@@ -66,7 +67,8 @@ def pagerank(
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         damping: The chance that the walk follows a link. Otherwise it teleports.
         tol: The scores are proven to be within this L1 distance of the exact ones.
-        max_iterations: Raise `ConvergenceError` if `tol` is not reached in this many.
+        max_iterations: Raise `ConvergenceError` if `tol` is not reached in this many. If it is not given, a high
+            damping gets as many more as it needs.
         seeds: Teleport only to these nodes: a mapping from id to weight, a list of ids, one id, or a file. A label
             that only one node has will do for its id.
         exclude: Leave the `seeds` out of `top` and other listings, or with `neighbours` also all that they link to.
@@ -81,9 +83,10 @@ def pagerank(
         allow_unconverged: Return the scores even if `tol` is not reached.
         memory: The most memory to use, in bytes or as in `512M`.
         threads: How many threads to use. The scores do not depend on it.
+        tmp: The folder for scratch files.
         cluster: The address of a Dask scheduler, or a client, whose workers are to do the work.
         progress: Show a progress bar.
-        reading: The keywords of `convert`, such as `weight`, if `graph` is yet to be converted.
+        reading: `strict`, and if `graph` is yet to be converted, the keywords of `convert` that describe the input.
 
     >>> import mmrank
     >>> graph = mmrank.convert([("a", "b"), ("b", "a"), ("c", "a")])
@@ -101,6 +104,7 @@ def pagerank(
 
 
 @public
+@none_unless_given("max_iterations")
 def pagerank_many(
     graph: Any,
     seed_sets: Any,
@@ -109,7 +113,7 @@ def pagerank_many(
     *,
     damping: float = PageRankOptions.damping,
     tol: float = SolverOptions.tol,
-    max_iterations: int = SolverOptions.max_iterations,
+    max_iterations: int = USUAL_ITERATIONS,
     dangling: Dangling = PageRankOptions.dangling,
     reverse: bool = False,
     scale: Scale = PageRankOptions.scale,
@@ -119,6 +123,7 @@ def pagerank_many(
     allow_unconverged: bool = False,
     memory: int | str | None = None,
     threads: int | None = None,
+    tmp: PathName | None = None,
     cluster: Any = None,
     progress: bool = False,
     **reading: Any,
@@ -146,7 +151,7 @@ def pagerank_many(
     from mmrank.output.exact import table_of
 
     require(seed_sets is not None, "seed_sets", "a mapping, a file or a table", seed_sets)
-    options, top = _solver_options(PageRankOptions, keywords, "pagerank_many"), OutputOptions(top=top).top
+    options, top = _solver_options(PageRankOptions, keywords, "pagerank_many"), top_of(top)
     with (
         graph_of(graph, reading, keywords) as (opened, budget),
         many_rankings(opened._store, options, top, budget) as (sheet, _),
@@ -159,7 +164,7 @@ def hits(
     graph: Any,
     *,
     tol: float = SolverOptions.tol,
-    max_iterations: int = SolverOptions.max_iterations,
+    max_iterations: int = USUAL_ITERATIONS,
     reverse: bool = False,
     scale: Scale = HitsOptions.scale,
     start: NamedStart | PathName | Hits = SolverOptions.start,
@@ -170,6 +175,7 @@ def hits(
     allow_unconverged: bool = False,
     memory: int | str | None = None,
     threads: int | None = None,
+    tmp: PathName | None = None,
     cluster: Any = None,
     progress: bool = False,
     **reading: Any,
@@ -192,9 +198,10 @@ def hits(
         allow_unconverged: Return the scores even if `tol` is not reached.
         memory: The most memory to use, in bytes or as in `512M`.
         threads: How many threads to use. The scores do not depend on it.
+        tmp: The folder for scratch files.
         cluster: The address of a Dask scheduler, or a client, whose workers are to do the work.
         progress: Show a progress bar.
-        reading: The keywords of `convert`, such as `weight`, if `graph` is yet to be converted.
+        reading: `strict`, and if `graph` is yet to be converted, the keywords of `convert` that describe the input.
 
     >>> import mmrank
     >>> both = mmrank.hits([(1, 3), (2, 3)])
@@ -206,8 +213,6 @@ def hits(
     with graph_of(graph, reading, keywords) as (opened, budget):
         solution = solve_hits(walked(opened._store, options, budget), options, budget)
         judge("hits", solution, options)
-        if doubt := doubt_about(solution, options):
-            warn_in_python(doubt, UserWarning)
         return Hits(opened._nodes(), solution, budget)
 
 
@@ -219,6 +224,7 @@ def indegree(
     scale: Scale = SolverOptions.scale,
     memory: int | str | None = None,
     threads: int | None = None,
+    tmp: PathName | None = None,
     progress: bool = False,
     **reading: Any,
 ) -> Ranking:
@@ -230,8 +236,9 @@ def indegree(
         scale: Make the `sum`, `mean`, `max` or `l2` norm of the scores 1.
         memory: The most memory to use, in bytes or as in `512M`.
         threads: How many threads to use. The scores do not depend on it.
+        tmp: The folder for scratch files.
         progress: Show a progress bar.
-        reading: The keywords of `convert`, such as `weight`, if `graph` is yet to be converted.
+        reading: `strict`, and if `graph` is yet to be converted, the keywords of `convert` that describe the input.
 
     >>> import mmrank
     >>> mmrank.indegree([(1, 2)])[2]
@@ -240,4 +247,6 @@ def indegree(
     keywords = dict(locals())
     options = _solver_options(SolverOptions, keywords, "indegree")
     with graph_of(graph, reading, keywords) as (opened, budget):
-        return Ranking(opened._nodes(), solve_indegree(walked(opened._store, options, budget), scale, budget), budget)
+        return Ranking(
+            opened._nodes(), solve_indegree(walked(opened._store, options, budget), options.scale, budget), budget
+        )

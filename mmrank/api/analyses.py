@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mmrank.api.boundary import READING, public, refuse_unknown
+from mmrank.api.boundary import READING, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
 from mmrank.errors import UsageError, system_failures
@@ -19,7 +19,6 @@ from mmrank.options import (
     DiffOptions,
     HitsScore,
     NodeId,
-    OutputOptions,
     PageRankOptions,
     PathName,
     Resources,
@@ -29,7 +28,7 @@ from mmrank.options import (
 )
 from mmrank.output.destination import check_destinations, writing
 from mmrank.output.sheet import named
-from mmrank.rank.order import best
+from mmrank.output.writer import require_a_name_for_html
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 
@@ -58,7 +57,7 @@ def _columns_meant(*sides: object) -> list[str | None]:
 def jaccard(a: Ranking, b: Ranking, k: int = DEFAULT_TOP) -> float:
     """How many nodes the top `k` of two rankings share, over how many they have together.
 
-    Nodes are matched by id, so the rankings may be of different graphs.
+    Nodes are matched by id, so the rankings may be of different graphs. Those that `exclude` left out do not count.
 
     >>> import mmrank
     >>> graph = mmrank.convert([(1, 2), (2, 3), (4, 2)])
@@ -67,16 +66,19 @@ def jaccard(a: Ranking, b: Ranking, k: int = DEFAULT_TOP) -> float:
     """
     if not (isinstance(a, Ranking) and isinstance(b, Ranking)):
         raise UsageError("jaccard compares two rankings. Of a HITS result, give .authority or .hub.")
-    require_count("k", k, 1)
-    in_top = np.zeros(len(b) + 1, bool)  # the last place stands for the nodes that b lacks
-    for nodes in best(b._scores, min(k, len(b)), b._budget):
+    require_count("k", k := DEFAULT_TOP if k is None else k, 1)
+    in_top = np.zeros(len(b) + 1, bool)  # the last entry stands for the nodes that b lacks
+    for nodes in b._best(k):
         in_top[nodes] = True
-    tops = best(a._scores, min(k, len(a)), a._budget)
+    tops = a._best(k)
     if a._nodes is not b._nodes:
         window = b._budget.window_bytes()
         tops = (b._nodes.ids.find(names["node"], window).clip(-1) for _, names in named(a._nodes, tops, a._budget))
-    shared = sum(int(np.count_nonzero(in_top[nodes])) for nodes in tops)
-    return shared / (min(k, len(a)) + min(k, len(b)) - shared)
+    in_either, shared = int(np.count_nonzero(in_top)), 0
+    for nodes in tops:
+        in_both = int(np.count_nonzero(in_top[nodes]))
+        in_either, shared = in_either + len(nodes) - in_both, shared + in_both
+    return shared / in_either if in_either else 1.0
 
 
 @public
@@ -86,7 +88,7 @@ def compare(graph: Any, k: int | Sequence[int] = DEFAULT_K, **keywords: Any) -> 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         k: The sizes of the tops whose Jaccard similarity is wanted.
-        keywords: Those of `pagerank`, such as `damping` and `memory`.
+        keywords: Those of `pagerank`, such as `damping` and `memory`, but not `exclude`, `reverse` or `trace`.
 
     >>> import mmrank
     >>> mmrank.compare([(1, 2), (3, 2)], k=1).slice(0, 1).to_pylist()
@@ -108,7 +110,8 @@ def explain(graph: Any, node: NodeId, top: int | Literal["all"] = DEFAULT_TOP, *
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         node: An id, or a label that only one node has.
         top: How many in-links to list. The others are added up in one row.
-        keywords: Those of `pagerank`, such as `damping`, `seeds` and `reverse`.
+        keywords: Those of `pagerank`, such as `damping`, `seeds` and `reverse`, but not `exclude`, `scale` or those
+            of textbook mode.
 
     >>> import mmrank
     >>> mmrank.explain([("a", "b"), ("b", "a")], "a")["part"].to_pylist()
@@ -117,7 +120,7 @@ def explain(graph: Any, node: NodeId, top: int | Literal["all"] = DEFAULT_TOP, *
     from mmrank.jobs import explanation
     from mmrank.output.exact import table_of
 
-    (options, reading), top = _sorted_out(keywords, ["reverse"], "explain"), OutputOptions(top=top).top
+    (options, reading), top = _sorted_out(keywords, ["reverse"], "explain"), top_of(top)
     with graph_of(graph, reading, keywords) as (opened, budget):
         return table_of(explanation.explain(opened._store, node, options, top, budget))
 
@@ -158,7 +161,7 @@ def diff(
     from mmrank.jobs.difference import difference, refuse_upheaval
     from mmrank.output.exact import table_of
 
-    options = DiffOptions(by, _sizes(k), tol, fail_below)
+    options = pick(DiffOptions, {"by": by, "k": _sizes(k), "tol": tol, "fail_below": fail_below})
     columns = (None, None) if by else _columns_meant(old, new)
     budget, parent = Budget(Resources(memory, threads, tmp)), scratch_parent(Resources(tmp=tmp).tmp)
     with system_failures(parent), ExitStack() as stack:
@@ -168,7 +171,7 @@ def diff(
             if isinstance(given, Ranking | Hits):
                 given.write(given := folder / f"{name}.parquet")
             paths.append(given)
-        found = stack.enter_context(difference(paths, options, OutputOptions(top=top).top, budget, columns))
+        found = stack.enter_context(difference(paths, options, top_of(top), budget, columns))
         refuse_upheaval(found, options, "Check that the new ranking's input was whole.")
         return table_of(*found.sheets)
 
@@ -181,10 +184,11 @@ def report(graph: Any, path: PathName, top: int | None = None, **keywords: Any) 
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         path: The file to write.
         top: How many nodes to list: 100 by default, and up to 1,000.
-        keywords: Those of `pagerank`, such as `damping` and `memory`.
+        keywords: Those of `compare`.
     """
     from mmrank.jobs.reporting import report_page
 
+    require_a_name_for_html(path)
     options, reading = _sorted_out(keywords, _STEPS, "report")
     if top is not None:
         require_count("top", top, 1)

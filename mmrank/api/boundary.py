@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 from mmrank.errors import Error
-from mmrank.messages import in_python
-from mmrank.options import InputOptions
+from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions
 from mmrank.runtime.scratch import remove_lingering
 
 _Arguments = ParamSpec("_Arguments")
@@ -16,14 +15,13 @@ READING = [field.name for field in fields(InputOptions)]
 
 
 def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Has errors name keywords, where the command's would name options."""
+    """Removes the scratch folders that could not go while the call had their files open."""
 
     @wraps(function)
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
         try:
             result = function(*arguments, **keywords)
         except Error as failure:
-            failure.args = (in_python(str(failure)),)
             remove_lingering(failure)
             raise
         remove_lingering()
@@ -32,19 +30,27 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     return call
 
 
-def none_unless_given(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Passes None for each input keyword that was left out, so that `skip_rows=0` can be told from saying nothing."""
+def none_unless_given(*names: str) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    """Passes None for these keywords if they are left out, so that a default that is given can be told from none."""
 
-    @wraps(function)
-    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
-        for keyword in READING:
-            keywords.setdefault(keyword, None)
-        return function(*arguments, **keywords)
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        @wraps(function)
+        def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+            for name in names:
+                keywords.setdefault(name, None)
+            return function(*arguments, **keywords)
 
-    return call
+        return call
+
+    return decorate
 
 
 def refuse_unknown(keywords: Mapping[str, Any], known: list[str], function: str) -> None:
     for keyword in keywords:
         if keyword not in known:
             raise TypeError(f"{function}() got an unexpected keyword argument {keyword!r}")
+
+
+def top_of(top: Any, default: int | Literal["all"] = DEFAULT_TOP) -> int | Literal["all"]:
+    """Checked. As for every keyword, None stands for the default."""
+    return OutputOptions(top=default if top is None else top).top

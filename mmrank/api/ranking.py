@@ -8,13 +8,13 @@ from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-from mmrank.api.boundary import public
+from mmrank.api.boundary import public, top_of
 from mmrank.arrays.strings import Strings
 from mmrank.errors import ResourceError, UsageError
 from mmrank.jobs.listing import certain_in, ranking_sheet, row_count
-from mmrank.messages import printable
+from mmrank.messages import printable, quoted, warn_in_python
 from mmrank.native import Floats, Longs
-from mmrank.options import DEFAULT_TOP, HitsScore, NodeId, OutputFormat, OutputOptions, PathName, require_choice
+from mmrank.options import DEFAULT_TOP, HitsScore, NodeId, OutputFormat, OutputOptions, PathName, pick, require_choice
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import Sheet, as_list, named
 from mmrank.output.writer import write_sheets
@@ -132,6 +132,9 @@ class Ranking(_Result):
         scores = self._scores
         return float(scores[at] if isinstance(scores, np.ndarray) else scores.values.file[at])
 
+    def _best(self, top: int | str) -> Iterator[Longs]:
+        return best_except(self._scores, row_count(top, len(self)), self._solution.excluded, self._budget)
+
     @cached_property
     def certain(self) -> int:
         """How many leading places are proven, up to 1,000: each is above the next by more than the error bound.
@@ -143,9 +146,7 @@ class Ranking(_Result):
     @public
     def top(self, k: int | Literal["all"] = DEFAULT_TOP) -> list[tuple[Any, float]]:
         """The best `k` nodes, as pairs of id and score."""
-        count = 0 if k == 0 else row_count(OutputOptions(top=k).top, len(self))
-        order = best_except(self._scores, count, self._solution.excluded, self._budget)
-        batches = named(self._nodes, order, self._budget)
+        batches = named(self._nodes, self._best(0 if k == 0 else top_of(k)), self._budget)
         return [p for at, names in batches for p in zip(as_list(names["node"]), self._scores[at].tolist(), strict=True)]
 
     @public
@@ -161,6 +162,15 @@ class Ranking(_Result):
         from mmrank.jobs.lookup import indices_of
 
         nodes = indices_of(self._nodes, ids, self._budget)
+        sides = self._nodes.manifest.sides
+        # A single id that is no node is an ordinary question.
+        if len(nodes) > (0 if sides else 1) and (nodes < 0).all():
+            form = (
+                f"begin with {quoted(f'{sides[0]}:')} or {quoted(f'{sides[1]}:')}"
+                if sides
+                else f"are like {quoted(next(iter(self)))}"
+            )
+            warn_in_python(f"none of these ids is a node, so every score is NaN. The graph's ids {form}.", UserWarning)
         return np.where(nodes < 0, np.nan, self._scores[nodes.clip(0)])
 
     @public
@@ -168,7 +178,7 @@ class Ranking(_Result):
         """The best `top` rows as a `pyarrow.Table` in memory, with the columns that the command writes."""
         from mmrank.output.exact import table_of
 
-        return table_of(self._sheet(OutputOptions(top=top).top))
+        return table_of(self._sheet(top_of(top, "all")))
 
     def to_pandas(self, *, top: int | Literal["all"] = "all") -> Any:
         """The same rows as `to_arrow`, as a pandas data frame."""
@@ -199,9 +209,9 @@ class Ranking(_Result):
             digits: The significant digits in a table. The other formats have all.
             raw: In CSV, put no apostrophe before ids that a spreadsheet would run as formulas.
         """
-        options = OutputOptions(to, top, columns, digits, raw)
+        options = pick(OutputOptions, {"to": to, "top": top, "columns": columns, "digits": digits, "raw": raw})
         check_destinations([path], self._nodes.manifest.source_files())
-        write_sheets([self._sheet(top)], path, options, self._budget)
+        write_sheets([self._sheet(options.top)], path, options, self._budget)
 
     def keys(self) -> list[Any]:
         """Every id, in node order."""

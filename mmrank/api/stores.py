@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mmrank.api.boundary import none_unless_given, public
+from mmrank.api.boundary import READING, none_unless_given, public
 from mmrank.api.graph import Graph
 from mmrank.errors import UsageError
 from mmrank.jobs.conversion import convert_for_now, convert_to
+from mmrank.messages import as_typed
 from mmrank.options import (
     Column,
     DecimalMark,
@@ -29,7 +30,7 @@ from mmrank.options import (
 )
 from mmrank.read.reader import Input
 from mmrank.runtime.budget import Budget
-from mmrank.store.reader import is_store, open_existing
+from mmrank.store.reader import is_store, open_existing, refuse_a_warned_store
 
 
 @public
@@ -121,13 +122,13 @@ def convert(
     if store is not None:
         return Graph(convert_to(given, Path(store), resources, reuse, max_shrink), remembered)
     if max_shrink is not None:
-        raise UsageError("--max-shrink guards a store that is replaced. Name the store.")
+        raise UsageError(f"{as_typed('--max-shrink')} guards a store that is replaced. Name the store.")
     built, holder = convert_for_now(given, resources)
     return Graph(built, remembered, holder)
 
 
 @public
-@none_unless_given
+@none_unless_given(*READING)
 def update(
     store: PathName,
     *,
@@ -226,11 +227,15 @@ def graph_of(data: Any, reading: Mapping[str, Any], keywords: Mapping[str, Any])
     """The graph that a function was given, or else one that is opened or converted for as long as it runs."""
     running: dict[str, Any] = {name: keywords.get(name) for name in ("memory", "threads", "tmp")}
     is_stored = isinstance(data, str | os.PathLike) and is_store(Path(data))
-    if reading and (is_stored or isinstance(data, Graph)):
-        raise UsageError(f"{next(iter(reading))} is for reading edges, but this graph has been converted with its own.")
+    is_converted = is_stored or isinstance(data, Graph)
+    given = given_for(InputOptions, reading)
+    if is_converted and (keyword := next((name for name in given if name != "strict"), None)):
+        raise UsageError(f"{keyword} is for reading edges, but this graph has been converted with its own.")
     with ExitStack() as stack:
         if is_stored:
             data = stack.enter_context(open(data, **running))
-        elif not isinstance(data, Graph):
-            data = stack.enter_context(convert(data, progress=bool(keywords.get("progress")), **reading, **running))
+        elif not is_converted:
+            data = stack.enter_context(convert(data, progress=bool(keywords.get("progress")), **given, **running))
+        if is_converted and given.get("strict"):
+            refuse_a_warned_store(data._store)
         yield data, data._budget(progress=keywords.get("progress"), cluster=keywords.get("cluster"), **running)

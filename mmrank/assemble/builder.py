@@ -21,7 +21,7 @@ from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
 from mmrank.assemble.spool import Spool
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import Remarks, counted, quoted
+from mmrank.messages import Remarks, as_typed, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.records import dataclass
 from mmrank.runtime import system
@@ -96,7 +96,7 @@ class Builder:
             name = files["names"].read(*files["name_offsets"].read(node, node + 2).tolist()).tobytes()
             self.remarks.warn(
                 f"{declaration.name}: {quoted(name)} occurs both in quotes and without, and became one node. If those "
-                "are two, use --no-quotes; if one, --quotes."
+                f"are two, use {as_typed('--no-quotes')}; if one, {as_typed('--quotes')}."
             )
 
     def _in_links_writer(self, out_links: Matrix, numbering: Numbering, tiled: bool) -> Callable[[], Matrix] | None:

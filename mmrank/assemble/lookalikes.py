@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmrank.arrays.strings import Strings
+from mmrank.messages import as_typed
 from mmrank.store.ids import TextColumn
 
 _ODD_SPACES = "\u00a0\u2000-\u200a\u202f\u205f\u3000"
@@ -49,13 +50,17 @@ def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]
 
 
 def _twins(ids: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
+    """Two names that are both odd are found only if they sort near each other, as most such pairs do."""
+    earlier = Strings.of([]), Strings.of([])
     for names, forms in _odd_names(ids, window):
         for at in np.flatnonzero(ids.find(forms, window) >= 0)[:1].tolist():
             yield names.item(at), forms.item(at)
-        _, which = forms.distinct()
+        near_names, near_forms = Strings.joined([earlier[0], names]), Strings.joined([earlier[1], forms])
+        _, which = near_forms.distinct()
         if (counts := np.bincount(which)).max() > 1:
             one, other = np.flatnonzero(which == counts.argmax())[:2].tolist()
-            yield names.item(one), names.item(other)
+            yield near_names.item(one), near_names.item(other)
+        earlier = names, forms
 
 
 def _new_twins(new: TextColumn, old: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
@@ -81,5 +86,5 @@ def _doubt(twins: tuple[bytes, bytes]) -> str:
     cause = "in their Unicode normal form" if is_of_form else "by a no-break or invisible space"
     return (
         f"the ids {one[:_LONGEST_SHOWN]!a} and {other[:_LONGEST_SHOWN]!a} differ only {cause}, and are two nodes. "
-        "If they are one, correct the input; if two, use --ids text"
+        f"If they are one, correct the input; if two, use {as_typed('--ids text')}"
     )

@@ -18,7 +18,7 @@ from mmrank.options import (
     given_for,
 )
 from mmrank.output.destination import writing
-from mmrank.output.writer import write_sheets
+from mmrank.output.writer import require_a_name_for_html, write_sheets
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
 
@@ -121,6 +121,7 @@ def report(request: Request) -> None:
     from mmrank.output import plots
 
     options = request.options(PageRankOptions)
+    require_a_name_for_html(request["output"])
     plots.require_matplotlib()
     with request.graph() as store:
         _write(request["output"], report_page(request["graph"], store, options, request["top"], request.budget(store)))

@@ -183,7 +183,9 @@ CLUSTER = group("Running", Flag("--cluster ADDRESS", "Run the sweeps on the work
 def _limits(tolerance: str) -> list[Flag]:
     return [
         Flag("--tol T", tolerance, float, o.SolverOptions.tol),
-        Flag("--max-iterations N", "Give up after this many.", int, o.SolverOptions.max_iterations),
+        Flag(
+            "--max-iterations N", "Give up after this many.", int, f"{o.USUAL_ITERATIONS}, or more for a high damping"
+        ),
         Flag("--allow-unconverged", "Warn and write the result, rather than exit 4.", bool),
         Flag("--start WHAT", "uniform, ones, zeros, sqrt, or a saved ranking.", str, o.SolverOptions.start),
     ]

@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
@@ -14,8 +13,8 @@ import click
 
 from mmrank.cli.commands import commands
 from mmrank.cli.summary import Summary
-from mmrank.errors import Error, InputWarning, UsageError, system_failures
-from mmrank.messages import log, printable
+from mmrank.errors import Error, UsageError, system_failures
+from mmrank.messages import log, on_the_command_line, printable
 from mmrank.runtime.scratch import remove_lingering
 
 _CLOSED_PIPE = 128 + 13
@@ -57,10 +56,12 @@ def _as_a_sentence(text: str) -> str:
 def _attempt(arguments: Sequence[str], summary: Summary) -> tuple[int, str]:
     """The exit code, and what went wrong if anything did."""
     try:
-        with system_failures("mmrank"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # the log has said it
-            with commands.make_context("mmrank", list(arguments) or ["--help"], obj=summary) as context:
-                commands.invoke(context)
+        with (
+            system_failures("mmrank"),
+            on_the_command_line(),
+            commands.make_context("mmrank", list(arguments) or ["--help"], obj=summary) as context,
+        ):
+            commands.invoke(context)
         return 0, ""
     except click.exceptions.Exit as done:
         summary.path = None  # showing the help is no run

@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 
 from mmrank.cli.summary import Summary
 from mmrank.errors import UsageError
-from mmrank.messages import Remarks, log
+from mmrank.messages import log
 from mmrank.native import cache
 from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, PathName, Resources, flag, pick
 from mmrank.output.destination import check_destinations, is_standard_output
 from mmrank.output.writer import format_for
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
-from mmrank.store.reader import Store, is_store, open_existing
+from mmrank.store.reader import Store, is_store, open_existing, refuse_a_warned_store
 
 _Options = TypeVar("_Options")
 _LISTS_OF_FILES = {"graph", "input", "add", "remove", "remove_nodes", "nodes"}
@@ -61,11 +61,11 @@ class Request:
         """Refuse outputs that are also inputs."""
         read = (self[name] for name in ("seeds", "seed_sets", "start", "old", "new"))
         named = [path for path in read if path and os.path.exists(path)]
-        check_destinations([self[name] for name in outputs], [*inputs, *named])
         # A store that is still to be made is no better a place than one that is there.
         for path in filter(None, (self[name] for name in outputs) if self["store"] else ()):
             if Path(os.path.realpath(path)).parent == Path(os.path.realpath(self["store"])):
                 raise UsageError(f"{path}: this is inside the store {self['store']}. Put it beside the store.")
+        check_destinations([self[name] for name in outputs], [*inputs, *named])
         self.summary.path = None  # until it is known that it may be written
         check_destinations([self[name] for name in (*outputs, "summary")], [*inputs, *named])
         self.summary.path, self.summary.is_vetted = self["summary"], True
@@ -91,8 +91,8 @@ class Request:
                         f"{flag(keyword)} is for reading a file, but {name} is a store. Convert again with it."
                     )
             store = self.stored(name)
-            if self["strict"] and store.manifest.warnings:
-                Remarks(strict=True).warn(f"{name} was converted with a warning: {store.manifest.warnings[0]}")
+            if self["strict"]:
+                refuse_a_warned_store(store)
             yield store
             return
         # Only now, since these imports take as long as ranking a million edges.

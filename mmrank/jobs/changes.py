@@ -16,7 +16,7 @@ from mmrank.assemble.builder import MIRRORED, Builder
 from mmrank.assemble.updating.digest import Digest
 from mmrank.assemble.updating.nodes import LABEL_MARK, known_ends
 from mmrank.errors import InputError, UsageError
-from mmrank.messages import Remarks
+from mmrank.messages import Remarks, as_typed
 from mmrank.options import InputOptions, UpdateOptions, flag, pick
 from mmrank.read.changes.conversion import FITTED, Conversion, inherited
 from mmrank.read.changes.reader import ChangeInput
@@ -153,7 +153,10 @@ class ChangeReader:
             except MissingColumnError as failure:
                 if failure.keyword != "weight" or self.options.weight != self.old.manifest.options.get("weight"):
                     raise
-                remedy = "The store's weights came from that column. Give --weight with the one that has them here."
+                remedy = (
+                    f"The store's weights came from that column. Give {as_typed('--weight')} with the one that has "
+                    "them here."
+                )
                 raise InputError(f"{failure} {remedy}") from None
 
     def added_and_removed(self, to_add: ChangeInput, to_remove: ChangeInput) -> tuple[Store | None, Store | None]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmrank.jobs.solving import judge, solve_hits, solve_indegree, solve_pagerank
 from mmrank.native import Floats, Ints
-from mmrank.options import HitsOptions, PageRankOptions
+from mmrank.options import USUAL_ITERATIONS, HitsOptions, PageRankOptions
 from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at
@@ -24,7 +24,7 @@ _CURVE_POINTS = 200
 
 def each_ranking(store: Store, options: PageRankOptions, budget: Budget) -> Iterator[tuple[str, Floats, Solution]]:
     """One at a time: the scores are given up when the next ones are asked for."""
-    most = max(options.max_iterations, HitsOptions.max_iterations)
+    most = max(options.max_iterations or 0, USUAL_ITERATIONS)
     hits_options = HitsOptions(max_iterations=most, allow_unconverged=options.allow_unconverged)
     for name in ("pagerank", "hits", "indegree"):
         if name == "pagerank":

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from mmrank.assemble.builder import Builder
 from mmrank.errors import GuardError, StoreError, UsageError, system_failures
-from mmrank.messages import counted, log, size_text
+from mmrank.messages import as_typed, counted, log, size_text
 from mmrank.options import Resources, require_share
 from mmrank.read.files.sources import Source
 from mmrank.read.reader import Input
@@ -34,8 +34,8 @@ def refuse_shrinking(path: Path, old: Manifest, new: Manifest, max_shrink: float
     if max_shrink is not None and lost > max_shrink:
         raise GuardError(
             f"{path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
-            f"--max-shrink allows a loss of {100 * max_shrink:g}%. The old store stands. Check that the input is "
-            "whole, or run once without that option."
+            f"{as_typed('--max-shrink')} allows a loss of {100 * max_shrink:g}%. The old store stands. Check that the "
+            "input is whole, or run once without that option."
         )
 
 
@@ -99,15 +99,16 @@ def _kept_store(given: Input, path: Path) -> Store | None:
 
 
 def _guard(path: Path, new: Manifest, max_shrink: float | None) -> None:
-    if max_shrink is not None and (old := _old_store(path, "So --max-shrink has nothing to go by.")):
+    if max_shrink is not None and (old := _old_store(path, f"So {as_typed('--max-shrink')} has nothing to go by.")):
         refuse_shrinking(path, old.manifest, new, max_shrink)
 
 
 def _refuse_to_lose_updates(path: Path) -> None:
     if has_updates(path):
         raise UsageError(
-            f"{path}: this store has been updated, so it is no copy of the input, and converting again would lose "
-            "the updates. Rank the store itself, name another with --store, or replace it with 'mmrank convert'."
+            f"{path}: this store has been updated, so it is no copy of the input, and converting again would lose the "
+            f"updates. Rank the store itself, name another with {as_typed('--store')}, or replace it with 'mmrank "
+            "convert'."
         )
 
 

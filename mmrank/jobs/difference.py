@@ -1,7 +1,8 @@
 """What changed between two saved rankings. Their ids are numbered together, as the nodes of a scratch store."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -12,14 +13,14 @@ from mmrank.assemble.builder import Builder
 from mmrank.errors import GuardError, InputError, UsageError, system_failures
 from mmrank.jobs.listing import row_count
 from mmrank.jobs.starts import ANY_SCORE, ids_of
-from mmrank.messages import Remarks, counted
-from mmrank.native import Longs
-from mmrank.options import DiffOptions, InputOptions, PathName
+from mmrank.messages import Remarks, as_typed, counted
+from mmrank.native import Floats, Longs
+from mmrank.options import DiffOptions, IdKind, InputOptions, PathName
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
 from mmrank.rank.order import best
 from mmrank.rank.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
 from mmrank.read.files.sources import Source, source_of
-from mmrank.read.scores import read_ranking
+from mmrank.read.scores import has_text_ids, read_ranking
 from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
@@ -28,6 +29,9 @@ from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store, open_store
 from mmrank.store.writer import StoreWriter
+
+# Of a quotient that is multiplied by its divisor again.
+_ROUNDING = 1e-15
 
 
 @dataclass
@@ -38,7 +42,8 @@ class _Side:
     ranks: ArrayFile
     cuts: ArrayFile
     rows: int
-    greatest: float
+    # What a run's tolerance must be multiplied by, to bound the error of one of these scores.
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -51,20 +56,34 @@ class Difference:
     went: int
 
 
-def _joint_store(batches: Iterable[Batch], folder: Path, budget: Budget) -> Store:
+class _RepeatedNodeError(InputError):
+    pass
+
+
+def _joint_store(batches: Iterable[Batch], ids: IdKind, folder: Path, budget: Budget) -> Store:
     has_labels = False
 
     def as_nodes(batch: Batch) -> Batch:
         nonlocal has_labels
         has_labels |= batch.labels is not None
-        return Batch(batch.ids, spellings=batch.spellings, labels=batch.labels, nodes_only=True)
+        return replace(batch, weights=None, nodes_only=True)
 
     with closing(StoreWriter(folder, durable=False)) as writer:
-        builder = Builder(InputOptions(nodes=(), label="label"), writer, budget, folder, Remarks(quiet=True))
+        builder = Builder(InputOptions(nodes=(), label="label", ids=ids), writer, budget, folder, Remarks(quiet=True))
         writer.finish(builder.build(map(as_nodes, batches)))
     store = open_store(folder)
     store.labels = store.labels if has_labels else None
     return store
+
+
+def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
+    """Unscaled, PageRank and HITS add up to 1, so their sum shows the factor. In-degrees are whole counts over N."""
+    total, are_counts = 0.0, True
+    for start, stop in spans(len(scores), budget.sizes.vector_slice):
+        present = scores[start:stop][scores[start:stop] >= 0]
+        total += float(present.sum())
+        are_counts = are_counts and np.allclose(present * rows, np.round(present * rows), rtol=_ROUNDING, atol=0)
+    return max(float(scores.max()) if are_counts else total, 1)
 
 
 def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, folder: Path, budget: Budget) -> _Side:
@@ -74,9 +93,9 @@ def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, f
         scores[store.ids.find(ids_of(batch, store), budget.window_bytes())] = batch.weights
         rows += len(batch)
     if np.count_nonzero(scores >= 0) < rows:
-        raise InputError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
+        raise _RepeatedNodeError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
     files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
-    side = _Side(files[0], files[1], files[2], rows, float(scores.max()))
+    side = _Side(files[0], files[1], files[2], rows, _scale_of(scores, rows, budget))
     side.scores.append(scores)
     side.cuts.append(first_cuts(scores, cuts, budget))
     ranks = ranks_of(scores, budget)
@@ -107,8 +126,7 @@ def _newcomers(side: _Side, other: _Side, top: int, budget: Budget) -> Iterator[
 
 
 def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Iterator[Longs]:
-    # Each run may be off by the tolerance, which grows with any scaling of its scores.
-    noise = 2 * tol * max(1, old.greatest, new.greatest)
+    noise = tol * (old.scale + new.scale)
     moves = zeros(len(old.scores), np.float64)
     for start, stop in spans(len(moves), budget.sizes.vector_slice):
         before, after = old.scores.read(start, stop), new.scores.read(start, stop)
@@ -157,20 +175,30 @@ def difference(
     files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]
     if pipe := next((source for source in sources if source.stamp is None), None):
         raise UsageError(f"{pipe.name}: a ranking is read twice, so it cannot be a pipe. Save it to a file.")
-    with system_failures(parent), ScratchFolder(parent) as folder:
+
+    def compared(ids: IdKind, folder: Path) -> Difference:
+        folder.mkdir()
         both = (read_ranking(source, wanted, budget, folder, with_labels=True) for source, wanted in files)
-        store = _joint_store(chain.from_iterable(both), folder, budget)
-        budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
+        store = _joint_store(chain.from_iterable(both), ids, folder, budget)
+        joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
         old, new = (
-            _side(source, read_ranking(source, wanted, budget, folder), store, cuts, folder, budget)
+            _side(source, read_ranking(source, wanted, joint_budget, folder), store, cuts, folder, joint_budget)
             for source, wanted in files
         )
-        yield _difference(store, old, new, cuts, row_count(top, store.nodes), options.tol, budget)
+        return _difference(store, old, new, cuts, row_count(top, store.nodes), options.tol, joint_budget)
+
+    with system_failures(parent), ScratchFolder(parent) as folder:
+        found = None
+        if not any(has_text_ids(source, folder) for source in sources):
+            # CSV has no types. If it has both `1` and `1.0`, its ids are text.
+            with suppress(_RepeatedNodeError):
+                found = compared("auto", folder / "auto")
+        yield found or compared("text", folder / "text")
 
 
 def refuse_upheaval(found: Difference, options: DiffOptions, consequence: str) -> None:
     if options.fail_below is not None and found.similarity < options.fail_below:
         raise GuardError(
             f"the old and the new top {max(options.ks):,} have a Jaccard similarity of {found.similarity:.3g}, which "
-            f"is less than --fail-below {options.fail_below:g}. {consequence}"
+            f"is less than {as_typed(f'--fail-below {options.fail_below:g}')}. {consequence}"
         )

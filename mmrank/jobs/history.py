@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 from typing import Any, Literal
 
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, counted, listed, quoted
+from mmrank.messages import Remarks, as_typed, counted, listed, quoted
 from mmrank.read.changes.reader import ChangeInput
 from mmrank.read.files.sources import Source
 from mmrank.store.ledger import Entry, Ledger, key_of
@@ -103,7 +103,8 @@ class History:
         if standing == "changed":
             raise InputError(
                 f"{file.name}: this file was read into {self._store.path} before, and has changed since. Put the old "
-                "file back, go back to a backup of the store, or apply all its rows by naming it without --only-new."
+                "file back, go back to a backup of the store, or apply all its rows by naming it without "
+                f"{as_typed('--only-new')}."
             )
         if standing == "unsure" or (standing == "new" and is_among_others and self._is_older_than_the_ledger(file)):
             self._presumed.append(file)
@@ -121,7 +122,7 @@ class History:
             self._remarks.warn(
                 f"{listed([file.name for file in self._presumed])}: left out as read before, but that is a guess from "
                 f"sizes and times, since an earlier release wrote {self._store.path}. To apply such a file, name it "
-                "without --only-new."
+                f"without {as_typed('--only-new')}."
             )
 
     def update_of_batch(self, name: str, digest: str | None) -> int | None:

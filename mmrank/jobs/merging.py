@@ -12,7 +12,7 @@ from mmrank.assemble.lookalikes import doubt_about_new_lookalikes
 from mmrank.assemble.updating.respelling import respell
 from mmrank.assemble.updating.updater import Changes, Updater, arrays_read_from
 from mmrank.jobs.changes import ChangeReader
-from mmrank.messages import Remarks, counted, quoted
+from mmrank.messages import Remarks, as_typed, counted, quoted
 from mmrank.options import UpdateOptions
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
@@ -84,7 +84,7 @@ class Merge:
             self._text_ids = True
             self.remarks.warn(
                 f"{to_add.name}: {quoted(_first_name(added, self._budget))} is no plain integer, unlike the ids in "
-                f"{self._old.path}, so all ids become text. Correct it, or use --ids text if it is meant."
+                f"{self._old.path}, so all ids become text. Correct it, or use {as_typed('--ids text')} if it is meant."
             )
         if added is not None:
             self._doubt_lookalikes(to_add.name, added)

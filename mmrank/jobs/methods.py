@@ -71,7 +71,8 @@ def run(sweeper: Sweeper, options: SolverOptions, seeds: Seeds, advance: Callabl
     """`advance` is given the error after each iteration."""
 
     def overflowed() -> None:
-        if not (isinstance(options, HitsOptions) and options.textbook):  # any other sum is bounded in a whole store
+        may_overflow = options.textbook and (isinstance(options, HitsOptions) or not options.named_start)
+        if not may_overflow:  # any other sum is bounded in a whole store
             path = sweeper.graph.store.path
             raise StoreError(f"{path}: its weights are inconsistent, so it is damaged. Run 'mmrank verify'.")
 

@@ -13,7 +13,7 @@ from mmrank.arrays.batch import Batch, Overlap
 from mmrank.arrays.strings import Strings
 from mmrank.assemble.review import is_first_edge_alone
 from mmrank.errors import InputError, system_failures
-from mmrank.messages import printable
+from mmrank.messages import as_typed, printable
 from mmrank.options import Resources
 from mmrank.output.sheet import as_list
 from mmrank.read.meaning.declared import settle
@@ -140,7 +140,9 @@ def peek(given: Input, resources: Resources) -> Glimpse:
             look.judge_the_whole()
     reading = look.first or look.edges.current
     if reading is None or not reading.format:
-        raise InputError(f"{given.name}: there are no edges in it. Check that it is the right file, and any --where.")
+        raise InputError(
+            f"{given.name}: there are no edges in it. Check that it is the right file, and any {as_typed('--where')}."
+        )
     remarks = given.remarks
     return replace(
         look.glimpse, format=reading.format, columns=_columns(reading), notes=remarks.notes, warnings=remarks.warnings

@@ -32,14 +32,14 @@ def solver_bar(shown: bool, name: str, options: SolverOptions) -> Iterator[Calla
     from tqdm import tqdm
 
     errors: list[float] = []
-    total = options.iterations or options.max_iterations
+    total = options.iterations or options.iteration_limit
     with tqdm(desc=name, total=total, bar_format=_LAYOUT, leave=False, file=sys.stderr, dynamic_ncols=True) as bar:
 
         def advance(error: float) -> None:
             nonlocal total
             errors.append(error)
             if options.iterations is None and (left := sweeps_left(errors, options.tol)) is not None:
-                total = min(len(errors) + left, options.max_iterations)
+                total = min(len(errors) + left, options.iteration_limit)
             bar.total = max(total, len(errors))
             bar.set_postfix_str(f"error {error:.1e}", refresh=False)
             bar.update()

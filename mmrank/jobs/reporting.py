@@ -122,10 +122,17 @@ def _graph_facts(store: Store) -> list[tuple[str, str]]:
     return [(name, _without_folders(value, store)) for name, value in facts]
 
 
+def _shown(value: object) -> str:
+    """Of a file only its name. A seed may look like a path, and is shown whole."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.isfile(value)):
+        return os.path.basename(value)
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
 def _options_used(options: PageRankOptions) -> list[tuple[str, str]]:
     given = [name for name in _SHOWN_IF_GIVEN if repr(getattr(options, name)) != repr(getattr(PageRankOptions, name))]
     values = ((name, getattr(options, name)) for name in (*_ALWAYS_SHOWN, *given))
-    return [(name, Path(value).name if isinstance(value, str | Path) else str(value)) for name, value in values]
+    return [(name, _shown(value)) for name, value in values]
 
 
 def _outcomes(solutions: dict[str, Solution], options: PageRankOptions) -> Iterator[tuple[str, str]]:
@@ -161,6 +168,7 @@ def report_page(files: Sequence[str], store: Store, options: PageRankOptions, to
         files=[Path(os.path.abspath(name)).name if name != "-" else "standard input" for name in files],
         size=Size(store.nodes, store.edges, dead_ends, orphans, store.manifest.self_loops),
         nodes=nodes,
+        weighted=store.weighted,
         top=top,
         certain=certain,
         concentration=concentration,

@@ -12,7 +12,7 @@ import numpy as np
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.jobs.lookup import find_nodes
-from mmrank.jobs.starts import ids_of
+from mmrank.jobs.starts import ids_of, is_an_amount
 from mmrank.messages import Remarks, quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import Exclusion, PageRankOptions
@@ -28,7 +28,7 @@ _FEW_SEEDS = 256
 _NAMES_OF_IDS = ("id", "ids", "node", "nodes", "seed", "seeds")
 
 
-def _pairs_in_a_series(series: Any) -> Iterable[tuple[Any, Any]]:
+def _pairs_in_a_series(series: Any, remarks: Remarks) -> Iterable[tuple[Any, Any]]:
     """Its index has the ids and its values the weights, unless those are no numbers."""
     if series.dtype.kind not in "iufb":
         return ((node, 1.0) for node in series)
@@ -37,11 +37,11 @@ def _pairs_in_a_series(series: Any) -> Iterable[tuple[Any, Any]]:
         raise UsageError(f"seeds given as a Series could be ids or weights. {remedy}")
     may_number_rows = series.index.dtype.kind in "iu" and series.index.name is None
     if (may_number_rows or str(series.name).lower() in _NAMES_OF_IDS) and (series % 1 == 0).all():
-        Remarks().warn(f"seeds given as a Series were read as ids in its index and weights in its values. {remedy}")
+        remarks.warn(f"seeds given as a Series were read as ids in its index and weights in its values. {remedy}")
     return series.items()  # type: ignore[no-any-return]
 
 
-def _doubt_a_vector(ids: list[Any], nodes: int) -> None:
+def _doubt_a_vector(ids: list[Any], nodes: int, remarks: Remarks) -> None:
     """A number for each node may be meant as its weight."""
     if len(ids) != nodes or nodes < 2 or not all(isinstance(node, Real | np.bool_) for node in ids):
         return
@@ -49,23 +49,23 @@ def _doubt_a_vector(ids: list[Any], nodes: int) -> None:
     if any(isinstance(node, bool | np.bool_) or node % 1 for node in ids):
         raise UsageError(f"seeds must be ids, and these are not. {remedy}")
     if len(set(ids)) < len(ids) or not isinstance(ids[0], Integral):
-        Remarks().warn(f"seeds has a number for each node, and they were read as ids. {remedy}")
+        remarks.warn(f"seeds has a number for each node, and they were read as ids. {remedy}")
 
 
-def pairs_of(seeds: object, nodes: int) -> list[tuple[bytes, float]]:
+def pairs_of(seeds: object, nodes: int, strict: bool) -> list[tuple[bytes, float]]:
     """The ids, as text, and the weights of seeds that are given in Python."""
     if hasattr(seeds, "iloc") and hasattr(seeds, "dtype"):
-        pairs = list(_pairs_in_a_series(seeds))
+        pairs = list(_pairs_in_a_series(seeds, Remarks(strict=strict)))
     elif hasattr(seeds, "columns") or not isinstance(seeds, Iterable | Integral):
         raise UsageError(f"seeds must be a mapping from id to weight, a list of ids or a file, not {quoted(seeds)}.")
     elif hasattr(seeds, "items"):
         pairs = list(seeds.items())
     else:
         ids = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [seeds]
-        _doubt_a_vector(ids, nodes)
+        _doubt_a_vector(ids, nodes, Remarks(strict=strict))
         pairs = [(node, 1.0) for node in ids]
     for node, weight in pairs:
-        if not (isinstance(weight, Real) and 0 <= float(weight) < math.inf):
+        if not is_an_amount(weight):
             raise InputError(
                 f"the seed {quoted(node)} has the weight {weight}. Give a finite one that is not negative."
             )
@@ -108,7 +108,7 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
     if isinstance(given, os.PathLike) or (isinstance(given, str) and (given == "-" or os.path.exists(given))):
         with system_failures("the seeds"), np.errstate(over="ignore"):
             return normalised(*_added_up(_found_in_file(store, options, budget), store.nodes), f"{os.fspath(given)}: ")
-    pairs = pairs_of(given, store.nodes)
+    pairs = pairs_of(given, store.nodes, options.strict)
     try:
         nodes = find_nodes(store, Strings.of(name for name, _ in pairs), "the seed", budget)
     except UnknownNodeError as failure:

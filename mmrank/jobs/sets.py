@@ -27,7 +27,7 @@ from mmrank.options import InputOptions, PageRankOptions
 from mmrank.output.sheet import Column
 from mmrank.read.scores import read_seeds, read_sets
 from mmrank.runtime.arrayfile import scratch_array
-from mmrank.runtime.budget import MIB, Budget
+from mmrank.runtime.budget import MIB, Budget, memory_option
 from mmrank.runtime.parallel import spans
 from mmrank.store.ids import TextColumn
 from mmrank.store.mapped import MappedArray
@@ -47,23 +47,25 @@ def _rows_in(batch: Batch) -> _Rows:
 
 
 def _triples(
-    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path
+    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path, strict: bool
 ) -> Iterator[tuple[bytes, bytes, float]]:
     for name, seeds in sets.items():
         if isinstance(seeds, os.PathLike) or (isinstance(seeds, str) and os.path.isfile(seeds)):
-            batches = map(_rows_in, read_seeds(seeds, store.has, budget, folder, strict=False))
+            batches = map(_rows_in, read_seeds(seeds, store.has, budget, folder, strict))
             pairs = [(ids.item(at), weights[at]) for _, ids, weights in batches for at in range(len(ids))]
         else:
-            pairs = pairs_of(seeds, store.nodes)
+            pairs = pairs_of(seeds, store.nodes, strict)
         if not pairs or not str(name):
             raise InputError(f"the seed set {quoted(name)} has no seeds, or no name. Give it both.")
         yield from ((str(name).encode(), node, weight) for node, weight in pairs)
 
 
-def _rows_of_a_mapping(sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path) -> Iterator[_Rows]:
+def _rows_of_a_mapping(
+    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path, strict: bool
+) -> Iterator[_Rows]:
     if len(set(map(str, sets))) < len(sets):
         raise UsageError("as text, the names of some seed sets are the same. Give each its own.")
-    triples = _triples(sets, store, budget, folder)
+    triples = _triples(sets, store, budget, folder, strict)
     while some := list(islice(triples, budget.sizes.table_rows)):
         names, ids, weights = zip(*some, strict=True)
         yield Strings.of(names), Strings.of(ids), np.array(weights)
@@ -90,7 +92,7 @@ class _GroupingBudget(Budget):
         if self.resources.memory is not None and (lacking := _LEAST_WORK_TO_GROUP - self.work) > 0:
             raise ResourceError(
                 f"the memory budget is too small to sort {self.nodes:,} seed sets and seeds. "
-                f"Use --memory {-(-(self.limit + lacking) // MIB)}M, or give fewer sets at a time."
+                f"Use {memory_option(self.limit + lacking)}, or give fewer sets at a time."
             )
 
 
@@ -106,7 +108,7 @@ class SeedSets:
         self._offsets.append(np.zeros(1))
         if isinstance(given, Mapping):
             self._have_numbers = all(isinstance(name, Integral) for name in given)
-            rows = _rows_of_a_mapping(given, store, budget, folder)
+            rows = _rows_of_a_mapping(given, store, budget, folder, options.strict)
         else:
             self._have_numbers = True
             rows = map(_rows_in, read_sets(given, store.has, budget, folder, options.strict))

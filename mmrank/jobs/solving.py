@@ -10,7 +10,7 @@ from mmrank.jobs.progress import solver_bar
 from mmrank.jobs.seeds import excluded_for, seeds_for
 from mmrank.jobs.starts import saved_scores
 from mmrank.limits import MAX_TRACED_NODES
-from mmrank.messages import counted, log
+from mmrank.messages import as_typed, counted, log, warn_in_python
 from mmrank.options import HitsOptions, PageRankOptions, Scale, SolverOptions
 from mmrank.rank.hits import FAR
 from mmrank.rank.indegree import indegree
@@ -29,14 +29,15 @@ def walked(store: Store, options: SolverOptions, budget: Budget) -> Store:
 def _solve(name: str, store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top: int | None) -> Solution:
     if options.trace and store.nodes > MAX_TRACED_NODES:
         raise UsageError(
-            f"--trace is for graphs of up to {MAX_TRACED_NODES:,} nodes, not {store.nodes:,}. Leave it out."
+            f"{as_typed('--trace')} is for graphs of up to {MAX_TRACED_NODES:,} nodes, not {store.nodes:,}. Leave it "
+            "out."
         )
     system.trim_heap()
     with system_failures(store.path), solver_bar(budget.resources.progress, name, options) as advance:
         if budget.resources.cluster is not None:
             from mmrank.jobs.cluster.client import solve_on_cluster
 
-            return solve_on_cluster(store, options, seeds, budget, top, advance)
+            return solve_on_cluster(store, options, seeds, budget, top, advance)[0]
         with local_sweeper(store, budget) as sweeper:
             return methods.run(sweeper, options, seeds, advance)
 
@@ -59,7 +60,10 @@ def solve_hits(store: Store, options: HitsOptions, budget: Budget, top: int | st
     if not options.textbook and not (options.named_start and options.start == HitsOptions.start):
         for _ in () if options.named_start else saved_scores(store, options.start, "hub", budget):
             pass  # a start that cannot be read is still an error
-        log.warning("HITS is defined by a uniform start, so --start counts only with --iterations or --stop")
+        log.warning(
+            f"HITS is defined by a uniform start, so {as_typed('--start')} counts only with "
+            f"{as_typed('--iterations')} or {as_typed('--stop')}"
+        )
         options = replace(options, start=HitsOptions.start)
     return _solve("hits", store, options, NO_SEEDS, budget, None if isinstance(top, str) else top)
 
@@ -83,11 +87,17 @@ def describe(solution: Solution, options: SolverOptions) -> str:
 
 
 def doubt_about(solution: Solution, options: SolverOptions) -> str | None:
+    if solution.may_miss_the_leader:
+        return (
+            "hits met its tolerance, but some small scores were still growing when its iterations ran out, and may "
+            f"lead in the limit. Raise {as_typed('--max-iterations')}."
+        )
     if solution.distance <= FAR * options.tol:
         return None
     return (
         f"hits met its tolerance, but may be about {solution.distance:.2g} from its limit in L1, since the graph's top "
-        "two singular values nearly tie. Lower --tol to get nearer; a small change to the graph may move it as far."
+        f"two singular values nearly tie. Lower {as_typed('--tol')} to get nearer; a small change to the graph may "
+        "move it as far."
     )
 
 
@@ -98,17 +108,19 @@ def judge(name: str, solution: Solution, options: SolverOptions, certain: int | 
         log.info(f"{name}: {describe(solution, options)}{places}")
         if doubt := doubt_about(solution, options):
             log.warning(doubt)
+            warn_in_python(doubt, UserWarning)
         return
     overflowed = not math.isfinite(solution.error)
-    remedy = "Raise --max-iterations or --tol"
+    remedy = f"Raise {as_typed('--max-iterations')} or {as_typed('--tol')}"
     if solution.floor is not None:
-        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise --tol"
+        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {as_typed('--tol')}"
     problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
     if overflowed:
         problem = f"{name} overflowed float64 after {counted(len(solution.errors), 'step')}"
-        raise ConvergenceError(f"{problem}. Choose a --scale other than none.", len(solution.errors))
+        remedy = "Choose a --scale other than none" if options.named_start else "Give a --start with smaller scores"
+        raise ConvergenceError(f"{problem}. {as_typed(remedy)}.", len(solution.errors))
     if not options.allow_unconverged:
         raise ConvergenceError(
-            f"{problem}. {remedy}, or use --allow-unconverged.", len(solution.errors), solution.error
+            f"{problem}. {remedy}, or use {as_typed('--allow-unconverged')}.", len(solution.errors), solution.error
         )
     log.warning(f"{problem}. {remedy}.")

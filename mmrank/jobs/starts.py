@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -13,7 +14,7 @@ import numpy as np
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UsageError, system_failures
-from mmrank.messages import log, quoted
+from mmrank.messages import as_typed, log, quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import PathName, SolverOptions
 from mmrank.runtime.budget import Budget
@@ -48,9 +49,14 @@ def ids_of(batch: Batch, store: Store) -> Longs | Strings:
     return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
 
 
+def is_an_amount(value: Any) -> bool:
+    """Whether it is a number from 0 that a float can hold."""
+    return isinstance(value, Real) and not value < 0 and bool(value <= sys.float_info.max)
+
+
 def _scores_in(start: Mapping[Any, Any]) -> tuple[Strings, Floats]:
     for node, score in start.items():
-        if not (isinstance(score, Real) and 0 <= float(score) < math.inf):
+        if not is_an_amount(score):
             raise InputError(f"the start has {quoted(score)} for {quoted(node)}. Give a finite score from 0.")
     ids = Strings.of(str(node).encode(errors="surrogatepass") for node in start)
     return ids, np.fromiter(start.values(), np.float64, len(start))
@@ -64,9 +70,11 @@ def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator
         yield _scores_in(start)
         return
     if not isinstance(start, str | os.PathLike):
-        raise UsageError(f"--start must be uniform, ones, zeros, sqrt or a ranking, not {quoted(start)}.")
+        raise UsageError(f"{as_typed('--start')} must be uniform, ones, zeros, sqrt or a ranking, not {quoted(start)}.")
     if not os.path.exists(start) and start != "-":
-        raise InputError(f"{os.fspath(start)}: no such file. --start takes uniform, ones, zeros, sqrt or a ranking.")
+        raise InputError(
+            f"{os.fspath(start)}: no such file. {as_typed('--start')} takes uniform, ones, zeros, sqrt or a ranking."
+        )
     from mmrank.read.files.sources import source_of
     from mmrank.read.scores import read_ranking
 
@@ -81,6 +89,8 @@ def saved_scores(store: Store, start: object, column: str, budget: Budget) -> It
     matched = 0
     with system_failures("the start"):
         for ids, scores in _saved(start, column, store, budget):
+            if scores.min(initial=0) < 0:
+                raise InputError("the start has a negative score. Give a ranking whose scores are from 0.")
             nodes = store.ids.find(ids, budget.window_bytes())
             matched += int(np.count_nonzero(nodes >= 0))
             yield nodes, scores
@@ -98,7 +108,7 @@ class StartVector:
 
     def finished(self) -> Floats:
         # A node that is new, or was below the saved top, is most likely among the least.
-        self._vector[self._vector < 0] = self._least
+        self._vector[self._vector < 0] = self._least if self._least < math.inf else 1 / len(self._vector)
         return self._vector
 
 

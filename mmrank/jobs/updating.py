@@ -14,7 +14,7 @@ from mmrank.jobs.conversion import counts_of, refuse_shrinking
 from mmrank.jobs.history import History
 from mmrank.jobs.merging import Counts, Merge, Merged
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import MOST_REMARKS, counted, listed, log, now, quoted, size_text
+from mmrank.messages import MOST_REMARKS, as_typed, counted, listed, log, now, quoted, size_text
 from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag, pick
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
@@ -65,7 +65,7 @@ class _Update:
         rows = sum(given.rows for given in self._inputs)
         if rows < self._wanted.min_rows:
             raise GuardError(
-                f"{self._old.path}: the changes have {counted(rows, 'row')}, and --min-rows asks for "
+                f"{self._old.path}: the changes have {counted(rows, 'row')}, and {as_typed('--min-rows')} asks for "
                 f"{self._wanted.min_rows:,}. The old store stands. Check that the input is whole, or run once without "
                 "that option."
             )
@@ -75,8 +75,8 @@ class _Update:
         if limit is not None and (new.edges - old.edges) / max(old.edges, 1) > limit:
             raise GuardError(
                 f"{old.path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
-                f"--max-growth allows a gain of {100 * limit:g}%. The old store stands. Check that the input has only "
-                "the changes, or run once without that option."
+                f"{as_typed('--max-growth')} allows a gain of {100 * limit:g}%. The old store stands. Check that the "
+                "input has only the changes, or run once without that option."
             )
 
     def _repeats_the_last_update(self) -> bool:
@@ -87,7 +87,7 @@ class _Update:
             if adds_weight and (stranger := history.stranger_to_the_last_update()):
                 self._remarks.warn(
                     f"{stranger.name}: it has the same changes as the last update of {path}, which read another file, "
-                    "so it is skipped. If its weights are to count too, name each delivery with --batch."
+                    f"so it is skipped. If its weights are to count too, name each delivery with {as_typed('--batch')}."
                 )
             return True
         to_add, to_remove, _ = self._inputs
@@ -97,12 +97,14 @@ class _Update:
         if adds_weight and earlier is not None:
             self._remarks.warn(
                 f"{to_add.name}: update {earlier} of {path} had the same changes, so their weights now count twice. "
-                "Name each delivery with --batch to apply it once, or use --again if this is meant."
+                f"Name each delivery with {as_typed('--batch')} to apply it once, or use {as_typed('--again')} if "
+                "this is meant."
             )
         elif adds_weight and again:
             self._remarks.warn(
                 f"{listed([file.name for file in again])}: read into {path} before, so these weights now count twice. "
-                "Use --only-new or --batch to apply each delivery once, or --again if this is meant."
+                f"Use {as_typed('--only-new')} or {as_typed('--batch')} to apply each delivery once, or "
+                f"{as_typed('--again')} if this is meant."
             )
         return False
 
@@ -125,7 +127,10 @@ class _Update:
         if is_named or wanted.again or not self._repeats_the_last_update():
             return None
         finished = (self._old.manifest.updates or [])[-1]["finished"]
-        return f"these changes were applied at {finished}, so they are skipped. To apply them once more, use --again"
+        return (
+            f"these changes were applied at {finished}, so they are skipped. To apply them once more, use "
+            f"{as_typed('--again')}"
+        )
 
     def _recorded(self, merged: Merged, writer: StoreWriter) -> Manifest:
         old, batch = self._old.manifest, self._wanted.batch
@@ -209,19 +214,22 @@ def _check(path: PathName, target: Path, wanted: UpdateOptions, options: InputOp
     inputs = wanted.add, wanted.remove, wanted.remove_nodes, options.nodes
     if all(given is None for given in inputs) and not wanted.drop_isolated:
         raise UsageError(
-            "there is nothing to change. Give --add, --remove, --remove-nodes, --nodes or --drop-isolated."
+            f"there is nothing to change. Give {as_typed('--add')}, {as_typed('--remove')}, "
+            f"{as_typed('--remove-nodes')}, {as_typed('--nodes')} or {as_typed('--drop-isolated')}."
         )
     # Someone who gives --where with --remove-nodes would lose every node in the file.
     for keyword in ("where", "source", "target", "weight"):
         if keyword in options.given() and wanted.add is None and wanted.remove is None:
             raise UsageError(
-                f"{flag(keyword)} describes --add and --remove, and neither is given. A list of nodes is read whole, "
-                "by its first column, so give one that has only the nodes that you mean."
+                f"{flag(keyword)} describes {as_typed('--add')} and {as_typed('--remove')}, and neither is given. A "
+                "list of nodes is read whole, by its first column, so give one that has only the nodes that you mean."
             )
     if wanted.backup is not None:
         backup = Path(os.path.realpath(wanted.backup))
         if any(backup.is_relative_to(os.path.realpath(store)) for store in (path, target)):
-            raise UsageError(f"{os.fspath(wanted.backup)}: this is the store, or inside it. Put --backup beside it.")
+            raise UsageError(
+                f"{os.fspath(wanted.backup)}: this is the store, or inside it. Put {as_typed('--backup')} beside it."
+            )
 
 
 def update(

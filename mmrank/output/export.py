@@ -9,7 +9,7 @@ from mmrank.arrays import integers
 from mmrank.arrays.strings import copy_overlaps, offsets_of, spans_within
 from mmrank.errors import UsageError
 from mmrank.limits import MAX_DENSE_NODES
-from mmrank.messages import counted, log
+from mmrank.messages import as_typed, counted, log
 from mmrank.native import Floats, Longs
 from mmrank.options import ExportFormat, PathName
 from mmrank.output import exact
@@ -70,12 +70,15 @@ class _Exporter:
 
     def _lose_isolated(self) -> int:
         if count := self._isolated():
-            log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; --to mtx can")
+            log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; {as_typed('--to mtx')} can")
         return count
 
     def _lose_ids(self, base: int) -> None:
         if self.base != base:
-            log.warning(f"this form cannot hold the ids: nodes are numbered from {base} in order of id; --to edges can")
+            log.warning(
+                f"this form cannot hold the ids: nodes are numbered from {base} in order of id; "
+                f"{as_typed('--to edges')} can"
+            )
 
     def edges(self, delimiter: str) -> None:
         kinds = self._kinds(node_kinds(self.store)["node"])
@@ -91,7 +94,7 @@ class _Exporter:
         elif delimiter == "\t":
             header = f"# Nodes: {nodes} Edges: {self.store.edges}\n# {header}"
             if self.base == 1:
-                log.info("to read it back, use --base 1")
+                log.info(f"to read it back, use {as_typed('--base 1')}")
         self.out.write(f"{header}\n".encode())
         exact.write_lines(kinds, self._by_id(), exact.Delimited(delimiter, False).lines, self.out, self.budget)
 
@@ -111,9 +114,9 @@ class _Exporter:
     def adjacency(self) -> None:
         base, row = self.base or 0, -1
         self._lose_ids(base)
-        log.info(f"to read it back, use --base {base}")
+        log.info(f"to read it back, use {as_typed(f'--base {base}')}")
         if self.store.weighted:
-            log.warning("this form cannot hold the weights; --to edges can")
+            log.warning(f"this form cannot hold the weights; {as_typed('--to edges')} can")
         self.out.write(str(self.store.nodes).encode())
         for sources, targets, _ in self._edges():
             if len(sources):
@@ -135,12 +138,12 @@ class _Exporter:
     def matrix(self) -> None:
         base, weighted = self.base or 0, self.store.weighted
         self._lose_ids(base)
-        log.info(f"to read it back, use --from matrix --base {base}")
+        log.info(f"to read it back, use {as_typed(f'--from matrix --base {base}')}")
         dense = np.zeros((self.store.nodes,) * 2, float if weighted else np.uint8)
         for sources, targets, weights in self._edges():
             dense[sources, targets] = weights if weighted else 1
         if np.count_nonzero(dense) < self.store.edges:
-            log.warning("this form cannot hold edges of weight 0; --to edges can")
+            log.warning(f"this form cannot hold edges of weight 0; {as_typed('--to edges')} can")
         for row in dense:
             self.out.write((" ".join(map(repr, row.tolist())) + "\n").encode())
 
@@ -155,12 +158,13 @@ def export(store: Store, path: PathName | None, to: ExportFormat | None, budget:
         require_no_terminal(path)
     if to == "matrix" and store.nodes > MAX_DENSE_NODES:
         raise UsageError(
-            f"a dense matrix is limited to {MAX_DENSE_NODES:,} nodes, and the graph has {store.nodes:,}. Use --to mtx."
+            f"a dense matrix is limited to {MAX_DENSE_NODES:,} nodes, and the graph has {store.nodes:,}. Use "
+            f"{as_typed('--to mtx')}."
         )
     if store.labels:
         log.warning("an export holds no labels; a saved ranking lists them")
     if store.weighted and to != "adjacency":
-        log.info("to read the weights back, use --weight weight")
+        log.info(f"to read the weights back, use {as_typed('--weight weight')}")
     with writing(path, 4096 + 24 * store.edges) as out:
         exporter = _Exporter(store, budget, out)
         if to == "edges":

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.errors import ResourceError, UsageError
+from mmrank.messages import as_typed
 from mmrank.options import PathName
 
 Curves = Mapping[str, tuple[NDArray[Any], NDArray[Any]]]
@@ -31,7 +32,7 @@ def require_matplotlib() -> None:
 def image_format(path: PathName) -> str:
     kind = Path(path).suffix.lower()[1:]
     if kind not in ("png", "svg", "pdf"):
-        raise UsageError(f"--plot must name a .png, .svg or .pdf file, not {str(path)!r}.")
+        raise UsageError(f"{as_typed('--plot')} must name a .png, .svg or .pdf file, not {str(path)!r}.")
     return kind
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain
 
 from mmrank.errors import UsageError
-from mmrank.messages import log
+from mmrank.messages import as_typed, log
 from mmrank.options import OutputFormat, OutputOptions, PathName
 from mmrank.output.destination import Review, is_standard_output, writing
 from mmrank.output.packing import compression_of, extension_of
@@ -25,6 +25,7 @@ _EXTENSIONS: dict[str, OutputFormat] = {
 }
 _ARCHIVES = (".zip", ".7z", ".lz4", ".br", ".tar", ".tgz")
 _MISLEADING = (*_ARCHIVES, ".xlsx", ".xls", ".json", ".arrow", ".feather", ".npy", ".html")
+_DOCUMENTS = (".pdf", ".png", ".svg", ".jpg", ".jpeg", ".doc", ".docx", ".ppt", ".pptx")
 
 
 def require_plain_name(path: PathName | None) -> None:
@@ -32,11 +33,20 @@ def require_plain_name(path: PathName | None) -> None:
     extension = extension_of(path)
     if extension in _MISLEADING:
         raise UsageError(
-            f"{path}: mmrank does not write {extension} files. Use another extension, or choose with --to."
+            f"{path}: mmrank does not write {extension} files. Use another extension, or choose with "
+            f"{as_typed('--to')}."
         )
     if compression_of(path) and not extension:
         raise UsageError(
-            f"{path}: the name gives no format. Put one before the end, as in .csv.gz, or choose with --to."
+            f"{path}: the name gives no format. Put one before the end, as in .csv.gz, or choose with "
+            f"{as_typed('--to')}."
+        )
+
+
+def require_a_name_for_html(path: PathName) -> None:
+    if (extension := extension_of(path)) != ".html" and extension in (*_MISLEADING, *_EXTENSIONS, *_DOCUMENTS):
+        raise UsageError(
+            f"{path}: a report is an HTML page, and no {extension} file. Name a .html file, which a browser can print."
         )
 
 
@@ -92,4 +102,7 @@ def write_sheets(
             out.write((style.delimiter.join(kinds) + "\n").encode())
             exact.write_lines(kinds, batches, style.lines, out, budget)
             if style.guarded:
-                log.info("ids that a spreadsheet would run as formulas got a leading apostrophe (--raw leaves it out)")
+                log.info(
+                    f"ids that a spreadsheet would run as formulas got a leading apostrophe ({as_typed('--raw')} "
+                    "leaves it out)"
+                )

@@ -16,7 +16,7 @@ from mmrank.records import dataclass
 from mmrank.sweep import vectors
 from mmrank.sweep.products import Products
 from mmrank.sweep.scores import Scores
-from mmrank.sweep.sweeper import Sweeper, Vector
+from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
 
 # Few graphs need more rounds than this, and a longer basis loses its orthogonality.
 _LARGEST_BASIS = 24
@@ -32,6 +32,8 @@ _NO_GHOSTS = 1e-11
 _CAUTION = 1.5
 # A distance from the limit of so many tolerances is more than a user would allow for.
 FAR = 100
+# The growth in a round that is put down to the tolerance. A leader ahead by twice as much cannot stay hidden.
+_LEAST_GROWTH, _MOST_GROWTH = 1e-4, 0.02
 # After so few rounds the second eigenvalue has had no chance to show, and a short probe costs little.
 _FEW_ROUNDS = 3
 _SHORT_PROBE = 6
@@ -158,6 +160,16 @@ def _distance_from_the_limit(products: Products, solution: Solution, spare: Vect
     return vectors.distance(places, spare, hub, "l1")
 
 
+def _excess_growth(slicer: Slicer, hub: Vector, next_hub: Vector, error: float, tol: float) -> float:
+    """Above 1 if some hub grows so fast that a greater eigenvalue may hide behind it, however small its score.
+
+    No eigenvalue exceeds the greatest growth of a score (Collatz and Wielandt). Scores that are only noise grow at any
+    rate, so each is raised by a floor. A leader began with as much as every other hub, and so has at least that floor.
+    """
+    floor, allowed = vectors.sums_of(slicer, hub).squares, min(max(10 * tol, _LEAST_GROWTH), _MOST_GROWTH)
+    return 0 if error <= allowed * floor else vectors.greatest_growth(slicer, hub, next_hub, floor) / allowed
+
+
 def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solution:
     """The scores are still in the order of the places."""
     places = products.sweeper.by_place
@@ -167,7 +179,7 @@ def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solu
     target, plain_rounds, is_near_miss = options.tol, Progress(), False
     while True:
         if not is_near_miss:
-            accelerator.improve([hub, next_hub], max(target, _ROUNDING), last=options.max_iterations - 1)
+            accelerator.improve([hub, next_hub], max(target, _ROUNDING), last=options.iteration_limit - 1)
         lanczos_has_run = len(progress) > len(plain_rounds)
         # Plain rounds alone show the ratio of the eigenvalues as the rate at which they converge.
         ratio = accelerator.ratio if lanczos_has_run else plain_rounds.gain(1)
@@ -178,16 +190,18 @@ def _limit(products: Products, options: HitsOptions, progress: Progress) -> Solu
         progress.add(error := vectors.distance(places, next_hub, hub, "l1"))
         plain_rounds.add(error)
         at_floor = error < _NEAR_THE_FLOOR and plain_rounds.gain(_FRUITLESS_ROUNDS) >= 1
-        if error <= options.tol or at_floor or len(progress) >= options.max_iterations:
+        excess = _excess_growth(places, hub, next_hub, error, options.tol) if error <= options.tol else 0
+        if (error <= options.tol and excess <= 1) or at_floor or len(progress) >= options.iteration_limit:
             scores: dict[str, Scores] = {"authority": authority, "hub": hub}
             solution = Solution(scores, progress.errors, error <= options.tol, error if at_floor else None)
+            solution.may_miss_the_leader = excess > 1
             if solution.converged and error > _ROUNDING:
                 solution.distance = _distance_from_the_limit(products, solution, next_hub, ratio, options.tol)
             return solution
         hub, next_hub = next_hub, hub
         # One plain round may then do, where Lanczos would take at least two.
-        is_near_miss = not is_near_miss and 0 < error * ratio <= options.tol
-        target *= min(0.5, options.tol / error)
+        is_near_miss = not is_near_miss and not excess and 0 < error * ratio <= options.tol
+        target = min(target, error) / (2 * excess) if excess else target * min(0.5, options.tol / error)
 
 
 def hits(sweeper: Sweeper, options: HitsOptions, progress: Progress) -> Solution:

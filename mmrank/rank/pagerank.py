@@ -64,7 +64,7 @@ class _Solver:
 
     def improve(self, target: float, from_nothing: bool = False) -> None:
         """Correct the estimate until it is likely to meet `target`, or only the last iteration is left."""
-        last_iteration = self.options.max_iterations - 1
+        last_iteration = self.options.iteration_limit - 1
         search = Search(self.sweeper, self.walk, self.method, self.progress)
         if from_nothing:
             search.start_at_the_teleport(self.x)
@@ -90,7 +90,7 @@ class _Solver:
             proofs.add(error := progress.errors[-1])
             is_stuck = proofs.gain(_FRUITLESS_PROOFS) >= 1 or not self.walk.damping
             at_floor = error <= _AT_THE_FLOOR * self.floor or is_stuck
-            if error <= tol or at_floor or len(progress) >= self.options.max_iterations:
+            if error <= tol or at_floor or len(progress) >= self.options.iteration_limit:
                 assert scores is not None
                 least = error if at_floor else self.floor if self.floor > tol else None
                 return Solution({"score": scores}, progress.errors, error <= tol, least, bound=error)

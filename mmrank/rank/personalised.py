@@ -35,7 +35,7 @@ class SideBySide:
         # The sums are not compensated, but have no negative terms.
         self._rounding = (sweeper.greatest_degree + _OTHER_ROUNDINGS) * 2.0**-53
         self._rounding_of_totals = (sweeper.longest_total + _OTHER_ROUNDINGS) * 2.0**-53
-        self._last_sweep = min(options.max_iterations - 1, _MOST_SWEEPS)
+        self._last_sweep = min(options.iteration_limit - 1, _MOST_SWEEPS)
 
     def _bound(self, change: Floats, dangling_mass: Floats) -> Floats:
         damping, spread = self._walk.damping, self._walk.spread_of_dangling_mass

@@ -51,6 +51,7 @@ class Solution:
     exact: bool = False
     bound: float = math.inf
     distance: float = 0.0
+    may_miss_the_leader: bool = False
     # The nodes that a listing leaves out, ascending.
     excluded: Longs = field(default_factory=lambda: np.empty(0, np.int64))
 

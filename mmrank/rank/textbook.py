@@ -23,7 +23,7 @@ def _take_steps(
     options: SolverOptions, progress: Progress, step: Callable[[Norm], float], current: Callable[[], list[Floats]]
 ) -> bool:
     """Each step returns its change. Returns whether the stopping rule was met."""
-    steps = options.max_iterations if options.iterations is None else options.iterations
+    steps = options.iteration_limit if options.iterations is None else options.iterations
     while True:
         if options.trace:
             options.trace(len(progress), *(vector.copy() for vector in current()))

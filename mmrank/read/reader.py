@@ -10,7 +10,7 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration, NameFinder
 from mmrank.errors import InputError, system_failures
-from mmrank.messages import Remarks, counted, listed
+from mmrank.messages import Remarks, as_typed, counted, listed
 from mmrank.options import InputOptions, PathName
 from mmrank.read.files.folders import Listing, is_unfinished, skipped_note
 from mmrank.read.files.sources import Source
@@ -81,7 +81,11 @@ class Input:
     def _warn_of_repeats(self) -> None:
         counts = Counter(file.real_path for file in self.edge_files if file.stamp)
         if repeated := next((path for path, count in counts.items() if count > 1), None):
-            why = "" if self.options.nodes is None else " After a wildcard, only the first name is taken for --nodes."
+            why = (
+                ""
+                if self.options.nodes is None
+                else f" After a wildcard, only the first name is taken for {as_typed('--nodes')}."
+            )
             self.remarks.warn(f"{repeated}: it is given twice, so its edges are read twice. Name it once.{why}")
 
     def _remark_on_downloads(self) -> None:
@@ -110,7 +114,7 @@ class Input:
         if lake and not self._is_said_to_be_parquet():
             self.remarks.warn(
                 f"{self.name}: this is part of {lake} table, so it may hold rows that were deleted. If these are the "
-                "files that you mean, use --from parquet."
+                f"files that you mean, use {as_typed('--from parquet')}."
             )
         edges = self._series(self.options, "edges", budget, folder)
         edges.advance = advance
@@ -155,7 +159,9 @@ class Input:
     def _require_edges(self, edges: Series, kept: int, has_nodes: bool) -> None:
         if not kept and (edges.filtered or edges.filtered_files):
             looked_at = f", of {edges.rows:,}" if edges.rows else ""
-            raise InputError(f"{self.name}: no edges match --where{looked_at}. Check the value's spelling.")
+            raise InputError(
+                f"{self.name}: no edges match {as_typed('--wher')}e{looked_at}. Check the value's spelling."
+            )
         # A graph may have no edges if it says so. An empty file is more likely a failed download.
         says_so = any(tally.claim.edges == 0 or tally.claim.binding for tally in edges.tallies)
         if not kept and not (has_nodes and (says_so or self.options.format == "adjlist")):
@@ -163,10 +169,10 @@ class Input:
 
     def _report(self, edges: Series) -> None:
         files = f" from {edges.files:,} files" if edges.files > 1 else ""
-        filtered = f", of which --where left out {edges.filtered:,}" if self.options.conditions() else ""
+        filtered = f", of which {as_typed('--where')} left out {edges.filtered:,}" if self.options.conditions() else ""
         self.remarks.note(f"read {counted(edges.rows, 'row')}{files}{filtered}")
         if edges.filtered_files:
-            self.remarks.note(f"--where left out {counted(edges.filtered_files, 'file')} by partition")
+            self.remarks.note(f"{as_typed('--where')} left out {counted(edges.filtered_files, 'file')} by partition")
 
     def read(
         self, budget: Budget, folder: Path, look_up: NameFinder | None = None

@@ -1,7 +1,9 @@
 """Reads files that give nodes a number: seeds, and the rankings that mmrank saved."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,9 @@ from mmrank.read.text.opening import decoded, open_text
 from mmrank.runtime.budget import Budget
 
 _APOSTROPHE = ord("'")
+_JSON_TEXT_ID = re.compile(rb'\{[^\n]*?"node": ?"')
+# The numbers that may come before a row's id take far less.
+_FIRST_FIELDS = 1024
 
 
 def read_seeds(
@@ -112,6 +117,24 @@ def read_ranking(
             yield from _ranking_batches(file.stream, wanted, with_labels, reading)
     if not reading.findings.rows:
         raise InputError(f"{source.name}: the ranking has no rows. Save it again.")
+
+
+def has_text_ids(source: Source, folder: Path) -> bool:
+    """Whether a saved ranking is in a format that has types, and says that its ids are text."""
+    with (
+        source.open(lambda size: None) as raw,
+        closing(data_files(DataFile(raw), folder, Remarks(quiet=True))) as files,
+    ):
+        for file in files:
+            if binary_format(file.stream.peek(8)) != "parquet":
+                return _JSON_TEXT_ID.match(file.stream.peek(_FIRST_FIELDS)) is not None
+            import pyarrow.parquet as pq
+
+            from mmrank.read.tables.columnar import as_bad_input
+
+            with seekable(file.stream, folder) as content, as_bad_input(file.name, "parquet"):
+                return any(field.name == "node" and "string" in str(field.type) for field in pq.read_schema(content))
+    return False
 
 
 def read_sets(

@@ -8,7 +8,7 @@ from typing import Any
 
 from mmrank.arrays.batch import Batch, NameFinder
 from mmrank.errors import InputError
-from mmrank.messages import Remarks
+from mmrank.messages import Remarks, as_typed
 from mmrank.options import InputOptions, refuse_options
 from mmrank.read import formats
 from mmrank.read.files.ahead import Opening, openings
@@ -82,7 +82,9 @@ class Series:
             if reading.content == "edges":
                 refuse_options(reading.options, _TEXT_OPTIONS, f"the binary file {file.name}")
             if asked not in (None, "edges", *binary.NAMES):
-                raise InputError(f"{file.name}: this is a binary file, and not {asked}. Leave --from out.")
+                raise InputError(
+                    f"{file.name}: this is a binary file, and not {asked}. Leave {as_typed('--from')} out."
+                )
             return binary.read(file, reading)
         refuse_foreign_binary(file.name, file.stream.peek(512))
         text = self._open_text(file.stream, reading)

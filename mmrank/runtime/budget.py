@@ -11,7 +11,7 @@ from dataclasses import field, replace
 from functools import cached_property
 
 from mmrank.errors import ResourceError
-from mmrank.messages import progress_bar, size_text
+from mmrank.messages import as_typed, progress_bar, size_text
 from mmrank.options import Resources, parse_size
 from mmrank.records import dataclass
 from mmrank.runtime import system
@@ -49,6 +49,10 @@ class Sizes:
 SIZES = Sizes()
 
 
+def memory_option(size: int) -> str:
+    return as_typed(f"--memory {-(-size // MIB)}M")
+
+
 def least_memory(nodes: int) -> int:
     return _RESERVE + _LEAST_WORK + _BYTES_PER_NODE * nodes
 
@@ -67,7 +71,8 @@ class Budget:
             if self.nodes and least > system.usable_memory():
                 raise ResourceError(
                     f"a graph of {self.nodes:,} nodes needs {size_text(least)} of memory, and there is only "
-                    f"{size_text(system.usable_memory())}. Use a larger machine, or give --memory to try anyway."
+                    f"{size_text(system.usable_memory())}. Use a larger machine, or give {as_typed('--memory')} to "
+                    "try anyway."
                 )
         elif self.limit < least:
             graph, caveat = f"a graph of {self.nodes:,} nodes", ""
@@ -76,7 +81,7 @@ class Budget:
                 caveat = f", and {_BYTES_PER_NODE} bytes more for each node past a million"
             raise ResourceError(
                 f"the memory budget of {size_text(self.limit)} is too small for {graph}. "
-                f"Use --memory {-(-least // MIB)}M{caveat}."
+                f"Use {memory_option(least)}{caveat}."
             )
 
     @classmethod

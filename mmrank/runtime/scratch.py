@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mmrank.errors import SCRATCH_PREFIX, ResourceError
+from mmrank.messages import as_typed
 from mmrank.options import PathName
 from mmrank.runtime import system
 from mmrank.runtime.locks import Lock
@@ -77,5 +78,5 @@ def scratch_parent(tmp: PathName | None) -> Path:
     """Where scratch files go when there is no store to put them beside."""
     folder = Path(tmp).absolute() if tmp is not None else system.cache_folder()
     if folder is None:
-        raise ResourceError("there is no writable folder for scratch files. Name one with --tmp.")
+        raise ResourceError(f"there is no writable folder for scratch files. Name one with {as_typed('--tmp')}.")
     return folder

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mmrank.errors import StoreError, system_failures
+from mmrank.messages import Remarks
 from mmrank.native import Floats
 from mmrank.options import PathName
 from mmrank.runtime import system
@@ -177,6 +178,12 @@ def open_store(path: Path) -> Store:
 def open_existing(path: PathName) -> Store:
     with system_failures(os.fspath(path)):
         return open_store(Path(path))
+
+
+def refuse_a_warned_store(store: Store) -> None:
+    """For a strict run."""
+    if store.manifest.warnings:
+        Remarks(strict=True).warn(f"{store.path} was converted with a warning: {store.manifest.warnings[0]}")
 
 
 def is_store(path: Path) -> bool:

@@ -119,10 +119,7 @@ def _even_ranges(costs: Longs, count: int) -> list[Part]:
 
 @dataclass
 class PeerSweeper(Sweeper):
-    """`has_whole_vectors` says that every process has all of the result, and not just its own nodes."""
-
     peers: Peers
-    has_whole_vectors: bool = False
     _routes: dict[Reads, _Routes] = field(default_factory=dict)
     _copies: Buffers = field(default_factory=Buffers)
 
@@ -146,6 +143,14 @@ class PeerSweeper(Sweeper):
         overlaps = ((max(start, low), min(stop, high)) for start, stop in parts for low, high in mine)
         return [(start, stop) for start, stop in overlaps if start < stop]
 
+    def owner_test(self) -> Callable[[Longs], NDArray[np.bool_]]:
+        """Says which of some nodes have their finished scores from this process. Each node has one such process."""
+        if "_shares" not in vars(self):  # the solver used only vectors of nodes, which are whole everywhere
+            is_first = self.peers.rank == 0
+            return lambda nodes: np.full(len(nodes), is_first)
+        places, borders = self.graph.places(), np.ravel(self._shares[self.peers.rank])
+        return lambda nodes: np.searchsorted(borders, places.of_nodes(nodes), "right") % 2 == 1
+
     def _from_everyone(self, parcel: Any) -> list[Any]:
         return self.peers.exchange([parcel] * self.peers.count)
 
@@ -158,7 +163,6 @@ class PeerSweeper(Sweeper):
         nodes = np.flatnonzero(scores).astype(np.int32)
         for theirs, values in self._from_everyone((nodes, scores[nodes])):
             scores[theirs] = values
-        self.has_whole_vectors = True
 
     def _of_others(self) -> list[Part]:
         return [part for rank, share in enumerate(self._shares) if rank != self.peers.rank for part in share]
@@ -216,7 +220,6 @@ class PeerSweeper(Sweeper):
         start, stop = (own[0][0], own[-1][1]) if own else (0, 0)
         for first, values in self._from_everyone((start, out[start:stop].copy())):
             out[first : first + len(values)] = values
-        self.has_whole_vectors = True
 
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
         if step.reads == "nodes":

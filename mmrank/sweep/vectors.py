@@ -101,6 +101,11 @@ def distance(slicer: Slicer, x: Floats, y: Floats, norm: Norm) -> float:
     return sums.absolute if norm == "l1" else math.sqrt(sums.squares)
 
 
+def greatest_growth(slicer: Slicer, old: Floats, new: Floats, floor: float) -> float:
+    """The most that an element has gained, as a share of its old value plus `floor`."""
+    return _greatest(slicer, len(old), lambda at: (new[at] - old[at]) / (old[at] + floor))
+
+
 def rescale(slicer: Slicer, x: Floats, how: Scale) -> float:
     """Scale a vector with no negative element in place, and return the factor. Zeros stay zeros."""
     if how == "none" or not (greatest := _greatest(slicer, len(x), x.__getitem__)):

@@ -10,7 +10,7 @@ from mmrank.cli.commands import commands
 
 SOLVING = (
     "tol=1e-08 max_iterations=1000 start='uniform' iterations=None stop=None trace=None allow_unconverged=False "
-    "memory=None threads=None cluster=None progress=False reverse=False reading"
+    "memory=None threads=None tmp=None cluster=None progress=False reverse=False reading"
 )
 READING = (
     "format=None source=None target=None weight=None where=None delimiter=None encoding=None header=None skip_rows=0 "
@@ -32,7 +32,7 @@ SIGNATURES = {
     "report": "graph path top=None * keywords",
     "diff": "old new k=None top=10 * by=None tol=1e-08 fail_below=None memory=None threads=None tmp=None",
     "hits": f"graph * scale='sum' update='sequential' {SOLVING}",
-    "indegree": "graph * scale='none' memory=None threads=None progress=False reverse=False reading",
+    "indegree": "graph * scale='none' memory=None threads=None tmp=None progress=False reverse=False reading",
     "jaccard": "a b k=10 *",
     "Graph.successors": "self node *",
     "Graph.predecessors": "self node *",

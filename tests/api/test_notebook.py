@@ -18,7 +18,7 @@ from support import edges_of, json_rows, python, random_edges, with_weights, wri
 
 import mmrank
 from mmrank.backend import algorithms as backend
-from mmrank.messages import in_python
+from mmrank.messages import as_typed
 
 EDGES = random_edges(1, 40, 250)
 Link = namedtuple("Link", "dst src")
@@ -189,7 +189,7 @@ def test_seeds_in_doubt_are_warned_of_and_clear_ones_are_not():
     ],
 )
 def test_messages_name_keywords_in_python(said, meant):
-    assert in_python(said) == meant
+    assert as_typed(said) == meant
 
 
 def test_the_analyses_are_those_of_the_commands(cli):

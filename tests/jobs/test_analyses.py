@@ -121,3 +121,26 @@ def test_an_unknown_node_gets_suggestions(typed, others):
     graph = mmrank.convert([(f"page {at}", "United_States") for at in range(others)])
     with pytest.raises(mmrank.UnknownNodeError, match=r"Did you mean 'United_States'\?"):
         mmrank.pagerank(graph, seeds=[typed])
+
+
+@pytest.mark.parametrize("kind", ["csv", "tsv.gz", "jsonl", "parquet"])
+def test_a_saved_ranking_keeps_its_text_ids(kind, cli):
+    cli(f"pagerank --ids text -o old.{kind}", write("g", "1.0,1\n1,2\n2,1.0\n"))
+    cli(f"pagerank --ids text -o new.{kind}", write("g", "1,2\n2,1\n"))
+    changes = json_rows(cli(f"diff old.{kind} new.{kind} --to jsonl").out)
+    assert [row["node"] for row in changes if row["change"] == "left"] == ["1.0"]
+    cli(f"pagerank g --ids text -o old.{kind} --fail-below 0.8", code=6)
+
+
+@pytest.mark.parametrize("scale", ["mean", "max", "l2"])
+def test_diff_shows_no_noise_of_the_solver_as_moves(scale):
+    graph = mmrank.convert([(node, (node + step) % 3000) for node in range(3000) for step in range(1, 2 + node % 5)])
+    cold, warm = (mmrank.pagerank(graph, scale=scale, start=start) for start in ("uniform", {0: 1, 1: 0}))
+    assert cold.values() != warm.values()
+    assert "moved" not in mmrank.diff(cold, warm)["change"].to_pylist()
+
+
+def test_diff_shows_one_more_link_among_many_in_degrees():
+    edges = [(source, target) for source in range(40) for target in range(40) if source != target]
+    changes = mmrank.diff(mmrank.indegree(edges), mmrank.indegree([*edges, (0, 0)]), tol=1e-3).to_pylist()
+    assert [row["node"] for row in changes if row["change"] == "moved"] == [0]

@@ -92,6 +92,11 @@ def test_pagerank_has_the_bytes_of_a_local_run(dangling, graph, three):
         "pagerank store --start old.csv --seed SEED --exclude seeds",
         "hits store --top all --by hub",
         "hits store --top 4",
+        "pagerank store --top all --iterations 0",
+        "hits store --top all --iterations 0",
+        "pagerank store --seed-sets sets.csv --exclude neighbours --top 5",
+        "pagerank store --seed-sets sets.csv --top all --scale max --reverse",
+        "pagerank store --seed-sets sets.csv --tol 1e-13 --damping 0.5",
         "hits store --iterations 3 --start old.csv --update simultaneous",
         "explain store SEED",
         "compare store",
@@ -99,7 +104,7 @@ def test_pagerank_has_the_bytes_of_a_local_run(dangling, graph, three):
 )
 def test_the_command_writes_the_same_and_says_the_same(line, graph, three, cli):
     mmrank.pagerank(graph, damping=0.5).write("old.csv", top=9)
-    Path("sets.csv").write_text("".join(f"{node}\n" for node in graph.ids()[:2]))
+    Path("sets.csv").write_text("".join(f"{node}\n" for node in graph.ids()[: 2 if "--iterations" in line else 11]))
     line = f"{line} --to csv".replace("SEED", str(graph.ids()[3]))
     assert cli(f"{line} --cluster {three.address}") == cli(line)
 
@@ -243,6 +248,14 @@ def test_an_unforeseen_error_of_a_worker_is_passed_on(graph, three, monkeypatch)
     monkeypatch.setattr(client, "_job", lambda *_: None)
     with pytest.raises(mmrank.ResourceError, match="AttributeError"):
         mmrank.pagerank(graph, cluster=three.client)
+
+
+def test_a_scheduler_with_an_idle_timeout_stays_up_during_a_run(graph):
+    settings = {"n_workers": 1, "processes": False, "dashboard_address": None, "host": "127.0.0.1", "protocol": "tcp"}
+    with LocalCluster(**settings, scheduler_kwargs={"idle_timeout": "2s"}) as cluster:
+        ranking = mmrank.pagerank(graph, iterations=14, cluster=cluster, trace=lambda *_: time.sleep(0.3))
+        assert cluster.scheduler.status.name == "running"
+    assert ranking.values() == mmrank.pagerank(graph, iterations=14).values()
 
 
 def test_a_scheduler_that_dies_is_an_error(graph, empty):

@@ -95,3 +95,19 @@ def test_a_pipe_is_written_to_and_a_file_keeps_its_mode(odd_ranking):
     assert reader.result() == Path("ranks.csv").read_bytes()
     assert Path("pipe").is_fifo()
     assert stat.S_IMODE(Path("ranks.csv").stat().st_mode) == 0o600
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "pagerank store -o store/r.csv",
+        "export store -o store/e.csv",
+        "convert g -o store/inner",
+        "hits g --store new -o new/r.csv",
+    ],
+)
+def test_nothing_is_written_inside_a_store(line, cli):
+    Path("g").write_text("1,2\n")
+    cli("convert g -o store")
+    assert "inside the store" in cli(line, code=2).err
+    cli("convert g -o store")

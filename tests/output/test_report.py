@@ -92,3 +92,16 @@ def test_without_matplotlib_the_extra_is_named(line, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     write("edges.csv", "1,2\n")
     assert "'plot' extra" in cli(line, code=1).err
+
+
+def test_a_weighted_report_shows_the_weight_that_it_orders_by_and_whole_seeds():
+    mmrank.report([("http://a.org/x/y", "b", 7.5), ("b", "c", 1.0)], "page.html", weight=3, seeds="http://a.org/x/y")
+    assert "weight 7.5 in 1 link" in Path("page.html").read_text()
+    assert "<dd>http://a.org/x/y</dd>" in Path("page.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["page.pdf", "page.PNG", "page.csv.gz"])
+def test_a_report_is_not_written_under_the_name_of_another_format(name, cli):
+    assert "HTML" in cli(f"report -o {name}", write("g", "1,2\n"), code=2).err
+    with pytest.raises(mmrank.UsageError, match="HTML"):
+        mmrank.report("g", name)

@@ -100,3 +100,23 @@ def test_in_degrees_stand_for_the_first_sweep(name, any_buffers, monkeypatch):
         Products, "forward_from_even", lambda self, hubs, _, *rest, **named: self.forward(hubs, *rest, **named)
     )
     assert spared == pytest.approx(after_two_rounds(), abs=1e-12)
+
+
+def with_a_hidden_leader(others, lead):
+    """One hub, whose eigenvalue is `lead` times that of all the others together."""
+    sources = np.repeat(np.arange(others), 3)
+    targets = others + np.random.default_rng(0).integers(0, others // 100, len(sources))
+    links, hub = int(900 * lead), 2 * others
+    return mmrank.convert((np.r_[sources, [hub] * links], np.r_[targets, hub + 1 + np.arange(links)])), hub
+
+
+@pytest.mark.parametrize("tol", [0.5, 1e-2, 1e-4])
+@pytest.mark.parametrize("lead", [1.5, 1.1])
+def test_a_hidden_leader_is_found(tol, lead):
+    graph, hub = with_a_hidden_leader(200_000, lead)
+    assert mmrank.hits(graph, tol=tol).hub.top(1)[0][0] == hub
+
+
+def test_a_hidden_leader_is_warned_of_if_the_iterations_run_out():
+    with pytest.warns(UserWarning, match="still growing"):
+        mmrank.hits(with_a_hidden_leader(200_000, 1.5)[0], tol=0.5, max_iterations=2)

@@ -230,3 +230,11 @@ def test_scales(scale, size):
         mmrank.indegree(graph, scale=scale),
     ):
         assert size(ranking.scores) == pytest.approx(1)
+
+
+def test_a_high_damping_gets_the_sweeps_that_it_needs():
+    ring = [(node, (node + 1) % 500) for node in range(500)]
+    exact = 0.005 * 0.995 ** np.arange(500) / (1 - 0.995**500)
+    assert np.abs(mmrank.pagerank(ring, seeds=[0], damping=0.995).scores - exact).sum() <= 1e-8
+    with pytest.raises(mmrank.ConvergenceError, match="1,000 iterations"):
+        mmrank.pagerank(ring, seeds=[0], damping=0.995, max_iterations=1000)

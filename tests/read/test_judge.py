@@ -13,7 +13,7 @@ import pytest
 from support import as_parquet, as_text, edges_of, lay_out, random_edges, seeds, strictly, write
 
 import mmrank
-from mmrank.messages import in_python
+from mmrank.messages import as_typed
 
 DECOYS = {
     "row number": lambda row, rng: row + 1,
@@ -135,13 +135,15 @@ DOUBTED = {
 
 
 @pytest.mark.parametrize("case", DOUBTED)
-def test_a_warning_names_the_option_that_ends_it(case):
+def test_a_warning_names_the_option_that_ends_it(case, cli):
     files, words, options = DOUBTED[case]
     lay_out(files)
     with pytest.warns(mmrank.InputWarning) as caught:
-        warning = mmrank.convert("g").notes[-len(caught)]
+        mmrank.convert("g")
+    cli("convert g -o store")
+    warning = mmrank.open("store").notes[-len(caught)]
     assert re.search(words, warning)
-    assert str(caught[0].message) == in_python(warning)
+    assert str(caught[0].message) == as_typed(warning)
     assert caught[0].filename == __file__
     assert any(f"--{key.replace('_', '-')}".replace("format", "from") in warning for key in options)
     assert strictly("g", **options)

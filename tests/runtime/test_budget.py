@@ -59,6 +59,15 @@ def test_a_declared_count_past_the_budget_is_refused(cli):
                 "memory/job/memory.limit_in_bytes": "400000000",
             },
         ),
+        ("0::/job\n", {"job/cpu.max": "50000 100000", "job/memory.max": "max", "job/memory.high": "400000000"}),
+        (
+            "3:cpuacct,cpu:/\n2:memory:/\n",
+            {
+                "cpu,cpuacct/cpu.cfs_quota_us": "50000",
+                "cpu,cpuacct/cpu.cfs_period_us": "100000",
+                "memory/memory.limit_in_bytes": "400000000",
+            },
+        ),
     ],
 )
 def test_the_limits_of_a_container_are_the_defaults(groups, files, monkeypatch, tmp_path):

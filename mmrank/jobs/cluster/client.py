@@ -4,7 +4,8 @@ If a worker is lost, the others begin again. The bytes do not depend on who has 
 """
 
 import os
-from collections.abc import Callable, Collection
+import time
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,6 @@ from mmrank.errors import ResourceError
 from mmrank.jobs.cluster.connection import Connection, WorkersLostError, connected
 from mmrank.jobs.starts import or_cold, saved_scores
 from mmrank.messages import counted, log
-from mmrank.native import Floats, Longs
 from mmrank.options import HitsOptions, PageRankOptions, SolverOptions
 from mmrank.rank.solution import Solution
 from mmrank.records import dataclass
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 # Each costs a worker, so more than this is a fault that beginning again will not mend.
 _MOST_SETBACKS = 20
+# Short against any run, and long enough that asking again costs the workers nothing.
+_PAUSE_SECONDS = 0.01
 # So much takes a few times as long to send as to ask for, and little of the client's memory.
 _SLICES_TO_A_FETCH = 2
 # For each column, a saved start's nodes and scores.
@@ -61,16 +63,6 @@ def _most_cut_off(workers: list[str], news: list["News"]) -> str:
     senders = [sender for sender, its in zip(workers, news, strict=True) for _ in its.unreachable]
     ends = receivers + senders
     return max(ends, key=ends.count)
-
-
-def _joined(parts: list[tuple[Longs | slice, Floats]], length: int) -> Floats:
-    """A range of scores, from the positions and values that some workers have of it."""
-    if len(parts) == 1 and len(parts[0][1]) == length:
-        return parts[0][1]
-    scores = np.zeros(length)
-    for positions, values in parts:
-        scores[positions] += values
-    return scores
 
 
 @dataclass
@@ -103,7 +95,7 @@ class _Attempt:
                 self._ask("add_to_start", column, nodes.read(*span), scores.read(*span))
         self._ask("begin")
 
-    def follow(self, follower: _Follower) -> Solution:
+    def follow(self, follower: _Follower) -> list[Solution]:
         while True:
             news = self._ask("news", follower.errors_had, follower.steps_had)
             for worker, its in zip(self.workers, news, strict=True):
@@ -117,26 +109,40 @@ class _Attempt:
             if news[0].traced is not None and news[0].traced[0] == follower.steps_had:
                 follower.trace(follower.steps_had, *news[0].traced[1])
                 follower.steps_had += 1
-            if all(its.solution for its in news):
-                solution: Solution = news[0].solution
-                return solution
+            if all(its.solutions is not None for its in news):
+                solutions = {number: solution for its in news for number, solution in its.solutions.items()}
+                return [solutions[number] for number in range(len(solutions))]
+            if news[0].solutions is not None:  # the first worker holds a question only while it has no news
+                time.sleep(_PAUSE_SECONDS)
 
-    def fetch(self, solution: Solution) -> None:
-        """Where no worker has a score, the files have a hole, which reads as 0."""
+    def fetch(self, solutions: list[Solution]) -> None:
+        """Each score comes from the worker that owns it. Those that are not wanted are a hole, which reads as 0."""
         folder, window = scratch_parent(self.budget.resources.tmp), self.budget.window_bytes()
-        files = {name: scratch_array(folder, np.float64) for name in solution.scores}
+        keys = [(number, column) for number, solution in enumerate(solutions) for column in solution.scores]
+        files = {key: scratch_array(folder, np.float64) for key in keys}
         for file in files.values():
             file.extend(self.nodes)
             file.write(self.nodes - 1, np.zeros(1))
         for first, stop in spans(self.nodes, _SLICES_TO_A_FETCH * self.budget.sizes.vector_slice):
             answers = self._ask("scores", first, stop)
-            for name in {name for answer in answers for name in answer}:
-                files[name].write(first, _joined([answer[name] for answer in answers if name in answer], stop - first))
-        for name, file in files.items():
-            solution.scores[name] = ScoresInFile(MappedArray(file).detached(lambda: folder), window)
+            for key in {key for answer in answers for key in answer}:
+                scores = np.zeros(stop - first)
+                for positions, values in (answer[key] for answer in answers if key in answer):
+                    scores[positions] = values
+                files[key].write(first, scores)
+        for (number, column), file in files.items():
+            solutions[number].scores[column] = ScoresInFile(MappedArray(file).detached(lambda: folder), window)
 
 
-def _job(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top: int | None, patience: float) -> "Job":
+def _job(
+    store: Store,
+    options: SolverOptions,
+    seeds: Seeds,
+    sets: Sequence[Seeds],
+    budget: Budget,
+    top: int | None,
+    patience: float,
+) -> "Job":
     from mmrank.jobs.cluster.worker import Job, digest_of
 
     # Files and functions of the client's mean nothing there.
@@ -150,6 +156,7 @@ def _job(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top
         options=sent,
         is_traced=bool(options.trace),
         seeds=seeds,
+        sets=sets,
         sizes=budget.sizes,
         limit=budget.limit_to_plan_with(store.nodes),
         top=top,
@@ -164,18 +171,20 @@ def solve_on_cluster(
     budget: Budget,
     top: int | None,
     advance: Callable[[float], object],
-) -> Solution:
+    sets: Sequence[Seeds] = (),
+) -> list[Solution]:
+    """One solution, or one for each of the `sets`."""
     starts, follower = _spooled_starts(store, options, budget), _Follower(advance, options.trace)
     shunned: set[str] = set()
     with connected(budget.resources.cluster) as connection:
-        job = _job(store, options, seeds, budget, top, connection.patience)
+        job = _job(store, options, seeds, sets, budget, top, connection.patience)
         for _ in range(_MOST_SETBACKS):
             attempt = _Attempt(connection, connection.usable_workers(shunned), store.nodes, budget)
             lost: Collection[str] = ()
             try:
                 attempt.begin(job, starts)
-                attempt.fetch(solution := attempt.follow(follower))
-                return solution
+                attempt.fetch(solutions := attempt.follow(follower))
+                return solutions
             except WorkersLostError as loss:
                 lost = loss.workers
                 shunned.update(lost)

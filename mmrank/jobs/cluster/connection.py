@@ -1,5 +1,6 @@
 """The client's calls to the scheduler and the workers. None waits for ever."""
 
+import math
 import platform
 import threading
 import time
@@ -9,12 +10,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from mmrank.errors import Error, ResourceError, UsageError
-from mmrank.messages import log
+from mmrank.messages import as_typed, log
 from mmrank.version import __version__
 
 # A busy worker answers well within this, and a user still waits for the error.
 PATIENCE_SECONDS = 15
-# How often the scheduler is asked whether workers have come.
+# How often the scheduler is asked whether workers have come, or is shown that the client is busy.
 _GLANCE_SECONDS = 0.2
 _SILENCE = (OSError, TimeoutError, CancelledError)
 
@@ -67,6 +68,13 @@ class Connection:
     def __init__(self, client: Any) -> None:
         self._client = client
         self.patience = PATIENCE_SECONDS
+        self._sign_of_life: tuple[float, object] = -math.inf, None
+
+    def _keep_the_scheduler_awake(self) -> None:
+        """One with an `idle_timeout` shuts down if it sees no task, so it gets one that does nothing."""
+        if time.monotonic() - self._sign_of_life[0] > _GLANCE_SECONDS:
+            with suppress(Exception):  # Dask raises a bare one if the connection is lost, which the next call finds
+                self._sign_of_life = time.monotonic(), self._client.submit(int, pure=False)
 
     def _listed(self) -> list[str]:
         try:
@@ -140,6 +148,7 @@ class Connection:
 
     def ask_each(self, arguments: Mapping[str, tuple[Any, ...]], token: str, call: str) -> list[Any]:
         """Each worker has arguments of its own."""
+        self._keep_the_scheduler_awake()
         answers = self._answers(arguments, token, call)
         for worker, answer in answers.items():
             if isinstance(answer, Error):
@@ -168,7 +177,7 @@ def connected(cluster: Any) -> Iterator[Connection]:
         from distributed import Client
     except ImportError:
         extra = "Install mmrank's 'cluster' extra: pip install '.[cluster]'"
-        raise ResourceError(f"--cluster needs Dask. {extra}") from None
+        raise ResourceError(f"{as_typed('--cluster')} needs Dask. {extra}") from None
     if isinstance(cluster, Client):
         yield Connection(cluster)
         return
@@ -176,8 +185,8 @@ def connected(cluster: Any) -> Iterator[Connection]:
         client = _in_time(Client, cluster, timeout=PATIENCE_SECONDS, set_as_default=False)
     except (ValueError, TypeError, RuntimeError) as reason:
         raise UsageError(
-            f"Dask cannot use --cluster {cluster!r} ({reason}). Give an address such as tcp://host:8786, or "
-            "tls://host:8786 with the certificates in Dask's configuration."
+            f"Dask cannot use {as_typed('--cluster')} {cluster!r} ({reason}). Give an address such as "
+            "tcp://host:8786, or tls://host:8786 with the certificates in Dask's configuration."
         ) from None
     except _SILENCE as failure:
         raise _no_answer(f"the scheduler {cluster}", failure) from None

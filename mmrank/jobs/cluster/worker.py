@@ -1,29 +1,32 @@
 """A worker's side of a job. It runs the whole solver on a thread of its own, for its share of the stripes.
 
-The client and the other workers reach it through one handler on Dask's own server. No task goes through the scheduler,
-which therefore needs no mmrank.
+The client and the other workers reach it through one handler on Dask's own server. None of its work goes through the
+scheduler, which therefore needs no mmrank.
 """
 
 import asyncio
 import threading
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xxhash
 from distributed.protocol import to_serialize
+from numpy.typing import NDArray
 
 from mmrank.errors import Error, ResourceError, system_failures
 from mmrank.jobs import methods
+from mmrank.jobs.set_solver import SetSolver
 from mmrank.jobs.starts import Prepared, StartVector
-from mmrank.native import Floats, Longs, cache
-from mmrank.options import Resources, SolverOptions
+from mmrank.native import Floats, Ints, Longs, cache
+from mmrank.options import PageRankOptions, Resources, SolverOptions
 from mmrank.rank.order import best
 from mmrank.rank.solution import Solution
 from mmrank.records import dataclass
@@ -39,12 +42,20 @@ _LEASE_SECONDS = 120
 # How long the client's question is held while there is no news but errors, which is how often its progress bar moves.
 _HOLD_SECONDS = 0.5
 
+# A solution's number, and one of its columns.
+ScoresKey = tuple[int, str]
+_OwnerTest = Callable[[Longs], NDArray[np.bool_]]
+_Solved = tuple[int, Solution, _OwnerTest | None]
+# Gives the nodes in a range whose scores are to come from this worker, and those scores.
+_Owned = Callable[[int, int], tuple[Longs, Floats]]
+
 
 @dataclass(frozen=True)
 class Job:
     """`limit` is the budget to plan with. With a `top`, only that many scores of each kind are wanted.
 
-    `patience` is the seconds that another worker has to answer.
+    `patience` is the seconds that another worker has to answer. The workers solve together for `seeds`, unless there
+    are `sets` of seeds. Those they share out, and each solves its own as a local run would.
     """
 
     path: str
@@ -53,6 +64,7 @@ class Job:
     options: SolverOptions
     is_traced: bool
     seeds: Seeds
+    sets: Sequence[Seeds]
     sizes: Sizes
     limit: int
     top: int | None
@@ -61,11 +73,14 @@ class Job:
 
 @dataclass
 class News:
-    """`errors` are those that the client has not had. `traced` is a step's number and its vectors."""
+    """`errors` are those that the client has not had. `traced` is a step's number and its vectors.
+
+    `solutions` come without their scores. Each has the number of its set, or 0.
+    """
 
     errors: list[float] = field(default_factory=list)
     traced: tuple[int, Sequence[Floats]] | None = None
-    solution: Solution | None = None
+    solutions: dict[int, Solution] | None = None
     failure: Error | None = None
     unreachable: Sequence[str] = ()
 
@@ -79,6 +94,32 @@ class _Parcel:
 
 def wrapped(content: Any) -> dict[str, Any]:
     return {"parcel": to_serialize(_Parcel(content))}
+
+
+def _leaders(solution: Solution, top: int, owns: _OwnerTest | None, budget: Budget) -> Longs:
+    """This worker's nodes in the top of any column, ascending."""
+    tops = [nodes.copy() for scores in solution.scores.values() for nodes in best(scores, top, budget)]
+    nodes = np.unique(np.concatenate(tops))
+    return nodes if owns is None else nodes[owns(nodes)]
+
+
+def _owned(scores: Floats, owns: _OwnerTest | None, leaders: Longs | None) -> _Owned:
+    """With no test, all the nodes are this worker's, and the vector is about to be used again."""
+
+    def part_of_all(first: int, stop: int) -> tuple[Longs, Floats]:
+        nodes = np.arange(first, stop)
+        nodes = nodes if owns is None else nodes[owns(nodes)]
+        return nodes, scores[nodes]
+
+    if leaders is None:
+        scores = scores.copy() if owns is None else scores
+        return part_of_all
+    return partial(_part_of_some, leaders, scores[leaders])
+
+
+def _part_of_some(nodes: Longs, scores: Floats, first: int, stop: int) -> tuple[Longs, Floats]:
+    within = slice(*np.searchsorted(nodes, (first, stop)))
+    return nodes[within], scores[within]
 
 
 class _StoppedError(Exception):
@@ -119,8 +160,7 @@ class _Run:
         self._news, self._exchanges = News(), 0
         self._has_news = asyncio.Event()
         self._heard, self._has_begun, self._is_stopped = time.monotonic(), False, False
-        self._scores: dict[str, Floats] = {}
-        self._wanted: Longs | None = None
+        self._scores: dict[ScoresKey, _Owned] = {}
         threading.Thread(target=self._live, name="mmrank", daemon=True).start()
 
     def _wait_until(self, condition: Any) -> None:
@@ -175,16 +215,31 @@ class _Run:
                 options, start=Prepared({name: self._starts.pop(name).finished() for name in [*self._starts]})
             )
         store = reversed_store(store, budget) if job.is_turned_round else store
+        solutions = {}
+        solved = self._solve_sets(store, options, budget) if job.sets else self._solve_together(store, options, budget)
+        for number, solution, owns in solved:
+            leaders = None if job.top is None else _leaders(solution, job.top, owns, budget)
+            for column in solution.scores:
+                self._scores[number, column] = _owned(solution.vector(column), owns, leaders)
+            solutions[number] = replace(solution, scores=dict.fromkeys(solution.scores, np.empty(0)))
+        self._news.solutions = solutions
+
+    def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
             sweeper = PeerSweeper(graph, budget, map, self)
-            solution = methods.run(sweeper, options, job.seeds, self._news.errors.append)
+            solution = methods.run(sweeper, options, self._job.seeds, self._news.errors.append)
+            owns = sweeper.owner_test()
         self._finish_sending()
-        if not (sweeper.has_whole_vectors and self.rank):
-            self._scores = {name: solution.vector(name) for name in solution.scores}
-        if job.top is not None:
-            tops = [nodes.copy() for scores in self._scores.values() for nodes in best(scores, job.top, budget)]
-            self._wanted = np.unique(np.concatenate([np.empty(0, np.int64), *tops]))
-        self._news.solution = replace(solution, scores=dict.fromkeys(solution.scores, np.empty(0)))
+        yield 0, solution, owns
+
+    def _solve_sets(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
+        assert isinstance(options, PageRankOptions)
+        numbers = range(self.rank, len(self._job.sets), self.count)
+        with ExitStack() as stack:
+            solved = SetSolver(store, options, budget, stack).solved(self._job.sets[number] for number in numbers)
+            for number, (_, solution) in zip(numbers, solved, strict=False):
+                self._wait_until(lambda: True)
+                yield number, solution, None
 
     async def _send(self, address: str, content: Any) -> None:
         """A large parcel may take any time, as long as the other worker still answers meanwhile."""
@@ -251,19 +306,16 @@ class _Run:
             news.traced = None
         self._has_news.clear()
         self._tell()
-        if not (self.rank or news.traced or news.solution or news.failure or news.unreachable):
+        if not (self.rank or news.traced or news.solutions is not None or news.failure or news.unreachable):
             with suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(self._has_news.wait(), _HOLD_SECONDS)
         return replace(news, errors=[] if self.rank else news.errors[errors_had:])
 
-    async def scores(self, first: int, stop: int) -> dict[str, tuple[Longs | slice, Floats]]:
-        """Of each kind, the positions in this range that are wanted, and their scores. Others' nodes have 0."""
+    async def scores(self, first: int, stop: int) -> dict[ScoresKey, tuple[Ints, Floats]]:
+        """Those of this worker in a range of nodes, each after its position in that range."""
         self._tell()
-        wanted: Longs | slice = slice(None)
-        if self._wanted is not None:
-            wanted = self._wanted[slice(*np.searchsorted(self._wanted, (first, stop)))] - first
-        found = {name: scores[first:stop][wanted] for name, scores in self._scores.items()}
-        return {name: (wanted, values) for name, values in found.items() if values.any()}
+        parts = {key: owned(first, stop) for key, owned in self._scores.items()}
+        return {key: ((nodes - first).astype(np.int32), values) for key, (nodes, values) in parts.items() if len(nodes)}
 
     async def stop(self) -> None:
         self._tell(_is_stopped=True)

@@ -47,6 +47,7 @@ class Findings:
     files: Sequence[str]
     size: Size
     nodes: Sequence[Node]
+    weighted: bool
     top: int
     certain: int
     concentration: Concentration

@@ -68,7 +68,8 @@ def _headline(found: Findings) -> str:
 
 def _figure_for(node: Node, name: str, found: Findings) -> str:
     if name == "indegree":
-        return counted(node.in_links, "link")
+        links = counted(node.in_links, "link")
+        return f"weight {node.scores[name] * found.size.nodes:,.6g} in {links}" if found.weighted else links
     return percent(node.scores[name] / (found.concentration.total if name == "pagerank" else 1))
 
 
@@ -80,7 +81,12 @@ def _leaders(found: Findings) -> str:
             f"<li><small>{_figure_for(node, name, found)}</small>{names.of(node)}</li>" for node in best[:_LEADERS]
         )
         ranking = f"<ol>{items}</ol>" if items else "<p>No node has a score.</p>"
-        cards.append(f'<div class="card {name}"><h3>{TITLES[name]}</h3><p>{_MEANINGS[name]}</p>{ranking}</div>')
+        meaning = (
+            _MEANINGS[name].replace("the most links", "the most weight on the links")
+            if found.weighted
+            else _MEANINGS[name]
+        )
+        cards.append(f'<div class="card {name}"><h3>{TITLES[name]}</h3><p>{meaning}</p>{ranking}</div>')
     return _section("The leaders", f'<div class="cards">{"".join(cards)}</div>')
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from mmrank.arrays import decimals
 from mmrank.arrays.strings import Strings
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.options import flag
 from mmrank.read.changes.conversion import ENDS, Conversion
 from mmrank.read.meaning import columns
@@ -78,13 +78,15 @@ class ChangeReading(Reading):
                 fitting[column] = values
                 if at < len(table.names):
                     self.doubt(
-                        f"the store was converted with --where on column {column}, which was {quoted(name)} and "
-                        f"here is {quoted(table.names[at])}. Give --where with the name of the right column"
+                        f"the store was converted with {as_typed('--where')} on column {column}, which was "
+                        f"{quoted(name)} and here is {quoted(table.names[at])}. Give {as_typed('--where')} with the "
+                        "name of the right column"
                     )
             elif not table.names and table.width > len(ENDS) + ("weight" in self.stored.options):
                 self.doubt(
-                    f"the store was converted with --where on {quoted(column)}, but there is no header here to find "
-                    "that column by, so all rows count. Give --where with its number, or --where '' for all rows"
+                    f"the store was converted with {as_typed('--where')} on {quoted(column)}, but there is no header "
+                    f"here to find that column by, so all rows count. Give {as_typed('--where')} with its number, or "
+                    "an empty one for all rows"
                 )
         return fitting
 
@@ -95,7 +97,10 @@ class ChangeReading(Reading):
             column, taken = self.stored.to_fit[end], getattr(roles, end)
             at = columns.locate(table, column)
             converted = f"the store was converted with {flag(end)} {column}"
-            outcome = f"the {end} was taken to be {roles.title(taken)}. Give --source and --target"
+            outcome = (
+                f"the {end} was taken to be {roles.title(taken)}. Give {as_typed('--source')} and "
+                f"{as_typed('--target')}"
+            )
             if at is None and len(roles.guessed) == len(ENDS):
                 return self.doubt(f"{converted}, but there is no such column here, so {outcome}")
             if at not in (None, taken):
@@ -110,7 +115,7 @@ class ChangeReading(Reading):
         if name_then and name_now and quoted(name_now) != f"'{name_then}'" and table.width > len(roles.used()):
             self.doubt(
                 f"the store's weights came from column {column}, which here has another name, "
-                f"{roles.title(roles.weight)}. Give --weight with the name of the right column"
+                f"{roles.title(roles.weight)}. Give {as_typed('--weight')} with the name of the right column"
             )
 
     def _fit_the_decimal_mark(self, table: Description, roles: Roles) -> None:

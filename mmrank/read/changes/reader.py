@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mmrank.arrays.batch import Batch
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, as_typed, counted
 from mmrank.options import InputOptions
 from mmrank.read.changes.columns import ChangeReading
 from mmrank.read.changes.conversion import Conversion
@@ -101,7 +101,9 @@ class ChangeInput(Input):
 
     def _report(self, edges: Series) -> None:
         if self._has_edges:
-            filtered = f", of which --where left out {edges.filtered:,}" if edges.filtered else ""
+            filtered = f", of which {as_typed('--where')} left out {edges.filtered:,}" if edges.filtered else ""
             self.remarks.note(f"{self.name}: read {counted(edges.rows, 'row')}{filtered}")
         if edges.filtered_files:
-            self.remarks.note(f"{self.name}: --where left out {counted(edges.filtered_files, 'file')} by partition")
+            self.remarks.note(
+                f"{self.name}: {as_typed('--where')} left out {counted(edges.filtered_files, 'file')} by partition"
+            )

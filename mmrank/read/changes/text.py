@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.options import InputOptions
 from mmrank.read import formats
 from mmrank.read.changes.columns import ChangeReading
@@ -90,8 +90,9 @@ def _is_title(lines: Sequence[str], sample: bytes, reading: ChangeReading) -> bo
                     return False
             elif not row.marked and _could_be_an_edge(row.fields, below, reading):
                 reading.doubt(
-                    f"the store was converted with --skip-rows {stored.to_fit['skip_rows']}, but line {number}, "
-                    f"{quoted(line)}, could be an edge, so no line is skipped. Give --skip-rows to say how many are"
+                    f"the store was converted with {as_typed('--skip-rows')} {stored.to_fit['skip_rows']}, but line "
+                    f"{number}, {quoted(line)}, could be an edge, so no line is skipped. Give "
+                    f"{as_typed('--skip-rows')} to say how many are"
                 )
                 return False
     return True
@@ -113,8 +114,8 @@ def _fit_the_header(rows: Sequence[Row], reading: ChangeReading) -> None:
         reading.adopt(header=True)
     elif wanted and not columns.named_columns(reading.options, "edges"):
         reading.doubt(
-            f"the store was converted with --header, but this first row, {quoted(' '.join(first))}, is unlike that "
-            "header and could be an edge. Give --header or --no-header"
+            f"the store was converted with {as_typed('--header')}, but this first row, {quoted(' '.join(first))}, is "
+            f"unlike that header and could be an edge. Give {as_typed('--header')} or {as_typed('--no-header')}"
         )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.messages import as_typed
 from mmrank.native import Bytes, kernel_for
 from mmrank.read.files.sources import Stream
 from mmrank.runtime.parallel import Buffers, in_order
@@ -20,7 +21,7 @@ _MARK_BITS, _CHECKSUM_BITS, _HEADER_BITS = 48, 32, 32
 _LARGEST_HEADER = b"BZh9"
 # A block holds up to 900 kB, and is hardly larger when packed.
 _LARGEST_BLOCK = 2 << 20
-_BAD_BLOCK = "a block is not valid; if 'bzip2 -t' passes it, use --threads 1"
+_BAD_BLOCK = f"a block is not valid; if 'bzip2 -t' passes it, use {as_typed('--threads 1')}"
 _READ_BYTES = 1 << 20
 # Runs are counted before that, so a block may unpack to 46 MB. A thread takes only this much of it.
 _UNPACKED_BYTES = 2 << 20

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from mmrank.errors import InputError
+from mmrank.messages import as_typed
 from mmrank.read.files.sources import Stream, pull_from
 
 Guess = Literal["ascii", "utf-8", "cp1252", "mixed"]
@@ -66,7 +67,8 @@ def _recoded(stream: Stream, encoding: str, may_be_utf8: bool) -> Iterator[bytes
         except UnicodeError as failure:
             lines += data[: getattr(failure, "start", 0)].count(b"\n")
             raise InputError(
-                f"{stream.name}, line {lines}: the text is not {encoding}, or is cut off. Name its --encoding."
+                f"{stream.name}, line {lines}: the text is not {encoding}, or is cut off. Name its "
+                f"{as_typed('--encoding')}."
             ) from None
         lines += text.count("\n")
         if not data:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from mmrank.errors import InputError
+from mmrank.messages import as_typed
 from mmrank.options import InputFormat
 
 _BINARY: dict[InputFormat, bytes] = {
@@ -78,7 +79,7 @@ def refuse_foreign_text(name: str, head: bytes) -> None:
             raise InputError(
                 f"{name}: a BVGraph needs its .properties file beside it, and both unpacked. Put it there."
             )
-        raise _refusal(name, "binary data", "If it is text, name its --encoding")
+        raise _refusal(name, "binary data", f"If it is text, name its {as_typed('--encoding')}")
     text = head[:8192].decode("latin-1").lstrip()
     for pattern, what, remedy in _FOREIGN_TEXT:
         if re.match(pattern, text, re.IGNORECASE | re.DOTALL | re.MULTILINE):

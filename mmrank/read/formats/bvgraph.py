@@ -11,7 +11,7 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError, ResourceError
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import leading_zeros, load_word, swap_bytes
 from mmrank.options import refuse_options
@@ -279,7 +279,9 @@ class _Decoder:
 
     def _require_room(self, size: int) -> None:
         if size > self._budget.work // 2:
-            raise ResourceError(f"{self._stream.name}: a node has too many links for the budget. Raise --memory.")
+            raise ResourceError(
+                f"{self._stream.name}: a node has too many links for the budget. Raise {as_typed('--memory')}."
+            )
 
     def _read_on(self) -> None:
         rest = self._bytes[self._state[_BIT] >> 3 :]

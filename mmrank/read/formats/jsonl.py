@@ -12,6 +12,7 @@ import numpy as np
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_JSON_DEPTH, MAX_ROW_BYTES
+from mmrank.messages import as_typed
 from mmrank.native import Bytes, Ints, Longs
 from mmrank.options import refuse_options
 from mmrank.read.formats import json_values as values
@@ -173,7 +174,10 @@ class _Parser:
         shapes.checked.events |= events
         shapes.reject(malformed[:rows] > 0, lambda _: _MALFORMED)
         is_longer = np.bincount(facts[facts[:, values.SLOT] == len(found), values.ROW], minlength=rows) > 0
-        shapes.reject(is_longer, lambda _: "the row has more items than others. If they mean nothing, give --target")
+        shapes.reject(
+            is_longer,
+            lambda _: f"the row has more items than others. If they mean nothing, give {as_typed('--target')}",
+        )
         targets = found.get(roles.target) or found[roles.source]
         self._check_shapes(shapes, found, targets)
         shapes.checked.rows = shapes.checked.bad
@@ -213,7 +217,7 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
     refuse_options(options, "delimiter quotes", f"the JSON Lines file {reading.name}")
     header, table = _take_header(text, reading), describe(text)
     if not table.width:
-        raise reading.findings.error(text.stream.line, _MALFORMED + ", or check --from")
+        raise reading.findings.error(text.stream.line, _MALFORMED + f", or check {as_typed('--from')}")
     roles = reading.roles_in(replace(table, names=header[: table.width]) if header else table)
     if max(roles.source, roles.target) >= table.width or not roles.used():
         raise reading.findings.error(

@@ -11,7 +11,7 @@ from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.options import refuse_options
 from mmrank.read.meaning.checks import CheckedRows, RowChecker
 from mmrank.read.meaning.declared import Claim, count_of
@@ -96,7 +96,7 @@ def _is_metis(text: Text, reading: Reading, header: _Header, count: int) -> bool
         return False
     if widths == {2} and len(first.split()) == 2 and mutual and not named:
         reading.findings.remarks.doubt(
-            reading.name, "it was read as rows of edges, but is a METIS graph too. Say which with --from"
+            reading.name, f"it was read as rows of edges, but is a METIS graph too. Say which with {as_typed('--from')}"
         )
         return False
     is_unlike_edges = len(widths) > 2 or max(widths, default=0) > _WIDER_THAN_EDGES
@@ -166,10 +166,16 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
     preamble.leading_comments(stream, "%")
     first, line = preamble.peek_line(stream) or "", stream.line
     if not (header := _Header.of(first)):
-        raise findings.error(line, f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check --from")
+        raise findings.error(line, f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check {as_typed('--from')}")
     if options.weight is not None and not (header.weighted and str(options.weight).lower() in ("weight", "value", "3")):
-        remedy = "Use --weight weight" if header.weighted else "Its edges have none, so drop --weight"
-        raise InputError(f"{stream.name}: there is no column {quoted(options.weight)} for --weight. {remedy}.")
+        remedy = (
+            f"Use {as_typed('--weight weight')}"
+            if header.weighted
+            else f"Its edges have none, so drop {as_typed('--weight')}"
+        )
+        raise InputError(
+            f"{stream.name}: there is no column {quoted(options.weight)} for {as_typed('--weight')}. {remedy}."
+        )
     # Each edge is on the lines of both its ends.
     reading.claim = Claim(stream.name, line, header.nodes, 2 * header.edges, base=1, binding=True)
     reading.budget.for_nodes(header.nodes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.options import InputOptions, refuse_options
 from mmrank.read.formats import metis
 from mmrank.read.meaning.declared import Claim, count_of, require_square
@@ -39,7 +39,7 @@ def _claim(file: str, banner: str, line: int, sizes: str, options: InputOptions)
     if not _BANNER.match(banner):
         raise InputError(
             f"{file}, line {line}: a Matrix Market file starts with a banner, which says whether it is symmetric. "
-            f"Without one, use --skip-rows {line}, and --undirected if it is."
+            f"Without one, use {as_typed(f'--skip-rows {line}')}, and {as_typed('--undirected')} if it is."
         )
     words = banner.lower().replace(",", " ").split()[1:5]
     readable = len(words) == 4 and words[:2] == ["matrix", "coordinate"]
@@ -49,7 +49,9 @@ def _claim(file: str, banner: str, line: int, sizes: str, options: InputOptions)
             "Save it as a coordinate matrix of pattern, integer or real values."
         )
     if words[3] not in ("general", "symmetric", "hermitian") and (words[3] != "skew-symmetric" or options.weight):
-        raise InputError(f"{file}, line 1: a {words[3]} matrix gives no weights that are all positive. Drop --weight.")
+        raise InputError(
+            f"{file}, line 1: a {words[3]} matrix gives no weights that are all positive. Drop {as_typed('--weight')}."
+        )
     if not (found := re.fullmatch(r"\s*(\d+)\s+(\d+)\s+(\d+)\s*", sizes)):
         raise InputError(f"{file}, line {line}: expected 'ROWS COLUMNS ENTRIES', not {quoted(sizes)}. Correct it.")
     rows, columns, entries = map(count_of, found.groups())

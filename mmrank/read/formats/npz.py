@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
-from mmrank.messages import listed, quoted
+from mmrank.messages import as_typed, listed, quoted
 from mmrank.read.files.archives import DataFile, as_damage, member_stream
 from mmrank.read.files.sources import Stream
 from mmrank.read.formats import typed
@@ -176,7 +176,7 @@ def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
 
     if file.arrays is None:
         if not typed.recognises(file, reading):
-            raise InputError(f"{file.name}: this is no .npz file. Check --from.")
+            raise InputError(f"{file.name}: this is no .npz file. Check {as_typed('--from')}.")
         return typed.read(file, reading)  # a zip of one array has been opened already
     arrays = _Arrays(file.name, file.arrays)
     for prefix in _PREFIXES:

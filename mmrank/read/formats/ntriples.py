@@ -10,6 +10,7 @@ import numpy as np
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ROW_BYTES
+from mmrank.messages import as_typed
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options import refuse_options
@@ -55,7 +56,7 @@ def recognises(text: Text, reading: Reading) -> bool:
         reading.findings.remarks.doubt(
             reading.name,
             "this is N-Triples, but columns were given by number, so it was read as plain rows, literals and all. "
-            "Use --from ntriples, or --from edges",
+            f"Use {as_typed('--from ntriples')}, or {as_typed('--from edges')}",
         )
         return False
     return True

@@ -11,7 +11,7 @@ from mmrank.arrays import decimals
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
-from mmrank.messages import quoted, size_text
+from mmrank.messages import as_typed, quoted, size_text
 from mmrank.native import Floats
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.strays import Strays, strays_in
@@ -115,7 +115,11 @@ class RowChecker:
             if not text:
                 return "the weight is missing. Fill it in"
             separated = text.count(b",") + text.count(b".") > 1 and not decimal
-            remedy = "Name the decimal mark with --decimal" if separated else "Correct it, or check its column"
+            remedy = (
+                f"Name the decimal mark with {as_typed('--decimal')}"
+                if separated
+                else "Correct it, or check its column"
+            )
             return f"the weight {quoted(text)} is not a finite number. {remedy}"
 
         self.reject(styles == decimals.NO_NUMBER, complaint)
@@ -144,7 +148,7 @@ class RowChecker:
                 decimals.parse_weights(column(roles.change), None)[0] < 0,
                 lambda _: (
                     "this row removes an edge, since the graph is KONECT's 'dynamic'. To rank every edge that "
-                    "was ever added, give --where 3=+1"
+                    f"was ever added, give {as_typed('--where 3=+1')}"
                 ),
             )
 

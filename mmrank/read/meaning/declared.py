@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import Remarks, counted
+from mmrank.messages import Remarks, as_typed, counted
 from mmrank.options import InputOptions
 from mmrank.read.meaning.findings import Extent
 from mmrank.records import dataclass
@@ -57,7 +57,7 @@ def claim_in_comments(file: str, comments: Sequence[tuple[int, str]], options: I
                 return None
             raise InputError(
                 f"{file}, line {comments[0][0]}: this KONECT graph is bipartite, so one number names two different "
-                "nodes. Use --bipartite, or --from edges to merge them."
+                f"nodes. Use {as_typed('--bipartite')}, or {as_typed('--from edges')} to merge them."
             )
         counts = _KONECT_COUNTS.fullmatch(comments[1][1]) if len(comments) > 1 else None
         edges, nodes, targets = map(count_of, counts.groups()) if counts else (None, None, None)
@@ -75,7 +75,7 @@ def require_square(place: str, rows: int, columns: int, options: InputOptions) -
     if rows != columns and not options.bipartite:
         raise InputError(
             f"{place}: the matrix is {rows} by {columns}. A graph needs a square one; if its rows and columns are "
-            "different kinds of thing, use --bipartite."
+            f"different kinds of thing, use {as_typed('--bipartite')}."
         )
 
 
@@ -98,14 +98,16 @@ def _check_edge_counts(tallies: Sequence[Tally], all_rows: int, options: InputOp
         if options.ignore_counts:
             remarks.note(text)
         elif rows > claim.edges:
-            remarks.warn(f"{text}. All are used; if that is right, use --ignore-counts.")
+            remarks.warn(f"{text}. All are used; if that is right, use {as_typed('--ignore-counts')}.")
         elif declared == {all_rows}:
             remarks.warn(
                 f"{text} in this file. The other files make up the number. If they are its other parts, use "
-                "--ignore-counts; if not, it is cut off."
+                f"{as_typed('--ignore-counts')}; if not, it is cut off."
             )
         else:
-            raise InputError(f"{text}. The download may be cut off: fetch it again, or use --ignore-counts.")
+            raise InputError(
+                f"{text}. The download may be cut off: fetch it again, or use {as_typed('--ignore-counts')}."
+            )
 
 
 def _range_of(claim: Claim, count: int, extent: Extent, options: InputOptions, remarks: Remarks) -> range | None:
@@ -117,11 +119,13 @@ def _range_of(claim: Claim, count: int, extent: Extent, options: InputOptions, r
             start = "" if wanted is None else f" from {wanted}"
             raise InputError(
                 f"{claim.place}: {counted(count, 'node')}{start} declared, but {found}. "
-                "Correct the count, or check --base."
+                f"Correct the count, or check {as_typed('--base')}."
             )
         return None
     if wanted is None and extent.low > 0 and extent.high < count:
-        remarks.note(f"neither id 0 nor id {count} occurs: the nodes are taken to start at 0 (else use --base 1)")
+        remarks.note(
+            f"neither id 0 nor id {count} occurs: the nodes are taken to start at 0 (else use {as_typed('--base 1')})"
+        )
     return range(base, base + count)
 
 
@@ -142,7 +146,9 @@ def settle(tallies: Sequence[Tally], rows: int, extent: Extent, options: InputOp
     if not options.bipartite:
         return Declared(_range_of(claim, claim.nodes, extent, options, remarks), symmetric=symmetric)
     if symmetric:
-        raise InputError(f"{claim.place}: the graph is marked symmetric, so it has no two sides. Drop --bipartite.")
+        raise InputError(
+            f"{claim.place}: the graph is marked symmetric, so it has no two sides. Drop {as_typed('--bipartite')}."
+        )
     if claim.targets is None or not (
         both := _range_of(claim, max(claim.nodes, claim.targets), extent, options, remarks)
     ):

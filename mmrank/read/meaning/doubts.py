@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import permutations
 
 from mmrank.errors import InputError
-from mmrank.messages import listed, printable, quoted
-from mmrank.options import InputOptions
+from mmrank.messages import as_typed, listed, printable, quoted
+from mmrank.options import InputOptions, flag
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import SAMPLE_ROWS, Description
@@ -53,10 +53,10 @@ def _is_matrix(table: Description, skipped: int) -> bool:
 
 def refuse_matrix(file: str, table: Description) -> None:
     if _is_matrix(table, 0) or (table.names and _is_matrix(table, 1)):
-        way_round = "Save a row for each edge" if table.names else "As text, --from matrix reads it"
+        way_round = "Save a row for each edge" if table.names else f"As text, {as_typed('--from matrix')} reads it"
         raise InputError(
-            f"{file}: this looks like a matrix, with a column for each node. {way_round}; or give --source and "
-            "--target if these are edges."
+            f"{file}: this looks like a matrix, with a column for each node. {way_round}; or give "
+            f"{as_typed('--source')} and {as_typed('--target')} if these are edges."
         )
 
 
@@ -91,7 +91,7 @@ class Case:
 
     @property
     def remedy(self) -> str:
-        return "Give " + " and ".join(f"--{end}" for end in self.ends if getattr(self.options, end) is None)
+        return "Give " + " and ".join(flag(end) for end in self.ends if getattr(self.options, end) is None)
 
     @cached_property
     def spare_columns(self) -> dict[int, Evidence]:
@@ -157,7 +157,7 @@ def refuse_written_lists(file: str, case: Case) -> None:
     if len(written) == 1 and case.options.ids != "text":
         raise InputError(
             f"{file}: {case.title(written[0])} has a list written into each cell. Save it as Parquet or JSON Lines, "
-            "which keep lists, or with a row for each item. If these are ids, use --ids text."
+            f"which keep lists, or with a row for each item. If these are ids, use {as_typed('--ids text')}."
         )
 
 
@@ -168,17 +168,22 @@ def about_the_cells(case: Case) -> Iterator[str]:
         if options.ids != "text" and (cell := evidence.joined_ids(case.other_end(end))):
             yield (
                 f"{quoted(cell)} in {case.title(end)} was read as one id, but looks like a list. Save a row for each "
-                "item; if it is one id, use --ids text"
+                f"item; if it is one id, use {as_typed('--ids text')}"
             )
     source, target = case.ends.values()
     opens = all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.cells)
     if source.cells and opens and options.ids != "text":
-        yield f"{quoted(source.cells[0])} has a bracket that goes round the row. Remove those, or use --ids text"
+        yield (
+            f"{quoted(source.cells[0])} has a bracket that goes round the row. Remove those, or use "
+            f"{as_typed('--ids text')}"
+        )
     if source.kind == target.kind == "dates" and case.is_settled_by_names and case.spare_columns:
         yield f"{case.both_taken}, but hold dates. {case.remedy}"
     kind = columns.find(table.names, "type")
     if kind is not None and not options.undirected and "Undirected" in table.cells(kind):
-        yield "rows of type Undirected were read as directed. If all edges run both ways, use --undirected"
+        yield (
+            f"rows of type Undirected were read as directed. If all edges run both ways, use {as_typed('--undirected')}"
+        )
 
 
 def note_on_kinds(case: Case) -> str | None:
@@ -189,7 +194,7 @@ def note_on_kinds(case: Case) -> str | None:
         if 1 < len(kinds) <= _MOST_KINDS and not {*kinds} <= {"Directed", "Undirected"}:
             return (
                 f"rows of every {case.roles.title(column)} are edges: {listed([quoted(kind) for kind in kinds], 5)}. "
-                f"To rank only some, give --where {printable(f'{case.table.names[column]}={kinds[0]}')}"
+                f"To rank only some, give {as_typed('--where')} {printable(f'{case.table.names[column]}={kinds[0]}')}"
             )
     return None
 
@@ -204,8 +209,9 @@ def _about_the_names(case: Case) -> Iterator[str]:
         is_key = column == 0 and columns.is_row_id(table.names) and not table.lists
         if is_key or (case.spare_columns and _ROW_KEY.fullmatch(columns.plain(name))):
             yield (
-                f"the column {quoted(name)} was taken for the {end}. If it numbers the rows, give --source and "
-                "--target; if the file lists nodes, give it as --nodes"
+                f"the column {quoted(name)} was taken for the {end}. If it numbers the rows, give "
+                f"{as_typed('--source')} and {as_typed('--target')}; if the file lists nodes, give it as "
+                f"{as_typed('--nodes')}"
             )
 
 
@@ -230,7 +236,10 @@ def about_the_guess(case: Case) -> Iterator[str]:
         return
     source, target = case.ends.values()
     if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
-        yield f"{_LISTS_NODES}. If these are nodes, give the file as --nodes; if edges, {_lower(case.remedy)}"
+        yield (
+            f"{_LISTS_NODES}. If these are nodes, give the file as {as_typed('--nodes')}; if edges, "
+            f"{_lower(case.remedy)}"
+        )
     if case.spare_columns and not source.is_like(target) and "nothing" not in (source.kind, target.kind):
         yield (f"{case.both_taken}, but one column holds {source.kind} and the other {target.kind}. {case.remedy}")
 
@@ -250,7 +259,7 @@ def about_a_shard(case: Case, first: Case, first_file: str) -> Iterator[str]:
     if not roles.guessed:
         return
     if case.lists_nodes(least_rows=1) and not first.lists_nodes(least_rows=1):
-        remedy = "If these are nodes, give each such file or their folder as --nodes"
+        remedy = f"If these are nodes, give each such file or their folder as {as_typed('--nodes')}"
         yield f"{_LISTS_NODES}, unlike in {first_file}. {remedy}"
     elif moved:
         yield f"its columns have other names than those of {first_file}, and were taken by position. {case.remedy}"

@@ -4,7 +4,7 @@ from dataclasses import field
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, counted, quoted
+from mmrank.messages import Remarks, as_typed, counted, quoted
 from mmrank.read.meaning.checks import EXAMPLES, CheckedRows
 from mmrank.read.meaning.strays import Strays
 from mmrank.records import dataclass
@@ -55,7 +55,7 @@ class Findings:
     def absorb(self, checked: CheckedRows) -> Batch:
         if checked.bad and not self.skip_bad_rows:
             line, complaint = min(checked.examples)
-            raise self.error(line, complaint + (", or use --on-bad-row skip" if self.may_skip else ""))
+            raise self.error(line, complaint + (f", or use {as_typed('--on-bad-row skip')}" if self.may_skip else ""))
         self.rows += checked.rows
         self.filtered += checked.filtered
         self.bad += checked.bad
@@ -63,9 +63,11 @@ class Findings:
         for event, (count, line) in checked.events.items():
             earlier, first = self.events.get(event, (0, line))
             self.events[event] = earlier + count, first
-        self._require_one_reading("not utf-8", "utf-8", "this is not UTF-8", "is", "Mend it, or name the --encoding")
+        self._require_one_reading(
+            "not utf-8", "utf-8", "this is not UTF-8", "is", f"Mend it, or name the {as_typed('--encoding')}"
+        )
         for comma in ("decimal comma", "unsure comma"):
-            remedy = "Name the decimal mark with --decimal"
+            remedy = f"Name the decimal mark with {as_typed('--decimal')}"
             self._require_one_reading(comma, "decimal point", "this weight has a comma", "has a point", remedy)
         self.extent.include(checked.batch)
         self.strays = checked.strays.joined_to(self.strays) if checked.strays else self.strays
@@ -81,7 +83,8 @@ class Findings:
         if "unsure comma" in self.events and "decimal comma" not in self.events:
             raise self.error(
                 self.events["unsure comma"][1],
-                "the comma in this weight may mark decimals or thousands. Name the decimal mark with --decimal",
+                "the comma in this weight may mark decimals or thousands. Name the decimal mark with "
+                f"{as_typed('--decimal')}",
             )
         if "decimal comma" in self.events:
             self.remarks.describe(self.name, "weights have decimal commas")
@@ -89,18 +92,18 @@ class Findings:
             self.events.pop("unsure point", None)
         for event, (noun, note) in _NOTES.items():
             if event in self.events:
-                self.remarks.describe(self.name, note.format(counted(self.events[event][0], noun)))
+                self.remarks.describe(self.name, as_typed(note).format(counted(self.events[event][0], noun)))
         ids = 2 * (self.rows - self.filtered - self.bad)
         if self.expects_integers and self.strays and self.strays.line and self.strays.are_suspect(ids):
             self.remarks.warn(
                 f"{self.name}, {self.unit} {self.strays.line}: {quoted(self.strays.example)} is no plain integer, "
-                "unlike other ids, so all ids are text. Correct it, or use --ids text if it is meant."
+                f"unlike other ids, so all ids are text. Correct it, or use {as_typed('--ids text')} if it is meant."
             )
         for event, warning in _WARNINGS.items():
             if event in self.events:
                 count, line = self.events[event]
                 place = f"{self.name}, line {line}" if line else self.name
-                self.remarks.warn(f"{place}: {warning.format(rows=counted(count, 'row'))}.")
+                self.remarks.warn(f"{place}: {as_typed(warning).format(rows=counted(count, 'row'))}.")
         if self.bad:
             shown = "; ".join(f"{self.unit} {line}: {why.rpartition('. ')[0]}" for line, why in self.examples)
             self.remarks.warn(f"{self.name}: skipped {counted(self.bad, 'bad row')} ({shown}).")

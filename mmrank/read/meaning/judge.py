@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 from mmrank.arrays.batch import Overlap
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, counted, quoted
+from mmrank.messages import Remarks, as_typed, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.meaning import columns, doubts
 from mmrank.read.meaning.columns import Roles
@@ -81,14 +81,16 @@ class _SecondLook:
         ends = " and ".join(self.titles.values())
         if self.two_kinds:
             if seen.both:
-                yield f"{ends} are different kinds of thing, but equal ids became one node. Use --bipartite"
+                yield (
+                    f"{ends} are different kinds of thing, but equal ids became one node. Use {as_typed('--bipartite')}"
+                )
             return
         sizes = {"source": seen.sources, "target": seen.targets}
         is_telling = seen.rows >= TELLING_ROWS or any(self.rival_values.values()) or not self.guessed
         if is_telling and seen.both < self.least_shared * min(sizes.values()):
             yield (
                 f"{ends} were taken for the ends, but {'hardly any' if seen.both else 'no'} id is in both. "
-                f"{self.remedy}, or --bipartite if they are different kinds of thing"
+                f"{self.remedy}, or {as_typed('--bipartite')} if they are different kinds of thing"
             )
         for end in self.guessed:
             size, other_size = sizes[end], sizes["target" if end == "source" else "source"]
@@ -159,7 +161,7 @@ class Judge:
         if len(self._headed) > 1:
             raise InputError(
                 f"{self._headed[False]}: its header names no source and target, unlike that of {self._headed[True]}. "
-                "If it lists nodes, give it as --nodes; if not, leave it out or rename its columns."
+                f"If it lists nodes, give it as {as_typed('--nodes')}; if not, leave it out or rename its columns."
             )
 
     def _look_at(self, file: str, case: Case) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from mmrank.errors import InputError
+from mmrank.messages import as_typed
 from mmrank.read.meaning.reading import Reading
 from mmrank.read.tables.objects import array_table, replayable
 from mmrank.read.tables.rows import Table, first_cells, rows_that_fit
@@ -153,7 +154,7 @@ def as_bad_input(name: str, kind: str) -> Iterator[None]:
             raise
         cause = str(failure).strip().split("\n")[0][:200]
         raise InputError(
-            f"{name}: this is not a whole {_KINDS[kind]} file ({cause}). Copy it again, or check --from."
+            f"{name}: this is not a whole {_KINDS[kind]} file ({cause}). Copy it again, or check {as_typed('--from')}."
         ) from None
 
 

@@ -11,6 +11,7 @@ from mmrank.arrays import arrow
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
+from mmrank.messages import as_typed
 from mmrank.native import Longs
 from mmrank.read.meaning.checks import CheckedRows, RowChecker
 from mmrank.read.meaning.columns import Roles
@@ -122,7 +123,9 @@ def _blocks(table: Table, roles: Roles, reading: Reading) -> Iterator[CheckedRow
                     array.validate(full=True)  # kernels trust the offsets
                 arrays = dict(zip(used, map(values.decoded, slices), strict=True))
                 if roles.source in arrays and values.is_list(arrays[roles.source].type):
-                    complaint = f"{roles.title(roles.source)} holds lists, as only a target may. Check --source"
+                    complaint = (
+                        f"{roles.title(roles.source)} holds lists, as only a target may. Check {as_typed('--source')}"
+                    )
                     raise reading.findings.error(first_row, complaint)
                 if roles.target in arrays and values.is_list(arrays[roles.target].type):
                     yield from _from_lists(arrays, rows, roles, reading)
@@ -150,7 +153,7 @@ def read_table(table: Table, reading: Reading, format: str) -> Iterator[Batch]:
     reading.findings.unit = "row"
     roles = reading.roles_in(describe(table))
     if max(roles.source, roles.target) >= table.width:
-        remedy = "Give --source and --target" if reading.partitions else "Check the input"
+        remedy = f"Give {as_typed('--source')} and {as_typed('--target')}" if reading.partitions else "Check the input"
         raise InputError(f"{reading.name}: there is no second column, and an edge needs two. {remedy}.")
     if table.is_matrix and roles.weight is None:
         roles = replace(roles, presence=2)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.messages import size_text
+from mmrank.messages import as_typed, size_text
 from mmrank.native import Bytes
 from mmrank.read.files.sources import Stream
 from mmrank.read.text.fields import LF, PADDING, after_last_line, count_lines
@@ -37,7 +37,8 @@ def block_of(text: bytes, first_line: int) -> Block:
 def row_too_long(name: str, line: int) -> InputError:
     return InputError(
         f"{name}, line {line}: a row is longer than the limit of {size_text(MAX_ROW_BYTES)}. If a quote there is "
-        "never closed, use --no-quotes; if the line lists one node's targets, use --from adjlist."
+        f"never closed, use {as_typed('--no-quotes')}; if the line lists one node's targets, use "
+        f"{as_typed('--from adjlist')}."
     )
 
 

@@ -9,7 +9,7 @@ from mmrank.arrays import decimals, integers
 from mmrank.arrays.batch import Batch, NameFinder, paired
 from mmrank.arrays.runs import runs_of
 from mmrank.arrays.strings import Strings
-from mmrank.messages import counted, quoted
+from mmrank.messages import as_typed, counted, quoted
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
@@ -47,7 +47,10 @@ def _as_integers(ids: Strings, checker: RowChecker) -> Strings:
 
     def complaint(row: int) -> str:
         found = ids.item(2 * row + int(is_whole[2 * row]))
-        return f"the id {quoted(found)} is no exact integer, unlike those before it. Correct it, use --ids text"
+        return (
+            f"the id {quoted(found)} is no exact integer, unlike those before it. Correct it, use "
+            f"{as_typed('--ids text')}"
+        )
 
     checker.reject(~is_whole.reshape(-1, 2).all(axis=1), complaint)
     return integers.spell(np.where(is_whole, values, 0).astype(np.int64))
@@ -145,7 +148,10 @@ class RowParser:
         # An id that starts with a percent sign is usually a quoted URL, and needs no warning.
         checker.record("marked edge", marked & (block.data[split.starts[:, 0]] != ord("%")))
         checker.reject(odd & fields.HAS_NUL > 0, lambda _: "the row holds a NUL byte. Check that the file is whole")
-        checker.reject(odd & fields.OPEN_QUOTE > 0, lambda _: "a quote is never closed. Close it, or use --no-quotes")
+        checker.reject(
+            odd & fields.OPEN_QUOTE > 0,
+            lambda _: f"a quote is never closed. Close it, or use {as_typed('--no-quotes')}",
+        )
         checker.record("escaped", odd & fields.ESCAPED > 0)
         if self.options.quotes is None:
             checker.record("broken id", odd & fields.BROKEN_ID > 0)
@@ -168,12 +174,17 @@ class RowParser:
                 found = ids.item(2 * row) or ids.item(2 * row + 1)
                 missing = layout.roles.title(layout.roles.target if ids.item(2 * row) else layout.roles.source)
                 beside = f" in {missing}, beside {quoted(found)}" if found else f" in {missing}"
-                remedy = "If a quoted id spans lines, use --quotes" if found[:1] == b'"' else "Fill it in"
-                return f"an id is missing or empty{beside} (rows are {layout.dialect}). {remedy}, check --delimiter"
+                remedy = (
+                    f"If a quoted id spans lines, use {as_typed('--quotes')}" if found[:1] == b'"' else "Fill it in"
+                )
+                return (
+                    f"an id is missing or empty{beside} (rows are {layout.dialect}). {remedy}, check "
+                    f"{as_typed('--delimiter')}"
+                )
             return (
                 f"the row has {counted(width, 'field')} where others have {usual} (rows are {layout.dialect}). Quote "
-                "any id with the delimiter in it, use --from adjlist for lists of targets, give --source and --target "
-                "if the extra fields mean nothing"
+                f"any id with the delimiter in it, use {as_typed('--from adjlist')} for lists of targets, give "
+                f"{as_typed('--source')} and {as_typed('--target')} if the extra fields mean nothing"
             )
 
         checker.reject((split.widths < layout.least) | (split.widths > layout.most), complaint)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import counted, quoted
+from mmrank.messages import as_typed, counted, quoted
 from mmrank.options import refuse_options
 from mmrank.read.files.signatures import refuse_foreign_text
 from mmrank.read.files.sources import Stream
@@ -132,7 +132,7 @@ def _lists(stream: Stream, reading: Reading, kind: str) -> Iterator[Batch]:
         reading.describe(kind, "lines of a source and its targets")
         yield from reader.sources_with_targets()
     elif kind == "matrix":
-        reading.describe(kind, "a dense matrix with a row for each source (--from edges overrules)")
+        reading.describe(kind, f"a dense matrix with a row for each source ({as_typed('--from edges')} overrules)")
         reading.claim = yield from reader.dense_matrix()
     else:
         reading.describe(kind, "a node count, then each node's targets on its line")
@@ -141,7 +141,9 @@ def _lists(stream: Stream, reading: Reading, kind: str) -> Iterator[Batch]:
 
 def _counted(stream: Stream, reading: Reading, line: str) -> Iterator[Batch]:
     if not (counts := _COUNT_LINE.fullmatch(re.sub("[,;]", " ", line))):
-        raise InputError(f"{stream.name}, line {stream.line}: expected 'N M', not {quoted(line)}. Check --from.")
+        raise InputError(
+            f"{stream.name}, line {stream.line}: expected 'N M', not {quoted(line)}. Check {as_typed('--from')}."
+        )
     reading.claim = Claim(stream.name, stream.line, count_of(counts[1]), count_of(counts[2]), binding=True)
     preamble.skip_lines(stream)
     reading.options = replace(reading.options, header=bool(reading.options.header))
@@ -170,7 +172,9 @@ def _perhaps_counted(text: Text, reading: Reading, line: str, nodes: int, edges:
     if fits and rows == edges and not reading.is_change:
         reading.format, reading.claim = "counted", Claim(stream.name, number, nodes, edges)
         counts = f"{counted(nodes, 'node')} and {counted(edges, 'edge')}"
-        findings.remarks.note(f"{stream.name}: line {number} declares {counts} (if it is an edge, use --from edges)")
+        findings.remarks.note(
+            f"{stream.name}: line {number} declares {counts} (if it is an edge, use {as_typed('--from edges')})"
+        )
         return
     if pending:
         yield _first_edge(held, reading, number, line)
@@ -178,7 +182,7 @@ def _perhaps_counted(text: Text, reading: Reading, line: str, nodes: int, edges:
         condition = "" if rows == edges else f" if {edges:,} rows followed and not {rows:,}"
         findings.remarks.warn(
             f"{stream.name}, line {number}: {quoted(line)} was read as an edge, but would be a count line{condition}. "
-            "Use --from counted or --from edges to say which."
+            f"Use {as_typed('--from counted')} or {as_typed('--from edges')} to say which."
         )
 
 
@@ -187,6 +191,6 @@ def _first_edge(held: CheckedRows, reading: Reading, number: int, line: str) -> 
         raise reading.findings.error(
             number,
             f"{quoted(line)} is neither an edge like the others nor their count. Check that the file is whole, "
-            "or use --from counted --ignore-counts",
+            f"or use {as_typed('--from counted --ignore-counts')}",
         )
     return reading.findings.absorb(held)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mmrank.messages import quoted
+from mmrank.messages import as_typed, quoted
 from mmrank.read.meaning import columns
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.evidence import Evidence, is_integer, is_number, shape_of
@@ -186,7 +186,7 @@ def doubts_about(top: Top, rows: Sequence[Row], roles: Roles, first_line: int) -
         return
     starts_with_data = not top.rows and not roles.names
     if starts_with_data and (columns.looks_like_header(body[0].fields) or _breaks_the_pattern(body, roles)):
-        remedy = "use --header; if not, --no-header ends this warning"
+        remedy = f"use {as_typed('--header')}; if not, {as_typed('--no-header')} ends this warning"
         if roles.source == roles.target:  # those options are for the edges
             remedy = "call its first column 'id'; if not, put a header with that name above it"
         line, shown = first_line + body[0].line, quoted(" ".join(body[0].fields))
@@ -195,5 +195,5 @@ def doubts_about(top: Top, rows: Sequence[Row], roles: Roles, first_line: int) -
     if by_empty_cell and not all(is_integer(row.fields[0]) for row in body):
         yield (
             f"line {first_line + rows[top.rows - 1].line} was taken for a header above an index, since its first cell "
-            "is empty. If it is one, use --header; if it lacks its source, use --no-header"
+            f"is empty. If it is one, use {as_typed('--header')}; if it lacks its source, use {as_typed('--no-header')}"
         )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from mmrank.messages import counted, quoted
+from mmrank.messages import as_typed, counted, quoted
 from mmrank.read.meaning.columns import Roles
 from mmrank.read.meaning.description import Description, cells_of
 from mmrank.read.meaning.evidence import is_integer, is_number
@@ -105,8 +105,8 @@ def guess_layout(dialect: Dialect, rows: list[Row], context: Context, reading: R
         if is_first_edge and body[0] is rows[top.rows] and headers.may_be_a_header(body, roles):
             reading.if_first_row_is_alone = (
                 f"{reading.name}, line {context.first_line + body[0].line}: {quoted(' '.join(body[0].fields))} was "
-                "read as an edge, but its ids occur nowhere else. If it is a header, use --header; if not, "
-                "--no-header ends this warning."
+                f"read as an edge, but its ids occur nowhere else. If it is a header, use {as_typed('--header')}; if "
+                f"not, {as_typed('--no-header')} ends this warning."
             )
 
     skipped = above[-1].line + 1 + "".join(above[-1].fields).count("\n") if above else 0

@@ -14,7 +14,7 @@ from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ID_BYTES
-from mmrank.messages import quoted, size_text
+from mmrank.messages import as_typed, quoted, size_text
 from mmrank.native import Longs
 from mmrank.options import InputOptions
 from mmrank.read.files import encoding
@@ -72,7 +72,7 @@ class ListReader:
             if len(held) > 2 * MAX_ID_BYTES:
                 limit = size_text(MAX_ID_BYTES)
                 raise self.findings.error(
-                    state[fields.LINE], f"an id is longer than the limit of {limit}. Check --from"
+                    state[fields.LINE], f"an id is longer than the limit of {limit}. Check {as_typed('--from')}"
                 )
             starts, stops, lines, rows, positions = np.ascontiguousarray(found[: state[fields.WORDS]].T)
             if len(starts):
@@ -130,14 +130,16 @@ class ListReader:
         if any_target:
             raise InputError(
                 f"{self.stream.name}: neither id 0 nor id {nodes} occurs, so the lines may belong to nodes from 0 or "
-                "from 1. Say which with --base 0 or --base 1."
+                f"from 1. Say which with {as_typed('--base 0')} or {as_typed('--base 1')}."
             )
         return 0
 
     def counted_lists(self, folder: Path) -> Generator[Batch, None, Claim]:
         stream, first = self.stream, preamble.peek_line(self.stream) or ""
         if not re.fullmatch(r"\s*\d+[\s,;]*", first, re.ASCII):
-            raise self.findings.error(stream.line, f"expected the number of nodes, not {quoted(first)}. Check --from")
+            raise self.findings.error(
+                stream.line, f"expected the number of nodes, not {quoted(first)}. Check {as_typed('--from')}"
+            )
         nodes = count_of(first.strip(" \t,;"))
         claim = Claim(stream.name, stream.line, nodes, binding=True)
         self.budget.for_nodes(nodes)
@@ -154,7 +156,9 @@ class ListReader:
             text = f"{stream.name}, line {claim.line}: {nodes:,} lines of targets declared, but {self.rows:,} found"
             # An editor or a join may drop the one line end that stands for a last node with no targets.
             if (self.rows < nodes - 1 or not self.rows) and not self.options.ignore_counts:
-                raise InputError(f"{text}. The download may be cut off: fetch it again, or use --ignore-counts.")
+                raise InputError(
+                    f"{text}. The download may be cut off: fetch it again, or use {as_typed('--ignore-counts')}."
+                )
             self.findings.remarks.warn(f"{text}. The remaining nodes have no targets.")
         return replace(claim, base=base)
 
@@ -163,9 +167,17 @@ class ListReader:
         checker = RowChecker(words.lines)
         targets, spellings = integers.parse_each(words.texts)
         outside = (spellings == integers.NOT_AN_INTEGER) | (targets < base) | (targets >= base + nodes)
-        checker.reject(words.rows >= nodes, lambda _: f"only {nodes:,} lines are declared. Check the count and --from")
+        checker.reject(
+            words.rows >= nodes,
+            lambda _: f"only {nodes:,} lines are declared. Check the count and {as_typed('--from')}",
+        )
         span = f"from {base} to {base + nodes - 1}"
-        checker.reject(outside, lambda at: f"{quoted(words.texts.item(at))} is no node {span}. Check --base and --from")
+        checker.reject(
+            outside,
+            lambda at: (
+                f"{quoted(words.texts.item(at))} is no node {span}. Check {as_typed('--base')} and {as_typed('--from')}"
+            ),
+        )
         return checker.finish(interleaved(words.rows + base, targets))
 
     def dense_matrix(self) -> Generator[Batch, None, Claim]:
@@ -174,7 +186,7 @@ class ListReader:
             width = max(width, int(words.positions[words.rows == 0].max(initial=-1)) + 1)
             numbers = cells + np.arange(len(words.lines))
             if len(stray := np.flatnonzero(words.positions != numbers % max(width, 1))):
-                complaint = f"this row or the one before does not have {width} values. Check --from"
+                complaint = f"this row or the one before does not have {width} values. Check {as_typed('--from')}"
                 raise self.findings.error(words.lines[stray[0]], complaint)
             cells += len(numbers)
             checker = RowChecker(words.lines)
@@ -185,6 +197,6 @@ class ListReader:
         if cells != width * width:
             raise InputError(
                 f"{self.stream.name}: the matrix has {width} columns and {cells:,} values, so it is not square. "
-                "Check that the file is whole, or use --from edges."
+                f"Check that the file is whole, or use {as_typed('--from edges')}."
             )
         return Claim(self.stream.name, first_line, width, base=base, binding=True, targets=width)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ODD_COMMENTS, MAX_ROW_BYTES
+from mmrank.messages import as_typed
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
 from mmrank.read.text import fields
@@ -104,7 +105,7 @@ def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]
         skip_lines(stream)
     raise InputError(
         f"{stream.name}, line {stream.line}: the limit is {MAX_ODD_COMMENTS:,} unusual comments before the data. "
-        "Name their mark with --comments."
+        f"Name their mark with {as_typed('--comments')}."
     )
 
 
