@@ -70,20 +70,20 @@ _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
-def system_failures(place: object, space_needed: Callable[[], str] | None = None) -> Iterator[None]:
-    """Turn a refusal by the operating system into a ResourceError that names the file, or else `place`."""
+def system_failures(where: object, space_needed: Callable[[], str] | None = None) -> Iterator[None]:
+    """Turn a refusal by the operating system into a ResourceError that names the file, or else `where`."""
     try:
         yield
     except BrokenPipeError:
         raise
     except MemoryError as failure:
-        raise ResourceError(f"{place}: the system ran out of memory. Give a smaller memory budget.") from failure
+        raise ResourceError(f"{where}: the system ran out of memory. Give a smaller memory budget.") from failure
     except OSError as failure:
         cause = os.strerror(failure.errno) if failure.errno else str(failure)
         if isinstance(failure.filename, str | os.PathLike):
             # A scratch folder is gone by the time the message is read, so the folder that held it is named.
-            place = os.fspath(failure.filename).partition(SCRATCH_PREFIX)[0] or place
+            where = os.fspath(failure.filename).partition(SCRATCH_PREFIX)[0] or where
         if failure.errno in _OUT_OF_SPACE:
             need = f"; this needs about {space_needed()}" if space_needed else ""
-            raise ResourceError(f"{place}: {cause}{need}. Free some space, or write to another disk.") from failure
-        raise ResourceError(f"{place}: {cause}. Check the path and its permissions.") from failure
+            raise ResourceError(f"{where}: {cause}{need}. Free some space, or write to another disk.") from failure
+        raise ResourceError(f"{where}: {cause}. Check the path and its permissions.") from failure

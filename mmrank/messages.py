@@ -33,8 +33,7 @@ _SWITCHES = [
     "drop-isolated",
     "reverse",
 ]
-_FORMATS = "edges|counted|adjacency|adjlist|matrix|mtx|metis|ntriples|jsonl|bvgraph|parquet"
-_VALUES = f"{_FORMATS}|text|skip|count|drop|weight|all|,|'[^']*'"
+_VALUES = r"(?<=--from )\w+|text|skip|count|drop|weight|all|,|'[^']*'"
 _OPTION = re.compile(rf"(?<![^ (])--(?P<name>[a-z][a-z-]*)(?P<rest> (?P<value>{_VALUES}|\d(?:[\w=+]|\.\d)*)(?![\w-]))?")
 _OUR_FRAMES = ("mmrank", "contextlib")
 _names_flags = False

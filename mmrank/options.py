@@ -49,8 +49,6 @@ OutputFormat = Literal["table", "csv", "tsv", "jsonl", "parquet"]
 ExportFormat = Literal["edges", "adjacency", "mtx", "matrix", "parquet"]
 
 USUAL_ITERATIONS = 1000
-# Enough for a damping of 0.9995. Nearer to 1, a run could take days that nobody asked for.
-_MOST_ITERATIONS_UNASKED = 100_000
 DEFAULT_TOP = 10
 DEFAULT_K = (10, 20, 30)
 GUARDED_TOP = 100
@@ -273,6 +271,8 @@ class UpdateOptions:
 
 @dataclass(frozen=True)
 class SolverOptions:
+    """What every ranking takes. Each has a subclass beside its entry in `rank/table.py`, which may say otherwise."""
+
     tol: float = 1e-8
     max_iterations: int | None = None
     iterations: int | None = None
@@ -316,53 +316,28 @@ class SolverOptions:
     def named_start(self) -> bool:
         return isinstance(self.start, str) and self.start in get_args(NamedStart)
 
-
-@dataclass(frozen=True)
-class PageRankOptions(SolverOptions):
-    damping: float = 0.85
-    dangling: Dangling = "teleport"
-    seeds: Any = None
-    seed_sets: Any = None
-    exclude: Exclusion | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(isinstance(self.damping, Real) and 0 <= self.damping <= 1, "damping", "from 0 to 1", self.damping)
-        require_choice("dangling", self.dangling, Dangling)
-        if self.seed_sets is not None and not (self.named_start or self.textbook):
-            raise UsageError(
-                f"a saved {as_typed('--start')} speeds up a single ranking, and {as_typed('--seed-sets')} makes many. "
-                "Leave it out."
-            )
-        if self.exclude is not None:
-            require_choice("exclude", self.exclude, Exclusion)
-            if self.seeds is None and self.seed_sets is None:
-                raise UsageError(
-                    f"{as_typed('--exclude')} leaves out seeds, and there are none. Give {as_typed('--seeds')}."
-                )
+    @property
+    def uses_start(self) -> bool:
+        return True
 
     @property
-    def iteration_limit(self) -> int:
-        """By default, twice the plain steps that are sure to reach the tolerance. Each gains a factor of d."""
-        if self.max_iterations is not None or not 0 < self.damping < 1:
-            return super().iteration_limit
-        sure_steps = (math.log(self.tol) + math.log((1 - self.damping) / 2)) / math.log(self.damping)
-        return min(max(math.ceil(2 * sure_steps), USUAL_ITERATIONS), _MOST_ITERATIONS_UNASKED)
+    def is_proven(self) -> bool:
+        """Whether the error is a bound, and not just the last change."""
+        return False
 
+    @property
+    def measure(self) -> str:
+        """What the error is, in words."""
+        return f"{(self.stop or 'l1').upper().replace('MAX', 'largest')} change"
 
-@dataclass(frozen=True)
-class HitsOptions(SolverOptions):
-    scale: Scale = "sum"
-    update: Update = "sequential"
+    @property
+    def may_overflow(self) -> bool:
+        """Otherwise every sum is bounded, and one that overflows shows that the store is damaged."""
+        return self.textbook and not self.named_start
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("update", self.update, Update)
-        if not self.textbook and self.update != HitsOptions.update:
-            raise UsageError(
-                f"{as_typed('--update')} orders the steps of textbook mode. Add {as_typed('--iterations')} or "
-                f"{as_typed('--stop')}."
-            )
+    def needs_in_links(self, weighted: bool) -> bool:
+        """Whether the solver reads the rows of T, which a scratch store can otherwise go without."""
+        return self.textbook
 
 
 @dataclass(frozen=True)

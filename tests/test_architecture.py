@@ -1,7 +1,15 @@
 import ast
+import graphlib
+import re
+from typing import get_args
 
 import pytest
 from support import ROOT
+
+from mmrank.options import InputFormat
+from mmrank.rank.table import ALGORITHMS, RANKINGS
+from mmrank.read import formats
+from mmrank.read.text import edges
 
 PACKAGE = ROOT / "mmrank"
 FILES = sorted(PACKAGE.rglob("*.py"))
@@ -12,7 +20,7 @@ LAYERS = {
         "api cli",
         "jobs",
         "rank",
-        "sweep",
+        "sweep results",
         "read assemble output",
         "store",
         "arrays",
@@ -71,3 +79,31 @@ def test_few_modules_lie_loose_and_every_place_is_described(package):
 @pytest.mark.parametrize("sign", ["sys.platform", "fcntl", "madvise(", "os.pwrite"])
 def test_system_specific_calls_are_in_one_module(sign):
     assert [file.name for file in FILES if sign in file.read_text()] == ["system.py"]
+
+
+def module_of(file):
+    return ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    modules = {module_of(file): file for file in FILES if file not in ENTRY_POINTS}
+    imported = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports_of(file)} & set(modules)
+        for module, file in modules.items()
+    }
+    graphlib.TopologicalSorter({module: others - {module} for module, others in imported.items()}).prepare()
+
+
+@pytest.mark.parametrize("folder", ["sweep", "results", "jobs", "cli", "output"])
+def test_only_the_table_names_the_algorithms(folder):
+    """PageRank is exempt, for the features that only it has."""
+    names = "|".join({*ALGORITHMS, *RANKINGS} - {"pagerank"})
+    for file in (PACKAGE / folder).rglob("*.[pcj][ys]*"):
+        if file.suffix != ".pyc":
+            assert not re.search(rf"\b({names})\b", file.read_text(), re.IGNORECASE), file
+
+
+def test_every_format_that_can_be_asked_for_has_one_reader():
+    names = [name for format in (*formats.BINARY, *formats.TEXT, edges) for name in format.NAMES]
+    assert sorted(names) == sorted(get_args(InputFormat))

@@ -6,18 +6,16 @@ from typing import Any, Literal, TypeVar
 from mmrank.api.boundary import READING, none_unless_given, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
-from mmrank.jobs.solving import judge, solve_hits, solve_indegree, solve_pagerank, walked
+from mmrank.jobs.ranking.solving import judge, solve, walked
 from mmrank.native import Floats
 from mmrank.options import (
     DEFAULT_TOP,
     USUAL_ITERATIONS,
     Dangling,
     Exclusion,
-    HitsOptions,
     NamedStart,
     NodeId,
     Norm,
-    PageRankOptions,
     PathName,
     Scale,
     SolverOptions,
@@ -25,6 +23,10 @@ from mmrank.options import (
     pick,
     require,
 )
+from mmrank.rank.table import HITS, INDEGREE, PAGERANK, Algorithm, HitsOptions, PageRankOptions
+from mmrank.results.solution import Solution
+from mmrank.runtime.budget import Budget
+from mmrank.store.nodes import Nodes
 
 _Options = TypeVar("_Options")
 
@@ -34,6 +36,14 @@ def _solver_options(kind: type[_Options], keywords: Mapping[str, Any], function:
     trace = keywords.get("trace")
     require(trace is None or callable(trace), "trace", "a function of the step and its scores", trace)
     return pick(kind, {**keywords, "strict": keywords["reading"].get("strict")})
+
+
+def _solved(algorithm: Algorithm, keywords: Mapping[str, Any]) -> tuple[Nodes, Solution, Budget]:
+    """`keywords` has all the arguments of the algorithm's function."""
+    options = _solver_options(algorithm.options, keywords, algorithm.name)
+    with graph_of(keywords["graph"], keywords["reading"], keywords) as (opened, budget):
+        judge(solution := solve(walked(opened._store, options, budget), options, budget), options)
+        return opened._nodes(), solution, budget
 
 
 @public
@@ -95,12 +105,7 @@ def pagerank(
     >>> mmrank.pagerank(graph, seeds={"b": 1.0})["c"]
     0.0
     """
-    keywords = dict(locals())
-    options = _solver_options(PageRankOptions, keywords, "pagerank")
-    with graph_of(graph, reading, keywords) as (opened, budget):
-        solution = solve_pagerank(walked(opened._store, options, budget), options, budget)
-        judge("pagerank", solution, options)
-        return Ranking(opened._nodes(), solution, budget)
+    return Ranking(*_solved(PAGERANK, locals()))
 
 
 @public
@@ -147,7 +152,7 @@ def pagerank_many(
     [{'set': 'ann', 'node': 2}, {'set': 'bob', 'node': 3}]
     """
     keywords = dict(locals())
-    from mmrank.jobs.many import many_rankings
+    from mmrank.jobs.ranking.many import many_rankings
     from mmrank.output.exact import table_of
 
     require(seed_sets is not None, "seed_sets", "a mapping, a file or a table", seed_sets)
@@ -208,12 +213,7 @@ def hits(
     >>> both.authority.top(1), both.hub.top(2)
     ([(3, 1.0)], [(1, 0.5), (2, 0.5)])
     """
-    keywords = dict(locals())
-    options = _solver_options(HitsOptions, keywords, "hits")
-    with graph_of(graph, reading, keywords) as (opened, budget):
-        solution = solve_hits(walked(opened._store, options, budget), options, budget)
-        judge("hits", solution, options)
-        return Hits(opened._nodes(), solution, budget)
+    return Hits(*_solved(HITS, locals()))
 
 
 @public
@@ -244,9 +244,4 @@ def indegree(
     >>> mmrank.indegree([(1, 2)])[2]
     0.5
     """
-    keywords = dict(locals())
-    options = _solver_options(SolverOptions, keywords, "indegree")
-    with graph_of(graph, reading, keywords) as (opened, budget):
-        return Ranking(
-            opened._nodes(), solve_indegree(walked(opened._store, options, budget), options.scale, budget), budget
-        )
+    return Ranking(*_solved(INDEGREE, locals()))

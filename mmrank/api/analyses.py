@@ -19,7 +19,6 @@ from mmrank.options import (
     DiffOptions,
     HitsScore,
     NodeId,
-    PageRankOptions,
     PathName,
     Resources,
     pick,
@@ -29,6 +28,7 @@ from mmrank.options import (
 from mmrank.output.destination import check_destinations, writing
 from mmrank.output.sheet import named
 from mmrank.output.writer import require_a_name_for_html
+from mmrank.rank.table import PageRankOptions, chosen_rankings
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 
@@ -82,24 +82,29 @@ def jaccard(a: Ranking, b: Ranking, k: int = DEFAULT_TOP) -> float:
 
 
 @public
-def compare(graph: Any, k: int | Sequence[int] = DEFAULT_K, **keywords: Any) -> Any:
-    """How far PageRank, authorities, hubs and in-degree agree, as a `pyarrow.Table` with a row for each pair and k.
+def compare(
+    graph: Any, k: int | Sequence[int] = DEFAULT_K, *, rankings: str | Sequence[str] | None = None, **keywords: Any
+) -> Any:
+    """How far several rankings agree, as a `pyarrow.Table` with a row for each pair and k.
 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         k: The sizes of the tops whose Jaccard similarity is wanted.
+        rankings: Any of `pagerank`, `authority`, `hub`, `indegree`, `katz` and `eigenvector`.
+            By default the first four.
         keywords: Those of `pagerank`, such as `damping` and `memory`, but not `exclude`, `reverse` or `trace`.
 
     >>> import mmrank
     >>> mmrank.compare([(1, 2), (3, 2)], k=1).slice(0, 1).to_pylist()
     [{'k': 1, 'a': 'pagerank', 'b': 'authority', 'jaccard': 1.0}]
     """
-    from mmrank.jobs import comparison
+    from mmrank.jobs.analysis import comparison
     from mmrank.output.exact import table_of
 
     (options, reading), ks = _sorted_out(keywords, _STEPS, "compare"), DiffOptions(k=_sizes(k)).ks
+    names = chosen_rankings(rankings, least=2)
     with graph_of(graph, reading, keywords) as (opened, budget):
-        return table_of(comparison.compare(opened._store, options, ks, False, budget).sheet())
+        return table_of(comparison.compare(opened._store, names, options, ks, False, budget).sheet())
 
 
 @public
@@ -117,7 +122,7 @@ def explain(graph: Any, node: NodeId, top: int | Literal["all"] = DEFAULT_TOP, *
     >>> mmrank.explain([("a", "b"), ("b", "a")], "a")["part"].to_pylist()
     ['teleport', 'dangling', 'link']
     """
-    from mmrank.jobs import explanation
+    from mmrank.jobs.analysis import explanation
     from mmrank.output.exact import table_of
 
     (options, reading), top = _sorted_out(keywords, ["reverse"], "explain"), top_of(top)
@@ -158,7 +163,7 @@ def diff(
     >>> changes["change"].to_pylist(), changes["node"].to_pylist()
     (['jaccard', 'entered', 'left'], [None, 3, 2])
     """
-    from mmrank.jobs.difference import difference, refuse_upheaval
+    from mmrank.jobs.analysis.difference import difference, refuse_upheaval
     from mmrank.output.exact import table_of
 
     options = pick(DiffOptions, {"by": by, "k": _sizes(k), "tol": tol, "fail_below": fail_below})
@@ -177,25 +182,28 @@ def diff(
 
 
 @public
-def report(graph: Any, path: PathName, top: int | None = None, **keywords: Any) -> None:
+def report(
+    graph: Any, path: PathName, top: int | None = None, *, rankings: str | Sequence[str] | None = None, **keywords: Any
+) -> None:
     """Write one HTML page about a graph and its rankings, which loads nothing from elsewhere.
 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         path: The file to write.
         top: How many nodes to list: 100 by default, and up to 1,000.
+        rankings: As for `compare`. The first orders the page.
         keywords: Those of `compare`.
     """
-    from mmrank.jobs.reporting import report_page
+    from mmrank.jobs.analysis.reporting import report_page
 
     require_a_name_for_html(path)
-    options, reading = _sorted_out(keywords, _STEPS, "report")
+    (options, reading), names = _sorted_out(keywords, _STEPS, "report"), chosen_rankings(rankings, least=1)
     if top is not None:
         require_count("top", top, 1)
         require(top <= MOST_REPORTED, "top", f"at most {MOST_REPORTED:,}", top)
     with graph_of(graph, reading, keywords) as (opened, budget):
         sources = opened._manifest.source_files()
         check_destinations([path], sources)
-        page = report_page(sources, opened._store, options, top, budget)
+        page = report_page(sources, opened._store, names, options, top, budget)
     with writing(path, len(page)) as out:
         out.write(page)

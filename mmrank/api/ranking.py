@@ -11,19 +11,19 @@ import numpy as np
 from mmrank.api.boundary import public, top_of
 from mmrank.arrays.strings import Strings
 from mmrank.errors import ResourceError, UsageError
-from mmrank.jobs.listing import certain_in, ranking_sheet, row_count
+from mmrank.jobs.ranking.listing import certain_in, ranking_sheet, row_count
 from mmrank.messages import printable, quoted, warn_in_python
 from mmrank.native import Floats, Longs
 from mmrank.options import DEFAULT_TOP, HitsScore, NodeId, OutputFormat, OutputOptions, PathName, pick, require_choice
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import Sheet, as_list, named
 from mmrank.output.writer import write_sheets
-from mmrank.rank.order import USUALLY_CERTAIN, best_except
-from mmrank.rank.solution import Solution
+from mmrank.results.order import USUALLY_CERTAIN, best_except
+from mmrank.results.scores import Scores
+from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.store.nodes import Nodes
-from mmrank.sweep.scores import Scores
 
 _ROWS_SHOWN = 5
 _LONGEST_CELL = 80
@@ -159,7 +159,7 @@ class Ranking(_Result):
         >>> mmrank.indegree([(1, 2)]).scores_for(["2", "3", None]).tolist()
         [0.5, nan, nan]
         """
-        from mmrank.jobs.lookup import indices_of
+        from mmrank.jobs.ranking.lookup import indices_of
 
         nodes = indices_of(self._nodes, ids, self._budget)
         sides = self._nodes.manifest.sides

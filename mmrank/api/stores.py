@@ -9,9 +9,7 @@ from typing import Any
 
 from mmrank.api.boundary import READING, none_unless_given, public
 from mmrank.api.graph import Graph
-from mmrank.errors import UsageError
-from mmrank.jobs.conversion import convert_for_now, convert_to
-from mmrank.messages import as_typed
+from mmrank.jobs.building import conversion
 from mmrank.options import (
     Column,
     DecimalMark,
@@ -30,7 +28,7 @@ from mmrank.options import (
 )
 from mmrank.read.reader import Input
 from mmrank.runtime.budget import Budget
-from mmrank.store.reader import is_store, open_existing, refuse_a_warned_store
+from mmrank.store.reader import is_store, open_existing
 
 
 @public
@@ -118,13 +116,8 @@ def convert(
 
         keywords["ids"] = "text" if has_named_nodes(edges) else ids
     given, resources = Input(edges, pick(InputOptions, keywords)), pick(Resources, keywords)
-    remembered = replace(resources, progress=False)
-    if store is not None:
-        return Graph(convert_to(given, Path(store), resources, reuse, max_shrink), remembered)
-    if max_shrink is not None:
-        raise UsageError(f"{as_typed('--max-shrink')} guards a store that is replaced. Name the store.")
-    built, holder = convert_for_now(given, resources)
-    return Graph(built, remembered, holder)
+    built, holder = conversion.convert(given, store, resources, reuse, max_shrink)
+    return Graph(built, replace(resources, progress=False), holder)
 
 
 @public
@@ -202,7 +195,7 @@ def update(
     ['d']
     """
     keywords = dict(locals())
-    from mmrank.jobs import updating
+    from mmrank.jobs.building import updating
 
     require(isinstance(store, str | os.PathLike), "store", "the path of a store's folder", store)
     wanted, resources = pick(UpdateOptions, keywords), pick(Resources, keywords)
@@ -229,13 +222,11 @@ def graph_of(data: Any, reading: Mapping[str, Any], keywords: Mapping[str, Any])
     is_stored = isinstance(data, str | os.PathLike) and is_store(Path(data))
     is_converted = is_stored or isinstance(data, Graph)
     given = given_for(InputOptions, reading)
-    if is_converted and (keyword := next((name for name in given if name != "strict"), None)):
-        raise UsageError(f"{keyword} is for reading edges, but this graph has been converted with its own.")
     with ExitStack() as stack:
         if is_stored:
             data = stack.enter_context(open(data, **running))
         elif not is_converted:
             data = stack.enter_context(convert(data, progress=bool(keywords.get("progress")), **given, **running))
-        if is_converted and given.get("strict"):
-            refuse_a_warned_store(data._store)
+        if is_converted:
+            data._store.accept(given)
         yield data, data._budget(progress=keywords.get("progress"), cluster=keywords.get("cluster"), **running)

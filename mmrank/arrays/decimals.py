@@ -32,7 +32,7 @@ def _decimals(
 ) -> None:
     """Check each number's form. If one multiplication or division rounds it correctly, give its value, else NaN.
 
-    `tidy`, a copy of `data`, gets each number in the form that Arrow reads, with zeros in front to fill its place.
+    `tidy`, a copy of `data`, gets each number in the form that Arrow reads, with zeros in front to keep its length.
     """
     for i in range(len(starts)):
         at, stop = starts[i], stops[i]

@@ -138,12 +138,12 @@ def _add_missing(
         prefetch(slots, _home(slots, ~codes[later]))
         prefetch(data, starts[later])
         start, stop, hashed = starts[i], stops[i], ~codes[i]
-        place = _home(slots, hashed)
-        while slots[place] and not (
-            slots[place] >> 32 == hashed and _is_record_of(arena, 8 * (slots[place] & COLUMN), data, start, stop)
+        slot = _home(slots, hashed)
+        while slots[slot] and not (
+            slots[slot] >> 32 == hashed and _is_record_of(arena, 8 * (slots[slot] & COLUMN), data, start, stop)
         ):
-            place = place + 1 & mask
-        if not slots[place]:
+            slot = slot + 1 & mask
+        if not slots[slot]:
             record = state[_USED] + 8
             end = record + (stop - start + 7 & ~7)
             if state[_COUNT] and (state[_COUNT] >= most or end + _SLOT_BYTES * state[_COUNT] > len(arena)):
@@ -151,10 +151,10 @@ def _add_missing(
             store_word(arena, record - 8, stop - start << 32 | state[_COUNT])
             for at in range(0, stop - start, 8):
                 store_word(arena, record + at, word_of(data, start + at, stop))
-            slots[place] = hashed << 32 | record >> 3
+            slots[slot] = hashed << 32 | record >> 3
             state[_USED] = end
             state[_COUNT] += 1
-        codes[i] = load_word(arena, 8 * (slots[place] & COLUMN) - 8) & COLUMN
+        codes[i] = load_word(arena, 8 * (slots[slot] & COLUMN) - 8) & COLUMN
     return len(missing)
 
 
@@ -173,10 +173,10 @@ def _refill(slots: Longs, starts: Longs, hashes: Longs) -> None:
     for i in range(len(starts)):
         if i + _AHEAD < len(starts):
             prefetch(slots, _home(slots, hashes[i + _AHEAD]))
-        place = _home(slots, hashes[i])
-        while slots[place]:
-            place = place + 1 & mask
-        slots[place] = hashes[i] << 32 | starts[i] >> 3
+        slot = _home(slots, hashes[i])
+        while slots[slot]:
+            slot = slot + 1 & mask
+        slots[slot] = hashes[i] << 32 | starts[i] >> 3
 
 
 class Dictionary:

@@ -33,7 +33,7 @@ _TABLE_BITS = 21
 class KeyRange:
     """About `size` edges, which the loaders bring in a buffer at a time.
 
-    `overwrite` is a spool and, for each loader, a place in it for its edges. That takes no more disk, and is much
+    `overwrite` is a spool and, for each loader, a position in it for its edges. That takes no more disk, and is much
     faster than filling a new file. Without one, `release` frees what the loaders read from.
     """
 
@@ -139,14 +139,16 @@ class Sorter:
         bin_bits = max(2, min(most_bits, (key_range.size // bin_size).bit_length()))
         shift = max(0, (high - low).bit_length() - bin_bits)
         bins = ((high - low) >> shift) + 1
-        spool, places = key_range.overwrite or (Spool(self._folder, self._weighted), ())
+        spool, positions = key_range.overwrite or (Spool(self._folder, self._weighted), ())
 
         def deal(chunk: int, buffers: Buffers) -> Longs:
             keys, weights = key_range.loaders[chunk](buffers)
             dealt = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
             bounds = np.zeros(bins + 1, np.int32)
             kernels.partition(keys, weights, low, shift, bounds[1:], *dealt)
-            return bounds.astype(np.int64) + (spool.write(places[chunk], dealt) if places else spool.append(dealt))
+            return bounds.astype(np.int64) + (
+                spool.write(positions[chunk], dealt) if positions else spool.append(dealt)
+            )
 
         bounds = np.empty((len(key_range.loaders), bins + 1), np.int64)
         for chunk, row in enumerate(in_order(deal, range(len(key_range.loaders)), self._workers)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmrank import api
 from mmrank.errors import ConvergenceError
-from mmrank.jobs.starts import Prepared
+from mmrank.jobs.ranking.starts import Prepared
 from mmrank.native import Floats, Longs
 from mmrank.records import dataclass
 

@@ -1,24 +1,17 @@
-"""What each command does, but for the three in `ranking`."""
+"""What each command does, but for those in `ranking`."""
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from mmrank.cli.request import Request
 from mmrank.errors import UsageError, system_failures
-from mmrank.jobs.listing import readable_facts, store_facts
+from mmrank.jobs.ranking.listing import readable_facts, store_facts
 from mmrank.messages import counted, log, printable
-from mmrank.options import (
-    DEFAULT_K,
-    DiffOptions,
-    InputOptions,
-    PageRankOptions,
-    UpdateOptions,
-    given_for,
-)
+from mmrank.options import DEFAULT_K, DiffOptions, InputOptions, UpdateOptions, given_for
 from mmrank.output.destination import writing
 from mmrank.output.writer import require_a_name_for_html, write_sheets
+from mmrank.rank.table import PageRankOptions, chosen_rankings
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
 
@@ -33,7 +26,7 @@ def _json(facts: dict[str, Any]) -> bytes:
 
 
 def peek(request: Request) -> None:
-    from mmrank.jobs import peeking
+    from mmrank.jobs.building import peeking
     from mmrank.read.reader import Input
 
     glimpse = peeking.peek(Input(request["input"], request.options(InputOptions)), request.resources)
@@ -42,18 +35,18 @@ def peek(request: Request) -> None:
 
 
 def convert(request: Request) -> None:
-    from mmrank.jobs.conversion import convert_to
+    from mmrank.jobs.building import conversion
     from mmrank.read.reader import Input
 
     request.keep_the_summary_out_of(request["output"])
     given = Input(request["input"], request.options(InputOptions))
     request.protect(*given.paths(), outputs=())
-    store = convert_to(given, Path(request["output"]), request.resources, False, request["max_shrink"])
+    store, _ = conversion.convert(given, request["output"], request.resources, max_shrink=request["max_shrink"])
     request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
 
 
 def update(request: Request) -> None:
-    from mmrank.jobs import updating
+    from mmrank.jobs.building import updating
     from mmrank.read.files.folders import Listing
 
     for store in filter(None, (request["store"], request["output"], request["backup"])):
@@ -79,23 +72,24 @@ def update(request: Request) -> None:
 
 
 def compare(request: Request) -> None:
-    from mmrank.jobs import comparison
+    from mmrank.jobs.analysis import comparison
     from mmrank.output import plots
 
     options, output, plot = request.options(PageRankOptions), request.output_options(), request["plot"]
+    names = chosen_rankings(request["rankings"], least=2)
     if plot is not None:
         plots.image_format(plot)
         plots.require_matplotlib()
     with request.graph() as store:
         budget = request.budget(store)
-        agreement = comparison.compare(store, options, request["k"] or DEFAULT_K, plot is not None, budget)
+        agreement = comparison.compare(store, names, options, request["k"] or DEFAULT_K, plot is not None, budget)
         if plot is not None:
             _write(plot, plots.similarity_chart(agreement.curves(), kind=plots.image_format(plot)))
         write_sheets([agreement.sheet()], request["output"], output, budget)
 
 
 def diff(request: Request) -> None:
-    from mmrank.jobs.difference import difference, refuse_upheaval
+    from mmrank.jobs.analysis.difference import difference, refuse_upheaval
 
     options, output, budget = request.options(DiffOptions), request.output_options(), Budget(request.resources)
     request.protect()
@@ -107,7 +101,7 @@ def diff(request: Request) -> None:
 
 
 def explain(request: Request) -> None:
-    from mmrank.jobs import explanation
+    from mmrank.jobs.analysis import explanation
 
     options, output = request.options(PageRankOptions), request.output_options()
     with request.graph() as store:
@@ -117,14 +111,15 @@ def explain(request: Request) -> None:
 
 
 def report(request: Request) -> None:
-    from mmrank.jobs.reporting import report_page
+    from mmrank.jobs.analysis.reporting import report_page
     from mmrank.output import plots
 
-    options = request.options(PageRankOptions)
+    options, names = request.options(PageRankOptions), chosen_rankings(request["rankings"], least=1)
     require_a_name_for_html(request["output"])
     plots.require_matplotlib()
     with request.graph() as store:
-        _write(request["output"], report_page(request["graph"], store, options, request["top"], request.budget(store)))
+        page = report_page(request["graph"], store, names, options, request["top"], request.budget(store))
+    _write(request["output"], page)
 
 
 def info(request: Request) -> None:

@@ -9,9 +9,9 @@ from mmrank import options as o
 from mmrank.cli import flags
 from mmrank.cli.flags import Command, Flag, group
 from mmrank.limits import MAX_DENSE_NODES
+from mmrank.rank.table import ALGORITHMS, PAGERANK, Algorithm
 from mmrank.version import __version__
 
-_RANKINGS = ("pagerank", "hits", "indegree")
 _GRAPH = "GRAPH is a store, one or more edge files, a folder of shards, or - for standard input."
 _EXITS = (
     "Exit codes: 0 done, 1 the system failed, 2 wrong usage, 3 bad input, 4 not converged, 5 the store is busy, "
@@ -37,13 +37,15 @@ def _add(name: str, arguments: str, text: str, parameters: list[click.Parameter]
     def act(**values: Any) -> None:
         summary = click.get_current_context().obj
         summary.path = values.get("summary")
-        if name in _RANKINGS:
+        if name in ALGORITHMS:
             summary.facts["algorithm"] = name
         summary.mark_as_unfinished()
         from mmrank.cli.request import Request
 
-        module = import_module("mmrank.cli.ranking" if name in _RANKINGS else "mmrank.cli.actions")
-        getattr(module, name)(Request(values, summary))
+        if name in ALGORITHMS:
+            import_module("mmrank.cli.ranking").rank(Request(values, summary), ALGORITHMS[name])
+        else:
+            getattr(import_module("mmrank.cli.actions"), name)(Request(values, summary))
 
     positional = [flags.argument(word) for word in arguments.split()]
     long_text = f"{text}\n\n{_GRAPH}" if "GRAPH" in arguments else text
@@ -56,7 +58,21 @@ def _output(names: str, text: str, kind: Any = str, default: object = None, **se
     return group("Output", Flag(names, text, kind, default, **settings))
 
 
-_ALL_PAGERANK = flags.PAGERANK + flags.scale(o.PageRankOptions.scale) + flags.TEXTBOOK
+def _add_ranking(algorithm: Algorithm) -> None:
+    parameters = flags.settings_of(algorithm)
+    if algorithm is PAGERANK:
+        parameters += flags.SEEDS + flags.SETS
+    if algorithm.warm:
+        parameters += flags.WARM
+    if len(columns := algorithm.columns) > 1:
+        parameters += _output("--by", "The order of the rows. A table shows both.", click.Choice(columns), columns[0])
+    parameters += flags.RANKING + flags.GRAPH + (flags.CLUSTER if algorithm.on_cluster else [])
+    _add(algorithm.name, "GRAPH...", algorithm.sentence, parameters)
+
+
+_BY = [column for algorithm in ALGORITHMS.values() for column in algorithm.columns if column != "score"]
+_COMPARED = flags.RANKINGS + flags.settings_of(PAGERANK, without=("reverse", "trace")) + flags.SEEDS
+_EXPLAINED = flags.settings_of(PAGERANK, without=("scale", "iterations", "stop", "trace")) + flags.SEEDS
 
 _add(
     "peek",
@@ -88,45 +104,18 @@ _add(
         *flags.INPUT,
     ],
 )
-_add(
-    "pagerank",
-    "GRAPH...",
-    "Rank nodes by PageRank.",
-    _ALL_PAGERANK + flags.SETS + flags.REVERSE + flags.TRACE + flags.WARM + flags.RANKING + flags.GRAPH + flags.CLUSTER,
-)
-_add(
-    "hits",
-    "GRAPH...",
-    "Rank nodes as authorities and as hubs.",
-    [
-        *flags.HITS,
-        *flags.REVERSE,
-        *flags.scale(o.HitsOptions.scale),
-        *flags.TEXTBOOK,
-        *flags.UPDATE,
-        *flags.TRACE,
-        *_output("--by", "The order of the rows. A table shows both.", o.HitsScore, "authority"),
-        *flags.RANKING,
-        *flags.GRAPH,
-        *flags.CLUSTER,
-    ],
-)
-_add(
-    "indegree",
-    "GRAPH...",
-    "Rank nodes by their in-links.",
-    flags.scale(o.SolverOptions.scale) + flags.REVERSE + flags.RANKING + flags.GRAPH,
-)
+for _algorithm in ALGORITHMS.values():
+    _add_ranking(_algorithm)
 _add(
     "compare",
     "GRAPH...",
-    "Show how far PageRank, HITS and in-degree agree.\n\nGives the Jaccard similarity of the top k of each pair of "
-    "pagerank, authority, hub and indegree. The ranking options are PageRank's.",
+    "Show how far several rankings agree.\n\nGives the Jaccard similarity of the top k of each pair of rankings. "
+    "The other ranking options are PageRank's.",
     [
         *flags.K,
         *_output("--plot FILE", "Draw the curves over k, as .png, .svg or .pdf."),
         *flags.OUTPUT,
-        *_ALL_PAGERANK,
+        *_COMPARED,
         *flags.GRAPH,
         *flags.CLUSTER,
     ],
@@ -138,7 +127,7 @@ _add(
     [
         *flags.K,
         *flags.top("The top that nodes enter and leave, and how many moves to list."),
-        *_output("--by", "Which score of saved HITS results to compare.", o.HitsScore, "authority"),
+        *_output("--by", "Which score to compare, if there are several.", click.Choice(_BY), _BY[0]),
         *_output("--tol T", "The rankings' tolerance. Smaller moves are not listed.", float, o.DiffOptions.tol),
         *flags.FAIL_BELOW,
         *flags.OUTPUT,
@@ -149,12 +138,7 @@ _add(
     "GRAPH... NODE",
     "Show where a node's PageRank comes from.\n\nNODE is an id or a label. Put -- before one that starts with a "
     "minus sign.",
-    flags.top("How many in-links to list.")
-    + flags.OUTPUT
-    + flags.PAGERANK
-    + flags.REVERSE
-    + flags.GRAPH
-    + flags.CLUSTER,
+    flags.top("How many in-links to list.") + flags.OUTPUT + _EXPLAINED + flags.GRAPH + flags.CLUSTER,
 )
 _add(
     "report",
@@ -168,7 +152,7 @@ _add(
             click.IntRange(1, o.MOST_REPORTED),
             o.REPORTED_TOP,
         ),
-        *_ALL_PAGERANK,
+        *_COMPARED,
         *flags.GRAPH,
         *flags.CLUSTER,
     ],

@@ -1,11 +1,14 @@
 """The options of the commands, in the groups that `--help` shows. Their defaults and checks are in `options`."""
 
 import os
+from collections.abc import Collection
 from typing import Any, get_args
 
 import click
 
 from mmrank import options as o
+from mmrank.rank import table
+from mmrank.rank.table import Algorithm
 
 _PATHS = ("FILE", "DIR", "INPUT", "STORE", "GRAPH", "OLD", "NEW", "WHAT")
 
@@ -180,44 +183,27 @@ RUNNING = group(
 CLUSTER = group("Running", Flag("--cluster ADDRESS", "Run the sweeps on the workers of this Dask scheduler."))
 
 
-def _limits(tolerance: str) -> list[Flag]:
-    return [
-        Flag("--tol T", tolerance, float, o.SolverOptions.tol),
-        Flag(
-            "--max-iterations N", "Give up after this many.", int, f"{o.USUAL_ITERATIONS}, or more for a high damping"
-        ),
-        Flag("--allow-unconverged", "Warn and write the result, rather than exit 4.", bool),
-        Flag("--start WHAT", "uniform, ones, zeros, sqrt, or a saved ranking.", str, o.SolverOptions.start),
-    ]
+def settings_of(algorithm: Algorithm, without: Collection[str] = ()) -> list[click.Parameter]:
+    found = []
+    for keyword, kind, text, metavar, heading, default in algorithm.settings:
+        usual = None if kind is bool else default or getattr(algorithm.options, keyword)
+        names = f"--{keyword.replace('_', '-')} {metavar}"
+        found += [] if keyword in without else group(heading, Flag(names, text, kind, usual))
+    return found
 
 
-def scale(default: str) -> list[click.Parameter]:
-    return group("Ranking", Flag("--scale", "Scale the scores so that this is 1.", o.Scale, default))
-
-
-PAGERANK = group(
+SEEDS = group(
     "Ranking",
-    Flag("--damping D", "The chance of following a link, 0 to 1.", float, o.PageRankOptions.damping),
     Flag("--seed ID", "Teleport only to the node with this id or label. May repeat.", multiple=True),
     Flag("--seeds FILE", "Teleport only to the ids in this file, by their weights if it has any."),
-    Flag("--dangling", "Where the score of a node with no out-links goes.", o.Dangling, o.PageRankOptions.dangling),
-    *_limits("The proven bound on the L1 error."),
 )
 SETS = group(
     "Ranking",
     Flag("--seed-sets FILE", "One ranking for each set of seeds. Rows are set, node and perhaps a weight; or a node."),
     Flag("--exclude", "Do not list the seeds, or the seeds and all that they link to.", o.Exclusion),
 )
-REVERSE = group("Ranking", Flag("--reverse", "Turn every edge round.", bool))
-HITS = group("Ranking", *_limits("The L1 change that one more step may make to each vector."))
-TEXTBOOK = group(
-    "Textbook mode",
-    Flag("--iterations N", "Take exactly this many synchronous steps.", int),
-    Flag("--stop", "Take synchronous steps until this norm of the change is below --tol.", o.Norm),
-)
-TRACE = group("Textbook mode", Flag("--trace", "Print every step's scores to standard error.", bool))
-UPDATE = group(
-    "Textbook mode", Flag("--update", "Hubs from the new authorities, or the old.", o.Update, o.HitsOptions.update)
+RANKINGS = group(
+    "Ranking", Flag("--rankings A,B", f"Any of {', '.join(table.RANKINGS)}.", str, ",".join(table.USUAL_RANKINGS))
 )
 OUTPUT = group(
     "Output",

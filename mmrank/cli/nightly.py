@@ -46,7 +46,7 @@ class LastRanking:
         """Write the changes, and raise if the new ranking is not to replace the last."""
         if self.path is None or not self.is_compared:
             return
-        from mmrank.jobs.difference import difference, refuse_upheaval
+        from mmrank.jobs.analysis.difference import difference, refuse_upheaval
 
         with ExitStack() as stack:
             try:

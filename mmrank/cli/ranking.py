@@ -1,9 +1,8 @@
-"""What the three ranking commands do."""
+"""What the command of each algorithm does."""
 
 import math
 import sys
 import time
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -12,20 +11,17 @@ import numpy as np
 from mmrank.cli.nightly import LastRanking
 from mmrank.cli.request import Request
 from mmrank.errors import UsageError
-from mmrank.jobs import solving
-from mmrank.jobs.listing import certain_in, ranking_sheet
-from mmrank.jobs.methods import steps_by_rows
-from mmrank.jobs.starts import IfReadable
+from mmrank.jobs.ranking import solving
+from mmrank.jobs.ranking.listing import certain_in, ranking_sheet
+from mmrank.jobs.ranking.starts import IfReadable
 from mmrank.messages import log, printable
-from mmrank.native import Floats, cache
-from mmrank.options import HitsOptions, OutputOptions, PageRankOptions, SolverOptions, flag
+from mmrank.native import Floats
+from mmrank.options import OutputOptions, flag
 from mmrank.output.destination import is_standard_output
 from mmrank.output.sheet import as_list
 from mmrank.output.writer import write_sheets
-from mmrank.rank.solution import Solution
+from mmrank.rank.table import Algorithm, PageRankOptions
 from mmrank.store.reader import Store
-
-_HITS_TITLES = {"authority": "Authorities", "hub": "Hubs"}
 
 
 class _Tracer:
@@ -48,48 +44,47 @@ def _say_if_cut_short(request: Request, output: OutputOptions, nodes: int) -> No
         log.info(f"these are the top {output.top} of {nodes:,} nodes; --top all writes every one")
 
 
-def _rank(request: Request, name: str, kind: type[SolverOptions], solve: Callable[..., Solution]) -> None:
-    cache.expect(name)
+def _rank_once(request: Request, algorithm: Algorithm) -> None:
+    algorithm.solver()  # so that a first run compiles its kernels together with those of the conversion
     tracer = _Tracer()
-    options = request.options(kind, trace=tracer if request["trace"] else None)
+    options = request.options(algorithm.options, trace=tracer if request["trace"] else None)
     output = request.output_options(all_to_a_file=True)
-    scores = sorted(_HITS_TITLES, key=lambda by: by != request["by"]) if name == "hits" else ["score"]
-    output.chosen_columns(["rank", "node", "label", *scores, "in", "out"])
-    last = LastRanking(request, output, scores[0], 0 if name == "indegree" else options.tol)
+    scores = sorted(algorithm.scores, key=lambda score: score.column != request["by"])
+    output.chosen_columns(["rank", "node", "label", *algorithm.columns, "in", "out"])
+    last = LastRanking(request, output, scores[0].column, options.tol if algorithm.iterative else 0)
     if request["warm"] and last.path is not None:
         options = replace(options, start=IfReadable(last.path))
     weighted = request["weight"] is not None or request["duplicates"] == "count"
-    needs_in_links = options.reverse or (weighted if name == "indegree" else steps_by_rows(options))
-    with request.graph(needs_in_links) as store:
+    with request.graph(options.reverse or options.needs_in_links(weighted)) as store:
         tracer.store, budget, began = store, request.budget(store), time.perf_counter()
         request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
-        solution = solve(solving.walked(store, options, budget), options, budget, top=output.top)
+        solution = solving.solve(solving.walked(store, options, budget), options, budget, top=output.top)
         request.summary.facts |= {
             "iterations": len(solution.errors),
             "converged": solution.converged,
             "error": solution.error if math.isfinite(solution.error) else None,
+            **solution.facts,
             "convert_seconds": began - request.summary.began,
             "solve_seconds": time.perf_counter() - began,
         }
-        if name == "pagerank":
-            request.summary.facts["certain"] = certain_in(solution, "score", output.top, budget)
-        if name != "indegree":
-            solving.judge(name, solution, options, request.summary.facts.get("certain"))
+        if algorithm.options().is_proven:
+            request.summary.facts["certain"] = certain_in(solution, scores[0].column, output.top, budget)
+        solving.judge(solution, options, request.summary.facts.get("certain"))
 
         def review(new: Path) -> None:
             solution.scores.clear()  # the comparison needs their memory
             last.compare_with(new, budget)
 
         sheets = [
-            ranking_sheet(store, solution, by, output.top, budget, _HITS_TITLES.get(by, ""))
-            for by in (scores if output.to == "table" else scores[:1])
+            ranking_sheet(store, solution, score.column, output.top, budget, score.heading)
+            for score in (scores if output.to == "table" else scores[:1])
         ]
         write_sheets(sheets, request["output"], output, budget, review)
         _say_if_cut_short(request, output, store.nodes)
 
 
 def _rank_for_each_set(request: Request) -> None:
-    from mmrank.jobs.many import many_rankings
+    from mmrank.jobs.ranking.many import many_rankings
 
     for keyword in ("seed", "seeds", "trace", "warm", "changes", "fail_below", "k"):
         if request[keyword] is not None:
@@ -105,21 +100,8 @@ def _rank_for_each_set(request: Request) -> None:
     request.summary.facts |= asdict(worst) | times | ({} if math.isfinite(worst.error) else {"error": None})
 
 
-def pagerank(request: Request) -> None:
+def rank(request: Request, algorithm: Algorithm) -> None:
     if request["seed_sets"] is None:
-        _rank(request, "pagerank", PageRankOptions, solving.solve_pagerank)
+        _rank_once(request, algorithm)
     else:
         _rank_for_each_set(request)
-
-
-def hits(request: Request) -> None:
-    _rank(request, "hits", HitsOptions, solving.solve_hits)
-
-
-def indegree(request: Request) -> None:
-    _rank(
-        request,
-        "indegree",
-        SolverOptions,
-        lambda store, how, budget, top: solving.solve_indegree(store, how.scale, budget),
-    )

@@ -4,8 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import fields
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,12 +12,12 @@ from mmrank.cli.summary import Summary
 from mmrank.errors import UsageError
 from mmrank.messages import log
 from mmrank.native import cache
-from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, PathName, Resources, flag, pick
+from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, PathName, Resources, given_for, pick
 from mmrank.output.destination import check_destinations, is_standard_output
 from mmrank.output.writer import format_for
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
-from mmrank.store.reader import Store, is_store, open_existing, refuse_a_warned_store
+from mmrank.store.reader import Store, is_store, open_existing
 
 _Options = TypeVar("_Options")
 _LISTS_OF_FILES = {"graph", "input", "add", "remove", "remove_nodes", "nodes"}
@@ -85,29 +84,19 @@ class Request:
     def graph(self, needs_in_links: bool = True) -> Iterator[Store]:
         name, *more = self["graph"]
         if name != "-" and not more and is_store(Path(name)):
-            for keyword in (*(field.name for field in fields(InputOptions)), "store", "max_shrink"):
-                if keyword in self.values and keyword != "strict":
-                    raise UsageError(
-                        f"{flag(keyword)} is for reading a file, but {name} is a store. Convert again with it."
-                    )
             store = self.stored(name)
-            if self["strict"]:
-                refuse_a_warned_store(store)
+            of_the_store = {keyword: self[keyword] for keyword in ("store", "max_shrink") if self[keyword] is not None}
+            store.accept(given_for(InputOptions, self.values) | of_the_store)
             yield store
             return
         # Only now, since these imports take as long as ranking a million edges.
-        from mmrank.jobs.conversion import convert_for_now, convert_to
+        from mmrank.jobs.building.conversion import convert
         from mmrank.read.reader import Input
 
-        if self["max_shrink"] is not None and self["store"] is None:
-            raise UsageError("--max-shrink guards a store that is replaced. Name the store with --store.")
         if self["store"] is not None:
             self.keep_the_summary_out_of(self["store"])
         given = Input(self["graph"], self.options(InputOptions))
         self.protect(*given.paths())
-        if self["store"] is not None:
-            yield convert_to(given, Path(self["store"]), self.resources, True, self["max_shrink"])
-            return
-        store, holder = convert_for_now(given, self.resources, needs_in_links)
-        with holder:
+        store, holder = convert(given, self["store"], self.resources, True, self["max_shrink"], needs_in_links)
+        with holder or nullcontext():
             yield store

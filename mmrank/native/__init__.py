@@ -5,16 +5,7 @@ an int64 or a float64, whatever its stored width. Nothing allocates and nothing 
 into the kernels that call it.
 """
 
-from mmrank.native.kernel import (
-    Bytes,
-    Floats,
-    Ints,
-    Longs,
-    Singles,
-    helper,
-    kernel,
-    kernel_for,
-    summing_helper,
-)
+from mmrank.native.definitions import Bytes, Floats, Ints, Longs, Singles
+from mmrank.native.kernel import helper, kernel, kernel_for, summing_helper
 
 __all__ = ["Bytes", "Floats", "Ints", "Longs", "Singles", "helper", "kernel", "kernel_for", "summing_helper"]

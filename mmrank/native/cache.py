@@ -4,7 +4,6 @@ Numba's own cache needs all of Numba in the process, which takes longer than ran
 misses changes to a function in another file, and fails when no folder is writable.
 """
 
-import importlib
 import logging
 import pkgutil
 import sys
@@ -12,44 +11,28 @@ import threading
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xxhash
 
 from mmrank.errors import ResourceError
 from mmrank.messages import log, progress_bar
-from mmrank.native.children import Unit, compile_units
+from mmrank.native.children import compile_units
+from mmrank.native.definitions import Unit, kernels_of, known_units
+from mmrank.native.machine import host, target_machine
 from mmrank.runtime import system
 from mmrank.version import __version__
-
-if TYPE_CHECKING:
-    from mmrank.native.kernel import Kernel
 
 _lock = threading.Lock()
 _loaded: set[Unit] = set()
 _compiled: dict[Unit, bytes] = {}
-# The kernels of every module that has been imported. Each enters itself, so there is no list to keep.
-_kernels: dict[Unit, list["Kernel"]] = {}
 _expected = {""}
-_SOURCES = ("cache", "compiler", "kernel", "lowering", "primitives")
-
-
-def register(kernel: "Kernel") -> None:
-    _kernels.setdefault(kernel.unit, []).append(kernel)
+_SOURCES = ("cache", "compiler", "definitions", "kernel", "lowering", "machine", "primitives")
 
 
 def expect(topic: str) -> None:
     """If anything has to be compiled, do this topic too, which is quicker than starting the compilers again."""
     _expected.add(topic)
-
-
-def known_units() -> list[Unit]:
-    return list(_kernels)
-
-
-def kernels_of(unit: Unit) -> list["Kernel"]:
-    importlib.import_module(unit.module)
-    return _kernels[unit]
 
 
 def _renew_lock() -> None:
@@ -61,32 +44,11 @@ system.after_fork(_renew_lock)
 
 
 @cache
-def _host() -> tuple[str, str]:
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list the features of every CPU
-        return "generic", ""
-
-
-def target_machine() -> Any:
-    from llvmlite import binding
-
-    cpu, features = _host()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(cpu, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
-
-
-@cache
 def _toolchain() -> bytes:
     """Changes with what the machine code of every module depends on: Python, LLVM, the CPU and this package."""
     import llvmlite
 
-    digest = xxhash.xxh3_64(repr((sys.version, llvmlite.__version__, system.platform_name(), _host())).encode())
+    digest = xxhash.xxh3_64(repr((sys.version, llvmlite.__version__, system.platform_name(), host())).encode())
     digest.update(__version__.encode())
     for name in _SOURCES:
         with suppress(OSError):  # a frozen program has no sources

@@ -8,14 +8,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from mmrank.errors import ResourceError
 from mmrank.messages import log
+from mmrank.native.definitions import MARK, Unit
 from mmrank.runtime import system
 
-# Begins each answer. Anything may print in a child before it is ours, as a sitecustomize does.
-MARK = b"mmrank-object-code "
 _ROOT = Path(__file__).parents[2]
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mmrank.native.compiler import serve; serve()"
 _COMPILER_MEMORY = 384 << 20
@@ -23,13 +21,6 @@ _COMPILER_MEMORY = 384 << 20
 _MOST_COMPILERS = 4
 # On Windows, Ctrl-C is seen only between waits.
 _SECONDS_TO_A_WAIT = 0.2
-
-
-class Unit(NamedTuple):
-    """The kernels of one module and one topic, which make one object file."""
-
-    module: str
-    topic: str
 
 
 def _has_an_interpreter() -> bool:

@@ -14,9 +14,8 @@ import numpy as np
 from llvmlite import binding
 
 from mmrank.native import lowering, primitives
-from mmrank.native.cache import kernels_of, target_machine
-from mmrank.native.children import MARK, Unit
-from mmrank.native.kernel import Kernel
+from mmrank.native.definitions import MARK, Definition, Unit, kernels_of
+from mmrank.native.machine import target_machine
 
 _NUMBA_TYPES: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
 # Numba makes millions of objects, and looking for garbage at Python's usual 700 is a tenth of its time.
@@ -25,12 +24,12 @@ _span_maker = cache(lowering.span_maker)
 
 
 @cache
-def _jitted(kernel: Kernel) -> Any:
+def _jitted(kernel: Definition) -> Any:
     """The kernel as a Numba function, with the helpers and primitives that it names replaced by theirs."""
     source = kernel.function
     names = dict(source.__globals__)
     for name in source.__code__.co_names:
-        if isinstance(names.get(name), Kernel):
+        if isinstance(names.get(name), Definition):
             names[name] = _jitted(names[name])
         elif getattr(names.get(name), "__module__", None) == primitives.__name__:
             names[name] = getattr(lowering, name)
@@ -44,7 +43,7 @@ def _jitted(kernel: Kernel) -> Any:
     )
 
 
-def flat_entry(kernel: Kernel) -> tuple[Callable[..., Any], Any]:
+def flat_entry(kernel: Definition) -> tuple[Callable[..., Any], Any]:
     """A function of plain numbers that calls the kernel, and its Numba signature."""
     names = {"kernel": _jitted(kernel)}
     taken, passed = [], []

@@ -9,21 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import cache
-from mmrank.native.children import Unit
+from mmrank.native.definitions import Definition
 
-Bytes = NDArray[np.uint8]
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
-Singles = NDArray[np.float32]
-Floats = NDArray[np.float64]
-
-_ELEMENTS: dict[object, np.dtype[Any]] = {
-    Bytes: np.dtype(np.uint8),
-    Ints: np.dtype(np.int32),
-    Longs: np.dtype(np.int64),
-    Singles: np.dtype(np.float32),
-    Floats: np.dtype(np.float64),
-}
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -43,47 +30,10 @@ def _way_to_find_addresses() -> Callable[[NDArray[Any]], int | None]:
 _address_of = _way_to_find_addresses()
 
 
-class Kernel:
-    """A function to compile. Its annotations are its one signature. One with a `topic` waits until that comes up."""
+class Kernel(Definition):
+    """Loads its machine code when it is first called."""
 
-    def __init__(
-        self, function: Callable[..., Any], *, exported: bool, reorder_sums: bool = False, topic: str = ""
-    ) -> None:
-        self.function = function
-        self.exported = exported
-        self.unit = Unit(function.__module__, topic)
-        self.reorder_sums = reorder_sums
-        self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
-        *self.parameters, self.result = (_ELEMENTS.get(kind, kind) for kind in function.__annotations__.values())
-        self.entry: Callable[..., Any] | None = None
-        if exported:
-            cache.register(self)
-
-    def definition(self) -> str:
-        """All that decides the machine code: this function, and the constants and helpers that it names."""
-        code, known = self.function.__code__, self.function.__globals__
-        parts: list[object] = [
-            self.symbol,
-            self.parameters,
-            self.result,
-            self.reorder_sums,
-            code.co_code.hex(),
-            code.co_consts,
-        ]
-        for name in code.co_names:
-            value = known.get(name)
-            if isinstance(value, Kernel):
-                parts.append(value.definition())
-            else:
-                parts.append(value if isinstance(value, int | float) else name)
-        return " ".join(map(str, parts))
-
-    def flat_types(self) -> list[type]:
-        """The C arguments: an array travels as its address and its length."""
-        flat: list[type] = []
-        for kind in self.parameters:
-            flat += [int, int] if isinstance(kind, np.dtype) else [float if kind is float else int]
-        return flat
+    entry: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.entry is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native.kernel import Bytes, Floats, Ints, Longs
+from mmrank.native.definitions import Bytes, Floats, Ints, Longs
 
 
 def _wrapped(value: int) -> int:

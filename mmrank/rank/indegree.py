@@ -1,15 +1,15 @@
 """In-degree: the number of a node's in-links, or their weight, over the number of nodes."""
 
-from mmrank.options import Scale
-from mmrank.rank.solution import Solution
-from mmrank.sweep import vectors
+from mmrank.options import SolverOptions
+from mmrank.rank.run import Run
+from mmrank.results.solution import Solution
 from mmrank.sweep.rows import Multiply
-from mmrank.sweep.sweeper import Sweeper
 
 _ROUNDING = 2.0**-46
 
 
-def indegree(sweeper: Sweeper, scale: Scale) -> Solution:
+def solve(run: Run, options: SolverOptions) -> Solution:
+    sweeper = run.sweeper
     store, scores, unit = sweeper.graph.store, sweeper.new_vector(), 1.0
     if store.weighted:
         unit = 2.0**-32 if store.manifest.greatest_weight > 1e290 else 1.0  # a sum may overflow where its mean cannot
@@ -19,6 +19,5 @@ def indegree(sweeper: Sweeper, scale: Scale) -> Solution:
     else:
         store.in_links.all_degrees(scores, sweeper.budget.sizes.piece)
     scores /= store.nodes * unit
-    vectors.rescale(sweeper.by_node, scores, scale)
     # Equal sums of weights may differ by their roundings.
     return Solution({"score": scores}, [], exact=True, bound=_ROUNDING * float(scores.max()) * store.weighted)

@@ -15,10 +15,10 @@ from mmrank.runtime import system
 class ArrayFile:
     """Takes over `descriptor`. Threads may append, read and write at once."""
 
-    def __init__(self, descriptor: int, dtype: DTypeLike, place: Path, offset: int = 0, length: int = 0) -> None:
+    def __init__(self, descriptor: int, dtype: DTypeLike, path: Path, offset: int = 0, length: int = 0) -> None:
         self.descriptor = descriptor
         self.dtype = np.dtype(dtype)
-        self.place = place
+        self.path = path
         self.offset = offset
         self._length = length
         self._growing = threading.Lock()
@@ -49,7 +49,7 @@ class ArrayFile:
         try:
             system.write_at(self.descriptor, data, self.offset + at * self.dtype.itemsize)
         except OSError as failure:
-            failure.filename = str(self.place)
+            failure.filename = str(self.path)
             raise
 
     def read(self, start: int, stop: int, into: NDArray[Any] | None = None) -> NDArray[Any]:

@@ -89,6 +89,15 @@ class Budget:
         """The client of a cluster holds nothing for each node."""
         return cls(resources, nodes if resources.cluster is None else 0)
 
+    def require_room_for(self, name: str, bytes_per_node: int) -> None:
+        """For a solver that needs more than every budget has for each node."""
+        least = least_memory(self.nodes) + (bytes_per_node - _BYTES_PER_NODE) * self.nodes
+        if self.resources.memory is not None and self.limit < least:
+            raise ResourceError(
+                f"the memory budget of {size_text(self.limit)} is too small for {name} on {self.nodes:,} nodes. "
+                f"Use {memory_option(least)}."
+            )
+
     def limit_to_plan_with(self, nodes: int) -> int:
         """For the workers: a local run's, so that they find its bytes. If none could run, enough for full speed."""
         if self.resources.memory is None or self.limit >= least_memory(nodes):

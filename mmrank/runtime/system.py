@@ -47,8 +47,8 @@ def _cgroup_settings(controller: str, *names: str) -> Iterator[list[str]]:
                 mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
                 for mount, folder in product(mounts, (Path(group), *Path(group).parents)):
                     with suppress(OSError):
-                        place = _CGROUPS / mount / str(folder).lstrip("/")
-                        yield [word for name in names for word in (place / name).read_text().split()]
+                        files = _CGROUPS / mount / str(folder).lstrip("/")
+                        yield [word for name in names for word in (files / name).read_text().split()]
 
 
 def usable_cpus() -> int:
@@ -157,8 +157,8 @@ def this_process() -> str:
 
 def has_ended(process: str) -> bool:
     """False for one on another machine, since there is no telling."""
-    place, _, number = process.rpartition(" ")
-    if sys.platform == "win32" or place != this_process().rpartition(" ")[0] or not number.isdecimal():
+    machine, _, number = process.rpartition(" ")
+    if sys.platform == "win32" or machine != this_process().rpartition(" ")[0] or not number.isdecimal():
         return False
     with suppress(PermissionError):
         try:
@@ -279,8 +279,8 @@ def _map_file(address: int | None, size: int, descriptor: int, offset: int) -> i
     for_reading, shared, fixed = 1, 1, 0 if address is None else 0x10  # PROT_READ, MAP_SHARED and MAP_FIXED
     call = _libc().mmap
     call.restype = ctypes.c_ssize_t
-    place = ctypes.c_void_p(address), ctypes.c_size_t(size)
-    found: int = call(*place, for_reading, shared | fixed, descriptor, ctypes.c_int64(offset))
+    region = ctypes.c_void_p(address), ctypes.c_size_t(size)
+    found: int = call(*region, for_reading, shared | fixed, descriptor, ctypes.c_int64(offset))
     if found == -1:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     return found

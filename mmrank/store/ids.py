@@ -70,7 +70,7 @@ class TextColumn:
 
     def _require(self, sound: object) -> None:
         if not sound:
-            raise damaged(self.offsets.file.place, "an offset is out of order or out of range")
+            raise damaged(self.offsets.file.path, "an offset is out of order or out of range")
 
     def _bounds(self, nodes: Longs, window: int) -> tuple[Longs, Longs]:
         starts, stops = self.offsets.take(nodes, window), self.offsets.take(nodes + 1, window)
@@ -97,7 +97,7 @@ class TextColumn:
             try:
                 str(data.data, "utf-8")
             except UnicodeDecodeError:
-                raise damaged(self.heap.file.place, "it holds text that is not UTF-8") from None
+                raise damaged(self.heap.file.path, "it holds text that is not UTF-8") from None
             self._require(not (data[strings.starts[strings.starts < len(data)]] & 0xC0 == 0x80).any())
         return strings
 

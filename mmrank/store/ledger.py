@@ -38,7 +38,7 @@ class Ledger:
             data = store.ledger.read(0, len(store.ledger))
             is_whole = xxhash.xxh3_64_hexdigest(data.data) == store.manifest.ledger.get("xxh3_64")
             if not is_whole or len(data) % (_WIDTH * _WORD.itemsize):
-                raise damaged(store.ledger.place, "its checksum is wrong")
+                raise damaged(store.ledger.path, "its checksum is wrong")
         self._rows = data.view(_WORD).reshape(-1, _WIDTH)
 
     def _column(self, name: str) -> Any:

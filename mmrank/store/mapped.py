@@ -24,8 +24,8 @@ _BYTES_FOR_EACH_WANTED = 1024
 class _Closed(ArrayFile):
     """Stands in for the file of a detached array. Its reads are small, and may stay in the resident set."""
 
-    def __init__(self, whole: NDArray[Any], place: Path) -> None:
-        self.dtype, self.place, self.offset = whole.dtype, place, HEADER_BYTES
+    def __init__(self, whole: NDArray[Any], path: Path) -> None:
+        self.dtype, self.path, self.offset = whole.dtype, path, HEADER_BYTES
         self._whole, self._length = whole, len(whole)
 
     @property
@@ -37,9 +37,9 @@ class _Closed(ArrayFile):
         return self._whole[start:stop].copy()
 
 
-def _without_file(whole: NDArray[Any], place: Path, map: system.FileMap | None = None) -> "MappedArray":
+def _without_file(whole: NDArray[Any], path: Path, map: system.FileMap | None = None) -> "MappedArray":
     array = MappedArray.__new__(MappedArray)
-    array.file, array.whole, array._map = _Closed(whole, place), whole, map
+    array.file, array.whole, array._map = _Closed(whole, path), whole, map
     return array
 
 
@@ -58,16 +58,16 @@ class MappedArray:
     def detached(self, folder: Callable[[], Path]) -> "MappedArray":
         """The same values, in a form that keeps no file open and stops none from being removed."""
         if self.whole.nbytes <= _WORTH_COPYING:
-            return _without_file(self.file.read(0, len(self)), self.file.place)
+            return _without_file(self.file.read(0, len(self)), self.file.path)
         if system.can_remove_open_files():
-            return _without_file(self.whole, self.file.place, self._map)
+            return _without_file(self.whole, self.file.path, self._map)
         copy = scratch_array(folder(), self.whole.dtype)
         for _, values in self.windows(_WORTH_COPYING):
             copy.append(values)
         return MappedArray(copy)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _without_file, (self.whole, self.file.place)
+        return _without_file, (self.whole, self.file.path)
 
     def release(self, start: int, stop: int) -> None:
         if self._map is not None:

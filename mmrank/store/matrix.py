@@ -53,7 +53,7 @@ class Matrix:
 
     def _require_offsets(self, sound: object) -> None:
         if not sound:
-            raise damaged(self.offsets.file.place, "an offset is out of order or out of range")
+            raise damaged(self.offsets.file.path, "an offset is out of order or out of range")
 
     def row_at(self, cost: int) -> int:
         """The last row that starts at or before this much of a sweep's cost."""
@@ -88,9 +88,9 @@ class Matrix:
             if check:
                 self._require_offsets(not kernels.any_descent(rows.offsets, len(self.columns)))
                 if kernels.any_outside(rows.columns, self.nodes):
-                    raise damaged(self.columns.file.place, "a node index is out of range")
+                    raise damaged(self.columns.file.path, "a node index is out of range")
                 if self.weights is not None and kernels.any_bad_weight(weights, self.greatest_weight):
-                    raise damaged(self.weights.file.place, "a weight is out of range")
+                    raise damaged(self.weights.file.path, "a weight is out of range")
             yield rows
         finally:
             self.release(piece)

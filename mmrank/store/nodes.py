@@ -41,5 +41,5 @@ class Nodes:
         for name, offsets in (("in", self.arrays["Trow"]), ("out", self.arrays["Srow"])):
             found[name] = counts = offsets.take(nodes + 1, window) - offsets.take(nodes, window)
             if ((counts < 0) | (counts > self.nodes)).any():
-                raise damaged(offsets.file.place, "an offset is out of order or out of range")
+                raise damaged(offsets.file.path, "an offset is out of order or out of range")
         return found

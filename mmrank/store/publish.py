@@ -148,7 +148,7 @@ class Draft:
 
 
 def require_writable(path: Path) -> None:
-    """Refuse a place where no store can be put."""
+    """Refuse a path where no store can be put."""
     if not (parent := Path(os.path.realpath(path)).parent).is_dir():
         raise UsageError(f"{path}: the folder {parent} does not exist. Make it first.")
     if (parent / "Srow.npy").exists() and _own_files(parent):

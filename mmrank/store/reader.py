@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from mmrank.errors import StoreError, system_failures
+from mmrank.errors import StoreError, UsageError, system_failures
 from mmrank.messages import Remarks
 from mmrank.native import Floats
-from mmrank.options import PathName
+from mmrank.options import PathName, flag
 from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget, Sizes
@@ -87,12 +87,21 @@ class Store(Nodes):
         self.arrays |= {name: self._map(name, *shape, folder) for name, shape in shapes.items()}
         return Tiles.of(grid, self.arrays.get)
 
+    def accept(self, reading: Mapping[str, Any]) -> None:
+        """Hold it to options that were given for reading a file, of which only `strict` can apply to a store."""
+        if keyword := next((keyword for keyword in reading if keyword != "strict"), None):
+            raise UsageError(
+                f"{flag(keyword)} is for reading a file, but {self.path} is a store. Convert again with it."
+            )
+        if reading.get("strict") and self.manifest.warnings:
+            Remarks(strict=True).warn(f"{self.path} was converted with a warning: {self.manifest.warnings[0]}")
+
     def places(self, sizes: Sizes, map: Mapper) -> Places:
         found = Places.of(self.out_links, sizes, map)
         if self.tiles is None:
             return found
         if found.grid.core != self.tiles.grid.core:
-            raise damaged(self.out_links.offsets.file.place, "it does not agree with the tiles")
+            raise damaged(self.out_links.offsets.file.path, "it does not agree with the tiles")
         return replace(found, grid=self.tiles.grid)
 
     def sums_of_weights(self, piece: int) -> OutWeights | None:
@@ -100,22 +109,22 @@ class Store(Nodes):
         return OutWeights.of(self.out_links, least, greatest, piece) if self.weighted else None
 
     def _open(self, name: str, folder: _Folder) -> ArrayFile:
-        place = self.path / name
+        path = self.path / name
         where, handle = (name, folder) if isinstance(folder, int) else (folder / name, None)
         try:
             if not stat.S_ISREG(os.stat(where, dir_fd=handle, follow_symlinks=False).st_mode):
-                raise damaged(place, "it is a link or a special file, which a store never holds")
+                raise damaged(path, "it is a link or a special file, which a store never holds")
             descriptor = os.open(where, os.O_RDONLY | system.BINARY | system.NO_WAIT, dir_fd=handle)
         except FileNotFoundError:
             if name == MANIFEST:
                 raise StoreError(f"{self.path}: no {MANIFEST}, so this is no store. Use 'mmrank convert'.") from None
-            raise damaged(place, "the file is missing") from None
-        return ArrayFile(descriptor, np.uint8, place, length=os.fstat(descriptor).st_size)
+            raise damaged(path, "the file is missing") from None
+        return ArrayFile(descriptor, np.uint8, path, length=os.fstat(descriptor).st_size)
 
     def _open_ledger(self, size: int, folder: _Folder) -> ArrayFile:
         file = self._open(LEDGER, folder)
         if len(file) != size:
-            raise damaged(file.place, f"it has {len(file):,} bytes, not {size:,}")
+            raise damaged(file.path, f"it has {len(file):,} bytes, not {size:,}")
         return file
 
     def _map(self, name: str, descr: str, length: int | None, folder: _Folder) -> MappedArray:
@@ -123,10 +132,10 @@ class Store(Nodes):
         size = self.manifest.all_files()[f"{name}.npy"]["size"]
         length = size - HEADER_BYTES if length is None else length
         if not len(file) == size == HEADER_BYTES + length * dtype.itemsize or length < 0:
-            raise damaged(file.place, f"it has {len(file):,} bytes, not {HEADER_BYTES + length * dtype.itemsize:,}")
+            raise damaged(file.path, f"it has {len(file):,} bytes, not {HEADER_BYTES + length * dtype.itemsize:,}")
         if file.read(0, HEADER_BYTES).tobytes() != npy_header(dtype, length):
-            raise damaged(file.place, f"its header is not that of {length:,} values of {dtype.name}")
-        return MappedArray(ArrayFile(os.dup(file.descriptor), dtype, file.place, HEADER_BYTES, length))
+            raise damaged(file.path, f"its header is not that of {length:,} values of {dtype.name}")
+        return MappedArray(ArrayFile(os.dup(file.descriptor), dtype, file.path, HEADER_BYTES, length))
 
     def out_weights(self, into: Floats, piece: int) -> None:
         """What each node's outgoing weights in `walk` add up to. Zero for a dangling node."""
@@ -135,7 +144,7 @@ class Store(Nodes):
             return
         file = self.arrays["outweight"].file
         if kernels.any_bad_weight(file.read(0, self.nodes, into), sys.float_info.max):
-            raise damaged(file.place, "a weight is negative or not finite")
+            raise damaged(file.path, "a weight is negative or not finite")
 
 
 @contextmanager
@@ -178,12 +187,6 @@ def open_store(path: Path) -> Store:
 def open_existing(path: PathName) -> Store:
     with system_failures(os.fspath(path)):
         return open_store(Path(path))
-
-
-def refuse_a_warned_store(store: Store) -> None:
-    """For a strict run."""
-    if store.manifest.warnings:
-        Remarks(strict=True).warn(f"{store.path} was converted with a warning: {store.manifest.warnings[0]}")
 
 
 def is_store(path: Path) -> bool:

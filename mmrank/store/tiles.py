@@ -95,18 +95,18 @@ class Tiles:
             for start, stop in spans(len(offsets), max(window // 8, 1)):
                 with offsets.window(start, stop + 1) as values:
                     if kernels.any_descent(values, edges):
-                        raise damaged(offsets.file.place, "an offset is out of order or out of range")
+                        raise damaged(offsets.file.path, "an offset is out of order or out of range")
             if (offsets.file[0], offsets.file[len(offsets) - 1]) != (0, edges):
-                raise damaged(offsets.file.place, "the offsets do not cover the edges")
+                raise damaged(offsets.file.path, "the offsets do not cover the edges")
 
     def check(self, stretch: Stretch) -> None:
         """Kernels trust the ends. In blocks of the full size, any end is within bounds."""
         _, first, stop, edges, shares = stretch
         may_stray = isinstance(self.edges, MappedArray) and self.grid.block_bits < MOST_BLOCK_BITS
         if may_stray and edges[first:stop].view(np.uint16).max(initial=0) >= self.grid.block:
-            raise damaged(cast(MappedArray, self.edges).file.place, "a place is out of range")
+            raise damaged(cast(MappedArray, self.edges).file.path, "a place is out of range")
         if isinstance(self.shares, MappedArray) and kernels.any_bad_weight(shares[first:stop], 1):
-            raise damaged(self.shares.file.place, "a share is out of range")
+            raise damaged(self.shares.file.path, "a share is out of range")
 
     def stretches(self, first_tile: int, stop_tile: int, size: int | None) -> Iterator[Stretch]:
         """These tiles, `size` edges at a time and released after use, or with no size at once and kept."""

@@ -36,7 +36,7 @@ def check_sums(store: Store, names: Iterable[str], budget: Budget) -> None:
     with budget.bar("checksums", sum(entry["size"] for entry in listed.values()), "B") as advance:
         for file, found in zip(files, in_order(lambda f, _: checksum(f), files, min(budget.threads, 4)), strict=True):
             if found != listed[file]["xxh3_64"]:
-                raise damaged(file.place, "its checksum is wrong")
+                raise damaged(file.path, "its checksum is wrong")
             advance(listed[file]["size"])
 
 
@@ -49,7 +49,7 @@ def _fingerprint(matrix: Matrix, transposed: bool, budget: Budget) -> int:
                 continue
             keys = owners << 32 | rows.columns
             if keys[0] <= last or (keys[1:] <= keys[:-1]).any():
-                raise damaged(matrix.columns.file.place, "the columns of a row do not ascend")
+                raise damaged(matrix.columns.file.path, "the columns of a row do not ascend")
             last = keys[-1]
             hashes = (rows.columns.astype(np.int64) << 32 | owners if transposed else keys).view(np.uint64) * _MIXER
             if len(rows.weights):
@@ -66,13 +66,13 @@ def _check_ids(ids: IntegerIds | TextColumn, window: int) -> None:
         file = ids.values.file
         for first, values in ids.values.windows(window):
             if (values[1:] <= values[:-1]).any() or (first and values[0] <= file[first - 1]):
-                raise damaged(file.place, "the ids do not ascend")
+                raise damaged(file.path, "the ids do not ascend")
         return
     last = Strings.of([b""])
     for _, names in ids.windows(window):
         ids.check_text(names)
         if names[:1].compared(last)[0] <= 0 or (len(names) > 1 and (names[1:].compared(names[:-1]) <= 0).any()):
-            raise damaged(ids.heap.file.place, "the names do not ascend")
+            raise damaged(ids.heap.file.path, "the names do not ascend")
         last = Strings.of([names.item(-1)])
 
 
@@ -84,7 +84,7 @@ class _Comparison:
 
     def write(self, at: int, values: NDArray[Any]) -> None:
         if not np.array_equal(self.file.read(at, at + len(values)), values):
-            raise damaged(self.file.place, "it does not follow from the out-links")
+            raise damaged(self.file.path, "it does not follow from the out-links")
 
 
 def _check_tiles(store: Store, budget: Budget) -> None:

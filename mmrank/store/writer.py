@@ -73,9 +73,9 @@ class StoreWriter:
 
     def share(self, old: ArrayFile) -> None:
         """Take another store's file as it is: by a second link if that can be, and otherwise by a copy."""
-        path = self.folder / old.place.name
+        path = self.folder / old.path.name
         with suppress(OSError):
-            os.link(old.place, path)
+            os.link(old.path, path)
             if os.path.samestat(os.fstat(old.descriptor), path.stat()):
                 return
         path.unlink(missing_ok=True)  # the other store may have been replaced since it was opened
@@ -89,7 +89,7 @@ class StoreWriter:
     def discard(self, name: str) -> None:
         file = self.files.pop(name)
         file.close()
-        file.place.unlink()
+        file.path.unlink()
 
     @staticmethod
     def leave_hole(file: ArrayFile, count: int) -> None:
@@ -101,7 +101,7 @@ class StoreWriter:
     def start_sync(self, file: ArrayFile) -> None:
         """Have a large file that is whole go to the disk, and through the disk's own cache, while the work goes on."""
         if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SENDING:
-            self._syncs.append(self._syncer.submit(system.sync, file.place))
+            self._syncs.append(self._syncer.submit(system.sync, file.path))
 
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:
         """Write an unweighted matrix's values. Solvers never read them, so a scratch store leaves a hole."""
@@ -125,7 +125,7 @@ class StoreWriter:
         for sync in self._syncs:
             sync.result()  # the system reports a failed write only once
         for file in self.files.values() if self.durable else ():
-            system.sync(file.place)
+            system.sync(file.path)
         return {f"{name}.npy": entry for name, entry in zip(self.files, entries, strict=True)}
 
     def write_file(self, name: str, parts: Iterable[NDArray[Any]]) -> None:

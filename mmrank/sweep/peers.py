@@ -1,4 +1,4 @@
-"""Fills the seam for one of several processes that run the same solver, each on its own stripes.
+"""The `Sweeper` of a cluster worker. Every worker runs the same solver on its own stripes.
 
 They take the same steps in the same order, since every decision follows from sums that all have. Before a sweep, each
 sends every other the entries of the vector that the other's edges read, and no more.
@@ -145,7 +145,7 @@ class PeerSweeper(Sweeper):
 
     def owner_test(self) -> Callable[[Longs], NDArray[np.bool_]]:
         """Says which of some nodes have their finished scores from this process. Each node has one such process."""
-        if "_shares" not in vars(self):  # the solver used only vectors of nodes, which are whole everywhere
+        if not self._has_shared_the_places:
             is_first = self.peers.rank == 0
             return lambda nodes: np.full(len(nodes), is_first)
         places, borders = self.graph.places(), np.ravel(self._shares[self.peers.rank])
@@ -159,7 +159,14 @@ class PeerSweeper(Sweeper):
         parcels = self._from_everyone(list(zip(own, self.map(work, own), strict=True)))
         return [result for _, result in sorted((pair for parcel in parcels for pair in parcel), key=itemgetter(0))]
 
+    @property
+    def _has_shared_the_places(self) -> bool:
+        """Otherwise the solver has used only vectors of nodes, which are whole in every process."""
+        return "_shares" in vars(self)
+
     def complete(self, scores: Floats) -> None:
+        if not self._has_shared_the_places:
+            return
         nodes = np.flatnonzero(scores).astype(np.int32)
         for theirs, values in self._from_everyone((nodes, scores[nodes])):
             scores[theirs] = values
@@ -182,7 +189,7 @@ class PeerSweeper(Sweeper):
                 _mark_ends(offsets, first, stop, edges, end, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:
-        """They are found again when a step comes that reads more, as the last step of PageRank does."""
+        """They are found again when a step comes that reads more, as a last step to all the nodes does."""
         routes = self._routes.get(step.reads) or self._routes.setdefault(step.reads, _Routes(zeros(length, np.uint8)))
         parts = step.parts(self.graph)
         if parts[-1][1] > routes.reach:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
+from mmrank.native import Floats, Ints, Longs, kernel_for
 from mmrank.native.primitives import prefetch
 from mmrank.records import dataclass
-from mmrank.store.matrix import Matrix
 from mmrank.sweep.graph import Part, Side, SweptGraph
-from mmrank.sweep.sweeper import Reads, Seeds, Vector
+from mmrank.sweep.sweeper import Reads, Vector
 
 # Terms are added plainly in runs of this many, and the runs with Kahan's compensation.
 RUN = 32
@@ -15,8 +14,6 @@ RUN = 32
 _AHEAD = 160
 # The running sums that carry an unfinished row into the next piece.
 CARRY, LOST = range(2)
-# Each pass follows at least one more link from the seeds, and most nodes are within a few.
-_MOST_REACH_PASSES = 20
 
 
 @kernel_for("plain steps")
@@ -80,30 +77,3 @@ class Multiply:
                 own = out[piece.first_row - part[0] : piece.stop_row - part[0]]
                 _multiply(rows.offsets, piece.first_edge, rows.columns, rows.weights, self.unit, vector, own, sums)
         graph.checked_pieces[self.side, part] = pieces
-
-
-@kernel_for("plain steps")
-def _spread(offsets: Longs, first_row: int, first_edge: int, columns: Ints, weights: Floats, reached: Bytes) -> int:
-    """Mark the targets of the marked rows. Returns how many are new."""
-    count = 0
-    for row in range(len(offsets) - 1):
-        if reached[first_row + row]:
-            for edge in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(columns))):
-                if not reached[columns[edge]] and (not len(weights) or weights[edge] > 0.0):
-                    reached[columns[edge]] = 1
-                    count += 1
-    return count
-
-
-def clear_unreached(scores: Floats, out_links: Matrix, seeds: Seeds, size: int) -> None:
-    """Zero the nodes that no seed reaches, so that they stay zero. Zeroing a distant one too does no harm."""
-    reached = np.zeros(len(scores), np.uint8)
-    reached[seeds.nodes] = 1
-    for _ in range(_MOST_REACH_PASSES):
-        found = 0
-        for piece in out_links.pieces(size):
-            with out_links.rows(piece) as (offsets, columns, weights):
-                found += _spread(offsets, piece.first_row, piece.first_edge, columns, weights, reached)
-        if not found:
-            break
-    scores *= reached

@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Longs
+from mmrank.native import Floats
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Mapper, shared_threads, zeros
@@ -36,34 +36,6 @@ class Slicer(NamedTuple):
     each: PartMapper
     collect: PartMapper
     step: int
-
-
-class Seeds(NamedTuple):
-    """Ascending node indices, and an amount for each."""
-
-    nodes: Longs
-    shares: Floats
-
-    def within(self, first: int, stop: int) -> "Seeds":
-        if not len(self.nodes):
-            return self
-        span = slice(*np.searchsorted(self.nodes, (first, stop)))
-        return Seeds(self.nodes[span], self.shares[span])
-
-
-NO_SEEDS = Seeds(np.empty(0, np.int64), np.empty(0))
-
-
-class Jumps(NamedTuple):
-    """The score that follows no link. Every node gets `to_all`, and each seed its share of `to_seeds` too.
-
-    A dangling node gets `own_share` of its score less than the others do, if it may not jump to itself.
-    """
-
-    to_all: float
-    to_seeds: float
-    own_share: float
-    seeds: Seeds
 
 
 class Step(Protocol):

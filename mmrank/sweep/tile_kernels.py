@@ -5,10 +5,9 @@ Each begins with the fields of a `Stretch`, and takes only the edges that lie in
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
 from mmrank.store.tiles import SOURCE, TARGET, end_of, target_block
 
@@ -29,7 +28,7 @@ def _opposite(end: int) -> int:
 
 
 @helper
-def _add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
+def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
     """Reading for all four edges before writing for any spares the processor a wait to see whether they collide.
 
     Returns the greatest magnitude among the four sums.
@@ -47,7 +46,7 @@ def _add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, 
 
 
 @helper
-def _fetch_ahead(
+def fetch_ahead(
     edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
 ) -> None:
     """For four later edges of a sparse tile. Sources are also fetched from `upcoming` on.
@@ -64,12 +63,12 @@ def _fetch_ahead(
 
 
 @helper
-def _fetched_by(four: int) -> int:
+def fetched_by(four: int) -> int:
     return min(2 * four * _VALUES_TO_A_LINE, _MOST_UPCOMING)
 
 
 @helper
-def _add_tile(
+def add_tile(
     edges: Ints,
     shares: Floats,
     start: int,
@@ -86,13 +85,13 @@ def _add_tile(
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
         at = start + 4 * four
-        _fetch_ahead(edges, at, read, vector, base, sums, to, upcoming + _fetched_by(four))
-        _add_four(edges, at, read, vector, base, sums, to)
+        fetch_ahead(edges, at, read, vector, base, sums, to, upcoming + fetched_by(four))
+        add_four(edges, at, read, vector, base, sums, to)
     # A loop apart, since even a branch that is always foreseen costs a full tile a tenth of its time.
     for four in range(0 if is_sparse else fours):
         at = start + 4 * four
         prefetch(edges, at + _EDGES_AHEAD)
-        _add_four(edges, at, read, vector, base, sums, to)
+        add_four(edges, at, read, vector, base, sums, to)
     for at in range(start + 4 * fours, stop):
         edge, later = edges[at], edges[min(at + _VALUES_AHEAD, stop - 1)]
         prefetch(vector, base + end_of(later, read))
@@ -102,119 +101,9 @@ def _add_tile(
 
 
 @helper
-def _upcoming(source: int, target: int, blocks: int, block_bits: int) -> int:
+def upcoming_source(source: int, target: int, blocks: int, block_bits: int) -> int:
     """A source block's tiles share the fetching of the next block."""
     return (source + 1 << block_bits) + (target << block_bits) // blocks
-
-
-@kernel
-def add_old_flows(
-    offsets: Longs,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    first_own: int,
-    vector: Singles,
-    sums: Floats,
-) -> None:
-    """If the stripe's blocks start at `first_own`, leave out the edges that lead forward within it. -1 leaves none."""
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        is_own = first_own >= 0 and 0 <= source - first_own < blocks
-        for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
-            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
-            _add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
-
-
-@kernel_for("large")
-def add_far_flows(
-    offsets: Longs,
-    first: int,
-    stop: int,
-    edges: Ints,
-    block_bits: int,
-    vector: Singles,
-    sums: Floats,
-    recent: Singles,
-    limit: float,
-) -> None:
-    """Add to `recent`, which takes half the cache that `sums` do. There are no shares.
-
-    Float32 would lose the small terms of a large sum, so whatever passes `limit` is moved on to `sums`.
-    """
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        for target in range(blocks):
-            tile = source * (1 + blocks) + 1 + target
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            base, to = source << block_bits, target << block_bits
-            fours, upcoming = max(end - start, 0) // 4, _upcoming(source, target, blocks, block_bits)
-            for four in range(fours):
-                at = start + 4 * four
-                _fetch_ahead(edges, at, SOURCE, vector, base, recent, to, upcoming + _fetched_by(four))
-                if _add_four(edges, at, SOURCE, vector, base, recent, to) > limit:
-                    for i in range(4):
-                        place = to + end_of(edges[at + i], TARGET)
-                        sums[place], recent[place] = sums[place] + recent[place], 0.0
-            for at in range(start + 4 * fours, end):
-                sums[to + end_of(edges[at], TARGET)] += vector[base + end_of(edges[at], SOURCE)]
-
-
-@kernel
-def begin_scores(
-    sums: Floats,
-    residuals: Singles,
-    divisors: Ints,
-    loops: Singles,
-    old: Singles,
-    damping: float,
-    to_all: float,
-    to_flow: Singles,
-) -> None:
-    """Turn sums into scores, and find what turns each score into a flow."""
-    for i in range(len(sums)):
-        # Solving for a self-loop spares the many sweeps that its score would take to go round it.
-        returning = damping * loops[i] if len(loops) else 0.0
-        sums[i] = damping * sums[i] - returning * old[i] + to_all + (residuals[i] if len(residuals) else 0.0)
-        to_flow[i] = np.float32(1) / np.float32(divisors[i] - returning) if divisors[i] else 0.0
-
-
-@kernel
-def add_forward(
-    offsets: Longs,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    damping: float,
-    to_flow: Singles,
-    scores: Floats,
-) -> None:
-    """Gauss-Seidel with no rows: the edges come in order of source, so each finds its source's score complete."""
-    for at in range(first, stop):
-        source, target = end_of(edges[at], SOURCE), end_of(edges[at], TARGET)
-        factor = damping * to_flow[source] * (shares[at] if len(shares) else 1.0)
-        scores[target] += factor * scores[source]
-
-
-@kernel
-def end_scores(scores: Floats, to_flow: Singles, new: Singles) -> None:
-    for i in range(len(scores)):
-        new[i] = scores[i] * to_flow[i]
-
-
-@kernel
-def add_new_flows(
-    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, new: Singles, sums: Floats
-) -> None:
-    """From one block to each of some consecutive ones."""
-    for tile in range(len(offsets) - 1):
-        start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-        _add_tile(edges, shares, start, end, SOURCE, new, 0, sums, tile << block_bits, 0)
 
 
 @kernel
@@ -226,8 +115,8 @@ def add_to_targets(
         for slot in range(1 + blocks):
             tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
             start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
-            base, upcoming = source << block_bits, _upcoming(source, target, blocks, block_bits)
-            _add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+            base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
+            add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
 @helper
@@ -265,7 +154,7 @@ def _add_to_sources_abreast(
             _add_to_source(edges[at], vector, base, sums, to)
 
 
-@kernel_for("hits")
+@kernel_for("backward")
 def add_to_sources(
     offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, sums: Floats
 ) -> None:
@@ -279,7 +168,7 @@ def add_to_sources(
             if end - start >= _SPARSE and not len(shares):
                 _add_to_sources_abreast(edges, start, end, vector, base, sums, to)
             else:
-                _add_tile(edges, shares, start, end, TARGET, vector, base, sums, to, 0)
+                add_tile(edges, shares, start, end, TARGET, vector, base, sums, to, 0)
 
 
 @kernel

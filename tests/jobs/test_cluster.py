@@ -20,7 +20,7 @@ from support import python, random_edges, with_weights
 
 import mmrank
 from mmrank.jobs.cluster import client, connection
-from mmrank.sweep.scores import ScoresInFile
+from mmrank.results.scores import ScoresInFile
 
 NO_MMRANK = "import sys; sys.modules['mmrank'] = None"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard"]

@@ -49,7 +49,7 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
     assert [racer.returncode for racer in racers] == [0, 0]
     assert any(b"compiling" in err for _, err in said)
     assert b"compiling" not in run("pagerank", "edges.csv", env=environment).stderr
-    (file,) = Path("cache").rglob("mmrank.rank.order.o")
+    (file,) = Path("cache").rglob("mmrank.results.order.o")
     file.write_bytes(file.read_bytes()[:-99])
     assert {run("pagerank", "edges.csv", env=environment).stdout, *(out for out, _ in said)} == {said[0][0]}
 

@@ -8,7 +8,7 @@ import reference
 from support import random_edges, write
 
 import mmrank
-from mmrank.jobs.progress import sweeps_left
+from mmrank.jobs.ranking.progress import sweeps_left
 from mmrank.output.report.findings import Node
 from mmrank.output.report.markup import Names
 

@@ -5,7 +5,7 @@ from support import AWKWARD, random_edges, with_weights
 
 import mmrank
 from mmrank.runtime.budget import Budget
-from mmrank.sweep.products import Products
+from mmrank.sweep.operator import Operator
 
 
 def check(rows, **options):
@@ -97,7 +97,7 @@ def test_in_degrees_stand_for_the_first_sweep(name, any_buffers, monkeypatch):
 
     spared = after_two_rounds()
     monkeypatch.setattr(
-        Products, "forward_from_even", lambda self, hubs, _, *rest, **named: self.forward(hubs, *rest, **named)
+        Operator, "forward_from_even", lambda self, hubs, _, *rest, **named: self.forward(hubs, *rest, **named)
     )
     assert spared == pytest.approx(after_two_rounds(), abs=1e-12)
 

@@ -8,10 +8,10 @@ import reference
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
+from mmrank.rank.pagerank import relax
 from mmrank.runtime import budget
 from mmrank.runtime.budget import Budget
 from mmrank.store.places import MOST_STRIPE_BITS
-from mmrank.sweep import steps
 
 RULES = ["teleport", "uniform", "others", "drop"]
 
@@ -115,7 +115,7 @@ def test_float32_sums_lose_nothing_at_a_hub(monkeypatch):
     assert graph._store.tiles.grid.stripe_bits == MOST_STRIPE_BITS
     ranking = mmrank.pagerank(graph)
     assert ranking[0] == pytest.approx((1 + 0.85 * len(leaves)) / ((len(leaves) + 1) * 1.85), abs=1e-8)
-    monkeypatch.setattr(steps, "MOST_STRIPE_BITS", None)
+    monkeypatch.setattr(relax, "MOST_STRIPE_BITS", None)
     assert ranking.iterations <= mmrank.pagerank(graph).iterations + 2
 
 

@@ -5,8 +5,8 @@ import pytest
 from support import random_edges
 
 import mmrank
-from mmrank.rank import anderson
-from mmrank.rank.search import Search
+from mmrank.rank.pagerank import anderson
+from mmrank.rank.pagerank.search import Search
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -10,11 +10,12 @@ import pytest
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
-from mmrank.jobs import methods
-from mmrank.options import HitsOptions, PageRankOptions
+from mmrank.jobs.ranking import running
+from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.rank.table import HitsOptions, PageRankOptions
 from mmrank.sweep.graph import SweptGraph
 from mmrank.sweep.peers import PeerSweeper
-from mmrank.sweep.sweeper import NO_SEEDS, Seeds, local_sweeper
+from mmrank.sweep.sweeper import local_sweeper
 
 
 class Peer:
@@ -42,7 +43,7 @@ def solve_together(graph, options, seeds, count):
 
     def solve(peer):
         with closing(SweptGraph(graph._store, budget, one_by_one)) as swept:
-            return methods.run(PeerSweeper(swept, budget, one_by_one, peer), options, seeds, lambda error: None)
+            return running.run(PeerSweeper(swept, budget, one_by_one, peer), options, seeds, lambda error: None)
 
     with ThreadPoolExecutor(count) as pool:
         return list(pool.map(solve, peers)), peers
@@ -50,7 +51,7 @@ def solve_together(graph, options, seeds, count):
 
 def assert_same_bytes(graph, options, seeds, count):
     with local_sweeper(graph._store, graph._budget()) as sweeper:
-        alone = methods.run(sweeper, options, seeds, lambda error: None)
+        alone = running.run(sweeper, options, seeds, lambda error: None)
     solutions, _ = solve_together(graph, options, seeds, count)
     assert [solution.errors for solution in solutions] == [alone.errors] * count
     for name, scores in alone.scores.items():

@@ -7,28 +7,27 @@ import os
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mmrank.errors import ResourceError
 from mmrank.jobs.cluster.connection import Connection, WorkersLostError, connected
-from mmrank.jobs.starts import or_cold, saved_scores
+from mmrank.jobs.cluster.protocol import Job, News, digest_of
+from mmrank.jobs.ranking.starts import or_cold, saved_scores
 from mmrank.messages import counted, log
-from mmrank.options import HitsOptions, PageRankOptions, SolverOptions
-from mmrank.rank.solution import Solution
+from mmrank.options import SolverOptions
+from mmrank.rank.run import Seeds
+from mmrank.rank.table import PageRankOptions, algorithm_for
 from mmrank.records import dataclass
+from mmrank.results.scores import ScoresInFile
+from mmrank.results.solution import Solution
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store
-from mmrank.sweep.scores import ScoresInFile
-from mmrank.sweep.sweeper import Seeds
-
-if TYPE_CHECKING:
-    from mmrank.jobs.cluster.worker import Job, News
 
 # Each costs a worker, so more than this is a fault that beginning again will not mend.
 _MOST_SETBACKS = 20
@@ -45,8 +44,7 @@ def _spooled_starts(store: Store, options: SolverOptions, budget: Budget) -> _St
 
     def spool(start: object) -> _Starts:
         starts: _Starts = {}
-        columns = ("authority", "hub") if isinstance(options, HitsOptions) else ("score",)
-        for column in () if replace(options, start=start).named_start else columns:
+        for column in () if replace(options, start=start).named_start else algorithm_for(options).columns:
             folder = scratch_parent(budget.resources.tmp)
             files = starts[column] = scratch_array(folder, np.int64), scratch_array(folder, np.float64)
             for nodes, scores in saved_scores(store, start, column, budget):
@@ -57,7 +55,7 @@ def _spooled_starts(store: Store, options: SolverOptions, budget: Budget) -> _St
     return or_cold(options.start, spool)
 
 
-def _most_cut_off(workers: list[str], news: list["News"]) -> str:
+def _most_cut_off(workers: list[str], news: list[News]) -> str:
     """The worker at an end of the most broken links. In a tie, one that could not be reached."""
     receivers = [receiver for its in news for receiver in its.unreachable]
     senders = [sender for sender, its in zip(workers, news, strict=True) for _ in its.unreachable]
@@ -86,7 +84,7 @@ class _Attempt:
     def _ask(self, call: str, *arguments: Any) -> list[Any]:
         return self.connection.ask(self.workers, self.token, call, *arguments)
 
-    def begin(self, job: "Job", starts: _Starts) -> None:
+    def begin(self, job: Job, starts: _Starts) -> None:
         # A worker may know itself by another address than the scheduler does, so it is told which it is.
         own_arguments = {worker: (job, self.workers, rank) for rank, worker in enumerate(self.workers)}
         self.connection.ask_each(own_arguments, self.token, "prepare")
@@ -142,9 +140,7 @@ def _job(
     budget: Budget,
     top: int | None,
     patience: float,
-) -> "Job":
-    from mmrank.jobs.cluster.worker import Job, digest_of
-
+) -> Job:
     # Files and functions of the client's mean nothing there.
     sent = replace(options, trace=None, start=options.start if options.named_start else SolverOptions.start)
     if isinstance(sent, PageRankOptions):

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from mmrank.errors import Error, ResourceError, UsageError
+from mmrank.jobs.cluster.protocol import wrapped
 from mmrank.messages import as_typed, log
 from mmrank.version import __version__
 
@@ -134,8 +135,6 @@ class Connection:
         raise ResourceError("the cluster has no workers yet. Start some with 'dask worker ADDRESS'.")
 
     def _answers(self, arguments: Mapping[str, tuple[Any, ...]], token: str, call: str) -> dict[str, Any]:
-        from mmrank.jobs.cluster.worker import wrapped
-
         def ask(worker: str) -> Any:
             request = {"token": token, "call": call, **wrapped(arguments[worker])}
             reply = self._client.sync(self._client.rpc(worker).mmrank, callback_timeout=PATIENCE_SECONDS, **request)

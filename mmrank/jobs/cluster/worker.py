@@ -11,31 +11,29 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
-from dataclasses import field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xxhash
-from distributed.protocol import to_serialize
 from numpy.typing import NDArray
 
 from mmrank.errors import Error, ResourceError, system_failures
-from mmrank.jobs import methods
-from mmrank.jobs.set_solver import SetSolver
-from mmrank.jobs.starts import Prepared, StartVector
+from mmrank.jobs.cluster.protocol import Job, News, Parcel, digest_of, wrapped
+from mmrank.jobs.ranking import running
+from mmrank.jobs.ranking.set_solver import SetSolver
+from mmrank.jobs.ranking.starts import Prepared, StartVector
 from mmrank.native import Floats, Ints, Longs, cache
-from mmrank.options import PageRankOptions, Resources, SolverOptions
-from mmrank.rank.order import best
-from mmrank.rank.solution import Solution
-from mmrank.records import dataclass
-from mmrank.runtime.budget import Budget, Sizes
+from mmrank.options import Resources, SolverOptions
+from mmrank.rank.table import PageRankOptions
+from mmrank.results.order import best
+from mmrank.results.solution import Solution
+from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads
 from mmrank.store.reader import Store, open_store, reversed_store
 from mmrank.sweep.graph import SweptGraph
 from mmrank.sweep.peers import PeerSweeper
-from mmrank.sweep.sweeper import Seeds
 
 # A job whose client has not been heard from for this long is given up, and its memory freed.
 _LEASE_SECONDS = 120
@@ -48,52 +46,6 @@ _OwnerTest = Callable[[Longs], NDArray[np.bool_]]
 _Solved = tuple[int, Solution, _OwnerTest | None]
 # Gives the nodes in a range whose scores are to come from this worker, and those scores.
 _Owned = Callable[[int, int], tuple[Longs, Floats]]
-
-
-@dataclass(frozen=True)
-class Job:
-    """`limit` is the budget to plan with. With a `top`, only that many scores of each kind are wanted.
-
-    `patience` is the seconds that another worker has to answer. The workers solve together for `seeds`, unless there
-    are `sets` of seeds. Those they share out, and each solves its own as a local run would.
-    """
-
-    path: str
-    manifest_digest: str
-    is_turned_round: bool
-    options: SolverOptions
-    is_traced: bool
-    seeds: Seeds
-    sets: Sequence[Seeds]
-    sizes: Sizes
-    limit: int
-    top: int | None
-    patience: float
-
-
-@dataclass
-class News:
-    """`errors` are those that the client has not had. `traced` is a step's number and its vectors.
-
-    `solutions` come without their scores. Each has the number of its set, or 0.
-    """
-
-    errors: list[float] = field(default_factory=list)
-    traced: tuple[int, Sequence[Floats]] | None = None
-    solutions: dict[int, Solution] | None = None
-    failure: Error | None = None
-    unreachable: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class _Parcel:
-    """Dask would take apart a list or a tuple. This it pickles, with no copy of the arrays."""
-
-    content: Any
-
-
-def wrapped(content: Any) -> dict[str, Any]:
-    return {"parcel": to_serialize(_Parcel(content))}
 
 
 def _leaders(solution: Solution, top: int, owns: _OwnerTest | None, budget: Budget) -> Longs:
@@ -128,10 +80,6 @@ class _StoppedError(Exception):
 
 def _unforeseen() -> Error:
     return ResourceError(f"an unforeseen error: {traceback.format_exc()}")
-
-
-def digest_of(store: Store) -> str:
-    return xxhash.xxh3_64_hexdigest(store.raw_manifest)
 
 
 def _opened(job: Job) -> Store:
@@ -227,7 +175,7 @@ class _Run:
     def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
             sweeper = PeerSweeper(graph, budget, map, self)
-            solution = methods.run(sweeper, options, self._job.seeds, self._news.errors.append)
+            solution = running.run(sweeper, options, self._job.seeds, self._news.errors.append)
             owns = sweeper.owner_test()
         self._finish_sending()
         yield 0, solution, owns
@@ -339,7 +287,7 @@ def listen(server: Any) -> None:
             return ConnectionError("the job was given up")
         return await getattr(_runs[server.address, token], call)(*arguments)
 
-    async def handle(token: str, call: str, parcel: _Parcel) -> dict[str, Any]:
+    async def handle(token: str, call: str, parcel: Parcel) -> dict[str, Any]:
         try:
             return wrapped(await answer(token, call, parcel.content))
         except Error as failure:  # returned rather than raised, which would fill the worker's log

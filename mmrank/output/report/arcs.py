@@ -26,22 +26,23 @@ def _arc(upper: int, lower: int, kind: str, count: int) -> str:
     return f'<path class="{kind} n{upper} n{lower}" d="{path}"/>'
 
 
-def _row(position: int, node: Node, greatest: float, names: Names) -> str:
-    radius = max(_LARGEST_DOT * (node.scores["pagerank"] / (greatest or 1)) ** 0.5, _SMALLEST_DOT)
+def _row(position: int, node: Node, share: float, names: Names) -> str:
+    radius = max(_LARGEST_DOT * share**0.5, _SMALLEST_DOT)
     name, y = node.label or node.id, _height(position)
     return (
         f'<g data-node="n{position}"><title>{text(name)}</title><circle cx="{_COLUMN}" cy="{y:g}" r="{radius:.1f}"/>'
-        f'<text class="place" x="{_COLUMN + 27}" y="{y + 4:g}">{position + 1}</text>'
+        f'<text class="rank" x="{_COLUMN + 27}" y="{y + 4:g}">{position + 1}</text>'
         f'<text x="{_COLUMN + 33}" y="{y + 4:g}">{escape(names.brief(name, _LABEL_CHARACTERS))}</text></g>'
     )
 
 
-def picture(nodes: Sequence[Node], links: Sequence[tuple[int, int]], names: Names) -> str:
+def picture(nodes: Sequence[Node], ranking: str, links: Sequence[tuple[int, int]], names: Names) -> str:
     present = set(links)
     pairs = sorted({(min(link), max(link)) for link in links if link[0] != link[1]})
     kinds = ("down" if pair[::-1] not in present else "both" if pair in present else "up" for pair in pairs)
     arcs = "".join(_arc(*pair, kind, len(nodes)) for pair, kind in zip(pairs, kinds, strict=True))
-    rows = "".join(_row(position, node, nodes[0].scores["pagerank"], names) for position, node in enumerate(nodes))
+    greatest = nodes[0].scores[ranking] or 1
+    rows = "".join(_row(position, node, node.scores[ranking] / greatest, names) for position, node in enumerate(nodes))
     strength = 0.8 * min(_FEW_ARCS / max(len(pairs), 1), 1) ** 0.5
     return (
         f'<svg id="arcs" role="img" aria-label="Links among the top {len(nodes)}" '

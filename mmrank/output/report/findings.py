@@ -5,18 +5,27 @@ from collections.abc import Mapping, Sequence
 from mmrank.output.plots import Curves
 from mmrank.records import dataclass
 
-RANKINGS = ("pagerank", "authority", "hub", "indegree")
+
+@dataclass(frozen=True)
+class Ranking:
+    """`figure` is what is shown of a leader: its `share` of the `total` of the scores, its `links`, or its `score`."""
+
+    name: str
+    title: str
+    meaning: str
+    figure: str
+    total: float
 
 
 @dataclass(frozen=True)
 class Node:
-    """`places` and `scores` have an entry for each ranking."""
+    """`ranks` and `scores` have an entry for each ranking."""
 
     id: str
     label: str
     in_links: int
     out_links: int
-    places: Mapping[str, int]
+    ranks: Mapping[str, int]
     scores: Mapping[str, float]
 
 
@@ -33,18 +42,18 @@ class Size:
 
 @dataclass(frozen=True)
 class Concentration:
-    """So many nodes hold `half` of all PageRank, of which there is `total`. `shares` are those of the top k."""
+    """So many nodes hold `half` of all the score of the first ranking. `shares` are those of the top k."""
 
-    total: float
     half: int
     shares: Mapping[int, float]
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`nodes` are in PageRank's order, and the first `top` are its top. `links` are between positions in that list."""
+    """`nodes` are in the first ranking's order, up to its `top`. `links` are between positions in that list."""
 
     files: Sequence[str]
+    rankings: Sequence[Ranking]
     size: Size
     nodes: Sequence[Node]
     weighted: bool
@@ -60,3 +69,7 @@ class Findings:
     convergence: Curves
     graph_facts: Sequence[tuple[str, str]]
     options: Sequence[tuple[str, str]]
+
+    @property
+    def first(self) -> Ranking:
+        return self.rankings[0]

@@ -10,19 +10,13 @@ import numpy as np
 from mmrank.messages import counted, listed
 from mmrank.output import plots
 from mmrank.output.report import arcs
-from mmrank.output.report.findings import RANKINGS, Findings, Node
+from mmrank.output.report.findings import Findings, Node, Ranking
 from mmrank.output.report.markup import Names, percent, text
 from mmrank.version import __version__
 
-TITLES = {"pagerank": "PageRank", "authority": "Authority", "hub": "Hub", "indegree": "In-degree"}
-_MEANINGS = {
-    "pagerank": "Where someone who follows links at random spends the most time. A link from an important node counts "
-    "for more.",
-    "authority": "The nodes that good hubs link to: what the graph's guides agree on.",
-    "hub": "The nodes that link to many good authorities: the graph's guides and directories.",
-    "indegree": "The nodes with the most links to them, wherever those come from.",
-}
 _LEADERS = 3
+# The style sheet has so many colours for rankings.
+_HUES = 6
 
 
 def _section(title: str, *parts: str) -> str:
@@ -56,88 +50,90 @@ def _counts(found: Findings) -> str:
 
 def _headline(found: Findings) -> str:
     nodes, (shares, half) = found.size.nodes, (found.concentration.shares, found.concentration.half)
-    if not found.concentration.total:
+    if not found.first.total:
         return ""
     few = max(k for k in shares if k <= max(min(10, nodes // 4), 1))
     leaders = "The top node holds" if few == 1 else f"The top {few} nodes hold"
     return (
-        f'<p class="lead">{leaders} <b>{percent(shares[few])}</b> of all PageRank. Half of it belongs to '
+        f'<p class="lead">{leaders} <b>{percent(shares[few])}</b> of all {found.first.title}. Half of it belongs to '
         f"<b>{counted(half, 'node')}</b>, or {percent(half / nodes)} of the graph.</p>\n"
     )
 
 
-def _figure_for(node: Node, name: str, found: Findings) -> str:
-    if name == "indegree":
+def _figure_for(node: Node, ranking: Ranking, found: Findings) -> str:
+    score = node.scores[ranking.name]
+    if ranking.figure == "links":
         links = counted(node.in_links, "link")
-        return f"weight {node.scores[name] * found.size.nodes:,.6g} in {links}" if found.weighted else links
-    return percent(node.scores[name] / (found.concentration.total if name == "pagerank" else 1))
+        return f"weight {score * found.size.nodes:,.6g} in {links}" if found.weighted else links
+    return percent(score / ranking.total) if ranking.figure == "share" else f"{score:,.4g}"
+
+
+def _card(number: int, ranking: Ranking, found: Findings) -> str:
+    scored = (node for node in found.nodes if node.scores[ranking.name])
+    best, names = sorted(scored, key=lambda node: node.ranks[ranking.name])[:_LEADERS], Names(found.nodes)
+    items = "".join(f"<li><small>{_figure_for(node, ranking, found)}</small>{names.of(node)}</li>" for node in best)
+    leaders = f"<ol>{items}</ol>" if items else "<p>No node has a score.</p>"
+    by_weight = " Links count by their weights." if found.weighted and ranking.figure == "links" else ""
+    head = f"<h3>{ranking.title}</h3><p>{ranking.meaning}{by_weight}</p>"
+    return f'<div class="card hue{number % _HUES}">{head}{leaders}</div>'
 
 
 def _leaders(found: Findings) -> str:
-    cards, names = [], Names(found.nodes)
-    for name in RANKINGS:
-        best = sorted((node for node in found.nodes if node.scores[name]), key=lambda node: node.places[name])
-        items = "".join(
-            f"<li><small>{_figure_for(node, name, found)}</small>{names.of(node)}</li>" for node in best[:_LEADERS]
-        )
-        ranking = f"<ol>{items}</ol>" if items else "<p>No node has a score.</p>"
-        meaning = (
-            _MEANINGS[name].replace("the most links", "the most weight on the links")
-            if found.weighted
-            else _MEANINGS[name]
-        )
-        cards.append(f'<div class="card {name}"><h3>{TITLES[name]}</h3><p>{meaning}</p>{ranking}</div>')
-    return _section("The leaders", f'<div class="cards">{"".join(cards)}</div>')
+    cards = "".join(_card(number, ranking, found) for number, ranking in enumerate(found.rankings))
+    return _section("The leaders", f'<div class="cards">{cards}</div>')
 
 
-def _standing(node: Node, name: str, greatest: float, total: float) -> str:
-    score, place = node.scores[name], node.places[name]
-    share = f"<small>{percent(score / total)}</small>" if name == "pagerank" and score else ""
+def _standing(node: Node, number: int, ranking: Ranking, greatest: float) -> str:
+    score, rank = node.scores[ranking.name], node.ranks[ranking.name]
+    share = f"<small>{percent(score / ranking.total)}</small>" if not number and score else ""
     bar = f'<i style="width:{100 * score / (greatest or 1):.1f}%"></i>'
-    shown = f"{place:,}" if score else "&ndash;"
-    return f'<td class="{name}" data-value="{place}" title="score {score:.6g}"><span>{shown}</span>{share}{bar}</td>'
+    shown = f"{rank:,}" if score else "&ndash;"
+    content = f"<span>{shown}</span>{share}{bar}"
+    return f'<td class="hue{number % _HUES}" data-value="{rank}" title="score {score:.6g}">{content}</td>'
 
 
 def _table(found: Findings) -> str:
-    greatest = {name: max(node.scores[name] for node in found.nodes) for name in RANKINGS}
+    greatest = [max(node.scores[ranking.name] for node in found.nodes) for ranking in found.rankings]
     rows, names = [], Names(found.nodes)
     for node in found.nodes:
-        standings = "".join(_standing(node, name, greatest[name], found.concentration.total) for name in RANKINGS)
+        standings = "".join(_standing(node, at, ranking, greatest[at]) for at, ranking in enumerate(found.rankings))
         degrees = "".join(f'<td data-value="{-count}">{count:,}</td>' for count in (node.in_links, node.out_links))
         rows.append(f'<tr><th scope="row">{names.of(node)}</th>{standings}{degrees}</tr>\n')
-    head = "".join(f'<th scope="col">{title}</th>' for title in ("Node", *TITLES.values(), "Links in", "Links out"))
+    titles = ("Node", *(ranking.title for ranking in found.rankings), "Links in", "Links out")
+    head = "".join(f'<th scope="col">{title}</th>' for title in titles)
     others = ", followed by the leaders of the other rankings" if len(found.nodes) > found.top else ""
     certain = f" The order of the first {found.certain:,} is proven." if found.certain > 1 else ""
     return _section(
         f"The top {found.top:,}",
-        f"<p>These are the highest nodes by PageRank{others}. Each column gives a node's place in one ranking, and "
-        f"its bar compares the score with the highest. A dash is a score of zero, or too near it to tell."
+        f"<p>These are the highest nodes by {found.first.title}{others}. Each column gives a node's rank in one "
+        "ranking, and its bar compares the score with the highest. A dash is a score of zero, or too near it to tell."
         f"{certain}</p>",
         '<p id="controls" hidden><input type="search" aria-label="Filter the nodes" placeholder="Filter by name"> '
         "<output></output></p>",
-        f'<table id="top"><thead><tr>{head}</tr></thead><tbody>\n{"".join(rows)}</tbody></table>',
+        f'<div style="--rankings:{len(found.rankings)}">'
+        f'<table id="top"><thead><tr>{head}</tr></thead><tbody>\n{"".join(rows)}</tbody></table></div>',
     )
 
 
 def _links(found: Findings) -> str:
     count = sum(source != target for source, target in found.links)
     key = "".join(f'<li class="{kind}">{meaning}</li>' for kind, meaning in arcs.KINDS.items())
-    picture = arcs.picture(found.nodes[: found.pictured], found.links, Names(found.nodes))
+    picture = arcs.picture(found.nodes[: found.pictured], found.first.name, found.links, Names(found.nodes))
     return _figure(
         f"How the top {found.pictured} link to each other",
         f"There {'is' if count == 1 else 'are'} {counted(count, 'link')} among them. Many arcs mean that the leaders "
-        "hold each other up, and few that they owe their rank to the rest. A dot's area is its PageRank.",
+        f"hold each other up, and few that they owe their rank to the rest. A dot's area is its {found.first.title}.",
         f'<ul class="key">{key}</ul>{picture}',
     )
 
 
 def _structure(found: Findings) -> str:
-    shares = found.concentration.shares
-    curve = {"PageRank": (np.array(list(shares)), 100 * np.array(list(shares.values())))}
+    shares, title = found.concentration.shares, found.first.title
+    curve = {title: (np.array(list(shares)), 100 * np.array(list(shares.values())))}
     concentration = _chart(
         "How concentrated the rank is",
-        "The share of all PageRank that the top nodes hold. The sooner the curve rises, the more a few dominate.",
-        plots.chart(curve, ("number of top nodes", "share of PageRank, %"), "x"),
+        f"The share of all {title} that the top nodes hold. The sooner the curve rises, the more a few dominate.",
+        plots.chart(curve, ("number of top nodes", f"share of {title}, %"), "x"),
     )
     degrees = _chart(
         "How many links nodes have",
@@ -154,12 +150,17 @@ def _heat_map(found: Findings) -> str:
         value = found.agreement.get((a, b), found.agreement.get((b, a), 0))
         return f'<td style="--heat:{value:.2f}">{value:.2f}</td>'
 
-    head = "".join(f'<th scope="col">{title}</th>' for title in TITLES.values())
-    rows = (f'<tr><th scope="row">{TITLES[a]}</th>{"".join(cell(a, b) for b in RANKINGS)}</tr>' for a in RANKINGS)
+    head = "".join(f'<th scope="col">{ranking.title}</th>' for ranking in found.rankings)
+    rows = (
+        f'<tr><th scope="row">{a.title}</th>{"".join(cell(a.name, b.name) for b in found.rankings)}</tr>'
+        for a in found.rankings
+    )
     return f'<table class="heat"><thead><tr><td></td>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
 
 
 def _agreement(found: Findings) -> str:
+    if not found.agreement:
+        return ""
     heat_map = _figure(
         f"Agreement on the top {found.agreement_at:,}",
         "The nodes that two tops share, over all the nodes in either: the Jaccard similarity. It is 1 if two rankings "
@@ -180,12 +181,14 @@ def _facts(title: str, values: Iterable[tuple[str, str]]) -> str:
 
 
 def _method(found: Findings) -> str:
+    facts = _facts("Options and outcome", found.options) + _facts("The input", found.graph_facts)
+    if not found.convergence:
+        return _section("How this was worked out", facts)
     convergence = _chart(
         "Convergence",
         "The error, or an estimate of it, after each pass over the links. A run ends once that is below its tolerance.",
         plots.chart(found.convergence, ("iteration", "error"), "y"),
     )
-    facts = _facts("Options and outcome", found.options) + _facts("The input", found.graph_facts)
     return _section("How this was worked out", _side_by_side(f"<div>{facts}</div>", convergence))
 
 

@@ -1,4 +1,4 @@
-"""Which files of a folder hold data, and what their places say about them. Archives follow the same rules."""
+"""Which files of a folder hold data, and what their paths say about them. Archives follow the same rules."""
 
 import os
 import re

@@ -99,7 +99,7 @@ def _record(found: Ints, count: int, row: int, slot: int, start: int, stop: int,
 def _line_values(
     data: Bytes, at: int, row: int, wanted: Longs, stack: Longs, found: Ints, count: int
 ) -> tuple[int, int]:
-    """Returns a place on the line, and the new count of values, or -1 if the line is no whole object or array.
+    """Returns a position on the line, and the new count of values, or -1 if the line is no whole object or array.
 
     `stack` has the path and the opening byte of each container that is open.
     """

@@ -138,10 +138,10 @@ class _Lines:
 
     def edges(self, fresh: Words) -> CheckedRows:
         header, words, self.held = self.header, self._with_held(fresh), None
-        places = words.positions - header.leading
-        at = np.flatnonzero((places >= 0) & (places % (1 + header.weighted) == 0))
+        positions = words.positions - header.leading
+        at = np.flatnonzero((positions >= 0) & (positions % (1 + header.weighted) == 0))
         if header.weighted:
-            if len(at) and at[-1] == len(places) - 1:
+            if len(at) and at[-1] == len(positions) - 1:
                 self.held, at = Words(Strings.joined([words.texts[-1:]]), *(part[-1:] for part in words[1:])), at[:-1]
             if len(lonely := at[words.rows[at + 1] != words.rows[at]]):
                 raise self._missing_weight(words.lines[lonely[0]])

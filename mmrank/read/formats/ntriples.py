@@ -100,7 +100,7 @@ def _after_literal(data: Bytes, at: int) -> int:
 
 @helper
 def _statement(data: Bytes, at: int, starts: Longs, stops: Longs, first_slot: int) -> tuple[int, int]:
-    """Find one line's terms. Returns a place on that line, and the kind of statement."""
+    """Find one line's terms. Returns a position on that line, and the kind of statement."""
     kind, terms = _LINK, 0
     while terms < _TERMS and data[at] != _DOT:
         start = stop = after = at

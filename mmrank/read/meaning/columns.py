@@ -267,7 +267,7 @@ def _roles_in_sets(table: Description) -> tuple[int, int, int | None]:
 
 
 def _column_of_ids(table: Description, content: Content, label: int | None) -> int:
-    """In a table of nodes or seeds. It is the first, unless the place of that column cannot mean so."""
+    """In a table of nodes or seeds. It is the first, unless the position of that column cannot mean so."""
     first = 1 if has_index_column(table.names) else 0
     named = _known(table.names, ("id",)) if table.unordered or label == first else None
     if content == "seeds" or named is None:

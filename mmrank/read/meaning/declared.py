@@ -36,11 +36,11 @@ class Claim:
     def __post_init__(self) -> None:
         if (most := max(self.nodes or 0, self.targets or 0)) > MAX_NODES:
             raise InputError(
-                f"{self.place}: it declares {most:,} nodes, and the limit is {MAX_NODES:,}. Correct that count."
+                f"{self.location}: it declares {most:,} nodes, and the limit is {MAX_NODES:,}. Correct that count."
             )
 
     @property
-    def place(self) -> str:
+    def location(self) -> str:
         return f"{self.file}, line {self.line}" if self.line else self.file
 
 
@@ -71,10 +71,10 @@ def claim_in_comments(file: str, comments: Sequence[tuple[int, str]], options: I
     return None
 
 
-def require_square(place: str, rows: int, columns: int, options: InputOptions) -> None:
+def require_square(location: str, rows: int, columns: int, options: InputOptions) -> None:
     if rows != columns and not options.bipartite:
         raise InputError(
-            f"{place}: the matrix is {rows} by {columns}. A graph needs a square one; if its rows and columns are "
+            f"{location}: the matrix is {rows} by {columns}. A graph needs a square one; if its rows and columns are "
             f"different kinds of thing, use {as_typed('--bipartite')}."
         )
 
@@ -94,7 +94,7 @@ def _check_edge_counts(tallies: Sequence[Tally], all_rows: int, options: InputOp
     for claim, rows in counting:
         if claim.edges is None or rows == claim.edges:
             continue
-        text = f"{claim.place}: {counted(claim.edges, 'edge')} declared, but {rows:,} found"
+        text = f"{claim.location}: {counted(claim.edges, 'edge')} declared, but {rows:,} found"
         if options.ignore_counts:
             remarks.note(text)
         elif rows > claim.edges:
@@ -118,7 +118,7 @@ def _range_of(claim: Claim, count: int, extent: Extent, options: InputOptions, r
             found = "some ids are not integers" if extent.text else f"the ids run from {extent.low} to {extent.high}"
             start = "" if wanted is None else f" from {wanted}"
             raise InputError(
-                f"{claim.place}: {counted(count, 'node')}{start} declared, but {found}. "
+                f"{claim.location}: {counted(count, 'node')}{start} declared, but {found}. "
                 f"Correct the count, or check {as_typed('--base')}."
             )
         return None
@@ -147,7 +147,7 @@ def settle(tallies: Sequence[Tally], rows: int, extent: Extent, options: InputOp
         return Declared(_range_of(claim, claim.nodes, extent, options, remarks), symmetric=symmetric)
     if symmetric:
         raise InputError(
-            f"{claim.place}: the graph is marked symmetric, so it has no two sides. Drop {as_typed('--bipartite')}."
+            f"{claim.location}: the graph is marked symmetric, so it has no two sides. Drop {as_typed('--bipartite')}."
         )
     if claim.targets is None or not (
         both := _range_of(claim, max(claim.nodes, claim.targets), extent, options, remarks)

@@ -102,8 +102,8 @@ class Findings:
         for event, warning in _WARNINGS.items():
             if event in self.events:
                 count, line = self.events[event]
-                place = f"{self.name}, line {line}" if line else self.name
-                self.remarks.warn(f"{place}: {as_typed(warning).format(rows=counted(count, 'row'))}.")
+                location = f"{self.name}, line {line}" if line else self.name
+                self.remarks.warn(f"{location}: {as_typed(warning).format(rows=counted(count, 'row'))}.")
         if self.bad:
             shown = "; ".join(f"{self.unit} {line}: {why.rpartition('. ')[0]}" for line, why in self.examples)
             self.remarks.warn(f"{self.name}: skipped {counted(self.bad, 'bad row')} ({shown}).")

@@ -25,6 +25,8 @@ from mmrank.read.text.lists import ListReader
 from mmrank.read.text.opening import Text
 from mmrank.runtime.parallel import Buffers
 
+_LISTS = ("adjacency", "adjlist", "matrix")
+NAMES = ("edges", "counted", *_LISTS)
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
 _HEAD = 1 << 14
 # The header that R writes above a vector.
@@ -42,7 +44,7 @@ def read(text: Text, reading: Reading) -> Iterator[Batch]:
         return read_rows(stream, reading, "edges", "a list", Context(stream.line))
     claim = reading.claim = claim_in_comments(stream.name, text.comments, options)
     kind = options.format or _networkx_format(text) or _list_format(stream.peek(_HEAD), reading)
-    if kind in ("adjacency", "adjlist", "matrix"):
+    if kind in _LISTS:
         return _lists(stream, reading, kind)
     line = preamble.peek_line(stream) or ""
     if kind == "counted":

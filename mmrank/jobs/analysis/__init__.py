@@ -1,0 +1,1 @@
+"""Compares, explains and reports on rankings."""

@@ -1,0 +1,108 @@
+"""Several rankings of one graph, and how far their tops agree."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from mmrank.errors import UsageError
+from mmrank.jobs.ranking.solving import judge, solve
+from mmrank.native import Floats, Ints
+from mmrank.options import USUAL_ITERATIONS, SolverOptions, flag
+from mmrank.output.plots import SHORT_RANGE, Curves
+from mmrank.output.sheet import Sheet, texts
+from mmrank.rank.table import PAGERANK, RANKINGS, Algorithm, PageRankOptions
+from mmrank.results.scores import in_memory
+from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at
+from mmrank.results.solution import Solution
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.reader import Store
+
+_CURVE_POINTS = 200
+
+
+def options_for(algorithm: Algorithm, given: PageRankOptions) -> SolverOptions:
+    """The options of a comparison are PageRank's. The others have their defaults, but may take as long."""
+    if algorithm.options is PageRankOptions:
+        return given
+    most = max(given.max_iterations or 0, USUAL_ITERATIONS)
+    return algorithm.options(max_iterations=most, allow_unconverged=given.allow_unconverged)
+
+
+def _refuse_unused(names: Sequence[str], given: PageRankOptions) -> None:
+    if PAGERANK.name not in names:
+        for keyword in ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop"):
+            if repr(getattr(given, keyword)) != repr(getattr(PageRankOptions, keyword)):
+                raise UsageError(f"{flag(keyword)} is for pagerank, which {flag('rankings')} leaves out. Drop one.")
+
+
+def each_ranking(
+    store: Store, names: Sequence[str], given: PageRankOptions, budget: Budget
+) -> Iterator[tuple[str, Floats, Solution]]:
+    """One at a time: the scores are given up when the next ones are asked for."""
+    _refuse_unused(names, given)
+    for algorithm in {RANKINGS[name][0].name: RANKINGS[name][0] for name in names}.values():
+        options = options_for(algorithm, given)
+        judge(solution := solve(store, options, budget), options)
+        for score in algorithm.scores:
+            if score.name in names:
+                yield score.name, in_memory(solution.scores.pop(score.column)), solution
+        solution.scores.clear()
+
+
+class Agreement:
+    """Keeps each order in a scratch file, reduced to what the chosen values of k need."""
+
+    def __init__(self, names: Sequence[str], ks: Sequence[int], nodes: int, with_curves: bool, budget: Budget) -> None:
+        along = [*range(1, SHORT_RANGE + 1), *np.geomspace(1, nodes, _CURVE_POINTS).round().astype(int).tolist()]
+        self._ks = list(dict.fromkeys(min(k, nodes) for k in ks))
+        self._cuts = cuts_for([*ks, *(along if with_curves else ())], nodes)
+        self._names, self._budget = names, budget
+        self._orders: dict[str, ArrayFile] = {}
+
+    def add(self, name: str, scores: Floats) -> None:
+        self._orders[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
+        self._orders[name].append(first_cuts(scores, self._cuts, self._budget))
+
+    def add_ranks(self, name: str, ranks: Ints) -> None:
+        self._orders[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
+        for start, stop in spans(len(ranks), self._budget.sizes.vector_slice):
+            self._orders[name].append(np.searchsorted(self._cuts, ranks[start:stop]))
+
+    def _pairs(self) -> dict[tuple[str, str], Floats]:
+        pairs = combinations(self._names, 2)
+        return {(a, b): jaccard_at(self._cuts, self._orders[a], self._orders[b], self._budget) for a, b in pairs}
+
+    def curves(self, title: Callable[[str], str] = str) -> Curves:
+        return {f"{title(a)}, {title(b)}": (self._cuts, values) for (a, b), values in self._pairs().items()}
+
+    def values(self) -> Iterator[tuple[int, dict[tuple[str, str], float]]]:
+        pairs = self._pairs()
+        for k in self._ks:
+            yield k, {pair: float(values[np.searchsorted(self._cuts, k)]) for pair, values in pairs.items()}
+
+    def sheet(self) -> Sheet:
+        batches = [
+            {
+                "k": np.full(len(pairs), k),
+                "a": texts(*(a for a, _ in pairs)),
+                "b": texts(*(b for _, b in pairs)),
+                "jaccard": np.array(list(pairs.values())),
+            }
+            for k, pairs in self.values()
+        ]
+        return Sheet({"k": int, "a": str, "b": str, "jaccard": float}, batches)  # type: ignore[arg-type]
+
+
+def compare(
+    store: Store, names: Sequence[str], options: PageRankOptions, ks: Sequence[int], with_curves: bool, budget: Budget
+) -> Agreement:
+    budget = budget.for_nodes(store.nodes)  # even beside a cluster, whole vectors are compared here
+    agreement = Agreement(names, ks, store.nodes, with_curves, budget)
+    for name, scores, _ in each_ranking(store, names, options, budget):
+        agreement.add(name, scores)
+        del scores  # or it would still be held while the next solver runs
+    return agreement

@@ -1,0 +1,199 @@
+"""What changed between two saved rankings. Their ids are numbered together, as the nodes of a scratch store."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from mmrank.arrays.batch import Batch
+from mmrank.errors import GuardError, InputError, UsageError, system_failures
+from mmrank.jobs.building import scratch
+from mmrank.jobs.ranking.listing import row_count
+from mmrank.jobs.ranking.starts import ANY_SCORE, ids_of
+from mmrank.messages import as_typed, counted
+from mmrank.native import Floats, Longs
+from mmrank.options import DiffOptions, IdKind, InputOptions, PathName
+from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
+from mmrank.read.files.sources import Source, source_of
+from mmrank.read.scores import has_text_ids, read_ranking
+from mmrank.records import dataclass
+from mmrank.results.order import best
+from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.scratch import ScratchFolder, scratch_parent
+from mmrank.store.mapped import MappedArray
+from mmrank.store.reader import Store
+
+# Of a quotient that is multiplied by its divisor again.
+_ROUNDING = 1e-15
+
+
+@dataclass
+class _Side:
+    """One ranking over the joint nodes, kept in files. An absent node has score -1 and rank 0."""
+
+    scores: ArrayFile
+    ranks: ArrayFile
+    cuts: ArrayFile
+    rows: int
+    # What a run's tolerance must be multiplied by, to bound the error of one of these scores.
+    scale: float
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`similarity` is Jaccard's, for the top of the largest k. `came` and `went` count nodes."""
+
+    sheets: list[Sheet]
+    similarity: float
+    came: int
+    went: int
+
+
+class _RepeatedNodeError(InputError):
+    pass
+
+
+def _joint_store(batches: Iterable[Batch], ids: IdKind, folder: Path, budget: Budget) -> Store:
+    has_labels = False
+
+    def as_nodes(batch: Batch) -> Batch:
+        nonlocal has_labels
+        has_labels |= batch.labels is not None
+        return replace(batch, weights=None, nodes_only=True)
+
+    store = scratch.built(folder / ids, map(as_nodes, batches), InputOptions(nodes=(), label="label", ids=ids), budget)
+    store.labels = store.labels if has_labels else None
+    return store
+
+
+def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
+    """Scores that are found by iteration add up to 1 unless they were scaled. Counts of links over N are exact."""
+    total, are_counts = 0.0, True
+    for start, stop in spans(len(scores), budget.sizes.vector_slice):
+        present = scores[start:stop][scores[start:stop] >= 0]
+        total += float(present.sum())
+        are_counts = are_counts and np.allclose(present * rows, np.round(present * rows), rtol=_ROUNDING, atol=0)
+    return max(float(scores.max()) if are_counts else total, 1)
+
+
+def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, folder: Path, budget: Budget) -> _Side:
+    scores, rows = zeros(store.nodes, np.float64), 0
+    scores[:] = -1
+    for batch in batches:
+        scores[store.ids.find(ids_of(batch, store), budget.window_bytes())] = batch.weights
+        rows += len(batch)
+    if np.count_nonzero(scores >= 0) < rows:
+        raise _RepeatedNodeError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
+    files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
+    side = _Side(files[0], files[1], files[2], rows, _scale_of(scores, rows, budget))
+    side.scores.append(scores)
+    side.cuts.append(first_cuts(scores, cuts, budget))
+    ranks = ranks_of(scores, budget)
+    for start, stop in spans(len(ranks), budget.sizes.vector_slice):
+        side.ranks.append(ranks[start:stop])
+    return side
+
+
+def _changes(
+    kind: str, order: Iterable[Longs], store: Store, sides: Sequence[_Side], budget: Budget
+) -> Iterator[Columns]:
+    window = budget.window_bytes()
+    for nodes, names in named(store, order, budget):
+        batch: dict[str, Column] = {"change": repeated(kind, len(nodes)), **names}
+        for age, side in zip(("old", "new"), sides, strict=True):
+            ranks = MappedArray(side.ranks).take(nodes, window)
+            batch[f"{age}_rank"] = np.ma.masked_array(ranks, ranks == 0)
+            batch[f"{age}_score"] = np.ma.masked_array(MappedArray(side.scores).take(nodes, window), ranks == 0)
+        yield batch
+
+
+def _newcomers(side: _Side, other: _Side, top: int, budget: Budget) -> Iterator[Longs]:
+    """The nodes in the top of `side` that are not in the top of `other`."""
+    scores = side.scores.read(0, len(side.scores), zeros(len(side.scores), np.float64))
+    for nodes in best(scores, top, budget):
+        ranks = MappedArray(other.ranks).take(nodes, budget.window_bytes())
+        yield nodes[(ranks == 0) | (ranks > top)]
+
+
+def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Iterator[Longs]:
+    noise = tol * (old.scale + new.scale)
+    moves = zeros(len(old.scores), np.float64)
+    for start, stop in spans(len(moves), budget.sizes.vector_slice):
+        before, after = old.scores.read(start, stop), new.scores.read(start, stop)
+        sizes = np.abs(after - before)
+        moves[start:stop] = np.where((before < 0) | (after < 0) | (sizes <= noise), -1, sizes)
+    yield from best(moves, top, budget)
+
+
+def _difference(store: Store, old: _Side, new: _Side, cuts: Longs, top: int, tol: float, budget: Budget) -> Difference:
+    came, went = store.nodes - old.rows, store.nodes - new.rows
+    turnover = f"{counted(came, 'node')} came and {went:,} went, from {old.rows:,} to {new.rows:,}"
+    similarities = jaccard_at(cuts, old.cuts, new.cuts, budget)
+    overlap: Columns = {"change": repeated("jaccard", len(cuts)), "k": cuts, "jaccard": similarities}
+    sheets = [
+        Sheet({}, [], turnover),
+        Sheet({"change": str, "k": int, "jaccard": float}, [overlap], "Agreement of the top k"),
+    ]
+    kinds = {
+        "change": str,
+        **node_kinds(store),
+        "old_rank": int,
+        "new_rank": int,
+        "old_score": float,
+        "new_score": float,
+    }
+    for kind, title, order in (
+        ("entered", f"Entered the top {top:,}", _newcomers(new, old, top, budget)),
+        ("left", f"Left the top {top:,}", _newcomers(old, new, top, budget)),
+        ("moved", "Largest changes of score", _movers(old, new, top, tol, budget)),
+    ):
+        sheets.append(Sheet(kinds, _changes(kind, order, store, (old, new), budget), title))
+    return Difference(sheets, float(similarities[-1]), came, went)
+
+
+@contextmanager
+def difference(
+    paths: Sequence[PathName],
+    options: DiffOptions,
+    top: int | str,
+    budget: Budget,
+    columns: Sequence[str | None] = (None, None),
+) -> Iterator[Difference]:
+    """`columns` names the scores of each file, where those are not the ones that the options ask for."""
+    sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
+    usual = (options.by,) if options.by else ANY_SCORE
+    files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]
+    if pipe := next((source for source in sources if source.stamp is None), None):
+        raise UsageError(f"{pipe.name}: a ranking is read twice, so it cannot be a pipe. Save it to a file.")
+
+    def compared(ids: IdKind, folder: Path) -> Difference:
+        both = (read_ranking(source, wanted, budget, folder, with_labels=True) for source, wanted in files)
+        store = _joint_store(chain.from_iterable(both), ids, folder, budget)
+        joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
+        old, new = (
+            _side(source, read_ranking(source, wanted, joint_budget, folder), store, cuts, folder, joint_budget)
+            for source, wanted in files
+        )
+        return _difference(store, old, new, cuts, row_count(top, store.nodes), options.tol, joint_budget)
+
+    with system_failures(parent), ScratchFolder(parent) as folder:
+        found = None
+        if not any(has_text_ids(source, folder) for source in sources):
+            # CSV has no types. If it has both `1` and `1.0`, its ids are text.
+            with suppress(_RepeatedNodeError):
+                found = compared("auto", folder)
+        yield found or compared("text", folder)
+
+
+def refuse_upheaval(found: Difference, options: DiffOptions, consequence: str) -> None:
+    if options.fail_below is not None and found.similarity < options.fail_below:
+        raise GuardError(
+            f"the old and the new top {max(options.ks):,} have a Jaccard similarity of {found.similarity:.3g}, which "
+            f"is less than {as_typed(f'--fail-below {options.fail_below:g}')}. {consequence}"
+        )

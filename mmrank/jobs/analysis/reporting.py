@@ -1,0 +1,211 @@
+"""Gathers what the report shows."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mmrank.jobs.analysis.comparison import Agreement, each_ranking, options_for
+from mmrank.jobs.ranking.listing import readable_facts
+from mmrank.jobs.ranking.solving import describe
+from mmrank.native import Floats, Ints, Longs
+from mmrank.options import REPORTED_TOP, SolverOptions
+from mmrank.output import plots
+from mmrank.output.report.findings import Concentration, Findings, Node, Ranking, Size
+from mmrank.output.report.page import page
+from mmrank.output.sheet import as_list, named
+from mmrank.rank.table import PAGERANK, RANKINGS, PageRankOptions
+from mmrank.records import dataclass
+from mmrank.results.order import best, certain_ranks
+from mmrank.results.similarity import ranks_of
+from mmrank.results.solution import Solution
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.matrix import Matrix
+from mmrank.store.reader import Store
+
+# The table also has this many of the best of each other ranking, so that sorting by it shows its true top.
+_OTHER_LEADERS = 10
+_PICTURED = 30
+_POINTS_ON_A_CURVE = 120
+_ALWAYS_SHOWN = ("damping", "dangling", "tol")
+_SHOWN_IF_GIVEN = ("seeds", "scale", "start", "iterations", "stop", "max_iterations", "allow_unconverged")
+
+
+@dataclass(frozen=True)
+class _Ranked:
+    """One ranking, put away in files while the others are worked out."""
+
+    scores: ArrayFile
+    ranks: ArrayFile
+    leaders: Longs
+    total: float
+    # A lower score cannot be told from 0.
+    noise: float
+
+
+def _put_away(scores: Floats, ranks: Ints, leaders: int, solution: Solution, budget: Budget) -> _Ranked:
+    folder = scratch_parent(budget.resources.tmp)
+    found = np.concatenate([nodes.copy() for nodes in best(scores, leaders, budget)])
+    # A solver with no bound shows a score of 0 as a number of the order of its tolerance.
+    noise = SolverOptions.tol * float(scores[found[0]]) if solution.scale == "sum" and not solution.exact else 0
+    files = scratch_array(folder, np.float64), scratch_array(folder, np.int32)
+    ranked = _Ranked(*files, found, float(scores.sum()), noise)
+    ranked.scores.append(scores)
+    ranked.ranks.append(ranks)
+    return ranked
+
+
+def _steps_up_to(most: int) -> Longs:
+    along = np.geomspace(1, most, _POINTS_ON_A_CURVE).round().astype(np.int64)
+    return np.union1d(along, np.arange(1, min(most, 10) + 1))
+
+
+def _concentration(scores: Floats, budget: Budget) -> Concentration:
+    ks, total = _steps_up_to(len(scores)), float(scores.sum())
+    held, passed, so_far, half = np.zeros(len(ks)), 0, 0.0, 1
+    for batch in best(scores, len(scores), budget):
+        for start, stop in spans(len(batch), budget.sizes.vector_slice):
+            sums = so_far + np.cumsum(scores[batch[start:stop]])
+            inside = (ks > passed) & (ks <= passed + len(sums))
+            held[inside] = sums[ks[inside] - passed - 1]
+            # Scores that make exactly half may fall short of it by their error.
+            half += int(np.count_nonzero(sums < total * (0.5 - 1e-9)))
+            passed, so_far = passed + len(sums), float(sums[-1])
+    return Concentration(half, dict(zip(ks.tolist(), (held / (so_far or 1)).tolist(), strict=True)))
+
+
+def _at_least(matrix: Matrix, levels: Longs, step: int) -> Longs:
+    """How many nodes have at least so many links."""
+    counts = np.zeros(len(levels) + 1, np.int64)
+    for start, stop in spans(matrix.nodes, step):
+        degrees = np.diff(matrix.offsets.file.read(start, stop + 1))
+        counts += np.bincount(np.searchsorted(levels, degrees, "right"), minlength=len(counts))
+    return np.cumsum(counts[::-1])[::-1][1:]
+
+
+def _nodes(store: Store, rankings: dict[str, _Ranked], budget: Budget) -> tuple[Longs, list[Node]]:
+    """The leaders of all the rankings, in the order of the first."""
+    first = next(iter(rankings.values()))
+    scored = (
+        at for ranked in rankings.values() for at in ranked.leaders.tolist() if ranked is first or ranked.scores[at]
+    )
+    chosen, nodes = np.array(sorted(set(scored), key=first.ranks.__getitem__)), []
+    for some, names in named(store, [chosen], budget):
+        ids, labels = as_list(names["node"]), as_list(names["label"]) if "label" in names else [""] * len(some)
+        degrees = store.degrees(some, budget.window_bytes())
+        for row, at in enumerate(some.tolist()):
+            ranks = {name: ranked.ranks[at] for name, ranked in rankings.items()}
+            scores = {name: ranked.scores[at] for name, ranked in rankings.items()}
+            scores |= {name: 0.0 for name, ranked in rankings.items() if scores[name] < ranked.noise}
+            nodes.append(
+                Node(str(ids[row]), labels[row], int(degrees["in"][row]), int(degrees["out"][row]), ranks, scores)
+            )
+    return chosen, nodes
+
+
+def _links_among(store: Store, nodes: Longs, budget: Budget) -> Iterator[tuple[int, int]]:
+    for source, node in enumerate(nodes.tolist()):
+        for _, rows in store.out_links.edges(budget.sizes.piece, node, node + 1):
+            yield from ((source, target) for target in np.flatnonzero(np.isin(nodes, rows.columns)).tolist())
+
+
+def _without_folders(text: str, store: Store) -> str:
+    """A page that is sent on should not show how the sender's disk is laid out."""
+    for folder in {os.path.dirname(path) + os.sep for path in store.manifest.source_files()}:
+        text = text.replace(folder, "")
+    # A note begins with its file's name, whose folders may have blanks in them.
+    return re.sub(r"^(?:\w:)?[^:']*[/\\]|[^\s'\[(]*[/\\]", "", text)
+
+
+def _graph_facts(store: Store) -> list[tuple[str, str]]:
+    """Those that the top of the page does not give."""
+    facts = (
+        fact for fact in readable_facts(store) if fact[0] not in ("nodes", "edges", "self-loops", "size", "format")
+    )
+    return [(name, _without_folders(value, store)) for name, value in facts]
+
+
+def _shown(value: object) -> str:
+    """Of a file only its name. A seed may look like a path, and is shown whole."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.isfile(value)):
+        return os.path.basename(value)
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _options_used(options: PageRankOptions) -> list[tuple[str, str]]:
+    given = [name for name in _SHOWN_IF_GIVEN if repr(getattr(options, name)) != repr(getattr(PageRankOptions, name))]
+    values = ((name, getattr(options, name)) for name in (*_ALWAYS_SHOWN, *given))
+    return [(name, _shown(value)) for name, value in values]
+
+
+def _runs(solutions: dict[str, Solution], given: PageRankOptions) -> dict[str, tuple[Solution, SolverOptions]]:
+    """By the title of each algorithm that iterates."""
+    algorithms = ((RANKINGS[name][0], solution) for name, solution in solutions.items())
+    return {one.title: (solution, options_for(one, given)) for one, solution in algorithms if one.iterative}
+
+
+def _outcomes(runs: dict[str, tuple[Solution, SolverOptions]]) -> Iterator[tuple[str, str]]:
+    for title, (solution, options) in runs.items():
+        yield title, describe(solution, options) + ("" if solution.converged else "; not converged")
+        yield from ((fact, f"{value:.6g}") for fact, value in solution.facts.items())
+        if solution.doubt:
+            yield "warning", solution.doubt
+
+
+def _described(name: str, ranked: _Ranked) -> Ranking:
+    _, score = RANKINGS[name]
+    return Ranking(name, score.title, score.meaning, score.figure, ranked.total)
+
+
+def _curve_of(errors: list[float]) -> tuple[Longs, Floats]:
+    shown = np.unique(np.linspace(0, len(errors) - 1, min(len(errors), _POINTS_ON_A_CURVE)).astype(np.int64))
+    return shown + 1, np.array(errors, np.float64)[shown]
+
+
+def report_page(
+    files: Sequence[str], store: Store, names: Sequence[str], options: PageRankOptions, top: int | None, budget: Budget
+) -> bytes:
+    plots.require_matplotlib()
+    budget, top = budget.for_nodes(store.nodes), min(top or REPORTED_TOP, store.nodes)
+    # Tops that hold most of a small graph could not but agree.
+    compared = max(min(REPORTED_TOP, store.nodes // 4), 1)
+    agreement, rankings, solutions = Agreement(names, [compared], store.nodes, True, budget), {}, {}
+    for name, scores, solutions[name] in each_ranking(store, names, options, budget):
+        if name == names[0]:
+            concentration = _concentration(scores, budget)
+            certain = certain_ranks(scores, solutions[name].bound, top, solutions[name].excluded, budget)
+        agreement.add_ranks(name, ranks := ranks_of(scores, budget))
+        rankings[name] = _put_away(
+            scores, ranks, top if name == names[0] else min(top, _OTHER_LEADERS), solutions[name], budget
+        )
+        del scores, ranks  # or they would still be held while the next solver runs
+    rankings, runs = {name: rankings[name] for name in names}, _runs(solutions, options)
+    chosen, nodes = _nodes(store, rankings, budget)
+    levels, pictured = _steps_up_to(store.nodes), min(_PICTURED, top)
+    linked, linking = (_at_least(side, levels, budget.sizes.vector_slice) for side in (store.in_links, store.out_links))
+    dead_ends, orphans = store.nodes - int(linking[0]), store.nodes - int(linked[0])
+    findings = Findings(
+        files=[Path(os.path.abspath(name)).name if name != "-" else "standard input" for name in files],
+        rankings=[_described(name, ranked) for name, ranked in rankings.items()],
+        size=Size(store.nodes, store.edges, dead_ends, orphans, store.manifest.self_loops),
+        nodes=nodes,
+        weighted=store.weighted,
+        top=top,
+        certain=certain,
+        concentration=concentration,
+        pictured=pictured,
+        links=list(_links_among(store, chosen[:pictured], budget)),
+        agreement_at=compared,
+        agreement=next(agreement.values())[1],
+        agreement_curves=agreement.curves(lambda name: RANKINGS[name][1].title),
+        degree_curves={"links in": (levels, linked / store.nodes), "links out": (levels, linking / store.nodes)},
+        convergence={title: _curve_of(solution.errors) for title, (solution, _) in runs.items()},
+        graph_facts=_graph_facts(store),
+        options=[*(_options_used(options) if PAGERANK.name in names else ()), *_outcomes(runs)],
+    )
+    return page(findings)

@@ -1,0 +1,1 @@
+"""Makes and changes stores: convert, update and peek."""

@@ -1,0 +1,35 @@
+"""Stores that one job builds for itself, to sort or to number something within the budget."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from pathlib import Path
+
+from mmrank.arrays.batch import Batch, Declaration
+from mmrank.assemble.builder import Builder
+from mmrank.messages import Remarks
+from mmrank.options import InputOptions
+from mmrank.runtime.budget import Budget
+from mmrank.store.manifest import Manifest
+from mmrank.store.reader import Store, open_store
+from mmrank.store.writer import StoreWriter
+
+
+def written(path: Path, write: Callable[[StoreWriter], Manifest]) -> Store:
+    path.mkdir()
+    with closing(StoreWriter(path, durable=False)) as writer:
+        writer.finish(write(writer))
+    return open_store(path)
+
+
+def built(
+    path: Path,
+    rows: Iterable[Batch | Declaration],
+    options: InputOptions,
+    budget: Budget,
+    remarks: Remarks | None = None,
+) -> Store:
+    def write(writer: StoreWriter) -> Manifest:
+        said = remarks or Remarks(quiet=True)
+        return Builder(options, writer, budget, path.parent, said, is_for_ranking=False).build(rows)
+
+    return written(path, write)

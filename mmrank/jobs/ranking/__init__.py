@@ -1,0 +1,1 @@
+"""Runs any ranking: its inputs, the run itself, and the listing."""

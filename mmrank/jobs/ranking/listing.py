@@ -1,0 +1,82 @@
+"""Scores and a store's facts, laid out for output."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mmrank.messages import size_text
+from mmrank.output.sheet import Columns, Sheet, named, node_kinds
+from mmrank.results.order import best_except, certain_ranks
+from mmrank.results.solution import Solution
+from mmrank.runtime.budget import Budget
+from mmrank.store.manifest import FORMAT_VERSION
+from mmrank.store.nodes import Nodes
+from mmrank.store.reader import Store
+
+
+def row_count(top: int | str, nodes: int) -> int:
+    return nodes if isinstance(top, str) else min(int(top), nodes)
+
+
+def ranking_kinds(store: Nodes, scores: Iterable[str]) -> dict[str, type]:
+    return {"rank": int, **node_kinds(store), **dict.fromkeys(scores, float), "in": int, "out": int}
+
+
+def ranking_sheet(store: Nodes, solution: Solution, by: str, top: int | str, budget: Budget, title: str = "") -> Sheet:
+    scores, window = solution.scores, budget.window_bytes()
+    rows = row_count(top, store.nodes - len(solution.excluded))
+
+    def batches() -> Iterator[Columns]:
+        rank = 1
+        for nodes, names in named(store, best_except(scores[by], rows, solution.excluded, budget), budget):
+            values = {name: vector[nodes] for name, vector in scores.items()}
+            yield {"rank": np.arange(rank, rank + len(nodes)), **names, **values, **store.degrees(nodes, window)}
+            rank += len(nodes)
+
+    return Sheet(ranking_kinds(store, scores), batches(), title, rows)
+
+
+def certain_in(solution: Solution, by: str, top: int | str, budget: Budget) -> int:
+    scores = solution.scores[by]
+    return certain_ranks(scores, solution.bound, row_count(top, len(scores)), solution.excluded, budget)
+
+
+def store_facts(store: Store) -> dict[str, Any]:
+    facts = asdict(store.manifest)
+    for key in ("files", "head", "ledger"):
+        del facts[key]
+    facts["tiles"] = store.tiles is not None
+    return {
+        "format_version": FORMAT_VERSION,
+        "bytes": sum(file["size"] for file in store.manifest.all_files().values()),
+        **facts,
+    }
+
+
+def _update_in_words(update: dict[str, Any]) -> str:
+    batch = f", batch {update['batch']}" if "batch" in update else ""
+    return f"{update['number']}{batch}, at {update['finished']}: {update['changes']}"
+
+
+def readable_facts(store: Store, most_sources: int = 5) -> list[tuple[str, str]]:
+    manifest, facts = store.manifest, store_facts(store)
+    weights = f"up to {manifest.greatest_weight:g}" if store.weighted else "none"
+    sources = [str(source.get("path")) for source in manifest.sources]
+    if len(sources) > most_sources:
+        sources[most_sources - 1 :] = [f"and {len(sources) - most_sources + 1:,} more"]
+    return [
+        ("nodes", f"{store.nodes:,}"),
+        ("edges", f"{store.edges:,}"),
+        ("self-loops", f"{manifest.self_loops:,}"),
+        ("ids", ("text" if manifest.text_ids else "integers") + (", with labels" if manifest.labelled else "")),
+        ("weights", weights),
+        ("size", size_text(facts["bytes"]) + (", with tiles" if facts["tiles"] else "")),
+        ("format", f"version {FORMAT_VERSION}, written by {manifest.written_by}"),
+        *(("source", source) for source in sources),
+        *(("option", f"{keyword} = {value}") for keyword, value in manifest.options.items()),
+        *(("update", _update_in_words(update)) for update in manifest.updates or ()),
+        *(("note", note) for note in manifest.notes),
+        *(("warning", warning) for warning in manifest.warnings),
+    ]

@@ -1,0 +1,101 @@
+"""A personalised PageRank for each of many seed sets, as one listing that is made while it is written."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+
+import numpy as np
+
+from mmrank.errors import system_failures
+from mmrank.jobs.ranking import solving
+from mmrank.jobs.ranking.listing import ranking_kinds, row_count
+from mmrank.jobs.ranking.seeds import excluded_for
+from mmrank.jobs.ranking.set_solver import SetSolver
+from mmrank.jobs.ranking.sets import SeedSets
+from mmrank.messages import counted, log
+from mmrank.native import Floats, Longs
+from mmrank.output.sheet import Columns, Sheet, named
+from mmrank.rank.table import PageRankOptions
+from mmrank.records import dataclass
+from mmrank.results.order import best_except, certain_ranks
+from mmrank.results.solution import Solution
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.scratch import ScratchFolder, scratch_parent
+from mmrank.store.reader import Store
+
+
+@dataclass
+class Worst:
+    """How the sets that have been solved went, each figure that of the worst."""
+
+    sets: int = 0
+    iterations: int = 0
+    error: float = 0.0
+    converged: bool = True
+    certain: int | None = None
+
+    def include(self, solution: Solution, certain: int) -> None:
+        self.sets += 1
+        self.iterations, self.error = max(self.iterations, len(solution.errors)), max(self.error, solution.error)
+        self.converged &= solution.converged
+        self.certain = certain if self.certain is None else min(self.certain, certain)
+
+
+@dataclass
+class _Listing:
+    store: Store
+    walked: Store
+    sets: SeedSets
+    options: PageRankOptions
+    top: int
+    budget: Budget
+    worst: Worst
+
+    def _tops(
+        self, solver: SetSolver, advance: Callable[[int], object]
+    ) -> Iterator[tuple[Longs, Longs, Longs, Floats]]:
+        """Some rows at a time: their sets, ranks, nodes and scores."""
+        for seeds, solution in solver.solved(self.sets):
+            number, rank = self.worst.sets, 1
+            if not solution.converged:
+                solving.judge(solution, self.options, of=f" for the set {self.sets.name(number)}")
+            scores = solution.scores.pop("score")
+            excluded = excluded_for(self.walked, seeds, self.options.exclude, self.budget)
+            for nodes in best_except(scores, self.top, excluded, self.budget):
+                yield np.full(len(nodes), number), np.arange(rank, rank + len(nodes)), nodes.copy(), scores[nodes]
+                rank += len(nodes)
+            most = self.top if self.worst.certain is None else self.worst.certain
+            self.worst.include(solution, most and certain_ranks(scores, solution.bound, most, excluded, self.budget))
+            del scores
+            advance(1)
+
+    def batches(self) -> Generator[Columns, None, None]:
+        budget, window = self.budget, self.budget.window_bytes()
+        with ExitStack() as stack, system_failures(self.store.path):
+            advance = stack.enter_context(budget.bar("pagerank", len(self.sets), "set"))
+            tops = self._tops(SetSolver(self.walked, self.options, budget, stack, self.top), advance)
+            # Looking up ids costs as much for one set as for thousands.
+            while some := list(islice(tops, max(budget.sizes.table_rows // 4 // self.top, 1))):
+                numbers, ranks, listed, scores = (np.concatenate(column) for column in zip(*some, strict=True))
+                done = 0
+                for nodes, names in named(self.store, [listed], budget):
+                    at, done = slice(done, done + len(nodes)), done + len(nodes)
+                    standing = {"set": self.sets.names(numbers[at]), "rank": ranks[at]}
+                    yield {**standing, **names, "score": scores[at], **self.store.degrees(nodes, window)}
+        worst, measure = self.worst, self.options.measure
+        effort = f"{counted(worst.sets, 'set')}, up to {counted(worst.iterations, 'iteration')}"
+        log.info(f"pagerank: {effort}, {measure} {worst.error:.3g}")
+
+
+@contextmanager
+def many_rankings(
+    store: Store, options: PageRankOptions, top: int | str, budget: Budget
+) -> Iterator[tuple[Sheet, Worst]]:
+    """The sets are solved as the sheet is read."""
+    parent = scratch_parent(budget.resources.tmp)
+    with system_failures(parent), ScratchFolder(parent) as folder:
+        sets = SeedSets(store, options, folder, budget)
+        walked = solving.walked(store, options, budget)
+        listing = _Listing(store, walked, sets, options, row_count(top, store.nodes), budget, Worst())
+        with closing(listing.batches()) as batches:
+            yield Sheet({"set": sets.kind_of_name, **ranking_kinds(store, ["score"])}, batches), listing.worst

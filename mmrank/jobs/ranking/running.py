@@ -1,0 +1,33 @@
+"""Runs the solver that some options belong to on a sweeper: this machine's, or a worker's."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mmrank.errors import StoreError
+from mmrank.jobs.ranking.starts import start_for
+from mmrank.options import SolverOptions
+from mmrank.rank.run import Run, Seeds
+from mmrank.rank.table import algorithm_for
+from mmrank.results.solution import Progress, Solution
+from mmrank.sweep import vectors
+from mmrank.sweep.sweeper import Sweeper
+
+
+def run(sweeper: Sweeper, options: SolverOptions, seeds: Seeds, advance: Callable[[float], object]) -> Solution:
+    """`advance` is given the error after each iteration."""
+    store = sweeper.graph.store
+
+    def overflowed() -> None:
+        if not options.may_overflow:
+            raise StoreError(f"{store.path}: its weights are inconsistent, so it is damaged. Run 'mmrank verify'.")
+
+    given = Run(
+        sweeper, Progress(advance, overflowed), lambda column: start_for(store, options, column, sweeper.budget), seeds
+    )
+    with np.errstate(all="ignore"):
+        solution: Solution = algorithm_for(options).solver()(given, options)
+        for column in solution.scores if options.scale != solution.scale else ():
+            sweeper.complete(scores := solution.vector(column))
+            solution.bound *= vectors.rescale(sweeper.by_node, scores, options.scale)
+    return solution

@@ -1,0 +1,133 @@
+"""The nodes that a walk teleports to, from whatever names them, and those that a listing leaves out for their sake."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mmrank.arrays.strings import Strings
+from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
+from mmrank.jobs.ranking.lookup import find_nodes
+from mmrank.jobs.ranking.starts import ids_of, is_an_amount
+from mmrank.messages import Remarks, quoted
+from mmrank.native import Floats, Longs
+from mmrank.options import Exclusion
+from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.rank.table import PageRankOptions
+from mmrank.results.order import NO_NODES
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import zeros
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.reader import Store
+
+# The rows of so many seeds are read one by one in less time than a pass over all the edges takes.
+_FEW_SEEDS = 256
+_NAMES_OF_IDS = ("id", "ids", "node", "nodes", "seed", "seeds")
+
+
+def _pairs_in_a_series(series: Any, remarks: Remarks) -> Iterable[tuple[Any, Any]]:
+    """Its index has the ids and its values the weights, unless those are no numbers."""
+    if series.dtype.kind not in "iufb":
+        return ((node, 1.0) for node in series)
+    remedy = "Give its to_list() if the values are the ids, or its to_dict() if they are weights."
+    if type(series.index).__name__ == "RangeIndex":
+        raise UsageError(f"seeds given as a Series could be ids or weights. {remedy}")
+    may_number_rows = series.index.dtype.kind in "iu" and series.index.name is None
+    if (may_number_rows or str(series.name).lower() in _NAMES_OF_IDS) and (series % 1 == 0).all():
+        remarks.warn(f"seeds given as a Series were read as ids in its index and weights in its values. {remedy}")
+    return series.items()  # type: ignore[no-any-return]
+
+
+def _doubt_a_vector(ids: list[Any], nodes: int, remarks: Remarks) -> None:
+    """A number for each node may be meant as its weight."""
+    if len(ids) != nodes or nodes < 2 or not all(isinstance(node, Real | np.bool_) for node in ids):
+        return
+    remedy = "For a weight for each node, give dict(zip(graph.ids(), weights)); for ids, integers that do not repeat."
+    if any(isinstance(node, bool | np.bool_) or node % 1 for node in ids):
+        raise UsageError(f"seeds must be ids, and these are not. {remedy}")
+    if len(set(ids)) < len(ids) or not isinstance(ids[0], Integral):
+        remarks.warn(f"seeds has a number for each node, and they were read as ids. {remedy}")
+
+
+def pairs_of(seeds: object, nodes: int, strict: bool) -> list[tuple[bytes, float]]:
+    """The ids, as text, and the weights of seeds that are given in Python."""
+    if hasattr(seeds, "iloc") and hasattr(seeds, "dtype"):
+        pairs = list(_pairs_in_a_series(seeds, Remarks(strict=strict)))
+    elif hasattr(seeds, "columns") or not isinstance(seeds, Iterable | Integral):
+        raise UsageError(f"seeds must be a mapping from id to weight, a list of ids or a file, not {quoted(seeds)}.")
+    elif hasattr(seeds, "items"):
+        pairs = list(seeds.items())
+    else:
+        ids = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [seeds]
+        _doubt_a_vector(ids, nodes, Remarks(strict=strict))
+        pairs = [(node, 1.0) for node in ids]
+    for node, weight in pairs:
+        if not is_an_amount(weight):
+            raise InputError(
+                f"the seed {quoted(node)} has the weight {weight}. Give a finite one that is not negative."
+            )
+    return [(str(node).encode(errors="surrogatepass"), float(weight)) for node, weight in pairs]
+
+
+def normalised(nodes: Longs, weights: Floats, where: str) -> Seeds:
+    """From distinct nodes, ascending. `where` begins a message."""
+    greatest = weights.max(initial=0)
+    if not 0 < greatest < math.inf:
+        raise InputError(f"{where}the seeds' weights add up to {greatest:g}. Give some seed a finite weight above 0.")
+    shares = weights[weights > 0] / greatest
+    return Seeds(nodes[weights > 0], shares / shares.sum())
+
+
+def _found_in_file(store: Store, options: PageRankOptions, budget: Budget) -> Iterator[tuple[Longs, Floats]]:
+    from mmrank.read.scores import read_seeds
+
+    for batch in read_seeds(options.seeds, store.has, budget, scratch_parent(budget.resources.tmp), options.strict):
+        nodes = find_nodes(store, ids_of(batch, store), f"{os.fspath(options.seeds)}: the seed", budget)
+        yield nodes, np.ones(len(batch)) if batch.weights is None else batch.weights.copy()
+
+
+def _added_up(found: Iterator[tuple[Longs, Floats]], nodes: int) -> tuple[Longs, Floats]:
+    first, second = next(found, (NO_NODES, np.empty(0))), next(found, None)
+    if second is None:  # the usual case needs no vector
+        distinct, positions = np.unique(first[0], return_inverse=True)
+        return distinct, np.bincount(positions, first[1]).astype(np.float64)
+    weights = zeros(nodes, np.float64)
+    for some, amounts in chain([first, second], found):
+        np.add.at(weights, some, amounts)
+    return (distinct := np.flatnonzero(weights)), weights[distinct]
+
+
+def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
+    given = options.seeds
+    if given is None:
+        return NO_SEEDS
+    # In Python, a string that names no file is an id.
+    if isinstance(given, os.PathLike) or (isinstance(given, str) and (given == "-" or os.path.exists(given))):
+        with system_failures("the seeds"), np.errstate(over="ignore"):
+            return normalised(*_added_up(_found_in_file(store, options, budget), store.nodes), f"{os.fspath(given)}: ")
+    pairs = pairs_of(given, store.nodes, options.strict)
+    try:
+        nodes = find_nodes(store, Strings.of(name for name, _ in pairs), "the seed", budget)
+    except UnknownNodeError as failure:
+        if isinstance(given, str):
+            raise UnknownNodeError(f"{quoted(given)}: no such file, and {failure}") from None
+        raise
+    return normalised(*_added_up(iter([(nodes, np.array([weight for _, weight in pairs]))]), store.nodes), "")
+
+
+def excluded_for(store: Store, seeds: Seeds, exclude: Exclusion | None, budget: Budget) -> Longs:
+    """In ascending order."""
+    if exclude != "neighbours":
+        return seeds.nodes if exclude else NO_NODES
+    is_few = len(seeds.nodes) <= _FEW_SEEDS
+    ranges = [(node, node + 1) for node in seeds.nodes.tolist()] if is_few else [(0, store.nodes)]
+    marked = zeros(store.nodes, np.bool_)
+    marked[seeds.nodes] = True
+    for first, stop in ranges:
+        for sources, rows in store.out_links.edges(budget.sizes.piece, first, stop):
+            marked[rows.columns[slice(None) if is_few else np.isin(sources, seeds.nodes, kind="table")]] = True
+    return np.flatnonzero(marked)

@@ -1,0 +1,107 @@
+"""Runs a solver on a store with the resources given, and judges the outcome."""
+
+import math
+from dataclasses import replace
+
+from mmrank.errors import ConvergenceError, UsageError, system_failures
+from mmrank.jobs.ranking import running
+from mmrank.jobs.ranking.progress import solver_bar
+from mmrank.jobs.ranking.seeds import excluded_for, seeds_for
+from mmrank.jobs.ranking.starts import IfReadable, saved_scores
+from mmrank.limits import MAX_TRACED_NODES
+from mmrank.messages import as_typed, counted, log, warn_in_python
+from mmrank.options import SolverOptions, flag
+from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.rank.table import PageRankOptions, algorithm_for
+from mmrank.results.order import NO_NODES
+from mmrank.results.solution import Solution
+from mmrank.runtime import system
+from mmrank.runtime.budget import Budget
+from mmrank.store.reader import Store, reversed_store
+from mmrank.sweep.sweeper import local_sweeper
+
+
+def walked(store: Store, options: SolverOptions, budget: Budget) -> Store:
+    """The graph to give a solver. A listing's degrees stay those of the store."""
+    return reversed_store(store, budget) if options.reverse else store
+
+
+def _without_a_useless_start(store: Store, options: SolverOptions, budget: Budget) -> SolverOptions:
+    algorithm = algorithm_for(options)
+    if options.uses_start or (options.named_start and options.start == SolverOptions.start):
+        return options
+    reason = f"{algorithm.title} is defined by a uniform start"
+    if isinstance(options.start, IfReadable):
+        log.info(f"{reason}, so the last ranking saves no time")
+    else:
+        for _ in () if options.named_start else saved_scores(store, options.start, algorithm.columns[-1], budget):
+            pass  # a start that cannot be read is still an error
+        log.warning(f"{reason}, so {as_typed('--start counts only with --iterations or --stop')}")
+    return replace(options, start=SolverOptions.start)
+
+
+def _run(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top: int | None) -> Solution:
+    algorithm = algorithm_for(options)
+    if options.trace and store.nodes > MAX_TRACED_NODES:
+        raise UsageError(
+            f"{flag('trace')} is for graphs of up to {MAX_TRACED_NODES:,} nodes, not {store.nodes:,}. Leave it out."
+        )
+    system.trim_heap()
+    bar = solver_bar(budget.resources.progress and algorithm.iterative, algorithm.name, options)
+    with system_failures(store.path), bar as advance:
+        if budget.resources.cluster is not None and algorithm.on_cluster:
+            from mmrank.jobs.cluster.client import solve_on_cluster
+
+            return solve_on_cluster(store, options, seeds, budget, top, advance)[0]
+        budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
+        with local_sweeper(store, budget) as sweeper:
+            return running.run(sweeper, options, seeds, advance)
+
+
+def solve(
+    store: Store, options: SolverOptions, budget: Budget, seeds: Seeds | None = None, top: int | str = "all"
+) -> Solution:
+    """By the algorithm that the options belong to. With a `top`, the scores that no listing needs may be left as 0."""
+    excluded = NO_NODES
+    if isinstance(options, PageRankOptions):
+        seeds = seeds_for(store, options, budget) if seeds is None else seeds
+        excluded = excluded_for(store, seeds, options.exclude, budget)
+    # One more shows whether the last rank is certain.
+    wanted = None if isinstance(top, str) else top + len(excluded) + 1
+    solution = _run(store, _without_a_useless_start(store, options, budget), seeds or NO_SEEDS, budget, wanted)
+    solution.excluded = excluded
+    return solution
+
+
+def describe(solution: Solution, options: SolverOptions) -> str:
+    return f"{counted(len(solution.errors), 'iteration')}, {options.measure} {solution.error:.3g}"
+
+
+def judge(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
+    """Say how the run ended, and raise if it fell short and that was not allowed. `of` tells it from others."""
+    algorithm = algorithm_for(options)
+    if not algorithm.iterative:
+        return
+    name = algorithm.name + of
+    if solution.converged:
+        ranks = "" if certain is None or not options.is_proven else f", {counted(certain, 'leading place')} certain"
+        facts = "".join(f", {fact} {value:.6g}" for fact, value in solution.facts.items())
+        log.info(f"{name}: {describe(solution, options)}{facts}{ranks}")
+        if solution.doubt:
+            log.warning(solution.doubt)
+            warn_in_python(solution.doubt, UserWarning)
+        return
+    overflowed = options.textbook and not math.isfinite(solution.error)
+    remedy = f"Raise {as_typed('--max-iterations')} or {as_typed('--tol')}"
+    if solution.floor is not None:
+        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {as_typed('--tol')}"
+    problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
+    if overflowed:
+        problem = f"{name} overflowed float64 after {counted(len(solution.errors), 'step')}"
+        remedy = "Choose a --scale other than none" if options.named_start else "Give a --start with smaller scores"
+        raise ConvergenceError(f"{problem}. {as_typed(remedy)}.", len(solution.errors))
+    if not options.allow_unconverged:
+        raise ConvergenceError(
+            f"{problem}. {remedy}, or use {as_typed('--allow-unconverged')}.", len(solution.errors), solution.error
+        )
+    log.warning(f"{problem}. {remedy}.")

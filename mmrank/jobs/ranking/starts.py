@@ -1,0 +1,140 @@
+"""Starting vectors: scores given by id, matched to a store's nodes."""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from mmrank.arrays.batch import Batch
+from mmrank.arrays.strings import Strings
+from mmrank.errors import InputError, UsageError, system_failures
+from mmrank.messages import as_typed, log, quoted
+from mmrank.native import Floats, Longs
+from mmrank.options import PathName, SolverOptions
+from mmrank.rank.table import ALGORITHMS
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import zeros
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.reader import Store
+
+ANY_SCORE = tuple(dict.fromkeys(column for algorithm in ALGORITHMS.values() for column in algorithm.columns))
+_Read = TypeVar("_Read")
+
+
+@runtime_checkable
+class Scored(Protocol):
+    def _scores_by_id(self, column: str) -> Iterator[tuple[Longs | Strings, Floats]]: ...
+
+
+class IfReadable(NamedTuple):
+    """A saved ranking that would only save time, so that a run does not fail for the want of it."""
+
+    path: PathName
+
+
+class Prepared(NamedTuple):
+    """For each column, a score for each node. A solver takes the vector for its own."""
+
+    vectors: dict[str, Floats]
+
+
+def ids_of(batch: Batch, store: Store) -> Longs | Strings:
+    """A list's ids, in the form that the store has."""
+    ids = batch.text() if store.manifest.text_ids else batch.ids
+    return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
+
+
+def is_an_amount(value: Any) -> bool:
+    """Whether it is a number from 0 that a float can hold."""
+    return isinstance(value, Real) and not value < 0 and bool(value <= sys.float_info.max)
+
+
+def _scores_in(start: Mapping[Any, Any]) -> tuple[Strings, Floats]:
+    for node, score in start.items():
+        if not is_an_amount(score):
+            raise InputError(f"the start has {quoted(score)} for {quoted(node)}. Give a finite score from 0.")
+    ids = Strings.of(str(node).encode(errors="surrogatepass") for node in start)
+    return ids, np.fromiter(start.values(), np.float64, len(start))
+
+
+def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator[tuple[Longs | Strings, Floats]]:
+    if isinstance(start, Scored):
+        yield from start._scores_by_id(column)
+        return
+    if isinstance(start, Mapping):
+        yield _scores_in(start)
+        return
+    if not isinstance(start, str | os.PathLike):
+        raise UsageError(f"{as_typed('--start')} must be uniform, ones, zeros, sqrt or a ranking, not {quoted(start)}.")
+    if not os.path.exists(start) and start != "-":
+        raise InputError(
+            f"{os.fspath(start)}: no such file. {as_typed('--start')} takes uniform, ones, zeros, sqrt or a ranking."
+        )
+    from mmrank.read.files.sources import source_of
+    from mmrank.read.scores import read_ranking
+
+    folder = scratch_parent(budget.resources.tmp)
+    for batch in read_ranking(source_of(start), (column, *ANY_SCORE), budget, folder):
+        assert batch.weights is not None
+        yield ids_of(batch, store), batch.weights
+
+
+def saved_scores(store: Store, start: object, column: str, budget: Budget) -> Iterator[tuple[Longs, Floats]]:
+    """Nodes with their scores. An id that the store lacks has a negative index."""
+    matched = 0
+    with system_failures("the start"):
+        for ids, scores in _saved(start, column, store, budget):
+            if scores.min(initial=0) < 0:
+                raise InputError("the start has a negative score. Give a ranking whose scores are from 0.")
+            nodes = store.ids.find(ids, budget.window_bytes())
+            matched += int(np.count_nonzero(nodes >= 0))
+            yield nodes, scores
+    (log.info if matched else log.warning)(f"the start has scores for {matched:,} of the {store.nodes:,} nodes")
+
+
+class StartVector:
+    def __init__(self, nodes: int) -> None:
+        self._vector, self._least = zeros(nodes, np.float64), math.inf
+        self._vector[:] = -1
+
+    def add(self, nodes: Longs, scores: Floats) -> None:
+        self._vector[nodes[nodes >= 0]] = scores[nodes >= 0]
+        self._least = min(self._least, scores.min(initial=math.inf))
+
+    def finished(self) -> Floats:
+        # A node that is new, or was below the saved top, is most likely among the least.
+        self._vector[self._vector < 0] = self._least if self._least < math.inf else 1 / len(self._vector)
+        return self._vector
+
+
+def or_cold(start: object, read: Callable[[object], _Read]) -> _Read:
+    """What `read` makes of a start, or of the default if that start need not be readable and is not."""
+    if not isinstance(start, IfReadable):
+        return read(start)
+    try:
+        return read(Path(start.path))
+    except InputError as failure:
+        log.warning(f"{failure} This run starts cold.")
+    return read(SolverOptions.start)
+
+
+def start_for(store: Store, options: SolverOptions, column: str, budget: Budget) -> Floats:
+    def read(start: Any) -> Floats:
+        if isinstance(start, Prepared):
+            return start.vectors.pop(column)
+        if replace(options, start=start).named_start:
+            vector = zeros(store.nodes, np.float64)
+            vector[:] = {"uniform": 1 / store.nodes, "ones": 1, "zeros": 0, "sqrt": store.nodes**-0.5}[start]
+            return vector
+        saved = StartVector(store.nodes)
+        for nodes, scores in saved_scores(store, start, column, budget):
+            saved.add(nodes, scores)
+        return saved.finished()
+
+    return or_cold(options.start, read)

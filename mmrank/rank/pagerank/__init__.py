@@ -1,0 +1,1 @@
+"""PageRank, and all the steps and kernels that only it needs."""

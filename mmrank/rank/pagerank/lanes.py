@@ -1,0 +1,182 @@
+"""Sweeps that carry eight personalised PageRanks at once, one in each lane of a SIMD register.
+
+Each lane sees the same operations in the same order, so its bits do not depend on the other lanes. The vectors hold
+flows, and here the flow of a dangling node is its score.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.native import Floats, Ints, Longs, helper, kernel_for
+from mmrank.native.primitives import LANES, Lanes, load_lanes, prefetch, same_in_all_lanes, store_lanes
+from mmrank.rank.run import Seeds
+from mmrank.runtime.parallel import zeros
+from mmrank.store.matrix import Piece, Rows
+from mmrank.sweep.sweeper import Sweeper
+
+# For each node: its flows, and its scores after the last step.
+BYTES = 2 * 8 * LANES
+# A gathered line is asked for this many edges before it is needed.
+_AHEAD = 24
+# The rows of a group's state. The last two carry an unfinished row into the next piece.
+_TO_ALL, _TO_SEEDS, _IS_MOVING, _SCALE, _CHANGE, _MASS, _DANGLING, _SEEDED, _INFLOW, _LOOP = range(10)
+
+
+class Sums(NamedTuple):
+    """For each lane: a sweep's L1 change, the sum of its scores, and that of the dangling nodes alone."""
+
+    change: Floats
+    mass: Floats
+    dangling_mass: Floats
+
+
+class LaneStep(NamedTuple):
+    """A `Jumps` for each lane. A step that has a `scale` is a plain one from the flows times that, into the scores.
+
+    Any other is Gauss-Seidel, and changes the flows of the lanes that are `moving`.
+    """
+
+    damping: float
+    to_all: Floats
+    to_seeds: Floats
+    own_share: float
+    moving: Floats
+    scale: Floats | None = None
+
+
+@helper
+def _add_inflow(
+    row: int, start: int, stop: int, columns: Ints, weights: Floats, flows: Floats, inflow: Lanes, loop: float
+) -> tuple[Lanes, float]:
+    """`loop` is the weight of the row's edge to itself."""
+    last = len(columns) - 1
+    if len(weights):
+        for edge in range(start, stop):
+            prefetch(flows, LANES * columns[min(edge + _AHEAD, last)])
+            inflow += load_lanes(flows, columns[edge]) * weights[edge]
+            loop += weights[edge] if columns[edge] == row else 0.0
+        return inflow, loop
+    loops = 0
+    for edge in range(start, stop):
+        prefetch(flows, LANES * columns[min(edge + _AHEAD, last)])
+        inflow += load_lanes(flows, columns[edge])
+        loops += columns[edge] == row
+    return inflow, loop + loops
+
+
+@kernel_for("seed sets")
+def _sweep(
+    offsets: Longs,
+    first_row: int,
+    first_edge: int,
+    columns: Ints,
+    weights: Floats,
+    out_weights: Floats,
+    seed_slots: Longs,
+    seed_shares: Floats,
+    damping: float,
+    own_share: float,
+    flows: Floats,
+    scores: Floats,
+    state: Floats,
+) -> None:
+    """A seed's slot is its node times the lanes, plus its lane. With no `scores`, this is Gauss-Seidel."""
+    change = mass = dangling = nothing = same_in_all_lanes(0.0)
+    to_all, moving, scale = load_lanes(state, _TO_ALL), load_lanes(state, _IS_MOVING), load_lanes(state, _SCALE)
+    resting = same_in_all_lanes(1.0) - moving
+    inflow, loop, seed = load_lanes(state, _INFLOW), state[_LOOP * LANES], 0
+    for at in range(len(offsets) - 1):
+        row, start, stop = first_row + at, max(offsets[at] - first_edge, 0), offsets[at + 1] - first_edge
+        inflow, loop = _add_inflow(row, start, min(stop, len(columns)), columns, weights, flows, inflow, loop)
+        if stop > len(columns):
+            break
+        jumped = to_all
+        if seed < len(seed_slots) and seed_slots[seed] // LANES == row:
+            store_lanes(state, _SEEDED, nothing)
+            while seed < len(seed_slots) and seed_slots[seed] // LANES == row:
+                state[_SEEDED * LANES + seed_slots[seed] % LANES] = seed_shares[seed]
+                seed += 1
+            jumped += load_lanes(state, _SEEDED) * load_lanes(state, _TO_SEEDS)
+        dangles = out_weights[row] == 0.0
+        divisor, withheld, old = (1.0 if dangles else out_weights[row]), own_share * dangles, load_lanes(flows, row)
+        if len(scores):
+            old *= scale
+            new = inflow * scale * damping + (jumped - old * withheld)
+            new = (new + abs(new)) * 0.5
+            store_lanes(state, _SEEDED, new)
+            for lane in range(LANES):
+                scores[lane * len(out_weights) + row] = state[_SEEDED * LANES + lane]
+        else:
+            # Solving for a self-loop spares the many sweeps that its score would take to go round it.
+            flow = ((inflow - old * loop) * damping + jumped) * (1.0 / (divisor - damping * loop + withheld))
+            flow = abs(flow) * moving + old * resting
+            store_lanes(flows, row, flow)
+            new = flow * divisor
+        change += abs(new - old * divisor)
+        mass += new
+        dangling += new * (1.0 * dangles)
+        inflow, loop = nothing, 0.0
+    store_lanes(state, _CHANGE, load_lanes(state, _CHANGE) + change)
+    store_lanes(state, _MASS, load_lanes(state, _MASS) + mass)
+    store_lanes(state, _DANGLING, load_lanes(state, _DANGLING) + dangling)
+    store_lanes(state, _INFLOW, inflow)
+    state[_LOOP * LANES] = loop
+
+
+class Group:
+    """The vectors of up to eight seed sets. Row i of `scores` is that of set i."""
+
+    def __init__(self, nodes: int) -> None:
+        self._flows = zeros(nodes * LANES, np.float64)
+        self._state = np.zeros((_LOOP + 1, LANES))
+        self._slots, self._shares = np.empty(0, np.int64), np.empty(0)
+        self.scores = zeros(nodes * LANES, np.float64).reshape(LANES, nodes)
+
+    def start_anew(self, sets: Sequence[Seeds]) -> None:
+        slots = np.concatenate([seeds.nodes * LANES + lane for lane, seeds in enumerate(sets)])
+        order = np.argsort(slots)
+        self._slots, self._shares = slots[order], np.concatenate([seeds.shares for seeds in sets])[order]
+        self._flows.fill(0)
+
+    def begin(self, step: LaneStep) -> None:
+        self._state.fill(0)
+        self._state[[_TO_ALL, _TO_SEEDS, _IS_MOVING]] = step.to_all, step.to_seeds, step.moving
+        self._state[_SCALE] = 1 if step.scale is None else step.scale
+
+    def take(self, step: LaneStep, piece: Piece, rows: Rows, out_weights: Floats) -> None:
+        first = np.searchsorted(self._slots, piece.first_row * LANES)
+        seeds, scores = (self._slots[first:], self._shares[first:]), self.scores[: 0 if step.scale is None else LANES]
+        edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights
+        _sweep(*edges, out_weights, *seeds, step.damping, step.own_share, self._flows, scores, self._state)
+
+    def sums(self) -> Sums:
+        return Sums(*self._state[[_CHANGE, _MASS, _DANGLING]])
+
+
+class LaneSweeper:
+    """Reads each piece of the in-links once for all the groups, which are shared among the threads."""
+
+    def __init__(self, sweeper: Sweeper) -> None:
+        self._map, self._matrix = sweeper.map, sweeper.graph.matrix("walk")
+        self._out_weights = sweeper.graph.out_weights()
+        self._pieces = list(self._matrix.pieces(sweeper.budget.sizes.piece))
+        # The most terms in a sum over the nodes, which is taken a piece at a time, and in one over in-links.
+        self.longest_total = max(piece.stop_row - piece.first_row for piece in self._pieces) + len(self._pieces)
+        self.greatest_degree = 0
+        for piece in self._pieces:
+            with self._matrix.rows(piece) as rows:  # which also checks them
+                self.greatest_degree = max(self.greatest_degree, int(np.diff(rows.offsets).max()))
+
+    def sweep(self, steps: dict[Group, LaneStep]) -> dict[Group, Sums]:
+        def take(piece: Piece, rows: Rows, group: Group) -> None:
+            group.take(steps[group], piece, rows, self._out_weights)
+
+        for group, step in steps.items():
+            group.begin(step)
+        for piece in self._pieces:
+            with self._matrix.rows(piece, check=False) as rows:
+                self._map(partial(take, piece, rows), steps)
+        return {group: group.sums() for group in steps}

@@ -1,0 +1,67 @@
+"""PageRank's textbook step, on a score for each node."""
+
+from mmrank.native import Floats, kernel_for
+from mmrank.rank.pagerank.walk import Jumps
+from mmrank.records import dataclass
+from mmrank.sweep.rows import RUN, Multiply
+from mmrank.sweep.sweeper import Sweeper
+from mmrank.sweep.vectors import sliced
+
+
+@kernel_for("plain steps")
+def _dangling_mass(flow: Floats, out_weights: Floats) -> float:
+    """Summed as accurately as a row of the matrix."""
+    total = lost = 0.0
+    for start in range(0, len(flow), RUN):
+        run = 0.0
+        for i in range(start, min(start + RUN, len(flow))):
+            run += flow[i] * (out_weights[i] == 0.0)
+        run -= lost
+        lost = (total + run) - total - run
+        total += run
+    return total
+
+
+@kernel_for("plain steps")
+def _add_jumps(
+    scores: Floats, flow: Floats, out_weights: Floats, damping: float, to_all: float, own_share: float
+) -> None:
+    for i in range(len(scores)):
+        scores[i] = damping * scores[i] + max(to_all - own_share * flow[i] * (out_weights[i] == 0.0), 0.0)
+
+
+@kernel_for("plain steps")
+def _convert(vector: Floats, out_weights: Floats, to_flow: bool) -> None:
+    for i in range(len(vector)):
+        divisor = out_weights[i] + (out_weights[i] == 0.0)
+        vector[i] = vector[i] / divisor if to_flow else vector[i] * divisor
+
+
+@dataclass(frozen=True)
+class PlainSteps:
+    """Here the flow of a dangling node is its score."""
+
+    sweeper: Sweeper
+
+    def convert(self, vector: Floats, to_flow: bool) -> None:
+        weights = self.sweeper.graph.out_weights()
+        sliced(self.sweeper.by_node, len(vector), 0, lambda at, _: _convert(vector[at], weights[at], to_flow))
+
+    def dangling_mass(self, flow: Floats) -> float:
+        weights = self.sweeper.graph.out_weights()
+
+        def add(at: slice, sums: Floats) -> None:
+            sums[0] = _dangling_mass(flow[at], weights[at])
+
+        return float(sliced(self.sweeper.by_node, len(flow), 1, add)[0])
+
+    def step(self, flow: Floats, scores: Floats, damping: float, jumps: Jumps) -> None:
+        weights = self.sweeper.graph.out_weights()
+        self.sweeper.sweep(Multiply("walk"), flow, scores)
+
+        def finish(at: slice, _: Floats) -> None:
+            _add_jumps(scores[at], flow[at], weights[at], damping, jumps.to_all, jumps.own_share)
+            seeds = jumps.seeds.within(at.start, at.stop)
+            scores[seeds.nodes] += seeds.shares * jumps.to_seeds
+
+        sliced(self.sweeper.by_node, len(flow), 0, finish)

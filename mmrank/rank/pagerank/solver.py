@@ -1,0 +1,44 @@
+"""PageRank (Page, Brin, Motwani and Winograd, 1999), by the method that its options ask for."""
+
+from dataclasses import replace
+
+from mmrank.native import Floats
+from mmrank.options import Norm, SolverOptions
+from mmrank.rank.pagerank import proven
+from mmrank.rank.pagerank.plain import PlainSteps
+from mmrank.rank.pagerank.start import useful_start
+from mmrank.rank.pagerank.walk import Walk
+from mmrank.rank.run import Run
+from mmrank.rank.table import PageRankOptions
+from mmrank.rank.textbook import take_steps
+from mmrank.results.solution import Solution
+from mmrank.sweep import vectors
+
+
+def _plain_steps(run: Run, walk: Walk, start: Floats, options: SolverOptions) -> Solution:
+    sweeper, progress = run.sweeper, run.progress
+    plain, pair = PlainSteps(sweeper), [start, sweeper.new_vector()]
+
+    def step(norm: Norm) -> float:
+        pair.reverse()
+        new, old = pair
+        plain.convert(old, to_flow=True)
+        plain.step(old, new, walk.damping, walk.jumps(1 - walk.damping, plain.dangling_mass(old)))
+        plain.convert(old, to_flow=False)
+        return vectors.distance(sweeper.by_node, new, old, norm)
+
+    converged = take_steps(options, progress, step, lambda: pair[:1])
+    return Solution({"score": pair[0]}, progress.errors, converged)
+
+
+def solve(run: Run, options: PageRankOptions) -> Solution:
+    sweeper, store = run.sweeper, run.sweeper.graph.store
+    walk = Walk(store.nodes, float(options.damping), options.dangling, run.seeds)
+    if options.textbook:
+        return _plain_steps(run, walk, run.start("score"), options)
+    if not options.is_proven:
+        return _plain_steps(run, walk, useful_start(run, walk, options), replace(options, stop="l1"))
+    # A first exact step costs a small graph nothing, and may find that the start is the answer to the last bit.
+    begins_with_a_step = not options.named_start or not walk.damping or store.edges < sweeper.budget.sizes.few_edges
+    starts = [useful_start(run, walk, options)] if begins_with_a_step else []
+    return proven.pagerank(sweeper, walk, starts, options, run.progress)

@@ -1,0 +1,272 @@
+"""Every algorithm, declared once. The commands, summaries, `compare`, the report and the workers all read this table.
+
+It imports no solver and no NumPy, so that `--help` answers at once.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from numbers import Real
+from typing import Any, Literal, NamedTuple
+
+from mmrank.errors import UsageError
+from mmrank.messages import as_typed
+from mmrank.options import (
+    USUAL_ITERATIONS,
+    Dangling,
+    Exclusion,
+    Norm,
+    Scale,
+    SolverOptions,
+    Update,
+    require,
+    require_choice,
+)
+from mmrank.records import dataclass
+
+# Enough for a damping of 0.9995. Nearer to 1, a run could take days that nobody asked for.
+_MOST_ITERATIONS_UNASKED = 100_000
+
+
+class Setting(NamedTuple):
+    """An option of the command. Its default is that of the field `keyword` in the algorithm's options."""
+
+    keyword: str
+    kind: Any
+    help: str
+    metavar: str = ""
+    heading: str = "Ranking"
+    # For a default that is no fixed value.
+    default: str | None = None
+
+
+@dataclass(frozen=True)
+class Score:
+    """One ranking that an algorithm gives. `name` is for `--rankings`, and the rest is for people.
+
+    The report shows a leader's `figure`: its share of all the scores, its links, or the score itself.
+    """
+
+    name: str
+    title: str
+    meaning: str
+    column: str = "score"
+    figure: Literal["share", "links", "score"] = "share"
+    # Above its own listing, if the algorithm gives several.
+    heading: str = ""
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`module` has a function `solve(run, options)`, which returns a `Solution`.
+
+    It holds `bytes_per_node` at least, and more only as far as the budget has room. One that is not `iterative` has
+    nothing to converge to, and one that is `warm` takes the last result as its start.
+    """
+
+    name: str
+    title: str
+    sentence: str
+    module: str
+    options: type[SolverOptions]
+    settings: Sequence[Setting]
+    scores: Sequence[Score]
+    bytes_per_node: int = 24
+    on_cluster: bool = True
+    iterative: bool = True
+    warm: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        return [score.column for score in self.scores]
+
+    def solver(self) -> Callable[..., Any]:
+        solve: Callable[..., Any] = import_module(f"mmrank.rank.{self.module}").solve
+        return solve
+
+
+def _limits(tolerance: str, most: str = f"{USUAL_ITERATIONS}") -> list[Setting]:
+    return [
+        Setting("tol", float, tolerance, "T"),
+        Setting("max_iterations", int, "Give up after this many.", "N", default=most),
+        Setting("allow_unconverged", bool, "Warn and write the result, rather than exit 4."),
+    ]
+
+
+_START = Setting("start", str, "uniform, ones, zeros, sqrt, or a saved ranking.", "WHAT")
+_FOR_ALL = [
+    Setting("scale", Scale, "Scale the scores so that this is 1."),
+    Setting("reverse", bool, "Turn every edge round."),
+]
+_TEXTBOOK = [
+    Setting("iterations", int, "Take exactly this many synchronous steps.", "N", "Textbook mode"),
+    Setting("stop", Norm, "Take synchronous steps until this norm of the change is below --tol.", "", "Textbook mode"),
+    Setting("trace", bool, "Print every step's scores to standard error.", "", "Textbook mode"),
+]
+
+
+@dataclass(frozen=True)
+class PageRankOptions(SolverOptions):
+    damping: float = 0.85
+    dangling: Dangling = "teleport"
+    seeds: Any = None
+    seed_sets: Any = None
+    exclude: Exclusion | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(isinstance(self.damping, Real) and 0 <= self.damping <= 1, "damping", "from 0 to 1", self.damping)
+        require_choice("dangling", self.dangling, Dangling)
+        if self.seed_sets is not None and not (self.named_start or self.textbook):
+            raise UsageError(
+                f"a saved {as_typed('--start')} speeds up a single ranking, and {as_typed('--seed-sets')} makes many. "
+                "Leave it out."
+            )
+        if self.exclude is not None:
+            require_choice("exclude", self.exclude, Exclusion)
+            if self.seeds is None and self.seed_sets is None:
+                raise UsageError(
+                    f"{as_typed('--exclude')} leaves out seeds, and there are none. Give {as_typed('--seeds')}."
+                )
+
+    @property
+    def iteration_limit(self) -> int:
+        """By default, twice the plain steps that are sure to reach the tolerance. Each gains a factor of d."""
+        if self.max_iterations is not None or not 0 < self.damping < 1:
+            return super().iteration_limit
+        sure_steps = (math.log(self.tol) + math.log((1 - self.damping) / 2)) / math.log(self.damping)
+        return min(max(math.ceil(2 * sure_steps), USUAL_ITERATIONS), _MOST_ITERATIONS_UNASKED)
+
+    @property
+    def is_proven(self) -> bool:
+        """At a damping of 1 there is only the change to go by."""
+        return not self.textbook and self.damping < 1
+
+    @property
+    def measure(self) -> str:
+        return "L1 error at most" if self.is_proven else super().measure
+
+    def needs_in_links(self, weighted: bool) -> bool:
+        return not self.is_proven
+
+
+PAGERANK = Algorithm(
+    "pagerank",
+    "PageRank",
+    "Rank nodes by PageRank.",
+    "pagerank.solver",
+    PageRankOptions,
+    [
+        Setting("damping", float, "The chance of following a link, 0 to 1.", "D"),
+        Setting("dangling", Dangling, "Where the score of a node with no out-links goes."),
+        *_limits("The proven bound on the L1 error.", f"{USUAL_ITERATIONS}, or more for a high damping"),
+        _START,
+        *_FOR_ALL,
+        *_TEXTBOOK,
+    ],
+    [
+        Score(
+            "pagerank",
+            "PageRank",
+            "Where someone who follows links at random spends the most time. A link from an important node counts "
+            "for more.",
+        )
+    ],
+    warm=True,
+)
+
+
+@dataclass(frozen=True)
+class HitsOptions(SolverOptions):
+    scale: Scale = "sum"
+    update: Update = "sequential"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("update", self.update, Update)
+        if not self.textbook and self.update != HitsOptions.update:
+            raise UsageError(
+                f"{as_typed('--update')} orders the steps of textbook mode. Add {as_typed('--iterations')} or "
+                f"{as_typed('--stop')}."
+            )
+
+    @property
+    def uses_start(self) -> bool:
+        return self.textbook
+
+    @property
+    def may_overflow(self) -> bool:
+        return self.textbook
+
+
+HITS = Algorithm(
+    "hits",
+    "HITS",
+    "Rank nodes as authorities and as hubs.",
+    "hits",
+    HitsOptions,
+    [
+        *_limits("The L1 change that one more step may make to each vector."),
+        _START,
+        *_FOR_ALL,
+        *_TEXTBOOK,
+        Setting("update", Update, "Hubs from the new authorities, or the old.", "", "Textbook mode"),
+    ],
+    [
+        Score(
+            "authority",
+            "Authority",
+            "The nodes that good hubs link to: what the graph's guides agree on.",
+            column="authority",
+            heading="Authorities",
+        ),
+        Score(
+            "hub",
+            "Hub",
+            "The nodes that link to many good authorities: the graph's guides and directories.",
+            column="hub",
+            heading="Hubs",
+        ),
+    ],
+)
+
+
+@dataclass(frozen=True)
+class IndegreeOptions(SolverOptions):
+    def needs_in_links(self, weighted: bool) -> bool:
+        return weighted
+
+
+INDEGREE = Algorithm(
+    "indegree",
+    "In-degree",
+    "Rank nodes by their in-links.",
+    "indegree",
+    IndegreeOptions,
+    _FOR_ALL,
+    [
+        Score(
+            "indegree", "In-degree", "The nodes with the most links to them, wherever those come from.", figure="links"
+        )
+    ],
+    bytes_per_node=16,
+    on_cluster=False,
+    iterative=False,
+)
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE)}
+RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
+USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
+
+
+def algorithm_for(options: SolverOptions) -> Algorithm:
+    return next(algorithm for algorithm in ALGORITHMS.values() if type(options) is algorithm.options)
+
+
+def chosen_rankings(names: str | Sequence[str] | None, least: int) -> list[str]:
+    if names is None:
+        return list(USUAL_RANKINGS)
+    chosen = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    is_valid = len(set(chosen) & set(RANKINGS)) == len(chosen) >= least
+    require(is_valid, "rankings", f"{least} or more of {','.join(RANKINGS)}, each once", names)
+    return chosen

@@ -1,0 +1,86 @@
+"""Nodes from the highest score down, ties by ascending index, in bounded memory."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmrank.arrays import sorting
+from mmrank.native import Longs, kernel
+from mmrank.results.scores import Scores, windows_of
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, zeros
+
+# Floats that are not negative are in the order of their bits, so this less the bits ascends as the score falls.
+_HIGHEST = 2**63 - 1
+_FILLED, _NEXT = 0, 1
+# Sorting this many takes no longer than the call to do so.
+_LEAST_ROOM = 4096
+NO_NODES = np.empty(0, np.int64)
+# Few rankings have more certain ranks than this, so a longer listing is at first looked at only so far.
+USUALLY_CERTAIN = 1000
+
+
+@kernel
+def _collect(
+    bits: Longs, first: int, last_key: int, last_node: int, cutoff: int, keys: Longs, nodes: Longs, state: Longs
+) -> None:
+    """Gather the nodes after the last one given out, with keys up to `cutoff`, until the arrays are full."""
+    filled, node = state[_FILLED], state[_NEXT]
+    while node < first + len(bits) and filled < len(keys):
+        key = _HIGHEST - (bits[node - first] & _HIGHEST)
+        if key <= cutoff and bits[node - first] >= 0 and (key > last_key or (key == last_key and node > last_node)):
+            keys[filled], nodes[filled] = key, node
+            filled += 1
+        node += 1
+    state[_FILLED], state[_NEXT] = filled, node
+
+
+def best(scores: Scores, count: int, budget: Budget) -> Iterator[Longs]:
+    """The first `count` nodes, in batches, each valid until the next. Nodes with negative scores are left out."""
+    room = min(max(2 * count, min(_LEAST_ROOM, budget.sizes.table_rows)), budget.ordered_rows(), len(scores)) + 1
+    keys, nodes, buffers = zeros(room, np.int64), zeros(room, np.int64), Buffers()
+    last_key = last_node = -1
+    while count > 0:
+        wanted, cutoff, state = min(count, room // 2 if room <= len(scores) else room), _HIGHEST, np.zeros(2, np.int64)
+        for first, values in windows_of(scores):
+            while state[_NEXT] < first + len(values):
+                _collect(values.view(np.int64), first, last_key, last_node, cutoff, keys, nodes, state)
+                if state[_FILLED] == room or state[_NEXT] == len(scores):
+                    ordered = sorting.sort(keys[: state[_FILLED]], nodes[: state[_FILLED]], buffers)
+                    kept = state[_FILLED] = min(wanted, state[_FILLED])
+                    keys[:kept], nodes[:kept] = ordered[0][:kept], ordered[1][:kept]
+                    cutoff = keys[kept - 1] - 1 if kept == wanted else cutoff
+        if not state[_FILLED]:
+            return
+        last_key, last_node, count = keys[kept - 1], nodes[kept - 1], count - kept if kept == wanted else 0
+        yield nodes[:kept]
+
+
+def best_except(scores: Scores, count: int, excluded: Longs, budget: Budget) -> Iterator[Longs]:
+    """As `best`, without the nodes in an ascending list."""
+    for nodes in best(scores, min(count + len(excluded), len(scores)), budget) if count else ():
+        if len(excluded):
+            nodes = nodes[excluded.take(np.searchsorted(excluded, nodes), mode="clip") != nodes][:count]
+        if len(nodes):
+            yield nodes
+        if not (count := count - len(nodes)):
+            return
+
+
+def certain_ranks(scores: Scores, bound: float, most: int, excluded: Longs, budget: Budget) -> int:
+    """How many of the first `most` ranks are each above the next by more than the L1 error can be."""
+    looked_at = min(most, USUALLY_CERTAIN)
+    while bound < math.inf:
+        ranks, previous = 0, np.empty(0)
+        for nodes in best_except(scores, looked_at + 1, excluded, budget):
+            values = np.append(previous, scores[nodes])
+            if len(close := np.flatnonzero(values[:-1] - values[1:] <= bound)):
+                return ranks + int(close[0])
+            ranks, previous = ranks + len(values) - 1, values[-1:]
+        if ranks < looked_at:
+            return ranks + len(previous)  # the last node has none to be mistaken for
+        if looked_at == most:
+            return most
+        looked_at = min(most, looked_at * USUALLY_CERTAIN)
+    return 0

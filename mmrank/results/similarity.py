@@ -1,0 +1,47 @@
+"""Jaccard similarity of the top k of two orders, for many k at once."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mmrank.native import Floats, Ints, Longs
+from mmrank.results.order import best
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
+
+
+def cuts_for(ks: Iterable[int], nodes: int) -> Longs:
+    """The distinct values of k, ascending. A k above the number of nodes means that number."""
+    return np.array(sorted({min(k, nodes) for k in ks}), np.int64)
+
+
+def first_cuts(scores: Floats, cuts: Longs, budget: Budget) -> Ints:
+    """For each node, the first of the cuts whose top includes it, or the number of cuts if none does."""
+    found, position = zeros(len(scores), np.int32), 0
+    found[:] = len(cuts)
+    for nodes in best(scores, int(cuts[-1]), budget):
+        for start, stop in spans(len(nodes), budget.sizes.vector_slice):
+            found[nodes[start:stop]] = np.searchsorted(cuts, np.arange(position + start, position + stop), "right")
+        position += len(nodes)
+    return found
+
+
+def ranks_of(scores: Floats, budget: Budget) -> Ints:
+    """Each node's rank, from 1. One with a negative score has 0."""
+    ranks, position = zeros(len(scores), np.int32), 1
+    for nodes in best(scores, len(scores), budget):
+        ranks[nodes] = np.arange(position, position + len(nodes), dtype=np.int32)
+        position += len(nodes)
+    return ranks
+
+
+def jaccard_at(cuts: Longs, first: ArrayFile, second: ArrayFile, budget: Budget) -> Floats:
+    """From two results of `first_cuts`. A node is in both tops from the later of its two cuts on."""
+    entering = np.zeros((3, len(cuts) + 1), np.int64)
+    for span in spans(len(first), budget.sizes.vector_slice):
+        one, other = first.read(*span), second.read(*span)
+        entering += [np.bincount(at, minlength=len(cuts) + 1) for at in (one, other, np.maximum(one, other))]
+    in_one, in_other, in_both = entering.cumsum(axis=1)[:, :-1]
+    similarity: Floats = in_both / (in_one + in_other - in_both)
+    return similarity

@@ -1,0 +1,67 @@
+"""How a solver is getting on, and what it returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import field
+
+import numpy as np
+
+from mmrank.native import Floats, Longs
+from mmrank.options import Scale
+from mmrank.records import dataclass
+from mmrank.results.scores import Scores, in_memory
+
+
+@dataclass
+class Progress:
+    """How a run went: an error, or an estimate of it, after each iteration."""
+
+    advance: Callable[[float], object] = lambda error: None
+    # Called if an error is not finite, before anything is computed from it.
+    overflowed: Callable[[], None] = lambda: None
+    errors: list[float] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.errors)
+
+    def add(self, error: float) -> None:
+        if not math.isfinite(error):
+            self.overflowed()
+        self.errors.append(float(error))
+        self.advance(float(error))
+
+    def gain(self, window: int, since: int = 0) -> float:
+        """The factor by which the last `window` iterations lowered the least error, or 0 if it is too early to say."""
+        if len(self) - since <= window or not (earlier := min(self.errors[since:-window])):
+            return 0
+        return min(self.errors[-window:]) / earlier
+
+
+@dataclass
+class Solution:
+    """`floor` is set when the tolerance is below what float64 can certify.
+
+    `bound` is on the L1 error of the scores as they are scaled, if one is proven. `scale` is the one that they
+    have so far. `doubt` is a warning about them, and `facts` are for the summary.
+    """
+
+    scores: dict[str, Scores]
+    errors: list[float]
+    converged: bool = True
+    floor: float | None = None
+    exact: bool = False
+    bound: float = math.inf
+    scale: Scale = "none"
+    doubt: str | None = None
+    facts: dict[str, float] = field(default_factory=dict)
+    # The nodes that a listing leaves out, ascending.
+    excluded: Longs = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def error(self) -> float:
+        return self.errors[-1] if self.errors else 0.0 if self.exact else math.inf
+
+    def vector(self, name: str) -> Floats:
+        """The scores in memory, where they then stay."""
+        self.scores[name] = whole = in_memory(self.scores[name])
+        return whole

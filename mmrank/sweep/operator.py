@@ -1,0 +1,183 @@
+"""The interface that a ranking is written against: vectors, products with the matrix, and work on vectors.
+
+A is the matrix of weights, with a row for each source. Only the core, the nodes with out-links, passes anything on. So
+an iteration needs just *core vectors*, and one last product into a *whole vector* gives the other nodes their scores.
+
+Every sum has a fixed order, so the results have the same bytes on any threads or cluster. A ranking never indexes a
+vector: it goes through `apply` and `greatest`, or the functions in `vectors` with `slicer`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmrank.native import Floats
+from mmrank.records import dataclass
+from mmrank.runtime.parallel import spans
+from mmrank.store import kernels
+from mmrank.store.manifest import damaged
+from mmrank.store.mapped import MappedArray
+from mmrank.store.matrix import Matrix
+from mmrank.store.outweights import weight_unit
+from mmrank.store.places import Grid
+from mmrank.sweep.graph import Part
+from mmrank.sweep.steps import ToSources, ToTargets
+from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
+
+
+@dataclass(frozen=True)
+class Operator:
+    """With `stochastic`, each row of A is divided by its sum. The tiles hold such shares, if there are weights."""
+
+    sweeper: Sweeper
+    stochastic: bool = False
+
+    @property
+    def _grid(self) -> Grid:
+        return self.sweeper.graph.places().grid
+
+    @property
+    def slicer(self) -> Slicer:
+        return self.sweeper.by_place
+
+    @property
+    def greatest_weight(self) -> float:
+        """0 if no edge has any weight."""
+        store = self.sweeper.graph.store
+        return store.manifest.greatest_weight if store.weighted else float(store.edges > 0)
+
+    @property
+    def unit(self) -> float:
+        """A factor that keeps products in range whatever the weights, and that takes no time to apply."""
+        return weight_unit(self.greatest_weight) if self.sweeper.graph.store.weighted and not self.stochastic else 1.0
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a product takes so little time that a hundred more do not count."""
+        return self.sweeper.graph.store.out_links.cost <= self.sweeper.budget.sizes.least_block
+
+    def greatest_in_degree(self) -> int:
+        in_links: Matrix = self.sweeper.graph.store.in_links
+        greatest = 0
+        for first, stop in spans(in_links.nodes, self.sweeper.budget.sizes.vector_slice):
+            with in_links.checked_offsets(first, stop) as offsets:
+                greatest = max(greatest, int(np.diff(offsets).max()))
+        return greatest
+
+    def core_vector(self, value: float = 0) -> Vector:
+        vector = self.sweeper.new_vector(self._grid.core_places)
+        if value:
+            self.apply(lambda part: part.fill(value), vector)
+        return vector
+
+    def whole_vector(self) -> Vector:
+        return self.sweeper.new_vector(self._grid.places)
+
+    def room_for(self, vector: Vector, held: int = 0) -> int:
+        """How many such vectors the budget holds, beside `held` bytes of others. Three of any kind always fit."""
+        graph = self.sweeper.graph
+        return (graph.spare_bytes() + graph.budget.vector_bytes - held) // vector.nbytes
+
+    def _on_blocks(self, function: Callable[..., Any], vectors: tuple[Vector, ...], stripe: Part) -> list[Any]:
+        """Without the places that hold no node, which stay 0."""
+        grid = self._grid
+        last = grid.core if stripe[0] < grid.core_places else grid.core_places + grid.nodes - grid.core
+        blocks = spans(min(stripe[1], last), grid.block, stripe[0])
+        return [function(*(vector[start:stop] for vector in vectors)) for start, stop in blocks]
+
+    def apply(self, function: Callable[..., object], *vectors: Vector) -> None:
+        """Call `function` on matching parts of the vectors, which it may change."""
+        stripes = spans(min(map(len, vectors)), self._grid.stripe)
+        self.sweeper.each(lambda stripe: self._on_blocks(function, vectors, stripe), stripes)
+
+    def greatest(self, function: Callable[..., Any], *vectors: Vector) -> float:
+        """As `apply`, for a function that returns a number. Gives the greatest, or NaN if one is."""
+        stripes = spans(min(map(len, vectors)), self._grid.stripe)
+        found = self.sweeper.collect(lambda stripe: self._on_blocks(function, vectors, stripe), stripes)
+        return float(np.max([value for values in found for value in values]))
+
+    def spread_evenly(self, sources: Vector) -> float:
+        """Share 1 among the sources that have some out-weight, and return what each gets."""
+        divisors = self.sweeper.graph.find_divisors()
+        stripes = self.sweeper.graph.places().grid.stripes(core_only=True)
+        each = 1 / sum(self.sweeper.collect(lambda stripe: np.count_nonzero(divisors[slice(*stripe)]), stripes))
+
+        def fill(stripe: Part) -> None:
+            np.multiply(divisors[slice(*stripe)] > 0, each, out=sources[slice(*stripe)])
+
+        self.sweeper.each(fill, stripes)
+        return float(each)
+
+    def _times_totals(self, sources: Vector, out: Vector | None) -> Vector:
+        """The vector times what each source's edges in the tiles must be multiplied by. In `out`, unless that is 1."""
+        graph = self.sweeper.graph
+        if graph.store.weighted == self.stochastic:
+            return sources
+        out = self.core_vector() if out is None else out
+        if self.stochastic:
+            self.apply(np.divide, sources, graph.divisors(), out)
+            return out
+        totals = graph.tiles().totals
+        assert totals is not None
+
+        def multiply(stripe: Part) -> None:
+            at = slice(*stripe)
+            if isinstance(totals, MappedArray) and kernels.any_bad_weight(totals.whole[at], graph.store.nodes):
+                raise damaged(totals.file.path, "a total is out of range")
+            np.multiply(sources[at], totals.whole[at], out=out[at])
+            totals.release(*stripe)
+
+        self.sweeper.each(multiply, graph.places().grid.stripes(core_only=True))
+        return out
+
+    def forward(
+        self, x: Vector, out: Vector, factor: float = 1, spare: Vector | None = None, exactly: bool = False
+    ) -> None:
+        """out = factor * A^T x, for a core vector x. `out` may be of either kind.
+
+        Weights take a further core vector, unless there is a `spare` to write over. That may be x itself. A sum that is
+        made `exactly` has a few roundings in all, and otherwise one for each term.
+        """
+        step, multiplier = ToTargets(exactly, core_only=len(out) < self._grid.places), factor / self.unit
+        scale = None if multiplier == 1 else lambda _, part: np.multiply(part, multiplier, out=part).size
+        self.sweeper.sweep(step, self.sweeper.lent(self._times_totals(x, spare)), out, scale)
+
+    def forward_from_even(self, sources: Vector, each: float, targets: Vector, spare: Vector) -> None:
+        """`forward`, for sources that have `each` wherever there is some out-weight. In-degrees can spare its sweep."""
+        graph = self.sweeper.graph
+        if graph.store.weighted:
+            self.forward(sources, targets, self.unit, spare)
+            return
+
+        def fill(stripe: Part) -> None:
+            for at, nodes in graph.places().blocks(*stripe):
+                np.multiply(graph.store.in_links.degrees_of(nodes, graph.budget.sizes.piece), each, out=targets[at])
+
+        self.sweeper.each(fill, graph.places().grid.stripes())
+
+    def backward(self, x: Vector, out: Vector, factor: float = 1) -> None:
+        """out = factor * A x, for a whole vector x and a core vector `out`."""
+        self.sweeper.sweep(ToSources(), x, out)
+        self._times_totals(out, out)
+        if factor != self.unit:
+            self.apply(lambda part: np.multiply(part, factor / self.unit, out=part), out)
+
+    def from_node_order(self, values: Floats, out: Vector) -> None:
+        places = self.sweeper.graph.places()
+
+        def gather(stripe: Part) -> None:
+            for at, nodes in places.blocks(*stripe):
+                np.take(values, nodes, out=out[at], mode="clip")
+
+        self.sweeper.each(gather, spans(len(out), places.grid.stripe))
+
+    def in_node_order(self, vector: Vector) -> Floats:
+        places, scores = self.sweeper.graph.places(), self.sweeper.new_vector()
+
+        def scatter(stripe: Part) -> None:
+            for at, nodes in places.blocks(*stripe):
+                scores[nodes] = vector[at]
+
+        self.sweeper.each(scatter, places.grid.stripes(core_only=len(vector) < places.grid.places))
+        return scores
