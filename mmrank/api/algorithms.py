@@ -23,7 +23,7 @@ from mmrank.options import (
     pick,
     require,
 )
-from mmrank.rank.table import HITS, INDEGREE, PAGERANK, Algorithm, HitsOptions, PageRankOptions
+from mmrank.rank.table import HITS, INDEGREE, KATZ, PAGERANK, Algorithm, HitsOptions, PageRankOptions
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.store.nodes import Nodes
@@ -245,3 +245,39 @@ def indegree(
     0.5
     """
     return Ranking(*_solved(INDEGREE, locals()))
+
+
+@public
+def katz(
+    graph: Any,
+    *,
+    alpha: float | None = None,
+    tol: float = SolverOptions.tol,
+    max_iterations: int = USUAL_ITERATIONS,
+    reverse: bool = False,
+    scale: Scale = SolverOptions.scale,
+    start: PathName | Ranking | Mapping[Any, float] | None = None,
+    allow_unconverged: bool = False,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    tmp: PathName | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Ranking:
+    """Katz centrality: the x with x = 1 + alpha A^T x. A walk of k links into a node adds alpha^k to its score.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        alpha: By default, half of 1 / max(spectral radius, greatest weight). The result's `facts` has it. One at
+            which the sum diverges raises `ConvergenceError`.
+        tol: Each score is proven to be within this share of the exact one.
+        start: An earlier ranking, its file or a dictionary. It saves time only if it is unscaled and has this `alpha`.
+
+    The other keywords are explained under `pagerank`.
+
+    >>> import mmrank
+    >>> mmrank.katz([("a", "b"), ("b", "c")]).top(3)
+    [('c', 1.75), ('b', 1.5), ('a', 1.0)]
+    """
+    return Ranking(*_solved(KATZ, locals()))

@@ -55,6 +55,11 @@ class _Result:
         return self._solution.error
 
     @property
+    def facts(self) -> dict[str, float]:
+        """What else the algorithm found, as a summary has it: Katz's `alpha`, or the `eigenvalue`."""
+        return dict(self._solution.facts)
+
+    @property
     def converged(self) -> bool:
         """False only with `allow_unconverged`."""
         return self._solution.converged

@@ -254,7 +254,46 @@ INDEGREE = Algorithm(
     iterative=False,
 )
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE)}
+
+@dataclass(frozen=True)
+class KatzOptions(SolverOptions):
+    alpha: float | None = None
+
+    is_proven = True
+    may_overflow = True
+    measure = "relative error at most"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_valid = self.alpha is None or (isinstance(self.alpha, Real) and 0 <= self.alpha < math.inf)
+        require(is_valid, "alpha", "a number from 0", self.alpha)
+
+
+KATZ = Algorithm(
+    "katz",
+    "Katz",
+    "Rank nodes by the walks that lead to them.",
+    "katz",
+    KatzOptions,
+    [
+        Setting("alpha", float, "What each further link multiplies a walk by.", "A", default="half of what diverges"),
+        *_limits("The proven bound on the relative error of each score."),
+        Setting("start", str, "A saved ranking, to save time.", "FILE", default="none"),
+        *_FOR_ALL,
+    ],
+    [
+        Score(
+            "katz",
+            "Katz",
+            "The nodes that the most walks lead to, with short walks counting most. Unlike in PageRank, a node's vote "
+            "is not divided among its links.",
+            figure="score",
+        )
+    ],
+    warm=True,
+)
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ)}
 RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
 USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
 

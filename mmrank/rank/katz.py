@@ -1,0 +1,141 @@
+"""Katz centrality (Katz, 1953): the x with x = 1 + alpha A^T x.
+
+It is the sum of the terms t_0 = 1 and t_k = alpha A^T t_(k-1), which count the walks of length k into each node. What
+the later terms add to the sum is (I - alpha A^T)^-1 t_k less t_k, and that inverse has no negative entry. So once no
+entry of t_k exceeds some e below 1, the series converges, and each score is within the share e of its exact value.
+"""
+
+import math
+
+import numpy as np
+
+from mmrank.errors import ConvergenceError
+from mmrank.messages import as_typed
+from mmrank.rank.run import Run
+from mmrank.rank.table import KatzOptions
+from mmrank.results.solution import Progress, Solution
+from mmrank.sweep import vectors
+from mmrank.sweep.operator import Operator
+from mmrank.sweep.sweeper import Vector
+
+# The default alpha is this share of the one at which the series would diverge, so each term is about half the last.
+_SHARE_OF_THE_LIMIT = 0.5
+_ROUNDING = 2.0**-53
+# Besides those of a plain sum, a term has at most this many roundings.
+_OTHER_ROUNDINGS = 16
+# A term as large as this is likelier a sign of divergence than a count of walks, so the spectral radius is asked.
+_SUSPECT = 1e12
+# An estimate of the radius takes at most so many steps, or the second number where time is no object.
+_FEW_STEPS, _MANY_STEPS = 30, 300
+# In a hurry, it ends once this many steps have lowered it by less than this share.
+_STALLED_STEPS, _STALLED = 3, 0.02
+# Each step keeps this share of the last vector. Without that, the bound of a periodic graph would swing for ever.
+_SHIFT = 0.25
+
+
+def _greatest_ratio(new: Vector, old: Vector) -> float:
+    return float(np.fmax.reduce(new / old, initial=0))
+
+
+def _radius_from_above(A: Operator, enough: float, is_hurried: bool) -> float:
+    """For any positive v, no eigenvalue exceeds the greatest (A^T v)_i / v_i. Power steps bring that bound down.
+
+    It is in the operator's unit. The steps end early once it is at most `enough`.
+    """
+    v, product, spare, bounds = A.core_vector(1), A.core_vector(), A.core_vector(), Progress()
+    while len(bounds) < (_FEW_STEPS if is_hurried else _MANY_STEPS):
+        A.forward(v, product, A.unit, spare)
+        bounds.add(A.greatest(_greatest_ratio, product, v))
+        growth = vectors.sums_of(A.slicer, product).total / vectors.sums_of(A.slicer, v).total
+        is_stalled = is_hurried and bounds.gain(_STALLED_STEPS) > 1 - _STALLED
+        if is_stalled or bounds.errors[-1] <= enough or math.isclose(bounds.errors[-1], growth):
+            break
+        vectors.blend(A.slicer, (1 - _SHIFT) / growth, product, _SHIFT, v, out=v)
+        # A node that gets nothing lies on no cycle, so it can go.
+        A.apply(lambda kept, received: np.multiply(kept, received > 0, out=kept), v, product)
+    return min(bounds.errors)
+
+
+def _add_term(scores: Vector, term: Vector) -> float:
+    scores += term
+    return float(max(term.max(), -term.min()))
+
+
+def _first_term(A: Operator, run: Run, alpha: float, options: KatzOptions) -> tuple[Vector, Vector, float]:
+    """Scores to begin from, what a step would add to them, and the rounding error of that."""
+    scores = A.core_vector()
+    if not options.named_start:
+        A.from_node_order(run.start("score"), scores)
+        A.forward(scores, term := A.core_vector(), alpha, exactly=True)
+        A.apply(lambda new, old: np.add(new - old, 1, out=new), term, scores)
+        rounding = _OTHER_ROUNDINGS * _ROUNDING * (2 + A.greatest(np.max, scores))
+        if A.greatest(lambda part: np.abs(part).max(), term) < 1 and rounding < options.tol / 2:
+            return scores, term, rounding
+        scores = term = A.core_vector()  # no better than nothing
+    return scores, A.core_vector(1), 0.0
+
+
+def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: float) -> Solution:
+    """It has no scores if a term passes `ceiling`."""
+    progress, tol = run.progress, options.tol
+    of_an_exact_sum = _OTHER_ROUNDINGS * _ROUNDING
+    of_a_plain_sum = of_an_exact_sum + A.greatest_in_degree() * _ROUNDING
+    scores, term, rounding = _first_term(A, run, alpha, options)
+    largest, next_term = A.greatest(_add_term, scores, term), A.core_vector()
+    # The last product takes an iteration too, and has its own rounding.
+    while largest + rounding + of_an_exact_sum > tol and len(progress) + 1 < options.iteration_limit:
+        if largest < _ROUNDING:
+            break
+        # A product's rounding is a share of the terms from it on, and so of at most this share of any score.
+        affected = min(largest, 1)
+        exactly = rounding + affected * of_a_plain_sum > tol / 2
+        rounding += affected * (of_an_exact_sum if exactly else of_a_plain_sum) + 2 * _ROUNDING
+        A.forward(term, next_term, alpha, spare=term, exactly=exactly)
+        term, next_term = next_term, term
+        largest = A.greatest(_add_term, scores, term)
+        progress.add(largest + rounding)
+        if not largest < ceiling:
+            return Solution({}, progress.errors, converged=False)
+
+    del term, next_term
+    exactly = largest + rounding + of_a_plain_sum > tol
+    A.forward(scores, whole := A.whole_vector(), alpha, spare=scores, exactly=exactly)
+    greatest = A.greatest(lambda part: np.add(part, 1, out=part).max(), whole)
+    progress.add(error := largest + rounding + (of_an_exact_sum if exactly else of_a_plain_sum))
+    if not math.isfinite(greatest):
+        return Solution({}, progress.errors, converged=False)
+    floor = error if tol < error and largest < _ROUNDING else None
+    bound = 2 * error / (1 - error) * greatest if error < 1 else math.inf
+    return Solution({"score": A.in_node_order(whole)}, progress.errors, error <= tol, floor, bound=bound)
+
+
+def _safe_alpha(A: Operator, radius: float) -> float:
+    return _SHARE_OF_THE_LIMIT * A.unit / max(radius, A.greatest_weight * A.unit)
+
+
+def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -> Solution:
+    solution = _series(A, run, alpha, options, _SUSPECT)
+    if solution.scores and solution.error < 1:
+        return solution
+    radius = _radius_from_above(A, enough=_SHARE_OF_THE_LIMIT * A.unit / alpha, is_hurried=False)
+    working = as_typed(f"--alpha {_safe_alpha(A, radius):.2g}")
+    if alpha * radius >= A.unit:
+        problem = f"diverges at an alpha of {alpha:g}. Use one below {A.unit / radius:.4g}, such as {working}"
+    elif solution.scores or (solution := _series(A, run, alpha, options, math.inf)).scores:
+        return solution
+    else:
+        problem = f"overflows float64 at an alpha of {alpha:g}. Use a smaller one, or leave it out"
+    raise ConvergenceError(f"katz {problem}.", len(run.progress))
+
+
+def solve(run: Run, options: KatzOptions) -> Solution:
+    A, alpha = Operator(run.sweeper), options.alpha
+    if not A.greatest_weight:
+        A.apply(lambda part: part.fill(1), ones := A.whole_vector())
+        solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)
+    else:
+        if alpha is None:
+            alpha = _safe_alpha(A, _radius_from_above(A, A.greatest_weight * A.unit, is_hurried=not A.is_small))
+        solution = _sum_or_refusal(A, run, alpha, options)
+    solution.facts["alpha"] = float(_SHARE_OF_THE_LIMIT if alpha is None else alpha)
+    return solution
