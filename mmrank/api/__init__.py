@@ -1,6 +1,6 @@
 """The Python interface. Import its names from `mmrank` itself."""
 
-from mmrank.api.algorithms import hits, indegree, katz, pagerank, pagerank_many
+from mmrank.api.algorithms import eigenvector, hits, indegree, katz, pagerank, pagerank_many
 from mmrank.api.analyses import compare, diff, explain, jaccard, report
 from mmrank.api.graph import Graph
 from mmrank.api.ranking import Hits, Ranking
@@ -13,6 +13,7 @@ __all__ = [
     "compare",
     "convert",
     "diff",
+    "eigenvector",
     "explain",
     "hits",
     "indegree",

@@ -23,7 +23,7 @@ from mmrank.options import (
     pick,
     require,
 )
-from mmrank.rank.table import HITS, INDEGREE, KATZ, PAGERANK, Algorithm, HitsOptions, PageRankOptions
+from mmrank.rank.table import EIGENVECTOR, HITS, INDEGREE, KATZ, PAGERANK, Algorithm, HitsOptions, PageRankOptions
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.store.nodes import Nodes
@@ -281,3 +281,37 @@ def katz(
     [('c', 1.75), ('b', 1.5), ('a', 1.0)]
     """
     return Ranking(*_solved(KATZ, locals()))
+
+
+@public
+def eigenvector(
+    graph: Any,
+    *,
+    tol: float = SolverOptions.tol,
+    max_iterations: int = USUAL_ITERATIONS,
+    reverse: bool = False,
+    scale: Scale = "l2",
+    allow_unconverged: bool = False,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    tmp: PathName | None = None,
+    cluster: Any = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Ranking:
+    """Eigenvector centrality: each score is in proportion to the sum of the scores that link to it.
+
+    It is the limit of x = (A^T + I) x from equal scores. The result's `facts` has the `eigenvalue` of A. A graph with
+    no cycle raises `InputError`. Warns if the scores have met `tol` but seem to be far from their limit.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        tol: The most that one more step may change the scores, in L1 distance, when they sum to 1.
+
+    The other keywords are explained under `pagerank`.
+
+    >>> import mmrank
+    >>> mmrank.eigenvector([("a", "b"), ("b", "c")], undirected=True).scores.round(4).tolist()
+    [0.5, 0.7071, 0.5]
+    """
+    return Ranking(*_solved(EIGENVECTOR, locals()))

@@ -293,7 +293,32 @@ KATZ = Algorithm(
     warm=True,
 )
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ)}
+
+@dataclass(frozen=True)
+class EigenvectorOptions(SolverOptions):
+    scale: Scale = "l2"
+
+    uses_start = False
+
+
+EIGENVECTOR = Algorithm(
+    "eigenvector",
+    "Eigenvector centrality",
+    "Rank nodes by the scores of those that link to them.",
+    "eigenvector",
+    EigenvectorOptions,
+    [*_limits("The L1 change that one more step may make."), *_FOR_ALL],
+    [
+        Score(
+            "eigenvector",
+            "Eigenvector",
+            "The nodes that other high-scoring nodes link to. It favours the most tightly linked part of the graph.",
+        )
+    ],
+    warm=True,
+)
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR)}
 RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
 USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
 

@@ -38,7 +38,7 @@ def sliced(slicer: Slicer, length: int, count: int, work: Callable[[slice, Float
 
 
 @summing_helper
-def _add_up(chunk: Floats, count: int) -> tuple[float, float, float]:
+def add_up(chunk: Floats, count: int) -> tuple[float, float, float]:
     total = absolute = squares = 0.0
     for i in range(count):
         total += chunk[i]
@@ -55,7 +55,7 @@ def _blend(a: float, x: Floats, b: float, y: Floats, out: Floats, chunk: Floats,
             chunk[i] = a * x[start + i] + b * y[start + i]
         for i in range(count if len(out) else 0):  # apart, since SIMD is off in a loop whose arrays overlap
             out[start + i] = chunk[i]
-        total, absolute, squares = _add_up(chunk, count)
+        total, absolute, squares = add_up(chunk, count)
         sums[0], sums[1], sums[2] = sums[0] + total, sums[1] + absolute, sums[2] + squares
 
 
