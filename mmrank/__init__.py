@@ -1,4 +1,4 @@
-"""PageRank, HITS and in-degree for graphs too big for memory.
+"""PageRank, HITS, Katz and other rankings for graphs too big for memory.
 
 The names in `__all__` are the whole public interface. Every module below this one is private.
 """

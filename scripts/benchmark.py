@@ -18,7 +18,8 @@ from typing import Any
 from timing import MMRANK, Case, measure, print_table, run_in_turn, script
 
 PEERS = ("graph_mate", "scipy", "svds", "igraph", "networkit")
-VARIANTS = ("threads", "memory", "store", "output", "update")
+VARIANTS = ("threads", "memory", "store", "output", "update", "rankings")
+IN_PEERS_PY = ("eigs", "products", "operator")
 REPORT = ("--quiet", "--summary", "-")
 # Each is the time of the first case over that of the second. A peer's solve is held against a whole mmrank process.
 RATIOS = (
@@ -28,6 +29,8 @@ RATIOS = (
     ("file to top 10: NetworKit / mmrank", "networkit", "seconds", "mmrank"),
     ("SciPy's solve / pagerank from a store", "scipy", "solve_seconds", "pagerank from a store"),
     ("svds's solve / hits from a store", "svds", "solve_seconds", "hits from a store"),
+    ("katz / pagerank, both within 512M", "katz, 512M", "seconds", "pagerank, 512M"),
+    ("eigs's solve / eigenvector within 512M", "eigs", "solve_seconds", "eigenvector, 512M"),
     ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
     ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
     ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
@@ -61,6 +64,12 @@ def file_for(graph: str, file: Path) -> Path:
     return file
 
 
+def plain_copy(folder: Path) -> Path:
+    if not (plain := folder / "plain.txt").exists():
+        yardstick("write_plain_copy", folder / "store", plain)
+    return plain
+
+
 def our_cases(file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
     store, ranks = folder / "store", folder / "mmrank.pagerank"
     from_file, from_store = [*MMRANK, "pagerank", file, "--tmp", folder, *REPORT], [*MMRANK, "pagerank", store, *REPORT]
@@ -91,6 +100,14 @@ def update_cases(file: Path, folder: Path) -> dict[str, Case]:
     }
 
 
+def ranking_cases(folder: Path, nodes: int) -> dict[str, Case]:
+    store, plain = folder / "store", plain_copy(folder)
+    names = ("pagerank", "katz", "eigenvector")
+    cases = {f"{name}, 512M": Case([*MMRANK, name, store, "--memory", "512M", *REPORT]) for name in names}
+    sources = {"eigs": plain, "products": plain, "operator": store}
+    return cases | {name: Case(script("peers.py", name, file, nodes, os.devnull)) for name, file in sources.items()}
+
+
 def baseline_cases(command: str, file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
     """Another installation of mmrank, on a store of its own."""
     store = folder / "baseline store"
@@ -102,11 +119,9 @@ def baseline_cases(command: str, file: Path, folder: Path, chosen: list[str]) ->
 
 
 def peer_cases(file: Path, folder: Path, chosen: list[str], nodes: int) -> dict[str, Case]:
-    cases, plain = {}, folder / "plain.txt"
+    cases = {}
     for peer in (peer for peer in PEERS if peer in chosen):
-        name, source = ("scipy-names", file) if peer == "scipy" and "names" in chosen else (peer, plain)
-        if not source.exists():
-            yardstick("write_plain_copy", folder / "store", plain)
+        name, source = ("scipy-names", file) if peer == "scipy" and "names" in chosen else (peer, plain_copy(folder))
         scores = folder / f"{peer}.{'hits' if peer == 'svds' else 'pagerank'}"
         cases[peer] = Case(script("peers.py", name, source, nodes, scores), scores)
     return cases
@@ -124,6 +139,9 @@ def print_cases(cases: dict[str, Case], names: bool) -> None:
         for title, slow, key, fast in RATIOS
         if {slow, fast} <= set(cases)
     ]
+    if "operator" in cases:
+        speedup = cases["products"].median("solve_seconds") / cases["operator"].median("solve_seconds")
+        ratios.append(("products: SciPy / the operator within 512M", f"{speedup:.2f}"))
     ours = cases["mmrank"]
     for name, case in cases.items():
         if name.startswith("mmrank on"):
@@ -148,12 +166,13 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     yardstick("save_references", folder / "store", folder)
     cases = our_cases(file, folder, chosen) | peer_cases(file, folder, chosen, facts["nodes"])
     cases |= update_cases(file, folder) if "update" in chosen else {}
+    cases |= ranking_cases(folder, facts["nodes"]) if "rankings" in chosen else {}
     cases |= baseline_cases(given.baseline, file, folder, chosen) if given.baseline else {}
     for number, other in enumerate(given.beside):
         other_file = file_for(other, folder / f"beside{number}.txt")
         cases[f"mmrank on {Path(other).name}"] = Case([*MMRANK, "pagerank", other_file, "--tmp", folder, *REPORT])
     for name, case in cases.items():
-        if given.memory and name not in PEERS and "--memory" not in case.command:
+        if given.memory and name not in (*PEERS, *IN_PEERS_PY) and "--memory" not in case.command:
             case.command = [*case.command, "--memory", given.memory]
     run_in_turn(cases, given.rounds, folder)
     print(f"{Path(graph).name}: {facts['nodes']:,} nodes, {facts['edges']:,} edges\n")

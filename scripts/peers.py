@@ -13,6 +13,7 @@ from typing import Any
 DAMPING, TOL = 0.85, 1e-8
 # A step that changes the scores by this much proves an L1 error of TOL.
 CHANGE = TOL * (1 - DAMPING) / DAMPING
+PRODUCTS = 20
 Solve = Callable[[], Any]
 
 
@@ -67,6 +68,35 @@ def svds(file: str, nodes: int) -> Solve:
     return solve
 
 
+def eigs(file: str, nodes: int) -> Solve:
+    import numpy as np
+    from scipy.sparse import linalg
+
+    matrix = _in_links(file, nodes, names=False)
+    return lambda: np.abs(linalg.eigs(matrix, k=1, which="LR", tol=TOL, v0=np.ones(nodes))[1][:, 0])
+
+
+def _products(matrix: Any) -> Solve:
+    """With the matrix and its transpose in turn. Two come first, off the clock."""
+    import numpy as np
+
+    vector = np.random.default_rng(0).normal(size=matrix.shape[0])
+
+    def solve(pairs: int = PRODUCTS // 2) -> Any:
+        for _ in range(pairs):
+            result = matrix.T @ (matrix @ vector)
+        return result
+
+    solve(1)
+    return solve
+
+
+def operator(store: str, nodes: int) -> Solve:
+    import mmrank
+
+    return _products(mmrank.open(store, memory="512M").to_operator().T)
+
+
 def graph_mate(file: str, nodes: int) -> Solve:
     from graph_mate import DiGraph, FileFormat, Layout
 
@@ -108,6 +138,9 @@ PEERS: dict[str, Callable[[str, int], Solve]] = {
     "scipy": scipy,
     "scipy-names": lambda file, nodes: scipy(file, nodes, names=True),
     "svds": svds,
+    "eigs": eigs,
+    "products": lambda file, nodes: _products(_in_links(file, nodes, names=False)),
+    "operator": operator,
     "igraph": igraph,
     "networkit": networkit,
 }

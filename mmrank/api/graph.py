@@ -1,14 +1,17 @@
 """An open store, and what can be asked of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mmrank.api.boundary import public
+from mmrank.api.operator import MatrixOperator, Multiplier, numbers_for
+from mmrank.api.ranking import Ranking
 from mmrank.errors import ResourceError, UsageError
-from mmrank.native import Longs
+from mmrank.native import Floats, Longs
 from mmrank.options import (
     ExportFormat,
     NodeId,
@@ -18,6 +21,7 @@ from mmrank.options import (
 )
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import as_list
+from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder
 from mmrank.store.matrix import Matrix
@@ -129,6 +133,62 @@ class Graph:
         offsets = matrix.offsets.whole.astype(np.int32 if store.edges < 2**31 else np.int64)
         result = csr_array((values, matrix.columns.whole.copy(), offsets), shape=(store.nodes,) * 2)
         return result.T.tocsr() if stochastic and not transpose else result
+
+    @public
+    def to_operator(self, stochastic: bool = False) -> MatrixOperator:
+        """The matrix of `to_scipy`, left on disk. It has `shape`, `dtype`, `matvec`, `rmatvec`, `@` and `T`.
+
+        Vectors are in the order of `ids()`. Products use the graph's memory and threads, and need no SciPy.
+
+        >>> import mmrank
+        >>> links = mmrank.convert([(5, 6), (5, 7), (7, 5)]).to_operator()
+        >>> (links @ [1, 10, 100]).tolist(), (links.T @ [1, 10, 100]).tolist()
+        ([110.0, 0.0, 1.0], [100.0, 1.0, 1.0])
+        """
+        return MatrixOperator(Multiplier(lambda: self._store, self._budget(), bool(stochastic)))
+
+    def _degrees(self, matrix: Matrix) -> Longs:
+        matrix.all_degrees(degrees := np.empty(self.num_nodes, np.int64), self._budget().sizes.piece)
+        return degrees
+
+    @public
+    def in_degrees(self) -> Longs:
+        """How many links lead to each node, in the order of `ids()`."""
+        return self._degrees(self._store.in_links)
+
+    @public
+    def out_degrees(self) -> Longs:
+        """How many links lead from each node, in the order of `ids()`."""
+        return self._degrees(self._store.out_links)
+
+    def edge_batches(self) -> Iterator[tuple[Longs, Longs, Floats]]:
+        """Every edge, by source and then by target, as arrays of sources, targets and weights of up to a million each.
+
+        The sources and targets are positions in `ids()`. In an unweighted graph the weights are 1.
+        """
+        for sources, rows in self._store.out_links.edges(self._budget().sizes.piece):
+            if len(sources):
+                weights = rows.weights.copy() if self.weighted else np.ones(len(sources))
+                yield sources, rows.columns.astype(np.int64), weights
+
+    @public
+    def ranking(self, scores: ArrayLike) -> Ranking:
+        """A ranking with these scores, one for each node in the order of `ids()`. They may be negative.
+
+        >>> import mmrank
+        >>> graph = mmrank.convert([("a", "b"), ("a", "c"), ("b", "c")])
+        >>> graph.ranking(graph.in_degrees() - graph.out_degrees()).top(3)
+        [('c', 2.0), ('b', 0.0), ('a', -2.0)]
+        """
+        values = numbers_for(scores, self.num_nodes).astype(np.float64)
+        if values.size != self.num_nodes:
+            raise UsageError(
+                f"expected one score for each node, not an array of shape {values.shape}. Give one column."
+            )
+        if not (is_finite := np.isfinite(values := values.ravel())).all():
+            at = int(is_finite.argmin())
+            raise UsageError(f"the score at index {at} is {values[at]}. Give every node a finite score.")
+        return Ranking(self._nodes(), Solution({"score": values}, [], exact=True), self._budget())
 
     @public
     def verify(self) -> None:

@@ -51,7 +51,7 @@ class _Result:
 
     @property
     def error(self) -> float:
-        """What `tol` was compared with. For PageRank, a proven bound on the L1 distance from the exact scores."""
+        """What `tol` was compared with. For PageRank and Katz, a proven bound on the error of the scores."""
         return self._solution.error
 
     @property

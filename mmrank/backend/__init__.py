@@ -6,6 +6,8 @@ def describe() -> dict[str, object]:
         "pagerank": "Takes NetworkX's own steps. `dangling` must be uniform, or the same as `personalization`.",
         "hits": "Gives the limit from uniform hubs, so `nstart` must be uniform.",
         "in_degree_centrality": "Parallel edges count, as in NetworkX.",
+        "katz_centrality": "Takes NetworkX's own steps. For a proven error, use `mmrank.katz`.",
+        "eigenvector_centrality": "Takes NetworkX's own steps. `mmrank.eigenvector` needs far fewer.",
     }
     return {
         "backend_name": "mmrank",

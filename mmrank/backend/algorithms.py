@@ -1,7 +1,7 @@
 """What NetworkX calls. Its nodes may be any hashable things, so mmrank is given their positions."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -23,6 +23,8 @@ _ARGUMENTS = {
     "pagerank": ("G", "alpha", "personalization", "max_iter", "tol", "nstart", "weight", "dangling"),
     "hits": ("G", "max_iter", "tol", "nstart", "normalized", "method"),
     "in_degree_centrality": ("G",),
+    "katz_centrality": ("G", "alpha", "beta", "max_iter", "tol", "nstart", "normalized", "weight"),
+    "eigenvector_centrality": ("G", "max_iter", "tol", "nstart", "weight"),
 }
 
 
@@ -45,6 +47,8 @@ class Edges:
         return self.multigraph
 
     def converted(self, weight: Hashable) -> api.Graph:
+        if not len(self.sources):  # mmrank takes no graph without edges, and one that weighs nothing changes nothing
+            return api.convert([(0, 0, 0.0)], weight=3, nodes=np.arange(len(self.nodes)))
         weights = self.weights.get(weight) if weight is not None else None
         columns = (self.sources, self.targets) if weights is None else (self.sources, self.targets, weights)
         return api.convert(
@@ -115,7 +119,7 @@ def _hits_objection(G: Any, given: Mapping[str, Any], weights: Sequence[float]) 
 def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool | str:
     """True, or why mmrank could not give NetworkX's result."""
     given = dict(zip(_ARGUMENTS[name], args, strict=False)) | dict(kwargs)
-    G, weight = given["G"], given.get("weight", "weight")
+    G, weight = given["G"], given.get("weight", None if name.endswith("centrality") else "weight")
     if not isinstance(G, nx.Graph):
         return "the graph must be NetworkX's own"
     if newer := given.keys() - set(_ARGUMENTS[name]):
@@ -127,6 +131,8 @@ def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool |
     weights = [] if weight is None else [value for *_, value in G.edges(data=weight, default=1)]
     if not all(map(_is_amount, weights)):
         return "weights must be finite and not negative"
+    if name.endswith("centrality"):
+        return "the graph must be no multigraph" if G.is_multigraph() else True
     if not len(G):
         return True
     return (_hits_objection(G, given, weights) if name == "hits" else _pagerank_objection(G, given)) or True
@@ -148,9 +154,6 @@ def pagerank(
         raise nx.PowerIterationFailedConvergence(max_iter)
     teleport = _shares(personalization, G.nodes)
     follows_teleport = dangling is None or np.array_equal(_shares(dangling, G.nodes), teleport)
-    if not len(G.sources):  # mmrank takes no graph without edges, and one that weighs nothing changes nothing
-        G = Edges(G.nodes, np.zeros(1, np.int64), np.zeros(1, np.int64), {"none": np.zeros(1)}, True, False)
-        weight = "none"
     with G.converted(weight) as graph:
         try:
             ranking = api.pagerank(
@@ -203,3 +206,59 @@ def in_degree_centrality(G: Edges) -> dict[Hashable, float]:
         return dict.fromkeys(G.nodes, 1)
     degrees = np.bincount(G.targets, minlength=len(G.nodes)).astype(np.float64)
     return G.by_node(degrees * (1 / (len(G.nodes) - 1)))
+
+
+def _values(amounts: Mapping[Hashable, float], nodes: Sequence[Hashable]) -> Floats:
+    return np.array([amounts[node] for node in nodes], np.float64)
+
+
+def _power_steps(
+    G: Edges, weight: Hashable, x: Floats, step: Callable[[Floats, Floats], Floats], max_iter: int, tol: float
+) -> Floats:
+    """`step` is given x and A^T x. They end by NetworkX's rule, so that the result is the same to its last digits."""
+    with G.converted(weight) as graph, np.errstate(all="ignore"):
+        transposed = graph.to_operator().T
+        for _ in range(max_iter):
+            last, x = x, step(x, transposed @ x)
+            if np.abs(x - last).sum() < len(x) * tol:
+                return x
+    raise nx.PowerIterationFailedConvergence(max_iter)
+
+
+def _of_length_one(x: Floats) -> Floats:
+    return x / (float(np.linalg.norm(x)) or 1)
+
+
+def katz_centrality(
+    G: Edges,
+    alpha: float = 0.1,
+    beta: Any = 1.0,
+    max_iter: int = 1000,
+    tol: float = 1e-6,
+    nstart: _Amounts = None,
+    normalized: bool = True,
+    weight: Hashable = None,
+) -> dict[Hashable, float]:
+    if not G.nodes:
+        return {}
+    try:
+        own = np.full(len(G.nodes), float(beta))
+    except (TypeError, ValueError):
+        if set(beta) != set(G.nodes):
+            raise nx.NetworkXError("beta must be a number, or a dictionary with a value for every node") from None
+        own = _values(beta, G.nodes)
+    start = np.zeros(len(G.nodes)) if nstart is None else _values(nstart, G.nodes)
+    x = _power_steps(G, weight, start, lambda _, received: alpha * received + own, max_iter, tol)
+    return G.by_node(_of_length_one(x) if normalized else x)
+
+
+def eigenvector_centrality(
+    G: Edges, max_iter: int = 100, tol: float = 1e-6, nstart: _Amounts = None, weight: Hashable = None
+) -> dict[Hashable, float]:
+    if not G.nodes:
+        raise nx.NetworkXPointlessConcept("a graph with no nodes has no centrality")
+    start = np.ones(len(G.nodes)) if nstart is None else _values(nstart, G.nodes)
+    if not start.any():
+        raise nx.NetworkXError("the initial vector cannot have all zero values")
+    x = _power_steps(G, weight, start / start.sum(), lambda x, received: _of_length_one(x + received), max_iter, tol)
+    return G.by_node(x)

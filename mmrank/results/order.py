@@ -11,8 +11,10 @@ from mmrank.results.scores import Scores, windows_of
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, zeros
 
-# Floats that are not negative are in the order of their bits, so this less the bits ascends as the score falls.
+# The sizes of floats are in the order of their bits. So this less the bits ascends as a positive score falls, and the
+# bits themselves do as a negative one falls.
 _HIGHEST = 2**63 - 1
+_INFINITY = int(np.float64(np.inf).view(np.int64))
 _FILLED, _NEXT = 0, 1
 # Sorting this many takes no longer than the call to do so.
 _LEAST_ROOM = 4096
@@ -23,21 +25,30 @@ USUALLY_CERTAIN = 1000
 
 @kernel
 def _collect(
-    bits: Longs, first: int, last_key: int, last_node: int, cutoff: int, keys: Longs, nodes: Longs, state: Longs
+    bits: Longs,
+    first: int,
+    negative: bool,
+    last_key: int,
+    last_node: int,
+    cutoff: int,
+    keys: Longs,
+    nodes: Longs,
+    state: Longs,
 ) -> None:
     """Gather the nodes after the last one given out, with keys up to `cutoff`, until the arrays are full."""
     filled, node = state[_FILLED], state[_NEXT]
     while node < first + len(bits) and filled < len(keys):
-        key = _HIGHEST - (bits[node - first] & _HIGHEST)
-        if key <= cutoff and bits[node - first] >= 0 and (key > last_key or (key == last_key and node > last_node)):
+        size = bits[node - first] & _HIGHEST
+        key = size if negative else _HIGHEST - size
+        if key <= cutoff and (key > last_key or (key == last_key and node > last_node)):
+            is_negative = bits[node - first] < 0 and size > 0
             keys[filled], nodes[filled] = key, node
-            filled += 1
+            filled += is_negative == bool(negative) and size <= _INFINITY
         node += 1
     state[_FILLED], state[_NEXT] = filled, node
 
 
-def best(scores: Scores, count: int, budget: Budget) -> Iterator[Longs]:
-    """The first `count` nodes, in batches, each valid until the next. Nodes with negative scores are left out."""
+def _best_of_one_sign(scores: Scores, count: int, negative: bool, budget: Budget) -> Iterator[Longs]:
     room = min(max(2 * count, min(_LEAST_ROOM, budget.sizes.table_rows)), budget.ordered_rows(), len(scores)) + 1
     keys, nodes, buffers = zeros(room, np.int64), zeros(room, np.int64), Buffers()
     last_key = last_node = -1
@@ -45,7 +56,7 @@ def best(scores: Scores, count: int, budget: Budget) -> Iterator[Longs]:
         wanted, cutoff, state = min(count, room // 2 if room <= len(scores) else room), _HIGHEST, np.zeros(2, np.int64)
         for first, values in windows_of(scores):
             while state[_NEXT] < first + len(values):
-                _collect(values.view(np.int64), first, last_key, last_node, cutoff, keys, nodes, state)
+                _collect(values.view(np.int64), first, negative, last_key, last_node, cutoff, keys, nodes, state)
                 if state[_FILLED] == room or state[_NEXT] == len(scores):
                     ordered = sorting.sort(keys[: state[_FILLED]], nodes[: state[_FILLED]], buffers)
                     kept = state[_FILLED] = min(wanted, state[_FILLED])
@@ -55,6 +66,14 @@ def best(scores: Scores, count: int, budget: Budget) -> Iterator[Longs]:
             return
         last_key, last_node, count = keys[kept - 1], nodes[kept - 1], count - kept if kept == wanted else 0
         yield nodes[:kept]
+
+
+def best(scores: Scores, count: int, budget: Budget) -> Iterator[Longs]:
+    """The first `count` nodes, in batches, each valid until the next. NaN stands for no score, and is left out."""
+    for negative in (False, True):
+        for nodes in _best_of_one_sign(scores, count, negative, budget):
+            count -= len(nodes)
+            yield nodes
 
 
 def best_except(scores: Scores, count: int, excluded: Longs, budget: Budget) -> Iterator[Longs]:

@@ -28,7 +28,7 @@ def first_cuts(scores: Floats, cuts: Longs, budget: Budget) -> Ints:
 
 
 def ranks_of(scores: Floats, budget: Budget) -> Ints:
-    """Each node's rank, from 1. One with a negative score has 0."""
+    """Each node's rank, from 1. One with no score has 0."""
     ranks, position = zeros(len(scores), np.int32), 1
     for nodes in best(scores, len(scores), budget):
         ranks[nodes] = np.arange(position, position + len(nodes), dtype=np.int32)

@@ -68,6 +68,10 @@ def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
+def one_by_one(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:
+    return list(map(work, tasks))
+
+
 def share_out(
     pool: ThreadPoolExecutor, helpers: int, work: Callable[[_Task], _Result], tasks: Iterable[_Task]
 ) -> list[_Result]:

@@ -125,7 +125,7 @@ class Matrix:
         self._require_offsets(degrees.min(initial=0) >= 0)
         return degrees
 
-    def all_degrees(self, into: Floats, size: int) -> None:
+    def all_degrees(self, into: Floats | Longs, size: int) -> None:
         for piece in self.pieces(size):
             with self.checked_offsets(piece.first_row, piece.stop_row) as offsets:
                 np.subtract(offsets[1:], offsets[:-1], out=into[piece.first_row : piece.stop_row])

@@ -11,7 +11,7 @@ import numpy as np
 from mmrank.native import Floats, Ints, Singles, kernel
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, Mapper, zeros
+from mmrank.runtime.parallel import Buffers, Mapper, one_by_one, zeros
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
@@ -52,14 +52,14 @@ def _find_loops(first: int, stop: int, edges: Ints, shares: Floats, loops: Singl
 class SweptGraph:
     """All that it has is found when first asked for, since each solver needs different things."""
 
-    def __init__(self, store: Store, budget: Budget, map: Mapper) -> None:
+    def __init__(self, store: Store, budget: Budget, map: Mapper = one_by_one) -> None:
         self.store = store
         self.budget = budget
         self.known: dict[object, Any] = {}
         self.finding = threading.RLock()
         # Picks this process's share of some ranges of places.
         self.own: Callable[[Iterable[Part]], list[Part]] = list
-        self._map = map
+        self.map = map
         self._threads_own = threading.local()
         self._checked: set[tuple[int, int]] = set()
         self.checked_pieces: dict[tuple[Side, Part], list[Piece]] = {}
@@ -97,7 +97,7 @@ class SweptGraph:
 
     @_once
     def places(self) -> Places:
-        return self.store.places(self.budget.sizes, self._map)
+        return self.store.places(self.budget.sizes, self.map)
 
     @_once
     def held_bytes(self) -> int:
@@ -161,7 +161,7 @@ class SweptGraph:
                     found = np.diff(store.out_links.offsets.take_ascending(np.append(nodes, nodes[-1:] + 1), window))
                 divisors[at] = found
 
-        self._map(fill, self.own(places.grid.stripes(core_only=True)))
+        self.map(fill, self.own(places.grid.stripes(core_only=True)))
         return divisors
 
     @_once

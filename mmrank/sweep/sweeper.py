@@ -102,9 +102,12 @@ class Sweeper:
         return zeros(self.graph.store.nodes if length is None else length, np.float64)
 
 
+def workers_for(store: Store, budget: Budget) -> int:
+    is_small = store.out_links.cost < budget.sizes.least_block
+    return 1 if is_small else budget.sweep_workers(store.weighted)
+
+
 @contextmanager
 def local_sweeper(store: Store, budget: Budget) -> Iterator[Sweeper]:
-    is_small = store.out_links.cost < budget.sizes.least_block
-    workers = 1 if is_small else budget.sweep_workers(store.weighted)
-    with shared_threads(workers) as map, closing(SweptGraph(store, budget, map)) as graph:
+    with shared_threads(workers_for(store, budget)) as map, closing(SweptGraph(store, budget, map)) as graph:
         yield Sweeper(graph, budget, map)

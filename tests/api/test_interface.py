@@ -7,10 +7,15 @@ import pytest
 
 import mmrank
 from mmrank.cli.commands import commands
+from mmrank.rank.table import ALGORITHMS
 
 SOLVING = (
     "tol=1e-08 max_iterations=1000 start='uniform' iterations=None stop=None trace=None allow_unconverged=False "
     "memory=None threads=None tmp=None cluster=None progress=False reverse=False reading"
+)
+ITERATING = (
+    "tol=1e-08 max_iterations=1000 allow_unconverged=False memory=None threads=None tmp=None cluster=None "
+    "progress=False reverse=False reading"
 )
 READING = (
     "format=None source=None target=None weight=None where=None delimiter=None encoding=None header=None skip_rows=0 "
@@ -33,6 +38,10 @@ SIGNATURES = {
     "diff": "old new k=None top=10 * by=None tol=1e-08 fail_below=None memory=None threads=None tmp=None",
     "hits": f"graph * scale='sum' update='sequential' {SOLVING}",
     "indegree": "graph * scale='none' memory=None threads=None tmp=None progress=False reverse=False reading",
+    "katz": f"graph * alpha=None scale='none' start=None {ITERATING}",
+    "eigenvector": f"graph * scale='l2' {ITERATING}",
+    "Graph.to_operator": "self stochastic=False *",
+    "Graph.ranking": "self scores *",
     "jaccard": "a b k=10 *",
     "Graph.successors": "self node *",
     "Graph.predecessors": "self node *",
@@ -49,10 +58,11 @@ SIGNATURES = {
     "Hits.write": "self path * by='authority' keywords",
 }
 MEMBERS = {
-    "Graph": "num_nodes num_edges weighted notes ids successors predecessors to_scipy verify export close",
+    "Graph": "num_nodes num_edges weighted notes ids successors predecessors to_scipy verify export close "
+    "to_operator in_degrees out_degrees edge_batches ranking",
     "Ranking": "scores top certain keys values items get scores_for to_pandas "
-    "to_arrow write iterations error converged",
-    "Hits": "authority hub to_pandas to_arrow write iterations error converged",
+    "to_arrow write iterations error converged facts",
+    "Hits": "authority hub to_pandas to_arrow write iterations error converged facts",
 }
 EXIT_CODES = {
     "Error": 1,
@@ -83,6 +93,8 @@ FLAGS = {
     "--batch --only-new --dry-run --backup --min-rows --max-growth",
     "pagerank": f"{PAGERANK} {STEPS} {OUTPUT} {NIGHTLY} --trace --top --warm --reverse --seed-sets --exclude",
     "hits": f"{SOLVER} {STEPS} {OUTPUT} --update --by --trace --reverse --top {NIGHTLY}",
+    "katz": f"{SOLVER} {OUTPUT} {NIGHTLY} --alpha --scale --reverse --top --warm",
+    "eigenvector": f"{SOLVER.removesuffix('--start')} {OUTPUT} {NIGHTLY} --scale --reverse --top --warm",
     "indegree": f"{INPUT} {OUTPUT} --store --max-shrink --reverse --scale --top {NIGHTLY}",
     "compare": f"{PAGERANK} {STEPS} {OUTPUT} --k --plot --rankings",
     "diff": f"{OUTPUT} --k --top --by --tol --fail-below",
@@ -124,3 +136,13 @@ def test_commands_and_flags():
 def test_help_explains_every_keyword(name):
     function = getattr(mmrank, name)
     assert [word for word in inspect.signature(function).parameters if f" {word}: " not in function.__doc__] == []
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
+def test_each_algorithm_has_a_function_with_the_settings_of_its_entry(algorithm):
+    parameters = inspect.signature(getattr(mmrank, algorithm.name)).parameters
+    for setting in algorithm.settings:
+        default = getattr(algorithm.options, setting.keyword)
+        assert setting.default is not None or parameters[setting.keyword].default == default
+        assert setting.keyword in parameters
+    assert ("cluster" in parameters) == algorithm.on_cluster

@@ -17,6 +17,8 @@ FUNCTIONS = {
     "pagerank_many": (["a"],),
     "hits": (),
     "indegree": (),
+    "katz": (),
+    "eigenvector": (),
     "compare": (),
     "explain": ("a",),
     "report": ("page.html",),

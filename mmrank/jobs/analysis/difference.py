@@ -1,5 +1,6 @@
 """What changed between two saved rankings. Their ids are numbered together, as the nodes of a scratch store."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -35,7 +36,7 @@ _ROUNDING = 1e-15
 
 @dataclass
 class _Side:
-    """One ranking over the joint nodes, kept in files. An absent node has score -1 and rank 0."""
+    """One ranking over the joint nodes, kept in files. An absent node has score NaN and rank 0."""
 
     scores: ArrayFile
     ranks: ArrayFile
@@ -74,21 +75,22 @@ def _joint_store(batches: Iterable[Batch], ids: IdKind, folder: Path, budget: Bu
 
 def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
     """Scores that are found by iteration add up to 1 unless they were scaled. Counts of links over N are exact."""
-    total, are_counts = 0.0, True
+    total, least, greatest, are_counts = 0.0, math.inf, 0.0, True
     for start, stop in spans(len(scores), budget.sizes.vector_slice):
-        present = scores[start:stop][scores[start:stop] >= 0]
-        total += float(present.sum())
-        are_counts = are_counts and np.allclose(present * rows, np.round(present * rows), rtol=_ROUNDING, atol=0)
-    return max(float(scores.max()) if are_counts else total, 1)
+        sizes = np.abs(scores[start:stop][~np.isnan(scores[start:stop])])
+        total, least, greatest = total + sizes.sum(), sizes.min(initial=least), sizes.max(initial=greatest)
+        are_counts = are_counts and np.allclose(sizes * rows, np.round(sizes * rows), rtol=_ROUNDING, atol=0)
+    # Scores that begin at 1 count walks, and their tolerance is a share of each.
+    return float(max(greatest if are_counts or least == 1 else total, 1))
 
 
 def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, folder: Path, budget: Budget) -> _Side:
     scores, rows = zeros(store.nodes, np.float64), 0
-    scores[:] = -1
+    scores[:] = np.nan
     for batch in batches:
         scores[store.ids.find(ids_of(batch, store), budget.window_bytes())] = batch.weights
         rows += len(batch)
-    if np.count_nonzero(scores >= 0) < rows:
+    if store.nodes - np.count_nonzero(np.isnan(scores)) < rows:
         raise _RepeatedNodeError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
     files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
     side = _Side(files[0], files[1], files[2], rows, _scale_of(scores, rows, budget))
@@ -127,7 +129,7 @@ def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Ite
     for start, stop in spans(len(moves), budget.sizes.vector_slice):
         before, after = old.scores.read(start, stop), new.scores.read(start, stop)
         sizes = np.abs(after - before)
-        moves[start:stop] = np.where((before < 0) | (after < 0) | (sizes <= noise), -1, sizes)
+        moves[start:stop] = np.where(sizes > noise, sizes, np.nan)
     yield from best(moves, top, budget)
 
 

@@ -42,7 +42,7 @@ def explain(store: Store, wanted: object, options: PageRankOptions, top: int | s
         teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, plain.dangling_mass(flow))
         own = 0 if sweeper.graph.out_weights()[node] else stranded.own_share * score
     links, count, linked = zeros(store.nodes, np.float64), 0, 0.0
-    links[:] = -1
+    links[:] = np.nan
     for _, rows in store.walk.edges(budget.sizes.piece, node, node + 1):
         amounts = options.damping * flow[rows.columns] * (rows.weights if store.weighted else 1)
         links[rows.columns], count, linked = amounts, count + len(amounts), linked + float(amounts.sum())

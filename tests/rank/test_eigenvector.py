@@ -1,0 +1,122 @@
+import warnings
+
+import networkx as nx
+import numpy as np
+import pytest
+import reference
+from support import AWKWARD, random_edges, seeds, with_weights
+
+import mmrank
+from mmrank.rank import eigenvector
+from mmrank.sweep.cycles import has_cycle
+from mmrank.sweep.sweeper import local_sweeper
+
+
+def limit_of(matrix):
+    """The definition itself: 2^50 steps, by squaring."""
+    power = matrix.T / matrix.max() + np.eye(len(matrix))
+    for _ in range(50):
+        power = power @ power
+        power /= power.max()
+    return power.sum(axis=1) / np.linalg.norm(power.sum(axis=1))
+
+
+def check(rows, within=1e-6, **options):
+    matrix = reference.dense(rows, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        ranking = mmrank.eigenvector(rows, tol=1e-10, source=1, target=2, **options)
+    assert ranking.scores.min() >= 0
+    assert np.abs(ranking.scores - limit_of(matrix)).max() < within
+    assert ranking.facts["eigenvalue"] == pytest.approx(np.linalg.eigvals(matrix).real.max())
+    return ranking
+
+
+def clique(nodes):
+    return [(a, b) for a in nodes for b in nodes if a != b]
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_graphs(name, any_buffers):
+    check(AWKWARD[name], undirected=True)
+
+
+@pytest.mark.parametrize("seed", seeds(12, 60))
+def test_it_is_the_limit_of_plain_steps(seed, any_buffers):
+    rows = with_weights(random_edges(seed, 60, [400, 130][seed % 2]), seed)
+    check(rows, weight=3 if seed % 3 else None, undirected=seed % 4 == 0)
+
+
+@pytest.mark.parametrize("largest", [2, 6, 32])
+def test_a_slow_graph_takes_fewer_steps_with_more_vectors(largest, tiny, monkeypatch):
+    monkeypatch.setattr(eigenvector, "_LARGEST_BASIS", largest)
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 12))
+    ranking = check(list(grid.edges), undirected=True)
+    assert ranking.iterations < {2: 1000, 6: 100, 32: 50}[largest]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(node, (node + 1) % 7) for node in range(7)] + [(9, 0), (8, 9), (3, 10)],
+        clique(range(4)) + clique(range(4, 8)) + [(9, 0), (10, 0)],
+        [(0, 1), (1, 0)]
+        + [(3 * layer + a, 3 * layer + 3 + b) for layer in range(30) for a in range(3) for b in range(3)],
+    ],
+    ids=["periodic", "a repeated eigenvalue", "a cycle that feeds a deep funnel"],
+)
+def test_graphs_where_an_eigensolver_could_go_astray(rows):
+    check(rows)
+
+
+@pytest.mark.parametrize("weight", [1e-250, 1e-9, 1e250])
+def test_the_size_of_the_weights_does_not_matter(weight):
+    check([(a, b, weight) for a, b in random_edges(1)], weight=3)
+
+
+def test_a_near_tie_is_warned_of():
+    rows = [(a, b, 1 + 1e-6 * (a > 3)) for a, b in clique(range(4)) + clique(range(4, 8))]
+    with pytest.warns(UserWarning, match="nearly tie"):
+        mmrank.eigenvector([*rows, (0, 9, 1.0), (9, 4, 1e-9)], weight=3, tol=1e-5)
+
+
+def test_a_chain_of_equal_parts_is_right_or_warned_of():
+    rows = [edge for part in range(4) for edge in [*clique(range(3 * part, 3 * part + 3)), (3 * part, 3 * part + 3)]]
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        ranking = mmrank.eigenvector(rows)
+    assert np.abs(ranking.scores - limit_of(reference.dense(rows))).max() < (1e-2 if said else 1e-6)
+
+
+def test_a_hidden_leader_is_found():
+    ring = np.arange(200_000)
+    sources, targets = (
+        np.r_[ring, ring, [-1, -1, -2, -2, -3, -3]],
+        np.r_[np.roll(ring, 1), np.roll(ring, 2), [-2, -3, -1, -3, -1, -2]],
+    )
+    ranking = mmrank.eigenvector((np.r_[sources, [-1, -2, -3]], np.r_[targets, [-1, -2, -3]]), tol=1e-3)
+    assert ranking.facts["eigenvalue"] == pytest.approx(3, rel=1e-2)
+
+
+@pytest.mark.parametrize("rows", [[(1, 2, 1.0), (2, 3, 1.0)], [(1, 2, 1.0), (2, 1, 0.0), (1, 1, 0.0)]])
+def test_a_graph_with_no_cycle_is_refused(rows):
+    with pytest.raises(mmrank.InputError, match="katz"):
+        mmrank.eigenvector(rows, weight=3)
+
+
+@pytest.mark.parametrize("seed", seeds(20, 200))
+def test_cycles_are_found_across_windows(seed, any_buffers):
+    rng = np.random.default_rng(seed)
+    order, ends = rng.permutation(600), np.sort(rng.integers(0, 600, (2000, 2)))
+    edges = [tuple(order[pair].tolist()) for pair in ends if pair[0] != pair[1]]
+    edges += [(int(order[0]), int(node)) for node in order[1:]] * (seed % 3 == 0)
+    edges += [tuple(order[np.sort(rng.choice(600, 2, replace=False))[::-1]].tolist())] * (seed % 2)
+    graph = mmrank.convert(edges)
+    with local_sweeper(graph._store, graph._budget()) as sweeper:
+        assert has_cycle(sweeper.graph) != nx.is_directed_acyclic_graph(nx.DiGraph(edges))
+
+
+def test_a_run_that_falls_short_says_so():
+    with pytest.raises(mmrank.ConvergenceError, match="Raise max_iterations"):
+        mmrank.eigenvector(random_edges(1), max_iterations=3)
+    assert not mmrank.eigenvector(random_edges(1), max_iterations=3, allow_unconverged=True).converged
