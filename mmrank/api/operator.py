@@ -1,6 +1,7 @@
 """A graph's matrix as a linear operator, which stays on disk."""
 
 import threading
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -40,6 +41,8 @@ class Multiplier:
         self._graph, self._busy = SweptGraph(store(), budget), threading.Lock()
         self._vectors: tuple[Vector, Vector] | None = None
         self.nodes = store().nodes
+        self._graph.spend_the_spare_on_tiles()
+        weakref.finalize(self, self._graph.close).atexit = False
 
     def product(self, x: Floats, transposed: bool) -> Floats:
         store, budget = self._store(), self._budget

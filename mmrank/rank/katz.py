@@ -130,6 +130,7 @@ def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -
 
 def solve(run: Run, options: KatzOptions) -> Solution:
     A, alpha = Operator(run.sweeper), options.alpha
+    run.sweeper.graph.spend_the_spare_on_tiles()
     if not A.greatest_weight:
         A.apply(lambda part: part.fill(1), ones := A.whole_vector())
         solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrank.native import Longs, helper, kernel
+from mmrank.native import Floats, Longs, helper, kernel
 from mmrank.native.primitives import count_ones, trailing_zeros
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Sizes
@@ -115,13 +115,37 @@ def _members_before(words: Longs, at: int, in_core: bool) -> int:
     return int(words[at] >> 32 if in_core else 32 * at - (words[at] >> 32))
 
 
-@kernel
-def _members(words: Longs, in_core: bool, first: int, nodes: Longs) -> None:
-    """The nodes of the core, or of the rest, from the one that has `first` such nodes before it."""
+@helper
+def _word_with_member(words: Longs, in_core: bool, number: int) -> int:
     at, beyond = 0, len(words)
     while beyond - at > 1:
         middle = at + beyond >> 1
-        at, beyond = (middle, beyond) if _members_before(words, middle, in_core) <= first else (at, middle)
+        at, beyond = (middle, beyond) if _members_before(words, middle, in_core) <= number else (at, middle)
+    return at
+
+
+@kernel
+def _move(words: Longs, in_core: bool, first: int, by_node: Floats, by_place: Floats, to_places: bool) -> None:
+    """Copy between a vector of nodes and the places of the members from number `first` on."""
+    at = _word_with_member(words, in_core, first)
+    done = _members_before(words, at, in_core) - first
+    while done < len(by_place):
+        bits = (words[at] if in_core else ~words[at]) & _LOW_HALF
+        while bits and done < len(by_place):
+            node = 32 * at + trailing_zeros(bits)
+            if done >= 0 and to_places:
+                by_place[done] = by_node[node]
+            elif done >= 0:
+                by_node[node] = by_place[done]
+            bits &= bits - 1
+            done += 1
+        at += 1
+
+
+@kernel
+def _members(words: Longs, in_core: bool, first: int, nodes: Longs) -> None:
+    """The nodes of the core, or of the rest, from the one that has `first` such nodes before it."""
+    at = _word_with_member(words, in_core, first)
     filled = _members_before(words, at, in_core) - first
     while filled < len(nodes):
         bits = (words[at] if in_core else ~words[at]) & _LOW_HALF
@@ -155,15 +179,26 @@ class Places:
         _places_of(self.words, nodes, self.grid.core_places, places)
         return places
 
+    def _members_at(self, start: int, most: int) -> tuple[bool, int, int]:
+        """Whether this place is in the core, its number there or in the rest, and how many from it on hold nodes."""
+        grid, in_core = self.grid, start < self.grid.core_places
+        first = start if in_core else start - grid.core_places
+        remaining = (grid.core if in_core else grid.nodes - grid.core) - first
+        return in_core, first, min(max(remaining, 0), most)
+
     def nodes_in(self, block_start: int) -> Longs:
         """The nodes of the block at this place, ascending."""
-        grid, in_core = self.grid, block_start < self.grid.core_places
-        first = block_start if in_core else block_start - grid.core_places
-        remaining = (grid.core if in_core else grid.nodes - grid.core) - first
-        nodes = np.empty(min(max(remaining, 0), grid.block), np.int64)
-        if len(nodes):
+        in_core, first, count = self._members_at(block_start, self.grid.block)
+        nodes = np.empty(count, np.int64)
+        if count:
             _members(self.words, in_core, first, nodes)
         return nodes
+
+    def move(self, stripe: tuple[int, int], by_node: Floats, by_place: Floats, to_places: bool) -> None:
+        """Copy one stripe's values between a vector of nodes and one of places."""
+        in_core, first, count = self._members_at(stripe[0], stripe[1] - stripe[0])
+        if count:
+            _move(self.words, in_core, first, by_node, by_place[stripe[0] : stripe[0] + count], to_places)
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Longs]]:
         """For each block in a range, the places that hold nodes, and those nodes."""

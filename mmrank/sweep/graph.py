@@ -61,6 +61,8 @@ class SweptGraph:
         self.own: Callable[[Iterable[Part]], list[Part]] = list
         self.map = map
         self._threads_own = threading.local()
+        # If the tiles as a whole do not stay in memory, those of so many edges do.
+        self._edges_held = -1
         self._checked: set[tuple[int, int]] = set()
         self.checked_pieces: dict[tuple[Side, Part], list[Piece]] = {}
 
@@ -109,6 +111,10 @@ class SweptGraph:
     def spare_bytes(self) -> int:
         return self.budget.spare_bytes() - self.held_bytes() - self.places().words.nbytes
 
+    def spend_the_spare_on_tiles(self) -> None:
+        """For a solver that has no use for more than its three vectors. Mapping tiles anew takes a fifth of a sweep."""
+        self._edges_held = self.spare_bytes() // (12 if self.store.weighted else 4)
+
     @_once
     def tiles(self) -> Tiles:
         store, budget, places = self.store, self.budget, self.places()
@@ -132,7 +138,8 @@ class SweptGraph:
 
     def stretches(self, first_tile: int, count: int) -> Iterator[Stretch]:
         tiles, is_new = self.tiles(), (first_tile, count) not in self._checked
-        size = None if self.held_bytes() else self.budget.sizes.piece
+        is_held = self.held_bytes() or tiles.offsets.whole[first_tile + count] <= self._edges_held
+        size = None if is_held else self.budget.sizes.piece
         for stretch in tiles.stretches(first_tile, first_tile + count, size):
             if is_new:
                 tiles.check(stretch)

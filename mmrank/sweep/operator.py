@@ -164,20 +164,11 @@ class Operator:
             self.apply(lambda part: np.multiply(part, factor / self.unit, out=part), out)
 
     def from_node_order(self, values: Floats, out: Vector) -> None:
-        places = self.sweeper.graph.places()
-
-        def gather(stripe: Part) -> None:
-            for at, nodes in places.blocks(*stripe):
-                np.take(values, nodes, out=out[at], mode="clip")
-
-        self.sweeper.each(gather, spans(len(out), places.grid.stripe))
+        places, stripes = self.sweeper.graph.places(), spans(len(out), self._grid.stripe)
+        self.sweeper.each(lambda stripe: places.move(stripe, values, out, to_places=True), stripes)
 
     def in_node_order(self, vector: Vector) -> Floats:
-        places, scores = self.sweeper.graph.places(), self.sweeper.new_vector()
-
-        def scatter(stripe: Part) -> None:
-            for at, nodes in places.blocks(*stripe):
-                scores[nodes] = vector[at]
-
-        self.sweeper.each(scatter, places.grid.stripes(core_only=len(vector) < places.grid.places))
+        places, stripes = self.sweeper.graph.places(), spans(len(vector), self._grid.stripe)
+        scores = self.sweeper.new_vector()
+        self.sweeper.each(lambda stripe: places.move(stripe, scores, vector, to_places=False), stripes)
         return scores

@@ -9,7 +9,7 @@ from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 
 # Each part of a backward sweep visits every stripe, so there are only enough of them to keep the threads level.
-_PARTS_FOR_EACH_THREAD = 8
+_PARTS_FOR_EACH_THREAD = 2
 
 
 @dataclass(frozen=True)
