@@ -15,6 +15,9 @@ class Error(Exception):
 class ResourceError(Error):
     """The system failed: a full disk, no permission, too small a budget, an unreachable cluster."""
 
+    # Of a budget that is too small, so that a job which needs more can name a greater one.
+    _limit_and_nodes: tuple[int, int] | None = None
+
 
 class UsageError(Error, ValueError):
     """An option has a wrong value, or contradicts another."""

@@ -28,6 +28,7 @@ _SWITCHES = [
     "strict",
     "allow-unconverged",
     "again",
+    "exact",
     "only-new",
     "dry-run",
     "drop-isolated",

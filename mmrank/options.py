@@ -45,9 +45,11 @@ Norm = Literal["l1", "l2", "max"]
 Update = Literal["sequential", "simultaneous"]
 Exclusion = Literal["seeds", "neighbours"]
 HitsScore = Literal["authority", "hub"]
+Measure = Literal["jaccard", "kendall", "spearman"]
 OutputFormat = Literal["table", "csv", "tsv", "jsonl", "parquet"]
 ExportFormat = Literal["edges", "adjacency", "mtx", "matrix", "parquet"]
 
+MEASURES = {"jaccard": "Jaccard similarity", "kendall": "Kendall's tau-b", "spearman": "Spearman's rho"}
 USUAL_ITERATIONS = 1000
 DEFAULT_TOP = 10
 DEFAULT_K = (10, 20, 30)
@@ -232,6 +234,11 @@ class InputOptions:
             values["nodes"] = paths[0] if len(paths) == 1 else paths or "in memory"
         changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
         return changed | {key: str(changed[key]) for key in ("source", "target", "weight", "label") if key in changed}
+
+
+def refuse_a_cluster(name: str, cluster: object) -> None:
+    if cluster is not None:
+        raise UsageError(f"{name} runs on one machine, so {flag('cluster')} does not apply to it. Leave it out.")
 
 
 def refuse_options(options: InputOptions, keywords: str, what: str) -> None:

@@ -18,8 +18,8 @@ from typing import Any
 from timing import MMRANK, Case, measure, print_table, run_in_turn, script
 
 PEERS = ("graph_mate", "scipy", "svds", "igraph", "networkit")
-VARIANTS = ("threads", "memory", "store", "output", "update", "rankings")
-IN_PEERS_PY = ("eigs", "products", "operator")
+VARIANTS = ("threads", "memory", "store", "output", "update", "rankings", "structure")
+IN_PEERS_PY = ("eigs", "products", "operator", "weak", "strong")
 REPORT = ("--quiet", "--summary", "-")
 # Each is the time of the first case over that of the second. A peer's solve is held against a whole mmrank process.
 RATIOS = (
@@ -31,6 +31,9 @@ RATIOS = (
     ("svds's solve / hits from a store", "svds", "solve_seconds", "hits from a store"),
     ("katz / pagerank, both within 512M", "katz, 512M", "seconds", "pagerank, 512M"),
     ("eigs's solve / eigenvector within 512M", "eigs", "solve_seconds", "eigenvector, 512M"),
+    ("harmonic / pagerank, both within 1G", "harmonic, 1G", "seconds", "pagerank, 1G"),
+    ("weak components: SciPy's solve / mmrank within 512M", "weak", "solve_seconds", "components, 512M"),
+    ("strong components: SciPy's solve / mmrank within 512M", "strong", "solve_seconds", "components --strong, 512M"),
     ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
     ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
     ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
@@ -108,6 +111,16 @@ def ranking_cases(folder: Path, nodes: int) -> dict[str, Case]:
     return cases | {name: Case(script("peers.py", name, file, nodes, os.devnull)) for name, file in sources.items()}
 
 
+def structure_cases(folder: Path, nodes: int) -> dict[str, Case]:
+    store, plain = folder / "store", plain_copy(folder)
+    budgets = {"pagerank": "1G", "harmonic": "1G", "components": "512M", "components --strong": "512M"}
+    cases = {
+        f"{command}, {budget}": Case([*MMRANK, *command.split(), store, "--memory", budget, *REPORT])
+        for command, budget in budgets.items()
+    }
+    return cases | {name: Case(script("peers.py", name, plain, nodes, os.devnull)) for name in ("weak", "strong")}
+
+
 def baseline_cases(command: str, file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
     """Another installation of mmrank, on a store of its own."""
     store = folder / "baseline store"
@@ -167,6 +180,7 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     cases = our_cases(file, folder, chosen) | peer_cases(file, folder, chosen, facts["nodes"])
     cases |= update_cases(file, folder) if "update" in chosen else {}
     cases |= ranking_cases(folder, facts["nodes"]) if "rankings" in chosen else {}
+    cases |= structure_cases(folder, facts["nodes"]) if "structure" in chosen else {}
     cases |= baseline_cases(given.baseline, file, folder, chosen) if given.baseline else {}
     for number, other in enumerate(given.beside):
         other_file = file_for(other, folder / f"beside{number}.txt")

@@ -76,6 +76,13 @@ def eigs(file: str, nodes: int) -> Solve:
     return lambda: np.abs(linalg.eigs(matrix, k=1, which="LR", tol=TOL, v0=np.ones(nodes))[1][:, 0])
 
 
+def components(file: str, nodes: int, connection: str) -> Solve:
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = _in_links(file, nodes, names=False).T.tocsr()
+    return lambda: connected_components(matrix, connection=connection)[1]
+
+
 def _products(matrix: Any) -> Solve:
     """With the matrix and its transpose in turn. Two come first, off the clock."""
     import numpy as np
@@ -141,6 +148,8 @@ PEERS: dict[str, Callable[[str, int], Solve]] = {
     "eigs": eigs,
     "products": lambda file, nodes: _products(_in_links(file, nodes, names=False)),
     "operator": operator,
+    "weak": lambda file, nodes: components(file, nodes, "weak"),
+    "strong": lambda file, nodes: components(file, nodes, "strong"),
     "igraph": igraph,
     "networkit": networkit,
 }

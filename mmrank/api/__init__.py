@@ -1,7 +1,7 @@
 """The Python interface. Import its names from `mmrank` itself."""
 
-from mmrank.api.algorithms import eigenvector, hits, indegree, katz, pagerank, pagerank_many
-from mmrank.api.analyses import compare, diff, explain, jaccard, report
+from mmrank.api.algorithms import eigenvector, harmonic, hits, indegree, katz, pagerank, pagerank_many
+from mmrank.api.analyses import compare, components, diff, explain, jaccard, report, similarity
 from mmrank.api.graph import Graph
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import convert, open, update
@@ -11,10 +11,12 @@ __all__ = [
     "Hits",
     "Ranking",
     "compare",
+    "components",
     "convert",
     "diff",
     "eigenvector",
     "explain",
+    "harmonic",
     "hits",
     "indegree",
     "jaccard",
@@ -23,5 +25,6 @@ __all__ = [
     "pagerank",
     "pagerank_many",
     "report",
+    "similarity",
     "update",
 ]

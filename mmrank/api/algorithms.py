@@ -21,9 +21,21 @@ from mmrank.options import (
     SolverOptions,
     Update,
     pick,
+    refuse_a_cluster,
     require,
 )
-from mmrank.rank.table import EIGENVECTOR, HITS, INDEGREE, KATZ, PAGERANK, Algorithm, HitsOptions, PageRankOptions
+from mmrank.rank.table import (
+    EIGENVECTOR,
+    HARMONIC,
+    HITS,
+    INDEGREE,
+    KATZ,
+    PAGERANK,
+    Algorithm,
+    HitsOptions,
+    PageRankOptions,
+    room_for,
+)
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.store.nodes import Nodes
@@ -40,8 +52,10 @@ def _solver_options(kind: type[_Options], keywords: Mapping[str, Any], function:
 
 def _solved(algorithm: Algorithm, keywords: Mapping[str, Any]) -> tuple[Nodes, Solution, Budget]:
     """`keywords` has all the arguments of the algorithm's function."""
+    if not algorithm.on_cluster:
+        refuse_a_cluster(algorithm.name, keywords["reading"].pop("cluster", None))
     options = _solver_options(algorithm.options, keywords, algorithm.name)
-    with graph_of(keywords["graph"], keywords["reading"], keywords) as (opened, budget):
+    with room_for(algorithm), graph_of(keywords["graph"], keywords["reading"], keywords) as (opened, budget):
         judge(solution := solve(walked(opened._store, options, budget), options, budget), options)
         return opened._nodes(), solution, budget
 
@@ -315,3 +329,39 @@ def eigenvector(
     [0.5, 0.7071, 0.5]
     """
     return Ranking(*_solved(EIGENVECTOR, locals()))
+
+
+@public
+def harmonic(
+    graph: Any,
+    *,
+    exact: bool = False,
+    registers: int | None = None,
+    max_iterations: int | None = None,
+    reverse: bool = False,
+    scale: Scale = SolverOptions.scale,
+    allow_unconverged: bool = False,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    tmp: PathName | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Ranking:
+    """Harmonic centrality: the sum of 1 / distance to a node from every other, in links. Weights are ignored.
+
+    It is exact up to 20,000 nodes, and otherwise estimated. The result's `error` is 0, or the expected relative error.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        exact: Find the exact scores on any graph. That takes a pass over it for every 512 nodes.
+        registers: Estimate the scores with this power of two, by default 256. The error is 1.04 over its root.
+        max_iterations: Raise `ConvergenceError` if some distance is this long. By default 1,000, or more on a graph
+            of under a million nodes.
+
+    The other keywords are explained under `pagerank`.
+
+    >>> import mmrank
+    >>> mmrank.harmonic([("a", "b"), ("b", "c")]).top(3)
+    [('c', 1.5), ('b', 1.0), ('a', 0.0)]
+    """
+    return Ranking(*_solved(HARMONIC, locals()))

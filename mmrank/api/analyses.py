@@ -1,34 +1,40 @@
 """Comparing and explaining rankings."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrank.api.boundary import READING, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
 from mmrank.errors import UsageError, system_failures
+from mmrank.native import Floats, Longs
 from mmrank.options import (
     DEFAULT_K,
     DEFAULT_TOP,
     MOST_REPORTED,
     DiffOptions,
     HitsScore,
+    Measure,
     NodeId,
     PathName,
     Resources,
     pick,
+    refuse_a_cluster,
     require,
+    require_choice,
     require_count,
 )
 from mmrank.output.destination import check_destinations, writing
 from mmrank.output.sheet import named
 from mmrank.output.writer import require_a_name_for_html
-from mmrank.rank.table import PageRankOptions, chosen_rankings
+from mmrank.rank.table import PageRankOptions, algorithms_of, chosen_rankings, room_for
+from mmrank.results.correlation import CORRELATIONS
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 
@@ -64,34 +70,101 @@ def jaccard(a: Ranking, b: Ranking, k: int = DEFAULT_TOP) -> float:
     >>> mmrank.jaccard(mmrank.pagerank(graph), mmrank.indegree(graph), k=2)
     1.0
     """
+    return similarity(a, b, k)
+
+
+def _in_top(ranking: Ranking, k: int, of: Ranking) -> tuple[NDArray[np.bool_], int]:
+    """Which nodes of the ranking `of` are in this top, and how many it has in all."""
+    marks, count = np.zeros(len(of) + 1, bool), 0  # the last entry stands for the nodes that `of` lacks
+    for nodes in ranking._best(k):
+        marks[_same_nodes(nodes, ranking, of)] = True
+        count += len(nodes)
+    return marks[:-1], count
+
+
+def _same_nodes(nodes: Longs, ranking: Ranking, other: Ranking) -> Longs:
+    """The indices that some nodes of one ranking have in another, or -1."""
+    if ranking._nodes is other._nodes or not len(nodes):
+        return nodes
+    window, batches = other._budget.window_bytes(), named(ranking._nodes, [nodes], ranking._budget)
+    return np.concatenate([other._nodes.ids.find(names["node"], window).clip(-1) for _, names in batches])
+
+
+@public
+def similarity(
+    a: Ranking, b: Ranking, k: int = DEFAULT_TOP, measure: Measure | Callable[[Floats, Floats], float] = "jaccard"
+) -> float:
+    """How far the top `k` of two rankings agree. Nodes are matched by id.
+
+    Args:
+        a: A ranking.
+        b: Another, which may be of another graph.
+        k: The size of the tops.
+        measure: `jaccard`, the share of the nodes in either top that are in both. Or `kendall` (tau-b), `spearman`
+            or a function, of the two arrays of the scores of the nodes in either top. A node that only one ranking
+            has is left out of those, and a correlation is NaN if all its scores in one are equal.
+
+    >>> import mmrank
+    >>> graph = mmrank.convert([(1, 2), (2, 3), (4, 2)])
+    >>> round(mmrank.similarity(mmrank.pagerank(graph), mmrank.indegree(graph), 4, "kendall"), 2)
+    0.6
+    """
     if not (isinstance(a, Ranking) and isinstance(b, Ranking)):
-        raise UsageError("jaccard compares two rankings. Of a HITS result, give .authority or .hub.")
+        raise UsageError("only two rankings can be compared. Of a HITS result, give .authority or .hub.")
     require_count("k", k := DEFAULT_TOP if k is None else k, 1)
-    in_top = np.zeros(len(b) + 1, bool)  # the last entry stands for the nodes that b lacks
-    for nodes in b._best(k):
-        in_top[nodes] = True
-    tops = a._best(k)
-    if a._nodes is not b._nodes:
-        window = b._budget.window_bytes()
-        tops = (b._nodes.ids.find(names["node"], window).clip(-1) for _, names in named(a._nodes, tops, a._budget))
-    in_either, shared = int(np.count_nonzero(in_top)), 0
-    for nodes in tops:
-        in_both = int(np.count_nonzero(in_top[nodes]))
-        in_either, shared = in_either + len(nodes) - in_both, shared + in_both
-    return shared / in_either if in_either else 1.0
+    if not callable(measure):
+        require_choice("measure", measure := measure or "jaccard", Measure)
+    (of_a, count_of_a), (of_b, count_of_b) = _in_top(a, k, a), _in_top(b, k, a)
+    if measure == "jaccard":
+        in_both = int(np.count_nonzero(of_a & of_b))
+        return in_both / (count_of_a + count_of_b - in_both) if count_of_a + count_of_b else 1.0
+    in_a = np.flatnonzero(of_a | of_b)
+    in_b = _same_nodes(in_a, a, b)
+    correlate = measure if callable(measure) else CORRELATIONS[measure]
+    return float(correlate(a._scores[in_a[in_b >= 0]], b._scores[in_b[in_b >= 0]]))
+
+
+@public
+def components(graph: Any, strong: bool = False, **keywords: Any) -> Any:
+    """The parts of a graph that hang together, as a `pyarrow.Table` of `component`, `size` and `node`.
+
+    There is a row for every node, by component and then by id. Components count from 1, the largest first.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        strong: Join only nodes that reach each other along the links. Otherwise their direction does not count.
+        keywords: `memory`, `threads`, `tmp`, `progress`, and those of `convert` that describe the input.
+
+    >>> import mmrank
+    >>> mmrank.components([(1, 2), (3, 4), (4, 5)]).to_pydict()
+    {'component': [1, 1, 1, 2, 2], 'size': [3, 3, 3, 2, 2], 'node': [3, 4, 5, 1, 2]}
+    """
+    from mmrank.jobs.analysis.components import Components
+    from mmrank.output.exact import table_of
+
+    refuse_unknown(keywords, [*_RUNNING, *READING], "components")
+    refuse_a_cluster("components", keywords.get("cluster"))
+    with graph_of(graph, keywords, keywords) as (opened, budget):
+        return table_of(Components(opened._store, bool(strong), budget).sheet(members=True, top="all"))
 
 
 @public
 def compare(
-    graph: Any, k: int | Sequence[int] = DEFAULT_K, *, rankings: str | Sequence[str] | None = None, **keywords: Any
+    graph: Any,
+    k: int | Sequence[int] = DEFAULT_K,
+    *,
+    rankings: str | Sequence[str] | None = None,
+    measure: Measure = "jaccard",
+    **keywords: Any,
 ) -> Any:
     """How far several rankings agree, as a `pyarrow.Table` with a row for each pair and k.
 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
-        k: The sizes of the tops whose Jaccard similarity is wanted.
-        rankings: Any of `pagerank`, `authority`, `hub`, `indegree`, `katz` and `eigenvector`.
+        k: The sizes of the tops whose similarity is wanted.
+        rankings: Any of `pagerank`, `authority`, `hub`, `indegree`, `katz`, `eigenvector` and `harmonic`.
             By default the first four.
+        measure: `jaccard`, `kendall` or `spearman`, as for `similarity`. The last column has its name.
         keywords: Those of `pagerank`, such as `damping` and `memory`, but not `exclude`, `reverse` or `trace`.
 
     >>> import mmrank
@@ -103,8 +176,9 @@ def compare(
 
     (options, reading), ks = _sorted_out(keywords, _STEPS, "compare"), DiffOptions(k=_sizes(k)).ks
     names = chosen_rankings(rankings, least=2)
-    with graph_of(graph, reading, keywords) as (opened, budget):
-        return table_of(comparison.compare(opened._store, names, options, ks, False, budget).sheet())
+    require_choice("measure", measure := measure or "jaccard", Measure)
+    with room_for(*algorithms_of(names)), graph_of(graph, reading, keywords) as (opened, budget):
+        return table_of(comparison.compare(opened._store, names, options, ks, measure, False, budget).sheet())
 
 
 @public
@@ -201,7 +275,7 @@ def report(
     if top is not None:
         require_count("top", top, 1)
         require(top <= MOST_REPORTED, "top", f"at most {MOST_REPORTED:,}", top)
-    with graph_of(graph, reading, keywords) as (opened, budget):
+    with room_for(*algorithms_of(names)), graph_of(graph, reading, keywords) as (opened, budget):
         sources = opened._manifest.source_files()
         check_destinations([path], sources)
         page = report_page(sources, opened._store, names, options, top, budget)

@@ -8,6 +8,7 @@ def describe() -> dict[str, object]:
         "in_degree_centrality": "Parallel edges count, as in NetworkX.",
         "katz_centrality": "Takes NetworkX's own steps. For a proven error, use `mmrank.katz`.",
         "eigenvector_centrality": "Takes NetworkX's own steps. `mmrank.eigenvector` needs far fewer.",
+        "harmonic_centrality": "Is always exact. `distance` and `sources` must not be given.",
     }
     return {
         "backend_name": "mmrank",

@@ -25,6 +25,7 @@ _ARGUMENTS = {
     "in_degree_centrality": ("G",),
     "katz_centrality": ("G", "alpha", "beta", "max_iter", "tol", "nstart", "normalized", "weight"),
     "eigenvector_centrality": ("G", "max_iter", "tol", "nstart", "weight"),
+    "harmonic_centrality": ("G", "nbunch", "distance", "sources"),
 }
 
 
@@ -126,6 +127,9 @@ def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool |
         return f"the argument {min(newer)} is not known here"
     if name == "in_degree_centrality":
         return True
+    if name == "harmonic_centrality":
+        is_plain = given.get("distance") is None and given.get("sources") is None
+        return is_plain or "every link must have length 1, and every node must be a source"
     if callable(weight):
         return "weight must name an attribute"
     weights = [] if weight is None else [value for *_, value in G.edges(data=weight, default=1)]
@@ -262,3 +266,14 @@ def eigenvector_centrality(
         raise nx.NetworkXError("the initial vector cannot have all zero values")
     x = _power_steps(G, weight, start / start.sum(), lambda x, received: _of_length_one(x + received), max_iter, tol)
     return G.by_node(x)
+
+
+def harmonic_centrality(
+    G: Edges, nbunch: Any = None, distance: None = None, sources: None = None
+) -> dict[Hashable, float]:
+    if not G.nodes or not len(G.sources):
+        scores = dict.fromkeys(G.nodes, 0.0)
+    else:
+        with G.converted(None) as graph:
+            scores = G.by_node(api.harmonic(graph, exact=True, max_iterations=len(G.nodes) + 1).scores)
+    return {node: scores[node] for node in nx.empty_graph(G.nodes).nbunch_iter(nbunch)}

@@ -8,10 +8,10 @@ from mmrank.cli.request import Request
 from mmrank.errors import UsageError, system_failures
 from mmrank.jobs.ranking.listing import readable_facts, store_facts
 from mmrank.messages import counted, log, printable
-from mmrank.options import DEFAULT_K, DiffOptions, InputOptions, UpdateOptions, given_for
+from mmrank.options import DEFAULT_K, MEASURES, DiffOptions, InputOptions, Measure, UpdateOptions, given_for
 from mmrank.output.destination import writing
 from mmrank.output.writer import require_a_name_for_html, write_sheets
-from mmrank.rank.table import PageRankOptions, chosen_rankings
+from mmrank.rank.table import PageRankOptions, algorithms_of, chosen_rankings, room_for
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
 
@@ -76,16 +76,30 @@ def compare(request: Request) -> None:
     from mmrank.output import plots
 
     options, output, plot = request.options(PageRankOptions), request.output_options(), request["plot"]
-    names = chosen_rankings(request["rankings"], least=2)
+    names, ks = chosen_rankings(request["rankings"], least=2), request["k"] or DEFAULT_K
+    measure: Measure = request["measure"] or "jaccard"
     if plot is not None:
         plots.image_format(plot)
         plots.require_matplotlib()
-    with request.graph() as store:
+    with room_for(*algorithms_of(names)), request.graph() as store:
         budget = request.budget(store)
-        agreement = comparison.compare(store, names, options, request["k"] or DEFAULT_K, plot is not None, budget)
+        agreement = comparison.compare(store, names, options, ks, measure, plot is not None, budget)
         if plot is not None:
-            _write(plot, plots.similarity_chart(agreement.curves(), kind=plots.image_format(plot)))
+            _write(plot, plots.similarity_chart(agreement.curves(), MEASURES[measure], kind=plots.image_format(plot)))
         write_sheets([agreement.sheet()], request["output"], output, budget)
+
+
+def components(request: Request) -> None:
+    from mmrank.jobs.analysis.components import Components
+
+    output = request.output_options(all_to_a_file=True)
+    output.chosen_columns(["component", "size", "node", "label"])
+    with request.graph(needs_in_links=False) as store:
+        budget = request.budget(store)
+        found = Components(store, bool(request["strong"]), budget)
+        request.summary.facts |= {"nodes": store.nodes, "edges": store.edges, "components": found.count}
+        write_sheets([found.sheet(bool(request["members"]), output.top)], request["output"], output, budget)
+    request.say_if_cut_short(output, store.nodes if request["members"] else found.count, "rows")
 
 
 def diff(request: Request) -> None:
@@ -117,7 +131,7 @@ def report(request: Request) -> None:
     options, names = request.options(PageRankOptions), chosen_rankings(request["rankings"], least=1)
     require_a_name_for_html(request["output"])
     plots.require_matplotlib()
-    with request.graph() as store:
+    with room_for(*algorithms_of(names)), request.graph() as store:
         page = report_page(request["graph"], store, names, options, request["top"], request.budget(store))
     _write(request["output"], page)
 

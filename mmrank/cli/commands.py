@@ -40,6 +40,7 @@ def _add(name: str, arguments: str, text: str, parameters: list[click.Parameter]
         if name in ALGORITHMS:
             summary.facts["algorithm"] = name
         summary.mark_as_unfinished()
+        o.refuse_a_cluster(name, values.pop("no_cluster", None))
         from mmrank.cli.request import Request
 
         if name in ALGORITHMS:
@@ -66,7 +67,7 @@ def _add_ranking(algorithm: Algorithm) -> None:
         parameters += flags.WARM
     if len(columns := algorithm.columns) > 1:
         parameters += _output("--by", "The order of the rows. A table shows both.", click.Choice(columns), columns[0])
-    parameters += flags.RANKING + flags.GRAPH + (flags.CLUSTER if algorithm.on_cluster else [])
+    parameters += flags.RANKING + flags.GRAPH + (flags.CLUSTER if algorithm.on_cluster else flags.NO_CLUSTER)
     _add(algorithm.name, "GRAPH...", algorithm.sentence, parameters)
 
 
@@ -109,15 +110,30 @@ for _algorithm in ALGORITHMS.values():
 _add(
     "compare",
     "GRAPH...",
-    "Show how far several rankings agree.\n\nGives the Jaccard similarity of the top k of each pair of rankings. "
+    "Show how far several rankings agree.\n\nGives the similarity of the top k of each pair of rankings. "
     "The other ranking options are PageRank's.",
     [
         *flags.K,
+        *_output("--measure", "Of the nodes in the two tops, or of their order.", o.Measure, "jaccard"),
         *_output("--plot FILE", "Draw the curves over k, as .png, .svg or .pdf."),
         *flags.OUTPUT,
         *_COMPARED,
         *flags.GRAPH,
         *flags.CLUSTER,
+    ],
+)
+_add(
+    "components",
+    "GRAPH...",
+    "List the parts of a graph that hang together.\n\nThe largest comes first, and each is named by its least id.",
+    [
+        *group("Components", Flag("--strong", "Join only nodes that reach each other along the links.", bool)),
+        *_output("--members", "List every node of each component.", bool),
+        *flags.top("How many rows to list.", f"{o.DEFAULT_TOP}, or all with -o"),
+        *flags.OUTPUT,
+        *flags.SUMMARY,
+        *flags.GRAPH,
+        *flags.NO_CLUSTER,
     ],
 )
 _add(

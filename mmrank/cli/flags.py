@@ -181,6 +181,8 @@ RUNNING = group(
     Flag("-q --quiet", "Say only warnings and errors.", bool),
 )
 CLUSTER = group("Running", Flag("--cluster ADDRESS", "Run the sweeps on the workers of this Dask scheduler."))
+# So that a command which cannot use a cluster says so.
+NO_CLUSTER = group("Running", Flag("--cluster no_cluster ADDRESS", "", hidden=True))
 
 
 def settings_of(algorithm: Algorithm, without: Collection[str] = ()) -> list[click.Parameter]:

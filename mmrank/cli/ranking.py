@@ -14,13 +14,12 @@ from mmrank.errors import UsageError
 from mmrank.jobs.ranking import solving
 from mmrank.jobs.ranking.listing import certain_in, ranking_sheet
 from mmrank.jobs.ranking.starts import IfReadable
-from mmrank.messages import log, printable
+from mmrank.messages import printable
 from mmrank.native import Floats
-from mmrank.options import OutputOptions, flag
-from mmrank.output.destination import is_standard_output
+from mmrank.options import flag
 from mmrank.output.sheet import as_list
 from mmrank.output.writer import write_sheets
-from mmrank.rank.table import Algorithm, PageRankOptions
+from mmrank.rank.table import Algorithm, PageRankOptions, room_for
 from mmrank.store.reader import Store
 
 
@@ -37,13 +36,6 @@ class _Tracer:
         print(printable(f"step {step}: {' '.join(entries)}"), file=sys.stderr)
 
 
-def _say_if_cut_short(request: Request, output: OutputOptions, nodes: int) -> None:
-    """A program that reads standard output cannot see that it got only the first rows."""
-    is_for_a_program = output.to != "table" and is_standard_output(request["output"]) and not sys.stdout.isatty()
-    if is_for_a_program and request["top"] is None and nodes > int(output.top):
-        log.info(f"these are the top {output.top} of {nodes:,} nodes; --top all writes every one")
-
-
 def _rank_once(request: Request, algorithm: Algorithm) -> None:
     algorithm.solver()  # so that a first run compiles its kernels together with those of the conversion
     tracer = _Tracer()
@@ -55,7 +47,7 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
     if request["warm"] and last.path is not None:
         options = replace(options, start=IfReadable(last.path))
     weighted = request["weight"] is not None or request["duplicates"] == "count"
-    with request.graph(options.reverse or options.needs_in_links(weighted)) as store:
+    with room_for(algorithm), request.graph(options.reverse or options.needs_in_links(weighted)) as store:
         tracer.store, budget, began = store, request.budget(store), time.perf_counter()
         request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
         solution = solving.solve(solving.walked(store, options, budget), options, budget, top=output.top)
@@ -80,7 +72,7 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
             for score in (scores if output.to == "table" else scores[:1])
         ]
         write_sheets(sheets, request["output"], output, budget, review)
-        _say_if_cut_short(request, output, store.nodes)
+        request.say_if_cut_short(output, store.nodes, "nodes")
 
 
 def _rank_for_each_set(request: Request) -> None:

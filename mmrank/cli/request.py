@@ -53,6 +53,12 @@ class Request:
         top = self["top"] or ("all" if everything else DEFAULT_TOP)
         return self.options(OutputOptions, to=format_for(self["output"], self["to"]), top=top)
 
+    def say_if_cut_short(self, output: OutputOptions, count: int, things: str) -> None:
+        """A program that reads standard output cannot see that it got only the first rows."""
+        is_for_a_program = output.to != "table" and is_standard_output(self["output"]) and not sys.stdout.isatty()
+        if is_for_a_program and self["top"] is None and count > int(output.top):
+            log.info(f"these are the top {output.top} of {count:,} {things}; --top all writes every one")
+
     def budget(self, store: Store) -> Budget:
         return Budget.for_ranking(self.resources, store.nodes)
 

@@ -130,6 +130,29 @@ def bytes_between(_, data, at, low, high):
     return types.int64(data, types.int64, types.int64, types.int64), emit
 
 
+def _merging(width):
+    lanes = ir.VectorType(ir.IntType(8), width)
+
+    @intrinsic
+    def merge(_, target, to, source, at, as_bits):
+        def emit(context, builder, signature, values):
+            pointer = _pointer(context, builder, target, *values[:2], width=width)
+            own = builder.load(pointer, align=1, typ=lanes)
+            other = builder.load(_pointer(context, builder, source, *values[2:4], width=width), align=1, typ=lanes)
+            greater = builder.select(builder.icmp_unsigned(">", other, own), other, own)
+            merged = builder.select(values[4], builder.or_(own, other), greater)
+            builder.store(merged, pointer, align=1)
+            differing = builder.bitcast(builder.icmp_unsigned("!=", merged, own), ir.IntType(width))
+            return builder.icmp_unsigned("!=", differing, differing.type(0))
+
+        return types.boolean(target, types.int64, source, types.int64, types.boolean), emit
+
+    return merge
+
+
+merge_16, merge_64 = _merging(16), _merging(64)
+
+
 @intrinsic
 def ints_below(_, array, at, limit):
     lanes = ir.VectorType(_INT, INTS_AT_ONCE)

@@ -26,6 +26,22 @@ def bytes_between(data: Bytes, at: int, low: int, high: int) -> int:
     return sum(1 << i for i in range(32) if low <= data[at + i] <= high)
 
 
+def _merge_bytes(target: Bytes, source: Bytes, as_bits: bool) -> bool:
+    merged = target | source if as_bits else np.maximum(target, source)
+    has_grown = bool((merged != target).any())
+    target[:] = merged
+    return has_grown
+
+
+def merge_16(target: Bytes, to: int, source: Bytes, at: int, as_bits: bool) -> bool:
+    """Give each of 16 bytes the greater of two values, or `as_bits` the bits of both. Returns whether any changed."""
+    return _merge_bytes(target[to : to + 16], source[at : at + 16], as_bits)
+
+
+def merge_64(target: Bytes, to: int, source: Bytes, at: int, as_bits: bool) -> bool:
+    return _merge_bytes(target[to : to + 64], source[at : at + 64], as_bits)
+
+
 INTS_AT_ONCE = 16
 
 

@@ -87,16 +87,16 @@ def chart(curves: Curves, labels: tuple[str, str], logs: str) -> bytes:
     return svg.replace(_INK.encode(), b"currentColor").replace(b"</svg>", _THEME + b"</svg>")
 
 
-def _draw_similarity(axes: Any, curves: Curves, whole: bool) -> None:
+def _draw_similarity(axes: Any, curves: Curves, measure: str, whole: bool) -> None:
     if not whole:
         curves = {name: (k[k <= SHORT_RANGE], y[k <= SHORT_RANGE]) for name, (k, y) in curves.items()}
     title = f"Agreement of the top k, up to {'all nodes' if whole else SHORT_RANGE}"
-    _draw(axes, curves, title, ("k", "Jaccard similarity"), "x" if whole else "")
+    _draw(axes, curves, title, ("k", measure), "x" if whole else "")
 
 
-def similarity_chart(curves: Curves, kind: str) -> bytes:
+def similarity_chart(curves: Curves, measure: str, kind: str) -> bytes:
     """One panel for the first few k, and one for k up to all nodes."""
     figure, panels = _figure(2)
     for axes, whole in zip(panels, (False, True), strict=True):
-        _draw_similarity(axes, curves, whole)
+        _draw_similarity(axes, curves, measure, whole)
     return _rendered(figure, kind)

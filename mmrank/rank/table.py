@@ -5,8 +5,9 @@ It imports no solver and no NumPy, so that `--help` answers at once.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from importlib import import_module
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 from mmrank.errors import UsageError
@@ -23,6 +24,7 @@ from mmrank.options import (
     require_choice,
 )
 from mmrank.records import dataclass
+from mmrank.runtime.budget import naming_room_for
 
 # Enough for a damping of 0.9995. Nearer to 1, a run could take days that nobody asked for.
 _MOST_ITERATIONS_UNASKED = 100_000
@@ -61,7 +63,7 @@ class Algorithm:
     """`module` has a function `solve(run, options)`, which returns a `Solution`.
 
     It holds `bytes_per_node` at least, and more only as far as the budget has room. One that is not `iterative` has
-    nothing to converge to, and one that is `warm` takes the last result as its start.
+    no tolerance to converge to, and one that is `warm` takes the last result as its start.
     """
 
     name: str
@@ -85,11 +87,14 @@ class Algorithm:
         return solve
 
 
+_ALLOW_UNCONVERGED = Setting("allow_unconverged", bool, "Warn and write the result, rather than exit 4.")
+
+
 def _limits(tolerance: str, most: str = f"{USUAL_ITERATIONS}") -> list[Setting]:
     return [
         Setting("tol", float, tolerance, "T"),
         Setting("max_iterations", int, "Give up after this many.", "N", default=most),
-        Setting("allow_unconverged", bool, "Warn and write the result, rather than exit 4."),
+        _ALLOW_UNCONVERGED,
     ]
 
 
@@ -318,7 +323,68 @@ EIGENVECTOR = Algorithm(
     warm=True,
 )
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR)}
+MOST_EXACT_NODES, USUAL_REGISTERS = 20_000, 256
+# With fewer, a HyperLogLog has no known error. More would be as slow as the exact method.
+FEWEST_REGISTERS, _MOST_REGISTERS = 16, 1 << 16
+
+
+@dataclass(frozen=True)
+class HarmonicOptions(SolverOptions):
+    exact: bool = False
+    registers: int | None = None
+
+    uses_start = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.registers is not None:
+            powers = [FEWEST_REGISTERS << bits for bits in range((_MOST_REGISTERS // FEWEST_REGISTERS).bit_length())]
+            is_valid = isinstance(self.registers, Integral) and self.registers in powers
+            require(is_valid, "registers", f"a power of two from {powers[0]} to {powers[-1]:,}", self.registers)
+            if self.exact:
+                raise UsageError(as_typed("--registers is for an estimate, and --exact asks for none. Drop one."))
+
+    def needs_in_links(self, weighted: bool) -> bool:
+        return True
+
+
+HARMONIC = Algorithm(
+    "harmonic",
+    "Harmonic centrality",
+    "Rank nodes by how near all the others are to them.",
+    "harmonic.solver",
+    HarmonicOptions,
+    [
+        Setting("exact", bool, f"Find the exact scores even above {MOST_EXACT_NODES:,} nodes, which is slow."),
+        Setting(
+            "registers",
+            int,
+            "Estimate the scores. Four times as many halve the error.",
+            "R",
+            default=str(USUAL_REGISTERS),
+        ),
+        Setting(
+            "max_iterations", int, "Give up on paths longer than this.", "N", default="1000, or more if it is quick"
+        ),
+        _ALLOW_UNCONVERGED,
+        *_FOR_ALL,
+    ],
+    [
+        Score(
+            "harmonic",
+            "Harmonic",
+            "The nodes that the most others can reach in the fewest links. It is hard to game with a farm of links.",
+            figure="score",
+        )
+    ],
+    # Two counters of the fewest registers, and what goes with them.
+    bytes_per_node=2 * FEWEST_REGISTERS + 21,
+    on_cluster=False,
+    iterative=False,
+    warm=True,
+)
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR, HARMONIC)}
 RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
 USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
 
@@ -334,3 +400,13 @@ def chosen_rankings(names: str | Sequence[str] | None, least: int) -> list[str]:
     is_valid = len(set(chosen) & set(RANKINGS)) == len(chosen) >= least
     require(is_valid, "rankings", f"{least} or more of {','.join(RANKINGS)}, each once", names)
     return chosen
+
+
+def algorithms_of(rankings: Sequence[str]) -> list[Algorithm]:
+    return list({RANKINGS[name][0].name: RANKINGS[name][0] for name in rankings}.values())
+
+
+def room_for(*algorithms: Algorithm) -> AbstractContextManager[None]:
+    """Within this, the refusal of a budget names one that is enough for all of them."""
+    neediest = max(algorithms, key=lambda algorithm: algorithm.bytes_per_node)
+    return naming_room_for(neediest.name, neediest.bytes_per_node)

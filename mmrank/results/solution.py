@@ -53,6 +53,8 @@ class Solution:
     bound: float = math.inf
     scale: Scale = "none"
     doubt: str | None = None
+    # How the run went in words, if its error and its iterations would not say.
+    outcome: str | None = None
     facts: dict[str, float] = field(default_factory=dict)
     # The nodes that a listing leaves out, ascending.
     excluded: Longs = field(default_factory=lambda: np.empty(0, np.int64))

@@ -5,8 +5,8 @@ that any solver needs, and the rest, `work`, which each phase divides in its own
 may depend on the number of threads.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import field, replace
 from functools import cached_property
 
@@ -53,8 +53,33 @@ def memory_option(size: int) -> str:
     return as_typed(f"--memory {-(-size // MIB)}M")
 
 
-def least_memory(nodes: int) -> int:
-    return _RESERVE + _LEAST_WORK + _BYTES_PER_NODE * nodes
+def least_memory(nodes: int, bytes_per_node: int = _BYTES_PER_NODE) -> int:
+    return _RESERVE + _LEAST_WORK + bytes_per_node * nodes
+
+
+def _too_small(limit: int, nodes: int, job: str | None, bytes_per_node: int) -> ResourceError:
+    graph, least, caveat = f"a graph of {nodes:,} nodes", least_memory(nodes, bytes_per_node), ""
+    if not nodes:
+        graph, least = "any graph", least + (bytes_per_node + 8) * MIB
+        caveat = f", and {bytes_per_node} bytes more for each node past a million"
+    elif job is not None:
+        graph = f"{job} on {nodes:,} nodes"
+    error = ResourceError(
+        f"the memory budget of {size_text(limit)} is too small for {graph}. Use {memory_option(least)}{caveat}."
+    )
+    error._limit_and_nodes = limit, nodes
+    return error
+
+
+@contextmanager
+def naming_room_for(job: str, bytes_per_node: int) -> Iterator[None]:
+    """If the budget proves too small for the graph, name one that holds this job too."""
+    try:
+        yield
+    except ResourceError as error:
+        if error._limit_and_nodes is None or bytes_per_node <= _BYTES_PER_NODE:
+            raise
+        raise _too_small(*error._limit_and_nodes, job, bytes_per_node) from None
 
 
 @dataclass(frozen=True)
@@ -75,14 +100,7 @@ class Budget:
                     "try anyway."
                 )
         elif self.limit < least:
-            graph, caveat = f"a graph of {self.nodes:,} nodes", ""
-            if not self.nodes:
-                graph, least = "any graph", least + 32 * MIB
-                caveat = f", and {_BYTES_PER_NODE} bytes more for each node past a million"
-            raise ResourceError(
-                f"the memory budget of {size_text(self.limit)} is too small for {graph}. "
-                f"Use {memory_option(least)}{caveat}."
-            )
+            raise _too_small(self.limit, self.nodes, None, _BYTES_PER_NODE)
 
     @classmethod
     def for_ranking(cls, resources: Resources, nodes: int) -> "Budget":
@@ -91,12 +109,8 @@ class Budget:
 
     def require_room_for(self, name: str, bytes_per_node: int) -> None:
         """For a solver that needs more than every budget has for each node."""
-        least = least_memory(self.nodes) + (bytes_per_node - _BYTES_PER_NODE) * self.nodes
-        if self.resources.memory is not None and self.limit < least:
-            raise ResourceError(
-                f"the memory budget of {size_text(self.limit)} is too small for {name} on {self.nodes:,} nodes. "
-                f"Use {memory_option(least)}."
-            )
+        if self.resources.memory is not None and self.limit < least_memory(self.nodes, bytes_per_node):
+            raise _too_small(self.limit, self.nodes, name, bytes_per_node)
 
     def limit_to_plan_with(self, nodes: int) -> int:
         """For the workers: a local run's, so that they find its bytes. If none could run, enough for full speed."""

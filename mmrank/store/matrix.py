@@ -4,6 +4,7 @@ import sys
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,11 @@ class Matrix:
             else:
                 yield Piece(row, stop, edge, end)
                 row, edge = stop, end
+
+    def whole_rows(self, size: int) -> list[Piece]:
+        """As `pieces`, but a long row is not cut."""
+        offsets, borders = self.offsets.file, sorted({0, *(piece.stop_row for piece in self.pieces(size))})
+        return [Piece(first, stop, offsets[first], offsets[stop]) for first, stop in pairwise(borders)]
 
     @contextmanager
     def rows(self, piece: Piece, check: bool = True) -> Iterator[Rows]:

@@ -4,13 +4,10 @@ A depth-first search within a window either meets a cycle, or removes the nodes 
 If passes over all the windows remove every node, there is no cycle. If one removes none, the rest have one among them.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
 from mmrank.runtime.parallel import zeros
-from mmrank.store.matrix import Piece
 from mmrank.sweep.graph import SweptGraph
 
 # A node is blocked if it leads to one that is neither removed nor within reach of this search.
@@ -53,16 +50,9 @@ def _search(
     return removed
 
 
-def _windows(graph: SweptGraph) -> list[Piece]:
-    """Unlike other pieces, these have only whole rows."""
-    matrix, budget = graph.store.out_links, graph.budget
-    size = min(budget.spare_bytes() // _BYTES_FOR_A_COST, _MOST_PIECES * budget.sizes.piece)
-    borders = sorted({0, *(piece.stop_row for piece in matrix.pieces(size))})
-    return [Piece(a, b, matrix.offsets.file[a], matrix.offsets.file[b]) for a, b in pairwise(borders)]
-
-
 def has_cycle(graph: SweptGraph) -> bool:
-    matrix, windows = graph.store.out_links, _windows(graph)
+    matrix, budget = graph.store.out_links, graph.budget
+    windows = matrix.whole_rows(min(budget.spare_bytes() // _BYTES_FOR_A_COST, _MOST_PIECES * budget.sizes.piece))
     states, left = zeros(matrix.nodes, np.uint8), matrix.nodes
     longest = max(window.stop_row - window.first_row for window in windows)
     path, next_edges = zeros(longest, np.int32), zeros(longest, np.int64)

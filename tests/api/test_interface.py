@@ -32,7 +32,7 @@ SIGNATURES = {
     "pagerank": f"graph * damping=0.85 seeds=None dangling='teleport' scale='none' exclude=None {SOLVING}",
     "pagerank_many": "graph seed_sets top=10 exclude=None * damping=0.85 dangling='teleport' scale='none' "
     + SOLVING.replace("trace=None", ""),
-    "compare": "graph k=(10,20,30) * rankings=None keywords",
+    "compare": "graph k=(10,20,30) * rankings=None measure='jaccard' keywords",
     "explain": "graph node top=10 * keywords",
     "report": "graph path top=None * rankings=None keywords",
     "diff": "old new k=None top=10 * by=None tol=1e-08 fail_below=None memory=None threads=None tmp=None",
@@ -40,6 +40,10 @@ SIGNATURES = {
     "indegree": "graph * scale='none' memory=None threads=None tmp=None progress=False reverse=False reading",
     "katz": f"graph * alpha=None scale='none' start=None {ITERATING}",
     "eigenvector": f"graph * scale='l2' {ITERATING}",
+    "harmonic": "graph * exact=False registers=None max_iterations=None reverse=False scale='none' "
+    "allow_unconverged=False memory=None threads=None tmp=None progress=False reading",
+    "components": "graph strong=False * keywords",
+    "similarity": "a b k=10 measure='jaccard' *",
     "Graph.to_operator": "self stochastic=False *",
     "Graph.ranking": "self scores *",
     "jaccard": "a b k=10 *",
@@ -95,8 +99,11 @@ FLAGS = {
     "hits": f"{SOLVER} {STEPS} {OUTPUT} --update --by --trace --reverse --top {NIGHTLY}",
     "katz": f"{SOLVER} {OUTPUT} {NIGHTLY} --alpha --scale --reverse --top --warm",
     "eigenvector": f"{SOLVER.removesuffix('--start')} {OUTPUT} {NIGHTLY} --scale --reverse --top --warm",
-    "indegree": f"{INPUT} {OUTPUT} --store --max-shrink --reverse --scale --top {NIGHTLY}",
-    "compare": f"{PAGERANK} {STEPS} {OUTPUT} --k --plot --rankings",
+    "indegree": f"{INPUT} {OUTPUT} --store --max-shrink --reverse --scale --top {NIGHTLY} --cluster",
+    "harmonic": f"{INPUT} {OUTPUT} {NIGHTLY} --store --max-shrink --reverse --scale --top --cluster --warm "
+    "--exact --registers --max-iterations --allow-unconverged",
+    "components": f"{INPUT} {OUTPUT} --store --max-shrink --strong --members --top --summary --cluster",
+    "compare": f"{PAGERANK} {STEPS} {OUTPUT} --k --plot --rankings --measure",
     "diff": f"{OUTPUT} --k --top --by --tol --fail-below",
     "explain": f"{PAGERANK} {OUTPUT} --top --reverse",
     "report": f"{PAGERANK} {STEPS} -o --output --top --rankings",

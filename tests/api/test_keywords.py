@@ -19,6 +19,8 @@ FUNCTIONS = {
     "indegree": (),
     "katz": (),
     "eigenvector": (),
+    "harmonic": (),
+    "components": (),
     "compare": (),
     "explain": ("a",),
     "report": ("page.html",),

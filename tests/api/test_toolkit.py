@@ -102,7 +102,9 @@ def test_a_choice_of_rankings_that_means_nothing_is_refused(options, cli):
     assert "--rankings" in cli(f"compare store {options}", code=2).err
 
 
-@pytest.mark.parametrize("names", ["indegree", "katz,pagerank", "eigenvector,hub,katz,indegree,authority,pagerank"])
+@pytest.mark.parametrize(
+    "names", ["indegree", "katz,pagerank", "harmonic,eigenvector,hub,katz,indegree,authority,pagerank"]
+)
 def test_a_report_is_ordered_by_its_first_ranking(names):
     graph = mmrank.convert(random_edges(4))
     mmrank.report(graph, "page.html", rankings=names)

@@ -1,6 +1,7 @@
 """Several rankings of one graph, and how far their tops agree."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from mmrank.errors import UsageError
 from mmrank.jobs.ranking.solving import judge, solve
 from mmrank.native import Floats, Ints
-from mmrank.options import USUAL_ITERATIONS, SolverOptions, flag
+from mmrank.options import USUAL_ITERATIONS, Measure, SolverOptions, flag
 from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
-from mmrank.rank.table import PAGERANK, RANKINGS, Algorithm, PageRankOptions
+from mmrank.rank.table import PAGERANK, Algorithm, PageRankOptions, algorithms_of
+from mmrank.results import correlation
 from mmrank.results.scores import in_memory
 from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at
 from mmrank.results.solution import Solution
@@ -28,7 +30,7 @@ def options_for(algorithm: Algorithm, given: PageRankOptions) -> SolverOptions:
     """The options of a comparison are PageRank's. The others have their defaults, but may take as long."""
     if algorithm.options is PageRankOptions:
         return given
-    most = max(given.max_iterations or 0, USUAL_ITERATIONS)
+    most = given.max_iterations and max(given.max_iterations, USUAL_ITERATIONS)
     return algorithm.options(max_iterations=most, allow_unconverged=given.allow_unconverged)
 
 
@@ -44,7 +46,10 @@ def each_ranking(
 ) -> Iterator[tuple[str, Floats, Solution]]:
     """One at a time: the scores are given up when the next ones are asked for."""
     _refuse_unused(names, given)
-    for algorithm in {RANKINGS[name][0].name: RANKINGS[name][0] for name in names}.values():
+    algorithms = algorithms_of(names)
+    for algorithm in algorithms:
+        budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
+    for algorithm in algorithms:
         options = options_for(algorithm, given)
         judge(solution := solve(store, options, budget), options)
         for score in algorithm.scores:
@@ -54,33 +59,62 @@ def each_ranking(
 
 
 class Agreement:
-    """Keeps each order in a scratch file, reduced to what the chosen values of k need."""
+    """Keeps each order in a scratch file, reduced to what the values of k need. A correlation needs scores too."""
 
-    def __init__(self, names: Sequence[str], ks: Sequence[int], nodes: int, with_curves: bool, budget: Budget) -> None:
+    def __init__(
+        self, names: Sequence[str], ks: Sequence[int], with_curves: bool, budget: Budget, measure: Measure = "jaccard"
+    ) -> None:
+        nodes = budget.nodes
         along = [*range(1, SHORT_RANGE + 1), *np.geomspace(1, nodes, _CURVE_POINTS).round().astype(int).tolist()]
         self._ks = list(dict.fromkeys(min(k, nodes) for k in ks))
         self._cuts = cuts_for([*ks, *(along if with_curves else ())], nodes)
-        self._names, self._budget = names, budget
+        self._names, self._measure, self._budget = names, measure, budget
         self._orders: dict[str, ArrayFile] = {}
+        self._scores: dict[str, ArrayFile] = {}
+        if measure != "jaccard":
+            in_either = min(2 * int(self._cuts[-1]), nodes)
+            beyond_the_spare = correlation.BYTES * in_either - budget.least().spare_bytes()
+            budget.require_room_for(f"{measure} at k = {self._cuts[-1]:,}", -(-beyond_the_spare // nodes))
 
     def add(self, name: str, scores: Floats) -> None:
-        self._orders[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
+        folder = scratch_parent(self._budget.resources.tmp)
+        self._orders[name] = scratch_array(folder, np.int32)
         self._orders[name].append(first_cuts(scores, self._cuts, self._budget))
+        if self._measure != "jaccard":
+            self._scores[name] = scratch_array(folder, np.float64)
+            self._scores[name].append(scores)
 
     def add_ranks(self, name: str, ranks: Ints) -> None:
         self._orders[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
         for start, stop in spans(len(ranks), self._budget.sizes.vector_slice):
             self._orders[name].append(np.searchsorted(self._cuts, ranks[start:stop]))
 
+    def _correlations(self, a: str, b: str) -> Floats:
+        """At each cut, of the scores of the nodes that are in either top."""
+        parts = []
+        for span in spans(self._budget.nodes, self._budget.sizes.vector_slice):
+            entering = np.minimum(self._orders[a].read(*span), self._orders[b].read(*span))
+            if len(wanted := np.flatnonzero(entering < len(self._cuts))):
+                parts.append((entering[wanted], *(self._scores[name].read(*span)[wanted] for name in (a, b))))
+        entering, x, y = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        correlate = correlation.CORRELATIONS[self._measure]
+        return np.array([correlate(x[entering <= cut], y[entering <= cut]) for cut in range(len(self._cuts))])
+
+    def _similarities(self, a: str, b: str) -> Floats:
+        if self._measure == "jaccard":
+            return jaccard_at(self._cuts, self._orders[a], self._orders[b], self._budget)
+        return self._correlations(a, b)
+
+    @cached_property
     def _pairs(self) -> dict[tuple[str, str], Floats]:
-        pairs = combinations(self._names, 2)
-        return {(a, b): jaccard_at(self._cuts, self._orders[a], self._orders[b], self._budget) for a, b in pairs}
+        return {pair: self._similarities(*pair) for pair in combinations(self._names, 2)}
 
     def curves(self, title: Callable[[str], str] = str) -> Curves:
-        return {f"{title(a)}, {title(b)}": (self._cuts, values) for (a, b), values in self._pairs().items()}
+        return {f"{title(a)}, {title(b)}": (self._cuts, values) for (a, b), values in self._pairs.items()}
 
     def values(self) -> Iterator[tuple[int, dict[tuple[str, str], float]]]:
-        pairs = self._pairs()
+        pairs = self._pairs
         for k in self._ks:
             yield k, {pair: float(values[np.searchsorted(self._cuts, k)]) for pair, values in pairs.items()}
 
@@ -90,18 +124,24 @@ class Agreement:
                 "k": np.full(len(pairs), k),
                 "a": texts(*(a for a, _ in pairs)),
                 "b": texts(*(b for _, b in pairs)),
-                "jaccard": np.array(list(pairs.values())),
+                self._measure: np.ma.masked_invalid(list(pairs.values())),
             }
             for k, pairs in self.values()
         ]
-        return Sheet({"k": int, "a": str, "b": str, "jaccard": float}, batches)  # type: ignore[arg-type]
+        return Sheet({"k": int, "a": str, "b": str, self._measure: float}, batches)  # type: ignore[arg-type]
 
 
 def compare(
-    store: Store, names: Sequence[str], options: PageRankOptions, ks: Sequence[int], with_curves: bool, budget: Budget
+    store: Store,
+    names: Sequence[str],
+    options: PageRankOptions,
+    ks: Sequence[int],
+    measure: Measure,
+    with_curves: bool,
+    budget: Budget,
 ) -> Agreement:
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, whole vectors are compared here
-    agreement = Agreement(names, ks, store.nodes, with_curves, budget)
+    agreement = Agreement(names, ks, with_curves, budget, measure)
     for name, scores, _ in each_ranking(store, names, options, budget):
         agreement.add(name, scores)
         del scores  # or it would still be held while the next solver runs

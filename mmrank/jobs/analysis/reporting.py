@@ -144,9 +144,13 @@ def _options_used(options: PageRankOptions) -> list[tuple[str, str]]:
 
 
 def _runs(solutions: dict[str, Solution], given: PageRankOptions) -> dict[str, tuple[Solution, SolverOptions]]:
-    """By the title of each algorithm that iterates."""
+    """By the title of each algorithm that has something to say of its run."""
     algorithms = ((RANKINGS[name][0], solution) for name, solution in solutions.items())
-    return {one.title: (solution, options_for(one, given)) for one, solution in algorithms if one.iterative}
+    return {
+        one.title: (solution, options_for(one, given))
+        for one, solution in algorithms
+        if solution.errors or one.iterative
+    }
 
 
 def _outcomes(runs: dict[str, tuple[Solution, SolverOptions]]) -> Iterator[tuple[str, str]]:
@@ -174,7 +178,7 @@ def report_page(
     budget, top = budget.for_nodes(store.nodes), min(top or REPORTED_TOP, store.nodes)
     # Tops that hold most of a small graph could not but agree.
     compared = max(min(REPORTED_TOP, store.nodes // 4), 1)
-    agreement, rankings, solutions = Agreement(names, [compared], store.nodes, True, budget), {}, {}
+    agreement, rankings, solutions = Agreement(names, [compared], True, budget), {}, {}
     for name, scores, solutions[name] in each_ranking(store, names, options, budget):
         if name == names[0]:
             concentration = _concentration(scores, budget)
@@ -204,7 +208,9 @@ def report_page(
         agreement=next(agreement.values())[1],
         agreement_curves=agreement.curves(lambda name: RANKINGS[name][1].title),
         degree_curves={"links in": (levels, linked / store.nodes), "links out": (levels, linking / store.nodes)},
-        convergence={title: _curve_of(solution.errors) for title, (solution, _) in runs.items()},
+        convergence={
+            title: _curve_of(solution.errors) for title, (solution, _) in runs.items() if not solution.outcome
+        },
         graph_facts=_graph_facts(store),
         options=[*(_options_used(options) if PAGERANK.name in names else ()), *_outcomes(runs)],
     )

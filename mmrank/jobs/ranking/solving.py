@@ -30,13 +30,15 @@ def _without_a_useless_start(store: Store, options: SolverOptions, budget: Budge
     algorithm = algorithm_for(options)
     if options.uses_start or (options.named_start and options.start == SolverOptions.start):
         return options
-    reason = f"{algorithm.title} is defined by a uniform start"
     if isinstance(options.start, IfReadable):
-        log.info(f"{reason}, so the last ranking saves no time")
+        log.info(f"{algorithm.title} cannot start from the last ranking, so that saves no time")
     else:
         for _ in () if options.named_start else saved_scores(store, options.start, algorithm.columns[-1], budget):
             pass  # a start that cannot be read is still an error
-        log.warning(f"{reason}, so {as_typed('--start counts only with --iterations or --stop')}")
+        log.warning(
+            f"{algorithm.title} is defined by a uniform start, so "
+            f"{as_typed('--start counts only with --iterations or --stop')}"
+        )
     return replace(options, start=SolverOptions.start)
 
 
@@ -74,19 +76,18 @@ def solve(
 
 
 def describe(solution: Solution, options: SolverOptions) -> str:
-    return f"{counted(len(solution.errors), 'iteration')}, {options.measure} {solution.error:.3g}"
+    return solution.outcome or f"{counted(len(solution.errors), 'iteration')}, {options.measure} {solution.error:.3g}"
 
 
 def judge(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
     """Say how the run ended, and raise if it fell short and that was not allowed. `of` tells it from others."""
     algorithm = algorithm_for(options)
-    if not algorithm.iterative:
-        return
     name = algorithm.name + of
-    if solution.converged:
+    if solution.converged or not algorithm.iterative:
         ranks = "" if certain is None or not options.is_proven else f", {counted(certain, 'leading place')} certain"
         facts = "".join(f", {fact} {value:.6g}" for fact, value in solution.facts.items())
-        log.info(f"{name}: {describe(solution, options)}{facts}{ranks}")
+        if algorithm.iterative or solution.outcome:
+            log.info(f"{name}: {describe(solution, options)}{facts}{ranks}")
         if solution.doubt:
             log.warning(solution.doubt)
             warn_in_python(solution.doubt, UserWarning)

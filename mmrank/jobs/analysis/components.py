@@ -1,0 +1,73 @@
+"""A graph's components, numbered from the largest down, as rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmrank.errors import system_failures
+from mmrank.jobs.ranking.listing import row_count
+from mmrank.messages import counted, log
+from mmrank.native import Floats, Ints, Longs, kernel_for
+from mmrank.output.sheet import Columns, Sheet, named, node_kinds
+from mmrank.results.order import best
+from mmrank.runtime import system
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
+from mmrank.store.reader import Store
+from mmrank.sweep.components import strong_labels, weak_labels
+
+
+@kernel_for("components")
+def _count_members(labels: Ints, sizes: Floats) -> int:
+    """Each component's size goes to its least node, and the others get NaN. Returns how many there are."""
+    count = 0
+    for node in range(len(labels)):
+        is_least = labels[node] == node
+        sizes[node] = 0.0 if is_least else np.nan
+        sizes[labels[node]] += 1.0
+        count += is_least
+    return count
+
+
+@kernel_for("components")
+def _deal(labels: Ints, next_rows: Ints, order: Ints) -> None:
+    for node in range(len(labels)):
+        order[next_rows[labels[node]]] = node
+        next_rows[labels[node]] += 1
+
+
+class Components:
+    def __init__(self, store: Store, strong: bool, budget: Budget) -> None:
+        self._store, self._budget = store, budget
+        system.trim_heap()
+        with system_failures(store.path):
+            self._labels = (strong_labels if strong else weak_labels)(store, budget)
+        self._sizes = zeros(store.nodes, np.float64)
+        self.count = _count_members(self._labels, self._sizes)
+        largest = int(np.fmax.reduce(self._sizes))
+        kind = f"{'strong' if strong else 'weak'} component"
+        log.info(f"{counted(self.count, kind)}; the largest has {largest:,} of the {counted(store.nodes, 'node')}")
+
+    def _members(self, rows: int) -> Iterator[Longs]:
+        """By component, and then by id."""
+        next_rows, order, so_far = zeros(self._store.nodes, np.int32), zeros(self._store.nodes, np.int32), 0
+        for leasts in best(self._sizes, self.count, self._budget):
+            for start, stop in spans(len(leasts), self._budget.sizes.vector_slice):
+                sizes = self._sizes[leasts[start:stop]]
+                next_rows[leasts[start:stop]] = so_far + np.cumsum(sizes) - sizes
+                so_far += int(sizes.sum())
+        _deal(self._labels, next_rows, order)
+        return (order[start:stop].astype(np.int64) for start, stop in spans(rows, self._budget.output_rows()))
+
+    def sheet(self, members: bool, top: int | str) -> Sheet:
+        rows = row_count(top, self._store.nodes if members else self.count)
+
+        def batches() -> Iterator[Columns]:
+            order, so_far = self._members(rows) if members else best(self._sizes, rows, self._budget), 0
+            for nodes, names in named(self._store, order, self._budget):
+                leasts = self._labels[nodes]
+                numbers = so_far + np.cumsum(leasts == nodes)  # each component begins with its least node
+                yield {"component": numbers, "size": self._sizes[leasts].astype(np.int64), **names}
+                so_far = int(numbers[-1])
+
+        return Sheet({"component": int, "size": int, **node_kinds(self._store)}, batches(), rows=rows)

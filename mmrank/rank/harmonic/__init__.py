@@ -1,0 +1,1 @@
+"""Harmonic centrality: its solver, the balls that it grows, and their kernels."""

@@ -1,0 +1,128 @@
+"""Grows the ball of each node, the nodes within some distance of it, by one link in each round.
+
+While many balls grow, a round pulls their counters over all the in-links, on every thread. While few do, it pushes them
+along their own out-links, and costs only as much as those.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mmrank.native import Floats, Ints
+from mmrank.rank.harmonic import kernels
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans, zeros
+from mmrank.sweep.graph import Part
+from mmrank.sweep.sweeper import Sweeper
+
+# Besides its two counters, a node has a score, a size, a flag, and a position in two lists.
+OTHER_BYTES = 8 + 4 + 1 + 2 * 4
+# Pushing one node's counter takes as long as a pull takes to pass over so many nodes that did not grow.
+_PUSH_COST = 48
+# Out-links of up to this many bytes stay mapped, within what every budget allows for that. More do if there is room.
+_HELD_BYTES = 32 << 20
+# A call of the kernel takes at most so many rounds, so that a signal is seen in time.
+_ROUNDS_AT_ONCE = 256
+
+
+def room_for_nodes(budget: Budget) -> int:
+    return budget.spare_bytes() + budget.vector_bytes
+
+
+class Balls:
+    """`scores` gains the sum of 1 / distance over whatever reaches each node. See `kernels` for the counters."""
+
+    def __init__(self, sweeper: Sweeper, width: int, estimates: Floats) -> None:
+        self._sweeper, self._width, self._estimates = sweeper, width, estimates
+        self._out_links, self._in_links = sweeper.graph.store.out_links, sweeper.graph.matrix("in_links")
+        nodes, piece = self._out_links.nodes, sweeper.budget.sizes.piece
+        self._old, self._new = zeros(nodes * width, np.uint8), zeros(nodes * width, np.uint8)
+        self._sizes, self.scores = zeros(nodes, np.float32), sweeper.new_vector()
+        self._grows = zeros(nodes, np.uint8)
+        self._front, self._spare = zeros(nodes, np.int32), zeros(nodes, np.int32)
+        self._pieces = {part: list(self._in_links.pieces(piece, *part)) for part in sweeper.graph.row_parts("in_links")}
+        sweeper.map(lambda matrix: matrix.check(piece), (self._in_links, self._out_links))
+        self._windows = self._out_links.whole_rows(piece)
+        to_spare = room_for_nodes(sweeper.budget) - nodes * (2 * width + OTHER_BYTES)
+        out_link_bytes = self._out_links.offsets.whole.nbytes + self._out_links.columns.whole.nbytes
+        self._is_held = out_link_bytes <= _HELD_BYTES + max(to_spare, 0)
+        is_small = self._out_links.cost <= sweeper.budget.sizes.least_block
+        self._few = nodes if is_small else nodes // _PUSH_COST
+
+    def _clear(self, enter: Callable[[int, int], object]) -> None:
+        def clear(part: Part) -> None:
+            for counters in (self._old, self._new):
+                counters[part[0] * self._width : part[1] * self._width] = 0
+            enter(*part)
+
+        self._sweeper.map(clear, spans(len(self.scores), self._sweeper.budget.sizes.vector_slice))
+
+    def begin_with_every_node(self, seed: int) -> None:
+        self._clear(lambda first, stop: kernels.enter_hashes(self._old, self._width, first, stop, seed))
+        self._sizes[:], self._grows[:] = self._estimates[self._width - 1], 1
+
+    def begin_with_sources(self, first: int, stop: int) -> None:
+        self._clear(lambda first, stop: None)
+        numbers = np.arange(stop - first)
+        self._old[(first + numbers) * self._width + numbers // 8] = 1 << numbers % 8
+        self._sizes[:] = 0
+        self._sizes[first:stop] = self._grows[first:stop] = 1
+
+    def _pull(self, distance: int) -> None:
+        grew = np.packbits(self._grows, bitorder="little")
+        self._grows[:] = 0
+        counters = self._old, self._new, self._width, self._estimates
+        results = self._sizes, self.scores, self._grows
+
+        def pull(part: Part) -> None:
+            chosen = np.empty(kernels.CHUNK, np.int32)
+            for piece in self._pieces[part]:
+                with self._in_links.rows(piece, check=False) as rows:
+                    edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns
+                    kernels.pull(*edges, grew, *counters, distance, *results, chosen)
+
+        self._sweeper.map(pull, self._pieces)
+        self._old, self._new = self._new, self._old
+
+    def _push_once(self, front: Ints) -> int:
+        """A window of the out-links at a time. Returns the length of the new front, which takes the old one's place."""
+        links, found = self._out_links, 0
+        front.sort()
+        borders = np.searchsorted(front, [window.first_row for window in self._windows] + [links.nodes])
+        for at in np.flatnonzero(np.diff(borders)).tolist():
+            nodes = front[borders[at] : borders[at + 1]]
+            counters = self._old, self._new, self._width, not len(self._estimates)
+            found = kernels.push(
+                links.offsets.whole, links.columns.whole, nodes, *counters, self._grows, self._spare, found
+            )
+            links.release(self._windows[at])
+        self._front, self._spare = self._spare, self._front
+        return found
+
+    def _push_while_few(self, distance: int, last_distance: int, advance: Callable[[int], object]) -> int:
+        """Returns the distance that was reached."""
+        count = len(front := np.flatnonzero(self._grows))
+        self._front[:count], self._grows[front] = front, 0
+        kernels.catch_up(self._front[:count], self._old, self._new, self._width, not len(self._estimates))
+        while 0 < count <= self._few and distance < last_distance:
+            state = np.array([self._push_once(self._front[:count]), distance + 1])
+            offsets, columns = self._out_links.offsets.whole, self._out_links.columns.whole
+            counters = self._old, self._new, self._width, self._estimates, self._sizes, self.scores, self._grows
+            until = min(last_distance, distance + _ROUNDS_AT_ONCE) if self._is_held else 0
+            kernels.settle_and_go_on(offsets, columns, self._front, self._spare, *counters, state, until, self._few)
+            advance(int(state[1]) - distance)
+            count, distance = state.tolist()
+        self._grows[self._front[:count]] = 1
+        return distance
+
+    def grow(self, most_rounds: int, advance: Callable[[int], object]) -> tuple[int, bool]:
+        """Until no ball grows. Returns the number of rounds, and whether they were enough."""
+        distance = 0
+        while (growing := int(np.count_nonzero(self._grows))) and distance < most_rounds:
+            if growing <= self._few:
+                distance = self._push_while_few(distance, most_rounds, advance)
+            else:
+                self._pull(distance := distance + 1)
+                advance(1)
+        self._grows[:] = 0
+        return distance, not growing

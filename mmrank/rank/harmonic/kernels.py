@@ -1,0 +1,229 @@
+"""The kernels that grow balls. Each node has a counter of `width` bytes for the nodes that have reached it.
+
+A counter has a bit for each source if there are no `estimates`, and is otherwise a HyperLogLog with a byte for each
+register. `old` has the counters as the last round left them. `new` has the same, but for those that grew in that round.
+"""
+
+from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel_for
+from mmrank.native.primitives import (
+    count_ones,
+    leading_zeros,
+    load_word,
+    merge_16,
+    merge_64,
+    prefetch,
+    wrapping_product,
+)
+
+# A register counts up to so many leading zeros, which is enough for 2^31 nodes.
+GREATEST_REGISTER = 32
+# The edges that are sifted at a time, so that their list stays in the first-level cache.
+CHUNK = 2048
+# A counter is asked for this many merges before it is needed.
+_AHEAD = 16
+_LINE = 64
+_BEYOND_ALL_ROWS = 1 << 62
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014), as signed numbers.
+_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = -0x61C8864680B583EB, -0x40A7B892E31B1A47, -0x6B2FB644ECCEEE15
+# Up to so many nodes for each register, the empty registers give the better estimate (Flajolet and others, 2007).
+_FEW_FOR_EACH = 2.5
+
+
+@helper
+def _folded(word: int, bits: int) -> int:
+    return word ^ (word >> bits & (1 << 64 - bits) - 1)
+
+
+@kernel_for("balls")
+def enter_hashes(counters: Bytes, width: int, first: int, stop: int, seed: int) -> None:
+    """Give each of these nodes a counter that holds only itself."""
+    for node in range(first, stop):
+        mixed = wrapping_product(_folded(wrapping_product(seed << 32 | node + 1, _GOLDEN), 30), _FIRST_MIXER)
+        hashed = _folded(wrapping_product(_folded(mixed, 27), _SECOND_MIXER), 31)
+        counters[node * width + (hashed & width - 1)] = min(leading_zeros(hashed) + 1, GREATEST_REGISTER)
+
+
+@helper
+def _merge(target: Bytes, node: int, source: Bytes, other: int, width: int, as_bits: bool) -> bool:
+    if width == _LINE:
+        return merge_64(target, node * _LINE, source, other * _LINE, as_bits)
+    has_grown = False
+    for line in range(width // _LINE):
+        has_grown |= merge_64(target, node * width + line * _LINE, source, other * width + line * _LINE, as_bits)
+    for part in range(width % _LINE // 16):
+        has_grown |= merge_16(target, node * width + part * 16, source, other * width + part * 16, as_bits)
+    return has_grown
+
+
+@helper
+def _size_of(counters: Bytes, node: int, width: int, estimates: Floats) -> float:
+    """`estimates` has the size for each number of empty registers, and at 0 the factor of the harmonic mean."""
+    first, total, empty = node * width, 0, 0
+    if not len(estimates):
+        for word in range(width // 8):
+            total += count_ones(load_word(counters, first + 8 * word))
+        return float(total)
+    for i in range(width):
+        total += (1 << GREATEST_REGISTER) >> (counters[first + i] & 63)
+    size = estimates[0] / total
+    if size <= _FEW_FOR_EACH * width:
+        for i in range(width):
+            empty += counters[first + i] == 0
+    return float(estimates[empty] if empty else size)
+
+
+@helper
+def _credit(
+    counters: Bytes, node: int, width: int, estimates: Floats, distance: int, sizes: Singles, scores: Floats
+) -> None:
+    """The nodes that its counter has just gained are at this distance."""
+    before = sizes[node]
+    sizes[node] = max(_size_of(counters, node, width, estimates), before)
+    scores[node] += (sizes[node] - before) / distance
+
+
+@helper
+def _has_bit(bits: Bytes, at: int) -> int:
+    return int(bits[at >> 3] >> (at & 7) & 1)
+
+
+@kernel_for("balls")
+def pull(
+    offsets: Longs,
+    first_row: int,
+    first_edge: int,
+    columns: Ints,
+    grew: Bytes,
+    old: Bytes,
+    new: Bytes,
+    width: int,
+    estimates: Floats,
+    distance: int,
+    sizes: Singles,
+    scores: Floats,
+    grows: Bytes,
+    chosen: Ints,
+) -> None:
+    """A round for a piece of the in-links. `grew` has a bit for each node, and `grows` gets a byte.
+
+    The edges from nodes that grew are chosen first, without a branch, so that their counters can be asked for ahead.
+    After the last of them comes an edge beyond all rows, which makes the loop finish the rows that remain.
+    """
+    as_bits, row, row_stop, has_grown = not len(estimates), -1, 0, False
+    for start in range(0, len(columns) + 1, CHUNK):
+        count = 0
+        for edge in range(start, min(start + CHUNK, len(columns))):
+            chosen[count] = edge
+            count += _has_bit(grew, columns[edge])
+        is_last = start + CHUNK > len(columns)
+        for i in range(count + is_last):
+            edge = chosen[i] if i < count else _BEYOND_ALL_ROWS
+            while edge >= row_stop and row < len(offsets) - 1:
+                if has_grown:
+                    _credit(new, first_row + row, width, estimates, distance, sizes, scores)
+                    grows[first_row + row], has_grown = 1, False
+                row += 1
+                if row < len(offsets) - 1:
+                    row_stop = offsets[row + 1] - first_edge
+                    if _has_bit(grew, first_row + row):
+                        _merge(new, first_row + row, old, first_row + row, width, as_bits)
+            if i < count:
+                upcoming = columns[chosen[min(i + _AHEAD, count - 1)]] * width
+                for line in range((width + _LINE - 1) // _LINE):
+                    prefetch(old, upcoming + line * _LINE)
+                has_grown |= _merge(new, first_row + row, old, columns[edge], width, as_bits)
+
+
+@helper
+def _push(
+    offsets: Longs,
+    columns: Ints,
+    front: Ints,
+    count: int,
+    old: Bytes,
+    new: Bytes,
+    width: int,
+    as_bits: bool,
+    grows: Bytes,
+    next_front: Ints,
+    found: int,
+) -> int:
+    for i in range(count):
+        for edge in range(offsets[front[i]], offsets[front[i] + 1]):
+            target = columns[edge]
+            if _merge(new, target, old, front[i], width, as_bits) and not grows[target]:
+                grows[target], next_front[found] = 1, target
+                found += 1
+    return found
+
+
+@helper
+def _settle(
+    front: Ints,
+    count: int,
+    old: Bytes,
+    new: Bytes,
+    width: int,
+    estimates: Floats,
+    distance: int,
+    sizes: Singles,
+    scores: Floats,
+    grows: Bytes,
+) -> None:
+    for i in range(count):
+        _merge(old, front[i], new, front[i], width, not len(estimates))
+        _credit(new, front[i], width, estimates, distance, sizes, scores)
+        grows[front[i]] = 0
+
+
+@kernel_for("balls")
+def catch_up(front: Ints, old: Bytes, new: Bytes, width: int, as_bits: bool) -> None:
+    """Make `new` the same as `old`, as the kernels below need and leave it."""
+    for i in range(len(front)):
+        _merge(new, front[i], old, front[i], width, bool(as_bits))
+
+
+@kernel_for("balls")
+def push(
+    offsets: Longs,
+    columns: Ints,
+    front: Ints,
+    old: Bytes,
+    new: Bytes,
+    width: int,
+    as_bits: bool,
+    grows: Bytes,
+    next_front: Ints,
+    found: int,
+) -> int:
+    """Merge these nodes' counters along their out-links. Returns how many nodes are now in `next_front`."""
+    return _push(offsets, columns, front, len(front), old, new, width, bool(as_bits), grows, next_front, found)
+
+
+@kernel_for("balls")
+def settle_and_go_on(
+    offsets: Longs,
+    columns: Ints,
+    front: Ints,
+    spare: Ints,
+    old: Bytes,
+    new: Bytes,
+    width: int,
+    estimates: Floats,
+    sizes: Singles,
+    scores: Floats,
+    grows: Bytes,
+    state: Longs,
+    last_distance: int,
+    most_nodes: int,
+) -> None:
+    """End a round of `push`, and take more while few nodes grow. `state` has the length of `front` and the distance."""
+    count, distance = state[0], state[1]
+    _settle(front, count, old, new, width, estimates, distance, sizes, scores, grows)
+    while 0 < count <= most_nodes and distance < last_distance:
+        count = _push(offsets, columns, front, count, old, new, width, not len(estimates), grows, spare, 0)
+        distance += 1
+        for i in range(count):
+            front[i] = spare[i]
+        _settle(front, count, old, new, width, estimates, distance, sizes, scores, grows)
+    state[0], state[1] = count, distance
