@@ -6,6 +6,7 @@ GRAPH is an edge file, or arguments for generate.py in quotes, such as "web 22" 
 
 import argparse
 import json
+import math
 import multiprocessing
 import os
 import platform
@@ -31,9 +32,9 @@ RATIOS = (
     ("svds's solve / hits from a store", "svds", "solve_seconds", "hits from a store"),
     ("katz / pagerank, both within 512M", "katz, 512M", "seconds", "pagerank, 512M"),
     ("eigs's solve / eigenvector within 512M", "eigs", "solve_seconds", "eigenvector, 512M"),
-    ("harmonic / pagerank, both within 1G", "harmonic, 1G", "seconds", "pagerank, 1G"),
-    ("weak components: SciPy's solve / mmrank within 512M", "weak", "solve_seconds", "components, 512M"),
-    ("strong components: SciPy's solve / mmrank within 512M", "strong", "solve_seconds", "components --strong, 512M"),
+    ("harmonic / pagerank", "harmonic", "seconds", "pagerank"),
+    ("SciPy's solve / weak components", "weak", "solve_seconds", "components"),
+    ("SciPy's solve / strong components", "strong", "solve_seconds", "components --strong"),
     ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
     ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
     ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
@@ -112,10 +113,11 @@ def ranking_cases(folder: Path, nodes: int) -> dict[str, Case]:
 
 
 def structure_cases(folder: Path, nodes: int) -> dict[str, Case]:
-    store, plain = folder / "store", plain_copy(folder)
-    budgets = {"pagerank": "1G", "harmonic": "1G", "components": "512M", "components --strong": "512M"}
+    """The budgets are in MiB for each 2^22 nodes."""
+    store, plain, scale = folder / "store", plain_copy(folder), math.ceil(nodes / 2**22)
+    budgets = {"pagerank": 1024, "harmonic": 1024, "components": 512, "components --strong": 512}
     cases = {
-        f"{command}, {budget}": Case([*MMRANK, *command.split(), store, "--memory", budget, *REPORT])
+        command: Case([*MMRANK, *command.split(), store, "--memory", f"{scale * budget}M", *REPORT])
         for command, budget in budgets.items()
     }
     return cases | {name: Case(script("peers.py", name, plain, nodes, os.devnull)) for name in ("weak", "strong")}

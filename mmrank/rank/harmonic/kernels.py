@@ -20,7 +20,7 @@ GREATEST_REGISTER = 32
 # The edges that are sifted at a time, so that their list stays in the first-level cache.
 CHUNK = 2048
 # A counter is asked for this many merges before it is needed.
-_AHEAD = 16
+_AHEAD = 32
 _LINE = 64
 _BEYOND_ALL_ROWS = 1 << 62
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014), as signed numbers.
