@@ -15,7 +15,7 @@ class Error(Exception):
 class ResourceError(Error):
     """The system failed: a full disk, no permission, too small a budget, an unreachable cluster."""
 
-    # Of a budget that is too small, so that a job which needs more can name a greater one.
+    # Of a budget that is too small for the graph, so that a job which needs more can name a greater one.
     _limit_and_nodes: tuple[int, int] | None = None
 
 

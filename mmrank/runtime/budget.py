@@ -64,11 +64,9 @@ def _too_small(limit: int, nodes: int, job: str | None, bytes_per_node: int) -> 
         caveat = f", and {bytes_per_node} bytes more for each node past a million"
     elif job is not None:
         graph = f"{job} on {nodes:,} nodes"
-    error = ResourceError(
+    return ResourceError(
         f"the memory budget of {size_text(limit)} is too small for {graph}. Use {memory_option(least)}{caveat}."
     )
-    error._limit_and_nodes = limit, nodes
-    return error
 
 
 @contextmanager
@@ -100,7 +98,9 @@ class Budget:
                     "try anyway."
                 )
         elif self.limit < least:
-            raise _too_small(self.limit, self.nodes, None, _BYTES_PER_NODE)
+            error = _too_small(self.limit, self.nodes, None, _BYTES_PER_NODE)
+            error._limit_and_nodes = self.limit, self.nodes
+            raise error
 
     @classmethod
     def for_ranking(cls, resources: Resources, nodes: int) -> "Budget":

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -56,3 +57,12 @@ def test_the_command_leaves_an_undefined_correlation_empty(cli):
     cli("compare ring --measure pearson", code=2)
     with pytest.raises(mmrank.UsageError, match="measure"):
         mmrank.compare("ring", measure="pearson")
+
+
+def test_a_refusal_for_the_measure_is_not_replaced_by_one_for_a_ranking(cli):
+    nodes = np.arange(1_500_000)
+    mmrank.convert((nodes, nodes // 2), "store")
+    line = "compare store --rankings indegree,harmonic --measure kendall --k 1500000 --memory"
+    said = cli(line, "330M", code=1).err
+    assert "too small for kendall" in said
+    assert int(re.search(r"--memory (\d+)M", said)[1]) > 330
