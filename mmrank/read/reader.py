@@ -160,7 +160,7 @@ class Input:
         if not kept and (edges.filtered or edges.filtered_files):
             looked_at = f", of {edges.rows:,}" if edges.rows else ""
             raise InputError(
-                f"{self.name}: no edges match {as_typed('--wher')}e{looked_at}. Check the value's spelling."
+                f"{self.name}: no edges match {as_typed('--where')}{looked_at}. Check the value's spelling."
             )
         # A graph may have no edges if it says so. An empty file is more likely a failed download.
         says_so = any(tally.claim.edges == 0 or tally.claim.binding for tally in edges.tallies)
