@@ -271,9 +271,8 @@ def eigenvector_centrality(
 def harmonic_centrality(
     G: Edges, nbunch: Any = None, distance: None = None, sources: None = None
 ) -> dict[Hashable, float]:
-    if not G.nodes or not len(G.sources):
-        scores = dict.fromkeys(G.nodes, 0.0)
-    else:
+    scores: dict[Hashable, float] = {}
+    if G.nodes:
         with G.converted(None) as graph:
             scores = G.by_node(api.harmonic(graph, exact=True, max_iterations=len(G.nodes) + 1).scores)
     return {node: scores[node] for node in nx.empty_graph(G.nodes).nbunch_iter(nbunch)}

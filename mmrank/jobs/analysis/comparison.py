@@ -114,9 +114,8 @@ class Agreement:
         return {f"{title(a)}, {title(b)}": (self._cuts, values) for (a, b), values in self._pairs.items()}
 
     def values(self) -> Iterator[tuple[int, dict[tuple[str, str], float]]]:
-        pairs = self._pairs
         for k in self._ks:
-            yield k, {pair: float(values[np.searchsorted(self._cuts, k)]) for pair, values in pairs.items()}
+            yield k, {pair: float(values[np.searchsorted(self._cuts, k)]) for pair, values in self._pairs.items()}
 
     def sheet(self) -> Sheet:
         batches = [
