@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mmrank.arrays.runs import accumulate
 from mmrank.assemble import keys as kernels
 from mmrank.assemble.mirroring import with_its_transpose
 from mmrank.assemble.numbering import Numbering
@@ -77,7 +78,8 @@ def write_matrix(
     if counts.weights.greatest == math.inf:
         raise InputError("the weights of a repeated edge add up to more than 1.8e308. Scale the weights down.")
     writer.start_sync(columns)
-    rows.append(np.cumsum(offsets, out=offsets))
+    accumulate(offsets)
+    rows.append(offsets)
     if not weighted:
         writer.fill_with_ones(values, len(columns))
     writer.start_sync(values)

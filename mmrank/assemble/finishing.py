@@ -6,7 +6,7 @@ import numpy as np
 
 from mmrank.assemble.csr import EdgeCounts
 from mmrank.assemble.gathering import Gatherer, is_worth_gathering
-from mmrank.assemble.tiles import count_tiles, write_tiles
+from mmrank.assemble.tiles import dealer_for, is_worth_tiling_in_place, write_tiles, write_tiles_in_place
 from mmrank.native import Ints, kernel_for
 from mmrank.options import Needs
 from mmrank.runtime.budget import Budget
@@ -14,6 +14,7 @@ from mmrank.runtime.parallel import zeros
 from mmrank.store.manifest import Manifest
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
+from mmrank.store.tiling import Tiling
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
@@ -65,23 +66,30 @@ def finish(
 
     `sort_in_links` is called unless there is a faster way to them. If they are not needed, T has only its offsets.
     """
-    sums, in_links, is_whole = None, None, needs == "everything"
+    sums, is_whole = None, needs == "everything"
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
-    tiling = count_tiles(out_links, sums, budget) if tiled else None
-    may_gather_whole = sums is None and not in_links_come_sorted
-    can_gather = tiling is not None and (not is_whole or (may_gather_whole and is_worth_gathering(tiling, budget)))
+    dealer = dealer_for(out_links, sums, budget) if tiled else None
+    in_place = dealer is not None and needs == "tiles" and is_worth_tiling_in_place(dealer)
+    tiling = None if dealer is None or in_place else Tiling(dealer)
+    can_gather_whole = tiling is not None and sums is None and is_worth_gathering(tiling, budget)
+    can_gather = can_gather_whole and not in_links_come_sorted if is_whole else tiled
     # Before the tiles, so that any scratch file is gone by the time that they take their disk.
+    in_links, grid = None, None
     if is_symmetric:
         in_links = _copy_as_in_links(out_links, is_whole, writer, budget)
     elif not can_gather and is_whole:
         in_links = sort_in_links()
     elif not can_gather:
         _count_in_links(out_links, writer, budget)
-    if tiling is not None:
-        tiles = write_tiles(tiling, out_links, writer, replaces_s=needs == "tiles")
+    if dealer is not None:
+        if tiling is None:
+            tiles = write_tiles_in_place(dealer, writer)
+        else:
+            tiles = write_tiles(dealer, tiling, writer, replaces_s=needs == "tiles")
+        grid = tiles.grid
         if can_gather and not is_symmetric:
-            gatherer = Gatherer(tiles, tiling.places, budget)
+            gatherer = Gatherer(tiles, dealer.places, budget)
             (gatherer.write if is_whole else gatherer.write_offsets)(writer)
     if not is_whole:
         in_links = None
@@ -108,5 +116,5 @@ def finish(
         warnings=[],
         files=files,
         written_by=f"mmrank {__version__}",
-        tiles=None if tiling is None else {**tiling.places.grid.recorded(), "files": tile_files},
+        tiles=None if grid is None else {**grid.recorded(), "files": tile_files},
     )

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.arrays.runs import accumulate
 from mmrank.native import Ints, Longs, kernel, kernel_for
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, shared_threads, spans, zeros
+from mmrank.runtime.parallel import Buffers, ThreadBuffers, clear, in_order, shared_threads, spans, zeros
+from mmrank.store.kernels import count_each
 from mmrank.store.places import Places
-from mmrank.store.tiles import SOURCE, TARGET, Tiles, end_of, target_block
+from mmrank.store.tiles import SOURCE, TARGET, Tiles, edges_of, end_of, target_block
 from mmrank.store.tiling import Tiling
 from mmrank.store.writer import StoreWriter
 
@@ -27,26 +29,28 @@ _MOST_TASKS_TO_A_BLOCK = 8
 _AHEAD = 32
 # A row has fewer than 2^31 edges, so a cursor that starts here never reaches a task's range.
 _NOWHERE = -(2**31)
+_TARGET_BITS = (1 << SOURCE) - 1
 
 
 @kernel
-def _count_targets(offsets: Longs, first: int, stop: int, edges: Ints, block_bits: int, counts: Ints) -> None:
+def _count_targets(
+    offsets: Longs, stride: int, first: int, stop: int, edges: Ints, block_bits: int, counts: Ints
+) -> None:
     blocks = len(counts) >> block_bits
-    for tile in range(len(offsets) - 1):
-        source, slot = divmod(tile, 1 + blocks)
-        block_start = target_block(source, slot, blocks) << block_bits
-        for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-            counts[block_start + end_of(edges[at], TARGET)] += 1
+    for source in range((len(offsets) - 2 + stride) // stride):
+        for slot in range(1 + blocks):
+            start, end = edges_of(offsets, source * stride + slot, first, stop)
+            count_each(edges, start, end, _TARGET_BITS, counts, target_block(source, slot, blocks) << block_bits)
 
 
 @kernel_for("in-links")
 def _gather(
     offsets: Longs,
+    slots: int,
     first: int,
     stop: int,
     edges: Ints,
     block_bits: int,
-    slots: int,
     block: int,
     core: Ints,
     cursors: Ints,
@@ -59,7 +63,8 @@ def _gather(
             tile = source * slots + slot
             if target_block(source, slot, slots - 1) != block:
                 continue
-            for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+            start, end = edges_of(offsets, tile, first, stop)
+            for at in range(start, end):
                 later_target = end_of(edges[min(at + _AHEAD, last_edge)], TARGET)
                 prefetch(columns, min(max(cursors[later_target], 0), spare))
                 edge = edges[at]
@@ -92,25 +97,27 @@ class Gatherer:
         self._tiles = tiles
         self._places = places
         self._budget = budget
+        self._buffers = ThreadBuffers()
         self._edges = len(tiles.edges.whole)
         self._offsets = zeros(places.grid.nodes + 1, np.int64)
         with shared_threads(budget.sweep_workers(weighted=False)) as map:
             map(self._find_in_degrees, places.grid.stripes())
-        np.cumsum(self._offsets, out=self._offsets)
+        accumulate(self._offsets)
 
-    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, Ints]]:
-        first_tile = self._tiles.first_tile(stripe_start)
-        stop_tile = first_tile + self._places.grid.tiles_to_a_stripe
-        for stretch in self._tiles.stretches(first_tile, stop_tile, self._budget.sizes.piece):
-            yield stretch.offsets, stretch.first, stretch.stop, stretch.edges
+    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, int, Ints]]:
+        grid = self._tiles.grid
+        tiles = grid.tiles_between((0, grid.core_places), stripe_start)
+        for stretch in self._tiles.stretches(*tiles, self._budget.sizes.piece):
+            yield stretch.offsets, stretch.stride, stretch.first, stretch.stop, stretch.edges
 
     def _find_in_degrees(self, stripe: Span) -> None:
         grid = self._places.grid
-        counts = np.zeros(grid.stripe, np.int32)
+        counts = self._buffers.get("counts", grid.stripe, np.int32)
+        clear(counts)
         for stretch in self._stretches(stripe[0]):
             _count_targets(*stretch, grid.block_bits, counts)
-        for at, nodes in self._places.blocks(*stripe):
-            self._offsets[nodes + 1] = counts[at.start - stripe[0] :][: len(nodes)]
+        for start, in_block in zip(range(*stripe, grid.block), counts.reshape(-1, grid.block), strict=True):
+            self._places.move((start, start + grid.block), self._offsets[1:], in_block.astype(np.int64), to_places=False)
 
     def write_offsets(self, writer: StoreWriter) -> None:
         """They are all of T that a listing needs."""
@@ -149,7 +156,7 @@ class Gatherer:
             cursors = self._cursors(block, task)
             stripe, within = divmod(block, 1 << grid.stripe_bits)
             for stretch in self._stretches(stripe * grid.stripe):
-                _gather(*stretch, grid.block_bits, grid.slots, within, blocks.core, cursors, columns)
+                _gather(*stretch, grid.block_bits, within, blocks.core, cursors, columns)
         return columns[:-1]
 
     def write(self, writer: StoreWriter) -> None:

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mmrank.arrays.runs import Runs
+from mmrank.arrays.runs import Runs, accumulate
 from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.assemble.spool import Edges
 from mmrank.assemble.weights import WeightRange
-from mmrank.native import Ints, Longs
+from mmrank.native import Ints, Longs, kernel
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, spans
+from mmrank.runtime.parallel import Buffers, clear, in_order, spans
 from mmrank.store.writer import StoreWriter
 
 # Turns both halves of each key from ids into node indices, in place. None if the ids are the indices.
@@ -26,6 +26,12 @@ def _in_pairs(ids: Ints, buffers: Buffers) -> Longs:
     paired = buffers.get("pairs", len(ids) + len(ids) % 2, np.int32)
     paired[: len(ids)], paired[-1] = ids, ids[-1]
     return paired.view(np.int64)
+
+
+@kernel
+def _add_lengths(sources: Ints, lengths: Ints, first_row: int, totals: Longs) -> None:
+    for run in range(len(sources)):
+        totals[sources[run] - first_row] += lengths[run]
 
 
 class OrderedEdges:
@@ -65,17 +71,16 @@ class OrderedEdges:
         self.self_loops += runs.self_loops
         return True
 
-    def _each_span_of_runs(self) -> Iterator[tuple[Ints, Longs]]:
-        """Sources, and where the edges of each begin and the last end. A source that spans batches has several runs."""
-        end = 0
+    def _each_span_of_runs(self) -> Iterator[tuple[Ints, Ints]]:
+        """Their sources and lengths. A source that spans batches has several runs."""
         for start, stop in spans(len(self._runs), 2 * self._step):
-            sources, lengths = self._runs.read(start, stop).reshape(-1, 2).T
-            borders = np.cumsum(np.append(end, lengths), dtype=np.int64)
-            yield sources, borders
-            end = int(borders[-1])
+            sources, lengths = self._runs.read(start, stop).reshape(-1, 2).T.copy()
+            yield sources, lengths
 
     def each_span(self) -> Iterator[Edges]:
-        for sources, borders in self._each_span_of_runs():
+        borders = np.zeros(1, np.int64)
+        for sources, run_lengths in self._each_span_of_runs():
+            borders = np.cumsum(np.append(borders[-1], run_lengths))
             for start, stop in spans(int(borders[-1]), self._step, int(borders[0])):
                 first, last = np.searchsorted(borders, (start, stop - 1), "right")
                 lengths = np.diff(borders[first - 1 : last + 1].clip(start, stop))
@@ -111,12 +116,19 @@ class OrderedEdges:
 
     def finish(self, nodes: int, renumber: Renumber, offsets: ArrayFile) -> None:
         """Turn the targets into node indices, which are in the order of the ids, and write the offsets of the rows."""
-        for sources, borders in self._each_span_of_runs():
+        buffers, first_edge = Buffers(), 0
+        for sources, lengths in self._each_span_of_runs():
             if renumber is not None:
-                renumber(keys := _in_pairs(sources, Buffers()))
+                renumber(keys := _in_pairs(sources, buffers))
                 sources = keys.view(np.int32)[: len(sources)]
-            # An empty row begins where the next run does.
-            offsets.append(np.repeat(borders[:-1], np.diff(sources, prepend=len(offsets) - 1)))
+            # The last source may have more runs to come, so where its row ends is not written yet.
+            starts = buffers.get("starts", int(sources[-1]) + 2 - len(offsets), np.int64)
+            clear(starts)
+            starts[0] = first_edge
+            _add_lengths(sources, lengths, len(offsets) - 1, starts)
+            accumulate(starts)
+            offsets.append(starts[:-1])
+            first_edge = int(starts[-1])
         offsets.append(np.full(nodes + 1 - len(offsets), len(self)))
         if renumber is not None:
             self._with_targets(renumber, rewrite=True)

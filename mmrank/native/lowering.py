@@ -6,12 +6,14 @@ length. The functions here follow Numba's extension protocol, which is untyped.
 """
 
 import operator
+from functools import partial
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mmrank.native.primitives import INTS_AT_ONCE, LANES, LONGS_AT_ONCE
+from mmrank.native.primitives import INTS_AT_ONCE, LANES, LONGS_AT_ONCE, WORDS_AT_ONCE
 
 _LONG = ir.IntType(64)
 _INT = ir.IntType(32)
@@ -142,8 +144,7 @@ def _merging(width):
             pointer = _pointer(context, builder, target, *values[:2], width=width)
             own = builder.load(pointer, align=1, typ=lanes)
             other = builder.load(_pointer(context, builder, source, *values[2:4], width=width), align=1, typ=lanes)
-            greater = builder.select(builder.icmp_unsigned(">", other, own), other, own)
-            merged = builder.select(values[4], builder.or_(own, other), greater)
+            merged = builder.select(values[4], builder.or_(own, other), _greater(builder, other, own))
             builder.store(merged, pointer, align=1)
             differing = builder.bitcast(builder.icmp_unsigned("!=", merged, own), ir.IntType(width))
             return builder.icmp_unsigned("!=", differing, differing.type(0))
@@ -190,20 +191,21 @@ def high_halves_equal(_, array, at, half):
     return types.int64(array, types.int64, types.int64), emit
 
 
-def _in_lanes_of(bits, number):
-    """The same number all over a register as wide as `LONGS_AT_ONCE` words."""
-    count = 64 * LONGS_AT_ONCE // bits
+def _in_lanes_of(bits, number, words=WORDS_AT_ONCE):
+    """The same number all over a register as wide as so many words."""
+    count = 64 * words // bits
     return ir.VectorType(ir.IntType(bits), count)([number] * count)
 
 
 def _joined_digits(builder, digits):
     """Neighbouring digits become pairs, pairs become fours, and those eights. Narrow products are the cheap ones."""
+    each, words = partial(_in_lanes_of, words=digits.type.count), digits.type
     for bits, scale in ((8, 10), (16, 100)):
-        factor = _in_lanes_of(2 * bits, scale << bits | 1)
-        digits = builder.lshr(builder.mul(builder.bitcast(digits, factor.type), factor), _in_lanes_of(2 * bits, bits))
-    fours = builder.bitcast(digits, ir.VectorType(_LONG, LONGS_AT_ONCE))
-    leading = builder.mul(builder.and_(fours, _in_lanes_of(64, 0xFFFFFFFF)), _in_lanes_of(64, 10_000))
-    return builder.add(leading, builder.lshr(fours, _in_lanes_of(64, 32)))
+        factor = each(2 * bits, scale << bits | 1)
+        digits = builder.lshr(builder.mul(builder.bitcast(digits, factor.type), factor), each(2 * bits, bits))
+    fours = builder.bitcast(digits, words)
+    leading = builder.mul(builder.and_(fours, each(64, 0xFFFFFFFF)), each(64, 10_000))
+    return builder.add(leading, builder.lshr(fours, each(64, 32)))
 
 
 @intrinsic
@@ -216,43 +218,64 @@ def join_digits(_, words, at):
     return types.void(words, types.int64), emit
 
 
+def _greater(builder, one, other):
+    return builder.select(builder.icmp_unsigned(">", one, other), one, other)
+
+
+def _any_above(builder, lanes, limits):
+    above = builder.bitcast(builder.icmp_unsigned(">", lanes, limits), ir.IntType(lanes.type.count))
+    return builder.icmp_unsigned("!=", above, above.type(0))
+
+
 @intrinsic
-def read_integers(_, words, bounds, at, values, to):
-    lanes = ir.VectorType(_LONG, LONGS_AT_ONCE)
+def read_integers(_, words, bounds, count, values, to):
+    """The loop is in here so that the signs of a fault can gather in registers, and be looked at once."""
+    each, no_bytes = partial(_in_lanes_of, 64), _in_lanes_of(8, 0)
+    lanes = each(0).type
 
     def emit(context, builder, signature, given):
         def pointer(kind, span, index):
-            return _pointer(context, builder, kind, span, index, width=LONGS_AT_ONCE)
+            return _pointer(context, builder, kind, span, index, width=WORDS_AT_ONCE)
 
-        def each(number):
-            return _in_lanes_of(64, number)
+        def gather(signs, combine, new):
+            builder.store(combine(builder.load(signs), new), signs)
 
-        text = builder.xor(builder.load(pointer(words, given[0], given[2]), align=8, typ=lanes), each(_ZEROS))
-        ends = builder.load(pointer(bounds, given[1], given[2]), align=8, typ=lanes)
-        # In 32 bits, which wrap: the separator before the first field is at -1.
-        missing = builder.add(builder.sub(ends, builder.lshr(ends, each(32))), each(9))
-        digits = builder.shl(text, builder.shl(builder.and_(missing, each(7)), each(3)))
-        builder.store(_joined_digits(builder, digits), pointer(values, given[3], given[4]), align=8)
+        greatest_digit = cgutils.alloca_once_value(builder, no_bytes)
+        all_missing, leading_zeros = (cgutils.alloca_once_value(builder, each(0)) for _ in range(2))
+        with cgutils.for_range_slice(builder, _LONG(0), given[2], _LONG(WORDS_AT_ONCE)) as (at, _):
+            text = builder.xor(builder.load(pointer(words, given[0], at), align=8, typ=lanes), each(_ZEROS))
+            ends = builder.load(pointer(bounds, given[1], at), align=8, typ=lanes)
+            # How many digits it lacks of eight. Only the low half counts: the first separator is at -1.
+            missing = builder.add(builder.sub(ends, builder.lshr(ends, each(32))), each(9))
+            digits = builder.shl(text, builder.shl(builder.and_(missing, each(7)), each(3)))
+            position = builder.add(given[4], at)
+            builder.store(_joined_digits(builder, digits), pointer(values, given[3], position), align=8)
+            _prefetch(builder, _address(context, builder, values, given[3], builder.add(position, given[2])))
 
-        nines = _in_lanes_of(8, 9)
-        non_digits = builder.sext(builder.icmp_unsigned(">", builder.bitcast(digits, nines.type), nines), nines.type)
-        bad_length = builder.and_(missing, each(0xFFFFFFF8))
-        begins_with_zero = builder.icmp_unsigned("==", builder.and_(text, each(0xFF)), each(0))
-        leading_zero = builder.select(begins_with_zero, builder.and_(builder.not_(missing), each(7)), each(0))
-        faults = builder.or_(builder.or_(builder.bitcast(non_digits, lanes), bad_length), leading_zero)
-        whole = ir.IntType(64 * LONGS_AT_ONCE)
-        return builder.icmp_unsigned("==", builder.bitcast(faults, whole), whole(0))
+            zero_bytes = builder.icmp_unsigned("==", builder.bitcast(text, no_bytes.type), no_bytes)
+            zeros = builder.bitcast(builder.sext(zero_bytes, no_bytes.type), lanes)
+            gather(leading_zeros, builder.or_, builder.and_(zeros, builder.not_(missing)))
+            gather(all_missing, builder.or_, missing)
+            gather(greatest_digit, partial(_greater, builder), builder.bitcast(digits, no_bytes.type))
+
+        bad_lengths = builder.and_(builder.load(all_missing), each(0xFFFFFFF8))
+        faults = builder.or_(bad_lengths, builder.and_(builder.load(leading_zeros), each(7)))
+        has_non_digit = _any_above(builder, builder.load(greatest_digit), _in_lanes_of(8, 9))
+        return builder.not_(builder.or_(has_non_digit, _any_above(builder, faults, each(0))))
 
     return types.boolean(words, bounds, types.int64, values, types.int64), emit
+
+
+def _prefetch(builder, address):
+    shape = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
+    instruction = builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], shape)
+    builder.call(instruction, [address, _INT(0), _INT(3), _INT(1)])  # a read, of data, into every cache level
 
 
 @intrinsic
 def prefetch(_, array, at):
     def emit(context, builder, signature, values):
-        address = _address(context, builder, array, *values)
-        shape = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
-        instruction = builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], shape)
-        builder.call(instruction, [address, _INT(0), _INT(3), _INT(1)])  # a read, of data, into every cache level
+        _prefetch(builder, _address(context, builder, array, *values))
 
     return types.void(array, types.int64), emit
 
@@ -292,6 +315,11 @@ def count_ones(_, word):
     """LLVM does not narrow this one by itself."""
     kind = types.int32 if word == types.uint32 else types.int64
     return kind(kind), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def shift_left_32(_, word, count):
+    return types.uint32(types.uint32, types.uint32), lambda context, builder, signature, values: builder.shl(*values)
 
 
 class _LanesType(types.Type):

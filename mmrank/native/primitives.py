@@ -70,15 +70,19 @@ def join_digits(words: Longs, at: int) -> None:
         words[i] = sum(digit * 10 ** (7 - place) for place, digit in enumerate(words[i].tobytes()))
 
 
-def read_integers(words: Longs, bounds: Longs, at: int, values: Longs, to: int) -> bool:
-    """The values of `LONGS_AT_ONCE` fields of text. Each has its first bytes in a word, and the positions of the
-    separators before and after it in the low and the high half of its bounds.
+# Twice as many would not leave AVX2 the registers for its constants.
+WORDS_AT_ONCE = 4
+
+
+def read_integers(words: Longs, bounds: Longs, count: int, values: Longs, to: int) -> bool:
+    """The values of so many fields of text, rounded up to `WORDS_AT_ONCE`. Each has its first bytes in a word, and the
+    positions of the separators before and after it in the low and the high half of its bounds.
 
     False, with any values, unless all are from 1 to 8 digits with no leading zero.
     """
-    for i in range(LONGS_AT_ONCE):
-        before, after = bounds[at + i : at + i + 1].view(np.int32).tolist()
-        text = words[at + i].tobytes()[: after - before - 1]
+    for i in range(count + -count % WORDS_AT_ONCE):
+        before, after = bounds[i : i + 1].view(np.int32).tolist()
+        text = words[i].tobytes()[: after - before - 1]
         if not (text.isdigit() and len(str(int(text))) == after - before - 1):
             return False
         values[to + i] = int(text)
@@ -109,6 +113,11 @@ def leading_zeros(word: int) -> int:
 
 def count_ones(word: int | np.uint32) -> int:
     return (int(word) % 2**64).bit_count()
+
+
+def shift_left_32(word: int, count: int) -> np.uint32:
+    """In 32 bits, of which SIMD takes twice as many at once. `count` is below 32."""
+    return np.uint32(word << count & 0xFFFFFFFF)
 
 
 def swap_bytes(word: int) -> int:

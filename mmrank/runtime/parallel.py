@@ -1,5 +1,6 @@
 """Runs a function over a stream of tasks on threads, with bounded memory and results in order."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -40,6 +41,10 @@ class Buffers:
         if name not in self._held or len(self._held[name]) < size:
             self._held[name] = zeros(size + size // 4, np.uint8)
         return self._held[name][:size].view(dtype)
+
+
+class ThreadBuffers(Buffers, threading.local):
+    """Each thread that uses it has buffers of its own."""
 
 
 def buffer_ring(workers: int) -> Iterator[Buffers]:

@@ -1,8 +1,27 @@
 """Kernels over windows of a store's arrays."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from mmrank.arrays.strings import compare
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
+
+
+@helper
+def count_each(values: Ints, start: int, stop: int, mask: int, counts: NDArray[Any], base: int) -> None:
+    """Add 1 at `base` plus the masked bits of each. Reading four first spares a wait to see whether they collide."""
+    fours = max(stop - start, 0) // 4
+    for four in range(fours):
+        at = start + 4 * four
+        a, b, c, d = values[at], values[at + 1], values[at + 2], values[at + 3]
+        counts[base + (a & mask)] += 1
+        counts[base + (b & mask)] += 1
+        counts[base + (c & mask)] += 1
+        counts[base + (d & mask)] += 1
+    for at in range(start + 4 * fours, stop):
+        counts[base + (values[at] & mask)] += 1
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmrank.native import Floats, Ints, Longs
 from mmrank.records import dataclass
-from mmrank.runtime.parallel import spans
+from mmrank.runtime.parallel import Mapper, spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray
@@ -144,12 +144,12 @@ class Matrix:
         self._require_offsets(degrees.min(initial=0) >= 0)
         return degrees
 
-    def longest_row(self, size: int) -> int:
-        longest, lengths = 0, np.empty(size, np.int64)
-        for start, stop in spans(self.nodes, size):
-            with self.offsets.window(start, stop + 1) as offsets:
-                longest = max(longest, int(np.subtract(offsets[1:], offsets[:-1], out=lengths[: stop - start]).max()))
-        return longest
+    def longest_row(self, size: int, map: Mapper) -> int:
+        def longest_in(span: tuple[int, int]) -> int:
+            with self.offsets.window(span[0], span[1] + 1) as offsets:
+                return int(np.diff(offsets).max())
+
+        return int(max(map(longest_in, spans(self.nodes, size))))
 
     def all_degrees(self, into: Floats | Longs, size: int) -> None:
         for piece in self.pieces(size):

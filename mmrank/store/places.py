@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Ints, Longs, helper, kernel
-from mmrank.native.primitives import count_ones, prefetch, store_word, trailing_zeros
+from mmrank.native import Ints, Longs, helper, kernel
+from mmrank.native.primitives import count_ones, prefetch, shift_left_32, store_word, trailing_zeros
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Sizes
 from mmrank.runtime.parallel import Mapper, spans, zeros
@@ -32,12 +32,16 @@ _LOW_HALF = 0xFFFFFFFF
 
 @dataclass(frozen=True)
 class Grid:
-    """A block has 2^`block_bits` places, and a stripe 2^`stripe_bits` blocks."""
+    """A block has 2^`block_bits` places, and a stripe 2^`stripe_bits` blocks.
+
+    The tiles lie in order of their stripe and then of their source block, or `by_source` the other way round.
+    """
 
     nodes: int
     core: int
     block_bits: int
     stripe_bits: int
+    by_source: bool = False
 
     @classmethod
     def suiting(cls, nodes: int, core: int, sizes: Sizes) -> "Grid":
@@ -50,7 +54,8 @@ class Grid:
         return cls(nodes, core, block_bits, min(max(stripe_bits, least_bits), MOST_STRIPE_BITS))
 
     def recorded(self) -> dict[str, int]:
-        return {"core": self.core, "block_bits": self.block_bits, "stripe_bits": self.stripe_bits}
+        sizes = {"core": self.core, "block_bits": self.block_bits, "stripe_bits": self.stripe_bits}
+        return sizes | ({"by_source": True} if self.by_source else {})
 
     @cached_property
     def block(self) -> int:
@@ -65,6 +70,10 @@ class Grid:
         return -(-self.core // self.stripe) * self.stripe
 
     @cached_property
+    def core_blocks(self) -> int:
+        return self.core_places // self.block
+
+    @cached_property
     def places(self) -> int:
         return self.core_places + -(-(self.nodes - self.core) // self.stripe) * self.stripe
 
@@ -75,11 +84,22 @@ class Grid:
 
     @cached_property
     def tiles_to_a_stripe(self) -> int:
-        return self.core_places // self.block * self.slots
+        return self.core_blocks * self.slots
 
     @cached_property
     def tiles(self) -> int:
         return self.places // self.stripe * self.tiles_to_a_stripe
+
+    @cached_property
+    def stride(self) -> int:
+        """How far apart the tiles from two neighbouring blocks to one stripe are."""
+        return self.places // self.stripe * self.slots if self.by_source else self.slots
+
+    def tiles_between(self, sources: tuple[int, int], stripe_start: int) -> tuple[int, int]:
+        """The first tile from these places to the stripe that starts at that one, and the tile after the last."""
+        first_of_the_stripe = stripe_start // self.stripe * (self.slots if self.by_source else self.tiles_to_a_stripe)
+        first, stop = (first_of_the_stripe + place // self.block * self.stride for place in sources)
+        return (first, stop - self.stride + self.slots) if first < stop else (0, 0)
 
     def stripes(self, core_only: bool = False) -> list[tuple[int, int]]:
         return list(spans(self.core_places if core_only else self.places, self.stripe))
@@ -88,7 +108,7 @@ class Grid:
 @helper
 def place_of(members: int, before: int, node: int, core_places: int) -> int:
     """From the two halves of the word of `Places.words` that has this node. All in 32 bits, for the sake of SIMD."""
-    up_to_the_node = np.uint32(members << (~node & 31))
+    up_to_the_node = shift_left_32(members, ~node & 31)
     counted, is_in_core = np.int32(before + count_ones(up_to_the_node)), np.int32(up_to_the_node) < 0
     return int(np.int32(counted - 1) if is_in_core else np.int32(core_places + node - counted))
 
@@ -162,7 +182,7 @@ def _word_with_member(words: Longs, in_core: bool, number: int) -> int:
 
 
 @kernel
-def _move(words: Longs, in_core: bool, first: int, by_node: Floats, by_place: Floats, to_places: bool) -> None:
+def _move(words: Longs, in_core: bool, first: int, by_node: Longs, by_place: Longs, to_places: bool) -> None:
     """Copy between a vector of nodes and the places of the members from number `first` on."""
     at = _word_with_member(words, in_core, first)
     done = _members_before(words, at, in_core) - first
@@ -223,6 +243,10 @@ class Places:
         remaining = (grid.core if in_core else grid.nodes - grid.core) - first
         return in_core, first, min(max(remaining, 0), most)
 
+    def count_of_nodes(self, start: int, length: int) -> int:
+        """How many of so many places within a stripe hold nodes. Those come first."""
+        return self._members_at(start, length)[2]
+
     def nodes_in(self, start: int, length: int | None = None) -> Longs:
         """The nodes of the block at this place, or of a `length` that stays within a stripe, ascending."""
         in_core, first, count = self._members_at(start, length or self.grid.block)
@@ -231,11 +255,11 @@ class Places:
             _members(self.words, in_core, first, nodes)
         return nodes
 
-    def move(self, stripe: tuple[int, int], by_node: Floats, by_place: Floats, to_places: bool) -> None:
-        """Copy one stripe's values between a vector of nodes and one of places."""
-        in_core, first, count = self._members_at(stripe[0], stripe[1] - stripe[0])
+    def move(self, span: tuple[int, int], by_node: NDArray[Any], by_place: NDArray[Any], to_places: bool) -> None:
+        """Copy 8-byte values between a vector of nodes, and the places of a `span` that stays within a stripe."""
+        in_core, first, count = self._members_at(span[0], span[1] - span[0])
         if count:
-            _move(self.words, in_core, first, by_node, by_place[stripe[0] : stripe[0] + count], to_places)
+            _move(self.words, in_core, first, by_node.view(np.int64), by_place[:count].view(np.int64), to_places)
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Longs]]:
         """For each block in a range, the places that hold nodes, and those nodes."""

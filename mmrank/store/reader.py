@@ -65,9 +65,12 @@ class Store(Nodes):
             self.walk = Matrix(arrays["Trow"], arrays["Tcol"], arrays["Tshare"], 1.0)
 
     def has_only(self, parts: Needs) -> None:
-        """For a scratch store, whose other arrays are holes."""
+        """For a scratch store, whose other arrays are holes. Tiles that lie by source have taken the place of S."""
         self.has_in_links = parts == "everything"
         self.out_links = replace(self.out_links, is_hollow=parts == "tiles")
+        if self.tiles is not None and self.manifest.tiles is not None and "by_source" in self.manifest.tiles:
+            grid = replace(self.tiles.grid, by_source=True)
+            self.tiles = replace(self.tiles, grid=grid, edges=self.out_links.columns, shares=self.out_links.weights)
 
     def turned_round(self, weights: Mapping[str, MappedArray]) -> "Store":
         """The graph with every edge reversed. `weights` has the arrays that follow from the sums of its weights."""

@@ -4,6 +4,8 @@ A tile holds the edges from one block of places to another, each as the two plac
 order of the target's stripe, then of the source's block. So a sweep keeps a stripe's sums in the cache while it streams
 the edges and the vector past them, in a loop that has no rows and no branches. The *forward* edges, which lead to a
 later place in their own block, have a tile to themselves. docs/store.md has the details.
+
+A scratch store whose tiles all stay in memory has them in order of the source's block first, which is quicker to make.
 """
 
 from collections.abc import Callable, Iterator
@@ -33,6 +35,12 @@ def end_of(edge: int, end: int) -> int:
 
 
 @helper
+def edges_of(offsets: Longs, tile: int, first: int, stop: int) -> tuple[int, int]:
+    """The range of a tile's edges that a stretch has. It may end before it begins."""
+    return max(offsets[tile], first), min(offsets[tile + 1], stop)
+
+
+@helper
 def target_block(source: int, slot: int, blocks: int) -> int:
     """The block, within a stripe of so many, that a tile from the block `source` leads to."""
     return slot - 1 if slot else source & blocks - 1
@@ -59,9 +67,13 @@ class InMemory:
 
 
 class Stretch(NamedTuple):
-    """What a kernel needs to take the edges from `first` up to `stop` of some consecutive tiles."""
+    """What a kernel needs to take the edges from `first` up to `stop`, of the tiles from some blocks to a stripe.
+
+    The tiles from each block begin `stride` further on in the `offsets`.
+    """
 
     offsets: Longs
+    stride: int
     first: int
     stop: int
     edges: Ints
@@ -71,6 +83,10 @@ class Stretch(NamedTuple):
 def array_shapes(grid: Grid, edges: int, weighted: bool) -> dict[str, tuple[str, int]]:
     shapes = {"tile_offsets": ("<i8", grid.tiles + 1), "tile_edges": ("<i4", edges)}
     return shapes | ({"tile_shares": ("<f8", edges), "tile_totals": ("<f8", grid.core_places)} if weighted else {})
+
+
+def size_of_tiles(grid: Grid, edges: int, weighted: bool) -> int:
+    return sum(np.dtype(dtype).itemsize * length for dtype, length in array_shapes(grid, edges, weighted).values())
 
 
 @dataclass(frozen=True)
@@ -101,7 +117,9 @@ class Tiles:
 
     def check(self, stretch: Stretch) -> None:
         """Kernels trust the ends. In blocks of the full size, any end is within bounds."""
-        _, first, stop, edges, shares = stretch
+        if self.grid.by_source:  # this process has only just made them
+            return
+        *_, first, stop, edges, shares = stretch
         may_stray = isinstance(self.edges, MappedArray) and self.grid.block_bits < MOST_BLOCK_BITS
         if may_stray and edges[first:stop].view(np.uint16).max(initial=0) >= self.grid.block:
             raise damaged(cast(MappedArray, self.edges).file.path, "a place is out of range")
@@ -114,11 +132,11 @@ class Tiles:
         first, stop = int(offsets[0]), int(offsets[-1])
         shares = NO_WEIGHTS if self.shares is None else self.shares.whole
         edges = self.edges.whole
-        if size is None:
-            yield Stretch(offsets, first, stop, edges, shares)
+        if size is None or self.grid.by_source:
+            yield Stretch(offsets, self.grid.stride, first, stop, edges, shares)
             return
         for span in list(spans(stop, size, first)) or [(first, stop)]:
-            yield Stretch(offsets, *span, edges, shares)
+            yield Stretch(offsets, self.grid.stride, *span, edges, shares)
             self._release_edges(*span)
         self.offsets.release(first_tile, stop_tile + 1)
 
@@ -130,8 +148,3 @@ class Tiles:
     def release(self) -> None:
         self._release_edges(0, len(self.edges.whole))
         self.offsets.release(0, len(self.offsets.whole))
-
-    def first_tile(self, stripe_start: int, source_start: int = 0) -> int:
-        """The first of those to the stripe at one place, from the block at another."""
-        grid = self.grid
-        return stripe_start // grid.stripe * grid.tiles_to_a_stripe + source_start // grid.block * grid.slots

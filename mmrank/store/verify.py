@@ -12,6 +12,7 @@ from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import in_order, shared_threads
+from mmrank.store.dealing import Dealer
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.ledger import Ledger
 from mmrank.store.manifest import MANIFEST, damaged
@@ -91,7 +92,7 @@ def _check_tiles(store: Store, budget: Budget) -> None:
     with shared_threads(1) as map:
         places = store.places(budget.sizes, map)
     stored = {name: _Comparison(array.file) for name, array in store.arrays.items() if name.startswith("tile_")}
-    Tiling(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget).write(stored)
+    Tiling(Dealer(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget)).write(stored)
 
 
 def verify(store: Store, budget: Budget) -> None:

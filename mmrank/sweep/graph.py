@@ -11,13 +11,14 @@ import numpy as np
 from mmrank.native import Floats, Ints, Singles, kernel
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, Mapper, one_by_one, zeros
+from mmrank.runtime.parallel import Buffers, Mapper, ThreadBuffers, one_by_one, zeros
 from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.dealing import Dealer
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.places import Places
 from mmrank.store.reader import Store
-from mmrank.store.tiles import SOURCE, TARGET, InMemory, Stretch, Tiles, array_shapes, end_of
+from mmrank.store.tiles import SOURCE, TARGET, InMemory, Stretch, Tiles, array_shapes, end_of, size_of_tiles
 from mmrank.store.tiling import Tiling
 
 Side = Literal["in_links", "out_links", "walk"]
@@ -49,11 +50,6 @@ def _find_loops(first: int, stop: int, edges: Ints, shares: Floats, loops: Singl
             loops[source] = shares[at] if len(shares) else 1.0
 
 
-class _ThreadsOwn(threading.local):
-    def __init__(self) -> None:
-        self.buffers = Buffers()
-
-
 class SweptGraph:
     """All that it has is found when first asked for, since each solver needs different things."""
 
@@ -65,7 +61,7 @@ class SweptGraph:
         # Picks this process's share of some ranges of places.
         self.own: Callable[[Iterable[Part]], list[Part]] = list
         self.map = map
-        self._threads_own = _ThreadsOwn()
+        self._buffers = ThreadBuffers()
         # If the tiles as a whole do not stay in memory, those of so many edges do.
         self._edges_held = -1
         self._checked: set[tuple[int, int]] = set()
@@ -78,7 +74,7 @@ class SweptGraph:
         self.own = list
 
     def buffers(self) -> Buffers:
-        return self._threads_own.buffers
+        return self._buffers
 
     def matrix(self, side: Side) -> Matrix:
         assert self.store.has_in_links
@@ -108,8 +104,7 @@ class SweptGraph:
     @_once
     def held_bytes(self) -> int:
         """The size of the tiles, if they stay in memory, and otherwise 0, whether or not the store has them."""
-        shapes = array_shapes(self.places().grid, self.store.edges, self.store.weighted)
-        size = sum(np.dtype(dtype).itemsize * length for dtype, length in shapes.values())
+        size = size_of_tiles(self.places().grid, self.store.edges, self.store.weighted)
         return size if self.budget.holds(size) else 0
 
     def spare_bytes(self) -> int:
@@ -127,7 +122,7 @@ class SweptGraph:
             return store.tiles
         # Dealing checks the out-links. This finds plain damage to the rest, at a tenth of that cost.
         store.in_links.check(budget.sizes.piece)
-        tiling = Tiling(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget)
+        tiling = Tiling(Dealer(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget))
         shapes = array_shapes(places.grid, store.edges, store.weighted)
         if self.held_bytes():
             arrays = {name: InMemory(zeros(length, dtype)) for name, (dtype, length) in shapes.items()}
@@ -140,20 +135,17 @@ class SweptGraph:
         tiling.write(files)
         return Tiles.of(places.grid, {name: MappedArray(file) for name, file in files.items()}.get)
 
-    def stretches(self, first_tile: int, count: int) -> Iterator[Stretch]:
-        tiles, is_new = self.tiles(), (first_tile, count) not in self._checked
-        is_held = self.held_bytes() or tiles.offsets.whole[first_tile + count] <= self._edges_held
-        size = None if is_held else self.budget.sizes.piece
-        for stretch in tiles.stretches(first_tile, first_tile + count, size):
+    def _stretches(self, first_tile: int, stop_tile: int) -> Iterator[Stretch]:
+        tiles, is_new = self.tiles(), (first_tile, stop_tile) not in self._checked
+        is_held = self.held_bytes() or tiles.offsets.whole[stop_tile] <= self._edges_held
+        for stretch in tiles.stretches(first_tile, stop_tile, None if is_held else self.budget.sizes.piece):
             if is_new:
                 tiles.check(stretch)
             yield stretch
-        self._checked.add((first_tile, count))
+        self._checked.add((first_tile, stop_tile))
 
     def stretches_between(self, sources: Part, stripe: Part) -> Iterator[Stretch]:
-        grid = self.places().grid
-        blocks = (sources[1] - sources[0]) // grid.block
-        return self.stretches(self.tiles().first_tile(stripe[0], sources[0]), blocks * grid.slots)
+        return self._stretches(*self.places().grid.tiles_between(sources, stripe[0]))
 
     @_once
     def divisors(self) -> Ints:
@@ -184,8 +176,8 @@ class SweptGraph:
         """For each place in a stripe of the core, how much of its flow comes straight back."""
         grid, (everywhere, filled) = self.places().grid, self._loops()
         for start in () if stripe in filled else range(*stripe, grid.block):
-            own_tile = self.tiles().first_tile(start, start) + 1 + start % grid.stripe // grid.block
-            for stretch in self.stretches(own_tile, 1):
+            own_tile = grid.tiles_between((start, start + grid.block), start)[0] + 1 + start % grid.stripe // grid.block
+            for stretch in self._stretches(own_tile, own_tile + 1):
                 _find_loops(stretch.first, stretch.stop, stretch.edges, stretch.shares, everywhere[start:])
         filled.add(stripe)
         return everywhere[slice(*stripe)]

@@ -165,10 +165,10 @@ class Operator:
 
     def from_node_order(self, values: Floats, out: Vector) -> None:
         places, stripes = self.sweeper.graph.places(), spans(len(out), self._grid.stripe)
-        self.sweeper.each(lambda stripe: places.move(stripe, values, out, to_places=True), stripes)
+        self.sweeper.each(lambda stripe: places.move(stripe, values, out[slice(*stripe)], to_places=True), stripes)
 
     def in_node_order(self, vector: Vector) -> Floats:
         places, stripes = self.sweeper.graph.places(), spans(len(vector), self._grid.stripe)
         scores = self.sweeper.new_vector()
-        self.sweeper.each(lambda stripe: places.move(stripe, scores, vector, to_places=False), stripes)
+        self.sweeper.each(lambda stripe: places.move(stripe, scores, vector[slice(*stripe)], to_places=False), stripes)
         return scores

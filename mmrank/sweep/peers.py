@@ -185,7 +185,7 @@ class PeerSweeper(Sweeper):
             pairs = [(part, stripe) for low, high in self._of_others() for stripe in spans(high, grid.stripe, low)]
         for sources, targets in pairs:
             into = marks[sources[0] if end == SOURCE else targets[0] :]
-            for offsets, first, stop, edges, _ in self.graph.stretches_between(sources, targets):
+            for offsets, _, first, stop, edges, _ in self.graph.stretches_between(sources, targets):
                 _mark_ends(offsets, first, stop, edges, end, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:

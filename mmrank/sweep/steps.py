@@ -34,7 +34,7 @@ class ToTargets:
         sums = graph.buffers().get("sums", 2 * len(out), np.float64) if self.exactly else out
         clear(sums)
         add = kernels.add_to_targets_exactly if self.exactly else kernels.add_to_targets
-        for stretch in graph.stretches(graph.tiles().first_tile(part[0]), grid.tiles_to_a_stripe):
+        for stretch in graph.stretches_between((0, grid.core_places), part):
             add(*stretch, grid.block_bits, vector, sums)
         if self.exactly:
             out[:] = sums[::2]

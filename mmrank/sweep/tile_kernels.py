@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Floats, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles import SOURCE, TARGET, end_of, target_block
+from mmrank.store.tiles import SOURCE, TARGET, edges_of, end_of, target_block
 
 # A tile with fewer edges than this uses too little of its blocks to keep them in the cache, so each value and each sum
 # is asked for some edges before it is needed. In a fuller tile that only costs time.
@@ -108,13 +108,21 @@ def upcoming_source(source: int, target: int, blocks: int, block_bits: int) -> i
 
 @kernel
 def add_to_targets(
-    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, sums: Floats
+    offsets: Longs,
+    stride: int,
+    first: int,
+    stop: int,
+    edges: Ints,
+    shares: Floats,
+    block_bits: int,
+    vector: Floats,
+    sums: Floats,
 ) -> None:
     blocks = len(sums) >> block_bits
     for source in range(len(vector) >> block_bits):
         for slot in range(1 + blocks):
-            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            tile, target = source * stride + slot, target_block(source, slot, blocks)
+            start, end = edges_of(offsets, tile, first, stop)
             base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
             add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
@@ -156,14 +164,22 @@ def _add_to_sources_abreast(
 
 @kernel_for("backward")
 def add_to_sources(
-    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, sums: Floats
+    offsets: Longs,
+    stride: int,
+    first: int,
+    stop: int,
+    edges: Ints,
+    shares: Floats,
+    block_bits: int,
+    vector: Floats,
+    sums: Floats,
 ) -> None:
     """`vector` is one stripe's, and `sums` are those of whole stripes of sources."""
     blocks = len(vector) >> block_bits
     for source in range(len(sums) >> block_bits):
         for slot in range(1 + blocks):
-            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            tile, target = source * stride + slot, target_block(source, slot, blocks)
+            start, end = edges_of(offsets, tile, first, stop)
             base, to = target << block_bits, source << block_bits
             if end - start >= _SPARSE and not len(shares):
                 _add_to_sources_abreast(edges, start, end, vector, base, sums, to)
@@ -173,15 +189,24 @@ def add_to_sources(
 
 @kernel_for("compensated")
 def add_to_targets_exactly(
-    offsets: Longs, first: int, stop: int, edges: Ints, shares: Floats, block_bits: int, vector: Floats, pairs: Floats
+    offsets: Longs,
+    stride: int,
+    first: int,
+    stop: int,
+    edges: Ints,
+    shares: Floats,
+    block_bits: int,
+    vector: Floats,
+    pairs: Floats,
 ) -> None:
     """With Kahan's compensation: beside each sum in `pairs` is what its roundings have added to it."""
     blocks, last_edge = len(pairs) >> block_bits + 1, len(edges) - 1
     for source in range(len(vector) >> block_bits):
         for slot in range(1 + blocks):
-            tile, base = source * (1 + blocks) + slot, source << block_bits
+            tile, base = source * stride + slot, source << block_bits
             to = target_block(source, slot, blocks) << block_bits
-            for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
+            start, end = edges_of(offsets, tile, first, stop)
+            for at in range(start, end):
                 later = edges[min(at + _VALUES_AHEAD, last_edge)]
                 prefetch(vector, base + end_of(later, SOURCE))
                 prefetch(pairs, 2 * (to + end_of(later, TARGET)))

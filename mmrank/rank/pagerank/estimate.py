@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, Singles
+from mmrank.native import Floats, Ints, Singles, kernel
 from mmrank.rank.pagerank.relax import NOTHING, add_at_seeds
 from mmrank.rank.pagerank.walk import Jumps
 from mmrank.runtime.parallel import spans, zeros
@@ -23,6 +23,21 @@ class Outcome(NamedTuple):
     change: float
     dangling_mass: float
     scores: Floats | None
+
+
+@kernel
+def _find_residuals(new: Floats, flows: Floats, divisors: Ints, residuals: Singles, sizes: Floats) -> None:
+    """Their `sizes` are left for NumPy to add, since the proof counts on the few roundings of its pairwise sums."""
+    for i in range(len(new)):
+        residual = new[i] - flows[i] * divisors[i] if divisors[i] else 0.0
+        residuals[i], sizes[i] = residual, abs(residual)
+
+
+@kernel
+def _add_correction(correction: Singles, divisors: Ints, flows: Floats, scores: Floats) -> None:
+    for i in range(len(flows)):
+        flows[i] = max(flows[i] + correction[i], 0.0)
+        scores[i] = flows[i] * divisors[i]
 
 
 class Estimate:
@@ -45,16 +60,14 @@ class Estimate:
         linking = self._sweeper.collect(lambda stripe: np.count_nonzero(self._divisors[slice(*stripe)]), self._stripes)
         return bool(sum(linking) < self._places.grid.nodes)
 
-    def _scores_of(self, flows: Vector, at: slice) -> Floats:
+    def _room(self, count: int) -> Floats:
         """Valid until this thread's next call."""
-        scores = self._sweeper.graph.buffers().get("scores", at.stop - at.start, np.float64)
-        np.multiply(flows[at], self._divisors[at], out=scores)
-        return scores
+        return self._sweeper.graph.buffers().get("scores", count, np.float64)
 
     def _to_flows(self, scores: Floats, flows: Vector, at: slice) -> float:
         divisors = self._divisors[at]
         np.divide(scores, divisors, out=flows[at], where=divisors > 0, casting="same_kind")
-        return float(self._scores_of(flows, at).sum())
+        return float(np.multiply(flows[at], divisors, out=self._room(len(divisors))).sum())
 
     def set_to(self, scores: Floats) -> None:
         """Take the scores from a vector that has one for each node."""
@@ -80,32 +93,29 @@ class Estimate:
         block = self._places.grid.block
 
         def add_block(part: Part) -> float:
-            at = slice(*part)
-            flows = self._flows[at]
-            flows += correction[at]
-            np.maximum(flows, 0, out=flows)
-            return float(self._scores_of(self._flows, at).sum())
+            at, scores = slice(*part), self._room(block)
+            _add_correction(correction[at], self._divisors[at], self._flows[at], scores)
+            return float(scores.sum())
 
         self.mass = math.fsum(self._sweeper.collect(add_block, spans(len(correction), block)))
 
     def _finish_block(self, new: Floats, start: int, own_share: float, scores: Floats | None) -> tuple[float, float]:
         """Returns the block's terms of the change and of the dangling mass."""
-        places, at = self._places, slice(start, start + len(new))
-        change, dangles = 0.0, np.True_
-        if start < places.grid.core_places:
-            dangles = self._divisors[at] == 0
-            residuals = self._scores_of(self._flows, at)
-            np.subtract(new, residuals, out=residuals)
-            residuals *= ~dangles
-            self.residuals[at] = residuals
-            change = float(np.abs(residuals, out=residuals).sum())
+        grid, at, change = self._places.grid, slice(start, start + len(new)), 0.0
+        in_core = start < grid.core_places
+        if in_core:
+            sizes = self._room(len(new))
+            _find_residuals(new, self._flows[at], self._divisors[at], self.residuals[at], sizes)
+            change = float(sizes.sum())
         if scores is None:
             return change, 0.0
+        occupied = self._places.count_of_nodes(start, len(new))
+        # In the core, only a node whose weights are all zero dangles.
+        dangles = np.flatnonzero(self._divisors[at][:occupied] == 0) if in_core else slice(occupied)
         if own_share:
-            np.divide(new, 1 + own_share, out=new, where=dangles)
-        nodes: Longs = places.nodes_in(start)
-        scores[nodes] = new[: len(nodes)]
-        return change, float((new * dangles)[: len(nodes)].sum()) if dangles.any() else 0.0
+            new[dangles] /= 1 + own_share
+        self._places.move((at.start, at.stop), scores, new, to_places=False)
+        return change, float(new[dangles].sum())
 
     def step(self, damping: float, jumps: Jumps, whole: bool, exactly: bool) -> Outcome:
         """Take one plain step, and keep its residuals. Only a `whole` one scores the dangling nodes too."""

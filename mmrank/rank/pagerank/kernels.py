@@ -7,7 +7,7 @@ import numpy as np
 
 from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles import SOURCE, TARGET, end_of, target_block
+from mmrank.store.tiles import SOURCE, TARGET, edges_of, end_of, target_block
 from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_four, add_tile, fetch_ahead, fetched_by, upcoming_source
 
 # How far a block has come: its sums are scores but for its forward edges; its scores are whole, and are flows too.
@@ -17,6 +17,7 @@ _BEGUN, _SCORED, _STAGES = 1, 2, 3
 @kernel
 def add_old_flows(
     offsets: Longs,
+    stride: int,
     first: int,
     stop: int,
     edges: Ints,
@@ -31,8 +32,8 @@ def add_old_flows(
     for source in range(len(vector) >> block_bits):
         is_own = first_own >= 0 and 0 <= source - first_own < blocks
         for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
-            tile, target = source * (1 + blocks) + slot, target_block(source, slot, blocks)
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            tile, target = source * stride + slot, target_block(source, slot, blocks)
+            start, end = edges_of(offsets, tile, first, stop)
             base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
             add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
@@ -40,6 +41,7 @@ def add_old_flows(
 @kernel_for("large")
 def add_far_flows(
     offsets: Longs,
+    stride: int,
     first: int,
     stop: int,
     edges: Ints,
@@ -56,8 +58,8 @@ def add_far_flows(
     blocks = len(sums) >> block_bits
     for source in range(len(vector) >> block_bits):
         for target in range(blocks):
-            tile = source * (1 + blocks) + 1 + target
-            start, end = max(offsets[tile], first), min(offsets[tile + 1], stop)
+            tile = source * stride + 1 + target
+            start, end = edges_of(offsets, tile, first, stop)
             base, to = source << block_bits, target << block_bits
             fours, upcoming = max(end - start, 0) // 4, upcoming_source(source, target, blocks, block_bits)
             for four in range(fours):
@@ -124,6 +126,7 @@ def _add_forward(
 @kernel
 def finish_stripe(
     offsets: Longs,
+    stride: int,
     first: int,
     stop: int,
     edges: Ints,
@@ -149,7 +152,7 @@ def finish_stripe(
     size = len(to_flow)
     blocks = len(sums) // size
     for block in range(stage // _STAGES, len(new) // size):
-        base, forward = block * size, block * (1 + blocks)
+        base, forward = block * size, block * stride
         if stage < block * _STAGES + _BEGUN:
             _begin_scores(sums, residuals, divisors, loops, old, damping, to_all, base, to_flow)
             for seed in range(len(seeds)):
@@ -157,14 +160,14 @@ def finish_stripe(
                     sums[seeds[seed]] += seed_amounts[seed]
         if stage < block * _STAGES + _SCORED:
             if len(offsets):
-                start, end = max(offsets[forward], first), min(offsets[forward + 1], stop)
+                start, end = edges_of(offsets, forward, first, stop)
                 _add_forward(edges, shares, start, end, damping, to_flow, sums, base)
                 if offsets[forward + 1] > stop:
                     return block * _STAGES + _BEGUN
             for i in range(size):
                 new[base + i] = sums[base + i] * to_flow[i]
         for later in range(block + 1, blocks if len(offsets) else 0):
-            start, end = max(offsets[forward + 1 + later], first), min(offsets[forward + 2 + later], stop)
+            start, end = edges_of(offsets, forward + 1 + later, first, stop)
             add_tile(edges, shares, start, end, SOURCE, new, base, sums, later * size, base)
             if offsets[forward + 2 + later] > stop:
                 return block * _STAGES + _SCORED

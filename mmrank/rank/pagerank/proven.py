@@ -52,7 +52,8 @@ class _Solver:
         self.floor = bound(0, 0, walk.damping)
         self.dangling_mass = 0.0
         # Each addition to a plain sum rounds once.
-        plain = _ROUNDING + sweeper.graph.store.in_links.longest_row(sweeper.budget.sizes.vector_slice) * 2.0**-53
+        most_terms = sweeper.graph.store.in_links.longest_row(sweeper.budget.sizes.vector_slice, sweeper.map)
+        plain = _ROUNDING + most_terms * 2.0**-53
         self.compensates = bound(0, 0, walk.damping, plain) > _SHARE_FOR_PLAIN_SUMS * options.tol
         self.rounding = _ROUNDING if self.compensates else plain
 

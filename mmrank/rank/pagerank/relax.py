@@ -14,7 +14,7 @@ from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 
 NOTHING = np.empty(0, np.float32)
-_NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, np.empty(0, np.int32), np.empty(0))
+_NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, 0, np.empty(0, np.int32), np.empty(0))
 # A sum of so many average flows is moved to float64. That is too seldom to cost time, and often enough that even equal
 # terms, whose roundings all go one way, lose only a few millionths.
 _MOST_FLOWS_IN_FLOAT32 = 128
@@ -87,9 +87,9 @@ class Relax:
         clear(recent)
         limit = _MOST_FLOWS_IN_FLOAT32 * self.size / graph.store.edges
         for sources in ((0, stripe[0]), (stripe[1], len(vector))):
-            for offsets, first, stop, edges, _ in graph.stretches_between(sources, stripe):
+            for offsets, stride, first, stop, edges, _ in graph.stretches_between(sources, stripe):
                 flows = vector[slice(*sources)]
-                kernels.add_far_flows(offsets, first, stop, edges, block_bits, flows, sums, recent, limit)
+                kernels.add_far_flows(offsets, stride, first, stop, edges, block_bits, flows, sums, recent, limit)
         sums += recent
 
     def _finish(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats, out: Vector) -> None:

@@ -13,7 +13,7 @@ from mmrank.arrays.digits import as_digits, first_digits, non_digits, value_of
 from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import (
-    LONGS_AT_ONCE,
+    WORDS_AT_ONCE,
     bytes_between,
     count_ones,
     load_word,
@@ -53,7 +53,7 @@ def _find_separators(data: Bytes, start: int, stop: int, delimiter: int, ends: I
     first_blank = TAB if delimiter == BLANKS else LF
     for at in range(start, stop, 64):
         prefetch(data, at + _CHUNK)
-        found = (_where_is(data, at, delimiter, delimiter) | _where_is(data, at, first_blank, LF)) & _in_text(at, stop)
+        found = _where_is(data, at, delimiter, delimiter) | _where_is(data, at, first_blank, LF)
         total = count + count_ones(found)
         while True:
             for i in range(_USUAL_SEPARATORS):
@@ -63,6 +63,8 @@ def _find_separators(data: Bytes, start: int, stop: int, delimiter: int, ends: I
             if not found:
                 break
         count = total
+    while ends[count - 1] >= stop:  # found in the padding
+        count -= 1
     return count
 
 
@@ -95,13 +97,9 @@ def _fetch_ids(data: Bytes, ends: Ints, rows: int, width: int, columns: Longs, w
 @helper
 def _short_integers(words: Longs, bounds: Longs, count: int, ids: Longs, first: int) -> bool:
     """False if one is not from 1 to 8 digits, or has a leading zero. Copies of the first fill up the last register."""
-    for i in range(LONGS_AT_ONCE):
+    for i in range(WORDS_AT_ONCE):
         words[count + i], bounds[count + i] = words[0], bounds[0]
-    are_short = True
-    for at in range(0, count, LONGS_AT_ONCE):
-        prefetch(ids, first + count + at)
-        are_short &= read_integers(words, bounds, at, ids, first + at)
-    return are_short
+    return read_integers(words, bounds, count, ids, first)
 
 
 @helper
@@ -137,7 +135,7 @@ def _read_rows(
 
     `ends` has the separator before a row's first field, and then the one after each field.
     """
-    ends[0], count, done, room = -1, 1, 0, (len(ids) - LONGS_AT_ONCE) // 2
+    ends[0], count, done, room = -1, 1, 0, (len(ids) - WORDS_AT_ONCE) // 2
     are_short = True
     for start in range(0, size, _CHUNK):
         count = _find_separators(data, start, min(start + _CHUNK, size), delimiter, ends, count)
@@ -196,7 +194,7 @@ def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], b
     others = len(columns) - _OTHERS
     ends = buffers.get("ends", _CHUNK + width + 64 + _USUAL_SEPARATORS, np.int32)
     words, bounds = buffers.get("words", 2 * len(ends), np.int64).reshape(2, -1)
-    ids = buffers.get("ids", 2 * block.lines + LONGS_AT_ONCE, np.int64)
+    ids = buffers.get("ids", 2 * block.lines + WORDS_AT_ONCE, np.int64)
     starts, stops = (buffers.get(name, others * block.lines, np.int64) for name in ("starts", "stops"))
     text = block.data, block.size, dialect.delimiter
     # A line that ends in a lone CR is not found as a row.

@@ -1,0 +1,232 @@
+"""Counts the out-links of one block of sources by their tiles, and deals them into those, with no sort."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.native.primitives import INTS_AT_ONCE, fill_ints, prefetch
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import ThreadBuffers
+from mmrank.store.kernels import count_each
+from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
+from mmrank.store.outweights import OutWeights
+from mmrank.store.places import CHUNK, Places, fetch_words, place_of
+from mmrank.store.tiles import SOURCE
+
+# Two of the widest SIMD stores, which is more than most rows need.
+_SPILL = 2 * INTS_AT_ONCE
+# A cache line and a half, which is about what a busy tile gains while memory answers.
+_EDGES_AHEAD = 24
+# Successive edges are counted apart, since each would otherwise wait for the last when they share a bin.
+_COUNTERS = 4
+# The last place may pass 2^31, and int32 then has it as a negative number.
+_UNSIGNED = 0xFFFFFFFF
+# What the kernels are told of a piece and of the grid. As int32, since LLVM then keeps their SIMD to 32 bits a lane.
+_FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _CORE_PLACES = range(5)
+
+_NOT_KEPT = np.empty(0, np.int32)
+
+_Locating = tuple[Longs, int, Ints, Longs, Ints, Ints, Ints, Ints]
+
+
+@helper
+def _find_sources(
+    offsets: Longs, row: int, first_edge: int, count: int, words: Longs, facts: Ints, sources: Ints
+) -> int:
+    """The place of each edge's source, for a chunk that begins in `row` or later. Returns the row that it ends in.
+
+    `sources` has room for `_SPILL` more, so that a short row needs no loop.
+    """
+    first_row, filled = facts[_FIRST_ROW], 0
+    while row < len(offsets) - 1:
+        stop = min(offsets[row + 1] - first_edge, count)
+        word = words[first_row + row >> 5]
+        place = place_of(word, word >> 32, first_row + row, 0)
+        while filled < stop:
+            fill_ints(sources, filled, place)
+            fill_ints(sources, filled + INTS_AT_ONCE, place)
+            filled += _SPILL
+        if stop == count:
+            break
+        filled = max(stop, 0)
+        row += 1
+    return row
+
+
+@helper
+def _find_targets(
+    columns: Ints, start: int, count: int, words: Longs, facts: Ints, sources: Ints, fetched: Ints, found: Ints
+) -> None:
+    """Each edge's bin, above its target's place within a block. Bin 0 has the forward edges, and 1 + b block b."""
+    fetch_words(columns, start, count, words, fetched)
+    core_places, last_in_block = facts[_CORE_PLACES], facts[_BLOCK_LAST]
+    forward_start, block = -facts[_BLOCK_START], last_in_block + 1 - facts[_BLOCK_START]
+    for i in range(count):
+        place = place_of(fetched[2 * i], fetched[2 * i + 1], columns[start + i], core_places)
+        is_forward = (place > sources[i]) & (place <= last_in_block)
+        found[i] = place + (np.int32(forward_start) if is_forward else np.int32(block))
+
+
+@helper
+def _bin_of(found: int, block_bits: int) -> int:
+    return (found & _UNSIGNED) >> (block_bits & 31)
+
+
+@helper
+def _put(edges: Ints, at: int, edge: int) -> None:
+    prefetch(edges, at + _EDGES_AHEAD)
+    edges[at] = edge
+
+
+@kernel
+def _count(
+    offsets: Longs,
+    first_edge: int,
+    columns: Ints,
+    words: Longs,
+    facts: Ints,
+    sources: Ints,
+    fetched: Ints,
+    found: Ints,
+    kept: Ints,
+    counts: Longs,
+) -> None:
+    """What is found of the targets also goes into `kept`, unless that is empty."""
+    row, block_bits = 0, facts[_BLOCK_BITS]
+    for start in range(0, len(columns), CHUNK):
+        count = min(CHUNK, len(columns) - start)
+        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
+        _find_targets(columns, start, count, words, facts, sources, fetched, found)
+        for i in range(count if len(kept) else 0):
+            kept[start + i] = found[i]
+        for i in range(count):
+            found[i] = _bin_of(found[i], block_bits) * _COUNTERS + i % _COUNTERS
+        count_each(found, 0, count, _UNSIGNED, counts, 0)
+
+
+@kernel
+def _deal(
+    offsets: Longs,
+    first_edge: int,
+    columns: Ints,
+    words: Longs,
+    facts: Ints,
+    sources: Ints,
+    fetched: Ints,
+    found: Ints,
+    kept: Ints,
+    shares: Floats,
+    cursors: Longs,
+    edges: Ints,
+    dealt_shares: Floats,
+) -> None:
+    row, block_start, block_bits = 0, facts[_BLOCK_START], facts[_BLOCK_BITS]
+    within_a_block = facts[_BLOCK_LAST] - block_start
+    for start in range(0, len(columns), CHUNK):
+        count = min(CHUNK, len(columns) - start)
+        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
+        for i in range(count if len(kept) else 0):
+            found[i] = kept[start + i]
+        if not len(kept):
+            _find_targets(columns, start, count, words, facts, sources, fetched, found)
+        packed, bins = sources, found
+        for i in range(count):
+            packed[i] = sources[i] - block_start << SOURCE | found[i] & within_a_block
+            bins[i] = _bin_of(found[i], block_bits)
+        # Two at a time, since an edge waits for the cursor that the one before it has moved.
+        for pair in range(count // 2):
+            one, other = bins[2 * pair], bins[2 * pair + 1]
+            edge_of_one, edge_of_other = packed[2 * pair], packed[2 * pair + 1]
+            at_one, at_other = cursors[one], cursors[other] + (one == other)
+            cursors[one], cursors[other] = at_one + 1, at_other + 1
+            _put(edges, at_one, edge_of_one)
+            _put(edges, at_other, edge_of_other)
+            if len(shares):
+                dealt_shares[at_one], dealt_shares[at_other] = shares[start + 2 * pair], shares[start + 2 * pair + 1]
+        if count % 2:
+            at = cursors[bins[count - 1]]
+            cursors[bins[count - 1]], edges[at] = at + 1, packed[count - 1]
+            if len(shares):
+                dealt_shares[at] = shares[start + count - 1]
+
+
+def edges_in(pieces: list[Piece]) -> int:
+    return pieces[-1].stop_edge - pieces[0].first_edge if pieces else 0
+
+
+class Dealer:
+    """Threads may each work on a block at once. What one is given back is valid until its next call."""
+
+    def __init__(self, out_links: Matrix, places: Places, out_weights: OutWeights | None, budget: Budget) -> None:
+        self.out_links = out_links
+        self.places = places
+        self.out_weights = out_weights
+        self.budget = budget
+        self.workers, sorted_at_once = budget.sorting(weighted=out_weights is not None)
+        # The edges that a thread may deal at once. Each takes far less room than one that is sorted.
+        self.capacity = sorted_at_once * (3 if out_weights is None else 2)
+        self.pieces_by_block = [self._pieces(block) for block in range(places.grid.core_blocks)]
+        self._buffers = ThreadBuffers()
+
+    def _pieces(self, block: int) -> list[Piece]:
+        grid = self.places.grid
+        first, last = block * grid.block, min((block + 1) * grid.block, grid.core) - 1
+        if last < first:
+            return []
+        first_row, last_row = (int(self.places.nodes_in(place, 1)[0]) for place in (first, last))
+        return list(self.out_links.pieces(min(self.budget.sizes.piece, self.capacity), first_row, last_row + 1))
+
+    def _tiles_of_bins(self, block: int) -> Longs:
+        """Where each of the kernels' bins is among the tiles from this block."""
+        grid = self.places.grid
+        targets = np.arange(grid.places // grid.block)
+        forward = (block >> grid.stripe_bits) * grid.slots
+        return np.append(forward, targets + (targets >> grid.stripe_bits) + 1)
+
+    def _locating(self, block: int, piece: Piece, rows: Rows) -> _Locating:
+        grid = self.places.grid
+        start = block * grid.block
+        facts = np.array([piece.first_row, start, start + grid.block - 1, grid.block_bits, grid.core_places])
+        sources, found = np.empty((2, CHUNK + _SPILL), np.int32)
+        room = sources, np.empty(2 * CHUNK, np.int32), found
+        return rows.offsets, piece.first_edge, rows.columns, self.places.words, facts.astype(np.int32), *room
+
+    def counts(self, block: int, pieces: list[Piece], check: bool = False, kept: Ints = _NOT_KEPT) -> Longs:
+        """For each tile from the block, by stripe and then by slot."""
+        grid, tiles = self.places.grid, self._tiles_of_bins(block)
+        by_bin = np.zeros(_COUNTERS * len(tiles), np.int64)
+        for piece in pieces:
+            with self.out_links.rows(piece, check) as rows:
+                _count(*self._locating(block, piece, rows), kept[piece.first_edge - pieces[0].first_edge :], by_bin)
+        counts = np.zeros(grid.places // grid.stripe * grid.slots, np.int64)
+        counts.put(tiles, by_bin.reshape(-1, _COUNTERS).sum(axis=1))
+        return counts
+
+    def dealt(self, block: int, pieces: list[Piece], counts: Longs, kept: Ints = _NOT_KEPT) -> dict[str, NDArray[Any]]:
+        """The edges, and any shares, in the order of the `counts`."""
+        buffers = self._buffers
+        cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], edges_in(pieces)
+        edges = buffers.get("edges", total, np.int32)
+        dealt_shares = NO_WEIGHTS if self.out_weights is None else buffers.get("dealt shares", total, np.float64)
+        for piece in pieces:
+            with self.out_links.rows(piece, check=False) as rows:
+                shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
+                own = kept[piece.first_edge - pieces[0].first_edge :]
+                _deal(*self._locating(block, piece, rows), own, shares, cursors, edges, dealt_shares)
+        return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": dealt_shares})
+
+    def counted_and_dealt(self, block: int, pieces: list[Piece]) -> tuple[Longs, dict[str, NDArray[Any]]]:
+        """Faster than the two apart, since each target is looked up once."""
+        kept = self._buffers.get("kept", edges_in(pieces), np.int32)
+        counts = self.counts(block, pieces, kept=kept)
+        return counts, self.dealt(block, pieces, counts, kept)
+
+    def totals(self, block: int) -> dict[str, Floats]:
+        """With weights, the out-weight at each of the block's places."""
+        if self.out_weights is None:
+            return {}
+        size = self.places.grid.block
+        totals = self.out_weights.relative(self.places.nodes_in(block * size))
+        return {"tile_totals": np.pad(totals, (0, size - len(totals)))}
