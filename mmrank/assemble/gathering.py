@@ -117,7 +117,9 @@ class Gatherer:
         for stretch in self._stretches(stripe[0]):
             _count_targets(*stretch, grid.block_bits, counts)
         for start, in_block in zip(range(*stripe, grid.block), counts.reshape(-1, grid.block), strict=True):
-            self._places.move((start, start + grid.block), self._offsets[1:], in_block.astype(np.int64), to_places=False)
+            self._places.move(
+                (start, start + grid.block), self._offsets[1:], in_block.astype(np.int64), to_places=False
+            )
 
     def write_offsets(self, writer: StoreWriter) -> None:
         """They are all of T that a listing needs."""

@@ -227,43 +227,117 @@ def _any_above(builder, lanes, limits):
     return builder.icmp_unsigned("!=", above, above.type(0))
 
 
+_each_word, _each_byte = partial(_in_lanes_of, 64), partial(_in_lanes_of, 8)
+_WORDS, _BYTES = _each_word(0).type, _each_byte(0).type
+
+
+class _IntegerReader:
+    """Emits a loop that turns text into integers. The signs of a fault gather in registers, and are looked at once.
+
+    A *text* is a register of words that begin with the digits of an integer, as values from 0 to 9.
+    """
+
+    def __init__(self, context, builder):
+        self._context, self._builder = context, builder
+        self._greatest_digit = cgutils.alloca_once_value(builder, _each_byte(0))
+        self._all_lengths = cgutils.alloca_once_value(builder, _each_word(0))
+        self._leading_zeros = cgutils.alloca_once_value(builder, _each_word(0))
+
+    def loop(self, count):
+        return cgutils.for_range_slice(self._builder, _LONG(0), count, _LONG(WORDS_AT_ONCE))
+
+    def load(self, kind, span, at):
+        lanes = ir.VectorType(ir.IntType(kind.element.bitwidth), WORDS_AT_ONCE)
+        pointer = _pointer(self._context, self._builder, kind, span, at, width=WORDS_AT_ONCE)
+        return self._builder.load(pointer, align=1, typ=lanes)
+
+    def load_text(self, kind, span, at):
+        return self._builder.xor(self.load(kind, span, at), _each_word(_ZEROS))
+
+    def store(self, values, kind, span, at, ahead=None):
+        """Also asks for the memory that is so far `ahead`."""
+        context, builder = self._context, self._builder
+        builder.store(values, _pointer(context, builder, kind, span, at, width=values.type.count), align=8)
+        if ahead is not None:
+            _prefetch(builder, _address(context, builder, kind, span, builder.add(at, ahead)))
+
+    def bytes_that_are(self, relation, text, value):
+        builder = self._builder
+        found = builder.icmp_unsigned(relation, builder.bitcast(text, _BYTES), _each_byte(value))
+        return builder.bitcast(builder.sext(found, _BYTES), _WORDS)
+
+    def unused_bits(self, later_bits):
+        """Those of a word, if its integer has so many after its first digit."""
+        return self._builder.and_(self._builder.not_(later_bits), _each_word(56))
+
+    def _gather(self, signs, combine, new):
+        self._builder.store(combine(self._builder.load(signs), new), signs)
+
+    def digits(self, text, later_bits):
+        """Eight of each integer, with zeros in front. The low half of `later_bits` has 8 for each after the first."""
+        builder = self._builder
+        digits = builder.shl(text, self.unused_bits(later_bits))
+        self._gather(self._greatest_digit, partial(_greater, builder), builder.bitcast(digits, _BYTES))
+        self._gather(self._all_lengths, builder.or_, later_bits)
+        self._gather(self._leading_zeros, builder.or_, builder.and_(self.bytes_that_are("==", text, 0), later_bits))
+        return digits
+
+    def were_all_sound(self):
+        builder = self._builder
+        bad_lengths = builder.and_(builder.load(self._all_lengths), _each_word(0xFFFFFFC0))
+        leading_zeros = builder.and_(builder.load(self._leading_zeros), _each_word(0xFF))
+        is_misshapen = _any_above(builder, builder.or_(bad_lengths, leading_zeros), _each_word(0))
+        has_non_digit = _any_above(builder, builder.load(self._greatest_digit), _each_byte(9))
+        return builder.not_(builder.or_(is_misshapen, has_non_digit))
+
+
 @intrinsic
 def read_integers(_, words, bounds, count, values, to):
-    """The loop is in here so that the signs of a fault can gather in registers, and be looked at once."""
-    each, no_bytes = partial(_in_lanes_of, 64), _in_lanes_of(8, 0)
-    lanes = each(0).type
-
     def emit(context, builder, signature, given):
-        def pointer(kind, span, index):
-            return _pointer(context, builder, kind, span, index, width=WORDS_AT_ONCE)
-
-        def gather(signs, combine, new):
-            builder.store(combine(builder.load(signs), new), signs)
-
-        greatest_digit = cgutils.alloca_once_value(builder, no_bytes)
-        all_missing, leading_zeros = (cgutils.alloca_once_value(builder, each(0)) for _ in range(2))
-        with cgutils.for_range_slice(builder, _LONG(0), given[2], _LONG(WORDS_AT_ONCE)) as (at, _):
-            text = builder.xor(builder.load(pointer(words, given[0], at), align=8, typ=lanes), each(_ZEROS))
-            ends = builder.load(pointer(bounds, given[1], at), align=8, typ=lanes)
-            # How many digits it lacks of eight. Only the low half counts: the first separator is at -1.
-            missing = builder.add(builder.sub(ends, builder.lshr(ends, each(32))), each(9))
-            digits = builder.shl(text, builder.shl(builder.and_(missing, each(7)), each(3)))
-            position = builder.add(given[4], at)
-            builder.store(_joined_digits(builder, digits), pointer(values, given[3], position), align=8)
-            _prefetch(builder, _address(context, builder, values, given[3], builder.add(position, given[2])))
-
-            zero_bytes = builder.icmp_unsigned("==", builder.bitcast(text, no_bytes.type), no_bytes)
-            zeros = builder.bitcast(builder.sext(zero_bytes, no_bytes.type), lanes)
-            gather(leading_zeros, builder.or_, builder.and_(zeros, builder.not_(missing)))
-            gather(all_missing, builder.or_, missing)
-            gather(greatest_digit, partial(_greater, builder), builder.bitcast(digits, no_bytes.type))
-
-        bad_lengths = builder.and_(builder.load(all_missing), each(0xFFFFFFF8))
-        faults = builder.or_(bad_lengths, builder.and_(builder.load(leading_zeros), each(7)))
-        has_non_digit = _any_above(builder, builder.load(greatest_digit), _in_lanes_of(8, 9))
-        return builder.not_(builder.or_(has_non_digit, _any_above(builder, faults, each(0))))
+        reader = _IntegerReader(context, builder)
+        with reader.loop(given[2]) as (at, _):
+            ends = reader.load(bounds, given[1], at)
+            distances = builder.sub(builder.lshr(ends, _each_word(32)), ends)
+            later_bits = builder.shl(builder.sub(distances, _each_word(2)), _each_word(3))
+            found = _joined_digits(builder, reader.digits(reader.load_text(words, given[0], at), later_bits))
+            reader.store(found, values, given[3], builder.add(given[4], at), ahead=given[2])
+        return reader.were_all_sound()
 
     return types.boolean(words, bounds, types.int64, values, types.int64), emit
+
+
+@intrinsic
+def read_between_marks(_, after, before, marks, count, values, to):
+    in_turn = [lane + side for lane in range(WORDS_AT_ONCE) for side in (0, WORDS_AT_ONCE)]
+
+    def emit(context, builder, signature, given):
+        reader, integers = _IntegerReader(context, builder), builder.add(given[3], given[3])
+        with reader.loop(given[3]) as (at, _):
+            first_text = reader.load_text(after, given[0], at)
+            non_digits = reader.bytes_that_are(">", first_text, 9)
+            digit_bits = builder.and_(builder.sub(non_digits, _each_word(1)), builder.not_(non_digits))
+            count_bits = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_WORDS, [_WORDS]), f"llvm.ctpop.v{WORDS_AT_ONCE}i64"
+            )
+            first_later_bits = builder.sub(builder.call(count_bits, [digit_bits]), _each_word(8))
+
+            starts, stops = (reader.load(marks, given[2], builder.add(at, _LONG(shift))) for shift in (0, 1))
+            distances = builder.zext(builder.sub(stops, starts), _WORDS)
+            # Of the distance, a mark, the byte between the two and their first digits take four.
+            all_later_bits = builder.shl(builder.sub(distances, _each_word(4)), _each_word(3))
+            second_later_bits = builder.sub(all_later_bits, first_later_bits)
+            second_text = builder.lshr(reader.load_text(before, given[1], at), reader.unused_bits(second_later_bits))
+
+            both = reader.digits(first_text, first_later_bits), reader.digits(second_text, second_later_bits)
+            found = builder.shuffle_vector(*both, ir.VectorType(_INT, len(in_turn))(in_turn))
+            reader.store(found, values, given[4], builder.add(given[5], builder.add(at, at)), ahead=integers)
+        # A loop apart, since one for both would run out of registers.
+        with reader.loop(integers) as (at, _):
+            position = builder.add(given[5], at)
+            reader.store(_joined_digits(builder, reader.load(values, given[4], position)), values, given[4], position)
+        return reader.were_all_sound()
+
+    return types.boolean(after, before, marks, types.int64, values, types.int64), emit
 
 
 def _prefetch(builder, address):

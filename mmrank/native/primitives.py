@@ -1,6 +1,7 @@
 """Machine instructions for kernels. Each body here says what the instruction in `lowering` does."""
 
 import ctypes
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,12 @@ def join_digits(words: Longs, at: int) -> None:
 WORDS_AT_ONCE = 4
 
 
+def _read_integer(text: bytes, length: int, values: Longs, to: int) -> bool:
+    is_sound = text.isdigit() and len(str(int(text))) == length
+    values[to] = int(text) if is_sound else 0
+    return is_sound
+
+
 def read_integers(words: Longs, bounds: Longs, count: int, values: Longs, to: int) -> bool:
     """The values of so many fields of text, rounded up to `WORDS_AT_ONCE`. Each has its first bytes in a word, and the
     positions of the separators before and after it in the low and the high half of its bounds.
@@ -82,10 +89,23 @@ def read_integers(words: Longs, bounds: Longs, count: int, values: Longs, to: in
     """
     for i in range(count + -count % WORDS_AT_ONCE):
         before, after = bounds[i : i + 1].view(np.int32).tolist()
-        text = words[i].tobytes()[: after - before - 1]
-        if not (text.isdigit() and len(str(int(text))) == after - before - 1):
+        if not _read_integer(words[i].tobytes()[: after - before - 1], after - before - 1, values, to + i):
             return False
-        values[to + i] = int(text)
+    return True
+
+
+def read_between_marks(after: Longs, before: Longs, marks: Ints, count: int, values: Longs, to: int) -> bool:
+    """As `read_integers`, for two integers and any one byte between them that lie between each mark and the next.
+
+    `marks` are positions in the text. `after` has the word that follows each, and `before` the word before the next.
+    """
+    for i in range(count + -count % WORDS_AT_ONCE):
+        first = bytes(takewhile(b"0123456789".__contains__, after[i].tobytes()))
+        length = int(marks[i + 1] - marks[i]) - len(first) - 2
+        if not _read_integer(first, len(first), values, to + 2 * i):
+            return False
+        if not _read_integer(before[i].tobytes()[-length:], length, values, to + 2 * i + 1):
+            return False
     return True
 
 

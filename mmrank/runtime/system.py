@@ -38,8 +38,9 @@ _PAUSES_FOR_A_SCANNER = (0, 0.05, 0.2, 0.5, 1)
 _seeking = threading.Lock()
 
 
-def _cgroup_settings(controller: str, *names: str) -> Iterator[list[str]]:
-    """The words in the named control files, for this process's group and each group above it."""
+def _cgroup_folders(controller: str) -> list[Path]:
+    """Those of this process's group and of each group above it."""
+    folders: set[Path] = set()
     with suppress(OSError):
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
@@ -47,14 +48,20 @@ def _cgroup_settings(controller: str, *names: str) -> Iterator[list[str]]:
                 # Controllers that share a folder may be listed in another order than its name has them.
                 mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
                 for mount, folder in product(mounts, (Path(group), *Path(group).parents)):
-                    with suppress(OSError):
-                        files = _CGROUPS / mount / str(folder).lstrip("/")
-                        yield [word for name in names for word in (files / name).read_text().split()]
+                    folders.add(Path(_CGROUPS, mount, str(folder).lstrip("/")))
+    return list(folders)
+
+
+def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> Iterator[list[str]]:
+    """The words in the control files of each setting, wherever those are."""
+    for folder, names in product(_cgroup_folders(controller), settings):
+        with suppress(OSError):
+            yield [word for name in names for word in (folder / name).read_text().split()]
 
 
 def usable_cpus() -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [*_cgroup_settings("cpu", "cpu.max"), *_cgroup_settings("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    quotas = _cgroup_settings("cpu", ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
     return min([count, *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdigit())])
 
 
@@ -68,8 +75,7 @@ def _installed_memory() -> int:
 def usable_memory() -> int:
     """The machine's memory, or the container's limit if that is less."""
     # Above memory.high a process is not killed, but slowed to a crawl.
-    files = ("memory.max", "memory.high", "memory.limit_in_bytes")
-    limits = [words for name in files for words in _cgroup_settings("memory", name)]
+    limits = _cgroup_settings("memory", ("memory.max",), ("memory.high",), ("memory.limit_in_bytes",))
     return min([_installed_memory(), *(int(limit) for (limit,) in limits if limit.isdigit())])
 
 

@@ -152,7 +152,7 @@ def _deal(
                 dealt_shares[at] = shares[start + count - 1]
 
 
-def edges_in(pieces: list[Piece]) -> int:
+def _edges_in(pieces: list[Piece]) -> int:
     return pieces[-1].stop_edge - pieces[0].first_edge if pieces else 0
 
 
@@ -167,16 +167,21 @@ class Dealer:
         self.workers, sorted_at_once = budget.sorting(weighted=out_weights is not None)
         # The edges that a thread may deal at once. Each takes far less room than one that is sorted.
         self.capacity = sorted_at_once * (3 if out_weights is None else 2)
-        self.pieces_by_block = [self._pieces(block) for block in range(places.grid.core_blocks)]
         self._buffers = ThreadBuffers()
 
-    def _pieces(self, block: int) -> list[Piece]:
+    def _rows(self, block: int) -> tuple[int, int]:
         grid = self.places.grid
         first, last = block * grid.block, min((block + 1) * grid.block, grid.core) - 1
-        if last < first:
-            return []
-        first_row, last_row = (int(self.places.nodes_in(place, 1)[0]) for place in (first, last))
-        return list(self.out_links.pieces(min(self.budget.sizes.piece, self.capacity), first_row, last_row + 1))
+        if last < first:  # it only fills up the last stripe
+            return grid.nodes, grid.nodes
+        return int(self.places.nodes_in(first, 1)[0]), int(self.places.nodes_in(last, 1)[0]) + 1
+
+    def edges_from(self, block: int) -> range:
+        """Where they are in S."""
+        return range(*(self.out_links.offsets.file[row] for row in self._rows(block)))
+
+    def pieces(self, block: int) -> list[Piece]:
+        return list(self.out_links.pieces(min(self.budget.sizes.piece, self.capacity), *self._rows(block)))
 
     def _tiles_of_bins(self, block: int) -> Longs:
         """Where each of the kernels' bins is among the tiles from this block."""
@@ -207,7 +212,7 @@ class Dealer:
     def dealt(self, block: int, pieces: list[Piece], counts: Longs, kept: Ints = _NOT_KEPT) -> dict[str, NDArray[Any]]:
         """The edges, and any shares, in the order of the `counts`."""
         buffers = self._buffers
-        cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], edges_in(pieces)
+        cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], _edges_in(pieces)
         edges = buffers.get("edges", total, np.int32)
         dealt_shares = NO_WEIGHTS if self.out_weights is None else buffers.get("dealt shares", total, np.float64)
         for piece in pieces:
@@ -217,9 +222,10 @@ class Dealer:
                 _deal(*self._locating(block, piece, rows), own, shares, cursors, edges, dealt_shares)
         return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": dealt_shares})
 
-    def counted_and_dealt(self, block: int, pieces: list[Piece]) -> tuple[Longs, dict[str, NDArray[Any]]]:
+    def counted_and_dealt(self, block: int) -> tuple[Longs, dict[str, NDArray[Any]]]:
         """Faster than the two apart, since each target is looked up once."""
-        kept = self._buffers.get("kept", edges_in(pieces), np.int32)
+        pieces = self.pieces(block)
+        kept = self._buffers.get("kept", _edges_in(pieces), np.int32)
         counts = self.counts(block, pieces, kept=kept)
         return counts, self.dealt(block, pieces, counts, kept)
 

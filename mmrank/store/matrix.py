@@ -59,10 +59,16 @@ class Matrix:
         if not sound:
             raise damaged(self.offsets.file.path, "an offset is out of order or out of range")
 
-    def row_at(self, cost: int) -> int:
-        """The last row that starts at or before this much of a sweep's cost."""
-        offsets = self.offsets.file
-        return max(0, bisect_right(range(self.nodes + 1), cost, key=lambda row: offsets[row] + ROW_COST * row) - 1)
+    def row_at(self, cost: int, least: int = 0, most: int | None = None) -> int:
+        """The last row, from `least` to `most`, that starts at or before this much of a sweep's cost."""
+
+        def cost_before(row: int) -> int:
+            return int(self.offsets.file[row] + ROW_COST * row)
+
+        most = self.nodes if most is None else most
+        if cost_before(most) <= cost:
+            return most
+        return max(least, bisect_right(range(most), cost, least, key=cost_before) - 1)
 
     def pieces(self, size: int, first_row: int = 0, stop_row: int | None = None) -> Iterator[Piece]:
         """Cut these rows so that no piece costs much more than `size`."""
@@ -71,7 +77,7 @@ class Matrix:
         row, edge = first_row, offsets[first_row]
         self._require_offsets(offsets[0] == 0 and offsets[self.nodes] == len(self.columns))
         while row < stop_row:
-            stop = max(row + 1, min(stop_row, self.row_at(edge + ROW_COST * row + size)))
+            stop = self.row_at(edge + ROW_COST * row + size, row + 1, stop_row)
             end = offsets[stop]
             self._require_offsets(0 <= edge <= end <= len(self.columns))
             if end - edge > size:

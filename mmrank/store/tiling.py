@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mmrank.arrays.strings import spans_within
 from mmrank.native import Longs
 from mmrank.runtime.parallel import Buffers, in_order, zeros
-from mmrank.store.dealing import Dealer, edges_in
+from mmrank.store.dealing import Dealer
 
 
 class Destination(Protocol):
@@ -45,7 +45,7 @@ class Tiling:
             for block, done in zip(blocks, dealing, strict=True):
                 advance(done)
                 if give_up is not None and done:
-                    give_up(dealer.pieces_by_block[block][0].first_edge)
+                    give_up(dealer.edges_from(block).start)
 
     def _by_block(self, values: Longs) -> Longs:
         """A value for each tile, arranged by stripe, source block and slot."""
@@ -53,10 +53,10 @@ class Tiling:
         return values.reshape(grid.places // grid.stripe, grid.core_blocks, grid.slots)
 
     def _count_block(self, block: int, _: Buffers) -> Longs:
-        return self._dealer.counts(block, self._dealer.pieces_by_block[block], check=True)
+        return self._dealer.counts(block, self._dealer.pieces(block), check=True)
 
     def _deal_block(self, to: Mapping[str, Destination], block: int, _: Buffers) -> int:
-        dealer, pieces = self._dealer, self._dealer.pieces_by_block[block]
+        dealer, pieces = self._dealer, self._dealer.pieces(block)
         offsets = self._by_block(self._offsets[:-1])[:, block].flatten()
         ends = self._by_block(self._offsets[1:])[:, block].flatten()
         sizes = np.array([piece.stop_edge - piece.first_edge for piece in pieces], np.int64)
@@ -69,7 +69,7 @@ class Tiling:
                     to[name].write(offset, values[start:stop])
             offsets += counts
         _write_totals(dealer, to, block)
-        return edges_in(pieces)
+        return int(sizes.sum())
 
 
 def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
@@ -82,7 +82,7 @@ def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
 
 
 def can_tile_by_source(dealer: Dealer) -> bool:
-    return max(map(edges_in, dealer.pieces_by_block)) <= dealer.capacity
+    return all(len(dealer.edges_from(block)) <= dealer.capacity for block in range(dealer.places.grid.core_blocks))
 
 
 def tile_by_source(dealer: Dealer, to: Mapping[str, Destination]) -> None:
@@ -90,15 +90,13 @@ def tile_by_source(dealer: Dealer, to: Mapping[str, Destination]) -> None:
     tiles_from_a_block = dealer.places.grid.tiles // dealer.places.grid.core_blocks
 
     def tile(block: int, _: Buffers) -> int:
-        pieces = dealer.pieces_by_block[block]
-        # Only the blocks that fill up the last stripe are empty.
-        first_edge = pieces[0].first_edge if pieces else len(dealer.out_links.columns)
-        counts, arrays = dealer.counted_and_dealt(block, pieces)
+        edges = dealer.edges_from(block)
+        counts, arrays = dealer.counted_and_dealt(block)
         for name, values in arrays.items():
-            to[name].write(first_edge, values)
-        to["tile_offsets"].write(1 + block * tiles_from_a_block, first_edge + np.cumsum(counts))
+            to[name].write(edges.start, values)
+        to["tile_offsets"].write(1 + block * tiles_from_a_block, edges.start + np.cumsum(counts))
         _write_totals(dealer, to, block)
-        return edges_in(pieces)
+        return len(edges)
 
     with dealer.budget.bar("tiling", len(dealer.out_links.columns), "edge") as advance:
         for done in in_order(tile, range(dealer.places.grid.core_blocks), dealer.workers):

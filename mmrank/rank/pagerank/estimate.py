@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 def _find_residuals(new: Floats, flows: Floats, divisors: Ints, residuals: Singles, sizes: Floats) -> None:
     """Their `sizes` are left for NumPy to add, since the proof counts on the few roundings of its pairwise sums."""
     for i in range(len(new)):
-        residual = new[i] - flows[i] * divisors[i] if divisors[i] else 0.0
+        residual = (new[i] - flows[i] * divisors[i]) * (divisors[i] > 0)
         residuals[i], sizes[i] = residual, abs(residual)
 
 

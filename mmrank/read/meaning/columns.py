@@ -89,7 +89,9 @@ def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
         (at, column[target + name[len(source) :]])
         for name, at in column.items()
         for source, target in _ANY_PAIRS
-        if re.fullmatch(source + "[a-z]{3,}", name) and target + name[len(source) :] in column
+        if name.startswith(source)
+        and target + name[len(source) :] in column
+        and re.fullmatch(source + "[a-z]{3,}", name)
     }
     return next((pair for pair in found if sorted(pair) == [0, 1]), None)
 

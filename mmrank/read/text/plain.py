@@ -18,6 +18,7 @@ from mmrank.native.primitives import (
     count_ones,
     load_word,
     prefetch,
+    read_between_marks,
     read_integers,
     trailing_zeros,
 )
@@ -29,8 +30,11 @@ from mmrank.runtime.parallel import Buffers
 _HASH, _BRACE = b"#{"
 # What one loop leaves for the next then stays in the nearest cache.
 _CHUNK = 4096
-# So many separators in 64 bytes are noted with no branch. Rows of two ids of six digits have just fewer.
-_USUAL_SEPARATORS = 10
+# Rows of two ids of six digits have just fewer than this in 64 bytes.
+_USUAL_ROWS = 5
+_USUAL_SEPARATORS = 2 * _USUAL_ROWS
+# Rows of "1 1" fill up the last register. These are their words after and before the delimiter, and their length.
+_FILLER_AFTER, _FILLER_BEFORE, _FILLER_LENGTH = ord("1"), ord("1") << 56, 4
 _MOST_DIGITS = 18
 _SOURCE, _TARGET, _OTHERS = range(3)
 
@@ -48,22 +52,26 @@ def _in_text(at: int, size: int) -> int:
 
 
 @helper
-def _find_separators(data: Bytes, start: int, stop: int, delimiter: int, ends: Ints, count: int) -> int:
-    """Append their positions to the `count` in `ends`. Returns the new count."""
-    first_blank = TAB if delimiter == BLANKS else LF
+def _find_separators(
+    data: Bytes, start: int, stop: int, delimiter: int, low: int, high: int, usual: int, ends: Ints, count: int
+) -> int:
+    """Append the positions of the delimiter, and of the bytes from `low` to `high`, to the `count` in `ends`.
+
+    Returns the new count. The `usual` number in 64 bytes are noted with no branch.
+    """
     for at in range(start, stop, 64):
         prefetch(data, at + _CHUNK)
-        found = _where_is(data, at, delimiter, delimiter) | _where_is(data, at, first_blank, LF)
+        found = _where_is(data, at, delimiter, delimiter) | _where_is(data, at, low, high)
         total = count + count_ones(found)
         while True:
-            for i in range(_USUAL_SEPARATORS):
+            for i in range(usual):
                 ends[count + i] = at + trailing_zeros(found)
                 found &= found - 1
-            count += _USUAL_SEPARATORS
+            count += usual
             if not found:
                 break
         count = total
-    while ends[count - 1] >= stop:  # found in the padding
+    while count and ends[count - 1] >= stop:  # found in the padding
         count -= 1
     return count
 
@@ -117,6 +125,48 @@ def _long_integer(data: Bytes, at: int, stop: int) -> int:
     return value
 
 
+@helper
+def _fetch_around(data: Bytes, marks: Ints, count: int, after: Longs, before: Longs) -> None:
+    """What `read_between_marks` needs, for so many gaps between the marks."""
+    for i in range(WORDS_AT_ONCE):
+        marks[count + 1 + i] = marks[count + i] + _FILLER_LENGTH
+    after[0] = load_word(data, marks[0] + 1)
+    for first in range(0, count, WORDS_AT_ONCE):
+        for i in range(WORDS_AT_ONCE):
+            mark = marks[first + i + 1]
+            before[first + i], after[first + i + 1] = load_word(data, mark - 8), load_word(data, mark + 1)
+    for i in range(WORDS_AT_ONCE):
+        after[count + i], before[count + i] = _FILLER_AFTER, _FILLER_BEFORE
+
+
+@kernel
+def _read_pairs(
+    data: Bytes, size: int, lines: int, delimiter: int, marks: Ints, after: Longs, before: Longs, ids: Longs
+) -> int:
+    """Returns whether every line is just two ids of up to 8 digits, which it reads a third faster than `_read_rows`.
+
+    It looks only for the delimiters. Between two there must be a target, one other byte and a source. If there are as
+    many lines as delimiters, then those other bytes can only be the line ends.
+    """
+    count = done = 0
+    for start in range(0, size, _CHUNK):
+        stop = min(start + _CHUNK, size)
+        count = _find_separators(data, start, stop, delimiter, delimiter, delimiter, _USUAL_ROWS, marks, count)
+        gaps = count - 1
+        if not 0 <= gaps < lines - done:
+            return 0
+        if not start:
+            ids[0] = _long_integer(data, 0, marks[0])
+        if gaps and marks[1] < 8:  # the word before it would begin before the text
+            return 0
+        _fetch_around(data, marks, gaps, after, before)
+        if not read_between_marks(after, before, marks, gaps, ids, 2 * done + 1):
+            return 0
+        marks[0], count, done = marks[gaps], 1, done + gaps
+    ids[2 * done + 1] = _long_integer(data, marks[0] + 1, size - 1)
+    return int(done + 1 == lines and ids[0] >= 0 and ids[2 * done + 1] >= 0)
+
+
 @kernel
 def _read_rows(
     data: Bytes,
@@ -135,10 +185,11 @@ def _read_rows(
 
     `ends` has the separator before a row's first field, and then the one after each field.
     """
-    ends[0], count, done, room = -1, 1, 0, (len(ids) - WORDS_AT_ONCE) // 2
-    are_short = True
+    ends[0], count, done, room = -1, 1, 0, len(ids) // 2 - WORDS_AT_ONCE
+    are_short, low = True, TAB if delimiter == BLANKS else LF
     for start in range(0, size, _CHUNK):
-        count = _find_separators(data, start, min(start + _CHUNK, size), delimiter, ends, count)
+        chunk_stop = min(start + _CHUNK, size)
+        count = _find_separators(data, start, chunk_stop, delimiter, low, LF, _USUAL_SEPARATORS, ends, count)
         rows = (count - 1) // width
         if not _fetch_ids(data, ends, rows, width, columns, words, bounds):
             return -1
@@ -194,7 +245,10 @@ def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], b
     others = len(columns) - _OTHERS
     ends = buffers.get("ends", _CHUNK + width + 64 + _USUAL_SEPARATORS, np.int32)
     words, bounds = buffers.get("words", 2 * len(ends), np.int64).reshape(2, -1)
-    ids = buffers.get("ids", 2 * block.lines + WORDS_AT_ONCE, np.int64)
+    ids = buffers.get("ids", 2 * (block.lines + WORDS_AT_ONCE), np.int64)
+    is_a_pair = width == _OTHERS and columns == [0, 1] and block.lines > 0
+    if is_a_pair and _read_pairs(block.data, block.size, block.lines, dialect.delimiter, ends, words, bounds, ids):
+        return PlainRows(ids[: 2 * block.lines], [])
     starts, stops = (buffers.get(name, others * block.lines, np.int64) for name in ("starts", "stops"))
     text = block.data, block.size, dialect.delimiter
     # A line that ends in a lone CR is not found as a row.
