@@ -1,6 +1,7 @@
 """Writes all that follows from the two matrices, and seals the store."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from mmrank.native import Ints, kernel_for
 from mmrank.options import Needs
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
+from mmrank.store.dealing import Dealer
 from mmrank.store.manifest import Manifest
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
+from mmrank.store.places import Grid
 from mmrank.store.tiling import Tiling
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
@@ -51,6 +54,43 @@ def _copy_as_in_links(out_links: Matrix, is_wanted_whole: bool, writer: StoreWri
     return out_links
 
 
+def _write_in_links_and_tiles(
+    dealer: Dealer | None, find_in_links: Callable[[], Matrix], may_gather: bool, writer: StoreWriter
+) -> tuple[Matrix | None, Grid | None]:
+    """Returns T, unless it was gathered from the tiles, and their grid."""
+    if dealer is None:
+        return find_in_links(), None
+    tiling = Tiling(dealer)
+    gathers = may_gather and is_worth_gathering(tiling, dealer.budget)
+    # Before the tiles, so that any scratch file is gone by the time that they take their disk.
+    in_links = None if gathers else find_in_links()
+    tiles = write_tiles(dealer, tiling, writer, replaces_s=False)
+    if gathers:
+        Gatherer(tiles, dealer.places, dealer.budget).write(writer)
+    return in_links, tiles.grid
+
+
+def _write_in_degrees_and_tiles(
+    out_links: Matrix, dealer: Dealer | None, is_symmetric: bool, needs: Needs, writer: StoreWriter, budget: Budget
+) -> Grid | None:
+    """T gets only its offsets. Returns the grid of the tiles."""
+    writer.leave_hole(writer.create("Tcol", "<i4"), len(out_links.columns))
+    writer.leave_hole(writer.create("Tval", "u1" if out_links.weights is None else "<f8"), len(out_links.columns))
+    if is_symmetric:
+        _copy_as_in_links(out_links, False, writer, budget)
+    elif dealer is None:
+        _count_in_links(out_links, writer, budget)
+    if dealer is None:
+        return None
+    if needs == "tiles" and is_worth_tiling_in_place(dealer):
+        tiles = write_tiles_in_place(dealer, writer)
+    else:
+        tiles = write_tiles(dealer, Tiling(dealer), writer, replaces_s=needs == "tiles")
+    if not is_symmetric:
+        Gatherer(tiles, dealer.places, budget).write_offsets(writer)
+    return tiles.grid
+
+
 def finish(
     out_links: Matrix,
     sort_in_links: Callable[[], Matrix],
@@ -66,35 +106,16 @@ def finish(
 
     `sort_in_links` is called unless there is a faster way to them. If they are not needed, T has only its offsets.
     """
-    sums, is_whole = None, needs == "everything"
+    sums, in_links = None, None
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
     dealer = dealer_for(out_links, sums, budget) if tiled else None
-    in_place = dealer is not None and needs == "tiles" and is_worth_tiling_in_place(dealer)
-    tiling = None if dealer is None or in_place else Tiling(dealer)
-    can_gather_whole = tiling is not None and sums is None and is_worth_gathering(tiling, budget)
-    can_gather = can_gather_whole and not in_links_come_sorted if is_whole else tiled
-    # Before the tiles, so that any scratch file is gone by the time that they take their disk.
-    in_links, grid = None, None
-    if is_symmetric:
-        in_links = _copy_as_in_links(out_links, is_whole, writer, budget)
-    elif not can_gather and is_whole:
-        in_links = sort_in_links()
-    elif not can_gather:
-        _count_in_links(out_links, writer, budget)
-    if dealer is not None:
-        if tiling is None:
-            tiles = write_tiles_in_place(dealer, writer)
-        else:
-            tiles = write_tiles(dealer, tiling, writer, replaces_s=needs == "tiles")
-        grid = tiles.grid
-        if can_gather and not is_symmetric:
-            gatherer = Gatherer(tiles, dealer.places, budget)
-            (gatherer.write if is_whole else gatherer.write_offsets)(writer)
-    if not is_whole:
-        in_links = None
-        writer.leave_hole(writer.create("Tcol", "<i4"), len(out_links.columns))
-        writer.leave_hole(writer.create("Tval", "u1" if sums is None else "<f8"), len(out_links.columns))
+    if needs == "everything":
+        find_in_links = partial(_copy_as_in_links, out_links, True, writer, budget) if is_symmetric else sort_in_links
+        may_gather = sums is None and not is_symmetric and not in_links_come_sorted
+        in_links, grid = _write_in_links_and_tiles(dealer, find_in_links, may_gather, writer)
+    else:
+        grid = _write_in_degrees_and_tiles(out_links, dealer, is_symmetric, needs, writer, budget)
     if sums is not None:
         sums.write(writer.create, in_links, budget.sizes.piece)
     if "Tshare" in writer.files:

@@ -9,6 +9,7 @@ from support import arrays_of, as_text, edges_of, random_edges, seeds, with_weig
 import mmrank
 from mmrank.arrays import decimals
 from mmrank.arrays.strings import Strings
+from mmrank.read.text import plain
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.fields import count_lines
 
@@ -93,8 +94,33 @@ def test_edges_in_order_give_the_store_that_any_order_gives(any_buffers, seed, u
     graphs[0].verify()
 
 
-@pytest.mark.parametrize("command", ["pagerank", "hits", "indegree", "pagerank --weight 3", "pagerank --undirected"])
-def test_a_run_whose_tiles_replace_its_out_links(tiny, cli, command):
-    write("g", as_text(with_weights(sorted(set(random_edges(0, 200, 1500))), 0)))
-    line = f"{command} g --from edges --top all --to csv"
-    assert cli(line).out == cli(f"{line} --store s").out
+@pytest.fixture
+def read_as_pairs(monkeypatch):
+    """For each block, whether the parser for two short ids took it."""
+    found, read = [], plain._read_pairs
+    monkeypatch.setattr(plain, "_read_pairs", lambda *given: (found.append(took := read(*given)), took)[1])
+    return found
+
+
+@pytest.mark.parametrize("seed", seeds(12, 60))
+def test_pairs_of_up_to_eight_digits(read_as_pairs, seed):
+    rng = np.random.default_rng(seed)
+    count = [1, 2, 5, 700, 2999, 3000][seed % 6]
+    rows = [(1234, 5678), *rng.integers(0, 10 ** rng.integers(1, 9, (count, 2))).tolist()]
+    graph = mmrank.convert(write("g", as_text(rows, ",\t "[seed % 3])), format="edges", header=False)
+    assert edges_of(graph) == dict.fromkeys(map(tuple, rows), 1)
+    assert read_as_pairs == [1]
+
+
+@pytest.mark.parametrize("at", [0, 1, 450, 900])
+@pytest.mark.parametrize(
+    "row",
+    ["01,2", "1,02", "00,1", "1,-2", "1,2.0", "1, 2", "1,2 ", "1,2x", "1", "1,2,3", "", ",2", "1,", "1,2;3,4", "1,2\r",
+     "1,2;3,4\n", "1,2,3\n4", "1,1234567803,4\n", "1,123456789\n5,6", "5,6\n123456789,1", "1,:", "/,1", "1,\xb2"],
+)  # fmt: skip
+def test_anything_but_a_pair_is_left_to_the_other_parsers(read_as_pairs, row, at):
+    rows = ["7654,8765"] * 900
+    rows.insert(at, row)
+    with suppress(mmrank.InputError):
+        mmrank.convert(write("g", "from,to\n" + "\n".join(rows) + "\n"), delimiter=",", on_bad_row="skip")
+    assert not any(read_as_pairs)

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 import reference
 from scipy import sparse
-from support import AWKWARD, arrays_of, as_text, random_edges, with_weights, write
+from support import AWKWARD, arrays_of, as_text, random_edges, seeds, with_weights, write
 
 import mmrank
-from mmrank.assemble import builder, gathering
+from mmrank.assemble import builder, finishing, gathering
 from mmrank.runtime.budget import Budget
 from mmrank.store import manifest
 
 ROWS = with_weights([*random_edges(1, 200, 1500), *((3, i) for i in range(200))], 1)
 
 
-def forbidden(*_):
-    pytest.fail("the in-links were made in a way that should not be needed")
+def forbidden(*_, **__):
+    pytest.fail("the store was made in a way that should not be needed")
 
 
 def changed_manifest(store, change):
@@ -70,6 +70,27 @@ def test_a_one_off_ranking_builds_no_in_links_and_gives_the_same_rows(command, o
         monkeypatch.setattr(builder, "write_in_links", forbidden)
         monkeypatch.setattr(gathering.Gatherer, "write", forbidden)
     assert cli(f"{command} g {options} --top all --to csv").out == expected
+
+
+@pytest.mark.parametrize("spare", [0, 1 << 20])
+@pytest.mark.parametrize("seed", seeds(3, 12))
+@pytest.mark.parametrize(
+    "command", ["pagerank", "hits", "indegree", "pagerank --weight 3", "pagerank --undirected --tol 1e-13"]
+)
+def test_tiles_that_replace_the_out_links_give_the_same_rows(command, seed, spare, tiny, cli, monkeypatch):
+    """They lie by source if they all stay in memory, and otherwise as a store has them."""
+    monkeypatch.setattr(Budget, "spare_bytes", lambda budget: spare)
+    write("g", as_text(with_weights(sorted(set(random_edges(seed, [90, 200, 900][seed % 3], 400))), seed)))
+    line = f"{command} g --from edges --top all --to csv"
+    expected = cli(f"{line} --store store").out
+    monkeypatch.setattr(finishing, "write_tiles" if spare else "write_tiles_in_place", forbidden)
+    assert cli(line).out == expected
+
+
+def test_a_block_with_more_edges_than_a_thread_holds_is_not_tiled_in_place(tiny, cli, monkeypatch):
+    monkeypatch.setattr(finishing, "write_tiles_in_place", forbidden)
+    write("g", as_text((source, target) for source in range(20) for target in range(source, 60)))
+    assert cli("pagerank g --top all --to csv").out == cli("pagerank g --top all --to csv --store store").out
 
 
 @pytest.mark.parametrize("options", ["--iterations 3", "--damping 1 --allow-unconverged --max-iterations 9"])
