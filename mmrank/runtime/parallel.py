@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -17,6 +17,8 @@ from mmrank.runtime import system
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+# A second step takes about a tenth as long as a first, so these fill the wait for the last task.
+_MOST_PUT_OFF = 12
 
 
 def zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -136,6 +138,33 @@ def share_out(
         if not other.cancel():
             other.result()
     return [results[number] for number in range(len(results))]
+
+
+def map_in_two_steps(
+    map: Mapper, first: Callable[[_Task], object], second: Callable[[_Task], _Result], tasks: Sequence[_Task]
+) -> list[_Result]:
+    """The second steps of the last few tasks are left for whichever thread first has nothing else to do."""
+    put_off: deque[int] = deque()
+    results: dict[int, _Result] = {}
+    last_has_begun = False
+
+    def run(number: int) -> None:
+        nonlocal last_has_begun
+        last_has_begun = last_has_begun or number == len(tasks) - 1
+        first(tasks[number])
+        if number < len(tasks) - _MOST_PUT_OFF:
+            results[number] = second(tasks[number])
+        else:
+            put_off.append(number)
+        while last_has_begun:
+            try:
+                number = put_off.popleft()
+            except IndexError:
+                return
+            results[number] = second(tasks[number])
+
+    map(run, range(len(tasks)))
+    return [results[number] for number in range(len(tasks))]
 
 
 @contextmanager

@@ -1,14 +1,19 @@
 """The float32 vectors in which PageRank searches for a correction to its estimate, and the passes over them.
 
 They cover only the nodes that have out-links, and hold *flows*: a node's score divided by its out-degree. A *result* is
-what a sweep made of the `current` correction, and a *change* is the result minus that input, as scores. The last few of
-both are kept for Anderson mixing. The kernels compute in float32 too, which is twice as fast as widening each value.
+what a sweep made of the `current` correction, and a *change* is the result minus that input, as scores. The kernels
+compute in float32 too, which is twice as fast as widening each value.
+
+Anderson mixing needs the last few results, but of the changes only their products with each other. So it keeps just a
+*count sketch* of each change (Charikar, Chen and Farach-Colton, 2002): its elements get random signs, and are added
+into a few buckets. The products of such sketches are very nearly those of the changes.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, summing_helper
 from mmrank.native.primitives import prefetch
@@ -17,22 +22,23 @@ from mmrank.runtime.parallel import zeros
 from mmrank.sweep.graph import Part
 from mmrank.sweep.sweeper import Sweeper, Vector
 
-# For each place in the core: the current correction and one result; and a result and a change for each level.
+# For each place in the core: the current correction and one result; and a further result for each level.
 BYTES = 8
-BYTES_PER_LEVEL = 8
+BYTES_PER_LEVEL = 4
 _CHANGE, _MASS, _SIZE, _PRODUCTS = range(4)
 # Short turns keep the processor fetching all the vectors at once. With 1,024 they took a quarter longer.
 _CHUNK = 128
 _AHEAD, _VALUES_TO_A_LINE = 3 * _CHUNK, 16
-# Changes are kept times this, so that float32 holds the square of any from 1e-28 to 1e9.
-_MAGNIFIED = 2.0**32
+# For each stripe. They stay in the nearest cache, and put a product off by about 2% of the two changes' sizes.
+_BUCKETS = 16 * _CHUNK
+# Each chunk takes its signs from one of so many positions in a table, which a multiplicative hash picks.
+_SIGN_BITS, _HASH_FACTOR = 10, 0x9E3779B1
 
 
 class Measures(NamedTuple):
     """The L1 norm of a sweep's change, and the sum and the L1 norm of its result's scores.
 
-    `products` are those of the change with itself and then with each earlier one, the latest first. All are magnified
-    alike.
+    `products` are those of the change with itself and then with each earlier one, the latest first.
     """
 
     change: float
@@ -48,12 +54,11 @@ def _fetch_ahead(vector: Vector, start: int) -> None:
         prefetch(vector, start + _AHEAD + line * _VALUES_TO_A_LINE)
 
 
-@summing_helper
-def _product(chunk: Singles, others: Singles, at: int, count: int) -> float:
-    total = np.float32(0)
-    for i in range(count):
-        total += np.float32(chunk[i]) * np.float32(others[at + i])
-    return float(total)
+def _random_signs() -> Singles:
+    """The same on every machine."""
+    count = (1 << _SIGN_BITS) + _CHUNK
+    hashes = b"".join(xxhash.xxh3_64_digest(b"", seed) for seed in range(count // 64))
+    return np.unpackbits(np.frombuffer(hashes, np.uint8)).astype(np.float32) * 2 - 1
 
 
 @summing_helper
@@ -75,35 +80,22 @@ def _mass(chunk: Singles, count: int) -> float:
 
 @kernel
 def _measure(
-    old: Singles,
-    new: Singles,
-    divisors: Ints,
-    changes: Singles,
-    earlier: Longs,
-    keep_at: int,
-    chunk: Singles,
-    sums: Floats,
+    old: Singles, new: Singles, divisors: Ints, signs: Singles, chunk: Singles, sketch: Singles, sums: Floats
 ) -> None:
-    """`earlier` has where this stripe's earlier ones are in `changes`. This one is kept unless `keep_at` is -1."""
     for start in range(0, len(old), _CHUNK):
         count = min(_CHUNK, len(old) - start)
         _fetch_ahead(old, start)
         _fetch_ahead(divisors, start)
-        _fetch_ahead(changes, keep_at + start)
         for i in range(count):
             chunk[i] = np.float32(new[start + i]) * np.float32(divisors[start + i])
         sums[_MASS] += _mass(chunk, count)
         sums[_SIZE] += _size(chunk, count)
         for i in range(count):
-            difference = np.float32(new[start + i]) - np.float32(old[start + i])
-            chunk[i] = difference * np.float32(divisors[start + i]) * np.float32(_MAGNIFIED)
-        sums[_CHANGE] += _size(chunk, count) / _MAGNIFIED
-        sums[_PRODUCTS] += _product(chunk, chunk, 0, count)
-        for back in range(len(earlier)):
-            _fetch_ahead(changes, earlier[back] + start)
-            sums[_PRODUCTS + 1 + back] += _product(chunk, changes, earlier[back] + start, count)
-        for i in range(count if keep_at >= 0 else 0):
-            changes[keep_at + start + i] = chunk[i]
+            chunk[i] = (np.float32(new[start + i]) - np.float32(old[start + i])) * np.float32(divisors[start + i])
+        sums[_CHANGE] += _size(chunk, count)
+        first_bucket, first_sign = start % _BUCKETS, (start // _CHUNK * _HASH_FACTOR & 0xFFFFFFFF) >> 32 - _SIGN_BITS
+        for i in range(count):
+            sketch[first_bucket + i] += np.float32(chunk[i]) * np.float32(signs[first_sign + i])
 
 
 @kernel
@@ -132,37 +124,30 @@ class Correction:
         self._core = sweeper.graph.places().grid.core
         self._stripes = sweeper.graph.places().grid.stripes(core_only=True)
         self._results = zeros((depth + 1) * length, np.float32)
-        self._changes = zeros(depth * length, np.float32)
+        self._signs = _random_signs()
+        # For each stripe, those of its last changes, the latest first.
+        self._sketches: dict[Part, list[Singles]] = {stripe: [] for stripe in self._stripes}
         self._sweeps = 0
         self.current: Vector = zeros(length, np.float32)
 
     def _occupied(self, stripe: Part) -> slice:
         return slice(stripe[0], min(stripe[1], self._core))
 
-    def _starts(self, backs: Sequence[int], ring_size: int) -> Longs:
-        """Where the vectors from so many sweeps back begin in a ring."""
-        return np.array([(self._sweeps - back) % ring_size * self._length for back in backs], np.int64)
+    def _starts(self, backs: Sequence[int]) -> Longs:
+        """Where the results from so many sweeps back begin."""
+        return np.array([(self._sweeps - back) % (self._depth + 1) * self._length for back in backs], np.int64)
 
     def relax(self, step: Relax, earlier: int) -> Measures:
         """Sweep the current correction, and compare the change with so many earlier ones."""
         self._sweeps += 1
-        divisors, (result,) = self._sweeper.graph.divisors(), self._starts([0], self._depth + 1)
-        earlier_starts = self._starts(range(1, earlier + 1), self._depth)
+        divisors, (result,) = self._sweeper.graph.divisors(), self._starts([0])
 
         def measure(stripe: Part, new: Vector) -> Floats:
-            at, sums = self._occupied(stripe), np.zeros(_PRODUCTS + 1 + earlier)
-            keep_at = self._sweeps % self._depth * self._length + at.start if self._depth else -1
-            _measure(
-                self.current[at],
-                new,
-                divisors[at],
-                self._changes,
-                earlier_starts + at.start,
-                keep_at,
-                np.empty(_CHUNK, np.float32),
-                sums,
-            )
-            return sums
+            at, sums = self._occupied(stripe), np.zeros(_PRODUCTS)
+            chunk, sketch = np.empty(_CHUNK, np.float32), np.zeros(min(_BUCKETS, len(new)), np.float32)
+            _measure(self.current[at], new, divisors[at], self._signs, chunk, sketch, sums)
+            sketches = self._sketches[stripe] = [sketch, *self._sketches[stripe][:earlier]]
+            return np.append(sums, (np.array(sketches, np.float64) * sketch).sum(axis=1))
 
         out = self._results[result : result + self._length]
         sums = np.sum(self._sweeper.sweep(step, self.current, out, measure), axis=0)
@@ -170,7 +155,7 @@ class Correction:
 
     def mix(self, weights: Floats) -> None:
         """Make the current correction this blend of the last results, the latest first."""
-        starts = self._starts(range(len(weights)), self._depth + 1)
+        starts = self._starts(range(len(weights)))
 
         def blend(stripe: Part) -> None:
             chunk = np.empty(_CHUNK, np.float32)
