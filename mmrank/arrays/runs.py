@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrank.limits import MAX_NODES
-from mmrank.native import Ints, Longs, kernel
+from mmrank.native import Ints, Longs, helper, kernel
 from mmrank.native.primitives import INTS_AT_ONCE, LONGS_AT_ONCE, ints_below, prefetch, trailing_zeros
 from mmrank.runtime.parallel import Buffers
 
-# What one loop leaves for the next then stays in the nearest cache.
-_CHUNK = 1024
-_RUNS, _LOOPS, _LEAST, _GREATEST = range(4)
+# So many rows are split at a time, so that what one loop leaves for the next stays in the nearest cache.
+CHUNK = 1024
+# What is known of the rows so far: how many there are, and where the last run began; the rest is as in `Runs`.
+_ROWS, _RUN_START, _RUNS, _LOOPS, _LEAST, _GREATEST = range(6)
 
 
 class Runs(NamedTuple):
@@ -23,42 +24,76 @@ class Runs(NamedTuple):
     least_id: int
     greatest_id: int
 
+    def ids(self) -> Longs:
+        """Source, target, source, target."""
+        return np.stack([self.marks[:, 0].repeat(self.marks[:, 1]), self.targets], axis=1, dtype=np.int64).ravel()
 
-@kernel
-def _split(ids: Longs, sources: Ints, steps: Ints, targets: Ints, marks: Ints, counts: Longs) -> int:
-    """Returns whether the edges strictly ascend, and their ids fit. `sources` and `steps` have room for a chunk.
+
+class Splitting(NamedTuple):
+    """The arrays that `split_chunk` works in."""
+
+    sources: Ints
+    steps: Ints
+    targets: Ints
+    marks: Ints
+    known: Longs
+
+    @classmethod
+    def for_rows(cls, rows: int, buffers: Buffers) -> "Splitting":
+        sources, steps = np.empty((2, CHUNK + INTS_AT_ONCE), np.int32)
+        targets, marks = buffers.get("targets", 1 + rows, np.int32), buffers.get("marks", 2 * rows, np.int32)
+        targets[0] = -1  # the first row has this to be compared with
+        return cls(sources, steps, targets, marks, np.array([0, 0, 0, 0, MAX_NODES, 0], np.int64))
+
+    def runs(self) -> Runs:
+        rows, run_start, runs, loops, least, greatest = self.known.tolist()
+        marks = self.marks.reshape(-1, 2)[: runs + 1]
+        marks[-1] = self.sources[0], rows - run_start
+        return Runs(self.targets[1:], marks, loops, min(least, int(marks[0, 0])), max(greatest, int(marks[-1, 0])))
+
+
+@helper
+def split_chunk(
+    ids: Longs, first: int, count: int, sources: Ints, steps: Ints, targets: Ints, marks: Ints, known: Longs
+) -> bool:
+    """Add `count` rows of `ids`, from its row `first` on. False unless they strictly ascend, and their ids fit.
 
     The ids are cut to 32 bits first, since SIMD then compares twice as many at once.
     """
-    sources[0], targets[0], all_bits = ids[0], ids[1], ids[0] | ids[1]
-    least, greatest, loops = np.int32(ids[1]), np.int32(ids[1]), np.int32(ids[0] == ids[1])
-    runs = run_start = 0
-    for first in range(1, len(targets), _CHUNK):
-        count, descends = min(_CHUNK, len(targets) - first), False
-        for i in range(count):
-            sources[1 + i], targets[first + i] = ids[2 * (first + i)], ids[2 * (first + i) + 1]
-            all_bits |= ids[2 * (first + i)] | ids[2 * (first + i) + 1]
-        for i in range(count):
-            before, source, target = sources[i], sources[1 + i], np.int32(targets[first + i])
-            descends |= (source < before) | (source == before) & (target <= targets[first + i - 1])
-            least, greatest, loops = min(least, target), max(greatest, target), np.int32(loops + (source == target))
-            steps[i] = before - source
-        if descends:
+    done, all_bits, descends = known[_ROWS], 0, False
+    if not done:
+        sources[0] = ids[2 * first]
+    for i in range(count):
+        sources[1 + i], targets[1 + done + i] = ids[2 * (first + i)], ids[2 * (first + i) + 1]
+        all_bits |= ids[2 * (first + i)] | ids[2 * (first + i) + 1]
+    least, greatest, loops = np.int32(known[_LEAST]), np.int32(known[_GREATEST]), np.int32(0)
+    for i in range(count):
+        before, source, target = sources[i], sources[1 + i], np.int32(targets[1 + done + i])
+        descends |= (source < before) | (source == before) & (target <= targets[done + i])
+        least, greatest, loops = min(least, target), max(greatest, target), np.int32(loops + (source == target))
+        steps[i] = before - source
+    runs, run_start = known[_RUNS], known[_RUN_START]
+    for at in range(0, count, INTS_AT_ONCE):
+        prefetch(targets, done + at + CHUNK)
+        for line in range(2 * INTS_AT_ONCE // LONGS_AT_ONCE if first else 0):
+            prefetch(ids, 2 * (first + at + CHUNK) + line * LONGS_AT_ONCE)
+        starts = ints_below(steps, at, 0) & (1 << min(count - at, INTS_AT_ONCE)) - 1
+        while starts:
+            i = at + trailing_zeros(starts)
+            marks[2 * runs], marks[2 * runs + 1] = sources[i], done + i - run_start
+            runs, run_start, starts = runs + 1, done + i, starts & starts - 1
+    sources[0] = sources[count]
+    known[_ROWS], known[_RUN_START], known[_RUNS] = done + count, run_start, runs
+    known[_LOOPS], known[_LEAST], known[_GREATEST] = known[_LOOPS] + loops, least, greatest
+    return not descends and 0 <= all_bits <= MAX_NODES
+
+
+@kernel
+def _split(ids: Longs, sources: Ints, steps: Ints, targets: Ints, marks: Ints, known: Longs) -> int:
+    for first in range(0, len(ids) // 2, CHUNK):
+        if not split_chunk(ids, first, min(CHUNK, len(ids) // 2 - first), sources, steps, targets, marks, known):
             return 0
-        for at in range(0, count, INTS_AT_ONCE):
-            prefetch(targets, first + at + _CHUNK)
-            for line in range(2 * INTS_AT_ONCE // LONGS_AT_ONCE):
-                prefetch(ids, 2 * (first + at + _CHUNK) + line * LONGS_AT_ONCE)
-            starts = ints_below(steps, at, 0) & (1 << min(count - at, INTS_AT_ONCE)) - 1
-            while starts:
-                i = at + trailing_zeros(starts)
-                marks[2 * runs], marks[2 * runs + 1] = sources[i], first + i - run_start
-                runs, run_start, starts = runs + 1, first + i, starts & starts - 1
-        sources[0] = sources[count]
-    marks[2 * runs], marks[2 * runs + 1] = sources[0], len(targets) - run_start
-    counts[_RUNS], counts[_LOOPS] = runs + 1, loops
-    counts[_LEAST], counts[_GREATEST] = min(ids[0], int(least)), max(sources[0], int(greatest))
-    return int(0 <= all_bits <= MAX_NODES)
+    return 1
 
 
 @kernel
@@ -72,10 +107,5 @@ def accumulate(counts: Longs) -> None:
 
 def runs_of(ids: Longs, buffers: Buffers) -> Runs | None:
     """From some pairs of ids. None if they are out of order, or one repeats, or an id does not fit 31 bits."""
-    targets, marks = buffers.get("targets", len(ids) // 2, np.int32), buffers.get("marks", len(ids), np.int32)
-    sources, steps = np.empty((2, _CHUNK + INTS_AT_ONCE), np.int32)
-    counts = np.zeros(4, np.int64)
-    if not _split(ids, sources, steps, targets, marks, counts):
-        return None
-    runs, *facts = counts.tolist()
-    return Runs(targets, marks.reshape(-1, 2)[:runs], *facts)
+    splitting = Splitting.for_rows(len(ids) // 2, buffers)
+    return splitting.runs() if _split(ids, *splitting) else None

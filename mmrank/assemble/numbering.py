@@ -72,14 +72,16 @@ class Rows:
         return keys
 
     def add_integers(self, batch: Batch, weights: Longs) -> None:
+        first_source, last_source = batch.first_and_last_source
+        self.sources_ascend = self.sources_ascend and batch.sources_ascend and first_source >= self._last_source
+        self._last_source = last_source
+        fits_keys = batch.has_small_ids and not len(self._wide)
+        if fits_keys and self.ordered is not None and self.ordered.add(batch.prepare(self._buffers).runs, weights):
+            return
         ids, spellings = batch.ids, batch.spellings
         assert not isinstance(ids, Strings)
-        self.sources_ascend = self.sources_ascend and batch.sources_ascend and ids[0] >= self._last_source
-        self._last_source = int(ids[-2])
-        if batch.has_small_ids and not len(self._wide):
-            if self.ordered is None or not self.ordered.add(batch.prepare(self._buffers).runs, weights):
-                keys = self._keys(ids) if batch.keys is None else batch.keys
-                self.spool.append(Edges(keys, weights))
+        if fits_keys:
+            self.spool.append(Edges(self._keys(ids) if batch.keys is None else batch.keys, weights))
         else:
             self._wide.append(ids)
             self._wide_weights.append(weights)
@@ -125,7 +127,7 @@ class Numbering:
     def add(self, batch: Batch, weights: Longs) -> None:
         rows = self.declared_nodes if batch.nodes_only else self.edges
         rows.count += len(batch)
-        if isinstance(batch.ids, Strings) or self.text_ids:
+        if batch.has_text_ids or self.text_ids:
             self.text_ids = True
             rows.add_names(batch.text(), weights, self._names, batch.lookup)
             if batch.quoted is not None and len(quoted := np.flatnonzero(batch.quoted)):

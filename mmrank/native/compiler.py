@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 
 from mmrank.native import lowering, primitives
 from mmrank.native.definitions import MARK, Definition, Unit, kernels_of
@@ -39,6 +39,7 @@ def _jitted(kernel: Definition) -> Any:
         error_model="numpy",
         fastmath={"reassoc", "nsz"} if kernel.reorder_sums else False,
         forceinline=True,
+        no_rewrites=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
     )
@@ -104,6 +105,7 @@ def object_codes(unit: Unit, for_any_machine: bool) -> list[bytes]:
 def _never_load() -> None:
     """Numba would also turn each helper and kernel into machine code for this process, which runs none of them."""
     JITCodeLibrary._finalize_specific = lambda library: None
+    JITCPUCodegen.set_env = lambda codegen, name, environment: None
     JITCodeLibrary.get_pointer_to_function = lambda library, name: library._ensure_finalized() or 1
 
 

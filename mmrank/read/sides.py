@@ -45,4 +45,4 @@ def prefixed(batch: Batch, source: str, target: str) -> Batch:
     # Without their spellings, 1.0 and 1 are still one id.
     ids = batch.ids if isinstance(batch.ids, Strings) else integers.spell(batch.ids)
     ends = (ids[end::2].prefixed(mark_of(side)) for end, side in enumerate((source, target)))
-    return replace(batch, ids=paired(*ends), spellings=None)
+    return replace(batch, rows=paired(*ends), spellings=None)

@@ -29,7 +29,7 @@ _DEFAULT = 1024 * MIB
 class Sizes:
     """Sizes past which a buffer gains nothing. Tests shrink them to cross every boundary with a tiny graph."""
 
-    text_block: int = 2 * MIB
+    text_block: int = 4 * MIB
     table_rows: int = 1 << 16
     dictionary: int = 12 << 30
     presence_map: int = 1 << 31

@@ -36,6 +36,7 @@ from mmrank.runtime.parallel import Buffers
 CHECKED = [
     "read.text.fields",
     "read.text.plain",
+    "read.text.pairs",
     "read.meaning.checks",
     "arrays.runs",
     "arrays.times",
@@ -76,6 +77,8 @@ SAMPLES = [
     (b'<a\\U0001F600> <p> _:b.\n_:b <p> "c\\""^^<t> <g> . # x\n<c> <q> <d> .\n', {"where": "predicate=p"}),
     (b"1::2::5::9\n2::3::4::8\n", {"bipartite": True}),
     (NUMBERS, {}),
+    (b"".join(b"%d,%d\n" % (1000 + i // 3, i * 7919 % 10 ** (1 + i % 8) + 10 ** (i % 3 * 3)) for i in range(60)), {}),
+    (b"".join(b"%d %d\n" % (9999990 + i // 4, 7 * 10 ** (i % 4)) for i in range(600)), {}),
     (NUMBERS.replace(b"\t", b",").replace(b"\n", b",7\r\n"), {}),
     (NUMBERS.replace(b"\n", b" 2.5 x\n"), {"weight": 3, "where": "3>1"}),
     (
@@ -163,7 +166,7 @@ def main(seconds, seed=0):
             file = Path(folder, "web.graph" if sample is BITS else "input")
             file.write_bytes(data := mutated(sample, rng))
             characters.CHUNK = markup.CHUNK = rng.choice([5, 4096])
-            budget.SIZES = replace(usual, text_block=rng.choice([40, 100, 4096]), dictionary=1 << 16)
+            budget.SIZES = replace(usual, text_block=rng.choice([40, 100, 4096, 20_000]), dictionary=1 << 16)
             faulthandler.dump_traceback_later(60, exit=True)
             try:
                 skip = rng.choice(["error", "skip"])

@@ -9,7 +9,7 @@ from support import arrays_of, as_text, edges_of, random_edges, seeds, with_weig
 import mmrank
 from mmrank.arrays import decimals
 from mmrank.arrays.strings import Strings
-from mmrank.read.text import plain
+from mmrank.read.text import delimited
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.fields import count_lines
 
@@ -97,19 +97,26 @@ def test_edges_in_order_give_the_store_that_any_order_gives(any_buffers, seed, u
 @pytest.fixture
 def read_as_pairs(monkeypatch):
     """For each block, whether the parser for two short ids took it."""
-    found, read = [], plain._read_pairs
-    monkeypatch.setattr(plain, "_read_pairs", lambda *given: (found.append(took := read(*given)), took)[1])
+    found, read = [], delimited.batch_of_pairs
+
+    def noting(*given):
+        found.append((batch := read(*given)) is not None)
+        return batch
+
+    monkeypatch.setattr(delimited, "batch_of_pairs", noting)
     return found
 
 
 @pytest.mark.parametrize("seed", seeds(12, 60))
-def test_pairs_of_up_to_eight_digits(read_as_pairs, seed):
+@pytest.mark.parametrize("order", [list, sorted, lambda rows: [*sorted(rows), rows[0]]])
+def test_pairs_of_up_to_eight_digits(read_as_pairs, seed, order):
     rng = np.random.default_rng(seed)
     count = [1, 2, 5, 700, 2999, 3000][seed % 6]
-    rows = [(1234, 5678), *rng.integers(0, 10 ** rng.integers(1, 9, (count, 2))).tolist()]
+    pairs = rng.integers(0, 10 ** rng.integers(1, 9, (count, 2))) | 1
+    rows = [(0, 5678901), *order(list(dict.fromkeys(map(tuple, pairs.tolist()))))]
     graph = mmrank.convert(write("g", as_text(rows, ",\t "[seed % 3])), format="edges", header=False)
-    assert edges_of(graph) == dict.fromkeys(map(tuple, rows), 1)
-    assert read_as_pairs == [1]
+    assert edges_of(graph) == dict.fromkeys(rows, 1)
+    assert read_as_pairs == [True]
 
 
 @pytest.mark.parametrize("at", [0, 1, 450, 900])
@@ -124,3 +131,11 @@ def test_anything_but_a_pair_is_left_to_the_other_parsers(read_as_pairs, row, at
     with suppress(mmrank.InputError):
         mmrank.convert(write("g", "from,to\n" + "\n".join(rows) + "\n"), delimiter=",", on_bad_row="skip")
     assert not any(read_as_pairs)
+
+
+@pytest.mark.parametrize("options", [{}, {"bipartite": True}, {"ids": "text"}, {"self_loops": "drop"}])
+def test_pairs_in_order_mean_what_they_do_in_any_order(any_buffers, options):
+    rows = sorted({(a + 1000, b + 1000) for a, b in random_edges(0, 90, 3000)})
+    for name, order in (("sorted", rows), ("reversed", rows[::-1]), ("in two halves", [*rows[::2], *rows[1::2]])):
+        mmrank.convert(write("g", as_text(order)), name, format="edges", **options)
+    assert arrays_of("sorted") == arrays_of("reversed") == arrays_of("in two halves")

@@ -19,8 +19,8 @@ from mmrank.records import dataclass
 from mmrank.results.solution import Progress
 from mmrank.sweep.sweeper import Sweeper, Vector
 
-# Twice this depth saves a sweep in twenty on web graphs, which is less than it costs.
-_DEPTH = 4
+# Each level adds a fiftieth to the time of a sweep. Beyond this depth, it saves less than that on web graphs.
+_DEPTH = 5
 # A change below this share of the correction is mostly float32's rounding, as mixing magnifies it.
 _FLOAT32_NOISE = 1e-6
 # If another round is needed anyway, it begins here, while what mixing has learnt is still true.

@@ -187,6 +187,13 @@ class Roles:
         """The columns that have a condition."""
         return list(dict.fromkeys(column for column, _ in self.sieves))
 
+    @property
+    def are_only_ends(self) -> bool:
+        """Whether every row is an edge, and has nothing but its two ids."""
+        return not self.sieves and all(
+            column is None for column in (self.weight, self.label, self.presence, self.change)
+        )
+
     def jobs(self) -> dict[str, int]:
         ends = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
         others = {"weight": self.weight, "label": self.label}

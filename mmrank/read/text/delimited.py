@@ -19,6 +19,7 @@ from mmrank.read.text import attributes, fields
 from mmrank.read.text.blocks import Block, block_of, blocks
 from mmrank.read.text.dialect import SEMICOLON, Split
 from mmrank.read.text.layout import Layout
+from mmrank.read.text.pairs import batch_of_pairs
 from mmrank.read.text.plain import plain_rows
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
@@ -91,6 +92,9 @@ class RowParser:
         fits = layout.least <= layout.width <= layout.most and dialect.delimiter != fields.NO_DELIMITER
         if not (has_two_ends and digits_are_plain and fits) or layout.attributes or layout.float_ids:
             return None
+        has_only_ends = layout.width == 2 and used == [0, 1] and roles.are_only_ends
+        if has_only_ends and block.lines and (batch := batch_of_pairs(block, dialect.delimiter, buffers)) is not None:
+            return CheckedRows(batch, block.lines)
         if (rows := plain_rows(block, dialect, layout.width, used, buffers)) is None:
             return None
 

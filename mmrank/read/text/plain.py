@@ -18,7 +18,6 @@ from mmrank.native.primitives import (
     count_ones,
     load_word,
     prefetch,
-    read_between_marks,
     read_integers,
     trailing_zeros,
 )
@@ -29,12 +28,10 @@ from mmrank.runtime.parallel import Buffers
 
 _HASH, _BRACE = b"#{"
 # What one loop leaves for the next then stays in the nearest cache.
-_CHUNK = 4096
+CHUNK = 4096
 # Rows of two ids of six digits have just fewer than this in 64 bytes.
-_USUAL_ROWS = 5
-_USUAL_SEPARATORS = 2 * _USUAL_ROWS
-# Rows of "1 1" fill up the last register. These are their words after and before the delimiter, and their length.
-_FILLER_AFTER, _FILLER_BEFORE, _FILLER_LENGTH = ord("1"), ord("1") << 56, 4
+USUAL_ROWS = 5
+_USUAL_SEPARATORS = 2 * USUAL_ROWS
 _MOST_DIGITS = 18
 _SOURCE, _TARGET, _OTHERS = range(3)
 
@@ -52,7 +49,7 @@ def _in_text(at: int, size: int) -> int:
 
 
 @helper
-def _find_separators(
+def find_separators(
     data: Bytes, start: int, stop: int, delimiter: int, low: int, high: int, usual: int, ends: Ints, count: int
 ) -> int:
     """Append the positions of the delimiter, and of the bytes from `low` to `high`, to the `count` in `ends`.
@@ -60,7 +57,7 @@ def _find_separators(
     Returns the new count. The `usual` number in 64 bytes are noted with no branch.
     """
     for at in range(start, stop, 64):
-        prefetch(data, at + _CHUNK)
+        prefetch(data, at + CHUNK)
         found = _where_is(data, at, delimiter, delimiter) | _where_is(data, at, low, high)
         total = count + count_ones(found)
         while True:
@@ -111,7 +108,7 @@ def _short_integers(words: Longs, bounds: Longs, count: int, ids: Longs, first: 
 
 
 @helper
-def _long_integer(data: Bytes, at: int, stop: int) -> int:
+def long_integer(data: Bytes, at: int, stop: int) -> int:
     """Or -1."""
     if not 0 < stop - at <= _MOST_DIGITS or (as_digits(data[at]) & 0xFF == 0 and stop - at > 1):
         return -1
@@ -123,48 +120,6 @@ def _long_integer(data: Bytes, at: int, stop: int) -> int:
             return -1
         value, at = value * 100_000_000 + value_of(digits), at + count
     return value
-
-
-@helper
-def _fetch_around(data: Bytes, marks: Ints, count: int, after: Longs, before: Longs) -> None:
-    """What `read_between_marks` needs, for so many gaps between the marks."""
-    for i in range(WORDS_AT_ONCE):
-        marks[count + 1 + i] = marks[count + i] + _FILLER_LENGTH
-    after[0] = load_word(data, marks[0] + 1)
-    for first in range(0, count, WORDS_AT_ONCE):
-        for i in range(WORDS_AT_ONCE):
-            mark = marks[first + i + 1]
-            before[first + i], after[first + i + 1] = load_word(data, mark - 8), load_word(data, mark + 1)
-    for i in range(WORDS_AT_ONCE):
-        after[count + i], before[count + i] = _FILLER_AFTER, _FILLER_BEFORE
-
-
-@kernel
-def _read_pairs(
-    data: Bytes, size: int, lines: int, delimiter: int, marks: Ints, after: Longs, before: Longs, ids: Longs
-) -> int:
-    """Returns whether every line is just two ids of up to 8 digits, which it reads a third faster than `_read_rows`.
-
-    It looks only for the delimiters. Between two there must be a target, one other byte and a source. If there are as
-    many lines as delimiters, then those other bytes can only be the line ends.
-    """
-    count = done = 0
-    for start in range(0, size, _CHUNK):
-        stop = min(start + _CHUNK, size)
-        count = _find_separators(data, start, stop, delimiter, delimiter, delimiter, _USUAL_ROWS, marks, count)
-        gaps = count - 1
-        if not 0 <= gaps < lines - done:
-            return 0
-        if not start:
-            ids[0] = _long_integer(data, 0, marks[0])
-        if gaps and marks[1] < 8:  # the word before it would begin before the text
-            return 0
-        _fetch_around(data, marks, gaps, after, before)
-        if not read_between_marks(after, before, marks, gaps, ids, 2 * done + 1):
-            return 0
-        marks[0], count, done = marks[gaps], 1, done + gaps
-    ids[2 * done + 1] = _long_integer(data, marks[0] + 1, size - 1)
-    return int(done + 1 == lines and ids[0] >= 0 and ids[2 * done + 1] >= 0)
 
 
 @kernel
@@ -187,16 +142,16 @@ def _read_rows(
     """
     ends[0], count, done, room = -1, 1, 0, len(ids) // 2 - WORDS_AT_ONCE
     are_short, low = True, TAB if delimiter == BLANKS else LF
-    for start in range(0, size, _CHUNK):
-        chunk_stop = min(start + _CHUNK, size)
-        count = _find_separators(data, start, chunk_stop, delimiter, low, LF, _USUAL_SEPARATORS, ends, count)
+    for start in range(0, size, CHUNK):
+        chunk_stop = min(start + CHUNK, size)
+        count = find_separators(data, start, chunk_stop, delimiter, low, LF, _USUAL_SEPARATORS, ends, count)
         rows = (count - 1) // width
         if not _fetch_ids(data, ends, rows, width, columns, words, bounds):
             return -1
         are_short = are_short and _short_integers(words, bounds, 2 * rows, ids, 2 * done)
         for at in range(2 * rows if not are_short else 0):
             first, stop = _field(data, ends, (at >> 1) * width + columns[at & 1])
-            ids[2 * done + at] = _long_integer(data, first, stop)
+            ids[2 * done + at] = long_integer(data, first, stop)
             if ids[2 * done + at] < 0:
                 return -1
         for slot in range(len(columns) - _OTHERS):
@@ -243,12 +198,9 @@ def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], b
     if 0 not in columns[:_OTHERS] and _may_have_comments(block, dialect):
         return None
     others = len(columns) - _OTHERS
-    ends = buffers.get("ends", _CHUNK + width + 64 + _USUAL_SEPARATORS, np.int32)
+    ends = buffers.get("ends", CHUNK + width + 64 + _USUAL_SEPARATORS, np.int32)
     words, bounds = buffers.get("words", 2 * len(ends), np.int64).reshape(2, -1)
     ids = buffers.get("ids", 2 * (block.lines + WORDS_AT_ONCE), np.int64)
-    is_a_pair = width == _OTHERS and columns == [0, 1] and block.lines > 0
-    if is_a_pair and _read_pairs(block.data, block.size, block.lines, dialect.delimiter, ends, words, bounds, ids):
-        return PlainRows(ids[: 2 * block.lines], [])
     starts, stops = (buffers.get(name, others * block.lines, np.int64) for name in ("starts", "stops"))
     text = block.data, block.size, dialect.delimiter
     # A line that ends in a lone CR is not found as a row.
