@@ -144,7 +144,7 @@ def write_out_links(
         with closing(ordered), closing(scratch_array(folder, np.int64)) as offsets:
             forward = _as_a_matrix(ordered, numbering, offsets, budget)
             with closing(_transposed(forward, budget, folder)) as backward:
-                runs = with_its_transpose(forward, backward, budget.sizes.sort_bin)
+                runs = with_its_transpose(forward, backward, budget)
                 return write_matrix("S", runs, rules.weighted, writer, budget)
     sorter = Sorter(budget, folder, rules.weights_given, rules.count_repeats)
     with budget.bar("sorting", numbering.edges.count * (2 if rules.mirror else 1), "edge") as advance:

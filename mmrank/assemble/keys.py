@@ -2,6 +2,7 @@
 
 from mmrank.native import Ints, Longs, kernel, kernel_for
 from mmrank.native.primitives import prefetch
+from mmrank.store.kernels import advance_two
 
 COLUMN = 0xFFFFFFFF
 # An index is asked for this many edges before it is needed.
@@ -50,18 +51,25 @@ def transposed(offsets: Longs, first_row: int, first_edge: int, columns: Ints, k
 @kernel
 def partition(keys: Longs, weights: Longs, low: int, shift: int, ends: Ints, out: Longs, out_weights: Longs) -> None:
     """Group the keys by `(key - low) >> shift`, keeping their order. `ends` starts as zeros."""
-    for i in range(len(keys)):
-        ends[keys[i] - low >> shift] += 1
+    pairs, last = len(keys) // 2, len(keys) - 1
+    for pair in range(pairs):
+        advance_two(ends, keys[2 * pair] - low >> shift, keys[2 * pair + 1] - low >> shift)
+    if len(keys) % 2:
+        ends[keys[last] - low >> shift] += 1
     at = 0
     for group in range(len(ends)):
         ends[group], at = at, at + ends[group]
-    for i in range(len(keys)):
-        key = keys[i]
-        at = ends[key - low >> shift]
-        ends[key - low >> shift] = at + 1
-        out[at] = key
+    for pair in range(pairs):
+        one, other = keys[2 * pair], keys[2 * pair + 1]
+        at_one, at_other = advance_two(ends, one - low >> shift, other - low >> shift)
+        out[at_one], out[at_other] = one, other
         if len(weights):
-            out_weights[at] = weights[i]
+            out_weights[at_one], out_weights[at_other] = weights[2 * pair], weights[2 * pair + 1]
+    if len(keys) % 2:
+        at = ends[keys[last] - low >> shift]
+        ends[keys[last] - low >> shift], out[at] = at + 1, keys[last]
+        if len(weights):
+            out_weights[at] = weights[last]
 
 
 @kernel

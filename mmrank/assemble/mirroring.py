@@ -1,6 +1,7 @@
 """Makes an undirected graph of edges that are in order, by merging them with their transpose. No row needs sorting."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.sorter import SortedRun
 from mmrank.assemble.weights import add_fixed, unit_for
 from mmrank.native import Floats, Ints, Longs, helper, kernel_for
-from mmrank.runtime.parallel import Buffers
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 from mmrank.store.matrix import NO_WEIGHTS, Matrix
 
 _NO_KEY = 2**63 - 1
@@ -28,12 +30,21 @@ class _Stretch(NamedTuple):
     def count_of_edges(self) -> int:
         return int(self.offsets[-1] - self.offsets[0])
 
-    @property
-    def last_key(self) -> int:
+    def last_key_among(self, most: int) -> int:
+        """Among at most so many of the first edges."""
         if not self.count_of_edges:
             return _NO_KEY
-        row = self.first_row + int(np.searchsorted(self.offsets, self.offsets[-1])) - 1
-        return row << 32 | int(self.columns[self.offsets[-1] - 1])
+        stop = self.offsets[0] + min(self.count_of_edges, most)
+        row = self.first_row + int(np.searchsorted(self.offsets, stop)) - 1
+        return row << 32 | int(self.columns[stop - 1])
+
+    def copied(self, name: str, buffers: Buffers) -> "_Stretch":
+        """One that stays valid when its stream moves on."""
+        edges = slice(self.offsets[0], self.offsets[-1])
+        columns = buffers.get(f"{name} columns", self.count_of_edges, np.int32)
+        weights = buffers.get(f"{name} weights", len(self.weights[edges]), np.float64)
+        columns[:], weights[:] = self.columns[edges], self.weights[edges]
+        return _Stretch(self.first_row, self.offsets - edges.start, columns, weights)
 
     def cut_after(self, key: int) -> tuple["_Stretch", "_Stretch"]:
         row = (key >> 32) - self.first_row
@@ -47,6 +58,8 @@ class _Stretch(NamedTuple):
 
 
 _NOTHING = _Stretch(0, np.zeros(1, np.int64), np.empty(0, np.int32), NO_WEIGHTS)
+# The edges of the matrix and of its transpose in one range of keys, and the last row of that.
+_Task = tuple[_Stretch, _Stretch, int]
 
 
 @helper
@@ -104,7 +117,8 @@ def _merge(
     return loops
 
 
-def _merged(one: _Stretch, other: _Stretch, last_row: int, weighted: bool, buffers: Buffers) -> SortedRun:
+def _merged(weighted: bool, task: _Task, buffers: Buffers) -> SortedRun:
+    one, other, last_row = task
     first_row = min(stretch.first_row for stretch in (one, other) if stretch.count_of_edges)
     total = one.count_of_edges + other.count_of_edges
     lengths, columns = (
@@ -124,18 +138,25 @@ def _stretches_of(matrix: Matrix, size: int) -> Iterator[_Stretch]:
             yield _Stretch(piece.first_row, offsets, rows.columns, rows.weights)
 
 
-def with_its_transpose(matrix: Matrix, transposed: Iterable[SortedRun], size: int) -> Iterator[SortedRun]:
-    """The matrix is read in pieces of this `size`. Each run is valid until the next."""
+def _tasks(matrix: Matrix, transposed: Iterable[SortedRun], size: int, ring: Iterator[Buffers]) -> Iterator[_Task]:
+    """Each has at most `size` edges of either."""
     backward = (_Stretch(run.first_row, offsets_of(run.lengths), run.columns, run.weights) for run in transposed)
     streams = [(one for one in stream if one.count_of_edges) for stream in (_stretches_of(matrix, size), backward)]
-    waiting, buffers = [_NOTHING, _NOTHING], Buffers()
-    while True:
+    waiting = [_NOTHING, _NOTHING]
+    for buffers in ring:
         waiting = [
             one if one.count_of_edges else next(stream, _NOTHING) for one, stream in zip(waiting, streams, strict=True)
         ]
         # Every edge up to this one is in view.
-        if (last_key := min(one.last_key for one in waiting)) == _NO_KEY:
+        if (last_key := min(one.last_key_among(size) for one in waiting)) == _NO_KEY:
             return
         (forward_head, forward_tail), (backward_head, backward_tail) = (one.cut_after(last_key) for one in waiting)
-        yield _merged(forward_head, backward_head, last_key >> 32, matrix.weights is not None, buffers)
+        yield forward_head.copied("forward", buffers), backward_head.copied("backward", buffers), last_key >> 32
         waiting = [forward_tail, backward_tail]
+
+
+def with_its_transpose(matrix: Matrix, transposed: Iterable[SortedRun], budget: Budget) -> Iterator[SortedRun]:
+    """Each run is valid until the next."""
+    workers, size = budget.mirroring()
+    tasks = _tasks(matrix, transposed, size, buffer_ring(workers))
+    return in_order(partial(_merged, matrix.weights is not None), tasks, workers)

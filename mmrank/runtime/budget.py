@@ -183,6 +183,10 @@ class Budget:
         """Sorter threads, and the edges that each sorts in memory."""
         return self._share(self.work * 2 // 3, 40 if weighted else 24, 1 << 18, self.sizes.sort_limit)
 
+    def mirroring(self) -> tuple[int, int]:
+        """Threads that merge edges with their transpose beside the sorter, and the edges of each that they take."""
+        return self._share(self.work // 4, 60, 1 << 17, self.sizes.sort_bin)
+
     def _mapped_bytes(self) -> int:
         return max(64 * MIB, self.work // 8, min(2 * self.nodes, 96 * MIB))
 

@@ -9,7 +9,7 @@ from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import INTS_AT_ONCE, fill_ints, prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import ThreadBuffers
-from mmrank.store.kernels import count_each
+from mmrank.store.kernels import advance_two, count_each
 from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
 from mmrank.store.outweights import OutWeights
 from mmrank.store.places import CHUNK, Places, fetch_words, place_of
@@ -135,12 +135,9 @@ def _deal(
         for i in range(count):
             packed[i] = sources[i] - block_start << SOURCE | found[i] & within_a_block
             bins[i] = _bin_of(found[i], block_bits)
-        # Two at a time, since an edge waits for the cursor that the one before it has moved.
         for pair in range(count // 2):
-            one, other = bins[2 * pair], bins[2 * pair + 1]
             edge_of_one, edge_of_other = packed[2 * pair], packed[2 * pair + 1]
-            at_one, at_other = cursors[one], cursors[other] + (one == other)
-            cursors[one], cursors[other] = at_one + 1, at_other + 1
+            at_one, at_other = advance_two(cursors, bins[2 * pair], bins[2 * pair + 1])
             _put(edges, at_one, edge_of_one)
             _put(edges, at_other, edge_of_other)
             if len(shares):

@@ -24,6 +24,17 @@ def count_each(values: Ints, start: int, stop: int, mask: int, counts: NDArray[A
         counts[base + (values[at] & mask)] += 1
 
 
+@helper
+def advance_two(cursors: NDArray[Any], one: int, other: int) -> tuple[int, int]:
+    """Move on the cursors of two bins, which may be the same, and return where each was.
+
+    That is twice as fast as one after the other, where each waits for the cursor that the last has moved.
+    """
+    at_one, at_other = cursors[one], cursors[other] + (one == other)
+    cursors[one], cursors[other] = at_one + 1, at_other + 1
+    return at_one, at_other
+
+
 @kernel
 def any_descent(offsets: Longs, limit: int) -> int:
     """Whether the offsets fall anywhere, or leave 0..limit."""
