@@ -5,7 +5,7 @@ import pytest
 from support import random_edges
 
 import mmrank
-from mmrank.rank.pagerank import anderson
+from mmrank.rank.pagerank import anderson, correction
 from mmrank.rank.pagerank.search import Search
 
 
@@ -20,6 +20,25 @@ def test_mixing_finds_the_blend_with_the_least_change_and_shortfall(seed):
     residuals = np.column_stack([changes, to_a_change * shortfalls])[:4]
     best = np.linalg.solve(residuals @ residuals.T, np.ones(4))
     assert weights == pytest.approx(best / best.sum())
+
+
+def sketch_of(change):
+    sketch, chunk = np.zeros(correction._BUCKETS, np.float32), np.empty(correction._CHUNK, np.float32)
+    before, divisors = np.zeros_like(change), np.ones(len(change), np.int32)
+    correction._measure(before, change, divisors, correction._random_signs(), chunk, sketch, np.zeros(3))
+    return sketch.astype(np.float64)
+
+
+@pytest.mark.parametrize("length", [1, 1000, 2049, 300_000])
+def test_sketches_have_nearly_the_products_of_their_changes(length):
+    """Changes that are smooth, or that repeat, would add up in their buckets but for the signs."""
+    rng, places = np.random.default_rng(length), np.arange(length)
+    shapes = [rng.normal(size=length), rng.pareto(2, length), np.ones(length), 1 + places, places % 2048 == 0]
+    changes = np.array([shape / np.linalg.norm(shape) for shape in shapes], np.float32)
+    sketches = np.array([sketch_of(change) for change in changes])
+    is_exact = length <= correction._BUCKETS
+    # The last has all its weight in one bucket, so only its products with the others are near.
+    assert sketches @ sketches[:-1].T == pytest.approx(changes @ changes[:-1].T, abs=1e-5 if is_exact else 0.12)
 
 
 @pytest.mark.parametrize(("damping", "gives_up"), [(0.85, True), (0.99, False)])

@@ -1,8 +1,8 @@
-"""The fast parser, for blocks in which every line is a row of as many plain fields, and the ids are integers.
+"""A fast parser, for blocks in which every line is a row of as many plain fields, and the ids are integers.
 
 It takes a few thousand bytes at a time through three loops: find the separators, fetch the ids' bytes, and turn those
 into numbers. No turn of a loop waits for the one before, and the first and the last use SIMD. At anything unusual it
-gives up, and the general parser in `fields.py` takes the whole block.
+gives up, and the general parser in `fields.py` takes the whole block. `pairs.py` is faster still on the simplest rows.
 """
 
 from typing import NamedTuple
