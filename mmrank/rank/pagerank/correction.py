@@ -31,7 +31,7 @@ _CHUNK = 128
 _AHEAD, _VALUES_TO_A_LINE = 3 * _CHUNK, 16
 # For each stripe. They stay in the nearest cache, and put a product off by about 2% of the two changes' sizes.
 _BUCKETS = 16 * _CHUNK
-# Each chunk takes its signs from one of so many positions in a table, which a multiplicative hash picks.
+# Each chunk takes its signs from one of 2^_SIGN_BITS positions in a table. The factor is 2^32 over the golden ratio.
 _SIGN_BITS, _HASH_FACTOR = 10, 0x9E3779B1
 
 
@@ -55,10 +55,17 @@ def _fetch_ahead(vector: Vector, start: int) -> None:
 
 
 def _random_signs() -> Singles:
-    """The same on every machine."""
-    count = (1 << _SIGN_BITS) + _CHUNK
-    hashes = b"".join(xxhash.xxh3_64_digest(b"", seed) for seed in range(count // 64))
-    return np.unpackbits(np.frombuffer(hashes, np.uint8)).astype(np.float32) * 2 - 1
+    """The same on every machine. Half are the opposite of the others, so that neither sign is likelier."""
+    positions = 1 << _SIGN_BITS
+    hashes = b"".join(xxhash.xxh3_64_digest(b"", seed) for seed in range(positions // 2 // 64))
+    half = np.unpackbits(np.frombuffer(hashes, np.uint8)).astype(np.float32) * 2 - 1
+    return np.concatenate([half, -half, half[:_CHUNK]])
+
+
+@helper
+def _first_sign(chunk_number: int) -> int:
+    """A hash of the square. That of the number itself is spread so evenly that a smooth change would cancel out."""
+    return (chunk_number * chunk_number * _HASH_FACTOR & 0xFFFFFFFF) >> 32 - _SIGN_BITS
 
 
 @summing_helper
@@ -93,7 +100,7 @@ def _measure(
         for i in range(count):
             chunk[i] = (np.float32(new[start + i]) - np.float32(old[start + i])) * np.float32(divisors[start + i])
         sums[_CHANGE] += _size(chunk, count)
-        first_bucket, first_sign = start % _BUCKETS, (start // _CHUNK * _HASH_FACTOR & 0xFFFFFFFF) >> 32 - _SIGN_BITS
+        first_bucket, first_sign = start % _BUCKETS, _first_sign(start // _CHUNK)
         for i in range(count):
             sketch[first_bucket + i] += np.float32(chunk[i]) * np.float32(signs[first_sign + i])
 
