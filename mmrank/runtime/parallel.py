@@ -120,6 +120,8 @@ def share_out(
 ) -> list[_Result]:
     """Map `work` on this thread and some of the pool's. Waking a thread for each task would cost too much."""
     waiting, results = deque(enumerate(tasks)), {}
+    # NumPy keeps these for each thread.
+    float_error_rules = np.geterr()
 
     def drain() -> None:
         try:
@@ -132,7 +134,11 @@ def share_out(
         finally:
             waiting.clear()  # after a failure or a signal, the others stop too
 
-    others = [pool.submit(drain) for _ in range(min(helpers, len(waiting) - 1))]
+    def help_out() -> None:
+        with np.errstate(**float_error_rules):
+            drain()
+
+    others = [pool.submit(help_out) for _ in range(min(helpers, len(waiting) - 1))]
     drain()
     for other in others:
         if not other.cancel():
