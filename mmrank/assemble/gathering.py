@@ -18,7 +18,7 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, ThreadBuffers, clear, in_order, shared_threads, spans, zeros
 from mmrank.store.kernels import count_each
 from mmrank.store.places import Places
-from mmrank.store.tiles import SOURCE, TARGET, Tiles, edges_of, end_of, target_block
+from mmrank.store.tiles import END_MASK, SOURCE, TARGET, Tiles, edges_of, end_of, target_block
 from mmrank.store.tiling import Tiling
 from mmrank.store.writer import StoreWriter
 
@@ -29,7 +29,6 @@ _MOST_TASKS_TO_A_BLOCK = 8
 _AHEAD = 32
 # A row has fewer than 2^31 edges, so a cursor that starts here never reaches a task's range.
 _NOWHERE = -(2**31)
-_TARGET_BITS = (1 << SOURCE) - 1
 
 
 @kernel
@@ -40,7 +39,7 @@ def _count_targets(
     for source in range((len(offsets) - 2 + stride) // stride):
         for slot in range(1 + blocks):
             start, end = edges_of(offsets, source * stride + slot, first, stop)
-            count_each(edges, start, end, _TARGET_BITS, counts, target_block(source, slot, blocks) << block_bits)
+            count_each(edges, start, end, END_MASK, counts, target_block(source, slot, blocks) << block_bits)
 
 
 @kernel_for("in-links")

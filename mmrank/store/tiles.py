@@ -25,13 +25,13 @@ from mmrank.store.places import MOST_BLOCK_BITS, Grid
 
 # An edge is 32 bits, and its two ends of 16 begin at these.
 TARGET, SOURCE = 0, 16
-_END = 0xFFFF
+END_MASK = 0xFFFF
 
 
 @helper
 def end_of(edge: int, end: int) -> int:
     """Loading an edge whole and shifting it is a sixth faster than loading each end."""
-    return edge >> end & _END
+    return edge >> end & END_MASK
 
 
 @helper

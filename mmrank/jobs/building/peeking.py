@@ -90,7 +90,7 @@ class _Look:
         if batch.nodes_only:
             return
         batch = self.given.with_sides(batch, self.edges)
-        as_integers = not isinstance(batch.ids, Strings) and not self.given.options.text_ids
+        as_integers = not batch.has_text_ids and not self.given.options.text_ids
         ids = integers.spell(batch.ids) if as_integers else batch.text()  # type: ignore[arg-type]
         room = _EDGES_SHOWN - len(self.glimpse.edges)
         shown = as_list(ids[: 2 * room])

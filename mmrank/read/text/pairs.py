@@ -75,7 +75,7 @@ def _read_pairs(
             if ids[at + 2 * rows + 1] < 0:
                 return _NOT_PAIRS
             rows += 1
-        if splits:
+        if splits:  # a sound row has at least four bytes, so a chunk of text has no more rows than `Splitting` holds
             if not split_chunk(ids, 0, rows, sources, steps, targets, marks, known):
                 return _OUT_OF_ORDER
             ids[0] = ids[2 * rows]
