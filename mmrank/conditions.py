@@ -1,4 +1,4 @@
-"""The conditions of `--where`, as they are written. `read/meaning/sieve.py` applies them."""
+"""The conditions of `--where`, as they are written. `read/rows/predicates.py` applies them."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -59,7 +59,8 @@ def conditions_in(where: Any) -> tuple[Condition, ...]:
     if isinstance(where, Mapping):
         return tuple(Condition(str(column), "=", _alternatives(values)) for column, values in where.items())
     is_one = isinstance(where, str) or not isinstance(where, Iterable)
-    return tuple(map(_parsed, [where] if is_one else where))
+    # An update drops its store's conditions with an empty one.
+    return tuple(_parsed(one) for one in ([where] if is_one else where) if one != "")
 
 
 def as_json(conditions: Sequence[Condition]) -> dict[str, list[str]] | list[str]:

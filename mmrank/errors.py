@@ -65,7 +65,7 @@ class GuardError(Error):
 
 
 class InputWarning(UserWarning):
-    """The input was read, but perhaps not as it was meant. The message names the option that settles it."""
+    """Part of the input was left out, as an option such as `on_bad_row="skip"` allowed."""
 
 
 SCRATCH_PREFIX = ".mmrank-scratch-"

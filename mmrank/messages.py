@@ -17,12 +17,13 @@ log.addHandler(logging.NullHandler())
 
 # Control characters, and the marks that break lines or reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-# Enough to show every kind of doubt, while a thousand odd shards cannot bloat the manifest.
+# Enough to show every kind of note, while a thousand odd shards cannot bloat the manifest.
 MOST_REMARKS = 30
 _SWITCHES = [
     "header",
     "quotes",
     "undirected",
+    "directed",
     "ignore-counts",
     "bipartite",
     "strict",
@@ -55,7 +56,7 @@ def quoted(value: object, limit: int = 60) -> str:
 def _as_keyword(found: re.Match[str]) -> str:
     name, value = found["name"], found["value"]
     keyword = {"from": "format", "seed": "seeds"}.get(name, name.removeprefix("no-")).replace("-", "_")
-    if name.removeprefix("no-") in _SWITCHES:
+    if name.startswith("no-") or name in _SWITCHES:
         return f"{keyword}={not name.startswith('no-')}{found['rest'] or ''}"
     if value is None:
         return keyword
@@ -138,12 +139,6 @@ class Remarks:
         if text not in self._descriptions and len(self._descriptions) < MOST_REMARKS:
             self._descriptions.add(text)
             self.note(f"{name}: {text}")
-
-    def doubt(self, name: str, text: str) -> None:
-        """A warning about one file, unless the same has been said of another."""
-        if text not in self._descriptions:
-            self._descriptions.add(text)
-            self.warn(f"{name}: {text}.")
 
     def warn(self, text: str) -> None:
         if self.strict:

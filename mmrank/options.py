@@ -171,7 +171,8 @@ class InputOptions:
     format: InputFormat | None = None
     source: Column | None = None
     target: Column | None = None
-    weight: Column | None = None
+    # False ignores the weights that the input declares.
+    weight: Column | Literal[False] | None = None
     where: Mapping[Column, object] | Sequence[str | Condition] | str = ()
     delimiter: str | None = None
     encoding: str | None = None
@@ -180,7 +181,9 @@ class InputOptions:
     quotes: bool | None = None
     comments: str | None = None
     decimal: DecimalMark | None = None
+    date_format: str | None = None
     undirected: bool = False
+    directed: bool = False
     self_loops: SelfLoops = "keep"
     duplicates: Duplicates = "merge"
     nodes: Any = None
@@ -203,11 +206,19 @@ class InputOptions:
             column = getattr(self, keyword)
             named = isinstance(column, str) and column.strip() and not re.fullmatch(r"0+|-\d+", column)
             numbered = isinstance(column, Integral) and not isinstance(column, bool) and int(column) > 0
-            require(column is None or named or numbered, keyword, "a column's name, or its number from 1", column)
+            is_left_out = column is None or (keyword == "weight" and column is False)
+            require(is_left_out or named or numbered, keyword, "a column's name, or its number from 1", column)
         require(
             self.table is None or isinstance(self.table, str), "table", "the name of a sheet or a table", self.table
         )
         require_count("skip_rows", self.skip_rows, 0)
+        is_a_pattern = isinstance(self.date_format, str) and re.search("%[YyFDs]", self.date_format)
+        wanted = "a strptime pattern with a year, such as %d/%m/%Y"
+        require(self.date_format is None or is_a_pattern, "date_format", wanted, self.date_format)
+        if self.directed and self.undirected:
+            raise UsageError(
+                f"{as_typed('--directed')} and {as_typed('--undirected')} contradict each other. Drop one."
+            )
         require(self.comments is None or self.comments.isascii(), "comments", "ASCII characters", self.comments)
         if self.label is not None and self.nodes is None:
             raise UsageError(
@@ -220,7 +231,7 @@ class InputOptions:
             except (LookupError, UnicodeError):
                 require(False, "encoding", "a known encoding such as utf-8 or cp1252", self.encoding)
         object.__setattr__(self, "where", self.conditions())  # an iterator could not be read again
-        self.delimiter_byte()
+        self.delimiter_mark()
 
     @property
     def text_ids(self) -> bool:
@@ -232,13 +243,13 @@ class InputOptions:
     def conditions(self) -> tuple[Condition, ...]:
         return conditions_in(self.where)
 
-    def delimiter_byte(self) -> int | None:
+    def delimiter_mark(self) -> str | None:
         if self.delimiter is None:
             return None
         mark = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
         usable = len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
         require(usable, "delimiter", "one ASCII character, 'tab' or 'space'", self.delimiter)
-        return ord(mark)
+        return mark
 
     def given(self) -> dict[str, Any]:
         """The options that shape the graph and differ from their defaults, as JSON values."""
@@ -248,7 +259,7 @@ class InputOptions:
             paths = [str(path) if "://" in str(path) else os.path.abspath(path) for path in self.node_paths()]
             values["nodes"] = paths[0] if len(paths) == 1 else paths or "in memory"
         changed = {field.name: values[field.name] for field in fields(self) if values[field.name] != field.default}
-        return changed | {key: str(changed[key]) for key in ("source", "target", "weight", "label") if key in changed}
+        return changed | {key: str(changed[key]) for key in ("source", "target", "weight", "label") if changed.get(key)}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from support import ROOT
 from mmrank.options import InputFormat
 from mmrank.rank.table import ALGORITHMS, RANKINGS
 from mmrank.read import formats
-from mmrank.read.text import edges
 
 PACKAGE = ROOT / "mmrank"
 FILES = sorted(PACKAGE.rglob("*.py"))
@@ -28,7 +27,7 @@ LAYERS = {
         "runtime",
         "",
     ],
-    "mmrank.read": ["changes", "", "formats", "documents text tables", "meaning", "files"],
+    "mmrank.read": ["", "formats", "documents", "sniff", "tables", "text", "rows", "files"],
 }
 # Layers alone would allow these.
 KEPT_APART = [("read", "store"), ("rank", "read"), ("sweep", "read"), ("api", "assemble"), ("cli", "assemble")]
@@ -105,5 +104,5 @@ def test_only_the_table_names_the_algorithms(folder):
 
 
 def test_every_format_that_can_be_asked_for_has_one_reader():
-    names = [name for format in (*formats.BINARY, *formats.TEXT, edges) for name in format.NAMES]
+    names = [name for format in (*formats.BINARY, *formats.TEXT) for name in format.NAMES]
     assert sorted(names) == sorted(get_args(InputFormat))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from mmrank.api.boundary import INPUT, none_unless_given, public
 from mmrank.api.graph import Graph
@@ -48,7 +48,7 @@ def convert(
     table: str | None = None,
     source: Column | None = None,
     target: Column | None = None,
-    weight: Column | None = None,
+    weight: Column | Literal[False] | None = None,
     where: Mapping[Column, object] | Sequence[str] | str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -57,7 +57,9 @@ def convert(
     quotes: bool | None = None,
     comments: str | None = None,
     decimal: DecimalMark | None = None,
+    date_format: str | None = None,
     undirected: bool = InputOptions.undirected,
+    directed: bool = InputOptions.directed,
     self_loops: SelfLoops = InputOptions.self_loops,
     duplicates: Duplicates = InputOptions.duplicates,
     nodes: Any = None,
@@ -82,7 +84,7 @@ def convert(
 ) -> Graph:
     """Build a store from `edges`, and return it open.
 
-    A doubt about the input is an `InputWarning`. A column is given by its name, or by its number from 1.
+    An input with two fair readings raises `InputError`. A column is given by its name, or by its number from 1.
 
     Args:
         edges: A file, a folder of shards, an address or a list of those; Arrow data, a data frame, a lazy frame or a
@@ -94,7 +96,8 @@ def convert(
         table: The sheet of a workbook, or the table of a database.
         source: The column of sources.
         target: The column of targets.
-        weight: The column of weights, or a graph's attribute. Without it, none are used.
+        weight: The column of weights, or a graph's attribute. By default, any that the input declares. False ignores
+            those.
         where: Keep only the rows that pass these conditions, as in `["kind=cites", "day>=2026-01-31"]`, or that have
             these values, as in `{"kind": ["cites", "extends"]}`.
         delimiter: One character, `tab` or `space`.
@@ -104,7 +107,9 @@ def convert(
         quotes: Whether double quotes enclose fields.
         comments: The characters that start a comment line.
         decimal: The decimal mark in weights: `.` or `,`.
+        date_format: The `strptime` pattern of the times that `where` compares, such as `%d/%m/%Y`.
         undirected: Every edge also runs backwards.
+        directed: Each row is one edge, whatever the input says.
         self_loops: `keep` or `drop` the edges from a node to itself.
         duplicates: A repeated edge counts once (`merge`), or its repeats are its weight (`count`).
         nodes: Nodes that exist even with no edge: a path, a list of paths, a table or a list of ids.
@@ -171,7 +176,7 @@ def update(
     table: str | None = None,
     source: Column | None = None,
     target: Column | None = None,
-    weight: Column | None = None,
+    weight: Column | Literal[False] | None = None,
     where: Mapping[Column, object] | Sequence[str] | str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
@@ -180,7 +185,9 @@ def update(
     quotes: bool | None = None,
     comments: str | None = None,
     decimal: DecimalMark | None = None,
+    date_format: str | None = None,
     undirected: bool = InputOptions.undirected,
+    directed: bool = InputOptions.directed,
     self_loops: SelfLoops = InputOptions.self_loops,
     duplicates: Duplicates = InputOptions.duplicates,
     nodes: Any = None,

@@ -1,6 +1,6 @@
 """What readers hand to the builder."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -129,6 +129,17 @@ class Batch:
             pack(self.ids, self.keys)
         return self
 
+    def turned_round(self, rows: NDArray[np.bool_]) -> "Batch":
+        """Those of these rows that are no loops, each from its target to its source."""
+        ids = self.ids
+        differ = ids[::2].compared(ids[1::2]) != 0 if isinstance(ids, Strings) else ids[::2] != ids[1::2]
+        chosen = np.flatnonzero(rows & differ)
+        order = interleaved(2 * chosen + 1, 2 * chosen)
+        weights = None if self.weights is None else self.weights[chosen]
+        spellings = None if self.spellings is None else self.spellings[order]
+        was_quoted = None if self.quoted is None else self.quoted[order]
+        return Batch(ids[order], weights, spellings, typed=self.typed, quoted=was_quoted)
+
     def text(self) -> Strings:
         return self.ids if isinstance(self.ids, Strings) else integers.spell(self.ids, self.spellings)
 
@@ -157,30 +168,8 @@ def paired(sources: Longs | Strings, targets: Longs | Strings) -> Longs | String
     return Strings(data, interleaved(left.starts, right.starts + shift), interleaved(left.stops, right.stops + shift))
 
 
-class Overlap(NamedTuple):
-    """How many distinct ids the first `rows` edges have at each end and at both, in a graph of so many `nodes`."""
-
-    rows: int
-    sources: int
-    targets: int
-    both: int
-    nodes: int
-
-
 @dataclass(frozen=True)
 class Declaration:
-    """What the input said about the whole graph. It follows the last batch.
+    """What the input said about the whole graph. It follows the last batch."""
 
-    `nodes_name` is that of a list of nodes which ought to share ids with the edges.
-    `review` is for a reader that doubts its choice of columns. It is shown the overlap of ever more of the edges.
-    `if_first_row_is_alone` is a warning, for a first row that may be a header. `if_repeats_add_up` is another.
-    """
-
-    name: str = ""
-    nodes_name: str | None = None
     nodes: range | None = None
-    symmetric: bool = False
-    review: Callable[[Iterable[Overlap]], None] | None = None
-    if_first_row_is_alone: str = ""
-    if_repeats_add_up: str = ""
-    lists_every_node: bool = False

@@ -1,130 +1,115 @@
-"""Moments in time, from ISO 8601 text or from Unix seconds."""
+"""Moments in time as microseconds since 1970 in UTC, from text or from Unix seconds."""
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
-from mmrank.native import Bytes, Floats, Longs, helper, kernel_for
+from mmrank.native import Floats, Longs
 
 NO_TIME = -(2**63)
-NANOSECONDS, SECONDS_IN_A_DAY = 10**9, 86_400
-_ZERO, _MINUS, _PLUS, _COLON, _POINT, _COMMA, _BLANK, _T, _Z, _U, _C = b"0-+:., TZUC"
-# From the first of March in the year 0 to the first of January 1970.
-_DAYS_TO_THE_EPOCH = 719_468
-# This is in the year 5138, so a larger number is milliseconds or finer.
-_MOST_UNIX_SECONDS = 1e11
-# These are some weeks of 1970 as seconds, and far more likely dates without their hyphens.
-_COMPACT_DATES = (1900_01_01, 2100_12_31)
+SECOND = 10**6
+DAY = 86_400 * SECOND
+# From 1973 to the year 5138. A smaller number is more likely a year or a count of days, and a larger one milliseconds.
+UNIX_SECONDS = (1e8, 1e11)
+# C's strptime takes the year '26' for one of the first century.
+_YEAR_1000 = -354_285 * DAY
+_WRITTEN = (
+    r"(?i)^(?P<day>\d{4}[-/]\d\d|\d{4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d\d?"
+    r"|(?:[a-z]{3},? )?(?:\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{4})"
+    r"(?:[T, ]+(?P<hour>[01]?\d|2[0-4])(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-6]\d)(?:[.,](?P<fraction>\d+))?)?)?"
+    r"(?: ?(?P<half>[ap])m)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+)
+# With blanks in place of the punctuation.
+_DAY_PATTERNS = ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%a %d %b %Y", "%a %b %d %Y")
+_FRACTION = r"(?P<seconds>:\d\d)[.,](?P<fraction>\d+)"
 
 
-class Times(NamedTuple):
-    """Whole seconds since 1970 in UTC, or `NO_TIME`, and the nanoseconds after those."""
+class Span(NamedTuple):
+    """The month, the day or the one microsecond that a time stands for."""
 
-    seconds: Longs
-    nanoseconds: Longs
-
-    def signs(self, other: "Times") -> NDArray[np.int8]:
-        """-1, 0 or 1 for each of these against the one time in `other`."""
-        seconds, nanoseconds = int(other.seconds[0]), int(other.nanoseconds[0])
-        in_that_second = self.seconds == seconds
-        later = (self.seconds > seconds) | in_that_second & (self.nanoseconds > nanoseconds)
-        earlier = (self.seconds < seconds) | in_that_second & (self.nanoseconds < nanoseconds)
-        return later.astype(np.int8) - earlier  # type: ignore[no-any-return]
+    start: int
+    stop: int
 
 
-@helper
-def _byte(data: Bytes, at: int, stop: int) -> int:
-    return int(data[at]) if at < stop else 0
+def _microseconds(timestamps: Any) -> Longs:
+    return np.where(arrow.nulls(timestamps), NO_TIME, arrow.to_numbers(timestamps, np.int64))
 
 
-@helper
-def _two_digits(data: Bytes, at: int, stop: int) -> int:
-    """Or a number so far below 0 that it stays there in a year."""
-    tens, ones = _byte(data, at, stop) - _ZERO, _byte(data, at + 1, stop) - _ZERO
-    return 10 * tens + ones if 0 <= tens <= 9 and 0 <= ones <= 9 else -10_000
+def _by_pattern(texts: Any, pattern: str) -> Longs:
+    found = _microseconds(pc.strptime(texts, pattern, "us", error_is_null=True))
+    return np.where(found < _YEAR_1000, NO_TIME, found)
 
 
-@helper
-def _days_to_month(year: int, month: int) -> int:
-    """Years are counted from March, so that a leap day comes last."""
-    year -= month < 3
-    leap_days = year // 4 - year // 100 + year // 400
-    return 365 * year + leap_days + (153 * ((month + 9) % 12) + 2) // 5 - _DAYS_TO_THE_EPOCH
+def _number(parts: Any, name: str) -> Longs:
+    """A group of a match, or 0 where it is absent."""
+    return arrow.to_numbers(pc.utf8_lpad(parts.field(name), 1, "0").cast(pa.int64()), np.int64)
 
 
-@helper
-def _date(data: Bytes, at: int, stop: int) -> tuple[int, int]:
-    """Days since 1970, and where the date ends, or -1 for that. A month alone stands for its first day."""
-    year = 100 * _two_digits(data, at, stop) + _two_digits(data, at + 2, stop)
-    month, day, end = _two_digits(data, at + 5, stop), 1, at + 7
-    if _byte(data, end, stop) == _MINUS:
-        day, end = _two_digits(data, at + 8, stop), at + 10
-    if year < 0 or _byte(data, at + 4, stop) != _MINUS or not 1 <= month <= 12:
-        return 0, -1
-    first = _days_to_month(year, month)
-    length = _days_to_month(year + month // 12, month % 12 + 1) - first
-    return first + day - 1, end if 1 <= day <= length else -1
+def _fraction(parts: Any) -> Longs:
+    six_digits = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 6, "0"), 0, 6)
+    return arrow.to_numbers(six_digits.cast(pa.int64()), np.int64)
 
 
-@helper
-def _clock(data: Bytes, at: int, stop: int) -> tuple[int, int]:
-    """Hours and perhaps minutes and seconds, with or without colons: the seconds in all, and where they end."""
-    total, unit = 0, 3600
-    while unit:
-        start = at + (unit < 3600 and _byte(data, at, stop) == _COLON)
-        count = _two_digits(data, start, stop)
-        if not 0 <= count <= (24 if unit == 3600 else 60):
-            break
-        total, unit, at = total + count * unit, unit // 60, start + 2
-    return total, at
+def _is(parts: Any, name: str, pattern: str) -> Any:
+    return arrow.to_numbers(pc.match_substring_regex(parts.field(name), pattern).cast(pa.uint8()), np.bool_)
 
 
-@helper
-def _zone(data: Bytes, at: int, stop: int) -> tuple[int, int]:
-    """The seconds by which it is ahead of UTC, and where it ends."""
-    start = at + (_byte(data, at, stop) == _BLANK)
-    mark = _byte(data, start, stop)
-    if mark == _Z:
-        return 0, start + 1
-    if mark == _U and _byte(data, start + 1, stop) == _T and _byte(data, start + 2, stop) == _C:
-        return 0, start + 3
-    ahead, end = _clock(data, start + 1, stop)
-    if (mark != _PLUS and mark != _MINUS) or end == start + 1:
-        return 0, at
-    return ahead if mark == _PLUS else -ahead, end
+def _days(written: Any) -> Longs:
+    """A column has far fewer days than rows, so each is parsed once."""
+    coded = written.dictionary_encode()
+    days = pc.replace_substring_regex(coded.dictionary, "[-/., ]+", " ")
+    found = np.maximum.reduce([_by_pattern(days, pattern) for pattern in _DAY_PATTERNS])
+    return np.asarray(found[arrow.to_numbers(coded.indices, np.int32)])
 
 
-@kernel_for("times")
-def _parse(data: Bytes, starts: Longs, stops: Longs, seconds: Longs, nanoseconds: Longs) -> None:
-    for i in range(len(starts)):
-        stop = stops[i]
-        days, at = _date(data, starts[i], stop)
-        in_the_day = fraction = 0
-        has_a_day = at == starts[i] + 10
-        if has_a_day and (_byte(data, at, stop) == _T or _byte(data, at, stop) == _BLANK):
-            clock = at + 1
-            in_the_day, at = _clock(data, clock, stop)
-            if at >= clock + 6 and (_byte(data, at, stop) == _POINT or _byte(data, at, stop) == _COMMA):
-                at, worth = at + 1, NANOSECONDS // 10
-                while 0 <= _byte(data, at, stop) - _ZERO <= 9:
-                    at, worth, fraction = at + 1, worth // 10, fraction + worth * (data[at] - _ZERO)
-            ahead, end = _zone(data, at, stop)
-            in_the_day, at = in_the_day - ahead, end if at > clock else -1
-        seconds[i] = days * SECONDS_IN_A_DAY + in_the_day if at == stop else NO_TIME
-        nanoseconds[i] = fraction
+def _in_any_spelling(texts: Any) -> Longs:
+    parts = pc.extract_regex(texts, _WRITTEN)
+    days, hours = _days(parts.field("day")), _number(parts, "hour")
+    hours = np.where(_is(parts, "half", "."), hours % 12 + 12 * _is(parts, "half", "[pP]"), hours)
+    zone_minutes = 60 * _number(parts, "zone_hour") + _number(parts, "zone_minute")
+    minutes = 60 * hours + _number(parts, "minute") + np.where(_is(parts, "sign", "-"), zone_minutes, -zone_minutes)
+    clock = SECOND * (60 * minutes + _number(parts, "second")) + _fraction(parts)
+    return np.where(days == NO_TIME, NO_TIME, days + clock)
 
 
-def from_text(texts: Strings) -> Times:
-    times = Times(np.empty(len(texts), np.int64), np.empty(len(texts), np.int64))
-    _parse(texts.data, texts.starts, texts.stops, *times)
-    return times
+def from_text(cells: Strings) -> Longs:
+    """ISO 8601, and the other spellings that have one reading."""
+    texts = arrow.to_arrow(cells)
+    # A cast is far quicker, but takes only ISO times that all have a zone, or all have none.
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        with suppress(pa.ArrowInvalid):
+            texts[:1].cast(kind)
+            return _microseconds(texts.cast(kind))
+    return _in_any_spelling(texts)
 
 
-def from_unix(numbers: Floats) -> Times:
-    """To the microsecond, which is as far as a float64 holds today's times."""
-    is_a_date = (numbers >= _COMPACT_DATES[0]) & (numbers <= _COMPACT_DATES[1])
-    is_seconds = (np.abs(numbers) < _MOST_UNIX_SECONDS) & ~is_a_date
-    seconds, microseconds = np.divmod(np.rint(np.where(is_seconds, numbers, 0) * 1e6).astype(np.int64), 10**6)
-    return Times(np.where(is_seconds, seconds, NO_TIME), 1000 * microseconds)
+def from_pattern(cells: Strings, pattern: str) -> Longs:
+    texts = arrow.to_arrow(cells)
+    if "%f" not in pattern:
+        return _by_pattern(texts, pattern)
+    # Only Python's strptime has fractions of a second.
+    whole_pattern = pattern.replace(".%f", "").replace(",%f", "")
+    whole = _by_pattern(pc.replace_substring_regex(texts, _FRACTION, r"\1"), whole_pattern)
+    return np.where(whole == NO_TIME, NO_TIME, whole + _fraction(pc.extract_regex(texts, _FRACTION)))
+
+
+def from_unix(numbers: Floats) -> Longs:
+    are_seconds = (numbers >= UNIX_SECONDS[0]) & (numbers < UNIX_SECONDS[1])
+    return np.where(are_seconds, np.rint(np.where(are_seconds, numbers, 0) * SECOND).astype(np.int64), NO_TIME)
+
+
+def span_of(text: str) -> Span | None:
+    texts = arrow.to_arrow(Strings.of([text.encode(errors="replace")]))
+    if (start := int(_in_any_spelling(texts)[0])) == NO_TIME:
+        return None
+    if _is(pc.extract_regex(texts, _WRITTEN), "hour", ".")[0]:
+        return Span(start, start + 1)
+    if len(text) > len("2026-01"):
+        return Span(start, start + DAY)
+    next_month = np.datetime64(start, "us").astype("M8[M]") + 1
+    return Span(start, int(next_month.astype("M8[us]").astype(np.int64)))

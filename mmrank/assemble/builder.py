@@ -10,18 +10,17 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.assemble import review
 from mmrank.assemble.csr import EdgeRules, write_in_links, write_matrix, write_out_links
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.assemble.labels import Labels
-from mmrank.assemble.lookalikes import doubt_about_lookalikes
 from mmrank.assemble.lookout import Lookout
 from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
+from mmrank.assemble.review import Survey
 from mmrank.assemble.sorter import SortedRun
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import Remarks, as_typed, counted, quoted
+from mmrank.messages import Remarks, counted
 from mmrank.options import InputOptions, Needs
 from mmrank.records import dataclass
 from mmrank.runtime import system
@@ -34,8 +33,6 @@ from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
 
 _HEADERS_AND_MANIFEST = 4096
-# A file may say for itself that it is symmetric, and then this note is all that a store keeps of it.
-MIRRORED = "every edge also runs backwards"
 
 
 @dataclass
@@ -52,8 +49,8 @@ class Builder:
     remarks: Remarks
     needs: Needs = "everything"
     is_for_ranking: bool = True
-    # Whether an input of the user's is read, whose ids may be in doubt.
-    doubts_ids: bool = True
+    # The job's own check of the rows, which may refuse them before they are sorted.
+    check: Callable[[Survey], None] | None = None
     rows: int = 0
     lookout: Lookout = field(default_factory=Lookout)
 
@@ -76,34 +73,12 @@ class Builder:
                     numbering.add(item, NO_PAYLOAD if item.weights is None else item.weights.view(np.int64))
         return declaration
 
-    def _review(self, declaration: Declaration, numbering: Numbering) -> None:
-        budget, files = self.budget, self.writer.files
-        if declaration.review is not None:
-            declaration.review(review.overlaps(numbering, budget))
-        if declaration.lists_every_node and 0 < (declared := numbering.declared_nodes.count) < budget.nodes:
-            self.remarks.note(
-                f"{declaration.name}: it declares {counted(declared, 'node')}, and its edges name others too"
-            )
-        if declaration.nodes_name and numbering.edges.count and not review.any_listed_node_is_linked(numbering, budget):
-            self.remarks.warn(
-                f"{declaration.nodes_name}: none of its ids is in an edge. Check that its first column holds them."
-            )
-        if (
-            declaration.if_first_row_is_alone
-            and numbering.edges.count
-            and review.has_a_lone_first_row(numbering, budget)
-        ):
-            self.remarks.warn(declaration.if_first_row_is_alone)
-        if declaration.name and numbering.text_ids and self.options.ids != "text" and self.doubts_ids:
-            names = TextColumn(MappedArray(files["names"]), MappedArray(files["name_offsets"]))
-            if doubt := doubt_about_lookalikes(names, budget.window_bytes()):
-                self.remarks.doubt(declaration.name, doubt)
-        if numbering.quoted.count and (node := review.merged_by_unquoting(numbering, budget)) is not None:
-            name = files["names"].read(*files["name_offsets"].read(node, node + 2).tolist()).tobytes()
-            self.remarks.warn(
-                f"{declaration.name}: {quoted(name)} occurs both in quotes and without, and became one node. If those "
-                f"are two, use {as_typed('--no-quotes')}; if one, {as_typed('--quotes')}."
-            )
+    def _survey(self, numbering: Numbering) -> Survey:
+        files = self.writer.files
+        names = (
+            TextColumn(MappedArray(files["names"]), MappedArray(files["name_offsets"])) if "names" in files else None
+        )
+        return Survey(numbering, names, self.budget)
 
     def _in_links_sorter(self, out_links: Matrix, numbering: Numbering, is_sure: bool) -> Callable[[], Matrix]:
         """Gives up the spool. If the in-links are sure to need sorting, they are sorted in it first."""
@@ -119,7 +94,7 @@ class Builder:
             dropped = rows - (edges + repeats) // (2 if rules.mirror else 1)
             self.remarks.note(f"dropped {counted(dropped, 'self-loop')}")
         if rules.mirror:
-            self.remarks.note(MIRRORED)
+            self.remarks.note("every edge also runs backwards")
         if repeats:
             how = ", adding their weights" if rules.weights_given else ", counting them" if rules.weighted else ""
             self.remarks.note(f"merged {counted(repeats, 'repeated edge')}{how}")
@@ -143,19 +118,17 @@ class Builder:
             declaration = self._spool(stream, numbering, labels)
             system.trim_heap()
             budget = self.budget = self.budget.for_nodes(numbering.finish(declaration.nodes, writer))
-        self._review(declaration, numbering)
+        if self.check is not None:
+            self.check(self._survey(numbering))
         if options.label is not None or labels.has_any:
             labels.write(numbering.declared_nodes.spool, numbering.renumber, writer, budget)
         system.trim_heap()
 
-        rules = replace(rules, mirror=rules.mirror or declaration.symmetric)
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
         tiled = self._settle_the_needs(out_links)
         must_sort = self.needs == "everything" and not rules.mirror and (rules.weighted or not tiled)
         sort_in_links = self._in_links_sorter(out_links, numbering, must_sort)
         self._note_what_the_rules_did(rules, numbering.edges.count, len(out_links.columns), counts.repeats)
-        if declaration.if_repeats_add_up and counts.repeats and rules.weighted:
-            self.remarks.warn(declaration.if_repeats_add_up)
         manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
         return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
 

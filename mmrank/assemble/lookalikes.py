@@ -1,4 +1,4 @@
-"""Finds ids that a reader would take for one: they differ only by invisible spaces, or in Unicode's normal form."""
+"""Finds ids that look like one: they differ only by blanks that are not seen, or in Unicode's normal form."""
 
 import re
 import unicodedata
@@ -17,6 +17,7 @@ _ODD = re.compile(f"[{_ODD_SPACES}{_INVISIBLE}]")
 _ANY_SPACES = re.compile(f"[ {_ODD_SPACES}{_INVISIBLE}]*")
 # Only the first of a run of spaces is tried, so that a long run takes no quadratic time.
 _ODD_RUN = re.compile(f"(?<! ) *{_ODD.pattern}{_ANY_SPACES.pattern}")
+_BLANKS_AT_AN_END = re.compile(r"(?<![^\0]) +|(?<! ) +(?![^\0])")
 _LONGEST_SHOWN = 200
 # Python's strings take several times the bytes of their text.
 _PYTHON_COST = 16
@@ -32,14 +33,16 @@ def _plain_spaces(run: re.Match[str]) -> str:
 
 def _plain_forms(text: str) -> str:
     """Of names with a NUL between each two."""
+    text = _BLANKS_AT_AN_END.sub("", text)
     return unicodedata.normalize("NFC", _ODD_RUN.sub(_plain_spaces, text) if _ODD.search(text) else text)
 
 
 def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]]:
     """Those that differ from their plain forms, and those forms."""
-    if all(data.max() < 0x80 for _, data in ids.heap.windows(window)):
-        return
     for _, names in ids.windows(window // _PYTHON_COST):
+        ends = names.data[np.append(names.starts, names.stops - 1)]
+        if names.data.max() < 0x80 and not (ends == ord(" ")).any():
+            continue
         joined = np.insert(names.data, names.starts[1:], 0).tobytes()
         plain = np.frombuffer(_plain_forms(joined.decode(errors="replace")).encode() + b"\0", np.uint8)
         stops = np.flatnonzero(plain == 0)
@@ -64,7 +67,7 @@ def _twins(ids: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _new_twins(new: TextColumn, old: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
-    """Of which the old ids lack one. Twins that were there already have had their warning."""
+    """Of which the old ids lack one. Twins that were there already were meant."""
     for odd, plain in ((new, new), (new, old), (old, new)):
         for names, forms in _odd_names(odd, window):
             were_both_there = (old.find(names, window) >= 0) & (old.find(forms, window) >= 0)
@@ -72,19 +75,19 @@ def _new_twins(new: TextColumn, old: TextColumn, window: int) -> Iterator[tuple[
                 yield names.item(at), forms.item(at)
 
 
-def doubt_about_lookalikes(ids: TextColumn, window: int) -> str | None:
-    return next(map(_doubt, _twins(ids, window)), None)
+def complaint_about_lookalikes(ids: TextColumn, window: int) -> str | None:
+    return next(map(_complaint, _twins(ids, window)), None)
 
 
-def doubt_about_new_lookalikes(new: TextColumn, old: TextColumn, window: int) -> str | None:
-    return next(map(_doubt, _new_twins(new, old, window)), None)
+def complaint_about_new_lookalikes(new: TextColumn, old: TextColumn, window: int) -> str | None:
+    return next(map(_complaint, _new_twins(new, old, window)), None)
 
 
-def _doubt(twins: tuple[bytes, bytes]) -> str:
+def _complaint(twins: tuple[bytes, bytes]) -> str:
     one, other = (name.decode(errors="replace") for name in twins)
     is_of_form = unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other)
-    cause = "in their Unicode normal form" if is_of_form else "by a no-break or invisible space"
+    cause = "in their Unicode normal form" if is_of_form else "by a space that is hard to see"
     return (
-        f"the ids {one[:_LONGEST_SHOWN]!a} and {other[:_LONGEST_SHOWN]!a} differ only {cause}, and are two nodes. "
-        f"If they are one, correct the input; if two, use {as_typed('--ids text')}"
+        f"the ids {one[:_LONGEST_SHOWN]!a} and {other[:_LONGEST_SHOWN]!a} differ only {cause}. "
+        f"If they are one node, correct the input; if two, use {as_typed('--ids text')}"
     )

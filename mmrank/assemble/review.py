@@ -1,21 +1,20 @@
-"""Looks at the numbered edges for what the reader could not see a block at a time."""
+"""Measures the numbered edges, for the checks that no reader can make a block at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.arrays.batch import Overlap
+from mmrank.arrays.strings import Strings
 from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.numbering import Numbering, Rows
 from mmrank.native import Bytes, Longs, kernel_for
+from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
+from mmrank.store.ids import TextColumn
 
 _SOURCE, _TARGET = 1, 2
-# Fewer rows than this show nothing about what is usual in a graph.
-_LEAST_OTHER_ROWS = 3
-# If more of the edges than this share touch no other, a first row that does so is no surprise.
-_RARE = 0.01
 
 
 @kernel_for("rules")
@@ -40,58 +39,73 @@ def _add_to_ends(keys: Longs, amount: int, totals: Longs) -> None:
         totals[keys[i] & COLUMN] += amount
 
 
-def _numbered(rows: Rows, numbering: Numbering, budget: Budget) -> Iterator[Longs]:
-    for keys in rows.each_span_of_keys(budget.sizes.vector_slice):
-        numbering.renumber(keys)
-        yield keys
+class Overlap(NamedTuple):
+    """How many distinct ids the first `rows` edges have at each end, and at both."""
+
+    rows: int
+    sources: int
+    targets: int
+    both: int
 
 
-def overlaps(numbering: Numbering, budget: Budget) -> Iterator[Overlap]:
-    ends, counts, rows = zeros(budget.nodes, np.uint8), np.zeros(3, np.int64), 0
-    for keys in _numbered(numbering.edges, numbering, budget):
-        _mark_ends(keys, ends, counts)
-        rows += len(keys)
-        sources, targets, both = counts.tolist()
-        yield Overlap(rows, sources, targets, both, budget.nodes)
+@dataclass(frozen=True)
+class Survey:
+    """Of a graph whose rows have been numbered, and are neither mirrored nor merged yet. It has `names` or integers."""
 
+    numbering: Numbering
+    names: TextColumn | None
+    budget: Budget
 
-def is_first_edge_alone(each_span: Callable[[], Iterable[Longs]], nodes: int) -> bool:
-    """Whether no other edge has an id of the first, in a graph where that is rare. `each_span` gives the keys."""
-    first, rows = int(next(iter(each_span()))[0]), 0
-    for keys in each_span():
-        others = keys[keys != first]  # each shard may have the same header
-        rows += len(others)
-        if any(
-            (ends == end).any() for ends in (others >> 32, others & COLUMN) for end in (first >> 32, first & COLUMN)
-        ):
+    @property
+    def rows(self) -> int:
+        return self.numbering.edges.count
+
+    def _keys(self, rows: Rows | None = None) -> Iterator[Longs]:
+        for keys in (rows or self.numbering.edges).each_span_of_keys(self.budget.sizes.vector_slice):
+            self.numbering.renumber(keys)
+            yield keys
+
+    def overlaps(self) -> Iterator[Overlap]:
+        """Of ever more of the edges."""
+        ends, counts, rows = zeros(self.budget.nodes, np.uint8), np.zeros(3, np.int64), 0
+        for keys in self._keys():
+            _mark_ends(keys, ends, counts)
+            rows += len(keys)
+            yield Overlap(rows, *counts.tolist())
+
+    def is_alone(self, ids: Sequence[str]) -> bool:
+        """Whether there is an edge between these two names, and no other edge has either."""
+        if self.names is None:
             return False
-    degrees = zeros(nodes, np.int64)
-    for keys in each_span():
-        _add_to_ends(keys[keys != first], 1, degrees)
-    alone = sum(np.count_nonzero((degrees[keys >> 32] == 1) & (degrees[keys & COLUMN] == 1)) for keys in each_span())
-    return bool(rows >= _LEAST_OTHER_ROWS and alone <= _RARE * rows)
+        nodes = self.names.find(Strings.of(id.encode() for id in ids), self.budget.window_bytes())
+        if nodes.min() < 0:
+            return False
+        others = (keys[keys != nodes[0] << 32 | nodes[1]] for keys in self._keys())
+        return not any(np.isin(keys >> 32, nodes).any() or np.isin(keys & COLUMN, nodes).any() for keys in others)
 
+    def lone_edges(self) -> int:
+        """How many touch no other."""
+        degrees = zeros(self.budget.nodes, np.int64)
+        for keys in self._keys():
+            _add_to_ends(keys, 1, degrees)
+        return sum(int(np.count_nonzero(degrees[keys >> 32] + degrees[keys & COLUMN] == 2)) for keys in self._keys())
 
-def has_a_lone_first_row(numbering: Numbering, budget: Budget) -> bool:
-    return is_first_edge_alone(lambda: _numbered(numbering.edges, numbering, budget), budget.nodes)
+    def any_listed_node_is_linked(self) -> bool:
+        listed = zeros(self.budget.nodes, np.bool_)
+        for keys in self._keys(self.numbering.declared_nodes):
+            listed[keys >> 32] = True
+        return any(listed[keys >> 32].any() or listed[keys & COLUMN].any() for keys in self._keys())
 
-
-def any_listed_node_is_linked(numbering: Numbering, budget: Budget) -> bool:
-    listed = zeros(budget.nodes, np.bool_)
-    for keys in _numbered(numbering.declared_nodes, numbering, budget):
-        listed[keys >> 32] = True
-    ends = (end for keys in _numbered(numbering.edges, numbering, budget) for end in (keys >> 32, keys & COLUMN))
-    return any(listed[end].any() for end in ends)
-
-
-def merged_by_unquoting(numbering: Numbering, budget: Budget) -> int | None:
-    """A node whose id occurs both in quotes and without, if there is one."""
-    # A quoted id is noted as both ends of a row, so twice.
-    unquoted = zeros(budget.nodes, np.int64)
-    for keys in _numbered(numbering.quoted, numbering, budget):
-        _add_to_ends(keys, -1, unquoted)
-    was_quoted = unquoted < 0
-    for keys in _numbered(numbering.edges, numbering, budget):
-        _add_to_ends(keys, 2, unquoted)
-    merged = was_quoted & (unquoted > 0)
-    return int(merged.argmax()) if merged.any() else None
+    def merged_by_unquoting(self) -> bytes | None:
+        """An id that occurs both in quotes and without, if there is one."""
+        if not self.numbering.quoted.count or self.names is None:
+            return None
+        # A quoted id is noted as both ends of a row, so twice.
+        unquoted = zeros(self.budget.nodes, np.int64)
+        for keys in self._keys(self.numbering.quoted):
+            _add_to_ends(keys, -1, unquoted)
+        was_quoted = unquoted < 0
+        for keys in self._keys():
+            _add_to_ends(keys, 2, unquoted)
+        merged = was_quoted & (unquoted > 0)
+        return self.names[int(merged.argmax())] if merged.any() else None

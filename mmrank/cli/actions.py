@@ -52,8 +52,6 @@ def update(request: Request) -> None:
     for store in filter(None, (request["store"], request["output"], request["backup"])):
         request.keep_the_summary_out_of(store)
     wanted, given = request.options(UpdateOptions), given_for(InputOptions, request.values)
-    if given.get("where") == ("",):
-        given["where"] = ()
     named = [name for keyword in ("add", "remove", "remove_nodes", "nodes") for name in request[keyword] or ()]
     if named.count("-") > 1:
         raise UsageError("standard input can be read only once. Name a file for all but one of the inputs.")

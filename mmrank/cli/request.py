@@ -64,6 +64,10 @@ class Request:
             log.setLevel(logging.WARNING)
         if self["seed"] and self["seeds"]:
             raise UsageError("--seed and --seeds both name the seeds. Use one.")
+        if self.values.pop("no_weight", False):
+            if self["weight"]:
+                raise UsageError("--weight and --no-weight contradict each other. Drop one.")
+            self.values["weight"] = False
         if self["weight"] or self["duplicates"] == "count":
             cache.expect("weights")
         on_terminal = sys.stderr is not None and sys.stderr.isatty()

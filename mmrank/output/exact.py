@@ -16,6 +16,9 @@ from mmrank.runtime.parallel import Buffers, in_order
 
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 _FORMULA = r"^'*[=+\-@]"  # with apostrophes before it too, so that the guard can always be undone
+# What a reader takes off an id that is not in quotes, or takes for a comment or a missing value.
+_UNSAFE_BARE = r"^[#%\t\pZ\p{Cf}]|[\t\pZ\p{Cf}]$|^(\\N|NULL|NA)$"
+_SIGNS_OF_UNSAFE = (*b"#%\t \xe2\xe3\xef", b"\xc2\xa0", b"\\N", b"NULL", b"NA")
 _text = arrow.text_scalar
 
 
@@ -64,7 +67,7 @@ def _joined(*parts: Any) -> Any:
     return pc.binary_join_element_wise(*pieces, _text(""), null_handling="replace")
 
 
-def _holds_any(array: Any, marks: bytes) -> bool:
+def _holds_any(array: Any, marks: Iterable[int | bytes]) -> bool:
     """A quick test of the raw bytes, which spares most batches the regular expressions."""
     data = arrow.to_strings(array).data.tobytes()
     return any(mark in data for mark in marks)
@@ -85,9 +88,9 @@ class Delimited:
             risky = pc.match_substring_regex(array, _FORMULA)
             if risky.true_count:
                 array, self.guarded = pc.if_else(risky, _joined("'", array), array), True
-        if not _holds_any(array, f'{self.delimiter}"\r\n \t#%\0'.encode() + b"\xef"):
+        if not _holds_any(array, (*f'{self.delimiter}"\r\n\0'.encode(), *_SIGNS_OF_UNSAFE)):
             return array
-        needs_quotes = pc.match_substring_regex(array, f'[{self.delimiter}"\r\n\\x00]|^[ \t#%\ufeff]|[ \t]$')
+        needs_quotes = pc.match_substring_regex(array, f'[{self.delimiter}"\r\n\\x00]|{_UNSAFE_BARE}')
         return pc.if_else(needs_quotes, _joined('"', pc.replace_substring(array, '"', '""'), '"'), array)
 
     def lines(self, batch: Any) -> Any:

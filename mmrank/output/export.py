@@ -163,8 +163,6 @@ def export(store: Store, path: PathName | None, to: ExportFormat | None, budget:
         )
     if store.labels:
         log.warning("an export holds no labels; a saved ranking lists them")
-    if store.weighted and to != "adjacency":
-        log.info(f"to read the weights back, use {as_typed('--weight weight')}")
     with writing(path, 4096 + 24 * store.edges, tmp=budget.resources.tmp) as out:
         exporter = _Exporter(store, budget, out)
         if to == "edges":

@@ -13,20 +13,15 @@ import numpy as np
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, quoted
-from mmrank.options import InputOptions, PathName
+from mmrank.messages import Remarks
+from mmrank.options import InputOptions
 from mmrank.read.files.archives import DataFile, data_files
 from mmrank.read.files.compression import seekable
 from mmrank.read.files.signatures import binary_format
-from mmrank.read.files.sources import Source, Stream, source_of
-from mmrank.read.formats import jsonl
-from mmrank.read.meaning.columns import MissingColumnError
-from mmrank.read.meaning.findings import Findings
-from mmrank.read.meaning.judge import Judge
-from mmrank.read.meaning.reading import Reading
+from mmrank.read.files.sources import Source, source_of
 from mmrank.read.series import Series
-from mmrank.read.text import edges
-from mmrank.read.text.opening import decoded, open_text
+from mmrank.read.sniff.columns import MissingColumnError
+from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
 
 _APOSTROPHE = ord("'")
@@ -36,20 +31,12 @@ _FIRST_FIELDS = 1024
 
 
 def read_seeds(
-    path: PathName, is_a_node: Callable[[str], bool], budget: Budget, folder: Path, strict: bool
+    given: Any, content: Content, is_a_node: Callable[[str], bool], budget: Budget, folder: Path
 ) -> Iterator[Batch]:
-    series = Series(InputOptions(), "seeds", budget, folder, Remarks(strict=strict), is_a_node=is_a_node)
-    return series.read([source_of(path)])
-
-
-def _score_column(name: str, names: Sequence[str], wanted: Sequence[str]) -> str:
-    column = next((column for column in wanted if column in names), None)
-    if column is None or "node" not in names:
-        raise InputError(
-            f"{name}: this is no saved ranking, which has the columns 'node' and {quoted(wanted[0])}. "
-            "Save one with -o as csv, tsv, jsonl or parquet."
-        )
-    return column
+    """Of seeds or of sets. `given` is a file or a table."""
+    series = Series(Request(content, InputOptions(), budget, folder, Remarks(), is_a_node=is_a_node))
+    is_file = isinstance(given, str | os.PathLike)
+    return series.read([source_of(given)]) if is_file else series.read_object("the seed sets", given)
 
 
 def _unguarded(texts: Strings) -> Strings:
@@ -73,50 +60,17 @@ def _without_guards(batch: Batch) -> Batch:
     return batch
 
 
-def _reading(source: Source, options: InputOptions, budget: Budget, folder: Path) -> Reading:
-    remarks = Remarks(quiet=True)
-    findings = Findings(source.name, remarks, skip_bad_rows=False, may_skip=False)
-    return Reading(options, Judge("seeds", remarks), findings, budget, folder, has_scores=True)
-
-
-def _ranking_batches(stream: Stream, wanted: Sequence[str], with_labels: bool, reading: Reading) -> Iterator[Batch]:
-    def choose_from(names: Sequence[str], options: InputOptions) -> None:
-        score = _score_column(reading.name, names, wanted)
-        options = replace(options, source="node", weight=score)
-        if with_labels and "label" in names:
-            options = replace(options, nodes=(), label="label")
-        reading.options = options
-
-    if kind := binary_format(stream.peek(8)):
-        from mmrank.read.tables.columnar import open_table
-        from mmrank.read.tables.rows import read_table
-
-        with seekable(stream, reading.folder) as file:
-            table = open_table(file, kind, reading)
-            choose_from(table.names, InputOptions())
-            yield from read_table(table, reading, kind)
-        return
-    text = open_text(decoded(stream, reading), reading)
-    if text.first_line.startswith("{"):
-        choose_from(jsonl.describe(text).names, InputOptions())
-        yield from jsonl.read(text, reading)
-        return
-    delimiter = next((mark for mark in "\t;" if mark in text.first_line), ",")
-    plain_rows = InputOptions("edges", delimiter=delimiter, header=True, quotes=True, comments="")
-    choose_from(text.first_line.replace('"', "").split(delimiter), plain_rows)
-    batches = edges.read(text, reading)
-    yield from batches if delimiter == "\t" else map(_without_guards, batches)
-
-
 def read_ranking(
     source: Source, wanted: Sequence[str], budget: Budget, folder: Path, with_labels: bool = False
 ) -> Iterator[Batch]:
     """Ids, with the scores in the first of the `wanted` columns that is there as their weights."""
-    reading = _reading(source, InputOptions(comments=""), budget, folder)
-    with source.open(lambda size: None) as raw:
-        for file in data_files(DataFile(raw), folder, reading.findings.remarks):
-            yield from _ranking_batches(file.stream, wanted, with_labels, reading)
-    if not reading.findings.rows:
+    options = InputOptions(ids="text", nodes=(), label="label" if with_labels else None)
+    request = Request("scores", options, budget, folder, Remarks(quiet=True), score_columns=wanted)
+    series = Series(replace(request, inherited={"quotes": True, "comments": ""}))
+    for batch in series.read([source]):
+        dialect = series.plan and series.plan.dialect
+        yield _without_guards(batch) if dialect and dialect.delimiter != "\t" else batch
+    if not series.rows:
         raise InputError(f"{source.name}: the ranking has no rows. Save it again.")
 
 
@@ -138,26 +92,13 @@ def has_text_ids(source: Source, folder: Path) -> bool:
     return False
 
 
-def read_list(
-    given: Any, files: Sequence[Source], name: str, has_groups: bool, budget: Budget, folder: Path, remarks: Remarks
-) -> Iterator[tuple[Batch, str]]:
-    """Nodes from `files`, or else from data in memory, each batch with the name of its column of ids."""
-    options = InputOptions(nodes=(), label=2 if has_groups else None)
-    series = Series(options, "groups" if has_groups else "nodes", budget, folder, remarks)
+def read_list(given: Any, files: Sequence[Source], name: str, request: Request) -> Iterator[Batch]:
+    """Nodes or groups from `files`, or else from data in memory."""
+    has_groups = request.content == "groups"
+    series = Series(replace(request, options=InputOptions(nodes=(), label=2 if has_groups else None)))
     is_a_series = hasattr(given, "dtype") and hasattr(given, "items")
     rows = list(given.items()) if has_groups and (isinstance(given, Mapping) or is_a_series) else given
     try:
-        for batch in series.read(files) if files else series.read_object(name, rows):
-            roles = series.current and series.current.roles
-            yield batch, roles.name(roles.source) if roles else ""
+        yield from series.read(files) if files else series.read_object(name, rows)
     except MissingColumnError:
         raise InputError(f"{name}: there is only one column. Give rows of a node and its group.") from None
-
-
-def read_sets(
-    given: Any, is_a_node: Callable[[str], bool], budget: Budget, folder: Path, strict: bool
-) -> Iterator[Batch]:
-    """Each row has a set's name and a node. `given` is a file or a table."""
-    series = Series(InputOptions(), "sets", budget, folder, Remarks(strict=strict), is_a_node=is_a_node)
-    is_file = isinstance(given, str | os.PathLike)
-    return series.read([source_of(given)]) if is_file else series.read_object("the seed sets", given)

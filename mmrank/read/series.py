@@ -1,39 +1,47 @@
-"""Reads files one after another, each in its own format. What one shows guides the guesses about the next."""
+"""Reads files one after another. Each is sniffed once and decoded by its plan. Later ones are bound to the first."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import field
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import field, replace
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from mmrank.arrays.batch import Batch, NameFinder
 from mmrank.arrays.strings import Strings
-from mmrank.conditions import Condition
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, as_typed
-from mmrank.options import InputOptions, refuse_options
+from mmrank.messages import as_typed, quoted
 from mmrank.read import formats
 from mmrank.read.files.ahead import Opening, openings
-from mmrank.read.files.archives import DataFile, data_files
-from mmrank.read.files.signatures import refuse_foreign_binary
-from mmrank.read.files.sources import Partitions, Source, Stream
-from mmrank.read.meaning import columns
-from mmrank.read.meaning.cells import Cells, Numbers
-from mmrank.read.meaning.declared import Claim, Tally, require_square
-from mmrank.read.meaning.description import Content
-from mmrank.read.meaning.evidence import is_number
-from mmrank.read.meaning.findings import Findings
-from mmrank.read.meaning.judge import Judge
-from mmrank.read.meaning.reading import Reading
-from mmrank.read.meaning.sieve import Sieve, sieves_by_column
-from mmrank.read.text import edges
-from mmrank.read.text.opening import Text, decoded, open_text
+from mmrank.read.files.archives import data_files
+from mmrank.read.files.encoding import EncodingError
+from mmrank.read.files.sources import Partitions, Source
+from mmrank.read.rows.cells import Cells, is_number
+from mmrank.read.rows.checks import CheckedRows
+from mmrank.read.rows.counts import Extent, Tally, is_a_count_line
+from mmrank.read.rows.findings import Findings
+from mmrank.read.rows.plan import ReadPlan
+from mmrank.read.rows.predicates import Predicate, Sightings, by_column
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sides import with_sides
+from mmrank.read.sniff.names import find
+from mmrank.read.sniff.request import Doubts, Request, Sniffed
 from mmrank.records import dataclass
-from mmrank.runtime.budget import Budget
 
-_CHARACTER_OPTIONS = "delimiter encoding quotes comments"
-_TEXT_OPTIONS = f"{_CHARACTER_OPTIONS} header skip_rows"
+# A word in so few of the rows, among integers, is likelier a mistake than an id.
+_RARE = 1 / 500
+# If only the start is wanted: enough shards to meet an odd one.
+_FIRST_FILES = 20
+
+
+class OpenDoubts(NamedTuple):
+    """The doubts about one file."""
+
+    file: str
+    plan: ReadPlan
+    doubts: Doubts
+    is_change: bool
 
 
 def _typed(value: str) -> object:
@@ -47,170 +55,192 @@ def _typed(value: str) -> object:
 
 @dataclass
 class Series:
-    """The files of edges, of nodes or of seeds in one input. `current` is the one being read, or the last."""
+    """The files of edges, of nodes or of seeds in one input. `plan` is that of the first."""
 
-    options: InputOptions
-    content: Content
-    budget: Budget
-    folder: Path
-    remarks: Remarks
+    request: Request
     advance: Callable[[int], object] = lambda size: None
-    is_a_node: Callable[[str], bool] = lambda text: False
-    # Whether --on-bad-row applies to these files.
-    may_skip: bool = False
     look_up: NameFinder | None = None
-    most_rows: int | None = None
+    # What becomes of the ids that are words among integers.
+    words: Literal["refused if rare", "refused", "kept"] = "refused if rare"
+    plan: ReadPlan | None = None
+    open_doubts: list[OpenDoubts] = field(default_factory=list)
     tallies: list[Tally] = field(default_factory=list)
+    sightings: Sightings = field(default_factory=Sightings)
+    extent: Extent = field(default_factory=Extent)
     files: int = 0
     rows: int = 0
     filtered: int = 0
     filtered_files: int = 0
-    current: Reading | None = None
-    first_table: Reading | None = None
-    _first: Reading | None = None
-    _last_table: Reading | None = None
+    edges: int = 0
+    one_way_edges: int = 0
+    nodes: int = 0
+    # False if the request has `most_rows`, and there were more.
+    is_whole: bool = True
+    _rows_with_words: int = 0
+    _first_word: str = ""
 
-    def __post_init__(self) -> None:
-        self.judge = Judge(self.content, self.remarks)
+    def _scan(self, sniffed: Sniffed, request: Request) -> Scan:
+        plan, options = sniffed.plan, request.options
+        no_weight = f", use {as_typed('--no-weight')}" + f" in place of {as_typed('--weight')}" * bool(options.weight)
+        return Scan(
+            request.name,
+            plan,
+            request.budget,
+            sniffed.unit,
+            # A file whose partitions fail a condition is never opened.
+            [(column, Predicate(condition, self.sightings)) for column, condition in plan.conditions if column >= 0],
+            None if plan.sides else self.look_up,  # those ids have yet to get their sides
+            skips_bad_rows=options.on_bad_row == "skip",
+            ignores_counts=options.ignore_counts,
+            has_scores=request.content == "scores",
+            without_weights=no_weight if request.content == "edges" and not request.is_change else "",
+        )
 
-    def _new_reading(self, findings: Findings) -> Reading:
-        return Reading(self.options, self.judge, findings, self.budget, self.folder)
+    def _batches(self, checked: CheckedRows, plan: ReadPlan) -> Iterator[Batch]:
+        # The builder mirrors a whole graph, but the files of an update need not agree.
+        mirrors = plan.undirected and self.request.is_change and not self.request.options.undirected
+        for batch in filter(None, (checked.nodes, checked.batch)):
+            self.extent.include(batch)
+            batch.nodes_only |= self.request.content == "nodes"
+            yield (batch := with_sides(batch, plan.sides))
+            if batch.nodes_only:
+                self.nodes += len(batch)
+                continue
+            runs_back = np.ones(len(batch), bool) if mirrors else checked.runs_back
+            self.edges += len(batch)
+            self.one_way_edges += len(batch) - (0 if runs_back is None else int(runs_back.sum()))
+            if runs_back is not None:
+                yield from filter(None, [batch.turned_round(runs_back)])
 
-    def _conditions(self) -> Sequence[Condition]:
-        """Those that partitions and a graph's attributes are held to."""
-        return self.options.conditions()
+    def _with_counts_settled(self, findings: Findings) -> Generator[Batch, None, ReadPlan]:
+        plan, counts = findings.scan.plan, findings.scan.plan.counts
+        if counts is None or not counts.may_be_an_edge:
+            return plan
+        if is_a_count_line(findings.scan.name, counts, findings.rows, findings.extent):
+            return replace(plan, format="counted", counts=counts._replace(may_be_an_edge=False))
+        findings.rows += 1
+        ids = np.array([counts.nodes, counts.edges])[[plan.source, plan.target]]
+        yield from self._batches(CheckedRows(Batch(ids)), plan)
+        return replace(plan, counts=None)
 
-    def _open_text(self, stream: Stream, reading: Reading) -> Text:
-        return open_text(decoded(stream, reading), reading)
-
-    def _batches(self, file: DataFile, reading: Reading) -> Iterator[Batch]:
-        asked = reading.options.format
-        binary = next((format for format in formats.BINARY if asked in format.NAMES), None)
-        binary = binary or next((format for format in formats.BINARY if format.recognises(file, reading)), None)
-        if binary not in (formats.workbook, formats.sqlite):
-            refuse_options(reading.options, "table", f"{file.name}, which is no workbook or database")
-        if binary is not None:
-            if reading.content == "edges":
-                unusable = _CHARACTER_OPTIONS if binary is formats.workbook else _TEXT_OPTIONS
-                refuse_options(reading.options, unusable, f"the binary file {file.name}")
-            if asked not in (None, "edges", *binary.NAMES):
-                raise InputError(
-                    f"{file.name}: this is a binary file, and not {asked}. Leave {as_typed('--from')} out."
-                )
-            return binary.read(file, reading)
-        refuse_foreign_binary(file.name, file.stream.peek(512))
-        text = self._open_text(file.stream, reading)
-        asked = reading.options.format
-        for format in formats.TEXT:
-            if asked in format.NAMES or (asked is None and format.recognises(text, reading)):
-                return format.read(text, reading)
-        return edges.read(text, reading)
-
-    def _begin(self, name: str) -> Reading:
-        options = self.options
-        findings = Findings(name, self.remarks, options.on_bad_row == "skip", may_skip=self.may_skip)
-        findings.expects_integers = self.content == "edges" and options.ids == "auto"
-        self.current = self._new_reading(findings)
-        self.current.earlier = self._last_table
-        self.current.may_be_counted = not self.rows or bool(self.tallies)
-        self.current.is_a_node = self.is_a_node
-        self.current.look_up = self.look_up
-        self.current.most_rows = self.most_rows
-        self.current.open_text = lambda stream, reading: self._open_text(stream, reading).stream
-        return self.current
-
-    def _conclude(self, reading: Reading) -> None:
-        findings, claim = reading.findings, reading.claim
-        findings.conclude()
-        were_symmetric = any(tally.claim.symmetric for tally in self.tallies)
-        if self.rows and findings.rows and bool(claim and claim.symmetric) != were_symmetric:
-            raise InputError(f"{findings.name}: only some of the files are marked symmetric. Convert them apart.")
-        self.tallies += [Tally(claim, findings.rows)] if claim else []
-        self.remember(reading)
-
-    @property
-    def if_first_row_is_alone(self) -> str:
-        return self._first.if_first_row_is_alone if self._first else ""
-
-    @property
-    def rows_so_far(self) -> int:
-        """While a file is being read, so that its rows are not yet among `rows`."""
-        assert self.current is not None
-        return self.rows + self.current.findings.rows
-
-    def remember(self, reading: Reading) -> None:
-        self._first = self._first or reading
+    def _decode(self, sniffed: Sniffed, request: Request) -> Iterator[Batch]:
+        plan, is_first = sniffed.plan, not (self.edges or self.nodes or self.filtered)
+        self.plan = plan if is_first else self.plan
+        request.remarks.describe(request.name, sniffed.what)
+        findings = Findings(self._scan(sniffed, request), may_skip=request.is_input)
+        for checked in sniffed.decode(findings.scan):
+            findings.absorb(checked)
+            yield from self._batches(checked, plan)
+            if request.most_rows is not None and findings.rows > request.most_rows:
+                self.is_whole = False
+                break
+        else:
+            plan = yield from self._with_counts_settled(findings)
+        if "word" in findings.events:
+            count, line = findings.events["word"]
+            self._rows_with_words += count
+            self._first_word = self._first_word or f"{request.name}, {sniffed.unit} {line}: {quoted(findings.word)}"
+        findings.conclude(request.remarks)
+        if plan.format == "counted" != sniffed.plan.format:
+            request.remarks.describe(
+                request.name, f"its first line has the counts ({as_typed('--from edges')} overrules)"
+            )
+        self.plan = plan if is_first else self.plan
         self.files += 1
-        self.rows += reading.findings.rows
-        self.filtered += reading.findings.filtered
-        if reading.roles is not None:
-            reading.earlier, self._last_table = None, reading
-            self.first_table = self.first_table or reading
+        self.rows += findings.rows
+        self.filtered += findings.filtered
+        self.tallies += [Tally(request.name, plan.counts, findings.rows)] if plan.counts else []
+        if sniffed.doubts != Doubts():
+            self.open_doubts.append(OpenDoubts(request.name, plan, sniffed.doubts, request.is_change))
 
-    def _passes(self, name: str, value: str, sieve: Sieve) -> bool:
+    def _sniff_and_decode(self, sniff: Callable[[Request], Sniffed], **file: Any) -> Iterator[Batch]:
+        known = self.request.known if self.request.is_change else self.plan or self.request.known
+        with ExitStack() as resources:
+            request = replace(self.request, known=known, resources=resources, **file)
+            try:
+                yield from self._decode(sniff(request), request)
+            except EncodingError as failure:
+                remedy = (
+                    f"Name its {as_typed('--encoding')}, such as cp1252" if request.is_input else "Save it as UTF-8"
+                )
+                raise InputError(f"{failure}. {remedy}.") from None
+
+    def _passes(self, name: str, value: str, predicate: Predicate) -> bool:
         """Whether the value in the name of a file's folder does."""
-        if sieve.condition.operator in ("=", "!="):
-            equal = [allowed for allowed in sieve.condition.values if _typed(allowed) == _typed(value)]
+        options = self.request.options
+        if predicate.condition.operator in ("=", "!="):
+            equal = [allowed for allowed in predicate.condition.values if _typed(allowed) == _typed(value)]
             value = equal[0] if equal else value
-        cells = Cells(Strings.of([value.encode(errors="surrogateescape")]), Numbers(None))
-        passing, is_bad = sieve.verdicts(cells)
+        texts = Strings.of([value.encode(errors="surrogateescape")])
+        cells = Cells(texts, ReadPlan("", date_format=options.date_format))
+        passing, is_bad = predicate.verdicts(cells)
         if is_bad is None or not is_bad[0]:
             return bool(passing[0])
-        complaint = f"{name}: in the name of its folder, {sieve.complaint(cells, 0)}"
-        if self.options.on_bad_row != "skip":
+        complaint = f"{name}: in the name of its folder, {predicate.complaint(cells, 0)}"
+        if options.on_bad_row != "skip":
             raise InputError(f"{complaint}, or use {as_typed('--on-bad-row skip')}.")
-        self.remarks.warn(f"{complaint}. The file is skipped.")
+        self.request.remarks.warn(f"{complaint}. The file is skipped.")
         return False
 
     def _is_filtered_out(self, name: str, partitions: Partitions) -> bool:
-        locate = partial(columns.find, [key for key, _ in partitions])
-        sieves = sieves_by_column(self._conditions() if partitions else (), locate, self.judge.sightings)
-        verdicts = [self._passes(name, partitions[at][1], sieve) for at, sieve in sieves]
+        conditions = by_column(
+            self.request.conditions() if partitions else (), partial(find, [k for k, _ in partitions])
+        )
+        verdicts = [self._passes(name, partitions[at][1], Predicate(one, self.sightings)) for at, one in conditions]
         self.filtered_files += not all(verdicts)
         return not all(verdicts)
 
-    def _read(self, opening: Opening) -> Generator[Batch, None, None]:
-        workers = self.budget.unpackers()
-        with opening as packed, closing(data_files(packed, self.folder, self.remarks, workers)) as files:
+    def _read(self, source: Source, opening: Opening) -> Iterator[Batch]:
+        request = self.request
+        unpack = partial(data_files, folder=request.folder, remarks=request.remarks, workers=request.budget.unpackers())
+        with opening as packed, closing(unpack(packed)) as files:
             for file in files:
+                may_be_cut_off = source.remote is not None and source.remote.may_be_cut_off_unseen and not file.wrapping
+                if may_be_cut_off and not request.options.ignore_counts:
+                    remedy = (
+                        f"Use {as_typed('--ignore-counts')} to accept that" if request.is_input else "Download it first"
+                    )
+                    raise InputError(
+                        f"{file.name}: the server does not say where the file ends, so a download that broke off "
+                        f"would look whole. {remedy}."
+                    )
                 is_empty = not file.is_a_whole_zip and file.companion is None and not file.stream.peek(1)
                 if not is_empty and not self._is_filtered_out(file.name, file.partitions):
-                    reading = self._begin(file.name)
-                    reading.wrapping, reading.partitions = file.wrapping, file.partitions
-                    yield from self._batches(file, reading)
-                    self._conclude(reading)
+                    yield from self._sniff_and_decode(
+                        partial(formats.sniff, file), name=file.name, partitions=file.partitions
+                    )
+                    if not self.is_whole:
+                        return
 
-    def each(self, sources: Iterable[Source]) -> Iterator[Generator[Batch, None, None]]:
-        """The batches of each source in turn."""
+    def _conclude(self) -> None:
+        is_skipping = self.request.options.on_bad_row == "skip"
+        is_settled = self.words == "kept" or (is_skipping and self.words == "refused")
+        if is_settled or not self._rows_with_words or not self.is_whole:
+            return
+        as_text = f"use {as_typed('--ids text')}"
+        are_rare = self._rows_with_words <= _RARE * self.rows
+        if (are_rare or self.words == "refused") and not is_skipping:
+            raise InputError(
+                f"{self._first_word} is no integer, unlike the other ids. Correct it, {as_text} if it is an id, or use "
+                f"{as_typed('--on-bad-row skip')}."
+            )
+        if is_skipping and not are_rare:
+            raise InputError(
+                f"{self._first_word} is the first of many ids that are no integers. To keep them, {as_text}."
+            )
+
+    def read(self, sources: Iterable[Source]) -> Generator[Batch, None, None]:
+        request = self.request
         wanted = [source for source in sources if not self._is_filtered_out(source.name, source.partitions)]
-        with closing(openings(wanted, self.advance, self.budget, self.folder)) as each_opening:
-            for opening in each_opening:
-                with closing(self._read(opening)) as batches:
-                    yield batches
-
-    def read(self, sources: Iterable[Source]) -> Iterator[Batch]:
-        for batches in self.each(sources):
-            yield from batches
+        if request.most_rows is not None and len(wanted) > _FIRST_FILES:
+            wanted, self.is_whole = wanted[:_FIRST_FILES], False
+        with closing(openings(wanted, self.advance, request.budget, request.folder)) as each_opening:
+            for source, opening in zip(wanted, each_opening, strict=True):
+                yield from self._read(source, opening)
+        self._conclude()
 
     def read_object(self, name: str, value: Any) -> Generator[Batch, None, None]:
-        from mmrank.read.tables import graphs, objects, sparse
-        from mmrank.read.tables.rows import read_table
+        from mmrank.read.formats import objects
 
-        reading = self._begin(name)
-        if self.content == "nodes":
-            table = objects.nodes_table(name, value)
-        elif graph := graphs.described(name, value, self.options, self._conditions()):
-            table, reading.claim = graph.edges, graph.claim
-            yield from graph.nodes(self.budget.sizes.table_rows)
-        elif sparse.is_sparse_matrix(value):
-            if len(value.shape) != 2:
-                raise InputError(f"{name}: its shape is {value.shape}. A graph needs a square matrix.")
-            require_square(name, value.shape[0], value.shape[1], self.options)
-            reading.claim = Claim(name, 0, value.shape[0], base=0, binding=True, targets=value.shape[1])
-            table = sparse.sparse_table(name, value)
-        else:
-            table = objects.object_table(name, value)
-        if self.content == "edges":
-            refuse_options(self.options, f"format table {_TEXT_OPTIONS}", "data in memory")
-        yield from read_table(table, reading, "object")
-        self._conclude(reading)
+        yield from self._sniff_and_decode(partial(objects.sniff, value), name=name)
+        self._conclude()

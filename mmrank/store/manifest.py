@@ -62,8 +62,8 @@ class Manifest:
     # Optional too: what the two kinds of node in a bipartite graph are called; the last few updates, the latest last.
     sides: list[str] | None = None
     updates: list[dict[str, Any]] | None = None
-    # And: the `title` and the column `names` of the first source; the size and checksum of the ledger.
-    head: dict[str, list[str]] | None = None
+    # And: the plan by which the first source was read; the size and checksum of the ledger.
+    plan: dict[str, Any] | None = None
     ledger: dict[str, Any] | None = None
     # And: the options that made this graph of another, once for each time that was done.
     shapes: list[dict[str, Any]] | None = None
@@ -114,12 +114,6 @@ def _is_an_update(entry: object) -> bool:
     return isinstance(entry, dict) and all(type(entry.get(key)) is kind for key, kind in _UPDATE_KEYS.items())
 
 
-def _is_a_head(entry: object) -> bool:
-    if not isinstance(entry, dict) or entry.keys() != {"title", "names"}:
-        return False
-    return all(isinstance(texts, list) and set(map(type, texts)) <= {str} for texts in entry.values())
-
-
 def decode(raw: bytes, file: Path) -> Manifest:
     try:
         content = json.loads(raw)
@@ -148,8 +142,6 @@ def decode(raw: bytes, file: Path) -> Manifest:
     sides = content.get("sides")
     if sides is not None and not (isinstance(sides, list) and list(map(type, sides)) == [str, str]):
         raise damaged(file, "'sides' is no pair of names")
-    if content.get("head") is not None and not _is_a_head(content["head"]):
-        raise damaged(file, "'head' is no title and names")
     shapes = content.get("shapes")
     if shapes is not None and not (isinstance(shapes, list) and all(isinstance(shape, dict) for shape in shapes)):
         raise damaged(file, "'shapes' is no list of options")

@@ -21,7 +21,8 @@ READING = (
     "format=None table=None source=None target=None weight=None where=None delimiter=None encoding=None "
     "header=None skip_rows=0 quotes=None comments=None decimal=None undirected=False self_loops='keep' "
     "duplicates='merge' nodes=None label=None base=None on_bad_row='error' ignore_counts=False "
-    "memory=None threads=None tmp=None progress=False ids='auto' bipartite=False strict=False max_shrink=None"
+    "memory=None threads=None tmp=None progress=False ids='auto' bipartite=False strict=False max_shrink=None "
+    "directed=False date_format=None"
 )
 SEEDED = "unknown_seeds='error' local=False epsilon=None"
 # Those before a star may be given by position.
@@ -84,7 +85,7 @@ EXIT_CODES = {
 INPUT = (
     "--from --table --source --target --weight --where --delimiter --encoding --header --no-header --skip-rows "
     "--quotes --no-quotes --comments --decimal --undirected --self-loops --duplicates --nodes --label --base "
-    "--on-bad-row --ignore-counts --ids --bipartite --strict"
+    "--on-bad-row --ignore-counts --ids --bipartite --strict --no-weight --directed --date-format"
 )
 SHAPE = "--keep --match --group --group-by --largest"
 GRAPH = f"{INPUT} {SHAPE} --store --max-shrink"

@@ -57,21 +57,19 @@ def test_none_stands_for_the_default(name):
 @pytest.mark.filterwarnings("ignore::mmrank.InputWarning")
 def test_strict_holds_for_files_and_for_stores(name):
     call(name, mmrank.convert(RING), strict=True)
-    write("g", "a,b\ncafé,a\n".encode("cp1252"))
-    for graph in ("g", mmrank.convert("g")):
-        with pytest.raises(mmrank.InputError, match="not UTF-8"):
-            call(name, graph, strict=True)
+    write("g", "a,b\nb,a\nc\n")
+    for graph, options in (("g", {"on_bad_row": "skip"}), (mmrank.convert("g", on_bad_row="skip"), {})):
+        with pytest.raises(mmrank.InputError, match="skipped 1 bad row"):
+            call(name, graph, strict=True, **options)
 
 
 @pytest.mark.parametrize("name", ["pagerank", "compare", "explain", "report"])
-def test_strict_holds_for_seeds(name):
+def test_seeds_must_be_utf8(name):
     seeds = Path(write("s", "café\n".encode("cp1252")))
     with pytest.raises(mmrank.InputError, match="not UTF-8"):
-        call(name, [("café", "a")], seeds=seeds, strict=True)
+        call(name, [("café", "a")], seeds=seeds)
     with pytest.raises(mmrank.InputError, match="not UTF-8"):
-        mmrank.pagerank_many([("café", "a")], {"one": seeds}, strict=True)
-    with pytest.raises(mmrank.InputError, match="a number for each node"):
-        mmrank.pagerank([(0, 1), (1, 2)], seeds=[0, 1, 1], strict=True)
+        mmrank.pagerank_many([("café", "a")], {"one": seeds})
 
 
 def test_none_is_the_default_for_results_too():
@@ -90,9 +88,14 @@ def test_jaccard_compares_what_is_listed():
     assert mmrank.jaccard(without, whole, 9) == 2 / 3
 
 
-@pytest.mark.parametrize("start", [{}, {"nobody": 1}, dict.fromkeys("abc", 1.7e308), {"a": 5e-324}])
+@pytest.mark.parametrize("start", [{"a": 0}, {"nobody": 1, "b": 2}, dict.fromkeys("abc", 1.7e308), {"a": 5e-324}])
 def test_any_start_gives_the_ranking(start):
     assert mmrank.pagerank(RING, start=start).scores == pytest.approx(mmrank.pagerank(RING).scores, abs=1e-8)
+
+
+def test_a_start_for_another_graph_is_refused():
+    with pytest.raises(mmrank.InputError, match="no node of this graph"):
+        mmrank.pagerank(RING, start={"nobody": 1})
 
 
 def test_a_start_that_overflows_is_no_damaged_store():
@@ -105,7 +108,7 @@ def test_a_start_that_overflows_is_no_damaged_store():
 def test_a_message_leaves_the_users_text_as_it_is():
     with pytest.raises(mmrank.UnknownNodeError, match="'git push --dry-run'"):
         mmrank.convert(RING).successors("git push --dry-run")
-    with pytest.warns(mmrank.InputWarning, match=r"^my --ids text \(--strict\)\.csv, .* 'x --header'.* ids='text'"):
+    with pytest.raises(mmrank.InputError, match=r"^my --ids text \(--strict\)\.csv, .* 'x --header'.* ids='text'"):
         mmrank.convert(write("my --ids text (--strict).csv", "1,2\n" * 600 + "1,x --header\n"))
 
 

@@ -50,7 +50,7 @@ def test_a_graph_keeps_its_direction_weights_and_isolated_nodes(library):
     graph.add_node(2)
     converted = mmrank.convert(library(graph), weight="w")
     assert (edges_of(converted), converted.num_nodes) == ({(0, 1): 2, (1, 0): 2, (1, 1): 0.5}, 3)
-    with pytest.raises(mmrank.InputError, match="attribute 'wieght'"):
+    with pytest.raises(mmrank.InputError, match="no column 'wieght'"):
         mmrank.convert(library(graph), weight="wieght")
 
 
@@ -165,10 +165,10 @@ def test_a_graph_travels_as_its_path(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_seeds_in_doubt_are_warned_of_and_clear_ones_are_not():
+def test_seeds_in_doubt_are_refused_and_clear_ones_are_not():
     graph = mmrank.convert([(0, 1), (1, 2), (2, 3)])
     for doubtful in (pd.Series([3, 2], [0, 2]), np.array([0, 0, 1.0, 0]), [0, 1, 1, 0]):
-        with pytest.raises(mmrank.InputWarning, match="seeds"):
+        with pytest.raises(mmrank.UsageError, match="seeds"):
             mmrank.pagerank(graph, seeds=doubtful)
     for wrong in (np.array([0, 0.5, 0.5, 0]), np.arange(4) > 1, pd.DataFrame({"id": [1]})):
         with pytest.raises(mmrank.UsageError, match="seeds"):

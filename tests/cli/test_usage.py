@@ -55,7 +55,8 @@ from mmrank.cli.commands import commands
         ("update store --add - --remove -", "once"),
         ("update store --add edges.csv --summary edges.csv", "an input"),
         ("convert edges.csv -o other --encoding klingon", "--encoding"),
-        ("convert edges.csv -o other --from adjlist --weight 3", "--weight"),
+        ("convert edges.csv -o other --no-weight --weight 3", "--weight"),
+        ("convert edges.csv -o other --directed --undirected", "--directed"),
     ],
 )
 def test_wrong_usage_is_one_line_and_exit_2(line, words, cli):

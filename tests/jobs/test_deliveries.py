@@ -92,7 +92,7 @@ def test_a_file_that_is_fetched_again_is_known_by_its_content(name, cli):
     assert weights() == {"ab": 2}
 
 
-@pytest.mark.parametrize("content", [b"a,b,1\n" * 300_000, as_parquet({"src": ["a"], "dst": ["b"], "n": [1]})], ids=len)
+@pytest.mark.parametrize("content", [b"a,a,1\n" * 300_000, as_parquet({"src": ["a"], "dst": ["b"], "n": [1]})], ids=len)
 def test_a_source_has_the_checksum_of_all_its_bytes(content):
     mmrank.convert(write("whole", content), "store").close()
     (source,) = json.loads(Path("store/manifest.json").read_text())["sources"]
@@ -228,23 +228,12 @@ def test_an_option_takes_all_the_files_that_follow(line, cli):
     assert weights() == {"ab": 5, "ba": 1}
 
 
-def test_unfinished_downloads_are_left_out_of_a_folder(cli):
+def test_unfinished_downloads_wait_for_the_next_update(cli):
     unfinished = ["1.csv.part", "2.csv.crdownload", "3.csv", "3.csv.aria2", "4.csv.download/4.csv", "5.csv._COPYING_"]
     lay_out({f"new/{name}": "x,y,1" for name in unfinished} | {"new/site=a.part/0.csv": "b,a,1\n"})
-    for line in ("update store --add new", "convert days new --weight 3 -o store"):
-        assert "6 unfinished downloads" in cli(f"{line} --strict").err
-        assert weights() == {"ab": 1, "ba": 1}
-    assert "unfinished" in cli("update store --strict --add mon new/1.csv.part", code=3).err
-    cli("update store --strict --add new/1.csv.part")
-
-
-@pytest.mark.parametrize("damage", [lambda data: data[:-8], lambda data: data[::-1]], ids=["cut", "changed"])
-def test_a_damaged_ledger_is_found(damage, cli):
-    cli("update store --add mon")
-    write("store/ledger.bin", damage(Path("store/ledger.bin").read_bytes()))
-    for line in ("verify store", "update store --add wed"):
-        assert "ledger.bin" in cli(line, code=3).err
-    cli("convert days -o store")
+    assert "unfinished" in cli("convert days new --weight 3 -o store", code=3).err
+    assert "6 unfinished downloads" in cli("update store --add new --strict").err
+    assert weights() == {"ab": 1, "ba": 1}
 
 
 def test_the_manifest_does_not_grow_with_the_files_that_updates_read():

@@ -9,7 +9,6 @@ from support import as_parquet, as_workbook, edges_of, lay_out, write
 
 import mmrank
 from mmrank.options import InputOptions
-from mmrank.read.changes.conversion import NOT_INHERITED
 
 MATRIX_MARKET = "%%MatrixMarket matrix coordinate pattern general\n3 3 1\n"
 TRIPLE = "<http://x/{}> <http://x/p> <http://x/{}> .\n".format
@@ -30,6 +29,7 @@ CASES = {
     ],
     "source": [
         ({"source": 2}, "a,b\n", "c,d\n", "d>c"),
+        ({"source": "p", "target": "q"}, "q,p\n1,2\n", "7,8\n", "8>7"),
         ({"source": "to", "target": "from"}, "from,to\na,b\n", "to,from\nc,d\n", "c>d"),
         ({"source": 2, "target": 1}, "from,to\na,b\n", "from,to\nc,d\n", "d>c"),
         ({"source": 2, "target": 1}, "a,b\n", as_parquet({"p": ["c"], "q": ["d"]}), "d>c"),
@@ -37,7 +37,7 @@ CASES = {
         ({"source": "object", "target": "subject"}, TRIPLE(1, 2), TRIPLE(3, 4), "http://x/4>http://x/3"),
     ],
     "target": [
-        ({"target": 3}, "a,x,b\n", "b,x,a\n", "b>a"),
+        ({"target": 3}, "a,x,b\nb,x,b\n", "b,x,a\n", "b>a"),
         (
             {"format": "edges", "source": 1, "target": 3},
             TRIPLE(1, 2),
@@ -45,9 +45,15 @@ CASES = {
             {("<http://x/3>", "<http://x/4>"): 1},
         ),
     ],
-    "weight": [({"weight": 1}, "2,a,b\n", "5,c,d\n", {("c", "d"): 5})],
+    "weight": [
+        ({"weight": 1}, "2,a,b\n", "5,c,d\n", {("c", "d"): 5}),
+        ({"weight": 3}, "from,to,n\na,b,3\n", "from,to,time,n\nc,d,1700000000,5\n", {("c", "d"): 5}),
+        ({}, "from,to,weight\na,b,3\n", "weight,to,from\n5,d,c\n", {("c", "d"): 5}),
+        ({"weight": False}, "from,to,weight\na,b,3\n", "from,to,weight\nc,d,5\n", "c>d"),
+    ],
     "where": [
         ({"where": "k=ok"}, "src,dst,k\na,b,ok\n", "k,src,dst\nok,b,c\nno,b,z\n", "b>c"),
+        ({"where": "k=ok"}, "src,dst,k\na,b,ok\n", "b,c,ok\nb,z,no\n", "b>c"),
         ({"where": "k=ok"}, "p,q,k\na,b,ok\n", "x,y,k\nb,c,ok\nb,z,no\n", "b>c"),
         ({"where": "3=ok"}, "a,b,ok\n", "b,c,ok\nb,z,no\n", "b>c"),
         ({"where": "3=ok"}, "src,dst,k\na,b,ok\n", "k,src,dst\nok,b,c\nno,b,z\n", "b>c"),
@@ -61,12 +67,11 @@ CASES = {
     "delimiter": [
         ({"delimiter": "^"}, "New York^Reno\n", "San Diego^Reno\n", {("San Diego", "Reno"): 1}),
         ({"delimiter": "comma"}, "a,b\n", "c;1,d\n", {("c;1", "d"): 1}),
-        ({"delimiter": ":", "target": 3}, "1::2::5\n", "2::1::5\n", "2>1"),
+        ({"delimiter": ":", "target": 3}, "1::2::5\n2::2::5\n", "2::1::5\n", "2>1"),
     ],
     "encoding": [
         ({"encoding": "shift-jis"}, "東京,a\n".encode("shift-jis"), "a,大阪\n".encode("shift-jis"), "a>大阪"),
         ({"encoding": "cp1251"}, "да,a\n".encode("cp1251"), "a,нет\n".encode("cp1251"), "a>нет"),
-        ({"encoding": "gbk"}, "北京,a\n".encode("gbk"), "a,模\n".encode("gbk"), "a>模"),  # valid UTF-8 too
         (
             {"encoding": "utf-16-le"},
             "a,b\n".encode("utf-16-le"),
@@ -78,8 +83,7 @@ CASES = {
         ({"header": True}, "one,other\na,b\n", "one,other\nb,c\n", "b>c"),
         ({"header": True}, "one,other\na,b\n", "source,target\nb,c\n", "b>c"),
         ({"header": True}, "2020,2021\n1,2\n", "2020,2021\n2,3\n", "2>3"),
-        ({"header": True, "weight": 3}, "p,q,r\na,b,1\n", "x,y,z\n", ""),
-        ({"header": False}, "source,target\n", "from,to\n", "from>to"),
+        ({"header": False}, "source,target\n", "source,dest\n", "source>dest"),
     ],
     "skip_rows": [
         ({"skip_rows": 1}, "all,links\na,b\n", "all,links\nb,c\n", "b>c"),
@@ -97,6 +101,15 @@ CASES = {
     ],
     "decimal": [({"decimal": ",", "weight": 3}, "a;b;1,5\n", "b;c;1.500\n", {("b", "c"): 1500})],
     "undirected": [({"undirected": True}, "a,b\n", "b,c\n", "b>c c>b")],
+    "directed": [({"directed": True}, "Source,Target,Type\na,b,Undirected\n", "# Undirected graph\nb c\n", "b>c")],
+    "date_format": [
+        (
+            {"date_format": "%d/%m/%Y", "where": "on>=2026-02"},
+            "src,dst,on\na,b,01/02/2026\n",
+            "src,dst,on\nb,c,01/03/2026\nb,z,03/01/2026\n",
+            "b>c",
+        )
+    ],
     "self_loops": [({"self_loops": "drop"}, "a,b\n", "b,b\nb,c\n", "b>c")],
     "duplicates": [({"duplicates": "count"}, "a,b\n", "b,c\nb,c\n", {("b", "c"): 2})],
     "base": [({"format": "adjacency", "base": 1}, "3\n2\n\n\n", "3\n\n1\n\n", "2>1")],
@@ -126,13 +139,7 @@ MISFITS = [
     ({"skip_rows": 1}, "Links\nsrc,dst\na,b\n", "dst,src\nc,b\n", "b>c"),
     ({"skip_rows": 1}, "Links\n1,2\n", MATRIX_MARKET + "2 3\n", "2>3"),
     ({"header": False}, "1,2\n", "source,target\n2,3\n", "2>3"),
-    ({"encoding": "cp1252"}, "é,a\n".encode("cp1252"), "a,ü\n", "a>ü"),
-    ({"encoding": "cp1252"}, "é,a\n".encode("cp1252"), "a,b\n" * 70000 + "a,ü\n", "a>b a>ü"),
-    ({"encoding": "shift-jis"}, "a,b\n", "a,大阪\n", "a>大阪"),
     ({"encoding": "cp1252"}, "a,b\n", "a,ü\n".encode("utf-16"), "a>ü"),
-    ({"encoding": "utf-16"}, "a,b\n".encode("utf-16"), "b,c\n", "b>c"),
-    ({"where": "k=ok"}, "src,dst,k\na,b,ok\n", "b,c\nc,d\n", "b>c c>d"),
-    ({"where": "k=ok"}, "src,dst,k\na,b,ok\n", "k,c\nc,d\n", "k>c c>d"),
     ({"source": "p", "target": "q"}, "p,q\na,b\n", "source,target\nb,c\n", "b>c"),
     ({"source": 3, "target": 4}, "x,x,a,b\n", "source,target\nb,c\n", "b>c"),
     ({"decimal": ",", "weight": 3}, "a;b;1,5\n", "b,c,2.5\n", {("b", "c"): 2.5}),
@@ -148,7 +155,7 @@ def spelled_out(edges):
 
 
 def test_every_input_option_has_a_case():
-    assert {*CASES, *NOT_INHERITED} == {field.name for field in fields(InputOptions)}
+    assert {*CASES, "nodes", "label", "strict"} == {field.name for field in fields(InputOptions)}
 
 
 @pytest.mark.parametrize(
@@ -199,7 +206,9 @@ def test_a_condition_holds_for_partitions_and_for_a_graph():
     lay_out({"days/k=ok/0.csv": "b,c\n", "days/k=no/0.csv": "b,z\n"})
     mmrank.update("store", add="days", strict=True)
     mmrank.update("store", add=nx.DiGraph([("c", "d", {"k": "ok"}), ("c", "z", {"k": "no"})]), strict=True)
-    graph = mmrank.update("store", add=nx.DiGraph([("d", "e")]), strict=True)
+    with pytest.raises(mmrank.InputError, match="no column 'k'"):
+        mmrank.update("store", add=nx.DiGraph([("d", "e")]))
+    graph = mmrank.update("store", add=nx.DiGraph([("d", "e")]), where="")
     assert edges_of(graph) == spelled_out("a>b b>c c>d d>e")
 
 

@@ -115,8 +115,8 @@ def test_links_between_groups_are_repeats():
     assert edges_of(mmrank.convert(CRAWL, group="host", group_by={"a.org": "A"})) == {("A", "b.org"): 1}
     with pytest.raises(mmrank.UsageError, match="is for reading a file"):
         mmrank.convert(whole, match="a", duplicates="count")
-    with pytest.warns(mmrank.InputWarning, match="no id is one"):
-        assert edges_of(mmrank.convert([(1, 2)], group="host")) == {(1, 2): 1}
+    with pytest.raises(mmrank.InputError, match="no id is one"):
+        mmrank.convert([(1, 2)], group="host")
 
 
 def labels_of(graph):

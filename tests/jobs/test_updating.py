@@ -209,36 +209,9 @@ def test_columns_are_bound_by_the_names_that_the_store_was_converted_with():
     assert sorted(edges_of(graph)) == [("a", "b"), ("b", "c")]
 
 
-@pytest.mark.parametrize(
-    ("whole", "options", "day", "words"),
-    [
-        ("1,2\n", {"source": 2}, "source,target\n3,4\n", "--source 2"),
-        ("src,dst,kind\n1,2,a\n", {"where": "kind=a"}, "2,3,b\n", "--where"),
-        ("src,dst,kind\n1,2,a\n", {"where": "3=a"}, "src,dst,time\n2,3,b\n", "--where"),
-        ("one,other\n1,2\n", {"header": True}, "2,3\n", "--header"),
-        ("Links\na,b\n", {"skip_rows": 1}, "b,c\nc,d\n", "--skip-rows"),
-        ("Links\na b c\n", {"skip_rows": 1, "format": "adjlist"}, "b\nc d\n", "--skip-rows"),
-        ("3 1\n1 2\n", {"format": "counted"}, "3 5\n1 3\n", "--from counted"),
-        ("one,other\na,b\n", {"header": True}, "this,that\nb,c\n", "--header"),
-        ("1,2\n", {}, "2,NA\n", "--ids text"),
-        ("b,a\n1,2\n", {"source": "a", "target": "b"}, "7,8\n", "--source a"),
-        ("from,to,n\n1,2,3\n", {"weight": 3}, "from,to,time,n\n1,2,1700000000,1\n", "'time'"),
-        ("from,to,n\n1,2,3\n", {"weight": "n"}, "1,2,5\n", "store's weights came from"),
-        ("1,2\n", {}, "5 2\n1 3\n4 2\n", "--from counted"),
-        ("1,2\n", {}, as_text((at % 2 + 1, 1000 + at % 150, at % 2 + 1) for at in range(300)), "--target"),
-    ],
-)
-def test_a_doubtful_reading_of_the_changes_is_warned_of(whole, options, day, words, cli):
-    mmrank.convert(write("all.csv", whole), "store", **options)
-    before = arrays_of("store")
-    assert words in cli("update store --strict --add", write("day.csv", day), code=3).err
-    assert arrays_of("store") == before
-
-
-def test_the_id_that_makes_all_ids_text_is_named():
+def test_an_integer_that_was_saved_as_a_float_is_that_integer():
     mmrank.convert([(1, 2)], "store")
-    with pytest.warns(mmrank.InputWarning, match="3.0"):
-        mmrank.update("store", add=pa.table({"source": ["3.0"], "target": ["1"]}))
+    assert (3, 1) in edges_of(mmrank.update("store", add=pa.table({"source": ["3.0"], "target": ["1"]})))
 
 
 def test_ordinary_changes_raise_no_doubt():

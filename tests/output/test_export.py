@@ -31,7 +31,7 @@ def test_forms_with_a_count_keep_isolated_nodes(to, base, any_buffers, cli):
 
 @pytest.mark.parametrize(("to", "lost"), [("adjacency", "weights"), ("mtx", "ids"), ("edges", "isolated node")])
 def test_what_a_form_cannot_hold_is_said(to, lost, cli):
-    mmrank.convert([("a", "b", 2.0)], "store", weight=3, nodes=write("nodes.txt", "c\n"))
+    mmrank.convert([("a", "b", 2.0)], "store", weight=3, nodes=["c"])
     assert any("cannot hold" in line and lost in line for line in cli(f"export store --to {to}").err.splitlines())
 
 

@@ -114,11 +114,11 @@ def test_the_bytes_do_not_depend_on_the_threads(name, tiny):
 @pytest.mark.parametrize("weight", [None, "weight"])
 def test_networkx_gives_the_same(kind, weight):
     graph = kind([(a, b, {"weight": w}) for a, b, w in with_weights(random_edges(4), 4)])
-    ours = mmrank.katz(graph, weight=weight)
+    ours = mmrank.katz(graph, weight=weight or False)
     common = {"alpha": ours.facts["alpha"], "weight": weight}
     assert dict(ours) == pytest.approx(nx.katz_centrality(graph, normalized=False, tol=1e-12, **common))
     theirs = nx.eigenvector_centrality(graph, tol=1e-13, max_iter=9999, weight=weight)
-    assert dict(mmrank.eigenvector(graph, weight=weight)) == pytest.approx(theirs, abs=1e-7)
+    assert dict(mmrank.eigenvector(graph, weight=weight or False)) == pytest.approx(theirs, abs=1e-7)
     own = {node: node % 3 for node in graph}
     for function, keywords in (
         (nx.katz_centrality, common | {"beta": own, "nstart": own}),

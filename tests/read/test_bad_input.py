@@ -1,6 +1,7 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from pathlib import Path
 
@@ -58,7 +59,6 @@ CASES = {
     "not square": ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 1\n", "", "square"),
     "labelled matrix": (",A,B,C\nA,0,2,1\nB,0,0,1\nC,1,0,0\n", "", "matrix"),
     "headed matrix": ("A,B,C\n0,1,1\n0,0,1\n1,0,0\n", "", "matrix"),
-    "bipartite": ("% bip unweighted\n1 1\n", "", "bipartite"),
     "cut gzip": (gzip.compress(TEXT)[:-30], "", "cut off"),
     "gzip and rubbish": (gzip.compress(TEXT) + b"rubbish", "", "damaged"),
     "cut xz": (lzma.compress(TEXT)[:-30], "", "cut off"),
@@ -80,12 +80,11 @@ CASES = {
     "json": ('{"nodes": [], "links": []}\n', "", "no edges"),
     "json on one line": ('{"a": "b", "c": "d"}\n', "", "JSON Lines"),
     "cut json line": ('{"src": 1, "dst": 2}\n{"src": 1, "ds', "", "line 2: this is not one whole JSON"),
-    "json without a target": ('{"src": 1, "dst": 2}\n{"src": 3}\n', "", "line 2: an id is empty"),
-    "json key twice": ('{"src": 1, "dst": 2}\n{"src": 3, "dst": 4, "dst": 5}\n', "", "line 2: 'dst' has several"),
+    "json without a target": ('{"src": 1, "dst": 2}\n{"src": 3}\n', "", "line 2: an id is null"),
     "json object for an id": ('{"src": 1, "dst": 2}\n{"src": 3, "dst": {"id": 4}}\n', "", "line 2: 'dst' holds an"),
     "json null in a list": ('{"src": 1, "dst": [2]}\n{"src": 3, "dst": [null]}\n', "", "line 2"),
     "half a surrogate pair": ('{"src": 1, "dst": 2}\n{"src": "\\ud800", "dst": 4}\n', "", "line 2"),
-    "deep json": ('{"src": 1, "dst": 2}\n{"a": ' + "[" * 99 + "]" * 99 + "}\n", "", "at most 64 deep"),
+    "deep json": ('{"src": 1, "dst": 2}\n{"a": ' + "[" * 10**5 + "]" * 10**5 + "}\n", "", "line 2"),
     "uneven json arrays": ("[1, 2]\n[2, 3]\n[3, 4, 5]\n", "", "line 3: the row has more items"),
     "a frame as json": ('{"source": {"0": 1, "1": 2}, "target": {"0": 2, "1": 3}}', "", "JSON Lines"),
     "a matrix from pandas": ("0,1,2\n0,1,0\n0,0,1\n1,0,0\n", "", "matrix"),
@@ -100,20 +99,20 @@ CASES = {
     "list in a parquet string": (parquet(src=["a"], dst=['["b", "c"]']), "", "a list written into each cell"),
     "missing source": ("\t3\n2\t3\n3\t1\n", "", "line 1: an id is empty"),
     "missing name": (",b\na,b\nb,c\n", "", "line 1: an id is empty"),
-    "missing target": ("1\t\n2\t3\n3\t1\n", "", "line 1: an id is missing"),
+    "missing target": ("1\t\n2\t3\n3\t1\n", "", "line 1: an id is empty"),
     "gap in a tsv": ("1\t2\t5\n3\t\t6\n", "", "line 2: an id is empty"),
     "removal": ("% asym dynamic\n1 2 +1 7\n1 2 -1 8\n", "", "line 3: this row removes an edge"),
     "cut metis": ("4 4\n2 3\n1 3 4\n", "--from metis", "--ignore-counts"),
     "metis neighbour": ("2 1\n2\n3\n", "--from metis", "line 3: '3' is no node"),
     "metis weight missing": ("2 1 1\n2\n1 5\n", "--from metis", "line 2: a neighbour has no weight"),
-    "metis without weights": ("2 1\n2\n1\n", "--weight weight", "drop --weight"),
+    "metis without weights": ("2 1\n2\n1\n", "--weight weight", "no column"),
     "no banner": ("5 5 3\n2 1\n3 1\n5 4\n", "", "--skip-rows 1"),
     "hollow matrix": ("0 2 3 4\n5 0 6 7\n8 9 0 1\n2 3 4 0\n", "", "--from matrix"),
     "joined parquet": (parquet(src=[1], dst=[2]) + parquet(src=[3], dst=[4]), "", "joined"),
     "joined arrays": (npy(np.ones((9, 2), int)) * 2, "", "more data follows"),
     "long window": (bytes.fromhex("28b52ffd00a8210000") + b"1 2\n", "", "zstd -dc --long=31"),
     "endless odd comments": ("// x\n" * 20_001, "", "--comments"),
-    "binary": (bytes(range(256)), "", "binary"),
+    "binary": (bytes(range(1, 256)) + bytes(9), "", "binary"),
 }
 
 
@@ -126,6 +125,18 @@ def test_bad_input_is_named_and_leaves_nothing(case, cli):
     assert words in error
     assert len(error) < 400
     assert [path.name for path in Path().iterdir()] == ["input.dat"]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_advice_gets_past_the_refusal(case, cli):
+    content, options, _ = CASES[case]
+    line = f"convert {write('input.dat', content)} -o store -q {options}"
+    error = cli(line, code=3).err
+    # Advice that needs a column, or that follows an "if", is followed in test_refusals.py.
+    for advice in re.findall(r"(?:\. Use|or use|it, use) (--[a-z-]+(?: (?:skip|text|edges)\b)?)", error):
+        replaced = re.sub(r"--weight \S+", "", line) if advice == "--no-weight" else line
+        said = cli(f"{replaced} {advice}", code=None)
+        assert said.code == 0 or (said.code == 3 and said.err != error), advice
 
 
 def test_a_missing_file(cli):

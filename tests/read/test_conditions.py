@@ -84,12 +84,12 @@ def test_iso_times_are_read_as_python_reads_them():
     moments = [NEW_YEAR + timedelta(microseconds=step) for step in rng.integers(-6 * 10**16, 10**17, 500).tolist()]
     found = times.from_text(Strings.of(moment.isoformat().encode() for moment in moments))
     epoch = datetime(1970, 1, 1, tzinfo=timezone.utc)
-    expected = [divmod((moment - epoch) // timedelta(microseconds=1), 10**6) for moment in moments]
-    assert list(zip(found.seconds.tolist(), (found.nanoseconds // 1000).tolist(), strict=True)) == expected
+    assert found.tolist() == [(moment - epoch) // timedelta(microseconds=1) for moment in moments]
     same = ["2026-01", "2026-01-01", "2026-01-01T00", "2026-01-01 00:00:00.000 UTC", "2025-12-31T19:00-0500"]
-    assert set(times.from_text(Strings.of(map(str.encode, same))).seconds.tolist()) == {NEW_YEAR.timestamp()}
-    wrong = ["", "2026", "2026-13-01", "2026-02-29", "2026-01-01T", "2026-01-01T25:00", "2026-01-01x", "2026-1-1"]
-    assert set(times.from_text(Strings.of(map(str.encode, wrong))).seconds.tolist()) == {times.NO_TIME}
+    same += ["2026/01/01", "1 Jan 2026", "January 1, 2026", "2026-1-1"]
+    assert set(times.from_text(Strings.of(map(str.encode, same))).tolist()) == {NEW_YEAR.timestamp() * 10**6}
+    wrong = ["", "2026", "2026-13-01", "2026-02-29", "2026-01-01T", "2026-01-01T25:00", "2026-01-01x", "01/02/2026"]
+    assert set(times.from_text(Strings.of(map(str.encode, wrong))).tolist()) == {times.NO_TIME}
 
 
 @pytest.mark.parametrize("kind", [pa.timestamp("s"), pa.timestamp("ns", "Asia/Tokyo"), pa.date32(), pa.date64()])
@@ -99,8 +99,8 @@ def test_every_type_of_time(kind):
     for given in (pa.table(columns), write("g.parquet", as_parquet(columns, row_group_size=1))):
         assert passing(given, "x>=2026-01-02") == [1, 2]
         assert passing(given, "x=2026-01-02") == passing(given, {"x": days[1]}) == [1]
-        assert passing(given, "x<2026-01-02T00:00:00.000000001") == [0, 1]
-        with pytest.raises(mmrank.InputError, match=r"row 1: .* is no number"):
+        assert passing(given, "x<2026-01-02T00:00:00.000001") == [0, 1]
+        with pytest.raises(mmrank.InputError, match=r"row 1: .* it is a time"):
             passing(given, "x>2026")
 
 
@@ -158,9 +158,9 @@ def test_a_condition_that_cannot_be_read(cli, condition):
     [
         ("many", "x>0", "is no number"),
         ('"1,500"', "x>0", "decimal mark"),
-        ("01/02/2026", "x>2020-01-01", "neither an ISO time"),
-        ("1767225600000", "x>2020-01-01", "nor Unix seconds"),
-        ("20260101", "x>2020-01-01", "nor Unix seconds"),
+        ("01/02/2026", "x>2020-01-01", "--date-format"),
+        ("1767225600000", "x>2020-01-01", "no Unix time"),
+        ("20260101", "x>2020-01-01", "no Unix time"),
     ],
 )
 def test_a_cell_that_cannot_be_compared_is_a_bad_row(cli, cell, condition, cause):
@@ -168,6 +168,33 @@ def test_a_cell_that_cannot_be_compared_is_a_bad_row(cli, cell, condition, cause
     assert re.search(f"line 3: .*{cause}", cli(f"convert {given} -o s --where {condition}", code=3).err)
     assert "1 bad row" in cli(f"convert {given} -o s --where {condition} --on-bad-row skip").err
     assert passing(given, [condition, "source<1"]) == [0]
+
+
+def test_a_day_or_a_month_is_any_time_in_it():
+    given = csv_with(["2026-01-03 00:00", "2026-01-03T23:59:59", "4 Jan 2026", "2026/02/01"])
+    assert passing(given, "x=2026-01-03") == [0, 1]
+    assert passing(given, "x=2026-01") == [0, 1, 2]
+    assert passing(given, "x!=2026-01") == passing(given, "x>=2026-02") == [3]
+
+
+def test_a_pattern_gives_the_order_of_day_and_month():
+    given = csv_with(["03/01/2026", "01/03/2026"])
+    assert passing(given, "x<2026-02-01", date_format="%d/%m/%Y") == [0]
+    assert passing(given, "x<2026-02-01", date_format="%m/%d/%Y") == [1]
+
+
+def test_years_are_no_unix_times():
+    with pytest.raises(mmrank.InputError, match=r"line 2: '1999'.*'x<2003'"):
+        passing(csv_with([1999, 2010]), "x<2003-01-01")
+    with pytest.raises(mmrank.InputError, match="2003-01-01"):
+        passing(csv_with([10**9, 2 * 10**9]), "x<2003")
+    assert passing(csv_with([10**9, 2 * 10**9]), "x<2003-01-01") == [0]
+
+
+def test_the_times_of_spark_reach_the_year_9999():
+    columns = columns_with(pa.array([NEW_YEAR, NEW_YEAR.replace(year=9999)], pa.timestamp("us")))
+    given = write("g.parquet", as_parquet(columns, use_deprecated_int96_timestamps=True, store_schema=False))
+    assert passing(given, "x>2030-01-01") == [1]
 
 
 def test_decimal_commas():
@@ -179,7 +206,7 @@ def test_values_that_no_row_has(any_buffers):
     for given in containers(["a"] * 9 + ["Tea"] + ["z"] * 9):
         with mmrank.convert(given, where=["x=a", "x=z", "x=jam"], strict=True) as graph:
             assert sum("'x=jam': no row" in note for note in graph.notes) == 1
-        with pytest.warns(mmrank.InputWarning, match="no row has 'tea'.* some have 'Tea'"):
+        with pytest.raises(mmrank.InputError, match=r"no row has 'tea'.* Did you mean 'Tea'"):
             mmrank.convert(given, where=["x=a", "x=tea"])
         with pytest.raises(mmrank.InputError, match="Did you mean 'Tea'"):
             mmrank.convert(given, where="x=TEA")

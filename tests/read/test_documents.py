@@ -96,7 +96,7 @@ def test_attributes_are_columns():
     with pytest.raises(mmrank.InputError, match="line 1: the weight is missing"):
         read(text, weight="look.width")
     assert read("a b\tpp\tc\td\nc\tpd\ta b\ne\n", "g.sif", where="relation=pp") == {("a b", "c"): 1, ("a b", "d"): 1}
-    assert read(DOCUMENTS["pajek project"], where="relation=likes") == {(1, 2): 1}
+    assert read(DOCUMENTS["pajek project"], where="relation=likes") == {(1, 2): 3}
 
 
 def test_sif_is_known_by_its_name_unless_columns_are_chosen():
@@ -123,8 +123,8 @@ def test_labels():
         == labels(declared.replace("Shift_JIS", "UTF-16").encode("utf-16"))
         == {"a": "語"}
     )
-    with pytest.warns(mmrank.InputWarning, match="Windows-1252"):
-        assert labels_of(mmrank.convert(write("g", b'*Vertices 2\n1 "caf\xe9"\n*Arcs\n1 2'))) == {1: "café", 2: ""}
+    pajek = write("g", b'*Vertices 2\n1 "caf\xe9"\n*Arcs\n1 2')
+    assert labels_of(mmrank.convert(pajek, encoding="cp1252")) == {1: "café", 2: ""}
 
 
 ONE_EDGE = {
@@ -161,10 +161,6 @@ def test_a_weight_with_a_capital_is_not_hidden_by_the_default():
     assert read("digraph { 1 -> 2 [Weight=3] }", weight="weight") == {(1, 2): 3}
 
 
-def test_weights_that_are_not_used_get_a_note(cli):
-    assert "--weight weight" in cli("convert --strict -o s", write("g", "digraph { 1 -> 2 [weight=3] }")).err
-
-
 def test_json_lines_are_still_json_lines():
     assert read('{"id": 1, "links": [2, 3]}', source="id", target="links") == {(1, 2): 1, (1, 3): 1}
     assert read("[1, 2]\n[2, 3]\n") == read("[[1, 2], [2, 3]]") == {(1, 2): 1, (2, 3): 1}
@@ -176,7 +172,7 @@ BAD = {
     "entity": ('<!DOCTYPE graphml [\n<!ENTITY a "b">]>' + GRAPHML, "line 2: it has an XML entity"),
     "entity from elsewhere": ('<!DOCTYPE graphml SYSTEM "x">' + GRAPHML.format("&a;"), "XML entity"),
     "hyperedge": (GRAPHML.format("\n<hyperedge/>"), "line 2: this is a hyperedge"),
-    "json hyperedge": ('{"nodes": [], "links": [{"source": 1, "target": [2, 3]}]}', "item 1: an end is a list"),
+    "json hyperedge": ('{"nodes": [], "links": [{"source": 1, "target": [2, 3]}]}', "item 1, an end is a list"),
     "two graphml": (GRAPHML.format("</graph><graph>"), "second graph"),
     "two gml": ("graph [ ]\ngraph [ ]", "line 2: a second graph"),
     "two dot": ("graph { a -- b }\ngraph { }", "line 2: a second graph"),
@@ -215,8 +211,7 @@ def test_a_weight_that_changes_or_repeats_is_not_taken_in_silence():
     values = '<attvalues><attvalue for="weight" value="1"/><attvalue for="weight" value="2"/></attvalues>'
     with pytest.raises(mmrank.InputError, match="'1; 2' is not a finite number"):
         read(GEXF.format(f'<edges><edge source="a" target="b">{values}</edge></edges>'), weight="weight")
-    with pytest.warns(mmrank.InputWarning, match="strict"):
-        read("strict digraph { a -> b; a -> b }", weight="weight")
+    assert read("strict digraph { a -> b [weight=2]; a -> b [weight=3]; a -> b }") == {("a", "b"): 3}
 
 
 def test_a_subgraph_may_be_too_large_only_for_an_edge(monkeypatch):

@@ -194,7 +194,9 @@ def test_labels_come_from_every_file_of_nodes(cli):
 
 def test_two_sides(any_buffers):
     rows = random_edges(3)
-    graph = mmrank.convert(write("g", as_text([("u", "i"), *rows])), bipartite=True, nodes=pd.DataFrame({"i": [999]}))
+    graph = mmrank.convert(
+        write("g", as_text([("u", "i"), *rows])), bipartite=True, nodes=pd.DataFrame({"i": [999, rows[0][1]]})
+    )
     assert set(edges_of(graph)) == {(f"u:{a}", f"i:{b}") for a, b in rows}
     assert "i:999" in graph
     assert strictly(np.array([[1.0, 1.0]]), bipartite=True) == [("source:1", "target:1")]
@@ -221,6 +223,5 @@ def test_the_ids_of_json_nodes_need_not_come_first(key):
     ]
 
 
-def test_a_file_that_is_given_twice_is_warned_of(cli):
-    write("a.csv", "1,2\n"), write("b.csv", "2,3\n")
-    assert "b.csv: it is given twice" in cli("convert a.csv b.csv --nodes a.csv b.csv -o store --strict", code=3).err
+def test_a_file_that_is_given_twice_is_read_once():
+    assert edges_of(mmrank.convert([write("a.csv", "1,2,5\n"), "./a.csv"], weight=3, strict=True)) == {(1, 2): 5}

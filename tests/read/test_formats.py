@@ -52,7 +52,7 @@ PACKERS = {
 
 def saved(text, rng):
     text = text.replace("\r\n", rng.choice(["\n", "\r\n", "\r"]))
-    data = text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]))
+    data = text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"]))
     return PACKERS[rng.choice(list(PACKERS))](data)
 
 
@@ -76,7 +76,7 @@ def test_delimited_text_in_any_dialect(seed, tiny):
         csv.writer(text, delimiter=delimiter, quoting=quoting).writerow(row)
         text.write(rng.choices(["", "\r\n", "# a comment\r\n", delimiter * 3 + "\r\n"], [40, 1, 1, 1])[0])
     content = text.getvalue().removesuffix(rng.choice(["", "\r\n"]))
-    found = read(saved(content, rng), weight="weight" if weighted else None, threads=rng.choice([1, 3]))
+    found = read(saved(content, rng), weight=None if weighted else False, threads=rng.choice([1, 3]))
     assert found == reference.merged(rows, weight=weighted)
 
 
@@ -175,7 +175,8 @@ def test_a_pandas_index_counts_if_it_has_a_name(saved):
 
     frame = pd.DataFrame({"source": [1, 2, 5], "target": [2, 3, 1], "n": [7, 8, 9]})
     assert sorted(edges_of(convert(frame.set_index("source")))) == [(1, 2), (2, 3), (5, 1)]
-    assert "the index ('a', 'b')" in convert(frame.set_axis(list("abn"), axis=1).set_index(["a", "b"])).notes[-1]
+    with pytest.raises(mmrank.InputError, match=r"the index \('a', 'b'\)"):
+        convert(frame.set_axis(list("abn"), axis=1).set_index(["a", "b"]))
     with pytest.raises(mmrank.InputError, match="no second column"):
         convert(frame.iloc[[2, 0, 1]][["n"]])
 
@@ -212,7 +213,7 @@ def test_standard_input(packer):
     else:
         data = PACKERS[packer](as_text(rows).encode())
     assert run("convert", "-", "-o", "store", input=data).returncode == 0
-    assert edges_of(mmrank.open("store")) == reference.merged(rows)
+    assert edges_of(mmrank.open("store")) == reference.merged(rows, weight=packer == "parquet")
 
 
 def test_other_libraries_are_not_imported_unasked():

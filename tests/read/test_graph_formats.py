@@ -139,9 +139,8 @@ def test_ntriples(any_buffers):
     assert strictly("g", where="graph=urn:graph") == [("_:b.1", "urn:a")]
 
 
-def test_ntriples_with_columns_by_number_keep_their_brackets():
-    with pytest.warns(mmrank.InputWarning, match="format='ntriples'"):
-        assert list(edges_of(mmrank.convert(write("g", "<a> <p> <b> .\n"), source=1, target=3))) == [("<a>", "<b>")]
+def test_the_columns_of_ntriples_have_numbers():
+    assert strictly(write("g", "<a> <p> <b> .\n"), source=3, target=1) == [("b", "a")]
 
 
 @pytest.mark.parametrize("layout", ["csr", "csc", "coo"])
@@ -152,10 +151,10 @@ def test_sparse_matrices_as_scipy_saves_them(layout, compressed, tiny):
     assert (mmrank.convert("g.npz", weight="weight", strict=True).to_scipy().toarray() == dense).all()
 
 
-def test_a_stored_zero_is_an_edge_only_with_weights():
+def test_a_stored_zero_is_an_edge_only_if_weights_are_asked_for():
     matrix = scipy.sparse.csr_array(([0.0, -2.0], ([0, 1], [1, 2])), shape=(3, 3))
     scipy.sparse.save_npz("g.npz", matrix)
-    assert strictly(matrix) == strictly("g.npz") == [(1, 2)]
+    assert strictly(abs(matrix)) == strictly("g.npz", weight=False) == [(1, 2)]
     assert mmrank.convert(abs(matrix), weight="weight").num_edges == 2
 
 

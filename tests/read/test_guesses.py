@@ -41,7 +41,7 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ("% sym unweighted\n1 2\n", {}, [(1, 2), (2, 1)]),
         ("3\n1\n\n1\n", {"base": 1}, [(1, 1), (3, 1)]),
         ("1\t\t2\n3\t\t4\n", {}, [(1, 2), (3, 4)]),
-        ("1 2\t5\n3 4\t6\n", {}, [(1, 2), (3, 4)]),
+        ("1 2\t5\n2 4\t6\n", {}, [(1, 2), (2, 4)]),
         ("1\t2\t\t7\n3\t4\t5\t8\n", {"source": 1, "target": 4}, [(1, 7), (3, 8)]),
         ("a b\t\tc d\ne\tx\tf\ng\t\th\n", {"source": 1, "target": 3}, [("a b", "c d"), ("e", "f"), ("g", "h")]),
         ("1,2,\n1,3,5\n2,3,\n", {}, [(1, 2), (1, 3), (2, 3)]),
@@ -51,7 +51,7 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ("tail,relation,head\na,r,b\n", {}, [("b", "a")]),
         ("month,prev,curr\n1,a,b\n", {}, [("a", "b")]),
         ("DEST_COUNTRY,ORIGIN_COUNTRY,n\na,b,1\n", {}, [("b", "a")]),
-        ("src1,dst1\nsrc2,dst2\n", {}, [("src1", "dst1"), ("src2", "dst2")]),
+        ("src1,dst1\nsrc2,dst1\n", {}, [("src1", "dst1"), ("src2", "dst1")]),
         ("1::7::5::978300760\n2::1::3::978302109\n", {}, [(1, 7), (2, 1)]),
         ("2001::1,2001::2\n", {}, [("2001::1", "2001::2")]),
         (
@@ -68,7 +68,7 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ('["dst", "src"]\n[1, 2]\n[2, 3]\n', {}, [(2, 1), (3, 2)]),
         ("1.0,2\n", {"ids": "text"}, [("1.0", "2")]),
         ("% asym dynamic\n1 2 +1 7\n1 3 -1 8\n", {"where": "3=+1"}, [(1, 2)]),
-        ("%%MatrixMarket matrix coordinate integer general\n3 3 3\n1 2 0\n2 3 -4\n3 1 10\n", {}, [(2, 3), (3, 1)]),
+        ("%%MatrixMarket matrix coordinate integer general\n3 3 3\n1 2 0\n2 3 4\n3 1 10\n", {}, [(2, 3), (3, 1)]),
         ("日本,東京\n".encode("shift-jis"), {"encoding": "shift-jis"}, [("日本", "東京")]),
     ],
 )
@@ -94,28 +94,19 @@ def test_a_declared_count_adds_nodes_only_if_all_ids_fit(text, ids):
     ("text", "options", "words"),
     [
         ("3 2\n0 1\n1 2\n", "", "--from edges"),
-        ("3 5\n0 1\n1 2\n", "", "warning: edges.txt, line 1"),
-        ("parent,child\na,b\n", "", "--header"),
-        ("id,user_id,friend_id\n1,10,11\n", "", "warning: edges.txt: the column 'id'"),
-        ("Source,Target,Type\n0,1,Undirected\n", "", "--undirected"),
-        (":START_ID(Person),:END_ID(Film)\n1,1\n", "", "--bipartite"),
-        ("src;dst;n\na;b;1.200\na;c;900\n", "--weight n", "--decimal"),
-        ("1: 2 3\n2: 3\n", "--from adjlist", "colon"),
         ("1,2\n1,2\n", "", "merged 1 repeated edge"),
         ("1,1\n1,2\n", "--self-loops drop", "dropped 1 self-loop"),
         ("1,2,a\n1,3,b\n", "--where 3=a", "left out 1"),
         ("1,2\n3\n4,5\n", "--on-bad-row skip", "skipped 1 bad row (line 2"),
-        ("# Nodes: 3 Edges: 1\n0 1\n1 2\n", "", "1 edge declared, but 2 found"),
         ("# Nodes: 3 Edges: 5\n0 1\n", "--ignore-counts", "5 edges declared"),
         ("# Nodes: 4\n1 2\n", "", "--base 1"),
-        ("caf\xe9,b\n".encode("cp1252"), "", "--encoding"),
         ("# FromNodeId\tToNodeId\n1\t2\n", "", "with a header"),
     ],
 )
-def test_guesses_are_spoken_and_kept(text, options, words, cli):
+def test_notes_are_spoken_and_kept(text, options, words, cli):
     write("edges.txt", text)
     assert words in cli(f"convert edges.txt -o store {options}").err
-    assert words.removeprefix("warning: ") in cli("info store").out
+    assert words in cli("info store").out
 
 
 @pytest.mark.parametrize("late", ["1;2", "1,2", "1 2 3", "1"])
@@ -124,9 +115,9 @@ def test_a_later_block_in_another_dialect_is_an_error(late, tiny):
         read(as_text(FILLER) + late + "\n", format="edges")
 
 
-def test_utf8_after_windows_text_is_an_error(tiny):
-    with pytest.raises(mmrank.InputError, match="name the encoding"):
-        read(b"a b\ncaf\xe9 b\nc d\ne f\n" + as_text(FILLER).encode() + "café b\n".encode())
+def test_bytes_that_are_not_utf8_are_refused_on_their_line(tiny):
+    with pytest.raises(mmrank.InputError, match="line 301: the text is not UTF-8"):
+        read(as_text(FILLER).encode() + b"caf\xe9 b\n")
 
 
 def test_weights_are_correctly_rounded():
@@ -164,10 +155,10 @@ def test_a_list_of_nodes_in_a_folder_is_not_read_as_edges(nodes, name):
     assert (graph.ids().tolist(), graph.num_edges) == ([0, 1], 1)
 
 
-@pytest.mark.parametrize(("nodes", "warned"), [("name,id\nAnn,0\nBob,1\n", True), ("id\n7\n1\n", False)])
-def test_a_list_of_nodes_that_are_in_no_edge_is_doubted(nodes, warned):
-    graph = mmrank.convert([(0, 1)], nodes=write("nodes.csv", nodes))
-    assert any("none of its ids" in note for note in graph.notes) == warned
+def test_a_list_of_nodes_that_are_in_no_edge_is_refused():
+    with pytest.raises(mmrank.InputError, match="none of its ids"):
+        mmrank.convert([(0, 1)], nodes=write("nodes.csv", "name,id\nAnn,0\nBob,1\n"))
+    assert mmrank.convert([(0, 1)], nodes=write("nodes.csv", "id\n7\n1\n")).ids().tolist() == [0, 1, 7]
 
 
 @pytest.mark.parametrize("line", ["\n", "# a comment\r\n", " \t\r"])

@@ -32,7 +32,7 @@ def test_objects_of_any_kind(bucket, small_ranges):
 
 
 def test_a_folder_follows_the_rules_for_folders(bucket, cli):
-    files = {"day=1/a.csv": "1,2\n", "day=2/a.csv": "2,3\n", "day=2/b.csv.part": "9,", "_SUCCESS": "", "README": "x"}
+    files = {"day=1/a.csv": "1,2\n", "day=2/a.csv": "2,3\n", "_SUCCESS": "", "README": "x"}
     for key, content in (files | {"nodes.csv": "7\n2\n"}).items():
         bucket.put(f"links/{key}", content)
     bucket.put("links-2/other.csv", "8,9\n")
@@ -40,8 +40,10 @@ def test_a_folder_follows_the_rules_for_folders(bucket, cli):
     assert strictly(f"{bucket.url}/links/", nodes=nodes) == [(1, 2), (2, 3)]
     assert strictly(f"{bucket.url}/links", nodes=nodes, where="day>1") == [(2, 3)]
     assert strictly(f"{bucket.url}/links/day=1/a.csv", target="day", source=2) == [(2, 1)]
-    bucket.put("links/_delta_log/0.json", "{}")
-    assert "Delta" in cli(f"pagerank {bucket.url}/links", code=3).err
+    bucket.put("links/day=1/b.csv.part", "9,")
+    assert "unfinished" in cli(f"pagerank {bucket.url}/links/day=1", code=3).err
+    bucket.put("lake/a.csv", "1,2\n"), bucket.put("lake/_delta_log/0.json", "{}")
+    assert "Delta" in cli(f"pagerank {bucket.url}/lake", code=3).err
     for missing in (f"{bucket.url}/none", f"{bucket.url}-none/a.csv"):
         assert "no such" in cli(f"pagerank {missing}", code=3).err
 

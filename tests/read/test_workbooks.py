@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
+import xlsxwriter
 from support import as_workbook, edges_of, json_rows, strictly, write
 
 import mmrank
@@ -65,8 +66,37 @@ def test_cells_keep_their_meaning():
 
 
 def test_a_formula_that_was_never_calculated():
-    with pytest.warns(mmrank.InputWarning, match="cell A3 has no saved value"):
+    with pytest.raises(mmrank.InputError, match="cell A3 was never calculated"):
         mmrank.convert(book(links=[["from", "to"], ["a", "b"], ["=B2", "=A2"]]))
+
+
+def test_the_zero_that_xlsxwriter_saves_for_a_formula_is_no_value():
+    with xlsxwriter.Workbook("g.xlsx") as made:
+        sheet = made.add_worksheet()
+        for at, row in enumerate([["from", "to", "weight"], ["a", "b", 2], ["b", "a", "=C2*2"]]):
+            sheet.write_row(at, 0, row)
+    with pytest.raises(mmrank.InputError, match="cell C3 was never calculated"):
+        mmrank.convert("g.xlsx")
+    assert strictly("g.xlsx", weight=False) == [("a", "b"), ("b", "a")]
+
+
+def test_excels_escapes_are_undone():
+    given = book(links=[["from", "to"], ["a_x000D_\nb", "c"], ["c", "a\nb"]])
+    assert strictly(given) == [("a b", "c"), ("c", "a b")]
+
+
+def test_excels_count_of_days_is_no_unix_time():
+    given = book(links=[["from", "to", "day"], ["a", "b", 46025], ["b", "c", 45000]])
+    with pytest.raises(mmrank.InputError, match=r"'46025'.*'day>46023'"):
+        mmrank.convert(given, where="day>2026-01-01")
+    assert strictly(given, where="day>46023") == [("a", "b")]
+
+
+def test_a_view_may_extract_json():
+    view = "select json_extract(body, '$.a') as source, json_extract(body, '$.b') as target from events"
+    given = database(f"""create table events(body); insert into events values ('{{"a":1,"b":2}}');
+        create view links as {view}""")
+    assert strictly(given, table="links") == [(1, 2)]
 
 
 def test_a_column_of_numbers_with_an_empty_text():

@@ -26,8 +26,8 @@ STAFF = [(f"{first} {last}", first) for first in ("Ann", "Bob") for last in TEAM
 @pytest.mark.parametrize("shards", [1, 3])
 def test_a_first_row_whose_ids_occur_nowhere_else_may_be_a_header(rows, shards, any_buffers, cli):
     lay_out({f"g/{at}": as_text([("Winner", "Loser"), *rows[at::shards]], ",") for at in range(shards)})
-    assert "line 1: 'Winner Loser'" in cli("convert g -o store --strict", code=3).err
-    assert "'Winner Loser'" in cli("peek g").err
+    assert "line 1: 'Winner Loser'" in cli("convert g -o store", code=3).err
+    assert "'Winner Loser'" in cli("peek g", code=3).err
     assert strictly("g", header=True) == sorted(set(rows))
     assert ("Winner", "Loser") in strictly("g", header=False)
 
@@ -56,19 +56,20 @@ def test_an_ordinary_first_row_raises_no_doubt(rows):
         ("café", unicodedata.normalize("NFD", "café"), "Unicode"),
     ],
 )
-def test_ids_that_look_the_same_are_warned_of(one, other, word, any_buffers):
+def test_ids_that_look_the_same_are_refused(one, other, word, any_buffers):
     rows = [("a", one), (other, "a")]
-    for given in (rows, write("g", as_text(rows, ","))):
+    for given in (rows, write("g", as_text([(f'"{a}"', f'"{b}"') for a, b in rows], ","))):
         with pytest.raises(mmrank.InputError, match=word):
             strictly(given)
         assert len(strictly(given, ids="text")) == 2
 
 
 @pytest.mark.parametrize(("old", "new"), [("b", "b\u00a0"), ("b\u00a0", "b")])
-def test_a_new_id_that_looks_like_an_old_one_is_warned_of_once(old, new):
+def test_a_new_id_that_looks_like_an_old_one_is_refused(old, new):
     mmrank.convert([("a", old)], "store").close()
-    with pytest.warns(mmrank.InputWarning, match="no-break"):
-        mmrank.update("store", add=[("a", new)]).close()
+    with pytest.raises(mmrank.InputError, match="space"):
+        mmrank.update("store", add=[("a", new)])
+    mmrank.update("store", add=[("a", new)], ids="text").close()
     assert mmrank.update("store", add=[(new, old)], strict=True).num_edges == 3
 
 
@@ -81,7 +82,7 @@ def test_networkx_edge_lists(delimiter, any_buffers):
     graph = nx.DiGraph([(1, 2, {"note": "a, 'weight': 9", "weight": 2}), (2, 3, {}), (3, 4, {"in": {"weight": 7}})])
     graph.add_edge(4, 1, weight=np.float64(0.5), kind="a b")
     nx.write_edgelist(graph, "g", delimiter=delimiter)
-    assert edges_of(mmrank.convert("g", weight="weight", strict=True)) == {(1, 2): 2, (2, 3): 1, (3, 4): 1, (4, 1): 0.5}
+    assert edges_of(mmrank.convert("g", strict=True)) == {(1, 2): 2, (2, 3): 1, (3, 4): 1, (4, 1): 0.5}
     assert strictly("g") == sorted(graph.edges)
     assert strictly("g", where="kind=a b") == [(4, 1)]
     with pytest.raises(mmrank.InputError, match="line 4: the row has no whole dictionary"):
@@ -141,7 +142,7 @@ def test_scipy_and_numpy():
     edges = [(-3, 2**52), (0, 100000), (7, 0)]
     np.savetxt("g", edges)
     assert strictly("g") == edges
-    with pytest.raises(mmrank.InputError, match=r"line 301: the id '1\.5e\+00'"):
+    with pytest.raises(mmrank.InputError, match=r"line 301: '1\.5e\+00'"):
         read(Path("g").read_text() * 100 + "1.5e+00 2.0e+00\n")
 
 

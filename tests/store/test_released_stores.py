@@ -1,8 +1,10 @@
 """Stores that a release wrote. Never make them again: add a folder for each new format version."""
 
+import shutil
+
 import pytest
 import reference
-from support import ROOT, edges_of
+from support import ROOT, edges_of, write
 
 import mmrank
 
@@ -33,3 +35,29 @@ def test_a_released_store_with_tiles_sides_and_updates_opens_whole_and_ranks():
     assert edges_of(graph) == reference.merged(rows, weight=True)
     exact = reference.pagerank(reference.dense(rows, weight=True))
     assert mmrank.pagerank(graph).scores == pytest.approx(exact, abs=1e-8)
+
+
+def copy_of(name):
+    return shutil.copytree(ROOT / "tests/store/released/1" / name, "store")
+
+
+def test_a_released_store_with_a_ledger_keeps_its_columns_and_its_condition():
+    citing, cited = ("the_paper_" * 9 + end for end in ("citing", "cited"))
+    with mmrank.open(copy_of("ledger")) as graph:
+        graph.verify()
+        assert edges_of(graph) == (edges := {("a", "b"): 2, ("b", "c"): 0.5, ("c", "a"): 3})
+    day = write("day.csv", f"n,{citing},kind,{cited}\n7,c,ok,d\n1,c,no,z\n")
+    assert edges_of(mmrank.update("store", add=day, batch="two")) == edges | {("c", "d"): 7}
+    assert mmrank.update("store", add=write("late.csv", "ok,e,d,1\n")).successors("d") == ["e"]
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "edge", "weight"),
+    [
+        ("numbers", "to,from,weight\n5,3,9\n", (3, 5), 1),
+        ("names", "a,b,4\n", ("a", "b"), 4),
+        ("updated", "n,item,user\n4,98,1\n", ("user:1", "item:98"), 4),
+    ],
+)
+def test_a_released_store_is_updated_by_its_own_rules(name, day, edge, weight):
+    assert edges_of(mmrank.update(copy_of(name), add=write("day.csv", day), strict=True))[edge] == weight

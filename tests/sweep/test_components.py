@@ -58,7 +58,7 @@ def test_the_search_goes_on_after_each_pause(monkeypatch):
 
 def test_the_command(cli):
     write("g", "source,target,w\ne,f,0\na,b,1\nb,a,1\nb,c,1\n")
-    write("nodes", "id,name\nz,Alone\n")
+    write("nodes", "id,name\nz,Alone\nb,\n")
     said = cli("components g --weight w --nodes nodes --label name --to csv --summary s.json")
     assert said.out == "component,size,node,label\n1,3,a,\n2,2,e,\n3,1,z,Alone\n"
     assert "3 weak components; the largest has 3 of the 6 nodes" in said.err

@@ -43,7 +43,7 @@ class Digest:
         self._sums[key] = (self._sums.get(key, 0) + int(states.sum())) % 2**64
 
     def declare(self, part: str, declaration: Declaration) -> None:
-        self._sums[f"{part} {declaration.nodes} {declaration.symmetric}"] = 0
+        self._sums[f"{part} {declaration.nodes} False"] = 0  # ledgers hold digests of keys in this form
 
     def text(self, *settings: object) -> str:
         return xxhash.xxh3_64_hexdigest(repr((sorted(self._sums.items()), settings)).encode())

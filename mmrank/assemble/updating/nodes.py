@@ -39,16 +39,6 @@ def indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
     return indices
 
 
-def known_ends(old: Store, change: Store, budget: Budget) -> int:
-    """How many of the change's sources the old store has, or how many of its targets, whichever is less."""
-    is_known, counts = indices_in(old, change, budget) >= 0, [0, 0]
-    for end, matrix in enumerate((change.out_links, change.in_links)):
-        for start, stop in spans(change.nodes, budget.sizes.vector_slice):
-            is_linked = np.diff(matrix.offsets.file.read(start, stop + 1)) > 0
-            counts[end] += int(np.count_nonzero(is_linked & is_known[start:stop]))
-    return min(counts)
-
-
 class _Span(NamedTuple):
     """Some of the union, and the old and the added nodes in it."""
 

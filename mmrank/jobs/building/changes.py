@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import field, replace
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,21 +11,20 @@ from typing import Any
 import numpy as np
 
 from mmrank.arrays import integers
-from mmrank.arrays.batch import Batch, Declaration, Overlap
+from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.strings import Strings
-from mmrank.assemble.builder import MIRRORED
 from mmrank.assemble.updating.digest import Digest
-from mmrank.assemble.updating.nodes import LABEL_MARK, known_ends
-from mmrank.errors import InputError, UsageError
+from mmrank.assemble.updating.nodes import LABEL_MARK
+from mmrank.errors import UsageError
 from mmrank.jobs.building import scratch
+from mmrank.jobs.building.checking import check_the_rows
+from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.building.shaping import NoNodeLeftError, Shape, Shaper
 from mmrank.messages import Remarks, as_typed, listed
 from mmrank.options import InputOptions, ShapeOptions, UpdateOptions, flag, given_for, pick
-from mmrank.read.changes.conversion import FITTED, Conversion, inherited
-from mmrank.read.changes.reader import ChangeInput
-from mmrank.read.meaning.columns import MissingColumnError
-from mmrank.read.meaning.reading import Head
-from mmrank.read.sides import Sides, mark_of
+from mmrank.read.changes import ChangeInput, Precedent
+from mmrank.read.rows.plan import ReadPlan
+from mmrank.read.sides import mark_of
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import thread_pool
@@ -32,6 +32,13 @@ from mmrank.store.ids import TextColumn
 from mmrank.store.reader import Store
 
 _RULES = ("undirected", "self_loops", "duplicates", "bipartite")
+# These hold for every file of the changes, as if they had been given.
+_FOR_EVERY_FILE = ("base", "on_bad_row", "ignore_counts", "ids", "date_format", "directed")
+# These hold for each file that they fit. The store's plan stands for its choice of columns and its conditions.
+_WHERE_THEY_FIT = (
+    *("format", "table", "encoding", "skip_rows", "comments", "delimiter", "quotes", "header"),
+    *("source", "target", "weight", "decimal"),
+)
 # These need only the id and the label of a node.
 _SHAPES_BY_ID = ("match", "group")
 # Another thread cannot be interrupted, and reads this much in a few seconds.
@@ -40,36 +47,38 @@ _SMALL_INPUT = 256 << 20
 Stream = Iterator[Batch | Declaration]
 
 
-def by_the_rules_of(store: Store, given: Mapping[str, Any]) -> InputOptions:
+def _by_the_rules_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> InputOptions:
     """The `given` options, and those of the store that hold for every file. Its rules cannot be changed."""
-    manifest = store.manifest
-    rules = {keyword: manifest.options.get(keyword, getattr(InputOptions, keyword)) for keyword in _RULES}
-    rules["undirected"] |= MIRRORED in manifest.notes
+    stored = store.manifest.options
+    rules = {keyword: stored.get(keyword, getattr(InputOptions, keyword)) for keyword in _RULES}
+    rules |= {
+        "bipartite": bool(plan.sides),
+        "undirected": rules["undirected"] or (plan.undirected and plan.direction is None),
+    }
     for keyword, value in pick(InputOptions, given).given().items():
-        if rules.get(keyword, value) != value or (keyword == "weight" and not store.weighted):
+        is_against_the_weights = keyword == "weight" and (
+            plan.weight is not None if value is False else not store.weighted
+        )
+        is_against_the_direction = keyword == "directed" and rules["undirected"]
+        if rules.get(keyword, value) != value or is_against_the_weights or is_against_the_direction:
+            option = as_typed("--no-weight") if value is False else flag(keyword)
             raise UsageError(
-                f"{store.path} was converted without this {flag(keyword)}, and changes follow the store's own rules. "
+                f"{store.path} was converted without this {option}, and changes follow the store's own rules. "
                 "Leave it out, or convert the whole graph again with it."
             )
-    for_all = {key: value for key, value in inherited(manifest.options, given).items() if key not in FITTED}
-    ids = "text" if manifest.text_ids else given.get("ids")
-    return pick(InputOptions, {**for_all, **given, **rules, "ids": ids})
+    inherited = {keyword: stored[keyword] for keyword in _FOR_EVERY_FILE if keyword in stored}
+    return pick(InputOptions, {**inherited, "weight": False if plan.weight is None else None, **given, **rules})
 
 
-def _conversion_of(store: Store, given: Mapping[str, Any]) -> Conversion:
-    manifest = store.manifest
-    to_fit = {key: value for key, value in inherited(manifest.options, given).items() if key in FITTED}
-    head, sides = Head(**manifest.head or {}), Sides(*manifest.sides or ())
-    had_marked_ids = bool(manifest.options.get("bipartite")) and _has_ids_marked_twice(store, sides)
-    facts = store.nodes, manifest.text_ids, sides, had_marked_ids, store.has
-    return Conversion(manifest.options, to_fit, manifest.notes, head, *facts)
-
-
-def _has_ids_marked_twice(store: Store, sides: Sides) -> bool:
-    """Whether the converted file's own ids began with the name of their side."""
-    if not isinstance(store.ids, TextColumn):
-        return False
-    return any(store.ids.has_any_beginning_with(2 * mark_of(side)) for side in (sides.source, sides.target))
+def _precedent_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> Precedent:
+    stored = store.manifest.options
+    inherited = {keyword: stored[keyword] for keyword in _WHERE_THEY_FIT if keyword in stored and keyword not in given}
+    ids: Any = "text" if plan.sides else "names" if store.manifest.text_ids else "integers"
+    known = replace(plan, ids=ids, conditions=() if "where" in given else plan.conditions)
+    # The converted file's own ids may have begun with the name of their side.
+    marked_twice = (2 * mark_of(side) for side in plan.sides)
+    has_marked_ids = isinstance(store.ids, TextColumn) and any(map(store.ids.has_any_beginning_with, marked_twice))
+    return Precedent(known, inherited, plan.sides, has_marked_ids, store.has)
 
 
 @dataclass
@@ -87,17 +96,22 @@ class ChangeReader:
     digest: Digest = field(default_factory=Digest)
     strangers: dict[str, int] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def options(self) -> InputOptions:
-        return by_the_rules_of(self.old, self.given)
+        return _by_the_rules_of(self.old, plan_of(self.old), self.given)
+
+    @property
+    def has_text_ids(self) -> bool:
+        return self.old.manifest.text_ids or self.options.text_ids
 
     def inputs(self, wanted: UpdateOptions) -> tuple[ChangeInput, ChangeInput, ChangeInput]:
         """The edges and nodes to add, the edges to remove, and the nodes to remove."""
-        options, stored = self.options, _conversion_of(self.old, self.given)
+        options, precedent = self.options, _precedent_of(self.old, plan_of(self.old), self.given)
+        for_removing = replace(options, weight=False, nodes=None, label=None)
         return (
-            ChangeInput(wanted.add, options, self.remarks, stored),
-            ChangeInput(wanted.remove, replace(options, weight=None, nodes=None, label=None), self.remarks, stored),
-            ChangeInput(None, replace(options, nodes=wanted.remove_nodes, label=None), self.remarks, stored),
+            ChangeInput(wanted.add, options, self.remarks, precedent, adds=True),
+            ChangeInput(wanted.remove, for_removing, self.remarks, precedent, adds=False),
+            ChangeInput(None, replace(for_removing, nodes=wanted.remove_nodes), self.remarks, precedent, adds=False),
         )
 
     def _digested(self, part: str, stream: Iterable[Batch | Declaration]) -> Stream:
@@ -148,43 +162,19 @@ class ChangeReader:
                 "changes do not go through. To have that hold, update a store of the whole graph, and convert that."
             )
 
-    def _built(self, part: str, stream: Stream, options: InputOptions) -> Store | None:
+    def _built(self, part: str, given: ChangeInput, stream: Stream, options: InputOptions) -> Store | None:
         first = next(stream)
         if isinstance(first, Declaration) and not first.nodes:
             return None
-        overlaps: list[Overlap] = []
-        declarations: list[Declaration] = []
-
-        def with_the_second_look_put_off(item: Batch | Declaration) -> Batch | Declaration:
-            if isinstance(item, Batch):
-                return item
-            declarations.append(item)
-            # Listed nodes need share no id with the day's edges.
-            return replace(item, nodes_name=None, review=item.review and overlaps.extend)
-
-        rows, remarks = (
-            map(with_the_second_look_put_off, chain([first], stream)),
-            self.remarks if part == "added" else None,
-        )
-        scratch_store = scratch.built(self.folder / part, rows, options, self.budget, remarks)
-        change = self._shaped(part, scratch_store)
-        if change and overlaps and (review := declarations[0].review):
-            # The ends of a few edges seldom meet, but each should have ids that the store knows.
-            review([overlaps[-1]._replace(both=max(overlaps[-1].both, known_ends(self.old, change, self.budget)))])
-        return change
+        remarks, check = self.remarks if part == "added" else None, partial(check_the_rows, given)
+        built = scratch.built(self.folder / part, chain([first], stream), options, self.budget, remarks, check)
+        return self._shaped(part, built)
 
     def added(self, given: ChangeInput) -> Store | None:
+        weight = None if self.options.weight is False else "weight"
+        options = replace(self.options, weight=weight, ids="text" if self.has_text_ids else "auto")
         with closing(given.read(self.budget, self.folder)) as stream:
-            try:
-                return self._built("added", self._digested("added", stream), self.options)
-            except MissingColumnError as failure:
-                if failure.keyword != "weight" or self.options.weight != self.old.manifest.options.get("weight"):
-                    raise
-                remedy = (
-                    f"The store's weights came from that column. Give {as_typed('--weight')} with the one that has "
-                    "them here."
-                )
-                raise InputError(f"{failure} {remedy}") from None
+            return self._built("added", given, self._digested("added", stream), options)
 
     def added_and_removed(self, to_add: ChangeInput, to_remove: ChangeInput) -> tuple[Store | None, Store | None]:
         """A small input keeps only one thread busy, so the two are read side by side."""
@@ -202,5 +192,5 @@ class ChangeReader:
         with closing(given.read(self.budget, self.folder)) as read:
             stream = self._digested(part, read)
             return self._built(
-                part, stream if self.old.manifest.text_ids else self._only_integers(part, stream), options
+                part, given, stream if self.old.manifest.text_ids else self._only_integers(part, stream), options
             )

@@ -3,14 +3,19 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import xxhash
 
 from mmrank.assemble.builder import Builder
+from mmrank.assemble.lookout import Lookout
 from mmrank.errors import GuardError, StoreError, UsageError, system_failures
+from mmrank.jobs.building.checking import check_the_graph
+from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.building.scratch import written
 from mmrank.jobs.building.shaping import Shape, Shaper
 from mmrank.messages import Remarks, as_typed, counted, log, size_text
@@ -53,24 +58,28 @@ def _record_of(source: Source, home: str | None) -> dict[str, Any]:
     return source.record() | {"from_store": source.path_from(home), "xxh3_64": f"{source.checksum():016x}"}
 
 
-def _read(given: Input, builder: Builder, home: str | None) -> _Built:
+def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home: str | None, **purpose: Any) -> _Built:
+    """The `purpose` of the store is for the builder."""
     if home is not None:
         given.want_checksums()
+    lookout = Lookout()
+    with system_failures(writer.folder), closing(given.read(budget, folder, lookout.look_up)) as items:
+        first, check = next(items), partial(check_the_graph, given)  # only then is there a plan
+        builder = Builder(given.rules, writer, budget, folder, given.remarks, check=check, lookout=lookout, **purpose)
 
-    def space_needed() -> str:
-        if given.size and given.bytes_read:
-            return size_text(builder.disk_needed(given.bytes_read / given.size))
-        return f"{size_text(builder.disk_needed(1))} for the rows so far"
+        def space_needed() -> str:
+            if given.size and given.bytes_read:
+                return size_text(builder.disk_needed(given.bytes_read / given.size))
+            return f"{size_text(builder.disk_needed(1))} for the rows so far"
 
-    batches = given.read(builder.budget, builder.folder, builder.lookout.look_up)
-    with system_failures(builder.writer.folder, space_needed), closing(batches):
-        manifest = replace(
-            builder.build(batches),
-            options=given.options.given(),
-            sources=[_record_of(source, home) for source in given.sources],
-            head=None if given.head is None else asdict(given.head),
-            sides=None if given.sides is None else [given.sides.source, given.sides.target],
-        )
+        with system_failures(writer.folder, space_needed):
+            manifest = replace(
+                builder.build(chain([first], items)),
+                options=given.options.given(),
+                sources=[_record_of(source, home) for source in given.sources],
+                plan=given.final_plan().as_json(),
+                sides=list(given.plan.sides) or None,
+            )
     return _Built(manifest, builder.needs)
 
 
@@ -120,24 +129,21 @@ class Conversion:
         return self.shape.can_be_recognised and (isinstance(self.origin, Store) or self.origin.size is not None)
 
     def has_made(self, manifest: Manifest) -> bool:
-        """Whether that store was made of these very files with these options."""
+        """Whether that store was made of these very files with these options. With no plan, they meant less then."""
         if manifest.shapes != self._shapes() or isinstance(self.origin, Store):
             return manifest.shapes == self._shapes()
         records, sources = manifest.sources, self.origin.sources
         same_sources = len(records) == len(sources) and all(
             source.record().items() <= record.items() for source, record in zip(sources, records, strict=True)
         )
-        return same_sources and manifest.options == self.origin.options.given()
+        return same_sources and manifest.plan is not None and manifest.options == self.origin.options.given()
 
     def _shaped(self, writer: StoreWriter, home: str | None, budget: Budget, folder: Path, needs: Needs) -> _Built:
         origin = self.origin
 
         def read_whole(whole: StoreWriter) -> Manifest:
             assert isinstance(origin, Input)
-            builder = Builder(
-                origin.options, whole, budget, folder, self.remarks, needs="out-links", is_for_ranking=False
-            )
-            return _read(origin, builder, home).manifest
+            return _read(origin, whole, budget, folder, home, needs="out-links", is_for_ranking=False).manifest
 
         old = origin if isinstance(origin, Store) else written(folder / "whole", read_whole, "out-links")
         source = old.manifest
@@ -150,7 +156,7 @@ class Conversion:
             manifest,
             options=source.options | ({"duplicates": "count"} if self.shape.counts_repeats else {}),
             sources=[_moved_to(home, record) for record in source.sources],
-            head=source.head,
+            plan=plan_of(old).as_json(),
             sides=source.sides,
             ledger=source.ledger,
             shapes=self._shapes(),
@@ -162,8 +168,7 @@ class Conversion:
         tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
         with system_failures(folder), closing(StoreWriter(folder, durable=home is not None)) as writer:
             if isinstance(self.origin, Input) and not self.shape.given:
-                builder = Builder(self.origin.options, writer, budget, tmp, self.remarks, needs)
-                built = _read(self.origin, builder, home)
+                built = _read(self.origin, writer, budget, tmp, home, needs=needs)
             else:
                 with scratch.ScratchFolder(tmp) as steps:
                     built = self._shaped(writer, home, budget, steps, needs)

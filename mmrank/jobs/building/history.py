@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from mmrank.errors import InputError
 from mmrank.messages import Remarks, as_typed, counted, listed, quoted
-from mmrank.read.changes.reader import ChangeInput
+from mmrank.read.changes import ChangeInput
 from mmrank.read.files.sources import Source
 from mmrank.store.ledger import Entry, Ledger, key_of
 from mmrank.store.manifest import MANIFEST

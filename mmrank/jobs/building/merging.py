@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mmrank.arrays import integers
-from mmrank.arrays.strings import Strings
-from mmrank.assemble.lookalikes import doubt_about_new_lookalikes
+from mmrank.assemble.lookalikes import complaint_about_new_lookalikes
 from mmrank.assemble.updating.respelling import respell
 from mmrank.assemble.updating.updater import Changes, Updater, arrays_read_from
+from mmrank.errors import InputError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.changes import ChangeReader
-from mmrank.messages import Remarks, as_typed, counted, quoted
+from mmrank.jobs.building.plans import plan_of
+from mmrank.messages import Remarks, counted
 from mmrank.options import UpdateOptions
 from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
@@ -43,15 +43,6 @@ class Merged:
     changes: str
 
 
-def _first_name(store: Store, budget: Budget) -> bytes:
-    for names in store.ids.each_window(budget.window_bytes()):
-        assert isinstance(names, Strings)
-        is_name = integers.parse_each(names)[1] != 0  # a typed table's text may be spelled 1.0
-        if is_name.any():
-            return names.item(int(is_name.argmax()))
-    return b""
-
-
 class Merge:
     """Lists its `inputs` at once, so that a missing file is found before any work. `folder` is for scratch files."""
 
@@ -62,32 +53,26 @@ class Merge:
         self.remarks = Remarks(strict=bool(given.get("strict")))
         self._stored_options = old.manifest.options | ({"ids": "text"} if given.get("ids") == "text" else {})
         self._reader = ChangeReader(old, given, self.remarks, folder, budget.for_nodes(0))
-        self._text_ids = self._reader.options.text_ids
+        self._text_ids = self._reader.has_text_ids
         self._changes = Changes()
         self.inputs = self._reader.inputs(wanted)
 
-    def _doubt_lookalikes(self, name: str, added: Store) -> None:
+    def _refuse_lookalikes(self, name: str, added: Store) -> None:
         new, old = added.ids, self._old.ids
         if not isinstance(new, TextColumn) or not isinstance(old, TextColumn):
             return
         if self._stored_options.get("ids") != "text" and (
-            doubt := doubt_about_new_lookalikes(new, old, self._budget.window_bytes())
+            complaint := complaint_about_new_lookalikes(new, old, self._budget.window_bytes())
         ):
-            self.remarks.doubt(name, doubt)
+            raise InputError(f"{name}: {complaint}.")
 
     def read(self) -> str:
         """Returns a digest of the changes."""
         reader, (to_add, to_remove, nodes_to_remove) = self._reader, self.inputs
         added, removed = reader.added_and_removed(to_add, to_remove)
         removed_nodes = reader.removed("removed nodes", nodes_to_remove)
-        if added is not None and added.manifest.text_ids and not self._text_ids:
-            self._text_ids = True
-            self.remarks.warn(
-                f"{to_add.name}: {quoted(_first_name(added, self._budget))} is no plain integer, unlike the ids in "
-                f"{self._old.path}, so all ids become text. Correct it, or use {as_typed('--ids text')} if it is meant."
-            )
         if added is not None:
-            self._doubt_lookalikes(to_add.name, added)
+            self._refuse_lookalikes(to_add.name, added)
         self._changes = Changes(added, removed, removed_nodes, self._wanted.drop_isolated)
         return reader.digest.text(self._wanted.drop_isolated)
 
@@ -107,7 +92,7 @@ class Merge:
             removed_nodes = changes.removed_nodes and self._as_text("removed nodes", changes.removed_nodes)
             old, changes = self._as_text("old", old), replace(changes, removed=removed, removed_nodes=removed_nodes)
         updater = Updater(old, changes, folder, budget)
-        stays_text = self._stored_options.get("ids") == "text" or self._stored_options.get("bipartite")
+        stays_text = self._stored_options.get("ids") == "text" or plan_of(self._old).sides
         if self._text_ids and not stays_text and updater.union.all_names_are_integers():
             self.remarks.note("the last id that was no integer went, so the ids are integers")
             return respell(scratch.written(folder / "merged", updater.write), writer, folder, budget), updater

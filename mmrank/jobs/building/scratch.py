@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.assemble.builder import Builder
+from mmrank.assemble.review import Survey
 from mmrank.messages import Remarks
 from mmrank.options import InputOptions, Needs
 from mmrank.runtime.budget import Budget
@@ -29,9 +30,10 @@ def built(
     options: InputOptions,
     budget: Budget,
     remarks: Remarks | None = None,
+    check: Callable[[Survey], None] | None = None,
 ) -> Store:
     def write(writer: StoreWriter) -> Manifest:
         said = remarks or Remarks(quiet=True)
-        return Builder(options, writer, budget, path.parent, said, is_for_ranking=False, doubts_ids=False).build(rows)
+        return Builder(options, writer, budget, path.parent, said, is_for_ranking=False, check=check).build(rows)
 
     return written(path, write)

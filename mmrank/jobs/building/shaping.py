@@ -1,6 +1,7 @@
 """Makes a graph of another: a part of it, or its groups. Each option is a step that maps old nodes to new ones."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from shutil import rmtree
 from typing import Any
@@ -20,7 +21,7 @@ from mmrank.messages import Remarks, counted, quoted
 from mmrank.native import Longs
 from mmrank.options import InputOptions, Needs, PathName, ShapeOptions, flag, given_for, paths_in
 from mmrank.read.files.folders import Listing
-from mmrank.read.sides import Sides, prefixed
+from mmrank.read.sniff.request import Request
 from mmrank.records import dataclass
 from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
@@ -105,11 +106,10 @@ class Shaper:
         from mmrank.read.scores import read_list
 
         shape, unknown, example = self.shape, 0, b""
-        name, sides = shape.name_of(keyword), self.origin.sides and Sides(*self.origin.sides)
-        source = shape.given[keyword], shape.files[keyword], name
-        for batch, column in read_list(*source, keyword == "group_by", budget, self.folder, self.remarks):
-            side = sides.named(column) if sides else None
-            batch = batch if side is None else prefixed(batch, side, side)
+        name, is_of_groups = shape.name_of(keyword), keyword == "group_by"
+        request = Request("groups" if is_of_groups else "nodes", InputOptions(), budget, self.folder, self.remarks)
+        request = replace(request, sides=self.origin.sides or ())
+        for batch in read_list(shape.given[keyword], shape.files[keyword], name, request):
             ids = (batch.text() if old.manifest.text_ids else batch.ids)[::2]
             nodes = old.ids.find(ids if isinstance(ids, Strings) else ids.copy(), budget.window_bytes())
             if len(strangers := np.flatnonzero(nodes < 0)):
@@ -162,7 +162,7 @@ class Shaper:
                 # Every spelling of a page has its title, but no page speaks for a folder or a host.
                 yield Members(nodes, groups, (groups.compared(_as_text(ids)) == 0) | (part == "page"))
             if not urls and self.known is None:
-                self.remarks.warn(
+                raise InputError(
                     f"{flag('group')} merges URLs such as https://example.org/a, and no id is one. Check the columns, "
                     f"or use {flag('group_by')}."
                 )
@@ -183,12 +183,12 @@ class Shaper:
                 is_listed[nodes[rows]] = True
                 yield Members(nodes[rows], batch.labels[rows], batch.labels[rows].compared(batch.text()[2 * rows]) == 0)
             if not is_listed.any():
-                self.remarks.warn(f"{name}: it gives no node of the graph a group. Check that the nodes come first.")
+                raise InputError(f"{name}: it gives no node of the graph a group. Check that the nodes come first.")
             for nodes, ids in _each_window(old, budget):
                 alone = ~is_listed[nodes]
                 yield Members(nodes[alone], ids[alone], alone[alone])
 
-        stays_text = options.get("ids") == "text" or bool(options.get("bipartite"))
+        stays_text = options.get("ids") == "text" or bool(self.origin.sides or options.get("bipartite"))
         node_map = node_maps.grouping(old, name, members(), stays_text, writer, budget, self.folder)
         return self._merged(flag("group_by"), node_map)
 

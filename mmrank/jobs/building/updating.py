@@ -13,6 +13,7 @@ from mmrank.errors import GuardError, UsageError, system_failures
 from mmrank.jobs.building.conversion import counts_of, refuse_shrinking
 from mmrank.jobs.building.history import History
 from mmrank.jobs.building.merging import Counts, Merge, Merged
+from mmrank.jobs.building.plans import plan_of
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import MOST_REMARKS, as_typed, counted, listed, log, now, quoted, size_text
 from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag, pick
@@ -139,7 +140,7 @@ class _Update:
         return replace(
             merged.manifest,
             sources=old.sources,
-            head=old.head,
+            plan=plan_of(self._old).as_json(),
             sides=old.sides,
             shapes=old.shapes,
             notes=old.notes,

@@ -45,7 +45,7 @@ def certain_in(solution: Solution, by: str, top: int | str, budget: Budget) -> i
 
 def store_facts(store: Store) -> dict[str, Any]:
     facts = asdict(store.manifest)
-    for key in ("files", "head", "ledger"):
+    for key in ("files", "ledger"):
         del facts[key]
     facts["tiles"] = store.tiles is not None
     return {

@@ -132,7 +132,7 @@ def find_node(store: Store, wanted: object, budget: Budget) -> int:
 
 def indices_of(store: Nodes, ids: Any, budget: Budget) -> Longs:
     """For a column of ids as Python holds them. Whatever is no node's id gets a negative index."""
-    from mmrank.read.meaning.checks import RowChecker
+    from mmrank.arrays import arrow
     from mmrank.read.tables import objects, values
 
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
@@ -143,7 +143,8 @@ def indices_of(store: Nodes, ids: Any, budget: Budget) -> Longs:
     column: Any = getattr(ids, "array", ids) if can_be_sliced else list(ids)
     found = np.empty(len(column), np.int64)
     for start, stop in spans(len(found), budget.output_rows()):
-        checker = RowChecker(np.arange(start, stop))
-        wanted = values.ids(values.decoded(objects.converted("the ids", column[start:stop])), checker, "the ids")
-        found[start:stop] = np.where(checker.keep, store.ids.find(wanted, budget.window_bytes()), -1)
+        array = values.decoded(objects.converted("the ids", column[start:stop]))
+        wanted, is_inexact = values.ids_in(array)
+        is_no_id = arrow.nulls(array) if is_inexact is None else arrow.nulls(array) | is_inexact
+        found[start:stop] = np.where(is_no_id, -1, store.ids.find(wanted, budget.window_bytes()))
     return found

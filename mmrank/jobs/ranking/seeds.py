@@ -13,7 +13,7 @@ from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.jobs.ranking.lookup import Skipped, find_nodes
 from mmrank.jobs.ranking.starts import ids_of, is_an_amount
-from mmrank.messages import Remarks, quoted
+from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
 from mmrank.options import Exclusion, PathName
 from mmrank.rank.run import NO_SEEDS, Seeds
@@ -31,41 +31,42 @@ _EDGES_FOR_A_ROW = 1024
 _NAMES_OF_IDS = ("id", "ids", "node", "nodes", "seed", "seeds")
 
 
-def _pairs_in_a_series(series: Any, remarks: Remarks) -> Iterable[tuple[Any, Any]]:
+def _pairs_in_a_series(series: Any) -> Iterable[tuple[Any, Any]]:
     """Its index has the ids and its values the weights, unless those are no numbers."""
     if series.dtype.kind not in "iufb":
         return ((node, 1.0) for node in series)
-    remedy = "Give its to_list() if the values are the ids, or its to_dict() if they are weights."
-    if type(series.index).__name__ == "RangeIndex":
-        raise UsageError(f"seeds given as a Series could be ids or weights. {remedy}")
     may_number_rows = series.index.dtype.kind in "iu" and series.index.name is None
-    if (may_number_rows or str(series.name).lower() in _NAMES_OF_IDS) and (series % 1 == 0).all():
-        remarks.warn(f"seeds given as a Series were read as ids in its index and weights in its values. {remedy}")
+    may_be_ids = (may_number_rows or str(series.name).lower() in _NAMES_OF_IDS) and (series % 1 == 0).all()
+    if may_be_ids or type(series.index).__name__ == "RangeIndex":
+        raise UsageError(
+            "seeds given as a Series could be ids or weights. Give its to_list() if the values are the ids, or its "
+            "to_dict() if they are weights."
+        )
     return series.items()  # type: ignore[no-any-return]
 
 
-def _doubt_a_vector(ids: list[Any], nodes: int, remarks: Remarks) -> None:
+def _refuse_a_vector(ids: list[Any], nodes: int) -> None:
     """A number for each node may be meant as its weight."""
     if len(ids) != nodes or nodes < 2 or not all(isinstance(node, Real | np.bool_) for node in ids):
         return
-    remedy = "For a weight for each node, give dict(zip(graph.ids(), weights)); for ids, integers that do not repeat."
-    if any(isinstance(node, bool | np.bool_) or node % 1 for node in ids):
-        raise UsageError(f"seeds must be ids, and these are not. {remedy}")
-    if len(set(ids)) < len(ids) or not isinstance(ids[0], Integral):
-        remarks.warn(f"seeds has a number for each node, and they were read as ids. {remedy}")
+    if len(set(ids)) < len(ids) or not all(isinstance(node, Integral) and not isinstance(node, bool) for node in ids):
+        raise UsageError(
+            "seeds has a number for each node, which could be its weight or an id. For weights, give "
+            "dict(zip(graph.ids(), weights)); for ids, integers that do not repeat."
+        )
 
 
-def pairs_of(seeds: object, nodes: int, strict: bool) -> list[tuple[bytes, float]]:
+def pairs_of(seeds: object, nodes: int) -> list[tuple[bytes, float]]:
     """The ids, as text, and the weights of seeds that are given in Python."""
     if hasattr(seeds, "iloc") and hasattr(seeds, "dtype"):
-        pairs = list(_pairs_in_a_series(seeds, Remarks(strict=strict)))
+        pairs = list(_pairs_in_a_series(seeds))
     elif hasattr(seeds, "columns") or not isinstance(seeds, Iterable | Integral):
         raise UsageError(f"seeds must be a mapping from id to weight, a list of ids or a file, not {quoted(seeds)}.")
     elif hasattr(seeds, "items"):
         pairs = list(seeds.items())
     else:
         ids = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [seeds]
-        _doubt_a_vector(ids, nodes, Remarks(strict=strict))
+        _refuse_a_vector(ids, nodes)
         pairs = [(node, 1.0) for node in ids]
     for node, weight in pairs:
         if not is_an_amount(weight):
@@ -109,7 +110,7 @@ def _rows_in_file(
 ) -> Iterator[tuple[Longs | Strings, Floats]]:
     from mmrank.read.scores import read_seeds
 
-    for batch in read_seeds(path, store.has, budget, scratch_parent(budget.resources.tmp), options.strict):
+    for batch in read_seeds(path, "seeds", store.has, budget, scratch_parent(budget.resources.tmp)):
         yield ids_of(batch, store), np.ones(len(batch)) if batch.weights is None else batch.weights
 
 
@@ -142,7 +143,7 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
         with system_failures("the seeds"), np.errstate(over="ignore"):
             found = _known(_rows_in_file(given, store, options, budget), store, options, where, budget)
             return normalised(*_added_up(found, store.nodes), where)
-    pairs = pairs_of(given, store.nodes, options.strict)
+    pairs = pairs_of(given, store.nodes)
     rows = [(Strings.of(name for name, _ in pairs), np.array([weight for _, weight in pairs]))]
     try:
         return normalised(*_added_up(_known(rows, store, options, "", budget), store.nodes), "")

@@ -26,7 +26,7 @@ from mmrank.options import InputOptions
 from mmrank.output.sheet import Column
 from mmrank.rank.run import Seeds
 from mmrank.rank.table import PageRankOptions
-from mmrank.read.scores import read_seeds, read_sets
+from mmrank.read.scores import read_seeds
 from mmrank.runtime.addresses import as_path
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import MIB, Budget, memory_option
@@ -47,25 +47,23 @@ def _rows_in(batch: Batch) -> _Rows:
 
 
 def _triples(
-    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path, strict: bool
+    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path
 ) -> Iterator[tuple[bytes, bytes, float]]:
     for name, seeds in sets.items():
         if isinstance(seeds, os.PathLike) or (isinstance(seeds, str) and os.path.isfile(seeds)):
-            batches = map(_rows_in, read_seeds(as_path(seeds), store.has, budget, folder, strict))
+            batches = map(_rows_in, read_seeds(as_path(seeds), "seeds", store.has, budget, folder))
             pairs = [(ids.item(at), weights[at]) for _, ids, weights in batches for at in range(len(ids))]
         else:
-            pairs = pairs_of(seeds, store.nodes, strict)
+            pairs = pairs_of(seeds, store.nodes)
         if not pairs or not str(name):
             raise InputError(f"the seed set {quoted(name)} has no seeds, or no name. Give it both.")
         yield from ((str(name).encode(), node, weight) for node, weight in pairs)
 
 
-def _rows_of_a_mapping(
-    sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path, strict: bool
-) -> Iterator[_Rows]:
+def _rows_of_a_mapping(sets: Mapping[Any, Any], store: Store, budget: Budget, folder: Path) -> Iterator[_Rows]:
     if len(set(map(str, sets))) < len(sets):
         raise UsageError("as text, the names of some seed sets are the same. Give each its own.")
-    triples = _triples(sets, store, budget, folder, strict)
+    triples = _triples(sets, store, budget, folder)
     while some := list(islice(triples, budget.sizes.table_rows)):
         names, ids, weights = zip(*some, strict=True)
         yield Strings.of(names), Strings.of(ids), np.array(weights)
@@ -108,10 +106,10 @@ class SeedSets:
         self._offsets.append(np.zeros(1))
         if isinstance(given, Mapping):
             self._have_numbers = all(isinstance(name, Integral) for name in given)
-            rows = _rows_of_a_mapping(given, store, budget, folder, options.strict)
+            rows = _rows_of_a_mapping(given, store, budget, folder)
         else:
             self._have_numbers = True
-            rows = map(_rows_in, read_sets(given, store.has, budget, folder, options.strict))
+            rows = map(_rows_in, read_seeds(given, "sets", store.has, budget, folder))
         self._skipped, self._count, self._first = skipped_for(options), 0, 0
         spooled = self._spooled(rows)
         if (first := next(spooled, None)) is None:

@@ -96,7 +96,9 @@ def saved_scores(store: Store, start: object, column: str, budget: Budget) -> It
             nodes = store.ids.find(ids, budget.window_bytes())
             matched += int(np.count_nonzero(nodes >= 0))
             yield nodes, scores
-    (log.info if matched else log.warning)(f"the start has scores for {matched:,} of the {store.nodes:,} nodes")
+    if not matched:
+        raise InputError("the start has a score for no node of this graph. Check that it is a ranking of the same ids.")
+    log.info(f"the start has scores for {matched:,} of the {store.nodes:,} nodes")
 
 
 class StartVector:

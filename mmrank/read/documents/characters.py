@@ -12,7 +12,6 @@ from mmrank.read.files.sources import Stream
 
 # What is parsed from this much text takes a few megabytes.
 CHUNK = 1 << 18
-_NOT_ASCII = bytes(range(128, 256))
 _COMMENTS = ("#", "//", "/*")
 # The tokens that begin like this may be comments, or span lines.
 _NOTABLE = '\n"<#/'
@@ -32,29 +31,14 @@ class Characters:
             "quotes and brackets are closed",
         )
 
-    def _decoded(self, data: bytes, line: int) -> str:
-        kind, at = encoding.guess(data)
-        events, here = self._graph.reading.findings.events, (1, line + data.count(b"\n", 0, at))
-        if kind in ("cp1252", "mixed"):
-            events.setdefault("not utf-8", here)
-            data = encoding.from_windows(data)
-        if kind in ("utf-8", "mixed"):
-            events.setdefault("utf-8", here if kind == "utf-8" else (1, 0))
-        return data.decode()
-
     def chunks(self) -> Iterator[str]:
-        """Each ends with a line if it has a line end, and otherwise with a whole character."""
-        held, line = b"", self.line
-        while data := self._stream.read(CHUNK):
+        """None ends between a CR and its LF."""
+        held = ""
+        for text in encoding.text_chunks(self._stream, "UTF-8", CHUNK):
             self._graph.flush()
-            data = held + data
-            cut = data.rfind(b"\n") + 1 or len(data.rstrip(_NOT_ASCII + b"\r"))
-            data, held = data[:cut], data[cut:]
-            if len(held) > MAX_ROW_BYTES:
-                raise self.too_long()
-            yield self._decoded(data, line)
-            line += data.count(b"\n")
-        yield self._decoded(held, line)
+            text, held = held + text.removesuffix("\r"), "\r" * text.endswith("\r")
+            yield text
+        yield held
 
     def lines(self) -> Iterator[str]:
         held = ""

@@ -1,4 +1,4 @@
-"""Takes the nodes and edges of a document from its parser, and turns them into batches.
+"""Takes the nodes and edges of a document from its parser, plans how to read them, and decodes them by that plan.
 
 They wait in a scratch file until the document ends, since only then are its direction and its columns known.
 """
@@ -9,23 +9,23 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
-from operator import itemgetter, ne
+from operator import itemgetter
 from typing import IO, Any, cast
 
 import numpy as np
 
 from mmrank.arrays import integers
-from mmrank.arrays.batch import Batch, paired
+from mmrank.arrays.batch import paired
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ATTRIBUTES, MAX_NESTING
-from mmrank.messages import as_typed, counted, quoted
-from mmrank.read.meaning.cells import Mask, Numbers
-from mmrank.read.meaning.checks import CheckedRows, RowChecker, with_partitions
-from mmrank.read.meaning.columns import Roles
-from mmrank.read.meaning.declared import Claim
-from mmrank.read.meaning.description import SAMPLE_ROWS, Description, cells_of
-from mmrank.read.meaning.reading import Reading
+from mmrank.messages import counted
+from mmrank.read.rows.checks import EXAMPLES, CheckedRows, RowChecker, for_nodes
+from mmrank.read.rows.plan import ENDS, SAMPLE_ROWS, Counts, ReadPlan, names_with_ends
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sniff.names import weight_among
+from mmrank.read.sniff.planning import planned
+from mmrank.read.sniff.request import Request, Sample, Sniffed
 
 # The values are text, or whatever JSON can hold.
 Attributes = Mapping[str, Any]
@@ -33,7 +33,7 @@ Attributes = Mapping[str, Any]
 Node = tuple[int, Any, Any]
 # Its line, its two ends, whether it is directed, and its attributes. None leaves the direction to the graph.
 Edge = tuple[int, Any, Any, bool | None, Attributes]
-_ENDS = ("source", "target")
+_DIRECTION = "(direction)"
 # A few words of DOT can stand for any number of edges, so the length of the text is not enough to go by.
 _MOST_HELD = 1 << 16
 
@@ -85,12 +85,17 @@ def _at_path(attributes: Any, name: str) -> Any:
 class Collector:
     """`what` names the format for people. A parser may set the other public attributes at any time."""
 
-    def __init__(self, what: str, reading: Reading, spool: IO[bytes]) -> None:
-        self.what, self.reading = what, reading
+    def __init__(self, what: str, request: Request, spool: IO[bytes]) -> None:
+        self.what, self.request = what, request
+        self.unit = "line"
         self.is_directed = True
         # The attributes that edges are declared to have, each with its default or None.
         self.defaults: dict[str, Any] = {}
-        self.claim = Claim(reading.name, 0)
+        # False where the column called weight is only the last number of a line, and may be a length.
+        self.declares_weights = True
+        # The names of attributes that were met before they were declared. A node then has all its data for a label.
+        self.late_names: dict[str, str] = {}
+        self.counts = Counts(0)
         # Whether edges name each node by its position among the nodes. Its own id is then a label.
         self.counts_nodes = False
         # Whether the format wants every node of an edge to be declared.
@@ -102,9 +107,10 @@ class Collector:
         self._directions: Counter[bool | None] = Counter()
         self._names: dict[str, None] = {}
         self._has_labels = False
+        self._bad = CheckedRows()
 
     def error(self, line: int, complaint: str) -> InputError:
-        return InputError(f"{self.reading.name}, line {line}: {complaint}.")
+        return self.request.refusal(complaint, line)
 
     def cut_off(self, line: int) -> InputError:
         return self.error(line, f"the {self.what} is cut off. Save or download it again")
@@ -119,7 +125,8 @@ class Collector:
         return self.error(line, f"this is nested deeper than the limit of {MAX_NESTING}. Save the graph flat")
 
     def bad_row(self, line: int, complaint: str) -> None:
-        self.reading.findings.absorb(CheckedRows(Batch(np.empty(0, np.int64)), 1, bad=1, examples=[(line, complaint)]))
+        self._bad.rows = self._bad.bad = self._bad.bad + 1
+        self._bad.examples = [*self._bad.examples, (line, complaint)][:EXAMPLES]
 
     def edge(self, *edge: Any) -> None:
         """Takes the fields of an `Edge`. A parser may also add to `edges` itself, in step with its text."""
@@ -137,44 +144,54 @@ class Collector:
             raise self.error(self.edges[-1][0], f"edges may have only {MAX_ATTRIBUTES:,} kinds of attribute. Drop some")
         self._directions.update(map(itemgetter(3), self.edges))
         self._has_labels = self._has_labels or any(
-            label is not None and text_of(label) not in ("", text_of(id)) for _, id, label in self.nodes
+            label is not None and not isinstance(label, tuple) and text_of(label) not in ("", text_of(id))
+            for _, id, label in self.nodes
         )
         self._sizes.append(self._spool.write(marshal.dumps((self.nodes, self.edges))))
         self.nodes.clear()
         self.edges.clear()
-        if self.reading.most_rows is not None and self._directions.total() > self.reading.most_rows:
+        if self.request.most_rows is not None and self._directions.total() > self.request.most_rows:
             raise EnoughRowsError
 
-    def _checker(self, lines: Sequence[int], ids: Strings, chosen: Mask | bool = True) -> RowChecker:
-        checker, claim = RowChecker(np.array(lines), typed=True), self.claim
-        checker.keep &= chosen
-        if claim.binding and claim.nodes is not None:
-            first = self.reading.options.base if self.reading.options.base is not None else claim.base or 0
-            values, spellings = integers.parse_each(ids)
-            is_unknown = ((spellings != 0) | (values < first) | (values >= first + claim.nodes)).reshape(-1, 2)
-            checker.reject(
-                is_unknown.any(axis=1),
-                lambda row: (
-                    f"{quoted(ids.item(2 * row + int(is_unknown[row].argmax())))} is not among the "
-                    f"{counted(claim.nodes or 0, 'node')} that are numbered from {first}. Correct it"
-                ),
-            )
+    def spooled(self) -> Iterator[tuple[list[Node], list[Edge]]]:
+        """For when the document has been parsed and flushed."""
+        self._spool.seek(0)
+        for size in self._sizes:
+            yield marshal.loads(self._spool.read(size))
+
+    def _checker(self, scan: Scan, lines: Sequence[int], ids: Strings) -> RowChecker:
+        checker, counts = RowChecker(scan, np.array(lines), typed=True), self.counts
+        if counts.binding and counts.nodes is not None:
+            first, (values, spellings) = counts.base or 0, integers.parse_each(ids)
+            is_unknown = (spellings != 0) | (values < first) | (values >= first + counts.nodes)
+            known = f"the {counted(counts.nodes, 'node')} that are numbered from {first}"
+            checker.reject_ids(ids, is_unknown, f"is not among {known}. Correct it")
         return checker
 
-    def _node_batches(self, nodes: list[Node], first: int) -> Iterator[Batch]:
+    def _late_label(self, data: Any) -> Any:
+        named = (
+            {self.late_names.get(key, key).lower(): value for key, value in data} if isinstance(data, tuple) else None
+        )
+        return data if named is None else named.get("label") or named.get("name")
+
+    def _node_rows(self, nodes: list[Node], first: int, scan: Scan) -> Iterator[CheckedRows]:
         if self.counts_nodes:
             nodes = [(line, at, id if label is None else label) for at, (line, id, label) in enumerate(nodes, first)]
         lines, names, labels = zip(*nodes, strict=True)
-        ids, texts = _strings(names)[np.arange(len(nodes)).repeat(2)], _strings(labels)
+        ids, texts = _strings(names)[np.arange(len(nodes)).repeat(2)], _strings([*map(self._late_label, labels)])
         # A node that is named again without its label keeps that.
-        is_labelled = (texts.lengths() > 0) & (self._has_labels or self.counts_nodes)
-        for chosen, own_labels in ((~is_labelled, None), (is_labelled, texts)):
-            checker = self._checker(lines, ids, chosen)
-            checker.check_ids(ids)
-            yield self.reading.findings.absorb(replace(checker.finish(ids, labels=own_labels).as_nodes(), events={}))
+        is_labelled = (texts.lengths() > 0) & bool(self._has_labels or self.counts_nodes or self.late_names)
+        for chosen, label in ((~is_labelled, None), (is_labelled, len(ENDS))):
+            checker = self._checker(for_nodes(scan, label), lines, ids)
+            checker.keep &= chosen
+            yield checker.finish_pairs(ids, [texts]).as_nodes()
 
-    def _cells(self, attributes: Sequence[Attributes], name: str, is_the_weight: bool) -> Strings:
-        values = [_at_path(one, name) for one in attributes] if "." in name else [one.get(name) for one in attributes]
+    def _cells(self, edges: list[Edge], name: str, is_the_weight: bool) -> Strings:
+        if name == _DIRECTION:
+            directions = (self.is_directed if edge[3] is None else edge[3] for edge in edges)
+            return _strings(["Directed" if is_directed else "Undirected" for is_directed in directions])
+        key = next((key for key, late_name in self.late_names.items() if late_name == name), name)
+        values = [_at_path(edge[4], key) for edge in edges] if "." in key else [edge[4].get(key) for edge in edges]
         if None in values:
             default = self.defaults.get(name)
             # Every tool that has a weight of that name takes a missing one for 1.
@@ -182,52 +199,44 @@ class Collector:
             values = [default if value is None else value for value in values]
         return _strings(values)
 
-    def _edge_batches(self, edges: list[Edge], roles: Roles, mirrors: bool) -> Iterator[Batch]:
-        lines, sources, targets, directions, attributes = zip(*edges, strict=True)
-        ends = _strings(sources), _strings(targets)
+    def _edge_rows(self, edges: list[Edge], scan: Scan) -> CheckedRows:
+        lines, sources, targets, _, _ = zip(*edges, strict=True)
+        plan, ends = scan.plan, (_strings(sources), _strings(targets))
+        ids = cast(Strings, paired(*ends))
 
         def column(at: int) -> Strings:
-            return ends[at] if at < len(ends) else self._cells(attributes, roles.names[at], at == roles.weight)
+            return ends[at] if at < len(ENDS) else self._cells(edges, plan.names[at], at == plan.weight)
 
-        ids = cast(Strings, paired(*ends))
-        checker, numbers = self._checker(lines, ids), Numbers(self.reading.options.decimal)
-        checked = checker.finish_text(ids, with_partitions(column, roles, len(edges)), roles, numbers)
-        yield (batch := self.reading.findings.absorb(checked))
-        if mirrors:
-            is_directed = np.array([self.is_directed if one is None else one for one in directions])
-            runs_back = ~is_directed & np.fromiter(map(ne, _texts(sources), _texts(targets)), bool)
-            rows = np.flatnonzero(runs_back[checker.keep])
-            weights = None if batch.weights is None else batch.weights[rows]
-            yield Batch(paired(batch.ids[2 * rows + 1], batch.ids[2 * rows]), weights, typed=True)
+        return self._checker(scan, lines, ids).finish(column, ids if (plan.source, plan.target) == (0, 1) else None)
 
-    def _has_weights(self) -> bool:
-        return any(name.lower() == "weight" for name in self._names)
-
-    def _roles(self) -> Roles:
-        declared = (name for name in self.defaults if name != "weight" or not self._has_weights())
-        names = list(dict.fromkeys([*_ENDS, *declared, *self._names]))
-        roles = self.reading.roles_in(Description(names, len(names), cells_of([]), settled=True))
-        self.reading.roles = replace(roles, source=0, target=1)
-        return self.reading.roles
-
-    def batches(self, format: str) -> Iterator[Batch]:
-        """For when the document has been parsed and flushed."""
-        reading, roles = self.reading, self._roles()
-        directions = {self.is_directed if one is None else one for one in self._directions} or {self.is_directed}
-        kind = "partly directed" if len(directions) > 1 else "directed" if True in directions else "undirected"
-        reading.describe(format, f"{self.what}, {kind}; {roles}")
-        edges = self.claim.edges if self._directions else self.claim.edges or 0
-        if roles.weight is None and self._has_weights():
-            unused = f"its edges have weights, which count only with {as_typed('--weight weight')}"
-            reading.findings.remarks.describe(reading.name, unused)
-        is_symmetric = directions == {False}
-        reading.claim = replace(self.claim, edges=edges, symmetric=is_symmetric, lists_every_node=self.lists_every_node)
-        mirrors, nodes_so_far = len(directions) > 1 and not reading.options.undirected, 0
-        self._spool.seek(0)
-        for size in self._sizes:
-            nodes, some_edges = marshal.loads(self._spool.read(size))
-            if nodes:
-                yield from filter(len, self._node_batches(nodes, nodes_so_far))
-            if some_edges:
-                yield from filter(len, self._edge_batches(some_edges, roles, mirrors))
+    def _decode(self, scan: Scan) -> Iterator[CheckedRows]:
+        yield self._bad
+        nodes_so_far = 0
+        for nodes, edges in self.spooled():
+            yield from self._node_rows(nodes, nodes_so_far, scan) if nodes else ()
+            yield from [self._edge_rows(edges, scan)] if edges else ()
             nodes_so_far += len(nodes)
+
+    def sniffed(self, draft: ReadPlan) -> Sniffed:
+        """For when the document has been parsed and flushed."""
+        request, present = self.request, [self.late_names.get(name, name) for name in self._names]
+        has_weights = weight_among(present) is not None
+        declared = [name for name in self.defaults if name != "weight" or not has_weights]
+        directions = {self.is_directed if one is None else one for one in self._directions} or {self.is_directed}
+        names = names_with_ends(list(dict.fromkeys([*declared, *present, *[_DIRECTION] * (len(directions) > 1)])))
+        if self.counts.binding and request.options.base is not None:
+            self.counts = self.counts._replace(base=request.options.base)
+        draft = replace(
+            draft,
+            names=names,
+            width=len(names),
+            ends_by="format",
+            weight=weight_among(names) if has_weights and self.declares_weights else None,
+            direction=len(names) - 1 if len(directions) > 1 else None,
+            undirected=directions == {False},
+            counts=self.counts if self._directions else self.counts._replace(edges=self.counts.edges or 0),
+        )
+        kind = "partly directed" if len(directions) > 1 else "directed" if True in directions else "undirected"
+        request = replace(request, options=replace(request.options, source=None, target=None))
+        sniffed = planned(draft, Sample(typed=True), request, self._decode, f"{self.what}, {kind}", self.unit)
+        return sniffed._replace(doubts=sniffed.doubts._replace(lists_every_node=self.lists_every_node))

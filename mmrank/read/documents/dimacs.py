@@ -4,7 +4,8 @@ from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.declared import Claim, count_of
+from mmrank.read.rows.counts import count_of
+from mmrank.read.rows.plan import Counts
 
 WHAT = "DIMACS graph"
 # Comments, and what is said of nodes: their supply, their weight or their position.
@@ -15,19 +16,19 @@ _WITH_BOUNDS = ("low", "capacity", "weight")
 
 def parse(stream: Stream, graph: Collector) -> None:
     text = Characters(stream, graph)
-    graph.defaults["weight"] = "1"
+    graph.defaults["weight"], graph.declares_weights = "1", False
     for line in text.lines():
         kind, *words = line.split() or ["c"]
-        if kind in ("a", "e") and graph.claim.binding and len(words) in (2, 3, 2 + len(_WITH_BOUNDS)):
+        if kind in ("a", "e") and graph.counts.binding and len(words) in (2, 3, 2 + len(_WITH_BOUNDS)):
             names = _WITH_BOUNDS[2 - len(words) :]
             graph.edges.append((text.line, words[0], words[1], kind == "a", dict(zip(names, words[2:], strict=False))))
-        elif kind == "p" and graph.claim.binding:
+        elif kind == "p" and graph.counts.binding:
             raise graph.several_graphs(text.line)
         elif kind == "p" and len(words) == 3 and words[1].isdecimal() and words[2].isdecimal():
-            graph.claim = Claim(stream.name, text.line, count_of(words[1]), count_of(words[2]), base=1, binding=True)
+            graph.counts = Counts(text.line, count_of(words[1]), count_of(words[2]), base=1, binding=True)
         elif kind in _NO_EDGES or kind.startswith("c"):
             continue
-        elif graph.claim.binding:
+        elif graph.counts.binding:
             graph.bad_row(text.line, f"{quoted(line)} is no arc or edge of DIMACS. Correct it")
         else:
             raise graph.error(text.line, f"expected 'p KIND NODES EDGES', not {quoted(line)}. Correct it")

@@ -1,9 +1,12 @@
 """Graphviz's DOT. Ports and all that is about drawing are passed over."""
 
 import html
+import marshal
 import re
-from dataclasses import field, replace
-from itertools import pairwise, product
+import sqlite3
+from contextlib import closing
+from dataclasses import field
+from itertools import count, groupby, pairwise, product
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NESTING, MAX_NODES_IN_SUBGRAPHS
@@ -12,6 +15,7 @@ from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
 from mmrank.read.files.sources import Stream
 from mmrank.records import dataclass
+from mmrank.runtime.scratch import ScratchFolder
 
 WHAT = "DOT document"
 _TAG = r"<[^<>]*(?:>|\Z)"
@@ -35,6 +39,37 @@ class _Subgraph:
     inner: dict[str, "_Subgraph"] = field(default_factory=dict)
 
 
+class _NamedEdges:
+    """In a strict graph, or under one `key`, an edge that is written again is the same edge with further attributes.
+
+    They are sorted in a scratch database, since there may be any number.
+    """
+
+    def __init__(self, graph: Collector) -> None:
+        self._graph, self._numbers = graph, count()
+        folder = graph.request.resources.enter_context(ScratchFolder(graph.request.folder))
+        self._edges = graph.request.resources.enter_context(closing(sqlite3.connect(folder / "edges")))
+        self._edges.executescript(
+            "pragma journal_mode = off; pragma synchronous = off;"
+            "create table edges (name, number, edge, primary key (name, number)) without rowid"
+        )
+
+    def add(self, key: str, line: int, ends: tuple[str, str], defaults: dict[str, str], own: dict[str, str]) -> None:
+        name = repr((ends if self._graph.is_directed else sorted(ends), key))
+        row = name, next(self._numbers), marshal.dumps((line, ends, defaults, own))
+        self._edges.execute("insert into edges values (?, ?, ?)", row)
+
+    def hand_over(self) -> None:
+        for _, rows in groupby(
+            self._edges.execute("select name, edge from edges order by 1, number"), lambda row: row[0]
+        ):
+            mentions = (marshal.loads(row[1]) for row in rows)
+            line, ends, defaults, own = next(mentions)
+            for mention in mentions:
+                own |= mention[-1]
+            self._graph.edge(line, *ends, None, defaults | own)
+
+
 class _Parser:
     """`token` is the next one, or empty at the end."""
 
@@ -44,6 +79,7 @@ class _Parser:
         self.token, self.arrow = next(self.tokens, ""), "->"
         self.open = [_Subgraph(None)]
         self.room = MAX_NODES_IN_SUBGRAPHS
+        self.is_strict, self.named_edges = False, _NamedEdges(graph)
 
     def unexpected(self, wanted: str) -> InputError:
         if not self.token:
@@ -138,13 +174,17 @@ class _Parser:
         ends = [first]
         while self.takes(self.arrow):
             ends.append(self.end())
-        attributes = {key: value for scope in self.open for key, value in scope.edge_defaults.items()}
-        attributes |= self.attributes()
+        defaults = {key: value for scope in self.open for key, value in scope.edge_defaults.items()}
+        own = self.attributes()
+        name = "" if self.is_strict else own.get("key")
         for sources, targets in pairwise(map(self.members, ends)):
             if not sources or not targets:
                 self.graph.nodes += [(line, node, None) for node in sources + targets]
-            for source, target in product(sources, targets):
-                self.graph.edge(line, source, target, None, attributes)
+            for pair in product(sources, targets):
+                if name is None:
+                    self.graph.edge(line, *pair, None, defaults | own)
+                else:
+                    self.named_edges.add(name, line, pair, defaults, own)
 
     def statement(self) -> None:
         line, word = self.text.line, self.token.lower()
@@ -176,8 +216,7 @@ class _Parser:
                 self.statement()
 
     def document(self) -> None:
-        if self.takes("strict"):
-            self.graph.claim = replace(self.graph.claim, has_each_edge_once=True)
+        self.is_strict = self.takes("strict")
         self.graph.is_directed = self.takes("digraph")
         if not self.graph.is_directed:
             self.require("graph")
@@ -190,6 +229,7 @@ class _Parser:
             raise self.graph.several_graphs(self.text.line)
         if self.token:
             raise self.unexpected("the end")
+        self.named_edges.hand_over()
 
 
 def parse(stream: Stream, graph: Collector) -> None:

@@ -2,13 +2,12 @@
 
 from functools import partial
 
-from mmrank.messages import quoted
 from mmrank.read.documents.collector import Collector
 from mmrank.read.documents.markup import Closer, Walk, XmlAttributes, go_inside
 from mmrank.read.files.sources import Stream
 
 WHAT = "GEXF document"
-_IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False, "": None}
+_IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 _HOLDERS = (("", "gexf"), ("graph", "nodes"), ("graph", "edges"), ("node", "nodes"), ("node", "edges"))
 
 
@@ -25,8 +24,8 @@ class _Reader:
         self.graph.is_directed = given.get("defaultedgetype", "").lower() == "directed"
         self.graph.defaults["weight"] = "1"
         if given.get("mode") == "dynamic":
-            findings = self.graph.reading.findings
-            findings.remarks.describe(findings.name, "the graph changes over time, and all that it ever has is read")
+            request = self.graph.request
+            request.remarks.describe(request.name, "the graph changes over time, and all that it ever has is read")
 
     def attributes(self, given: XmlAttributes) -> None:
         self.declares_edges = given.get("class") == "edge"
@@ -46,12 +45,10 @@ class _Reader:
         self.graph.nodes.append((self.walk.line, given.get("id"), given.get("label")))
 
     def edge(self, given: XmlAttributes) -> Closer:
-        line, ends, kind = self.walk.line, (given.pop("source", ""), given.pop("target", "")), given.pop("type", "")
-        if kind.lower() not in _IS_DIRECTED:
-            self.graph.bad_row(line, f"the type {quoted(kind)} is not directed, undirected or mutual. Correct it")
-            return None
-        self.values = {}
-        return lambda: self.graph.edges.append((line, *ends, _IS_DIRECTED[kind.lower()], given | self.values))
+        line, ends = self.walk.line, (given.pop("source", ""), given.pop("target", ""))
+        # NetworkX writes an attribute called type in this place, whatever its value.
+        is_directed, self.values = _IS_DIRECTED.get(given.get("type", "").lower()), {}
+        return lambda: self.graph.edges.append((line, *ends, is_directed, given | self.values))
 
     def value(self, given: XmlAttributes) -> None:
         """Several values over time are kept together, so that none passes for the only one."""

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from mmrank.limits import MAX_ATTRIBUTES
 from mmrank.read.documents.collector import Collector
 from mmrank.read.documents.markup import OTHER, Closer, Walk, XmlAttributes, go_inside
 from mmrank.read.files.sources import Stream
@@ -17,13 +18,16 @@ class _Reader:
         # The name that each key stands for, or "" for a drawing.
         self.names: dict[str, str] = {}
         self.last_edge_key = ""
+        self.undeclared: set[str] = set()
         # For each graph, node and edge that is open: its direction, or its data so far.
         self.directions: list[bool] = []
         self.data: list[dict[str, str]] = []
 
     def key(self, given: XmlAttributes) -> None:
         name = given.get("attr.name", "" if "yfiles.type" in given else given.get("id", ""))
-        self.names[given.get("id", "")] = name
+        self.names[key := given.get("id", "")] = name
+        if key in self.undeclared:
+            self.graph.late_names[key] = name
         self.last_edge_key = name if given.get("for", "all") in ("edge", "all") else ""
         if self.last_edge_key:
             self.graph.defaults.setdefault(name, None)
@@ -48,13 +52,24 @@ class _Reader:
 
         def close() -> None:
             data = self.data.pop()
-            self.graph.nodes.append((line, given.get("id"), next(filter(None, map(data.get, _LABELS)), None)))
+            label = next(filter(None, map(data.get, _LABELS)), None)
+            self.graph.nodes.append((line, given.get("id"), label or tuple(data.items()) or None))
 
         return close
 
+    def name_of(self, given: XmlAttributes) -> str:
+        """A key that has yet to be declared stands for itself."""
+        if (key := given.get("key", "")) not in self.names and len(self.undeclared) <= MAX_ATTRIBUTES:
+            self.undeclared.add(key)
+        return self.names.get(key, key)
+
     def node_data(self, given: XmlAttributes) -> Closer:
-        name = self.names.get(key := given.get("key", ""), key).lower()
-        return self.walk.text_to(partial(self.data[-1].__setitem__, name)) if name in _LABELS else None
+        name = self.name_of(given)
+        if name.lower() in _LABELS or given.get("key") in self.undeclared:
+            return self.walk.text_to(
+                partial(self.data[-1].__setitem__, name.lower() if name.lower() in _LABELS else name)
+            )
+        return None
 
     def drawn_label(self, _: XmlAttributes) -> Closer:
         return self.walk.text_to(partial(self.data[-1].setdefault, "label")) if self.data else None
@@ -66,7 +81,7 @@ class _Reader:
         return lambda: self.graph.edges.append((line, *ends, is_directed, self.data.pop()))
 
     def edge_data(self, given: XmlAttributes) -> Closer:
-        name = self.names.get(key := given.get("key", ""), key)
+        name = self.name_of(given)
         return self.walk.text_to(partial(self.data[-1].__setitem__, name)) if name else None
 
     def hyperedge(self, _: XmlAttributes) -> None:
@@ -82,7 +97,7 @@ def parse(stream: Stream, graph: Collector) -> None:
         stream,
         {
             ("", "graphml"): go_inside,
-            ("graphml", "key"): reader.key,
+            **dict.fromkeys([("graphml", "key"), ("graph", "key")], reader.key),
             ("key", "default"): reader.default,
             ("graphml", "graph"): reader.whole_graph,
             ("graph", "node"): reader.node,

@@ -111,7 +111,7 @@ class Walk:
     def _in_utf8(self, stream: Stream) -> Stream:
         """If it declares UTF-16 or UTF-32 in letters that can be read, it is no longer in that, if it ever was."""
         declared = _DECLARED_ENCODING.match(stream.peek(256))
-        if not declared or self._graph.reading.options.encoding or b"utf" in declared[1].lower():
+        if not declared or self._graph.request.option("encoding") or b"utf" in declared[1].lower():
             return stream
         try:
             name = codecs.lookup(declared[1].decode()).name
@@ -119,7 +119,7 @@ class Walk:
         except (LookupError, UnicodeError):
             complaint = f"the encoding {quoted(declared[1])} is unknown. Name another with {as_typed('--encoding')}"
             raise self._graph.error(stream.line, complaint) from None
-        return encoding.as_utf8(stream, name)[0]
+        return encoding.as_utf8(stream, name)
 
     def _failure(self, failure: expat.ExpatError) -> InputError:
         line = failure.lineno + self._lines_before

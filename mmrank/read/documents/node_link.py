@@ -4,28 +4,35 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, count, repeat
 from typing import Any
 
-from mmrank.errors import InputError
+import numpy as np
+
 from mmrank.messages import as_typed, counted, quoted
 from mmrank.read.documents.collector import Collector, EnoughRowsError, is_true
 from mmrank.read.documents.json_text import JsonText
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning import columns
-from mmrank.read.meaning.findings import Extent
+from mmrank.read.rows.counts import Extent
+from mmrank.read.sniff.names import find, known_ends
 
 WHAT = "JSON document"
 _LISTS = ("nodes", "links", "edges", "elements")
+_OF_THE_GRAPH = ("id", "key", "directed", "undirected")
 _MOST_DIGITS = 18
 
 
 def _as_objects(items: list[Any], fields: Sequence[str]) -> list[dict[str, Any]]:
-    """Cytoscape wraps each in `data`. An array has these `fields`, and a plain value is the first of them."""
+    """Cytoscape wraps each in `data`, and graphology all but its ids in `attributes`.
+
+    An array has these `fields`, and a plain value is the first of them.
+    """
 
     def as_object(item: Any) -> dict[str, Any]:
+        if isinstance(item, dict) and isinstance(item.get("attributes"), dict):
+            return {key: value for key, value in item["attributes"].items() if key not in _OF_THE_GRAPH} | item
         if isinstance(item, dict):
             return item["data"] if isinstance(item.get("data"), dict) and fields[0] not in item else item
         return dict(zip(fields, item if isinstance(item, list) else [item], strict=False))
 
-    are_plain = set(map(type, items)) == {dict} and "data" not in items[0]
+    are_plain = set(map(type, items)) == {dict} and {"data", "attributes"}.isdisjoint(chain.from_iterable(items))
     return items if are_plain else list(map(as_object, items))
 
 
@@ -76,15 +83,15 @@ class _Reader:
         self.nodes += len(nodes)
 
     def _keys_of_ends(self, link: dict[str, Any]) -> list[str]:
-        options, keys = self.graph.reading.options, list(link)
-        usual = columns.known_ends(keys) or (None, None)
+        options, keys = self.graph.request.options, list(link)
+        usual = known_ends(keys) or (None, None)
         usual = (keys.index("source"), keys.index("target")) if {"source", "target"} <= set(keys) else usual
         asked = (options.source, options.target)
-        found = [at if name is None else columns.find(keys, str(name)) for at, name in zip(usual, asked, strict=True)]
+        found = [at if name is None else find(keys, str(name)) for at, name in zip(usual, asked, strict=True)]
         if None in found:
-            raise InputError(
-                f"{self.graph.reading.name}: the first link has the fields {', '.join(map(quoted, keys[:20]))}. "
-                f"Name two with {as_typed('--source')} and {as_typed('--target')}."
+            raise self.graph.request.refusal(
+                f"the first link has the fields {', '.join(map(quoted, keys[:20]))}. Name two with "
+                f"{as_typed('--source')} and {as_typed('--target')}"
             )
         return [keys[at] for at in found if at is not None]
 
@@ -94,13 +101,16 @@ class _Reader:
 
     def take_links(self, items: list[Any]) -> None:
         links = _as_objects(items, ("source", "target", "weight"))
+        self.graph.declares_weights &= isinstance(items[0], dict)
         self.keys_of_ends = self.keys_of_ends or self._keys_of_ends(links[0])
         ends = []
         for key in self.keys_of_ends:
             values = [link.pop(key, None) for link in links]
             if list in (kinds := set(map(type, values))) and not self.has_tuples:
                 item = self.links + 1 + list(map(type, values)).index(list)
-                raise self.graph.reading.findings.error(item, "an end is a list, as in a hyperedge. Give it one node")
+                raise self.graph.request.refusal(
+                    f"in item {item}, an end is a list, as in a hyperedge. Give it one node"
+                )
             ends.append(list(map(self._named, values)) if dict in kinds else values)
             _widen(self.ends, ends[-1])
             _widen(self.spelled_ends, map(_as_number, ends[-1]))
@@ -142,26 +152,44 @@ class _Reader:
             else:
                 self.text.skip()
 
+    def _ends_among_the_ids(self) -> set[bool]:
+        """Whether each end is some node's id. All are numbers below the count of nodes."""
+        is_an_id, is_an_end = np.zeros((2, self.nodes), bool)
+        self.graph.flush()
+        for nodes, links in self.graph.spooled():
+            numbers = (_as_number(node[1]) for node in nodes)
+            is_an_id[[number for number in numbers if type(number) is int and 0 <= number < self.nodes]] = True
+            is_an_end[[_as_number(end) for link in links for end in link[1:3]]] = True
+        return set(is_an_id[is_an_end].tolist())
+
     def settle_the_ids(self) -> None:
         """D3 and old NetworkX name a node by its position in the list."""
-        ends, ids, name = self.ends if self.has_ids else self.spelled_ends, self.ids, self.graph.reading.name
-        if not self.nodes or not self.links or ends.text:
+        ends, ids, request = self.ends if self.has_ids else self.spelled_ends, self.ids, self.graph.request
+        are_the_positions = (ids.low, ids.high) == (0, self.nodes - 1)
+        is_settled = ends.text or are_the_positions or (request.options.ids == "text" and self.has_ids)
+        if is_settled or not self.nodes or not self.links:
             return
-        are_positions = ends.low >= 0 and ends.high < self.nodes
-        may_be_ids = ids.low <= ends.low and ends.high <= ids.high
-        self.graph.counts_nodes = are_positions and not may_be_ids
-        if self.graph.counts_nodes:
-            self.graph.reading.findings.remarks.describe(name, "its links name each node by its position, from 0")
-        elif not may_be_ids and not self.has_ids:
-            raise InputError(
-                f"{name}: its links name nodes from {ends.low} to {ends.high}, but it has "
-                f"{counted(self.nodes, 'node')} with no ids, which count from 0. Give each node its id."
+        if ends.low < 0 or ends.high >= self.nodes:
+            if not self.has_ids and not (ids.low <= ends.low and ends.high <= ids.high):
+                raise request.refusal(
+                    f"its links name nodes from {ends.low} to {ends.high}, but it has {counted(self.nodes, 'node')} "
+                    "with no ids, which count from 0. Give each node its id"
+                )
+            return
+        are_ids = self._ends_among_the_ids() if ids.low <= ends.high else {False}
+        if len(are_ids) > 1 and self.has_ids and request.options.base != 0:
+            raise request.refusal(
+                "only some of the numbers in its links are ids of its nodes. If they are positions in the list of "
+                f"nodes, use {as_typed('--base 0')}; if they are ids, {as_typed('--ids text')}"
             )
+        self.graph.counts_nodes = False in are_ids or request.options.base == 0
+        if self.graph.counts_nodes:
+            request.remarks.describe(request.name, "its links name each node by its position, from 0")
 
 
 def parse(stream: Stream, graph: Collector) -> None:
     reader = _Reader(text := JsonText(stream, graph), graph)
-    graph.reading.findings.unit, graph.lists_every_node = "item", True
+    graph.unit, graph.lists_every_node = "item", True
     try:
         if text.next_sign() == "[":
             reader.take_list("elements")
@@ -172,7 +200,7 @@ def parse(stream: Stream, graph: Collector) -> None:
         reader.has_links = True
     reader.settle_the_ids()
     if not reader.has_links:
-        raise InputError(
-            f"{stream.name}: this JSON document has no list called links, edges or elements. Save the graph with one, "
-            "as NetworkX's node_link_data does, or its edges as JSON Lines, as 'jq -c' does."
+        raise graph.request.refusal(
+            "this JSON document has no list called links, edges or elements. Save the graph with one, as NetworkX's "
+            "node_link_data does, or its edges as JSON Lines, as 'jq -c' does"
         )

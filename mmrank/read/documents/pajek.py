@@ -7,13 +7,14 @@ from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Attributes, Collector
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.declared import Claim, count_of
+from mmrank.read.rows.counts import count_of
+from mmrank.read.rows.plan import Counts
 
 WHAT = "Pajek network"
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _HEADING = re.compile(r'\*\s*([a-z]*)\s*(?::\s*(\d+))?\s*(?:"([^"]*))?', re.IGNORECASE)
 # A project keeps these beside its network. Each has a *Vertices line of its own.
-_NO_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy", "description")
+_NO_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
 def _words(line: str) -> list[str]:
@@ -68,12 +69,12 @@ class _Reader:
         self.cells += len(words)
 
     def vertices(self, line: str) -> None:
-        if self.graph.claim.nodes is not None:
+        if self.graph.counts.nodes is not None:
             raise self.graph.several_graphs(self.text.line)
         if not (counts := re.fullmatch(r"\D*(\d+)(?:\s+(\d+))?\s*(%.*)?", line, re.ASCII)):
             raise self.graph.error(self.text.line, f"expected a count of vertices in {quoted(line)}. Correct it")
         nodes, first_mode = count_of(counts[1]), count_of(counts[2] or "0")
-        self.graph.claim = Claim(self.graph.reading.name, self.text.line, nodes, base=1, binding=True)
+        self.graph.counts = Counts(self.text.line, nodes, base=1, binding=True)
         self.rows, self.columns = range(1, (first_mode or nodes) + 1), range(first_mode + 1, nodes + 1)
         self.take = self.vertex
 
@@ -89,12 +90,12 @@ class _Reader:
         name, number, title = heading[1].lower(), heading[2], heading[3]
         takers = {"arcs": self.link, "edges": self.link, "arcslist": self.neighbours, "edgeslist": self.neighbours}
         self.is_aside = name in _NO_NETWORK or (self.is_aside and name not in ("network", "matrix", *takers))
-        if self.is_aside or name == "network":
-            self.take = (lambda words: None) if self.is_aside else self.stray
+        if self.is_aside or name in ("network", "description"):
+            self.take = self.stray if name == "network" else lambda words: None
             return
         if name in ("vertices", "nodes"):
             return self.vertices(line)
-        if name not in (*takers, "matrix") or self.graph.claim.nodes is None:
+        if name not in (*takers, "matrix") or self.graph.counts.nodes is None:
             raise self.graph.error(self.text.line, f"the section {quoted(line)} is unknown or misplaced. Remove it")
         self.take, self.is_directed = takers.get(name, self.matrix_row), not name.startswith("edges")
         self.relation = {"relation": self.relations.setdefault(number, title or number)} if number else {}

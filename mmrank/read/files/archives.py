@@ -104,6 +104,8 @@ class _Members:
         names = [*filterfalse(folders.is_partition, folder), name]
         if any(map(folders.is_hidden, names)):
             return False
+        if folders.is_unfinished(name):
+            raise folders.unfinished_refusal(f"{self.archive.name}/{printable(name)}")
         siblings = self.by_folder[tuple(folder)] if all_entered else None
         if any(map(folders.is_prose, names)) or folders.is_side_file(name, siblings):
             self.skipped.append(parts)

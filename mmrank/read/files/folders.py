@@ -69,6 +69,13 @@ def is_unfinished(name: str, siblings: Collection[str] = ()) -> bool:
     return _UNFINISHED.fullmatch(name) is not None or f"{name}.aria2" in siblings
 
 
+def unfinished_refusal(name: str) -> InputError:
+    return InputError(
+        f"{name}: its name is that of an unfinished download. Wait for it to finish, rename it if it is whole, or "
+        "remove it."
+    )
+
+
 def is_main_file(name: str) -> bool:
     return any(main.fullmatch(name) for _, main in _SIDE_FILES)
 
@@ -152,12 +159,21 @@ def _downloaded(address: Address) -> Source:
 
 @dataclass
 class Listing:
-    """Finds the data files that paths stand for, without those in `excluded`."""
+    """Finds the data files that paths stand for, each once, and without those in `excluded`.
+
+    With `may_be_empty`, the input is that of an update, and unfinished downloads wait for the next.
+    """
 
     excluded: Collection[str] = ()
     may_be_empty: bool = False
     skipped: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
+    repeated: list[str] = field(default_factory=list)
+
+    def _leave_out_unfinished(self, name: str) -> None:
+        if not self.may_be_empty:
+            raise unfinished_refusal(name)
+        self.unfinished.append(name)
 
     def _walk(self, folder: "_Entry", partitions: Partitions) -> Iterator[tuple["_Entry", Partitions]]:
         names = {entry.name for entry in folder.iterdir()}
@@ -174,7 +190,7 @@ class Listing:
             elif is_hidden(name) or ((side := _SQLITE_SIDE_FILE.fullmatch(name)) and side[1] in names):
                 continue
             elif is_unfinished(name, names):
-                self.unfinished.append(str(entry))
+                self._leave_out_unfinished(str(entry))
             elif is_prose(name) or is_side_file(name, names):
                 self.skipped.append(name)
             elif is_folder:
@@ -186,8 +202,7 @@ class Listing:
         with shared_threads(1 if isinstance(folder, Path) else _REQUESTS) as map:
             found: list[Source] = map(lambda file: _file(file[0], *file), self._walk(folder, partitions))
         if not found and not self.may_be_empty:
-            remedy = "Wait for its downloads to finish, or name them" if self.unfinished else "Check the path"
-            raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. {remedy}.")
+            raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. Check the path.")
         if sum(source.companion is not None and source.name.endswith(".graph") for source in found) > 1:
             raise InputError(f"{os.fspath(name)}: the folder holds several BVGraphs. Name one .graph file.")
         return found
@@ -216,9 +231,15 @@ class Listing:
         for name in inputs:
             if isinstance(name, Address) and name.scheme != "s3":
                 sources.append(_downloaded(name))
+            elif len(inputs) > 1 and is_unfinished(str(name)) and not all(is_unfinished(str(one)) for one in inputs):
+                self._leave_out_unfinished(str(name))  # as a wildcard matches it
             else:
                 sources += [source_of(name)] if name == "-" else self._named(name)
-        return sources
+        distinct: dict[object, Source] = {}
+        for source in sources:
+            if distinct.setdefault(source.real_path if source.stamp else id(source), source) is not source:
+                self.repeated.append(source.name)
+        return list(distinct.values())
 
 
 def _partitions_above(folder: Path | Address) -> Partitions:

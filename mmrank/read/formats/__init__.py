@@ -1,15 +1,31 @@
-"""The formats with rules of their own. Each module both recognises its files and reads them."""
+"""The formats. Each module recognises its files, and drafts a plan from what they declare."""
 
-from collections.abc import Iterator
 from typing import Protocol, TypeVar
 
-from mmrank.arrays.batch import Batch
+from mmrank.messages import as_typed
+from mmrank.options import refuse_options
 from mmrank.read.files.archives import DataFile
-from mmrank.read.formats import bvgraph, documents, jsonl, metis, mtx, npz, ntriples, sqlite, typed, workbook
-from mmrank.read.meaning.reading import Reading
-from mmrank.read.text.opening import Text
+from mmrank.read.files.signatures import refuse_foreign_binary
+from mmrank.read.formats import (
+    bvgraph,
+    documents,
+    jsonl,
+    metis,
+    mtx,
+    npz,
+    ntriples,
+    plain_text,
+    sqlite,
+    typed,
+    workbook,
+)
+from mmrank.read.sniff import opening
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.request import Request, Sniffed
 
 _Content = TypeVar("_Content", contravariant=True)
+_CHARACTER_OPTIONS = "delimiter encoding quotes comments"
+TEXT_OPTIONS = f"{_CHARACTER_OPTIONS} header skip_rows"
 
 
 class Format(Protocol[_Content]):
@@ -17,10 +33,36 @@ class Format(Protocol[_Content]):
     def NAMES(self) -> tuple[str, ...]:
         """The values of `--from` that ask for it."""
 
-    def recognises(self, content: _Content, reading: Reading, /) -> bool: ...
+    def recognises(self, content: _Content, request: Request, /) -> bool: ...
 
-    def read(self, content: _Content, reading: Reading, /) -> Iterator[Batch]: ...
+    def sniff(self, content: _Content, request: Request, /) -> Sniffed: ...
 
 
 BINARY: list[Format[DataFile]] = [npz, workbook, typed, sqlite, bvgraph]
-TEXT: list[Format[Text]] = [mtx, documents, jsonl, ntriples, metis]
+TEXT: list[Format[Text]] = [mtx, documents, jsonl, ntriples, metis, plain_text]
+
+
+def _sniff_binary(format: Format[DataFile], file: DataFile, request: Request) -> Sniffed:
+    if request.content == "edges":
+        unusable = _CHARACTER_OPTIONS if format is workbook else TEXT_OPTIONS
+        refuse_options(request.options, unusable, f"the binary file {file.name}")
+    if (asked := request.options.format) not in (None, "edges", *format.NAMES):
+        raise request.refusal(f"this is a binary file, and not {asked}. Leave {as_typed('--from')} out")
+    return format.sniff(file, request)
+
+
+def sniff(file: DataFile, request: Request) -> Sniffed:
+    asked, wrapping = request.options.format, list(file.wrapping)
+    binary = next((format for format in BINARY if asked in format.NAMES), None)
+    binary = binary or next((format for format in BINARY if format.recognises(file, request)), None)
+    if binary not in (workbook, sqlite):
+        refuse_options(request.options, "table", f"{file.name}, which is no workbook or database")
+    if binary is not None:
+        sniffed = _sniff_binary(binary, file, request)
+    else:
+        refuse_foreign_binary(file.name, file.stream.peek(512))
+        text = opening.opened(opening.decoded(file.stream, request), request, request.option("comments"))
+        wrapping += [text.encoding] if text.encoding and text.encoding != "utf-8" else []
+        is_its_format = (asked in one.NAMES if asked else one.recognises(text, request) for one in TEXT)
+        sniffed = next(one for one, is_it in zip(TEXT, is_its_format, strict=True) if is_it).sniff(text, request)
+    return sniffed._replace(what=", ".join([*wrapping, sniffed.what]))

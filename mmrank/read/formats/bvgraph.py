@@ -9,18 +9,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError, ResourceError
 from mmrank.messages import as_typed, quoted
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import leading_zeros, load_word, swap_bytes
-from mmrank.options import refuse_options
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.sources import Source, Stream
-from mmrank.read.meaning.checks import CheckedRows
-from mmrank.read.meaning.declared import Claim
-from mmrank.read.meaning.reading import Reading
+from mmrank.read.rows.checks import CheckedRows, RowChecker
+from mmrank.read.rows.plan import Counts, ReadPlan
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sniff.planning import planned
+from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.records import dataclass
+from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
 
 NAMES = ("bvgraph",)
@@ -46,7 +47,7 @@ _BIT, _NODE, _LISTS = range(3)
 _NODES, _WINDOW, _LEAST_RUN, _ZETA = range(4)
 
 
-def recognises(file: DataFile, reading: Reading) -> bool:
+def recognises(file: DataFile, request: Request) -> bool:
     return file.companion is not None and "graphclass" in _properties(file.companion)
 
 
@@ -261,10 +262,10 @@ def _as_pairs(offsets: Longs, first_node: int, first_edge: int, targets: Ints, i
 class _Decoder:
     """Holds a stretch of the bits, and the lists decoded from them after those that a later one may refer to."""
 
-    def __init__(self, stream: Stream, settings: _Settings, reading: Reading) -> None:
-        self._stream, self._window, self._budget = stream, settings.window, reading.budget
+    def __init__(self, stream: Stream, settings: _Settings, budget: Budget) -> None:
+        self._stream, self._window, self._budget = stream, settings.window, budget
         self._settings = np.array([settings.nodes, settings.window, settings.least_run, settings.zeta])
-        self._step = reading.budget.sizes.text_block // 8
+        self._step = budget.sizes.text_block // 8
         self._state = np.zeros(3, np.int64)
         self._bytes = b""
         self._offsets = np.zeros(settings.window + self._step + 1, np.int64)
@@ -302,13 +303,13 @@ class _Decoder:
         self._offsets[: len(kept)] = kept - kept[0]
         self._state[_LISTS] = len(kept) - 1
 
-    def _batches(self, offsets: Longs, first_node: int) -> Iterator[Batch]:
+    def _batches(self, offsets: Longs, first_node: int) -> Iterator[Longs]:
         for start, stop in spans(int(offsets[-1]), self._step, int(offsets[0])):
             ids = self._buffers.get("ids", 2 * (stop - start), np.int64)
             _as_pairs(offsets, first_node, start, self._targets[start:stop], ids)
-            yield Batch(ids)
+            yield ids
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[Longs]:
         outcome = _LACKS_BITS
         while outcome:
             first_node, first_list = int(self._state[_NODE]), int(self._state[_LISTS])
@@ -325,12 +326,16 @@ class _Decoder:
             raise self._fault("goes on after its last node")
 
 
-def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
+def sniff(file: DataFile, request: Request) -> Sniffed:
     if file.companion is None:
-        raise InputError(f"{file.name}: a BVGraph is a .graph file with its .properties beside it. Put them so.")
-    refuse_options(reading.options, "source target weight where", f"the BVGraph {file.name}")
+        raise request.refusal("a BVGraph is a .graph file with its .properties beside it. Put them so")
     settings = _Settings.of(file.companion)
-    reading.claim = Claim(file.companion.name, 0, settings.nodes, settings.arcs, base=0, binding=True)
-    reading.describe("bvgraph", "a BVGraph")
-    for batch in _Decoder(file.stream, settings, reading).batches():
-        yield reading.findings.absorb(CheckedRows(batch, len(batch)))
+
+    def decode(scan: Scan) -> Iterator[CheckedRows]:
+        for ids in _Decoder(file.stream, settings, scan.budget).batches():
+            yield RowChecker(scan, range(len(ids) // 2)).finish_pairs(ids)
+
+    counts = Counts(0, settings.nodes, settings.arcs, base=0, binding=True)
+    return planned(
+        ReadPlan("bvgraph", width=2, ends_by="format", counts=counts), Sample(), request, decode, "a BVGraph"
+    )

@@ -4,20 +4,17 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import PurePath
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mmrank.arrays.batch import Batch
-from mmrank.errors import InputError
 from mmrank.options import refuse_options
 from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.formats import jsonl
-from mmrank.read.meaning.reading import Reading
-from mmrank.read.text.opening import Text
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.request import Request, Sniffed
 
 if TYPE_CHECKING:
     from mmrank.read.documents.collector import Collector
@@ -50,33 +47,35 @@ _OF_A_CYTOSCAPE_ELEMENT = {
 _OPTIONS_FOR_ROWS = ("delimiter", "header", "quotes")
 
 
-def _is_one_document(text: Text, reading: Reading) -> bool:
+def _is_one_document(text: Text, request: Request) -> bool:
     """Rather than JSON Lines, which may have a single line too."""
     first, *more = [*jsonl.first_records(text, 10)] or [None]
-    wants_lines = reading.options.format == "jsonl"
+    wants_lines = request.option("format") == "jsonl"
     if first is None or more:
         return first is None and (not wants_lines or text.first_line.strip() in ("{", "["))
     if isinstance(first, list):
         is_plainly_one = bool(first) and all(isinstance(item, dict | list) for item in first)
     else:
         has_nodes = isinstance(first.get("nodes"), list) and not first.keys().isdisjoint(("links", "edges"))
-        is_plainly_one = has_nodes or ("elements" in first and reading.options.source is None)
-    return is_plainly_one or not (wants_lines or jsonl.recognises(text, reading))
+        is_plainly_one = has_nodes or ("elements" in first and request.options.source is None)
+    return is_plainly_one or not (wants_lines or jsonl.recognises(text, request))
 
 
-def format_of(text: Text, reading: Reading) -> str | None:
+def format_of(text: Text, request: Request) -> str | None:
     head = text.stream.peek(_HEAD).lower().decode("latin-1").lstrip()
     for name, (word, pattern) in _BEGINNINGS.items():
         if word in head and re.match(pattern, head, re.DOTALL):
-            return name if name != "json" or _is_one_document(text, reading) else None
+            return name if name != "json" or _is_one_document(text, request) else None
     # Someone who names its columns means to read it as plain rows.
-    is_for_rows = not reading.options.given().keys().isdisjoint(("source", "target", "weight", *_OPTIONS_FOR_ROWS))
-    has_the_name = ".sif" in PurePath(reading.name.lower()).suffixes[-2:] and reading.content == "edges"
-    return "sif" if has_the_name and not is_for_rows else None
+    is_for_rows = not request.options.given().keys().isdisjoint(("source", "target", "weight", *_OPTIONS_FOR_ROWS))
+    # Nothing in a SIF file shows what it is, but that its lines are wider than an edge.
+    usual, has_the_name = request.inherited.get("format"), ".sif" in PurePath(request.name.lower()).suffixes[-2:]
+    is_expected = has_the_name if usual != "sif" else len(text.first_line.split()) > 2
+    return "sif" if is_expected and usual != "edges" and request.content == "edges" and not is_for_rows else None
 
 
-def recognises(text: Text, reading: Reading) -> bool:
-    return format_of(text, reading) is not None
+def recognises(text: Text, request: Request) -> bool:
+    return format_of(text, request) is not None
 
 
 def _has_rows(head: bytes) -> bool:
@@ -98,43 +97,44 @@ def _as_lines(stream: Stream, graph: "Collector") -> Iterator[bytes]:
     text.require_the_end()
 
 
-def _rows(stream: Stream, graph: "Collector") -> Iterator[Batch]:
-    """An array of rows is a table, which is read as JSON Lines are."""
-    lines = Stream(stream.name, pull_from(_as_lines(stream, graph)))
-    graph.reading.findings.unit = "item"
-    if lines.peek(1):
-        yield from jsonl.read(Text(lines, "", ()), graph.reading, "json", "a JSON array of rows")
-
-
-def _whole_graph(name: str, stream: Stream, graph: "Collector") -> Iterator[Batch]:
-    from mmrank.read.documents.collector import EnoughRowsError
-
-    reading = graph.reading
-    if reading.content != "edges":
-        raise InputError(f"{reading.name}: this is a whole graph, a {graph.what}. Give a list or a table of nodes.")
-    unusable = (*_OPTIONS_FOR_ROWS, "bipartite", *(() if name == "json" else ("source", "target")))
-    refuse_options(reading.options, " ".join(unusable), f"the {graph.what} {reading.name}")
-    reading.findings.expects_integers = False
-    with suppress(EnoughRowsError):
-        _parser_of(name).parse(stream, graph)
-        graph.flush()
-    reading.options = replace(reading.options, source=None, target=None)
-    yield from graph.batches(name)
-
-
 def _parser_of(name: str) -> ModuleType:
     return import_module(f"mmrank.read.documents.{'node_link' if name == 'json' else name}")
 
 
-def read(text: Text, reading: Reading) -> Iterator[Batch]:
+def _sniff_a_graph(name: str, text: Text, graph: "Collector") -> Sniffed:
+    from mmrank.read.documents.collector import EnoughRowsError
+
+    request = graph.request
+    if request.content != "edges":
+        raise request.refusal(f"this is a whole graph, a {graph.what}. Give a list or a table of nodes")
+    unusable = (*_OPTIONS_FOR_ROWS, "bipartite", *(() if name == "json" else ("source", "target")))
+    refuse_options(request.options, " ".join(unusable), f"the {graph.what} {request.name}")
+    with suppress(EnoughRowsError):
+        _parser_of(name).parse(text.stream, graph)
+        graph.flush()
+    return graph.sniffed(text.draft(name))
+
+
+def sniff(text: Text, request: Request) -> Sniffed:
     from mmrank.read.documents.collector import Collector
 
-    name, stream = reading.options.format or format_of(text, reading), text.stream
+    name = request.options.format or format_of(text, request)
     assert name is not None
-    with tempfile.TemporaryFile(dir=reading.folder) as spool:
-        graph = Collector(_parser_of(name).WHAT, reading, spool)
-        try:
-            is_a_table = name == "json" and _has_rows(stream.peek(_HEAD))
-            yield from _rows(stream, graph) if is_a_table else _whole_graph(name, stream, graph)
-        except RecursionError:
-            raise InputError(f"{reading.name}: a value in it is nested too deeply. Save the graph flat.") from None
+    spool = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
+    graph = Collector(_parser_of(name).WHAT, request, spool)
+    request.resources.enter_context(_deep_nesting_as_bad_input(request))
+    if name != "json" or not _has_rows(text.stream.peek(_HEAD)):
+        return _sniff_a_graph(name, text, graph)
+    # An array of rows is a table, which is read as JSON Lines are.
+    lines = Stream(request.name, pull_from(_as_lines(text.stream, graph)))
+    if not lines.peek(1):
+        return Sniffed(text.draft("json"), lambda scan: (), "an empty JSON array")
+    return jsonl.sniff(text._replace(stream=lines), request, "json", "a JSON array of rows", "item")
+
+
+@contextmanager
+def _deep_nesting_as_bad_input(request: Request) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise request.refusal("a value in it is nested too deeply. Save the graph flat") from None

@@ -1,4 +1,4 @@
-"""The backslash escapes that JSON and N-Triples share."""
+"""The backslash escapes of N-Triples."""
 
 from mmrank.native import Bytes, helper
 

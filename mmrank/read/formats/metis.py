@@ -3,23 +3,25 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from mmrank.arrays import integers
-from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.messages import as_typed, quoted
 from mmrank.options import refuse_options
-from mmrank.read.meaning.checks import CheckedRows, RowChecker
-from mmrank.read.meaning.declared import Claim, count_of
-from mmrank.read.meaning.reading import Reading
-from mmrank.read.text import fields, preamble
-from mmrank.read.text.dialect import Dialect
-from mmrank.read.text.lists import ListReader, Words
-from mmrank.read.text.opening import Text
+from mmrank.read.files.sources import Stream
+from mmrank.read.rows.checks import CheckedRows
+from mmrank.read.rows.counts import Tally, count_of, require_declared_edges
+from mmrank.read.rows.plan import BLANKS, ENDS, Counts, Dialect
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.planning import planned
+from mmrank.read.sniff.request import Request, Sample, Sniffed
+from mmrank.read.text import preamble
+from mmrank.read.text.lists import WordReader, Words, numbered_targets
 from mmrank.records import dataclass
 
 NAMES = ("metis",)
@@ -68,14 +70,14 @@ def _mutual_links(lists: Sequence[list[int]]) -> int | None:
     return sum(node != other for node, other in links) if mutual else None
 
 
-def _is_named(reading: Reading) -> bool:
-    return reading.options.format in NAMES or _NAMED.search(reading.name) is not None
+def _is_named(request: Request) -> bool:
+    return request.option("format") in NAMES or _NAMED.search(request.name) is not None
 
 
-def _is_metis(text: Text, reading: Reading, header: _Header, count: int) -> bool | None:
+def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool | None:
     """Going by so many lines. None if they could be either."""
     (first, *lines), is_whole = preamble.lines_past_comments(text.stream, b"%", count + 1)
-    rows, named = [line.split() for line in lines], _is_named(reading)
+    rows, named = [line.split() for line in lines], _is_named(request)
     widths = {len(row) for row in rows if row}
     if not is_whole and rows and len(rows) < count:  # the last is cut short
         cut = rows.pop()
@@ -95,97 +97,77 @@ def _is_metis(text: Text, reading: Reading, header: _Header, count: int) -> bool
     if mutual is None or entries > 2 * header.edges or (is_whole and entries < 2 * header.edges):
         return False
     if widths == {2} and len(first.split()) == 2 and mutual and not named:
-        reading.findings.remarks.doubt(
-            reading.name, f"it was read as rows of edges, but is a METIS graph too. Say which with {as_typed('--from')}"
-        )
-        return False
+        remedy = f"Say which with {as_typed('--from metis')} or {as_typed('--from edges')}"
+        raise request.refusal(f"this may be a METIS graph, or rows of edges. {remedy}")
     is_unlike_edges = len(widths) > 2 or max(widths, default=0) > _WIDER_THAN_EDGES
     if mutual or is_unlike_edges or (named and entries > 0 and len(first.split()) not in widths):
         return True
     return False if is_whole else None
 
 
-def recognises(text: Text, reading: Reading) -> bool:
+def recognises(text: Text, request: Request) -> bool:
     """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
-    if reading.content != "edges" or not _NOT_FOR_METIS.isdisjoint(reading.options.given()):
+    is_ruled_out = request.option("format") not in (None, *NAMES) or not _NOT_FOR_METIS.isdisjoint(
+        request.options.given()
+    )
+    if request.content != "edges" or is_ruled_out:
         return False
     lines, _ = preamble.lines_past_comments(text.stream, b"%", 1)
     if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):
         return False
-    verdict = _is_metis(text, reading, header, _HEAD_LINES)
-    if verdict is None and _is_named(reading):
+    verdict = _is_metis(text, request, header, _HEAD_LINES)
+    if verdict is None and _is_named(request):
         count = max(_TELLING_LINES * math.isqrt(min(header.nodes, MAX_NODES)), _HEAD_LINES)
-        return _is_metis(text, reading, header, count) is not False
+        return _is_metis(text, request, header, count) is not False
     return bool(verdict)
 
 
-@dataclass
-class _Lines:
-    """Turns words into edges. A neighbour at the end of one block may have its weight in the next."""
+def _missing_weight(line: int, scan: Scan) -> InputError:
+    return scan.error(line, "a neighbour has no weight. Check the FMT in the first line")
 
-    header: _Header
-    reading: Reading
-    held: Words | None = None
 
-    def _missing_weight(self, line: int) -> InputError:
-        return self.reading.findings.error(line, "a neighbour has no weight. Check the FMT in the first line")
-
-    def _with_held(self, words: Words) -> Words:
-        if self.held is None:
-            return words
-        numbers = (np.append(before, after) for before, after in zip(self.held[1:], words[1:], strict=True))
-        return Words(Strings.joined([self.held.texts, words.texts]), *numbers)
-
-    def edges(self, fresh: Words) -> CheckedRows:
-        header, words, self.held = self.header, self._with_held(fresh), None
+def _checked_rows(stream: Stream, header: _Header, scan: Scan) -> Iterator[CheckedRows]:
+    # A neighbour at the end of one block may have its weight in the next.
+    reader, held, entries = WordReader(stream, scan), None, 0
+    for words in reader:
+        if held is not None:
+            numbers = (np.append(before, after) for before, after in zip(held[1:], words[1:], strict=True))
+            words, held = Words(Strings.joined([held.texts, words.texts]), *numbers), None
         positions = words.positions - header.leading
         at = np.flatnonzero((positions >= 0) & (positions % (1 + header.weighted) == 0))
-        if header.weighted:
-            if len(at) and at[-1] == len(positions) - 1:
-                self.held, at = Words(Strings.joined([words.texts[-1:]]), *(part[-1:] for part in words[1:])), at[:-1]
-            if len(lonely := at[words.rows[at + 1] != words.rows[at]]):
-                raise self._missing_weight(words.lines[lonely[0]])
-        checker, texts = RowChecker(words.lines[at]), words.texts[at]
-        targets, spellings = integers.parse_each(texts)
-        outside = (spellings == integers.NOT_AN_INTEGER) | (targets < 1) | (targets > header.nodes)
-        checker.reject(words.rows[at] >= header.nodes, lambda _: f"only {header.nodes:,} nodes are declared. Check it")
-        checker.reject(
-            outside, lambda row: f"{quoted(texts.item(row))} is no node from 1 to {header.nodes}. Correct it"
-        )
-        weights = None if self.reading.options.weight is None else checker.parse_weights(words.texts[at + 1], ".")
-        return checker.finish(interleaved(words.rows[at] + 1, targets), weights)
-
-    def conclude(self) -> None:
-        if self.held is not None:
-            raise self._missing_weight(self.held.lines[0])
+        if header.weighted and len(at) and at[-1] == len(positions) - 1:
+            held, at = Words(Strings.joined([words.texts[-1:]]), *(part[-1:] for part in words[1:])), at[:-1]
+        if header.weighted and len(lonely := at[words.rows[at + 1] != words.rows[at]]):
+            raise _missing_weight(words.lines[lonely[0]], scan)
+        entries += len(at)
+        yield numbered_targets(words, at, scan, words.texts[at + 1] if header.weighted else None)
+    if held is not None:
+        raise _missing_weight(held.lines[0], scan)
+    # Each edge is on the lines of both its ends, but some writers of directed graphs count each entry once.
+    counts_each_once = entries == header.edges and reader.rows >= header.nodes
+    if not counts_each_once and not scan.ignores_counts and scan.plan.counts is not None:
+        require_declared_edges(Tally(scan.name, scan.plan.counts._replace(edges=2 * header.edges), entries))
 
 
-def read(text: Text, reading: Reading) -> Iterator[Batch]:
-    stream, options, findings = text.stream, reading.options, reading.findings
-    refuse_options(options, "source target where header", f"the METIS file {stream.name}")
+def sniff(text: Text, request: Request) -> Sniffed:
+    stream = text.stream
+    refuse_options(request.options, "header", f"the METIS file {stream.name}")
     preamble.leading_comments(stream, "%")
     first, line = preamble.peek_line(stream) or "", stream.line
     if not (header := _Header.of(first)):
-        raise findings.error(line, f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check {as_typed('--from')}")
-    if options.weight is not None and not (header.weighted and str(options.weight).lower() in ("weight", "value", "3")):
-        remedy = (
-            f"Use {as_typed('--weight weight')}"
-            if header.weighted
-            else f"Its edges have none, so drop {as_typed('--weight')}"
-        )
-        raise InputError(
-            f"{stream.name}: there is no column {quoted(options.weight)} for {as_typed('--weight')}. {remedy}."
-        )
-    # Each edge is on the lines of both its ends.
-    reading.claim = Claim(stream.name, line, header.nodes, 2 * header.edges, base=1, binding=True)
-    reading.budget.for_nodes(header.nodes)
+        raise request.refusal(f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check {as_typed('--from')}", line)
     preamble.skip_lines(stream)
-    extras = ", with edge weights" * header.weighted + ", leaving out its node weights" * bool(header.leading)
-    reading.describe("metis", f"a METIS graph{extras}")
-    lines, reader = _Lines(header, reading), ListReader(stream, options, findings, reading.budget)
-    for words in reader.words(stream, Dialect(fields.BLANKS, fields.NO_QUOTES, "%")):
-        yield findings.absorb(lines.edges(words))
-    lines.conclude()
-    # Some writers of directed graphs count each entry once.
-    if findings.rows == header.edges and reader.rows >= header.nodes:
-        reading.claim = Claim(stream.name, line, header.nodes, header.edges, base=1, binding=True)
+    names = (*ENDS, "weight") if header.weighted else ENDS
+    draft = text.draft(
+        "metis",
+        dialect=Dialect(BLANKS, "none", "%"),
+        names=names,
+        width=len(names),
+        ends_by="format",
+        weight=2 if header.weighted else None,
+        counts=Counts(line, header.nodes, base=1, binding=True),
+    )
+    what = "a METIS graph" + ", leaving out its node weights" * bool(header.leading)
+    sniffed = planned(draft, Sample(), request, partial(_checked_rows, stream, header), what)
+    request.budget.for_nodes(header.nodes)
+    return sniffed

@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import as_typed, listed, quoted
 from mmrank.read.files.archives import DataFile, as_damage, member_stream
 from mmrank.read.files.sources import Stream
 from mmrank.read.formats import typed
-from mmrank.read.meaning.declared import Claim, require_square
-from mmrank.read.meaning.reading import Reading
+from mmrank.read.rows.plan import Counts, ReadPlan
+from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.records import dataclass
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
     from mmrank.read.tables.columnar import NpyHeader
-    from mmrank.read.tables.rows import Table
     from mmrank.read.tables.sparse import Entries, Take
+    from mmrank.read.tables.table import Table
 
 NAMES = ("npz",)
 _EDGE_ARRAYS = ("edge_index", "edges", "edge_list")
@@ -33,7 +32,7 @@ _PREFIXES = ("", "adj_", "adj_matrix.")
 _LARGEST_ITEM = 1024
 
 
-def recognises(file: DataFile, reading: Reading) -> bool:
+def recognises(file: DataFile, request: Request) -> bool:
     return file.arrays is not None
 
 
@@ -141,7 +140,7 @@ def _ends_in(arrays: _Arrays, key: str) -> tuple[int, list[Callable[[], "Take"]]
 
 def _columns_table(arrays: _Arrays) -> "Table":
     from mmrank.read.tables.objects import converted
-    from mmrank.read.tables.rows import Table
+    from mmrank.read.tables.table import Table
 
     shapes = {key: arrays.shape_of(key) for key in arrays.keys}
     columns: dict[str, Callable[[], Take]] = {}
@@ -170,21 +169,20 @@ def _columns_table(arrays: _Arrays) -> "Table":
     return Table("an array for each column", list(columns), len(columns), chunks)
 
 
-def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
-    from mmrank.read.tables.rows import read_table
+def sniff(file: DataFile, request: Request) -> Sniffed:
+    from mmrank.read.sniff.tables import sniff_table
     from mmrank.read.tables.sparse import matrix_table
 
     if file.arrays is None:
-        if not typed.recognises(file, reading):
-            raise InputError(f"{file.name}: this is no .npz file. Check {as_typed('--from')}.")
-        return typed.read(file, reading)  # a zip of one array has been opened already
-    arrays = _Arrays(file.name, file.arrays)
+        if not typed.recognises(file, request):
+            raise request.refusal(f"this is no .npz file. Check {as_typed('--from')}")
+        return typed.sniff(file, request)  # a zip of one array has been opened already
+    arrays, counts = _Arrays(file.name, file.arrays), None
     for prefix in _PREFIXES:
         if {f"{prefix}shape", f"{prefix}data"} <= set(arrays.keys):
             rows, columns = arrays.matrix_shape(f"{prefix}shape")
-            require_square(file.name, rows, columns, reading.options)
-            reading.claim = Claim(file.name, 0, rows, base=0, binding=True, targets=columns)
-            return read_table(matrix_table(file.name, _entries(arrays, prefix)), reading, "npz")
-    if "num_nodes" in arrays.keys and (counts := arrays.taker("num_nodes")(2)).dtype.kind in "iu" and len(counts) == 1:
-        reading.claim = Claim(file.name, 0, max(int(counts[0]), 0), base=0)
-    return read_table(_columns_table(arrays), reading, "npz")
+            draft = ReadPlan("npz", counts=Counts(0, rows, base=0, binding=True, targets=columns))
+            return sniff_table(matrix_table(file.name, _entries(arrays, prefix)), draft, request)
+    if "num_nodes" in arrays.keys and (found := arrays.taker("num_nodes")(2)).dtype.kind in "iu" and len(found) == 1:
+        counts = Counts(0, max(int(found[0]), 0), base=0)
+    return sniff_table(_columns_table(arrays), ReadPlan("npz", counts=counts), request)

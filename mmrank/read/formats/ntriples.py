@@ -3,30 +3,26 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
+from functools import partial
 
 import numpy as np
 
-from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.conditions import Condition
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.messages import as_typed
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options import refuse_options
+from mmrank.read.files.sources import Stream
 from mmrank.read.formats.escapes import BACKSLASH, unescape
-from mmrank.read.meaning.cells import Numbers
-from mmrank.read.meaning.checks import CheckedRows, RowChecker, with_partitions
-from mmrank.read.meaning.columns import Roles
-from mmrank.read.meaning.description import Description, cells_of
-from mmrank.read.meaning.reading import Reading
+from mmrank.read.rows.checks import CheckedRows, RowChecker
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.planning import planned
+from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import preamble
-from mmrank.read.text.blocks import Block, parsed_lines
-from mmrank.read.text.delimited import in_utf8
+from mmrank.read.text.blocks import Block, parsed_lines, require_utf8
 from mmrank.read.text.fields import BLANKS, QUOTE, ends_line, next_line, skip_blanks
-from mmrank.read.text.opening import Text
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 NAMES = ("ntriples",)
@@ -49,19 +45,9 @@ def _begins_with_a_statement(text: Text) -> bool:
     return start is not None and (len(first) > MAX_ROW_BYTES // 2 or _LAST_DOT.search(first, start.end()) is not None)
 
 
-def recognises(text: Text, reading: Reading) -> bool:
-    options = reading.options
-    if {"delimiter", "header"} & set(options.given()) or not _begins_with_a_statement(text):
-        return False
-    if str(options.source).isdecimal() and str(options.target).isdecimal():
-        # Programs have read these files as delimited text, and depend on ids in brackets.
-        reading.findings.remarks.doubt(
-            reading.name,
-            "this is N-Triples, but columns were given by number, so it was read as plain rows, literals and all. "
-            f"Use {as_typed('--from ntriples')}, or {as_typed('--from edges')}",
-        )
-        return False
-    return True
+def recognises(text: Text, request: Request) -> bool:
+    is_for_rows = request.option("format") == "edges" or {"delimiter", "header"} & set(request.options.given())
+    return not is_for_rows and _begins_with_a_statement(text)
 
 
 @helper
@@ -142,23 +128,20 @@ def _split_statements(data: Bytes, size: int, starts: Longs, stops: Longs, lines
     return rows
 
 
-@dataclass(frozen=True)
-class _Parser:
-    roles: Roles
+def _parse(scan: Scan, block: Block, buffers: Buffers) -> CheckedRows:
+    require_utf8(block, scan.name)
+    starts, stops = (buffers.get(name, _TERMS * block.lines, np.int64) for name in ("starts", "stops"))
+    lines, kinds = buffers.get("lines", block.lines, np.int32), buffers.get("kinds", block.lines, np.uint8)
+    rows = _split_statements(block.data, block.size, starts, stops, lines, kinds)
+    terms = Strings(block.data, *(ends.reshape(-1, _TERMS)[:rows] for ends in (starts, stops)))
+    checker = RowChecker(scan, lines[:rows], block.first_line, typed=True)
+    checker.ignore("literal", kinds[:rows] == _LITERAL)
+    checker.reject(kinds[:rows] == _MALFORMED, "this is no whole N-Triples statement. Correct it")
+    return checker.finish(lambda number: terms[:, number])
 
-    def parse(self, block: Block, buffers: Buffers) -> CheckedRows:
-        block, events = in_utf8(block)
-        starts, stops = (buffers.get(name, _TERMS * block.lines, np.int64) for name in ("starts", "stops"))
-        lines, kinds = buffers.get("lines", block.lines, np.int32), buffers.get("kinds", block.lines, np.uint8)
-        rows = _split_statements(block.data, block.size, starts, stops, lines, kinds)
-        terms = Strings(block.data, *(ends.reshape(-1, _TERMS)[:rows] for ends in (starts, stops)))
-        column = with_partitions(lambda number: terms[:, number], self.roles, rows)
-        checker = RowChecker(lines[:rows], block.first_line, typed=True)
-        checker.checked.events |= events
-        checker.ignore("literal", kinds[:rows] == _LITERAL)
-        checker.reject(kinds[:rows] == _MALFORMED, lambda _: "this is no whole N-Triples statement. Correct it")
-        ids = cast(Strings, paired(column(self.roles.source), column(self.roles.target)))
-        return checker.finish_text(ids, column, self.roles, Numbers(None))
+
+def _checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
+    return parsed_lines(stream, partial(_parse, scan), scan.budget)
 
 
 def _without_brackets(condition: Condition) -> Condition:
@@ -167,10 +150,9 @@ def _without_brackets(condition: Condition) -> Condition:
     return condition._replace(values=tuple(value.removeprefix("<").removesuffix(">") for value in condition.values))
 
 
-def read(text: Text, reading: Reading) -> Iterator[Batch]:
-    refuse_options(reading.options, "delimiter header quotes", f"the N-Triples file {reading.name}")
-    reading.options = replace(reading.options, where=list(map(_without_brackets, reading.options.conditions())))
-    roles = reading.roles_in(Description(_COLUMNS, _TERMS, cells_of([]), settled=True))
-    reading.describe("ntriples", f"N-Triples; {roles}")
-    parser = _Parser(roles)
-    return map(reading.findings.absorb, parsed_lines(text.stream, parser.parse, reading.budget))
+def sniff(text: Text, request: Request) -> Sniffed:
+    refuse_options(request.options, "delimiter header quotes", f"the N-Triples file {request.name}")
+    draft = text.draft("ntriples", names=_COLUMNS, width=_TERMS, target=2, ends_by="format")
+    sniffed = planned(draft, Sample(typed=True), request, partial(_checked_rows, text.stream), "N-Triples")
+    conditions = tuple((column, _without_brackets(condition)) for column, condition in sniffed.plan.conditions)
+    return sniffed._replace(plan=replace(sniffed.plan, conditions=conditions))

@@ -6,13 +6,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError, ResourceError
 from mmrank.messages import as_typed, quoted
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.sources import Stream
-from mmrank.read.meaning.choice import chosen_table
-from mmrank.read.meaning.reading import Reading
+from mmrank.read.rows.plan import ReadPlan
+from mmrank.read.sniff.choice import chosen_table
+from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.scratch import ScratchFolder
 
 NAMES = ("sqlite",)
@@ -26,7 +26,7 @@ _LISTING = (
 )
 
 
-def recognises(file: DataFile, reading: Reading) -> bool:
+def recognises(file: DataFile, request: Request) -> bool:
     return file.stream.peek(len(_MAGIC)) == _MAGIC
 
 
@@ -59,6 +59,8 @@ def _as_our_errors(name: str) -> Iterator[None]:
         cause = quoted(failure, 100)
         if any(word in str(failure) for word in ("locked", "unable to open", "readonly", "disk I/O")):
             raise ResourceError(f"{name}: the database is busy or closed to us ({cause}). Read a copy of it.") from None
+        if isinstance(failure, sqlite3.OperationalError):
+            raise InputError(f"{name}: SQLite cannot run this view ({cause}). Save its rows in a table.") from None
         raise InputError(
             f"{name}: this is not a whole SQLite database ({cause}). Copy it again, or check {as_typed('--from')}."
         ) from None
@@ -85,29 +87,27 @@ def _of_one_type(column: Sequence[Any]) -> Sequence[Any]:
     return [repr(value).removesuffix(".0") if isinstance(value, float) else value for value in column]
 
 
-def _batches(database: Any, reading: Reading) -> Iterator[Batch]:
-    from mmrank.read.tables.objects import converted
-    from mmrank.read.tables.rows import Table, read_table
+def sniff(file: DataFile, request: Request) -> Sniffed:
+    import sqlite3
 
-    database.execute("pragma trusted_schema = off")
+    from mmrank.read.sniff.tables import sniff_table
+    from mmrank.read.tables.objects import converted
+    from mmrank.read.tables.table import Table
+
+    enter = request.resources.enter_context
+    address = f"{enter(_path_of(file, request.folder)).as_uri()}?mode=ro"
+    enter(_as_our_errors(file.name))
+    database = enter(closing(sqlite3.connect(address, _PATIENCE, uri=True, check_same_thread=False)))
     database.execute("begin")  # so that every query sees the same rows
     kinds = dict(database.execute(_LISTING))
-    table = chosen_table(reading, "table", {name: [_columns(database, name)] for name in kinds}, list(kinds))
+    table = chosen_table(request, "table", {name: [_columns(database, name)] for name in kinds}, list(kinds))
     names = [column[0] for column in database.execute(f"select * from {_identifier(table)} limit 0").description]
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
         wanted = ", ".join(_identifier(names[at]) for at in used)
         cursor = database.execute(f"select {wanted} from {_identifier(table)}")
         while some := cursor.fetchmany(min(rows, _MOST_ROWS)):
-            yield [converted(reading.name, _of_one_type(column)) for column in zip(*some, strict=True)]
+            yield [converted(file.name, _of_one_type(column)) for column in zip(*some, strict=True)]
 
-    return read_table(Table(f"the SQLite {kinds[table]} {quoted(table)}", names, len(names), chunks), reading, "sqlite")
-
-
-def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
-    import sqlite3
-
-    with _path_of(file, reading.folder) as path, _as_our_errors(file.name):
-        address = f"{path.as_uri()}?mode=ro"
-        with closing(sqlite3.connect(address, _PATIENCE, uri=True, check_same_thread=False)) as database:
-            yield from _batches(database, reading)
+    what = f"the SQLite {kinds[table]} {quoted(table)}"
+    return sniff_table(Table(what, names, len(names), chunks), ReadPlan("sqlite", table), request)

@@ -6,22 +6,21 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from datetime import datetime, time
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-from mmrank.arrays.batch import Batch
 from mmrank.errors import Error, InputError
 from mmrank.limits import MAX_WORKBOOK_BYTES
 from mmrank.messages import as_typed, quoted, size_text
 from mmrank.read.files.archives import DataFile, as_damage
 from mmrank.read.files.sources import Stream, pull_from
-from mmrank.read.meaning.choice import chosen_table
-from mmrank.read.meaning.description import SAMPLE_ROWS
-from mmrank.read.meaning.reading import Reading
-from mmrank.read.text.edges import read_rows
-from mmrank.read.text.layout import Context
+from mmrank.read.rows.plan import SAMPLE_ROWS, Dialect
+from mmrank.read.sniff import opening
+from mmrank.read.sniff.choice import chosen_table
+from mmrank.read.sniff.delimited import sniff_rows
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.budget import memory_option
 
 if TYPE_CHECKING:
@@ -32,30 +31,34 @@ NAMES = ("xlsx",)
 _TOP_ROWS = 10
 _ROWS_AT_ONCE = 1000
 _ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
-# An empty result of the type "str" is a value.
-_UNCALCULATED = rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>'
+# A formula's cell, with its column, its row and any saved value. An empty result of the type "str" is a value.
+_FORMULA = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>'
+# A writer that cannot calculate asks Excel to do so. XlsxWriter saves 0 in the meantime.
+_ASKS_FOR_CALCULATION = rb'fullCalcOnLoad="(1|true)"'
+# How Excel saves a control character, such as the CR of a line break, and an underscore that would look like that.
+_ESCAPED_CONTROL = re.compile("_x00([01][0-9A-Fa-f]|5F)_")
 _SEARCHED_AT_ONCE = 1 << 20
 # The memory that openpyxl takes for each byte of a part. It streams sheets, but keeps a little of every row.
 _COSTS = {"xl/worksheets/": 0.25, "xl/sharedstrings": 6, "xl/styles": 40, "xl/workbook": 40, "[content_types]": 40}
 
 
-def recognises(file: DataFile, reading: Reading) -> bool:
+def recognises(file: DataFile, request: Request) -> bool:
     return file.workbook is not None
 
 
-def _require_room(archive: "ZipFile", reading: Reading) -> None:
+def _require_room(archive: "ZipFile", request: Request) -> None:
     """A zip gives no more than the sizes that it lists."""
     sizes = {entry.filename.lower(): entry.file_size for entry in archive.infolist()}
     if (unpacked := sum(sizes.values())) > MAX_WORKBOOK_BYTES:
         raise InputError(
-            f"{reading.name}: unpacked, the workbook has {size_text(unpacked)}, and the limit is "
+            f"{request.name}: unpacked, the workbook has {size_text(unpacked)}, and the limit is "
             f"{size_text(MAX_WORKBOOK_BYTES)}. Save its sheet of edges as CSV."
         )
     needed = int(sum(cost * sizes[name] for name in sizes for start, cost in _COSTS.items() if name.startswith(start)))
-    if (lacking := 2 * needed - reading.budget.work) > 0:
+    if (lacking := 2 * needed - request.budget.work) > 0:
         raise InputError(
-            f"{reading.name}: the workbook's text takes about {size_text(needed)} of memory. Use "
-            f"{memory_option(reading.budget.limit + lacking)}, or save its sheet of edges as CSV."
+            f"{request.name}: the workbook's text takes about {size_text(needed)} of memory. Use "
+            f"{memory_option(request.budget.limit + lacking)}, or save its sheet of edges as CSV."
         )
 
 
@@ -75,27 +78,28 @@ def _as_bad_input(name: str) -> Iterator[None]:
         raise InputError(f"{name}: this is not a whole Excel workbook ({cause}). Save it again.") from None
 
 
-def _opened(archive: "ZipFile", reading: Reading) -> Any:
+def _opened(archive: "ZipFile", request: Request) -> Any:
     try:
         from openpyxl import load_workbook
     except ImportError:
         raise InputError(
-            f"{reading.name}: an Excel workbook needs the extra 'excel'. Install mmrank with it, as in pip install "
+            f"{request.name}: an Excel workbook needs the extra 'excel'. Install mmrank with it, as in pip install "
             "'.[excel]', or save the sheet as CSV."
         ) from None
     from mmrank.read.documents.markup import refuse_entities
 
-    _require_room(archive, reading)
-    with _as_bad_input(reading.name):
+    _require_room(archive, request)
+    with _as_bad_input(request.name):
         for entry in archive.infolist():
             with archive.open(entry) as part:
-                refuse_entities(reading.name, part)
+                refuse_entities(request.name, part)
         return load_workbook(archive.fp, read_only=True, data_only=True, keep_links=False)
 
 
 def _text(value: Any, decimal: str) -> str:
     if isinstance(value, str):
-        return "" if value in _ERRORS else " ".join(value.splitlines())
+        text = _ESCAPED_CONTROL.sub(lambda found: chr(int(found[1], 16)), value) if "_x00" in value else value
+        return "" if value in _ERRORS else " ".join(text.splitlines())
     if isinstance(value, float):
         return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else repr(value).replace(".", decimal)
     if isinstance(value, datetime):
@@ -103,27 +107,36 @@ def _text(value: Any, decimal: str) -> str:
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _rows(sheet: Any, reading: Reading, step: int) -> Iterator[list[list[str]]]:
+def _rows(sheet: Any, request: Request, step: int) -> Iterator[list[list[str]]]:
     """So many at a time."""
     sheet.reset_dimensions()  # some writers give too small a size, at which openpyxl would stop
-    decimal = reading.options.decimal or "."
+    decimal = request.option("decimal") or "."
     with closing(sheet.iter_rows(values_only=True)) as rows:
         while True:
-            with _as_bad_input(reading.name):
+            with _as_bad_input(request.name):
                 some = [[_text(value, decimal) for value in row] for row in islice(rows, step)]
             if not some:
                 return
             yield some
 
 
-def _doubt_any_formula_with_no_value(sheet: Any, archive: "ZipFile", reading: Reading) -> None:
-    """openpyxl writes such cells, and reads them as empty. A row of them would be skipped unseen."""
-    with _as_bad_input(reading.name), archive.open(sheet._worksheet_path) as part:
-        chunks = iter(lambda: part.read(_SEARCHED_AT_ONCE), b"")
-        found = next(filter(None, (re.search(_UNCALCULATED, chunk) for chunk in chunks)), None)
-    if found:
-        complaint = f"the formula in cell {found[1].decode()} has no saved value, so it counts as empty"
-        reading.findings.remarks.doubt(reading.name, f"{complaint}. Open the workbook in Excel, and save it")
+def _uncalculated(sheet: Any, archive: "ZipFile", request: Request) -> dict[int, str]:
+    """For each column that has a formula with no result, the first such cell."""
+    from openpyxl.utils import column_index_from_string
+
+    cells: dict[int, str] = {}
+    with _as_bad_input(request.name), archive.open(sheet._worksheet_path) as part:
+        distrusts_zeros, held = re.search(_ASKS_FOR_CALCULATION, archive.read("xl/workbook.xml")), b""
+        while chunk := part.read(_SEARCHED_AT_ONCE):
+            rows, _, held = (held + chunk).rpartition(b"</row>")
+            for letters, row, value in re.findall(_FORMULA, rows):
+                if distrusts_zeros or not value:
+                    cells.setdefault(column_index_from_string(letters.decode()) - 1, (letters + row).decode())
+    return cells
+
+
+def _lacks_a_result(cell: str, request: Request) -> InputError:
+    return request.refusal(f"the formula in cell {cell} was never calculated. Open the workbook in Excel, and save it")
 
 
 def _width(row: Sequence[str]) -> int:
@@ -140,17 +153,23 @@ def _delimited(rows: Iterator[list[list[str]]]) -> Iterator[bytes]:
         yield text.getvalue().encode(errors="backslashreplace")
 
 
-def read(file: DataFile, reading: Reading) -> Iterator[Batch]:
+def sniff(file: DataFile, request: Request) -> Sniffed:
     if file.workbook is None:
-        raise InputError(f"{file.name}: this is no Excel workbook of the kind .xlsx. Check {as_typed('--from')}.")
-    book = _opened(file.workbook, reading)
-    tops = {sheet.title: next(_rows(sheet, reading, SAMPLE_ROWS), []) for sheet in book.worksheets}
+        raise request.refusal(f"this is no Excel workbook of the kind .xlsx. Check {as_typed('--from')}")
+    book = _opened(file.workbook, request)
+    tops = {sheet.title: next(_rows(sheet, request, SAMPLE_ROWS), []) for sheet in book.worksheets}
     filled = {title: list(filter(any, rows))[:_TOP_ROWS] for title, rows in tops.items() if any(map(any, rows))}
-    title = chosen_table(reading, "sheet", filled, list(tops))
-    _doubt_any_formula_with_no_value(book[title], file.workbook, reading)
-    reading.findings.unit = "row"
-    reading.options = replace(reading.options, delimiter="\t", quotes=True, comments="", encoding="utf-8")
-    text = _delimited(_rows(book[title], reading, _ROWS_AT_ONCE))
-    stream = reading.open_text(Stream(file.name, pull_from(text)), reading)
-    reading.options = replace(reading.options, delimiter="\t", quotes=True, comments="")
-    yield from read_rows(stream, reading, "xlsx", f"the sheet {quoted(title)}", Context(stream.line, is_a_sheet=True))
+    title = chosen_table(request, "sheet", filled, list(tops))
+    uncalculated = _uncalculated(book[title], file.workbook, request)
+    stream = Stream(file.name, pull_from(_delimited(_rows(book[title], request, _ROWS_AT_ONCE))))
+    text = opening.opened(Text(stream, None, delimiter="\t"), request, comments="")
+    draft = text.draft("xlsx", table=title, dialect=Dialect("\t", "always", comments=""))
+    try:
+        sniffed = sniff_rows(text, draft, request, f"the sheet {quoted(title)}")
+    except InputError:
+        for cell in uncalculated.values():  # the likelier cause
+            raise _lacks_a_result(cell, request) from None
+        raise
+    for column in uncalculated.keys() & sniffed.plan.used():
+        raise _lacks_a_result(uncalculated[column], request)
+    return sniffed._replace(unit="row")

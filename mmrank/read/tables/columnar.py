@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tokenize
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -15,9 +16,8 @@ from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.messages import as_typed
-from mmrank.read.meaning.reading import Reading
 from mmrank.read.tables.objects import array_table, replayable
-from mmrank.read.tables.rows import Chunks, RowGroup, Table, first_cells, rows_that_fit
+from mmrank.read.tables.table import Chunks, RowGroup, Table, first_cells, rows_that_fit
 from mmrank.runtime import system
 from mmrank.runtime.parallel import spans
 
@@ -35,9 +35,10 @@ def _table(kind: str, schema: Any, chunks: Any) -> Table:
     while len(names) > 1 and names[-1].startswith(("__index_level_", "__null_dask_index__")):
         names = names[:-1]
     index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in names]
-    table = Table(kind, names, len(names), chunks, index_names)
+    texts = [at for at, held in enumerate(schema.types) if re.search("string|binary", str(held))]
+    table = Table(kind, names, len(names), chunks, index_names, texts=texts)
     has_labels = len(names) < len(schema.names) or len(index_names) == 1
-    return table._replace(row_labels=first_cells(table, len(schema.names) - 1, set())) if has_labels else table
+    return table._replace(row_labels=first_cells(table, len(schema.names) - 1, lists=set())) if has_labels else table
 
 
 def _without_dictionaries(parquet: Any) -> Any:
@@ -85,7 +86,9 @@ def _extremes(parquet: Any, group: int, column: int) -> Any:
 def _parquet(file: Any, buffer: int) -> Table:
     import pyarrow.parquet as pq
 
-    opened = partial(pq.ParquetFile, file, pre_buffer=False, buffer_size=buffer, page_checksum_verification=True)
+    # Spark's times would otherwise be read as nanoseconds, which wrap round after the year 2262.
+    settings = {"page_checksum_verification": True, "coerce_int96_timestamp_unit": "us"}
+    opened = partial(pq.ParquetFile, file, pre_buffer=False, buffer_size=buffer, **settings)
     parquet = opened()
     _refuse_joined(parquet.metadata, file)
     schema, names = parquet.schema_arrow, parquet.schema_arrow.names
@@ -192,12 +195,11 @@ def as_bad_input(name: str, kind: str) -> Iterator[None]:
         ) from None
 
 
-def open_table(file: Any, kind: str, reading: Reading, is_remote: bool = False) -> Table:
-    name = reading.name
-
+def open_table(name: str, file: Any, kind: str, may_lack_end_mark: bool, is_remote: bool) -> Table:
     def lacks_end_mark() -> None:
-        if not reading.options.ignore_counts:
-            reading.findings.events["no end mark"] = 1, 0
+        if not may_lack_end_mark:
+            remedy = f"If it is whole, use {as_typed('--ignore-counts')}"
+            raise InputError(f"{name}: the Arrow stream has no end mark, so it may be cut off. {remedy}.")
 
     with as_bad_input(name, kind):
         if not (size := file.seek(0, os.SEEK_END)):

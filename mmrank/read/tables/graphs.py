@@ -6,29 +6,24 @@ from itertools import islice
 from numbers import Integral
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mmrank.arrays.batch import Batch, paired
-from mmrank.conditions import Condition
 from mmrank.errors import InputError
 from mmrank.messages import quoted
-from mmrank.options import InputOptions, refuse_options
-from mmrank.read.meaning.checks import RowChecker
-from mmrank.read.meaning.declared import Claim
+from mmrank.read.rows.plan import names_with_ends
 from mmrank.read.tables import values
 from mmrank.read.tables.objects import converted
-from mmrank.read.tables.rows import Table
+from mmrank.read.tables.table import Table
 
 
 class LibraryGraph(NamedTuple):
     edges: Table
-    claim: Claim
+    size: int
+    is_undirected: bool
     ids: list[Any]
 
-    def nodes(self, rows: int) -> Iterator[Batch]:
+    def nodes(self, name: str, rows: int) -> Iterator[Batch]:
         for start in range(0, len(self.ids), rows):
-            array = converted(self.claim.file, self.ids[start : start + rows])
-            ids = values.ids(array, RowChecker(np.arange(len(array))), "the nodes")
+            ids, _ = values.ids_in(converted(name, self.ids[start : start + rows]))
             yield Batch(paired(ids, ids), nodes_only=True, typed=True)
 
 
@@ -47,62 +42,36 @@ def _ids_of(name: str, nodes: Sequence[Any]) -> list[Any]:
     return ids
 
 
-def _attributes(
-    name: str, options: InputOptions, also: Iterable[Condition], is_there: Callable[[str], bool]
-) -> list[str]:
-    """Those of the edges that the options ask for, and any that they have of those in the conditions `also`."""
-    refuse_options(options, "source target bipartite", f"{name}, whose edges have their ends")
+def _table(name: str, keys: list[Any], rows: Callable[[], Iterable[tuple[Any, Any, Any]]]) -> Table:
+    """Each row has the two ends and the attributes. As NetworkX has it, an edge with no weight weighs 1."""
 
-    def attributes_in(conditions: Iterable[Condition]) -> list[str]:
-        return [one.as_meant(lambda key: key if is_there(key) else None).column for one in conditions]
+    def attribute(some: Iterable[Any], key: Any) -> list[Any]:
+        default = 1 if str(key).lower() == "weight" else None
+        return [default if (value := attributes.get(key)) is None else value for attributes in some]
 
-    asked = [*([] if options.weight is None else [str(options.weight)]), *attributes_in(options.conditions())]
-    for attribute in asked:
-        if not is_there(attribute):
-            raise InputError(f"{name}: no edge has the attribute {quoted(attribute)}. Check its spelling.")
-    return list(dict.fromkeys([*asked, *filter(is_there, attributes_in(also))]))
-
-
-def _table(name: str, attributes: list[str], rows: Callable[[], Iterable[Sequence[Any]]]) -> Table:
     def chunks(used: list[int], count: int) -> Iterator[Sequence[Any]]:
         remaining = iter(rows())
         while columns := list(zip(*islice(remaining, count), strict=True)):
-            yield [converted(name, columns[at]) for at in used]
+            yield [converted(name, columns[at] if at < 2 else attribute(columns[2], keys[at - 2])) for at in used]
 
-    return Table("a graph", ["source", "target", *attributes], 2 + len(attributes), chunks, has_its_ends_first=True)
+    return Table("a graph", names_with_ends(list(map(str, keys))), 2 + len(keys), chunks)
 
 
-def _of_networkx(name: str, graph: Any, options: InputOptions, also: Iterable[Condition]) -> LibraryGraph:
+def _of_networkx(name: str, graph: Any) -> LibraryGraph:
     ids = dict(zip(graph, _ids_of(name, list(graph)), strict=True))
-    is_empty = not graph.number_of_edges()
-    wanted = _attributes(
-        name, options, also, lambda key: is_empty or any(key in data for *_, data in graph.edges(data=True))
-    )
-    # As NetworkX has it, an edge with no weight weighs 1.
-    defaults = [(key, 1 if key == options.weight else None) for key in wanted]
-
-    def rows() -> Iterator[Sequence[Any]]:
-        for source, target, data in graph.edges(data=True):
-            yield ids[source], ids[target], *(data.get(*default) for default in defaults)
-
-    claim = Claim(name, 0, edges=graph.number_of_edges(), symmetric=not graph.is_directed())
-    return LibraryGraph(_table(name, wanted, rows), claim, list(ids.values()))
+    keys = list(dict.fromkeys(key for *_, data in graph.edges(data=True) for key in data))
+    table = _table(name, keys, lambda: ((ids[a], ids[b], data) for a, b, data in graph.edges(data=True)))
+    return LibraryGraph(table, graph.number_of_edges(), not graph.is_directed(), list(ids.values()))
 
 
 def _vertices(graph: Any) -> Sequence[Any]:
     return graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
 
 
-def _of_igraph(name: str, graph: Any, options: InputOptions, also: Iterable[Condition]) -> LibraryGraph:
-    ids = _ids_of(name, _vertices(graph))
-    wanted = _attributes(name, options, also, graph.es.attributes().__contains__)
-
-    def rows() -> Iterator[Sequence[Any]]:
-        return ((ids[edge.source], ids[edge.target], *(edge[key] for key in wanted)) for edge in graph.es)
-
-    return LibraryGraph(
-        _table(name, wanted, rows), Claim(name, 0, None, graph.ecount(), symmetric=not graph.is_directed()), ids
-    )
+def _of_igraph(name: str, graph: Any) -> LibraryGraph:
+    ids, keys = _ids_of(name, _vertices(graph)), graph.es.attributes()
+    table = _table(name, keys, lambda: ((ids[edge.source], ids[edge.target], edge.attributes()) for edge in graph.es))
+    return LibraryGraph(table, graph.ecount(), not graph.is_directed(), ids)
 
 
 def _is_networkx(value: Any) -> bool:
@@ -119,8 +88,5 @@ def has_named_nodes(value: Any) -> bool:
     return not _are_integers(nodes)
 
 
-def described(name: str, value: Any, options: InputOptions, also: Iterable[Condition]) -> LibraryGraph | None:
-    """The table of edges gets the attributes that the options name, and those in `also` that are there."""
-    if _is_networkx(value):
-        return _of_networkx(name, value, options, also)
-    return _of_igraph(name, value, options, also) if _is_igraph(value) else None
+def described(name: str, value: Any) -> LibraryGraph | None:
+    return _of_networkx(name, value) if _is_networkx(value) else _of_igraph(name, value) if _is_igraph(value) else None

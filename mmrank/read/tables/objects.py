@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
-from mmrank.read.meaning.description import SAMPLE_ROWS
-from mmrank.read.tables.rows import Table
+from mmrank.read.rows.plan import SAMPLE_ROWS
+from mmrank.read.tables.table import Table
 from mmrank.runtime.parallel import spans
 
 
@@ -60,7 +60,7 @@ def array_table(name: str, array: NDArray[Any]) -> Table:
     if array.ndim != 2 or array.shape[1] > 16 or is_matrix:
         raise InputError(
             f"{name}: an array of shape {array.shape} is no list of edges. Give one of shape (edges, 2); "
-            "for a dense matrix, numpy.argwhere makes that."
+            "for a dense matrix, give scipy.sparse.csr_array of it."
         )
     return _sliced(name, "an array with a row for each edge", (), list(array.T))
 

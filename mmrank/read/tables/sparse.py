@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError
-from mmrank.read.tables.rows import Table
+from mmrank.read.tables.table import Table
 
 # Gives the next so many values of an array, or fewer at its end.
 Take = Callable[[int], NDArray[Any]]

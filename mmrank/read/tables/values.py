@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mmrank.arrays import arrow, times
+from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
-from mmrank.arrays.times import Times
 from mmrank.native import Floats, Longs
-from mmrank.read.meaning.cells import UNLIKE, Bound, Cells, Mask, Numbers, Signs, signs_of, signs_of_times
-from mmrank.read.meaning.checks import RowChecker
+from mmrank.read.rows.cells import UNLIKE, Bound, Cells, Mask, Signs, signs_of
+from mmrank.read.rows.plan import ReadPlan
 
 _UUID_TEXT = np.frombuffer(b"00000000-0000-0000-0000-000000000000", np.uint8)
-_TICKS_IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_MICROSECONDS_IN_A_TICK = {"day": 86_400 * 10**6, "s": 10**6, "ms": 10**3, "us": 1}
 _HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
@@ -64,40 +63,40 @@ def text(array: Any) -> Strings:
     return arrow.to_strings(spelled)
 
 
-def ids(array: Any, checker: RowChecker, column: str) -> Longs | Strings:
-    checker.reject(arrow.nulls(array), lambda _: f"an id is null in {column}. Fill it in")
+def ids_in(array: Any) -> tuple[Longs | Strings, Mask | None]:
+    """With the floats that are no exact integers."""
     if pa.types.is_floating(array.type):
-        values = arrow.to_numbers(array.cast(pa.float64()), np.float64)
+        values = numbers(array)
         # Past this, neighbouring ids have been rounded to the same float.
         exact = 2.0 ** (np.finfo(f"f{array.type.bit_width // 8}").nmant + 1)
         whole = (np.abs(values) < exact) & (values == np.floor(values))
-        checker.reject(
-            ~whole, lambda row: f"the id {values[row]} is not an exact integer. Store ids as integers or text"
-        )
-        return np.where(whole, values, 0).astype(np.int64)
+        return np.where(whole, values, 0).astype(np.int64), ~whole
     if pa.types.is_integer(array.type):
         values = arrow.to_numbers(array, str(array.type))
         if values.dtype != np.uint64 or values.max(initial=0) < 2**63:
-            return values.astype(np.int64, copy=False)
+            return values.astype(np.int64, copy=False), None
     # A slice would otherwise drag its whole array's text along.
-    return Strings.joined([text(array)])
+    return Strings.joined([text(array)]), None
 
 
 def numbers(array: Any) -> Floats:
     return arrow.to_numbers(array.cast(pa.float64(), safe=False), np.float64)
 
 
-def weights(array: Any, checker: RowChecker, decimal: str | None) -> Floats:
-    checker.reject(arrow.nulls(array), lambda _: "the weight is null. Fill it in")
-    if any(word in str(array.type) for word in ("string", "binary")):
-        return checker.parse_weights(Strings.joined([text(array)]), decimal)
-    values = numbers(array)
-    return checker.check_weights(values, values.item)
-
-
 class TypedCells(Cells):
-    def __init__(self, array: Any, how: Numbers) -> None:
-        self._array, self._how = array, how
+    def __init__(self, array: Any, plan: ReadPlan) -> None:
+        self._array, self._plan = array, plan
+
+    @property
+    def ids(self) -> tuple[Longs | Strings, Mask | None]:
+        return ids_in(self._array)
+
+    @cached_property
+    def typed_numbers(self) -> Floats | None:
+        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+        if not any(is_of(self._array.type) for is_of in kinds):
+            return None
+        return np.where(self.is_null, np.nan, numbers(self._array)) if self._array.null_count else numbers(self._array)
 
     @cached_property
     def texts(self) -> Strings:
@@ -105,15 +104,15 @@ class TypedCells(Cells):
         return Strings(spelled.data, spelled.starts, np.where(self.is_null, spelled.starts, spelled.stops))
 
     @cached_property
-    def is_null(self) -> Mask:
-        return arrow.nulls(self._array)
+    def is_null(self) -> Mask | bool:
+        return arrow.nulls(self._array) if self._array.null_count else False
 
     @cached_property
     def is_empty(self) -> Mask:
         """pandas has NaN for a number that is missing."""
         if pa.types.is_floating(self._array.type):
-            return self.is_null | np.isnan(numbers(self._array))
-        return self.is_null if pa.types.is_primitive(self._array.type) else super().is_empty
+            return np.isnan(self.numbers)
+        return arrow.nulls(self._array) if pa.types.is_primitive(self._array.type) else super().is_empty
 
     def spellings(self, values: Sequence[str]) -> Sequence[str]:
         kind = self._array.type
@@ -125,29 +124,21 @@ class TypedCells(Cells):
             return [_as_decimal(value, kind.scale) for value in values]
         return values
 
-    def _moments(self) -> Times:
+    @cached_property
+    def times(self) -> Longs:
         kind = self._array.type
+        if not (pa.types.is_timestamp(kind) or pa.types.is_date(kind)):
+            return super().times
         ticks = arrow.to_numbers(self._array, f"i{kind.bit_width // 8}").astype(np.int64)
-        if pa.types.is_date32(kind):
-            return Times(ticks * times.SECONDS_IN_A_DAY, np.zeros_like(ticks))
-        in_a_second = _TICKS_IN_A_SECOND[getattr(kind, "unit", "ms")]
-        seconds, rest = np.divmod(ticks, in_a_second)
-        return Times(seconds, rest * (times.NANOSECONDS // in_a_second))
-
-    def _signs_of_numbers(self, bound: Bound) -> Signs:
-        kind = self._array.type
-        if isinstance(bound, Times):
-            return signs_of_times(times.from_unix(numbers(self._array)), bound)
-        # NumPy rounds the bound to a float32 column's type, so that 0.1 is equal to 0.1.
-        with np.errstate(over="ignore"):
-            return signs_of(arrow.to_numbers(self._array, _numpy_type(kind)), bound)
+        unit = "day" if pa.types.is_date32(kind) else getattr(kind, "unit", "ms")
+        return ticks // 1000 if unit == "ns" else ticks * _MICROSECONDS_IN_A_TICK[unit]
 
     def signs(self, bound: Bound) -> Signs:
         kind = self._array.type
-        if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-            signs = self._signs_of_numbers(bound)
-        elif (pa.types.is_timestamp(kind) or pa.types.is_date(kind)) and isinstance(bound, Times):
-            signs = self._moments().signs(bound)
+        if (pa.types.is_integer(kind) or pa.types.is_floating(kind)) and not isinstance(bound, tuple):
+            # NumPy rounds the bound to a float32 column's type, so that 0.1 is equal to 0.1.
+            with np.errstate(over="ignore"):
+                signs = signs_of(arrow.to_numbers(self._array, _numpy_type(kind)), bound)
         else:
             signs = super().signs(bound)
         signs[self.is_empty] = UNLIKE
@@ -168,7 +159,7 @@ def list_lengths(array: Any) -> Longs:
 
 
 def as_cells(array: Any) -> list[str]:
-    """A few values as the cells of a description."""
+    """A few values as the cells of a sample."""
     array = decoded(array)
     if is_list(array.type):
         firsts = (as_cells(array.slice(row, 1).flatten().slice(0, 1)) for row in range(len(array)))

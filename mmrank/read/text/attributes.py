@@ -7,11 +7,11 @@ import numpy as np
 
 from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Longs, helper, kernel_for
-from mmrank.read.text.dialect import Row
 from mmrank.read.text.fields import BLANKS, ends_line, skip_blanks
+from mmrank.read.text.splitting import Row
 
 _BEGINNING = re.compile(r"\{('|\}$)")
-_KEY = re.compile(r"(?:^\{|, ?|^)'([^'\\]+)': ")
+_KEY = re.compile(r"(?:^\{|, ?|^)'([^'\\]+)':")
 _APOSTROPHE, _QUOTE, _BACKSLASH, _COMMA, _COLON = b"'\"\\,:"
 _OPEN_ROUND, _OPEN_SQUARE, _OPEN_CURLY, _CLOSE_ROUND, _CLOSE_SQUARE, _CLOSE_CURLY = b"([{)]}"
 
@@ -83,9 +83,9 @@ def _find_values(data: Bytes, fields: Longs, key: Bytes, starts: Longs, stops: L
             whole[row] = data[at] == _CLOSE_CURLY
 
 
-def values_of(key: str, fields: Strings) -> tuple[Strings, Bytes]:
+def values_of(key: str, fields: Strings, is_the_weight: bool) -> tuple[Strings, Bytes]:
     """The value in each dictionary, and whether that is whole. As in NetworkX, an edge with no weight weighs 1."""
-    default = np.frombuffer(b"1" if key == "weight" else b"", np.uint8)
+    default = np.frombuffer(b"1" if is_the_weight and key == "weight" else b"", np.uint8)
     data, whole = np.concatenate([fields.data, default]), np.empty(len(fields), np.uint8)
     starts, stops = np.full(len(fields), len(fields.data)), np.full(len(fields), len(data))
     _find_values(

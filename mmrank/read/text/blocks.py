@@ -9,6 +9,7 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import as_typed, size_text
 from mmrank.native import Bytes
+from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
 from mmrank.read.text.fields import LF, PADDING, after_last_line, count_lines
 from mmrank.runtime.budget import Budget
@@ -32,6 +33,11 @@ def block_of(text: bytes, first_line: int) -> Block:
     text += b"" if text.endswith(b"\n") else b"\n"
     data = np.frombuffer(bytearray(text + bytes(PADDING)), np.uint8)
     return Block(data, len(text), first_line, count_lines(data, len(text)))
+
+
+def require_utf8(block: Block, name: str) -> None:
+    if block.data[: block.size].max(initial=0) >= 0x80:
+        encoding.decoded(block.data[: block.size].tobytes(), name, block.first_line)
 
 
 def row_too_long(name: str, line: int) -> InputError:

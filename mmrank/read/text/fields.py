@@ -16,7 +16,7 @@ NO_QUOTES, IN_LINE, ACROSS_LINES = range(3)
 # What a byte means at the start of a line. After a DOUBTFUL mark, only a blank makes the line a comment for sure.
 CERTAIN, DOUBTFUL = 1, 2
 # What is odd about a row.
-MARKED, OPEN_QUOTE, HAS_NUL, BROKEN_ID, ESCAPED = 1, 2, 4, 8, 16
+MARKED, OPEN_QUOTE, HAS_NUL, SWALLOWS_ROWS, ESCAPED = 1, 2, 4, 8, 16
 # What `split_rows` tells of each row.
 FACTS = 4
 # The state of `split_words` between calls.
@@ -229,7 +229,8 @@ def split_rows(
                     start, stop, at, line = at + 1, close, after, line + lines
                     if slot >= 0:
                         stop = _undouble_quotes(data, start, stop)
-                        odd |= BROKEN_ID if lines and slot < 2 else 0
+                        for i in range(start, stop if lines and slot < 2 else start):
+                            odd |= SWALLOWS_ROWS if data[i] == delimiter else 0
                 elif across and (lines or close == size):
                     odd |= OPEN_QUOTE
             if at == start:

@@ -21,9 +21,10 @@ from mmrank.native.primitives import (
     read_integers,
     trailing_zeros,
 )
+from mmrank.read.rows.plan import Dialect
 from mmrank.read.text.blocks import Block
-from mmrank.read.text.dialect import Dialect
 from mmrank.read.text.fields import BLANKS, CR, LF, QUOTE, TAB, has_byte
+from mmrank.read.text.splitting import comment_marks
 from mmrank.runtime.parallel import Buffers
 
 _HASH, _BRACE = b"#{"
@@ -185,7 +186,8 @@ def _is_plain(data: Bytes, size: int, delimiter: int) -> int:
 
 
 def _may_have_comments(block: Block, dialect: Dialect) -> bool:
-    return any(has_byte(block.data[: block.size], mark) for mark in np.flatnonzero(dialect.marks).tolist())
+    marks = np.flatnonzero(comment_marks(dialect.comments)).tolist()
+    return any(has_byte(block.data[: block.size], mark) for mark in marks)
 
 
 class PlainRows(NamedTuple):
@@ -202,7 +204,7 @@ def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], b
     words, bounds = buffers.get("words", 2 * len(ends), np.int64).reshape(2, -1)
     ids = buffers.get("ids", 2 * (block.lines + WORDS_AT_ONCE), np.int64)
     starts, stops = (buffers.get(name, others * block.lines, np.int64) for name in ("starts", "stops"))
-    text = block.data, block.size, dialect.delimiter
+    text = block.data, block.size, ord(dialect.delimiter)
     # A line that ends in a lone CR is not found as a row.
     if _read_rows(*text, width, np.array(columns), ends, words, bounds, ids, starts, stops) != block.lines:
         return None

@@ -1,17 +1,18 @@
 """Reads the lines before the data, and takes a sample of what follows."""
 
+import io
 import re
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ODD_COMMENTS, MAX_ROW_BYTES
 from mmrank.messages import as_typed
-from mmrank.read.files import encoding
-from mmrank.read.files.sources import Stream
+from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of, row_too_long
-from mmrank.read.text.dialect import comment_marks
+from mmrank.read.text.splitting import comment_marks
 
 _LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r)")
 NETWORKX_TIME = re.compile(r"# GMT \w{3} \w{3} ")
@@ -37,13 +38,13 @@ def _next_line(stream: Stream) -> tuple[bytes, int] | None:
 
 def peek_line(stream: Stream) -> str | None:
     found = _next_line(stream)
-    return found and encoding.decoded(found[0][:_SAMPLE_BYTES])
+    return found and found[0][:_SAMPLE_BYTES].decode(errors="replace")
 
 
 def first_lines(stream: Stream, count: int) -> list[str]:
     """Up to `count` of the next lines, as far as a sample reaches. They stay in the stream."""
     lines = stream.peek(_SAMPLE_BYTES).splitlines()[: min(count, _SAMPLE_LINES)] if count else []
-    return [encoding.decoded(line) for line in lines]
+    return [line.decode(errors="replace") for line in lines]
 
 
 def _whole_lines_ahead(stream: Stream) -> Block:
@@ -78,7 +79,7 @@ def _skip_in_bulk(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
         size = fields.after_comments(block.data, block.size, comment_marks(marks), comment)
         if (start := int(comment[0])) >= 0:
             text = block.data[start:size].tobytes().splitlines()[0]
-            last = [(stream.line + fields.count_lines(block.data, start), encoding.decoded(text).strip())]
+            last = [(stream.line + fields.count_lines(block.data, start), text.decode(errors="replace").strip())]
         _skip_start_of(block, size, stream)
         if size == 0 or size < block.size:
             return last
@@ -124,12 +125,17 @@ def sample(stream: Stream) -> bytes:
     return b"".join(lines[:-1][:_SAMPLE_LINES])
 
 
-def sample_after(stream: Stream, skipped: int) -> bytes:
-    """A sample from that many lines further on. Unlike `sample`, it may end inside a very long line."""
-    ahead = stream.peek(_SAMPLE_BYTES)
-    lines = ahead.splitlines(keepends=True)[skipped:]
-    whole_lines = lines if len(ahead) < _SAMPLE_BYTES else lines[:-1] or lines
-    return b"".join(whole_lines[:_SAMPLE_LINES])
+def rewritten(stream: Stream, rewrite: Callable[[str], str]) -> Stream:
+    """`rewrite` is given whole lines. Bytes that are not UTF-8 pass through it, and are refused later."""
+
+    def chunks() -> Iterator[bytes]:
+        text = io.TextIOWrapper(io.BufferedReader(stream), "utf-8", "surrogateescape")
+        while lines := text.read(_SAMPLE_BYTES) + text.readline(MAX_ROW_BYTES):
+            yield rewrite(lines).encode(errors="surrogateescape")
+
+    result = Stream(stream.name, pull_from(chunks()))
+    result.line = stream.line
+    return result
 
 
 def lines_past_comments(stream: Stream, mark: bytes, count: int) -> tuple[list[bytes], bool]:

@@ -1,1 +1,0 @@
-"""What the rows mean, and what is said of them."""

@@ -1,0 +1,143 @@
+"""All that was decided about a file before its rows are decoded. It is plain data, which a manifest keeps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any, Literal, NamedTuple
+
+from mmrank.conditions import Condition
+from mmrank.messages import quoted
+from mmrank.read.files.sources import Partitions
+from mmrank.records import dataclass
+
+ENDS = ("source", "target")
+# The same in every container, so that the same table gets the same plan.
+SAMPLE_ROWS = 100
+ANY_WIDTH = 2**31 - 1
+BLANKS, NO_DELIMITER = " ", "\n"
+# A delimiter is one byte, so MovieLens's `::` is replaced by this one on the way in.
+DOUBLE_COLON = "\x02"
+# Where several fit equally well, the earlier is likelier to be the delimiter than to be part of a field.
+DELIMITERS = {"\t": "tabs", "\x01": "Ctrl-A", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
+# How far a quoted field may reach. Only with `always` may an id hold both a line end and the delimiter.
+Quotes = Literal["none", "in line", "across lines", "always"]
+
+
+def names_with_ends(attributes: Sequence[str]) -> tuple[str, ...]:
+    """The columns of a graph whose edges have attributes. One that is called `source` keeps that name."""
+    return *(f"{end} node" if end in attributes else end for end in ENDS), *attributes
+
+
+class Dialect(NamedTuple):
+    """`hash_rows` are the rows that begin with `#` and no blank. NetworkX's `attributes` are in the third field."""
+
+    delimiter: str
+    quotes: Quotes = "in line"
+    comments: str | None = None
+    hash_rows: Literal["comments", "data", "unclear"] = "data"
+    least_fields: int = 1
+    most_fields: int = ANY_WIDTH
+    attributes: bool = False
+
+    def __str__(self) -> str:
+        if self.delimiter == NO_DELIMITER:
+            return "with one id to a line"
+        named = DELIMITERS | {DOUBLE_COLON: "double colons"}
+        return f"separated by {named.get(self.delimiter, repr(self.delimiter))}"
+
+
+class Counts(NamedTuple):
+    """What a file says of its graph's size, on this `line`. With `binding`, an id outside that range is an error.
+
+    A matrix, or a graph with two sides, also says how many `targets` it has; `nodes` is then that of its sources.
+    """
+
+    line: int
+    nodes: int | None = None
+    edges: int | None = None
+    base: int | None = None
+    binding: bool = False
+    targets: int | None = None
+    # Two numbers above the rows, of which only the end of the file shows whether they are counts or an edge.
+    may_be_an_edge: bool = False
+
+
+@dataclass(frozen=True)
+class ReadPlan:
+    """Columns count from 0, and partitions from the end as -1, -2. In a list of nodes, both ends are one column."""
+
+    format: str
+    table: str | None = None
+    encoding: str | None = None
+    # The first of the lines that `skip_rows` dropped.
+    title: Sequence[str] = ()
+    dialect: Dialect | None = None
+    # Empty if there is no header.
+    names: Sequence[str] = ()
+    width: int = 0
+    partitions: Partitions = ()
+
+    source: int = 0
+    target: int = 1
+    ends_by: Literal["options", "format", "names", "position"] = "position"
+    weight: int | None = None
+    label: int | None = None
+    # A weight that the first rows all lack, and that no later row may have.
+    absent_weight: int | None = None
+    # A row is no edge if this value is zero, and a removal if its `change` is negative.
+    presence: int | None = None
+    change: int | None = None
+    # The id of the node that a row with no ends declares.
+    node: int | None = None
+    # Says of each row whether it runs both ways.
+    direction: int | None = None
+    conditions: Sequence[tuple[int, Condition]] = ()
+
+    # None until the sniffer has heard the options, if the file does not say.
+    undirected: bool | None = None
+    # What goes before the ids of the sources and of the targets, if those are different kinds of thing.
+    sides: Sequence[str] = ()
+    # With `text`, ids are taken as they are written.
+    ids: Literal["integers", "names", "text"] = "text"
+    # The names that stand for a missing value, unless they are in quotes.
+    missing: Sequence[str] = ()
+    decimal: str | None = None
+    date_format: str | None = None
+    counts: Counts | None = None
+
+    def name(self, column: int) -> str:
+        if column < 0:
+            return self.partitions[column][0]
+        return self.names[column] if column < len(self.names) else ""
+
+    def title_of(self, column: int) -> str:
+        return quoted(name) if (name := self.name(column)) else f"column {column + 1}"
+
+    def roles(self) -> dict[str, int]:
+        ends = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
+        others = {"weight": self.weight, "label": self.label, "direction": self.direction}
+        return {role: column for role, column in (ends | others).items() if column is not None}
+
+    def tested(self) -> list[int]:
+        """The columns that have a condition."""
+        return list(dict.fromkeys(column for column, _ in self.conditions))
+
+    def used(self) -> list[int]:
+        """The file's own columns that a decoder must find, each once, the ids first."""
+        columns = (*self.roles().values(), *self.tested(), self.absent_weight, self.presence, self.change, self.node)
+        return list(dict.fromkeys(column for column in columns if column is not None and column >= 0))
+
+    @property
+    def has_only_ends(self) -> bool:
+        """Whether every row is an edge from its first column to its second, and no more."""
+        return self.used() == [0, 1] == list(self.roles().values()) and not self.conditions
+
+    def as_json(self) -> dict[str, Any]:
+        """Without what is at its default."""
+        values = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
+        return values | {key: values[key]._asdict() for key in ("dialect", "counts") if key in values}
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any]) -> "ReadPlan":
+        parts = {key: kind(**values[key]) for key, kind in (("dialect", Dialect), ("counts", Counts)) if key in values}
+        conditions = [(column, Condition(*condition)) for column, condition in values.get("conditions", ())]
+        return cls(**{**values, **parts, "conditions": tuple(conditions)})

@@ -1,0 +1,31 @@
+"""What a decoder is given."""
+
+from collections.abc import Sequence
+
+from mmrank.arrays.batch import NameFinder
+from mmrank.errors import InputError
+from mmrank.read.rows.plan import ReadPlan
+from mmrank.read.rows.predicates import Predicate
+from mmrank.records import dataclass
+from mmrank.runtime.budget import Budget
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One pass over the file called `name`, whose rows are counted in `unit`s. It holds no options but for messages."""
+
+    name: str
+    plan: ReadPlan
+    budget: Budget
+    unit: str = "line"
+    predicates: Sequence[tuple[int, Predicate]] = ()
+    look_up: NameFinder | None = None
+    skips_bad_rows: bool = False
+    ignores_counts: bool = False
+    # Scores may be negative, unlike weights.
+    has_scores: bool = False
+    # Ends the remedy for a bad weight.
+    without_weights: str = ""
+
+    def error(self, line: int, complaint: str) -> InputError:
+        return InputError(f"{self.name}, {self.unit} {line}: {complaint}.")

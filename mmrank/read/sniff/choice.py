@@ -1,0 +1,37 @@
+"""Chooses one of the tables in a workbook or a database."""
+
+from collections.abc import Mapping, Sequence
+
+from mmrank.messages import as_typed, listed, quoted
+from mmrank.read.sniff.names import asked_names, find, is_known_header
+from mmrank.read.sniff.request import Request
+
+_MOST_LISTED = 30
+
+
+def _suits(header: Sequence[str], request: Request) -> bool:
+    options, content = request.options, request.content
+    if any(find(header, name) is None for name in asked_names(request, header)):
+        return False
+    has_ends = is_known_header(header, "edges")
+    if content != "edges":
+        return is_known_header(header, content) and not has_ends
+    return has_ends or not all(str(end or 0).isdecimal() for end in (options.source, options.target))
+
+
+def chosen_table(request: Request, noun: str, tops: Mapping[str, Sequence[Sequence[str]]], names: Sequence[str]) -> str:
+    """`tops` has the rows that may be the header, for each of the tables that may be chosen unasked."""
+    every = f"It has {listed([*map(quoted, names)], _MOST_LISTED) or 'none'}"
+    if (at := find(names, request.option("table") or "")) is not None:
+        return names[at]
+    if request.options.table is not None:
+        raise request.refusal(f"there is no {noun} {quoted(request.options.table)}. {every}")
+    if not tops:
+        raise request.refusal(f"no {noun} has any rows. Check that it is the right file")
+    suiting = [name for name in tops if len(tops) == 1 or any(_suits(row, request) for row in tops[name])]
+    if len(suiting) != 1:
+        remedy = (
+            f"Choose with {as_typed('--table')}" if request.content == "edges" else "Save that in a file of its own"
+        )
+        raise request.refusal(f"it is not plain which {noun} has the {request.content}. {every}. {remedy}")
+    return suiting[0]

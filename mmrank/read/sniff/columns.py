@@ -1,0 +1,277 @@
+"""Gives the columns their roles: by the options, the known plan, the format, their names, and last their positions."""
+
+from dataclasses import replace
+from functools import partial
+
+from mmrank.errors import InputError
+from mmrank.messages import as_typed, quoted
+from mmrank.options import Column, flag
+from mmrank.read.rows.checks import BOTH_WAYS, ONE_WAY
+from mmrank.read.rows.plan import ENDS, ReadPlan
+from mmrank.read.rows.predicates import by_column
+from mmrank.read.sniff import names as known_names
+from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
+from mmrank.read.sniff.names import AMOUNT_NAMES, NODE_NAMES, find, first_named, has_index_column
+from mmrank.read.sniff.request import Request, Sample
+
+_MOST_LISTED = 40
+
+
+class MissingColumnError(InputError):
+    pass
+
+
+def _all_names(plan: ReadPlan) -> list[str]:
+    unnamed = [""] * (plan.width - len(plan.names))
+    return [*plan.names, *unnamed, *(key for key, _ in plan.partitions)]
+
+
+def _column_at(plan: ReadPlan, position: int) -> int:
+    """The column that a position in `_all_names` stands for."""
+    return position if position < plan.width else position - plan.width - len(plan.partitions)
+
+
+def _named(plan: ReadPlan, name: str) -> int | None:
+    position = find(_all_names(plan), name)
+    return None if position is None else _column_at(plan, position)
+
+
+def locate(plan: ReadPlan, column: Column) -> int | None:
+    """The column with this name, or this number from 1."""
+    text = str(column).strip()
+    return int(text) - 1 if text.isdecimal() and 0 < int(text) <= plan.width else _named(plan, text)
+
+
+def _missing(plan: ReadPlan, request: Request, role: str, column: object, remedy: str = "") -> InputError:
+    named = ", ".join(map(quoted, filter(None, _all_names(plan)[:_MOST_LISTED])))
+    numbered = f"numbered 1 to {plan.width}, with no header" + (f", and {named}" if named else "")
+    return MissingColumnError(
+        f"{request.name}: there is no column {quoted(column)} for {role}. "
+        f"The columns are {named if plan.names else numbered}.{remedy and ' '}{remedy}"
+    )
+
+
+def _asked(plan: ReadPlan, request: Request, keyword: str) -> int | None:
+    if not (column := getattr(request.options, keyword)):
+        return None
+    if (found := locate(plan, column)) is None:
+        raise _missing(plan, request, flag(keyword), str(column).strip())
+    return found
+
+
+def evidence_in(plan: ReadPlan, sample: Sample, column: int) -> Evidence:
+    return Evidence(sample.cells(column) if column >= 0 else [plan.partitions[column][1]])
+
+
+def name_the_ends() -> str:
+    return f"Give {as_typed('--source')} and {as_typed('--target')}"
+
+
+def with_known_names(plan: ReadPlan, request: Request) -> ReadPlan:
+    """A file with no header goes on where the known one left off. Rows in Python have the source first."""
+    known = request.known
+    if known is None or plan.names or plan.ends_by == "format" or not known.names or plan.width != known.width:
+        return plan
+    if plan.format == "object" and known.ends_by != "options":
+        return plan
+    had_the_target_first = known.ends_by == "names" and (known.source, known.target, known.width) == (1, 0, 2)
+    if request.is_change and had_the_target_first and not (request.options.source or request.options.target):
+        raise request.refusal(f"it has no header, and the store's source had the target first. {name_the_ends()}")
+    return replace(plan, names=known.names)
+
+
+def _weight(plan: ReadPlan, request: Request) -> int | None:
+    """A format that has its ends first has said which column it declares, if any."""
+    known, declared = request.known, plan.weight
+    if request.options.weight is not None:
+        return _asked(plan, request, "weight")
+    if plan.ends_by != "format" and (position := known_names.weight_among(_all_names(plan))) is not None:
+        declared = _column_at(plan, position)
+    if known is None or known.weight is None:
+        return None if declared in (_asked(plan, request, end) for end in ENDS) else declared
+    is_by_number = str(request.inherited.get("weight")).isdecimal() and known.weight < plan.width
+    has_its_place = not plan.names or (plan.width == known.width if not known.names else plan.width == 3)
+    is_plain_row = not plan.names and plan.width == 3
+    by_position = known.weight if is_by_number and has_its_place else 2 if is_plain_row else None
+    for column in (_named(plan, known.name(known.weight)), declared, by_position):
+        if column is not None:
+            return column
+    if request.is_change:
+        remedy = f"The store has weights. Give {as_typed('--weight')} with the column that has them here."
+    else:
+        remedy = f"An earlier file has weights. To rank without them, use {as_typed('--no-weight')}."
+    raise _missing(plan, request, "the weight", known.name(known.weight) or known.weight + 1, remedy)
+
+
+def _are_rather_the_first_two(plan: ReadPlan, sample: Sample, named: list[int]) -> bool:
+    """Whether those plainly hold the edges, though a partition or an attribute is named like an end."""
+    is_weak = min(named) < 0 or (known_names.is_a_fields_own_pair([*map(plan.name, named)]) and named[0] > 1)
+    if not is_weak or plan.width < 2 or plan.weight in (0, 1):
+        return False
+    first, second, source, target = (evidence_in(plan, sample, column) for column in (0, 1, *named))
+    are_ids = first.kind not in MEASUREMENTS and not first.is_code and not second.is_code and first.is_like(second)
+    shares_more = min(named) >= 0 and not source.shared_with(target) and first.shared_with(second) > 0
+    return are_ids and (shares_more or not source.is_like(target))
+
+
+def _ends_by_name(plan: ReadPlan, sample: Sample) -> list[int] | None:
+    pair = known_names.known_ends(plan.names) or known_names.known_ends(_all_names(plan))
+    if pair is None or min(pair) >= plan.width:
+        return None
+    named = [_column_at(plan, position) for position in pair]
+    return None if _are_rather_the_first_two(plan, sample, named) else named
+
+
+def _bound_ends(plan: ReadPlan, named: list[int] | None, request: Request) -> list[int] | None:
+    """Where the ends of the known plan are in this file, whose own header may have `named` some."""
+    if (known := request.known) is None:
+        return None
+    ends = [known.source, known.target]
+    if plan.names and tuple(plan.names) == tuple(known.names) and min(ends) >= 0:
+        return ends
+    by_name = [at for end in ends if (at := _named(plan, known.name(end))) is not None]
+    if len(set(by_name)) == len(ENDS):
+        return by_name
+    if plan.ends_by == "format":
+        return None
+    are_chosen, fit = known.ends_by == "options", min(ends) >= 0 and max(ends) < plan.width
+    is_alike = fit and plan.width == known.width and not (plan.names and known.names)
+    if named is not None:
+        if not (are_chosen and is_alike and named != ends):
+            return None
+    elif (is_alike and not known.names) or (are_chosen and fit and not known.names):
+        return ends
+    elif not are_chosen or (plan.width == len(ENDS) and not plan.names and ends[0] < ends[1]):
+        return None
+    chosen = " and ".join(map(known.title_of, ends))
+    raise request.refusal(f"the store's ends are {chosen}, and it is not plain which those are here. {name_the_ends()}")
+
+
+def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
+    cells = {cell for cell in sample.cells(1) if not cell.isalpha()} if plan.width > 2 else set()
+    return bool(cells) and cells == set(sample.cells(1)) and cells <= {*ONE_WAY, *BOTH_WAYS}
+
+
+def _with_ends(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
+    source, target = (_asked(plan, request, end) for end in ENDS)
+    if source is not None and target is not None:
+        return replace(plan, source=source, target=target, ends_by="options")
+    named = None if plan.ends_by == "format" else _ends_by_name(plan, sample)
+    usual = _bound_ends(plan, named, request) or named
+    if plan.ends_by == "format":
+        usual = usual or [plan.source, plan.target]
+    elif usual is not None:
+        plan = replace(plan, ends_by="names")
+    elif not sample.typed and _has_arrows(plan, sample):
+        plan, usual = replace(plan, ends_by="format"), [0, 2]
+    else:
+        first = int(has_index_column(plan.names) and plan.width > 2)
+        usual = [at for at in range(first, first + 3) if at != plan.weight or plan.width < first + 3][:2]
+        if known_names.are_numbered_twins([*map(plan.name, usual)]):
+            plan = replace(plan, ends_by="names")
+        if min(source or 0, target or 0) < 0:  # a partition is one end, so the first column is the other
+            usual = usual[:1] * 2
+    if source is not None or target is not None:
+        plan = replace(plan, ends_by="options")
+    source = source if source is not None else usual[0] if usual[0] != target else usual[1]
+    target = target if target is not None else usual[1] if usual[1] != source else usual[0]
+    return replace(plan, source=source, target=target)
+
+
+def _direction(plan: ReadPlan, sample: Sample) -> int | None:
+    """The column of arrows, or Gephi's `Type`."""
+    if {plan.source, plan.target} == {0, 2} and not sample.typed and _has_arrows(plan, sample):
+        return 1
+    column = find(plan.names, "type")
+    if column is None or column in (plan.source, plan.target):
+        return None
+    return column if {cell.lower() for cell in sample.cells(column)} & {"directed", "undirected"} else None
+
+
+def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
+    options = request.options
+    plan = _with_ends(replace(plan, weight=_weight(plan, request)), sample, request)
+    for end in ENDS:
+        if plan.weight == getattr(plan, end):
+            raise request.refusal(
+                f"the column {plan.title_of(getattr(plan, end))} would be both the {end} and the weight. An edge "
+                f"needs two other columns; if it does hold ids, use {as_typed('--no-weight')}"
+            )
+    is_unasked = not request.option("weight") and (request.known is None or request.known.weight is None)
+    if plan.weight is not None and plan.weight >= 0 and is_unasked:
+        rows = [*zip(sample.cells(max(plan.source, 0)), sample.cells(plan.weight), strict=False)]
+        if any(source for source, _ in rows) and not any(weight for source, weight in rows if source):
+            plan = replace(plan, weight=None, absent_weight=plan.weight)
+    if request.option("weight") and plan.weight is not None:  # asked for, a stored zero is an edge
+        plan = replace(plan, presence=None)
+    if plan.name(plan.source) in ("_start", "start.id"):  # Neo4j's export of a whole database
+        plan = replace(plan, node=first_named(plan.names, ("id",)))
+    if options.directed or options.undirected:
+        return replace(plan, direction=None)
+    return replace(plan, direction=_direction(plan, sample) if plan.direction is None else plan.direction)
+
+
+def _for_sets(plan: ReadPlan) -> ReadPlan:
+    """The set, the node and the weight. Where no column names the set, each node is one."""
+    free = list(range(has_index_column(plan.names), max(plan.width, 1)))
+    named = [first_named(plan.names, names) for names in (("set",), NODE_NAMES, AMOUNT_NAMES)]
+    if named[0] is None and named[1] == free[0] and named[2] is None:
+        named[1] = None  # as in 'name,node' or 'id,item'
+    rest = (column for column in free if column not in named)
+    name, node, weight = (next(rest, None) if column is None else column for column in named)
+    ends = [column for column in (name, node) if column is not None] or free
+    return replace(plan, source=ends[0], target=ends[-1], weight=weight)
+
+
+def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
+    names, wanted = list(plan.names), request.score_columns
+    column = next((column for column in wanted if column in names), None)
+    is_rounded = plan.dialect is not None and plan.dialect.delimiter == " "
+    if column is None or "node" not in names or is_rounded:
+        raise request.refusal(
+            f"this is no saved ranking, which has the columns 'node' and {quoted(wanted[0])}. Save one with -o as csv, "
+            "tsv, jsonl or parquet"
+        )
+    label = names.index("label") if request.options.label and "label" in names else None
+    return replace(
+        plan, source=names.index("node"), target=names.index("node"), weight=names.index(column), label=label
+    )
+
+
+def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int | None) -> int:
+    """It is the first, unless the position of that column cannot mean so."""
+    if request.known is not None and (bound := find(plan.names, request.known.name(request.known.source))) is not None:
+        return bound
+    first = int(has_index_column(plan.names))
+    named = first_named(plan.names, ("id",)) if sample.unordered or label == first else None
+    if request.content == "seeds" or named is None:
+        named = known_names.named_ids(plan.names, request.content)
+    if named is not None and (named != label or not sample.unordered):
+        return named
+    return first + 1 if sample.unordered and label == first and first + 1 < plan.width else first
+
+
+def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
+    if request.content == "sets":
+        return _for_sets(plan)
+    if request.content == "scores":
+        return _for_scores(plan, request)
+    label, weight = _asked(plan, request, "label"), None
+    ids = _column_of_ids(plan, sample, request, label)
+    following = ids + 1 if ids + 1 < plan.width else None
+    if request.content == "groups" and plan.names:
+        named = first_named(plan.names, ("group",))
+        label = named if named not in (None, ids) else following or label
+    if request.content == "seeds":
+        weight = first_named(plan.names, AMOUNT_NAMES)
+        weight = following if weight is None else weight
+    return replace(plan, source=ids, target=ids, weight=weight, label=label)
+
+
+def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
+    conditions, finder = request.conditions(), partial(locate, plan)
+    for column in (condition.as_meant(finder).column for condition in conditions):
+        if finder(column) is None:
+            remedy = f"The store has a condition on it. Give another, or take all rows with {flag('where')} set to ''."
+            raise _missing(plan, request, flag("where"), column, "" if request.options.conditions() else remedy)
+    return replace(plan, conditions=tuple(by_column(conditions, finder)))

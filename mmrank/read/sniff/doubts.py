@@ -1,0 +1,282 @@
+"""Signs, in a table's names and first rows, that it was meant as something else than its plan says."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import permutations
+
+from mmrank.messages import as_typed, listed, printable, quoted
+from mmrank.options import flag
+from mmrank.read.rows.cells import is_number
+from mmrank.read.rows.plan import ENDS, SAMPLE_ROWS, ReadPlan
+from mmrank.read.sniff import names
+from mmrank.read.sniff.columns import evidence_in, name_the_ends
+from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
+from mmrank.read.sniff.request import Doubts, Request, Sample
+from mmrank.records import dataclass
+
+_TRUTHS = {"": "0", "false": "0", "true": "1"}
+_ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
+_ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk")
+_KIND = re.compile(r"(link|edge|rel|relation|relationship)?(type|kind)")
+# A column with more values in its first rows holds no kinds.
+_MOST_KINDS = 20
+# Each column that is looked at is read, so the far end of a wide table is not.
+_MOST_RIVALS = 30
+# Columns that have this much of their first values in common draw on the same ids.
+_CLEARLY_SHARED = 0.1
+# The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
+_LEAST_SHARED = 0.01
+# The same, once other columns have been seen to share more. The ends of real graphs mostly share over half.
+_LEAST_SHARED_IF_SUSPECT = 0.25
+
+
+@dataclass(frozen=True)
+class Case:
+    """A table of edges, the roles that its columns were given, and the evidence for those."""
+
+    plan: ReadPlan
+    sample: Sample
+    request: Request
+
+    @cached_property
+    def ends(self) -> dict[str, Evidence]:
+        return {end: evidence_in(self.plan, self.sample, getattr(self.plan, end)) for end in ENDS}
+
+    @cached_property
+    def guessed(self) -> list[str]:
+        """If only one end was asked for, and the names do not give the other, that is a guess too."""
+        open_ends = [end for end in ENDS if getattr(self.request.options, end) is None]
+        is_half_asked = len(open_ends) == 1 and not names.known_ends(self.plan.names) and self.request.known is None
+        return open_ends if self.plan.ends_by == "position" or is_half_asked else []
+
+    def other_end(self, end: str) -> Evidence:
+        return self.ends["target" if end == "source" else "source"]
+
+    @property
+    def remedy(self) -> str:
+        return "Give " + " and ".join(flag(end) for end in self.guessed or ENDS)
+
+    @cached_property
+    def unused_columns(self) -> list[int]:
+        plan, first = self.plan, int(names.has_index_column(self.plan.names))
+        candidates = [*range(first, min(plan.width, _MOST_RIVALS)), *range(-len(plan.partitions), 0)]
+        taken = {*plan.roles().values(), *plan.tested(), names.weight_among(plan.names)}
+        return [column for column in candidates if column not in taken]
+
+    @cached_property
+    def spare_columns(self) -> dict[int, Evidence]:
+        """The columns that have no role, and so might have been an end."""
+        plan, first = self.plan, int(names.has_index_column(self.plan.names))
+        found = {column: evidence_in(plan, self.sample, column) for column in self.unused_columns}
+        ignored = {"nothing"} | ({"dates"} if first + 2 >= plan.width else set())
+        return {column: evidence for column, evidence in found.items() if evidence.kind not in ignored}
+
+    def rivals(self, end: str) -> list[Evidence]:
+        """The spare columns that could be this end, going by the other."""
+        kept = self.other_end(end)
+        alike = (spare for spare in self.spare_columns.values() if spare.is_like(kept) or self.plan.sides)
+        return [spare for spare in alike if spare.kind not in MEASUREMENTS and kept.are_times >= spare.are_times]
+
+    def has_varied_rival(self, end: str) -> bool:
+        return any(not rival.is_code and len(rival.values) > 1 for rival in self.rivals(end))
+
+    def linked_spares(self) -> list[Evidence]:
+        """The spare columns that seem to draw on the same ids as another."""
+        spare = [evidence for evidence in self.spare_columns.values() if evidence.kind not in MEASUREMENTS]
+        return [a for a, b in permutations(spare, 2) if a.shared_with(b) > _CLEARLY_SHARED and a.cells != b.cells]
+
+    def has_better_pair(self) -> bool:
+        """Whether some other two columns share clearly more of their values than the ends do."""
+        least = 2 * self.ends["source"].shared_with(self.ends["target"]) + _CLEARLY_SHARED
+        spare = [evidence for evidence in self.spare_columns.values() if not evidence.is_code]
+        pairs = ((a, b) for a in spare for b in [*self.ends.values(), *spare] if a is not b and len(a.values) > 1)
+        return any(a.shared_with(b) > least for a, b in pairs)
+
+    def has_a_pair_to_spare(self) -> bool:
+        """Whether the ends share nothing so far, while the first two columns or another well-known pair do."""
+        if self.ends["source"].shared_with(self.ends["target"]):
+            return False
+        unused, seen = self.unused_columns, partial(evidence_in, self.plan, self.sample)
+        rival = names.known_ends([name if at in unused else "" for at, name in enumerate(self.plan.names)])
+        pairs = [(seen(a), seen(b)) for a, b in ((0, 1), rival or (0, 1)) if a in unused and b in unused]
+        return any(a.kind not in MEASUREMENTS and not a.is_code and a.shared_with(b) > 0 for a, b in pairs)
+
+    def lists_nodes(self, least_rows: int) -> bool:
+        """Whether the rows are numbers with a name each."""
+        source, target = self.ends.values()
+        is_key = source.never_repeats and target.never_repeats and len(source.cells) >= least_rows
+        return is_key and (source.kind, target.kind) == ("integers", "names") and not self.sample.lists
+
+
+def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
+    """Whether the columns after the first `skipped` hold numbers, and have the labels or the zeros of a matrix."""
+    size, first = plan.width - skipped, sample.cells(0)
+    columns = [sample.cells(skipped + at) for at in range(min(size, _MOST_RIVALS))]
+    if size < 2 or len(first) < 2 or not all(is_number(c) or c.lower() in _TRUTHS for cells in columns for c in cells):
+        return False
+    numbers = [[float(_TRUTHS.get(cell.lower()) or cell.replace(",", ".")) for cell in cells] for cells in columns]
+    is_binary = size > 2 and all(number in (0, 1) for column in numbers for number in column)
+    labels, above = first if skipped else sample.row_labels, plan.names[skipped : skipped + len(first)]
+    # pandas numbers both its rows and its columns from 0, and three edges with weights are a square too.
+    is_numbered = list(above) in ([], [str(at) for at in range(len(first))])
+    if labels and list(labels[: len(above)]) == list(above) and above and (skipped or not is_numbered or size > 3):
+        return True
+    is_named = plan.names and not is_numbered and (not skipped or len(set(first)) == len(first))
+    # Under any names, and of any shape: the first two have too many zeros to be ids.
+    if is_named and (is_binary or (size > 3 and all(3 * column.count(0) > len(column) for column in numbers[:2]))):
+        return True
+    if skipped or len(first) != min(size, SAMPLE_ROWS):
+        return False
+    is_hollow = all(column[at] == 0 for at, column in enumerate(numbers))
+    return is_binary or (is_hollow and size > (3 if is_numbered else 2))
+
+
+def _against_the_cells(case: Case) -> Iterator[str]:
+    """These hold even if the ends are no guess."""
+    plan, as_ids = case.plan, f"use {as_typed('--ids text')}"
+    source, target = case.ends.values()
+    if source.kind == target.kind == "dates" and plan.ends_by == "names" and case.spare_columns:
+        yield f"{_both_titles(plan)} are named like ends, but hold dates. {case.remedy}"
+    if case.request.options.ids == "text":
+        return
+    for end, evidence in case.ends.items():
+        title, other = plan.title_of(getattr(plan, end)), case.other_end(end)
+        # Where both ends are in brackets, those are ids such as a grid's `[0, 1]`.
+        if evidence.holds_written_lists and not other.holds_written_lists:
+            yield (
+                f"{title} has a list written into each cell. Save it as Parquet or JSON Lines, which keep lists, or "
+                f"with a row for each item. If these are ids, {as_ids}"
+            )
+        if cell := evidence.joined_ids(other):
+            yield f"{quoted(cell)} in {title} looks like a list. Save a row for each item; if it is one id, {as_ids}"
+    if source.cells and all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.cells):
+        yield f"{quoted(source.cells[0])} has a bracket that goes round the row. Remove those, or {as_ids}"
+
+
+def or_two_sides(is_change: bool) -> str:
+    """Ends the remedy for ends that are unlike. A store cannot be given sides later."""
+    return "" if is_change else f", with {as_typed('--bipartite')} if they are different kinds of thing"
+
+
+def _both_titles(plan: ReadPlan) -> str:
+    return f"{plan.title_of(plan.source)} and {plan.title_of(plan.target)}"
+
+
+def _against_the_guess(case: Case) -> Iterator[str]:
+    """The most telling first."""
+    plan, sample = case.plan, case.sample
+    is_open = len(case.guessed) == len(ENDS) and case.request.options.format != "edges"
+    if is_open and (_is_a_matrix(plan, sample, 0) or (plan.names and _is_a_matrix(plan, sample, 1))):
+        way_round = "Save a row for each edge" if plan.names else f"As text, {as_typed('--from matrix')} reads it"
+        yield f"this looks like a matrix, with a column for each node. {way_round}. If not, {_lower(case.remedy)}"
+    if sample.index_names and len(case.guessed) == len(ENDS):
+        yield f"the index ({', '.join(map(quoted, sample.index_names))}) may hold the ends. {case.remedy}"
+    for end in case.guessed:
+        column, this, other = getattr(plan, end), case.ends[end], case.other_end(end)
+        would_be = f"{plan.title_of(column)} would be the {end}, but that column"
+        is_key = column == 0 and names.is_row_id(plan.names) and not sample.lists
+        if is_key or (case.spare_columns and _ROW_KEY.fullmatch(names.plain(plan.name(column)))):
+            yield f"{would_be} may number the rows. {case.remedy}; if it lists nodes, give it as {as_typed('--nodes')}"
+        if this.kind in MEASUREMENTS and this.kind != other.kind:
+            yield f"{would_be} holds {this.kind}. {case.remedy}"
+        rivals = [*case.rivals(end), *case.linked_spares()] if this.is_code else []
+        if any(len(rival.values) > 2 * len(this.values) for rival in rivals):
+            yield f"{would_be} has only {len(this.values)} values in its first rows. {case.remedy}"
+    source, target = case.ends.values()
+    if plan.sides or not case.guessed:
+        return
+    if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
+        yield _lists_nodes()
+    if case.spare_columns and not source.is_like(target) and "nothing" not in (source.kind, target.kind):
+        yield (
+            f"{_both_titles(plan)} would be the ends, but one column holds {source.kind} and the other {target.kind}. "
+            f"{case.remedy}{or_two_sides(case.request.is_change)}"
+        )
+
+
+def _lower(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
+
+
+def _lists_nodes() -> str:
+    as_nodes, otherwise = as_typed("--nodes"), _lower(name_the_ends())
+    return f"each row has a number and a name. If these are nodes, give it as {as_nodes}; if not, {otherwise}"
+
+
+def _against_a_shard(case: Case, first: ReadPlan) -> Iterator[str]:
+    """For a later file that is unlike the first."""
+    plan, options = case.plan, case.request.options
+    renamed = [
+        first.name(column)
+        for role, column in first.roles().items()
+        if first.name(column)
+        and names.plain(plan.name(plan.roles().get(role, column))) != names.plain(first.name(column))
+    ]
+    if any(names.find(plan.names, name) is not None for name in renamed) and not names.known_ends(plan.names):
+        yield "its columns are in another order than those of the first file. Give them by name, not by number"
+    if options.source is not None or options.target is not None:
+        return
+    if case.lists_nodes(least_rows=1) and first.ids == "integers" and not first.sides:
+        yield _lists_nodes()
+    if case.guessed and ((plan.names and first.names) or plan.width != first.width):
+        has = "other names" if plan.names and first.names else f"{plan.width} columns"
+        yield (
+            f"it has {has}, unlike the first file. If it lists nodes, give it as {as_typed('--nodes')}; if it holds "
+            f"no edges, leave it out. Otherwise {_lower(case.remedy)}"
+        )
+
+
+def _note_the_kinds(case: Case) -> None:
+    """A crawl lists images and scripts among its links, and a graph database every kind of relationship."""
+    plan = case.plan
+    named = (at for at, name in enumerate(plan.names) if _KIND.fullmatch(names.plain(name)))
+    for column in (at for at in named if at not in plan.used() and plan.node is None):
+        kinds = list(dict.fromkeys(filter(None, case.sample.cells(column))))
+        if 1 < len(kinds) <= _MOST_KINDS:
+            case.request.remarks.describe(
+                case.request.name,
+                f"rows of every {plan.title_of(column)} are edges: {listed([quoted(kind) for kind in kinds], 5)}. "
+                f"To rank only some, give {as_typed('--where')} {printable(f'{plan.names[column]}={kinds[0]}')}",
+            )
+            return
+
+
+def _least_shared(case: Case) -> float:
+    if case.plan.sides:
+        return 0
+    if case.guessed and (case.spare_columns or case.ends["source"].kind in MEASUREMENTS):
+        return _LEAST_SHARED_IF_SUSPECT if case.has_better_pair() else _LEAST_SHARED
+    return _LEAST_SHARED if case.plan.ends_by == "names" and case.has_a_pair_to_spare() else 0
+
+
+def _for_the_whole_graph(case: Case) -> Doubts:
+    plan, request = case.plan, case.request
+    titles = [plan.name(plan.source), plan.name(plan.target)]
+    spaces = {found[1] for name in titles if (found := _ID_SPACE.search(name))}
+    are_two_kinds = len(spaces) > 1 or names.are_people_and_things(titles)
+    rivals = {end: ([len(one.values) for one in case.rivals(end)], case.has_varied_rival(end)) for end in case.guessed}
+    is_unweighed = request.options.weight is None and plan.weight is None and not plan.conditions
+    may_be_numbers = (at for at in case.unused_columns if at >= 0 and at not in case.sample.texts)
+    with_zeros = (at for at in may_be_numbers if 0 in evidence_in(plan, case.sample, at).numbers)
+    return Doubts(
+        two_kinds=are_two_kinds and not (plan.sides or request.is_change or request.options.format == "edges"),
+        least_shared=_least_shared(case),
+        rivals={end: found for end, found in rivals.items() if found[0]} or None,
+        zeros=next(with_zeros, None) if is_unweighed else None,
+    )
+
+
+def doubts_about(plan: ReadPlan, sample: Sample, request: Request) -> Doubts:
+    """Refuses the table if its first rows speak against the plan."""
+    case, is_a_shard = Case(plan, sample, request), request.known is not None and not request.is_change
+    against_the_shard = _against_a_shard(case, request.known) if request.known and is_a_shard else ()
+    for signs in (against_the_shard, _against_the_cells(case), _against_the_guess(case)):
+        for complaint in signs:
+            raise request.refusal(complaint)
+    # The ends of a few changes seldom meet, so it is enough that each has ids which the store knows.
+    are_known = all(any(map(request.is_a_node, end.values)) for end in case.ends.values())
+    if is_a_shard or (request.is_change and (not case.guessed or are_known or bool(request.sides))):
+        return Doubts()
+    _note_the_kinds(case)
+    return _for_the_whole_graph(case)

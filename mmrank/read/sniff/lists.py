@@ -1,0 +1,122 @@
+"""Plans the reading of the formats in which a line belongs to one source."""
+
+import re
+import tempfile
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mmrank.arrays import integers
+from mmrank.limits import MAX_ROW_BYTES
+from mmrank.messages import as_typed, quoted
+from mmrank.options import refuse_options
+from mmrank.read.files.sources import Stream
+from mmrank.read.rows.counts import count_of, require_possible
+from mmrank.read.rows.plan import BLANKS, ENDS, SAMPLE_ROWS, Counts, Dialect, ReadPlan
+from mmrank.read.rows.scan import Scan
+from mmrank.read.sniff.evidence import is_integer
+from mmrank.read.sniff.opening import Text
+from mmrank.read.sniff.planning import planned
+from mmrank.read.sniff.request import Request, Sample, Sniffed
+from mmrank.read.text import lists, preamble
+
+_HEAD = 1 << 14
+
+
+def _dialect(stream: Stream, request: Request, numeric: bool) -> Dialect:
+    head, delimiter = stream.peek(_HEAD).decode("latin-1"), request.options.delimiter_mark()
+    numeric = numeric or is_integer(re.split(r"[\s,;:]", head.lstrip(), maxsplit=1)[0])
+    if (usual := request.inherited.get("delimiter")) and len(usual) == 1 and usual in head:
+        delimiter = delimiter or usual
+    if delimiter is None:
+        # Names may hold any of these, so one counts only if every line with several words has it.
+        lines = [line for line in re.split("[\r\n]", head) if line[:1] != "#" and re.search(r"\S[\t ,;]+\S", line)]
+        fitting = (mark for mark in (";," if numeric else "\t;,") if lines and all(mark in line for line in lines))
+        delimiter = next(fitting, BLANKS)
+    comments = request.option("comments")
+    return Dialect(delimiter, comments="#%" if numeric and comments is None else comments)
+
+
+def _words(line: str, dialect: Dialect) -> list[str]:
+    return [word.strip(' \t"') for word in line.split(None if dialect.delimiter == BLANKS else dialect.delimiter)]
+
+
+def _sources_with_targets(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
+    dialect = _dialect(stream, request, numeric=False)
+    lines = [line for line in preamble.first_lines(stream, SAMPLE_ROWS) if line.strip()[:1] not in "#%"]
+    # A line may be only a source, with no colon. A name may end in one.
+    with_targets = [line for line in lines if len(_words(line, dialect)) > 1] or lines
+    if request.options.ids != "text" and all(_words(line, dialect)[0].endswith(":") for line in with_targets):
+        between = "" if dialect.delimiter == BLANKS else dialect.delimiter
+        stream = preamble.rewritten(stream, partial(re.sub, r"(?m)^([^#\s]\S*):(?=\s|$)", rf"\1{between}"))
+        lines = preamble.first_lines(stream, SAMPLE_ROWS)
+    ids = [word for line in lines for word in _words(line, dialect)][:SAMPLE_ROWS]
+    decode, what = partial(lists.sources_with_targets, stream), "lines of a source and its targets"
+    return planned(replace(draft, dialect=dialect), Sample(lambda column: ids), request, decode, what)
+
+
+def _with_its_base(stream: Stream, draft: ReadPlan, nodes: int, request: Request) -> tuple[Stream, int]:
+    """Read on, keeping a copy, until id 0 or id N shows where the ids start."""
+    copy = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
+    again = Stream(stream.name, lambda into: copy.readinto(into) or stream.readinto(into))
+    ahead = Stream(stream.name, lambda into: int(copy.write(into[: stream.readinto(into)])))
+    again.line = ahead.line = stream.line
+    base, has_targets = None, False
+    for words in lists.WordReader(ahead, Scan(request.name, draft, request.budget)):
+        values, spellings = integers.parse_each(words.texts)
+        has_targets = True
+        if len(telling := values[(spellings != integers.NOT_AN_INTEGER) & np.isin(values, (0, nodes))]):
+            base = int(telling[0] != 0)
+            break
+    if base is None and has_targets:
+        raise request.refusal(
+            f"neither id 0 nor id {nodes} occurs, so the lines may belong to nodes from 0 or from 1. Say which with "
+            f"{as_typed('--base 0')} or {as_typed('--base 1')}"
+        )
+    copy.seek(0)
+    return again, base or 0
+
+
+def _counted_lists(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
+    first, base = preamble.peek_line(stream) or "", request.options.base
+    if not re.fullmatch(r"\s*\d+[\s,;]*", first, re.ASCII):
+        raise request.refusal(
+            f"expected the number of nodes, not {quoted(first)}. Check {as_typed('--from')}", stream.line
+        )
+    counts = Counts(stream.line, nodes := count_of(first.strip(" \t,;")), binding=True)
+    require_possible(request.name, replace(draft, counts=counts))
+    request.budget.for_nodes(nodes)
+    preamble.skip_lines(stream)
+    draft = replace(draft, dialect=_dialect(stream, request, numeric=True))
+    if base is None:
+        stream, base = _with_its_base(stream, draft, nodes, request)
+    draft = replace(draft, counts=counts._replace(base=base))
+    what = "a node count, then each node's targets on its line"
+    return planned(draft, Sample(), request, partial(lists.counted_lists, stream), what)
+
+
+def _dense_matrix(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
+    dialect, ahead = _dialect(stream, request, numeric=True), stream.peek(MAX_ROW_BYTES)
+    first_line = re.split(rb"[\r\n]", ahead, maxsplit=1)[0].decode("latin-1")
+    size = len(first_line.replace(dialect.delimiter, " ").split())
+    is_binary = len(ahead) < MAX_ROW_BYTES and not re.search(rb"[2-9-]|1\d|\.0*1", ahead)
+    draft = replace(
+        draft,
+        dialect=dialect,
+        names=(*ENDS, "weight"),
+        width=3,
+        weight=None if is_binary else 2,
+        counts=Counts(stream.line, size, base=request.options.base or 0, binding=True, targets=size),
+    )
+    what = f"a dense matrix with a row for each source ({as_typed('--from edges')} overrules)"
+    return planned(draft, Sample(), request, partial(lists.dense_matrix, stream), what)
+
+
+SNIFFERS = {"adjacency": _counted_lists, "adjlist": _sources_with_targets, "matrix": _dense_matrix}
+
+
+def sniff_lists(format: str, text: Text, draft: ReadPlan, request: Request) -> Sniffed:
+    refuse_options(request.options, "header", f"the {format} format of {request.name}")
+    draft = replace(draft, format=format, width=2, ends_by="format", weight=None, change=None)
+    return SNIFFERS[format](text.stream, draft, request)

@@ -1,0 +1,181 @@
+"""The names that columns often have, and what they mean."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, partial
+from itertools import product
+
+from mmrank.read.sniff.request import Content, Request
+
+# Best first: a crawler's "Target" next to "Destination" is the link's window.
+_USUAL_PAIRS = (
+    ("source", "destination"),
+    ("source", "target"),
+    ("src", "dst"),
+    ("from", "to"),
+    ("outv", "inv"),
+    ("out", "in"),
+    ("node1", "node2"),
+    ("vertex1", "vertex2"),
+    ("referringpage", "target"),
+)
+_ANY_PAIRS = tuple(product(("source", "src", "from", "origin"), ("destination", "target", "dst", "dest", "tgt", "to")))
+# These count only where none of the above is there.
+_FIELD_PAIRS = (("citing", "cited"), ("subject", "object"), ("head", "tail"), ("prev", "curr"))
+# A bare start and end are more often times, and so are those of most nouns.
+_START_AND_END = [(f"start{noun}", f"end{noun}") for noun in ("id", "node", "nodeid", "vertex")]
+_OPENALEX = ("id", "referencedworks")
+_NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page", "pageid", "pageurl", "link", "name")
+_MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
+_FIELD_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
+_ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
+NODE_NAMES = (*_ID_NAMES, "name", "url")
+_PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
+_THINGS = re.compile(
+    r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
+    r"s?(id|idx|index)?"
+)
+AMOUNT_NAMES = ("weight", "score", "value", "weights", "count", "amount", "share", "probability", "prob")
+# A first column with such a name says something about a node, and is not its id.
+_ATTRIBUTE_NAMES = (*AMOUNT_NAMES, "rank", "label", "type", "comment", "note", "reason")
+_HEADER_WORDS = (
+    "source|target|src|dst|dest|from|node|vertex|citing|cited|parent|child|follow|sender|recipient|receiver|weight|"
+    "origin|caller|callee|head|tail|employee|manager|winner|loser|payer|payee|buyer|seller|name|person|character"
+)
+
+
+def plain(name: str) -> str:
+    """Lower case and letters only, without Neo4j's and Gremlin's types and id spaces."""
+    name = name.lower()
+    if found := re.fullmatch("_(start|end)", name):
+        return {"start": "fromid", "end": "toid"}[found[1]]
+    if found := re.search(r":(start_id|end_id|id)\b", name):
+        return {"start_id": "fromid", "end_id": "toid", "id": "id"}[found[1]]
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w):\w+(\[\])?$", "", name))
+
+
+@cache
+def _known_pairs() -> dict[str, list[tuple[int, str, str]]]:
+    """For each name of a source column, the pairs that it is in, each after its rank."""
+    spelled: list[tuple[str, str]] = []
+    for kinds, nouns in ((_USUAL_PAIRS + _ANY_PAIRS, _NOUNS + _MORE_NOUNS), (_FIELD_PAIRS, _NOUNS + _FIELD_NOUNS)):
+        for noun, (source, target) in product(nouns, kinds):
+            if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
+                spelled += [(source + noun, target + noun), (noun + source, noun + target)]
+    pairs = defaultdict(list)
+    for rank, (source, target) in enumerate([*spelled, *_START_AND_END, _OPENALEX]):
+        pairs[source].append((rank, source, target))
+    return pairs
+
+
+def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The source and target columns, if a well-known pair of names is there."""
+    column = {plain(name): number for number, name in reversed(list(enumerate(names)))}
+    present = (pair for name in column for pair in _known_pairs().get(name, ()) if pair[2] in column)
+    if best := min(present, default=None):
+        return column[best[1]], column[best[2]]
+    # In the first two columns any other noun will do, as in ORIGIN_COUNTRY_NAME and DEST_COUNTRY_NAME.
+    found = {
+        (at, column[target + name[len(source) :]])
+        for name, at in column.items()
+        for source, target in _ANY_PAIRS
+        if name.startswith(source)
+        and target + name[len(source) :] in column
+        and re.fullmatch(source + "[a-z]{3,}", name)
+    }
+    return next((pair for pair in found if sorted(pair) == [0, 1]), None)
+
+
+def first_named(names: Sequence[str], wanted: Sequence[str]) -> int | None:
+    words = [plain(name) for name in names]
+    return next((words.index(name) for name in wanted if name in words), None)
+
+
+def has_index_column(names: Sequence[str]) -> bool:
+    return len(names) > 1 and all(names[1:]) and names[0].lower() in ("", "#", "unnamed", "unnamed: 0")
+
+
+def is_row_id(names: Sequence[str]) -> bool:
+    """Whether the first column is a key, as in a database's table or a list of nodes."""
+    return len(names) > 1 and plain(names[0]) == "id" and (len(names) > 2 or plain(names[1]) in ("label", "name"))
+
+
+def named_ids(names: Sequence[str], content: Content) -> int | None:
+    """The column of a side file whose name says that it has the ids. It comes early, unless attributes come first."""
+    first = int(has_index_column(names))
+    if content == "groups":
+        first += first_named(names[first : first + 1], ("group",)) is not None
+    early = first_named(names[: first + {"seeds": 2, "sets": 3}.get(content, 1)], NODE_NAMES)
+    if early is None and first_named(names[first : first + 1], _ATTRIBUTE_NAMES) is not None:
+        return first_named(names, _ID_NAMES if content == "nodes" else NODE_NAMES)
+    return early
+
+
+def is_known_header(names: Sequence[str], content: Content) -> bool:
+    if content == "edges":
+        return known_ends(names) is not None
+    return "node" in names if content == "scores" else named_ids(names, content) is not None
+
+
+def weight_among(names: Sequence[str]) -> int | None:
+    """Neo4j and graphology keep an edge's attributes one level down."""
+    return first_named(names, ("weight", "propertiesweight", "attributesweight"))
+
+
+def are_numbered_twins(names: Sequence[str]) -> bool:
+    """As in `protein1,protein2`. Ids look the same, so this settles the ends but shows no row to be a header."""
+    words = " ".join(map(plain, names))
+    return re.fullmatch(r"(?!col|field|var|attr|feat|value)([a-z]{4,})1([a-z]*) \1[2]\2", words) is not None
+
+
+def are_people_and_things(names: Sequence[str]) -> bool:
+    words = [plain(name) for name in names]
+    return any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
+
+
+def is_a_fields_own_pair(names: Sequence[str]) -> bool:
+    """Whether these are ends only in some fields: elsewhere a `subject` or a `head` is just an attribute."""
+    pairs = (*_FIELD_PAIRS, *_START_AND_END)
+    return any(source in plain(names[0]) and target in plain(names[1]) for source, target in pairs)
+
+
+def looks_like_header(names: Sequence[str]) -> bool:
+    """Whether a row that was taken for an edge has a word that headers often have."""
+    pattern = f"({_HEADER_WORDS})(s|ination|e[erd])?(id|name|url)?[ab12]?|to|id|url|page"
+    words = [plain(name) for name in names]
+    is_usual_pair = words[:2] in (["id1", "id2"], ["u", "v"]) or are_people_and_things(names[:2])
+    return is_usual_pair or any(re.fullmatch(pattern, name) for name in words)
+
+
+def asked_names(request: Request, names: Sequence[str] = ()) -> list[str]:
+    """The columns that options name. `names` may be the header, and settle which column a condition is on."""
+    options = request.options
+    label = options.label if request.content == "nodes" else None
+    tested = (condition.as_meant(partial(find, names)).column for condition in options.conditions())
+    chosen = (options.source, options.target, options.weight, label, *tested)
+    return [column for column in chosen if isinstance(column, str) and not column.strip().isdecimal()]
+
+
+def find(names: Sequence[str], wanted: str) -> int | None:
+    for same in (str, str.casefold, plain):
+        if same(wanted) and same(wanted) in (spelled := [same(name) for name in names]):
+            return spelled.index(same(wanted))
+    return None
+
+
+def is_recognised(names: Sequence[str], request: Request) -> bool:
+    """Whether a row is a header: that of the known plan, one with the columns that were asked for, or a usual one."""
+    keys = [key for key, _ in request.partitions]
+    wanted = [asked_names(request, [*names, *keys])]
+    if (known := request.known) is not None and known.ends_by != "format":
+        if known.names and (sorted(known.names) == sorted(names) or is_row_id(names)):
+            return True
+        wanted += [[known.name(known.source), known.name(known.target)]]
+        # One name among two cells is more likely an id.
+        wanted += [[known.name(column) for column in known.tested() if len(names) > 2]]
+    for own in ([name for name in some if find(keys, name) is None] for some in wanted):
+        if own and all(find(names, name) is not None for name in own):
+            return True
+    by_partitions = request.content == "edges" and not is_known_header(keys, "edges")
+    return is_known_header([*names, *keys] if by_partitions else names, request.content)

@@ -1,0 +1,86 @@
+"""Cuts the text of a block into fields, by a dialect."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrank.native import Bytes, Ints, Longs
+from mmrank.read.rows.plan import Dialect
+from mmrank.read.text import fields
+from mmrank.read.text.blocks import Block, block_of
+from mmrank.runtime.parallel import Buffers
+
+_MOST_COLUMNS = 4096
+_QUOTING = {"none": fields.NO_QUOTES, "in line": fields.IN_LINE}
+
+
+@cache
+def comment_marks(comments: str | None) -> Bytes:
+    """What each byte means at the start of a line."""
+    marks = np.zeros(256, np.uint8)
+    if comments is None:
+        marks[list(b"#%")] = fields.DOUBTFUL
+    else:
+        marks[list("".join(comments.split()).encode())] = fields.CERTAIN
+    return marks
+
+
+def _settings(dialect: Dialect) -> tuple[int, int, Bytes]:
+    return ord(dialect.delimiter), _QUOTING.get(dialect.quotes, fields.ACROSS_LINES), comment_marks(dialect.comments)
+
+
+class Split(NamedTuple):
+    """The fields of a block, with a row of each array for each of its rows."""
+
+    starts: Longs
+    stops: Longs
+    lines: Ints
+    widths: Ints
+    oddities: Ints
+    cells: Ints
+    comments: int
+
+
+def split(dialect: Dialect, block: Block, columns: list[int], buffers: Buffers) -> Split:
+    slots = np.full(max(columns) + 1, -1)
+    slots[columns] = range(len(columns))
+    starts, stops = (buffers.get(name, block.lines * len(columns), np.int64) for name in ("starts", "stops"))
+    facts, tally = buffers.get("facts", fields.FACTS * block.lines, np.int32), np.zeros(2, np.int64)
+    fields.split_rows(block.data, block.size, *_settings(dialect), slots, starts, stops, facts, tally)
+    rows, comments = tally.tolist()
+    lines, widths, oddities, cells = facts.reshape(-1, fields.FACTS)[:rows].T
+    starts, stops = (ends.reshape(-1, len(columns))[:rows] for ends in (starts, stops))
+    return Split(starts, stops, lines, widths, oddities, cells, comments)
+
+
+def after_last_row(dialect: Dialect, data: Bytes, size: int) -> int:
+    """The end of the last row in whole lines of text: earlier than `size` only if a quoted field is open."""
+    if dialect.quotes in _QUOTING or not fields.has_byte(data[:size], fields.QUOTE):
+        return size
+    none, no_facts, tally = np.empty(0, np.int64), np.empty(0, np.int32), np.zeros(2, np.int64)
+    return fields.split_rows(data, size, *_settings(dialect), none, none, none, no_facts, tally)
+
+
+class Row(NamedTuple):
+    """A row of a sample. `line` counts from 0. `fields` ends with the last that is not empty, of so many `cells`."""
+
+    line: int
+    fields: list[str]
+    marked: bool
+    cells: int = 0
+
+
+def rows_of(dialect: Dialect, sample: bytes) -> list[Row]:
+    width = min(int(split(dialect, block_of(sample, 0), [0, 1], Buffers()).widths.max(initial=1)), _MOST_COLUMNS)
+    block = block_of(sample, 0)
+    found = split(dialect, block, list(range(max(width, 2))), Buffers())
+    text = block.data.tobytes()
+    rows = []
+    for row, count in enumerate(found.widths.tolist()):
+        spans = zip(found.starts[row, :count].tolist(), found.stops[row, :count].tolist(), strict=True)
+        cells = [
+            text[start:stop].decode(errors="replace").strip("\u00a0\u200b\u202f\u3000\ufeff") for start, stop in spans
+        ]
+        rows.append(Row(int(found.lines[row]), cells, bool(found.oddities[row] & fields.MARKED), int(found.cells[row])))
+    return rows
