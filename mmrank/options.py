@@ -50,7 +50,7 @@ Duplicates = Literal["merge", "count"]
 OnBadRow = Literal["error", "skip"]
 DecimalMark = Literal[".", ","]
 # What a job reads of a store, besides its ids and degrees. One that is made for that job alone may lack the rest.
-Needs = Literal["tiles", "out-links", "everything"]
+Needs = Literal["tiles", "in-weights", "out-links", "everything"]
 UrlPart = Literal["page", "folder", "host"]
 Connection = Literal["weak", "strong"]
 UnknownSeeds = Literal["error", "skip"]
@@ -387,7 +387,7 @@ class SolverOptions:
         """Otherwise every sum is bounded, and one that overflows shows that the store is damaged."""
         return self.textbook and not self.named_start
 
-    def needs(self, weighted: bool) -> Needs:
+    def needs(self) -> Needs:
         return "everything" if self.textbook else "out-links"
 
 

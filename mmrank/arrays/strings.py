@@ -181,10 +181,6 @@ class Strings:
         copy_overlaps(self.data, 0, self.starts, self.stops, data, offsets + len(prefix))
         return Strings.from_offsets(data, offsets)
 
-    def begin_with(self, prefix: bytes) -> np.ndarray[Any, np.dtype[np.bool]]:
-        heads = Strings(self.data, self.starts, np.minimum(self.stops, self.starts + len(prefix)))
-        return ~heads.compared(Strings.of([prefix])).astype(np.bool)
-
     def compared(self, other: "Strings") -> np.ndarray[Any, np.dtype[np.int8]]:
         """-1, 0 or 1 for each string against its partner in `other`, or against the only string there."""
         signs = np.empty(len(self), np.uint8)

@@ -102,6 +102,8 @@ class Builder:
     def _settle_the_needs(self, out_links: Matrix) -> bool:
         """Returns whether the store gets tiles. One that is ranked without them needs T."""
         tiled = self.is_for_ranking and is_worth_tiling(out_links, self.budget)
+        if self.needs == "in-weights":  # only the input can say whether it has weights
+            self.needs = "tiles" if out_links.weights is None else "everything"
         if self.is_for_ranking and not tiled:
             self.needs = "everything"
         return tiled

@@ -48,8 +48,7 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
         raise UsageError("--local always starts from the seeds, so --warm does not apply. Leave it out.")
     if request["warm"] and last.path is not None:
         options = replace(options, start=IfReadable(last.path))
-    weighted = request["weight"] is not None or request["duplicates"] == "count"
-    with room_for(algorithm), request.graph("everything" if options.reverse else options.needs(weighted)) as store:
+    with room_for(algorithm), request.graph("everything" if options.reverse else options.needs()) as store:
         tracer.store, budget, began = store, request.budget(store), time.perf_counter()
         request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
         solution = solving.solve(solving.walked(store, options, budget), options, budget, top=output.top)

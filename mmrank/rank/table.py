@@ -190,7 +190,7 @@ class PageRankOptions(SolverOptions):
     def measure(self) -> str:
         return "L1 error at most" if self.is_proven else super().measure
 
-    def needs(self, weighted: bool) -> Needs:
+    def needs(self) -> Needs:
         if not self.is_proven:
             return "everything"
         return "tiles" if self.seeds is None and self.seed_sets is None else "out-links"
@@ -251,7 +251,7 @@ class HitsOptions(SolverOptions):
     def may_overflow(self) -> bool:
         return self.textbook
 
-    def needs(self, weighted: bool) -> Needs:
+    def needs(self) -> Needs:
         return "everything" if self.textbook else "tiles"
 
 
@@ -290,8 +290,8 @@ HITS = Algorithm(
 
 @dataclass(frozen=True)
 class IndegreeOptions(SolverOptions):
-    def needs(self, weighted: bool) -> Needs:
-        return "everything" if weighted else "tiles"
+    def needs(self) -> Needs:
+        return "in-weights"
 
 
 INDEGREE = Algorithm(
@@ -397,7 +397,7 @@ class HarmonicOptions(SolverOptions):
             if self.exact:
                 raise UsageError(as_typed("--registers is for an estimate, and --exact asks for none. Drop one."))
 
-    def needs(self, weighted: bool) -> Needs:
+    def needs(self) -> Needs:
         return "everything"
 
 

@@ -111,7 +111,7 @@ CASES = {
     "joined parquet": (parquet(src=[1], dst=[2]) + parquet(src=[3], dst=[4]), "", "joined"),
     "joined arrays": (npy(np.ones((9, 2), int)) * 2, "", "more data follows"),
     "long window": (bytes.fromhex("28b52ffd00a8210000") + b"1 2\n", "", "zstd -dc --long=31"),
-    "endless odd comments": ("// x\n" * 20_001, "", "--comments"),
+    "endless odd comments": ("// x\n" * 20_001, "", "no edges"),
     "binary": (bytes(range(1, 256)) + bytes(9), "", "binary"),
 }
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import reference
 import scipy.sparse
-from support import as_parquet, as_text, as_workbook, edges_of, random_edges, read, seeds, strictly, write
+from support import as_parquet, as_text, as_workbook, edges_of, random_edges, read, seeds, strictly, with_weights, write
 
 import mmrank
 
@@ -59,6 +59,12 @@ def test_declared_weights_of_objects_count_unasked():
 )
 def test_other_numbers_are_no_weights(text):
     assert read(text) == ONES
+
+
+@pytest.mark.parametrize("command", ["pagerank", "hits", "indegree", "katz", "eigenvector"])
+def test_a_scratch_store_suits_weights_that_were_not_asked_for(command, cli, tiny):
+    write("g", "source,target,weight\n" + as_text(with_weights(random_edges(1), 1), ","))
+    assert cli(f"{command} g --to csv").out == cli(f"{command} g --to csv --weight 3").out
 
 
 def test_a_store_that_ignored_its_weights_is_converted_again(cli):

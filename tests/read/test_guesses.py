@@ -163,7 +163,6 @@ def test_a_list_of_nodes_that_are_in_no_edge_is_refused():
 
 @pytest.mark.parametrize("line", ["\n", "# a comment\r\n", " \t\r"])
 def test_any_number_of_plain_lines_may_come_before_the_data(line):
-    """More than the limit on those that are taken one by one."""
     with pytest.raises(mmrank.InputError, match="line 300004: an id"):
         read(line * 300_000 + "# dst src\n1 2\n2 3\n4\n")
     assert read(line * 300_000 + "# dst src\n1 2\n") == {(2, 1): 1}

@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import field
 from itertools import count, groupby, pairwise, product
+from operator import itemgetter
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NESTING, MAX_NODES_IN_SUBGRAPHS
@@ -26,6 +27,8 @@ _TOKEN = re.compile(
 )
 # A backslash joins two lines, or keeps a quote from ending the text. Any other stays, and so do both of a pair.
 _ESCAPE = re.compile(r'\\\r?\n|\\(")|(\\\\)')
+# Each call to SQLite costs as much as a few rows.
+_HELD_EDGES = 1000
 _KEYWORDS = {"node", "edge", "graph", "digraph", "subgraph", "strict"}
 _SIGNS = {*"{}[]=;,:+<>-/\\!@$%^&*()|'`~?", "->", "--", ""}
 
@@ -46,27 +49,33 @@ class _NamedEdges:
     """
 
     def __init__(self, graph: Collector) -> None:
-        self._graph, self._numbers = graph, count()
-        folder = graph.request.resources.enter_context(ScratchFolder(graph.request.folder))
+        self._graph, folder = graph, graph.request.resources.enter_context(ScratchFolder(graph.request.folder))
         self._edges = graph.request.resources.enter_context(closing(sqlite3.connect(folder / "edges")))
         self._edges.executescript(
             "pragma journal_mode = off; pragma synchronous = off;"
-            "create table edges (name, number, edge, primary key (name, number)) without rowid"
+            "create table edges (source, target, key, number, edge, primary key (source, target, key, number)) "
+            "without rowid"
         )
+        self._held: list[tuple[object, ...]] = []
+        self._numbers = count()
+
+    def _flush(self) -> None:
+        self._edges.executemany("insert into edges values (?, ?, ?, ?, ?)", self._held)
+        self._held.clear()
 
     def add(self, key: str, line: int, ends: tuple[str, str], defaults: dict[str, str], own: dict[str, str]) -> None:
-        name = repr((ends if self._graph.is_directed else sorted(ends), key))
-        row = name, next(self._numbers), marshal.dumps((line, ends, defaults, own))
-        self._edges.execute("insert into edges values (?, ?, ?)", row)
+        pair = ends if self._graph.is_directed else sorted(ends)
+        self._held.append((*pair, key, next(self._numbers), marshal.dumps((line, ends, defaults, own))))
+        if len(self._held) == _HELD_EDGES:
+            self._flush()
 
     def hand_over(self) -> None:
-        for _, rows in groupby(
-            self._edges.execute("select name, edge from edges order by 1, number"), lambda row: row[0]
-        ):
-            mentions = (marshal.loads(row[1]) for row in rows)
-            line, ends, defaults, own = next(mentions)
-            for mention in mentions:
-                own |= mention[-1]
+        self._flush()
+        in_order = self._edges.execute("select source, target, key, edge from edges order by 1, 2, 3, number")
+        for _, (first, *later) in groupby(in_order, itemgetter(0, 1, 2)):
+            line, ends, defaults, own = marshal.loads(first[-1])
+            for mention in later:
+                own |= marshal.loads(mention[-1])[-1]
             self._graph.edge(line, *ends, None, defaults | own)
 
 

@@ -112,6 +112,10 @@ class Cells:
 
         if self._plan.date_format is not None:
             return times.from_pattern(self.texts, self._plan.date_format)
+        if len(self.texts) and b"-" in self.texts.item(0):  # spares a column of dates the search for numbers
+            found = times.from_text(self.texts)
+            if times.NO_TIME not in found:
+                return found
         found = times.from_unix(self.numbers)
         if len(written := np.flatnonzero(np.isnan(self.numbers) & ~self.is_empty)):
             found[written] = times.from_text(self.texts[written])

@@ -6,7 +6,6 @@ Python's decoder takes the others, and tells the bad lines from the good.
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import pyarrow.json
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.messages import as_typed
+from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, bad_row
 from mmrank.read.rows.scan import Scan
@@ -146,22 +146,26 @@ class _Parser:
             arrays[column] = pa.LargeListArray.from_arrays(offsets, _texts([text for item in items for text in item]))
         return arrays
 
-    def parse(self, block: Block, buffers: Buffers) -> list[CheckedRows]:
-        require_utf8(block, self.scan.name)
-        text, arrays, bad = block.data[: block.size].tobytes(), None, []
-        lines = list(range(block.first_line, block.first_line + block.lines))
-        with suppress(pa.ArrowException, ValueError, AttributeError):
-            arrays = self._by_arrow(text, block.lines)
-        if arrays is None:
-            numbered, lines, rows = zip(lines, text.splitlines(), strict=True), [], []
-            for number, line in ((number, line) for number, line in numbered if line.strip()):
-                try:
+    def _by_python(self, text: bytes, first_line: int) -> tuple[Arrays, Longs, list[CheckedRows]]:
+        rows, lines, bad = [], [], []
+        for number, line in enumerate(text.splitlines(), first_line):
+            try:
+                if line.strip():
                     rows.append(self._cells(line.decode().lstrip("\ufeff")))
                     lines.append(number)
-                except ValueError as fault:
-                    bad.append(bad_row(number, str(fault)))
-            arrays = self._with_lists(rows)
-        tasks = tasks_of(arrays, np.array(lines), self.scan) if lines else ()
+            except ValueError as fault:
+                bad.append(bad_row(number, str(fault)))
+        return self._with_lists(rows), np.array(lines), bad
+
+    def parse(self, block: Block, buffers: Buffers) -> list[CheckedRows]:
+        require_utf8(block, self.scan.name)
+        text, lines = block.data[: block.size].tobytes(), block.first_line + np.arange(block.lines)
+        bad: list[CheckedRows] = []
+        try:
+            arrays = self._by_arrow(text, block.lines)
+        except (pa.ArrowException, ValueError, AttributeError):
+            arrays, lines, bad = self._by_python(text, block.first_line)
+        tasks = tasks_of(arrays, lines, self.scan) if len(lines) else ()
         return [*bad, *(check_task(task, Buffers()) for task in tasks)]
 
 

@@ -91,20 +91,6 @@ def _is_comment(data: Bytes, at: int, marks: Bytes, delimiter: int) -> bool:
     return bool(mark == CERTAIN or (mark and (_is_blank(after, delimiter) or ends_line(after) or after == data[at])))
 
 
-@kernel_for("lists")
-def after_comments(data: Bytes, size: int, marks: Bytes, last_comment: Longs) -> int:
-    """The start of the first line that is neither empty nor surely a comment, and that of the last comment before."""
-    at = 0
-    while at < size:
-        first = skip_blanks(data, at, BLANKS)
-        if _is_comment(data, first, marks, BLANKS):
-            last_comment[0] = at
-        elif not ends_line(data[first]):
-            break
-        at = next_line(data, first)
-    return at
-
-
 @helper
 def _closing_quote(data: Bytes, at: int, size: int, across_lines: bool) -> tuple[int, int]:
     """Where the field that opens at `at` closes, or else `size`, and how many line ends it holds."""

@@ -3,42 +3,27 @@
 import io
 import re
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 
-import numpy as np
-
-from mmrank.errors import InputError
-from mmrank.limits import MAX_ODD_COMMENTS, MAX_ROW_BYTES
-from mmrank.messages import as_typed
+from mmrank.limits import MAX_ROW_BYTES
 from mmrank.read.files.sources import Stream, pull_from
-from mmrank.read.text import fields
-from mmrank.read.text.blocks import Block, block_of, row_too_long
-from mmrank.read.text.splitting import comment_marks
+from mmrank.read.text.blocks import row_too_long
 
-_LINE = re.compile(rb"([^\r\n]*)(\r\n|\n|\r)")
 NETWORKX_TIME = re.compile(r"# GMT \w{3} \w{3} ")
 _SAMPLE_BYTES = 1 << 16
 _SAMPLE_LINES = 120
+# Fewer lines than this show no dialect, so the sample grows if lines are long.
+_LEAST_LINES = 3
 # Comments that go on for longer than this hide the format below them.
 _MOST_PEEKED = 2 * MAX_ROW_BYTES
-# Past so many, lines are skipped in bulk, since each costs microseconds in Python.
-_LINES_ONE_BY_ONE = 1000
-
-
-def _next_line(stream: Stream) -> tuple[bytes, int] | None:
-    """The next line's text and its whole size, or None at the end. A line past the limit comes cut short."""
-    for size in (1 << 8, 1 << 14, MAX_ROW_BYTES + 2):
-        ahead = stream.peek(size)
-        found = _LINE.match(ahead) if b"\n" in ahead or b"\r" in ahead else None  # it is slow to fail
-        if found and (found.end() < len(ahead) or len(ahead) < size):
-            return found[1], found.end()
-        if len(ahead) < size:
-            break
-    return (ahead, len(ahead)) if ahead else None
+# What a format declares is in the first comments, and the names of the columns in the last.
+_MOST_COMMENTS = 1000
 
 
 def peek_line(stream: Stream) -> str | None:
-    found = _next_line(stream)
-    return found and found[0][:_SAMPLE_BYTES].decode(errors="replace")
+    """The start of the next line, or None at the end."""
+    ahead = stream.peek(_SAMPLE_BYTES)
+    return re.split(rb"[\r\n]", ahead, maxsplit=1)[0].decode(errors="replace") if ahead else None
 
 
 def first_lines(stream: Stream, count: int) -> list[str]:
@@ -47,42 +32,28 @@ def first_lines(stream: Stream, count: int) -> list[str]:
     return [line.decode(errors="replace") for line in lines]
 
 
-def _whole_lines_ahead(stream: Stream) -> Block:
-    ahead = stream.peek(_SAMPLE_BYTES)
-    block = block_of(ahead, stream.line)
-    size = fields.after_last_line(block.data, len(ahead))
-    return block._replace(size=size, lines=fields.count_lines(block.data, size))
+def _whole_lines(stream: Stream, least: int = 1) -> list[bytes]:
+    for size in (_SAMPLE_BYTES, MAX_ROW_BYTES + len(b"\r\n")):
+        ahead = stream.peek(size)
+        lines = ahead.splitlines(keepends=True)
+        if len(ahead) < size:
+            return lines
+        if len(lines) > least:
+            break
+    if len(lines) < 2:
+        raise row_too_long(stream.name, stream.line)
+    return lines[:-1]
 
 
-def _skip_start_of(block: Block, size: int, stream: Stream) -> None:
-    stream.skip(size)
-    stream.line += fields.count_lines(block.data, size)
+def sample(stream: Stream) -> bytes:
+    return b"".join(_whole_lines(stream, _LEAST_LINES)[:_SAMPLE_LINES])
 
 
 def skip_lines(stream: Stream, count: int = 1) -> None:
-    while count > _LINES_ONE_BY_ONE and 0 < (block := _whole_lines_ahead(stream)).lines <= count:
-        _skip_start_of(block, block.size, stream)
-        count -= block.lines
-    while count and (found := _next_line(stream)):
-        if len(found[0]) > MAX_ROW_BYTES:
-            raise row_too_long(stream.name, stream.line)
-        stream.skip(found[1])
-        stream.line += 1
-        count -= 1
-
-
-def _skip_in_bulk(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
-    """Consume empty lines and plain comments. Returns the last comment, if there was one."""
-    last: list[tuple[int, str]] = []
-    while True:
-        block, comment = _whole_lines_ahead(stream), np.full(1, -1)
-        size = fields.after_comments(block.data, block.size, comment_marks(marks), comment)
-        if (start := int(comment[0])) >= 0:
-            text = block.data[start:size].tobytes().splitlines()[0]
-            last = [(stream.line + fields.count_lines(block.data, start), text.decode(errors="replace").strip())]
-        _skip_start_of(block, size, stream)
-        if size == 0 or size < block.size:
-            return last
+    while count and (lines := _whole_lines(stream)[:count]):
+        stream.skip(sum(map(len, lines)))
+        stream.line += len(lines)
+        count -= len(lines)
 
 
 def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
@@ -90,39 +61,21 @@ def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]
     certain = r"\s*(#([ #]|\s*$|\s*nodes\s*:)|%([ %]|\s*$)|//\s)|\"[#%] "
     if marks is not None:
         certain = rf"\s*[{re.escape(marks)}]" if marks else "(?!)"
+    is_no_data = re.compile(rf"\s*$|{certain}", re.IGNORECASE).match
     comments: list[tuple[int, str]] = []
     # NetworkX begins with the command line that wrote the file, and puts no blank after the mark.
     top = first_lines(stream, 2) if marks is None and stream.peek(1) == b"#" else []
     if len(top) == 2 and NETWORKX_TIME.match(top[1]):
         comments.append((stream.line, top[0]))
         skip_lines(stream)
-    for taken in range(MAX_ODD_COMMENTS):
-        if taken > _LINES_ONE_BY_ONE and (last := _skip_in_bulk(stream, marks)):
-            comments[_LINES_ONE_BY_ONE:] = last
-        line = peek_line(stream)
-        if line is None or (line.strip() and not re.match(certain, line, re.IGNORECASE)):
-            return comments
-        if line.strip():
-            comments[_LINES_ONE_BY_ONE:] = [(stream.line, line.strip().strip('"'))]
-        skip_lines(stream)
-    raise InputError(
-        f"{stream.name}, line {stream.line}: the limit is {MAX_ODD_COMMENTS:,} unusual comments before the data. "
-        f"Name their mark with {as_typed('--comments')}."
-    )
-
-
-def sample(stream: Stream) -> bytes:
-    """The next whole lines."""
-    for size in (_SAMPLE_BYTES, MAX_ROW_BYTES + 2):
-        ahead = stream.peek(size)
-        lines = ahead.splitlines(keepends=True) if size == _SAMPLE_BYTES else _few_lines(ahead)
-        if len(ahead) < size and sum(map(len, lines[:_SAMPLE_LINES])) == len(ahead):
-            return ahead
-        if len(lines) > 3:
+    while (first := peek_line(stream)) is not None and is_no_data(first):
+        lines = [*takewhile(is_no_data, (line.decode(errors="replace") for line in _whole_lines(stream)))]
+        comments += [(at, line.strip().strip('"')) for at, line in enumerate(lines, stream.line) if line.strip()]
+        del comments[_MOST_COMMENTS:-1]
+        if not lines:  # only its start was blank
             break
-    if len(lines) < 2:
-        raise row_too_long(stream.name, stream.line)
-    return b"".join(lines[:-1][:_SAMPLE_LINES])
+        skip_lines(stream, len(lines))
+    return comments
 
 
 def rewritten(stream: Stream, rewrite: Callable[[str], str]) -> Stream:
@@ -151,13 +104,3 @@ def lines_past_comments(stream: Stream, mark: bytes, count: int) -> tuple[list[b
         if len(ahead) < size or len(lines) > count or sum(map(len, lines)) > MAX_ROW_BYTES // 2:
             break
     return lines[:count], len(ahead) < size and len(lines) <= count
-
-
-def _few_lines(text: bytes) -> list[bytes]:
-    """Up to four lines, then the rest."""
-    lines: list[bytes] = []
-    at = 0
-    while len(lines) < 4 and (found := _LINE.match(text, at)):
-        lines.append(found[0])
-        at = found.end()
-    return [*lines, text[at:]]
