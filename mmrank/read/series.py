@@ -30,7 +30,7 @@ from mmrank.read.sniff.request import Doubts, Request, Sniffed
 from mmrank.records import dataclass
 
 # A word in so few of the rows, among integers, is likelier a mistake than an id.
-_RARE = 1 / 500
+_RARE = 1 / 100
 # If only the start is wanted: enough shards to meet an odd one.
 _FIRST_FILES = 20
 

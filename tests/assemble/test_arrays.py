@@ -98,7 +98,7 @@ def test_arrays_do_not_depend_on_order_threads_or_buffers(kind, request):
 
 
 def test_a_first_name_after_many_numbers_makes_every_id_text(tiny):
-    rows = [*random_edges(2, 300, 900), ("12.0", "-5"), ("007", "7"), ("7", "007")]
+    rows = [*random_edges(2, 300, 900), ("12.0", "-5"), *[("007", "7")] * 10]
     graph = mmrank.convert(write("edges.txt", as_text(rows)), format="edges")
     assert edges_of(graph) == reference.merged([tuple(map(str, row)) for row in rows])
 

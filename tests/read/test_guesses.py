@@ -26,6 +26,7 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ("a b {'weight': 2}\n", {}, [("a", "b")]),
         ("a -> b\nb -> c\n", {}, [("a", "b"), ("b", "c")]),
         ("sep=;\na,b;c\n", {}, [("a,b", "c")]),
+        ("a,b,about 1\nb,c,1\na,b,2\n", {}, [("a", "b"), ("b", "c")]),
         ("who,whom\n1,2\n", {}, [(1, 2)]),
         ("from,to\n", {"header": False}, [("from", "to")]),
         ("x,y\na,b\n", {"header": True}, [("a", "b")]),

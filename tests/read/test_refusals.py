@@ -76,6 +76,7 @@ REFUSED = {
     "a missing integer": ("from,to\n1,2\n2,NA\n", {AS_TEXT: "1>2 2>NA", SKIP: "1>2"}),
     "a missing name": ("from,to\na,b\nb,\\N\n", {AS_TEXT: "a>b b>\\N", SKIP: "a>b"}),
     "R's missing name": ('"from","to"\n"a","b"\n"b",NA\n', {AS_TEXT: "a>b b>NA", SKIP: "a>b"}),
+    "Excel's error": ("from,to\n1,2\n#DIV/0!,1\n", {AS_TEXT: 2, SKIP: "1>2"}),
     "a total": ("1 2\n2 3\nTOTAL 5\n", {AS_TEXT: 3, SKIP: "1>2 2>3"}),
     "a rare word": (CHAIN + "7 Manager\n", {AS_TEXT: 901, SKIP: 900}),
     "lost digits": ("1,2\n2,1.23457E+11\n", {SKIP: "1>2"}),

@@ -37,6 +37,8 @@ def _as_objects(items: list[Any], fields: Sequence[str]) -> list[dict[str, Any]]
 
 
 def _as_number(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     return int(value) if isinstance(value, str) and value.isdecimal() and len(value) <= _MOST_DIGITS else value
 
 

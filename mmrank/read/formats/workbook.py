@@ -15,6 +15,7 @@ from mmrank.limits import MAX_WORKBOOK_BYTES
 from mmrank.messages import as_typed, quoted, size_text
 from mmrank.read.files.archives import DataFile, as_damage
 from mmrank.read.files.sources import Stream, pull_from
+from mmrank.read.rows.ids import EXCELS_ERRORS
 from mmrank.read.rows.plan import SAMPLE_ROWS, Dialect
 from mmrank.read.sniff import opening
 from mmrank.read.sniff.choice import chosen_table
@@ -30,7 +31,6 @@ NAMES = ("xlsx",)
 # The rows that may be a header below a title.
 _TOP_ROWS = 10
 _ROWS_AT_ONCE = 1000
-_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
 # A formula's cell, with its column, its row and any saved value. An empty result of the type "str" is a value.
 _FORMULA = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>'
 # A writer that cannot calculate asks Excel to do so. XlsxWriter saves 0 in the meantime.
@@ -99,7 +99,7 @@ def _opened(archive: "ZipFile", request: Request) -> Any:
 def _text(value: Any, decimal: str) -> str:
     if isinstance(value, str):
         text = _ESCAPED_CONTROL.sub(lambda found: chr(int(found[1], 16)), value) if "_x00" in value else value
-        return "" if value in _ERRORS else " ".join(text.splitlines())
+        return "" if value in EXCELS_ERRORS else " ".join(text.splitlines())
     if isinstance(value, float):
         return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else repr(value).replace(".", decimal)
     if isinstance(value, datetime):

@@ -9,12 +9,13 @@ from mmrank.arrays.strings import Strings, word_of
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.read.rows.cells import EXACT_IN_A_FLOAT, Mask
 
+EXCELS_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!")
 # What databases and Excel write. R's `NA` is also a name, unless the other ids are in quotes.
 MISSING_AMONG_NAMES = ("\\N", "NULL", "#N/A")
 # In any letter case.
 MISSING_AMONG_INTEGERS = (
     *("\\n", "null", "(null)", "<null>", "nil", "none", "na", "n/a", "n.a.", "<na>", "nan", "nat", "undefined"),
-    *("missing", "unknown", "(blank)", "-", "--", "?", ".", "#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#num!"),
+    *("missing", "unknown", "(blank)", "-", "--", "?", ".", *map(str.lower, EXCELS_ERRORS)),
     *("total", "totals", "total:", "subtotal", "grand total", "sum"),
 )
 _BLANK, _QUOTE, _PLUS, _POINT, _CAPITAL_E = b' "+.E'

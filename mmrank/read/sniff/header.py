@@ -94,6 +94,8 @@ def _words_over_numbers(rows: list[Row], first: int, ends: int) -> Top | None:
             or any(is_missing(names[at]) for at in numeric if at >= ends or not names[at] or len(numeric) == 1)
         ):
             continue
+        if any(row.fields != names and not set(row.fields[:ends]).isdisjoint(names[:ends]) for row in body):
+            continue  # an edge with a word for its number
         fits = as_wide or (len(names) > width and len(above) == 1 and known_names.is_row_id(names))
         if fits and (len(above) == 1 or _is_title(above[:-1], above[-1], [])):
             return Top(rows.index(above[-1]) + 1, has_header=True)

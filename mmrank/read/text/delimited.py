@@ -11,7 +11,9 @@ from mmrank.arrays.strings import Strings
 from mmrank.messages import as_typed, counted, quoted
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, RowChecker
+from mmrank.read.rows.ids import EXCELS_ERRORS
 from mmrank.read.rows.plan import BLANKS, NO_DELIMITER, Dialect
+from mmrank.read.rows.predicates import positions_among
 from mmrank.read.rows.scan import Scan
 from mmrank.read.text import attributes, fields, splitting
 from mmrank.read.text.blocks import Block, blocks, require_utf8
@@ -110,7 +112,7 @@ class RowParser:
     def _check_odd_rows(self, checker: RowChecker, split: Split, cells: Strings) -> None:
         dialect, odd = self.dialect, split.oddities
         if (marked := odd & fields.MARKED > 0).any():
-            marked &= cells[:, 0].compared(Strings.of([b"#N/A"])) != 0
+            marked &= positions_among(cells[:, 0], EXCELS_ERRORS) < 0
             may_be_prose = dialect.delimiter == BLANKS and dialect.least_fields > 1
             most = self.scan.plan.width if may_be_prose else dialect.most_fields
             is_no_row = (split.widths < dialect.least_fields) | (split.widths > most)
