@@ -31,6 +31,8 @@ _SWITCHES = [
     "again",
     "exact",
     "only-new",
+    "overwrite",
+    "raw",
     "dry-run",
     "drop-isolated",
     "reverse",

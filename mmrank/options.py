@@ -302,6 +302,7 @@ class UpdateOptions:
     only_new: bool = False
     dry_run: bool = False
     backup: PathName | None = None
+    overwrite: bool = False
     min_rows: int = 0
     max_shrink: float | None = None
     max_growth: float | None = None

@@ -5,12 +5,14 @@ import os
 import re
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
 
 LOOPBACK = "127.0.0.1"
 KEY, SECRET = "testing", "testing-secret"
@@ -26,6 +28,7 @@ def settings_for(endpoint):
         "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_ENDPOINT_URL": endpoint,
         "AWS_ENDPOINT_URL_S3": endpoint,
+        "AWS_CONFIG_FILE": os.devnull,
         "no_proxy": LOOPBACK,
     }
 
@@ -47,7 +50,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         site = self.server
         site.requests.append(self)
-        name = self.path.partition("?")[0].lstrip("/")
+        name = urlsplit(self.path).path.lstrip("/")  # a proxy is asked for a whole address
         fault = site.faults.pop(0) if site.faults and self.command == "GET" and name in site.files else None
         if callable(fault):
             fault = fault()
@@ -98,8 +101,12 @@ class Site(ThreadingHTTPServer):
 
 
 @contextmanager
-def web_server():
+def web_server(authority=None):
+    """With a `trustme.CA`, it speaks HTTPS."""
     with Site() as site:
+        if authority is not None:
+            authority.issue_cert(LOOPBACK).configure_cert(context := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+            site.socket, site.url = context.wrap_socket(site.socket, True), site.url.replace("http", "https")
         threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield site

@@ -196,14 +196,17 @@ class Graph:
         verify(self._store, self._budget())
 
     @public
-    def export(self, path: PathName, *, to: ExportFormat | None = None) -> None:
-        """Write the edges to a file, by default in the form that its extension suggests."""
+    def export(self, path: PathName, *, to: ExportFormat | None = None, raw: bool = False) -> None:
+        """Write the edges to a file, by default in the form that its extension suggests.
+
+        In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, unless `raw` is given.
+        """
         from mmrank.output.export import export
 
         if to is not None:
             require_choice("to", to, ExportFormat)
         check_destinations([path], self._manifest.source_files())
-        export(self._store, path, to, self._budget())
+        export(self._store, path, to, bool(raw), self._budget())
 
     def close(self) -> None:
         """Give up the store, and remove it if it was a scratch store. Rankings made from it keep working."""

@@ -76,6 +76,7 @@ def convert(
     group_by: Any = None,
     largest: Connection | None = None,
     reuse: bool = False,
+    overwrite: bool = False,
     max_shrink: float | None = None,
     memory: int | str | None = None,
     threads: int | None = None,
@@ -126,6 +127,7 @@ def convert(
         group_by: Merge nodes by a mapping from node to group, or by a file or a table with such rows.
         largest: Only the largest `weak` or `strong` component. These five apply in this order.
         reuse: Open `store` as it is, if it was made from the same unchanged files and options.
+        overwrite: Replace `store` even if it has had updates.
         max_shrink: Raise `GuardError` and keep the old store if more than this share of its edges would be lost.
         memory: The most memory to use, in bytes or as in `512M`. The graph keeps this and the next two as defaults.
         threads: How many threads to use. Results do not depend on it.
@@ -150,7 +152,7 @@ def convert(
 
             keywords["ids"] = "text" if has_named_nodes(edges) else ids
         given = Conversion.of_input(edges, pick(InputOptions, keywords), shape)
-    built, holder = conversion.convert(given, store, resources, reuse, max_shrink)
+    built, holder = conversion.convert(given, store, resources, reuse, max_shrink, overwrite=bool(overwrite))
     return Graph(built, replace(resources, progress=False), holder)
 
 
@@ -168,6 +170,7 @@ def update(
     only_new: bool = False,
     dry_run: bool = False,
     backup: PathName | None = None,
+    overwrite: bool = False,
     min_rows: int = UpdateOptions.min_rows,
     max_growth: float | None = None,
     max_shrink: float | None = None,
@@ -212,11 +215,12 @@ def update(
         remove: Edges to remove first, whatever their weights.
         remove_nodes: Nodes to remove with their edges, in any form that `nodes` takes.
         drop_isolated: Remove the nodes that are left with no edge.
-        again: Apply the changes even if they are those of the last update. Otherwise a retry is skipped.
+        again: Apply the changes even if they have been applied before.
         batch: A name for these changes. They are applied once under it, however many updates lie between.
-        only_new: Leave out each file that the conversion or an earlier update has read.
+        only_new: Refuse a file that was read before and has changed. One that has not is left out in any case.
         dry_run: Log what would change and apply the guards, but write nothing, and return the store as it is.
         backup: Keep the store that is replaced in this folder, in place of any earlier backup.
+        overwrite: Replace `output` or `backup` even if it has had updates and comes from another conversion.
         min_rows: Raise `GuardError` and keep the old store if the inputs have fewer rows than this in all.
         max_growth: Raise `GuardError` and keep the old store if its edges would grow by more than this share.
         max_shrink: Raise `GuardError` and keep the old store if more than this share of the edges would be lost.
@@ -227,7 +231,7 @@ def update(
     and are explained under `convert`.
 
     >>> import mmrank
-    >>> _ = mmrank.convert([("a", "b"), ("b", "c")], "links.mmrank")
+    >>> _ = mmrank.convert([("a", "b"), ("b", "c")], "links.mmrank", overwrite=True)
     >>> mmrank.update("links.mmrank", add=[("a", "d")], remove=[("a", "b")]).successors("a")
     ['d']
     """

@@ -41,7 +41,13 @@ def convert(request: Request) -> None:
     request.keep_the_summary_out_of(request["output"])
     given = request.conversion(request["input"])
     request.protect(*given.paths(), outputs=())
-    store, _ = conversion.convert(given, request["output"], request.resources, max_shrink=request["max_shrink"])
+    store, _ = conversion.convert(
+        given,
+        request["output"],
+        request.resources,
+        max_shrink=request["max_shrink"],
+        overwrite=bool(request["overwrite"]),
+    )
     request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
 
 
@@ -155,7 +161,7 @@ def export(request: Request) -> None:
     from mmrank.output import export as forms
 
     store = request.stored(request["store"])
-    forms.export(store, request["output"], request["to"], request.budget(store))
+    forms.export(store, request["output"], request["to"], bool(request["raw"]), request.budget(store))
 
 
 def compile(request: Request) -> None:

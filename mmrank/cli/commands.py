@@ -28,7 +28,7 @@ _EXAMPLES = {
     ),
     "update": (
         "links.mmrank --add new.csv --remove gone.csv",
-        "links.mmrank --add days/ --only-new --backup yesterday",
+        "links.mmrank --add days/ --backup yesterday",
     ),
     "compare": ("links.mmrank", "links.mmrank --k 10,100 --measure kendall --plot agreement.png"),
     "components": ("links.csv", "links.mmrank --strong --members -o components.csv"),
@@ -117,6 +117,7 @@ _add(
     _output("-o --output STORE", "The folder to make, or the store to replace.", required=True)
     + flags.SUMMARY
     + flags.SHRINK
+    + flags.OVERWRITE
     + flags.SHAPE
     + flags.INPUT,
 )
@@ -132,6 +133,7 @@ _add(
         *flags.SUMMARY,
         *flags.UPDATE_GUARDS,
         *flags.SHRINK,
+        *flags.OVERWRITE,
         *flags.INPUT,
     ],
 )
@@ -218,5 +220,6 @@ _add(
     "STORE",
     f"Write a store's edges for other tools.\n\nThe form 'matrix' is dense, for up to {MAX_DENSE_NODES:,} nodes.",
     _output("-o --output FILE", "Write here instead of to standard output.")
-    + _output("--to", "The form.", o.ExportFormat, "by the file's extension, or edges"),
+    + _output("--to", "The form.", o.ExportFormat, "by the file's extension, or edges")
+    + flags.RAW,
 )

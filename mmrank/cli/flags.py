@@ -156,7 +156,7 @@ CHANGES = group(
 ONCE = group(
     "Applying changes once",
     Flag("--batch NAME", "Skip these changes if a batch of this name has been applied."),
-    Flag("--only-new", "Leave out each file that has been read into the store before.", bool),
+    Flag("--only-new", "Exit 3 if a file that was read before has changed since.", bool),
     Flag("--again", "Apply the changes even if they are those of an earlier update.", bool),
 )
 UPDATE_GUARDS = group(
@@ -166,6 +166,7 @@ UPDATE_GUARDS = group(
     Flag("--min-rows N", "Exit 6 and keep the old store if the inputs have fewer rows.", int),
     Flag("--max-growth SHARE", "Exit 6 and keep the old store if its edges would grow by more.", float),
 )
+OVERWRITE = group("Guards", Flag("--overwrite", "Replace a store even if its updates would be lost.", bool))
 SHRINK = group(
     "Guards", Flag("--max-shrink SHARE", "Exit 6 and keep the old store if more of its edges would be lost.", float)
 )
@@ -231,8 +232,9 @@ OUTPUT = group(
     Flag("--to", "The format.", o.OutputFormat, "by the file's extension, or table"),
     Flag("--columns A,B", "Pick and order the columns."),
     Flag("--digits N", "Significant digits in a table.", int, o.OutputOptions.digits),
-    Flag("--raw", "In CSV, put no apostrophe before ids that a spreadsheet would run.", bool),
 )
+RAW = group("Output", Flag("--raw", "In CSV, put no apostrophe before ids that a spreadsheet would run.", bool))
+OUTPUT += RAW
 SUMMARY = group("Output", Flag("--summary FILE", "Write facts about the run as JSON, however it ends."))
 K = group("Output", Flag("--k K,K", "Compare the top K nodes, for each K.", _ks, ",".join(map(str, o.DEFAULT_K))))
 

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from mmrank.cli.request import Request
-from mmrank.errors import InputError, UsageError
+from mmrank.errors import GuardError, InputError, UsageError
 from mmrank.messages import log
 from mmrank.options import DEFAULT_TOP, DiffOptions, OutputOptions, PathName, flag
 from mmrank.output.destination import is_standard_output, is_stream, size_of
@@ -50,7 +50,12 @@ class LastRanking:
         with ExitStack() as stack:
             try:
                 found = stack.enter_context(difference((self.path, new), self._options, self._changes.top, budget))
-            except InputError as damage:  # or every later night would fail too
+            except InputError as damage:
+                if self._options.fail_below is not None:
+                    raise GuardError(
+                        f"{damage} So --fail-below has nothing to go by, and {self.path} is kept. Remove it, or run "
+                        "once without that option."
+                    ) from None
                 log.warning(f"{damage} So the new ranking is compared with nothing.")
                 return
             self._request.summary.facts |= {"came": found.came, "went": found.went, "jaccard": found.similarity}

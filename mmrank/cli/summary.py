@@ -1,6 +1,7 @@
 """The file that tells a program how a run went. It is written however the run ends."""
 
 import json
+import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -72,5 +73,20 @@ class Summary:
         if exit_code != 0 and "algorithm" in content:
             content["converged"] = False  # programs take this for the word of success
         text = (json.dumps(content, indent=1) + "\n").encode()
-        with writing(self.path, len(text)) as out:
-            out.write(text)
+        try:
+            with writing(self.path, len(text)) as out:
+                out.write(text)
+        except Error:
+            self._withdraw_the_old_one()
+            raise
+
+    def _withdraw_the_old_one(self) -> None:
+        """A full disk has no room for a new file, but the old one must not speak for this run."""
+        if self.path is None or not os.path.isfile(self.path):
+            return
+        try:
+            with open(self.path, "w") as file:
+                json.dump({"status": "failed", "exit_code": None, "message": "the summary could not be written"}, file)
+        except OSError:
+            with suppress(OSError):
+                os.remove(self.path)

@@ -9,10 +9,10 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any, cast
 
 from mmrank.errors import ResourceError, UsageError, system_failures
-from mmrank.messages import size_text
+from mmrank.messages import printable, size_text
 from mmrank.options import PathName, Resources
 from mmrank.output.packing import packed
 from mmrank.runtime import system
@@ -37,7 +37,7 @@ def is_stream(path: PathName) -> bool:
 
 def _key_of(address: Address) -> "Key":
     if address.scheme != "s3":
-        raise UsageError(f"{address}: results can go to a file or to s3://, but not to a web server. Name one.")
+        raise UsageError(f"{address}: results can go to a file or to s3://, but not to such an address. Name one.")
     if address.place.endswith("/"):
         raise UsageError(f"{address}: this is a folder. Name a file to write.")
     from mmrank.runtime.s3 import Key
@@ -48,7 +48,7 @@ def _key_of(address: Address) -> "Key":
 def size_of(path: PathName) -> int:
     """Of what an earlier run left there, or 0."""
     if isinstance(path, Address):
-        return _key_of(path).size() or 0
+        return int((_key_of(path).stamp() or {}).get("size", 0))
     return os.path.getsize(path) if os.path.isfile(path) else 0
 
 
@@ -87,7 +87,7 @@ def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[Path
             raise UsageError(f"{name}: this is also {taken[identity]}, which would be lost. Choose another name.")
         taken[identity] = "another output"
         if isinstance(path, Address):
-            _key_of(path).require_its_bucket()
+            _key_of(path).require_writable()
             continue
         if store := next((folder for folder in real.parents if _is_a_store(folder)), None):
             raise UsageError(
@@ -103,6 +103,7 @@ def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[Path
 def _put_in_place(new: Path, real: Path) -> None:
     if real.exists():
         shutil.copymode(real, new)
+        system.restrict(new, [real.stat()])
     system.sync(new)
     try:
         system.rename(new, real, replace=True)
@@ -111,6 +112,25 @@ def _put_in_place(new: Path, real: Path) -> None:
             raise
         raise ResourceError(f"{real}: the file is open in another program. Close it there, and run again.") from None
     system.sync(real.parent)
+
+
+class _ForATerminal(io.RawIOBase):
+    """Escapes whatever a terminal would obey rather than show, but for tabs and line ends."""
+
+    def __init__(self, out: IO[bytes]) -> None:
+        self._out = out
+
+    def isatty(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        text = bytes(data).decode(errors="surrogateescape")
+        self._out.write(re.sub(r"[^\t\n]+", lambda found: printable(found[0]), text).encode())
+        return len(data)
+
+
+def _shown_safely(out: IO[bytes]) -> IO[bytes]:
+    return cast(IO[bytes], _ForATerminal(out)) if out.isatty() else out
 
 
 def _buffered(stream: IO[bytes]) -> AbstractContextManager[IO[bytes]]:
@@ -131,7 +151,7 @@ def writing(
             try:
                 sys.stdout.flush()
                 with _buffered(sys.stdout.buffer) as out:
-                    yield out
+                    yield _shown_safely(out)
                     out.flush()
             except OSError as failure:
                 if system.is_closed_pipe(failure):
@@ -140,7 +160,7 @@ def writing(
         return
     with system_failures(os.fspath(path), needed):
         if is_stream(path):
-            with open(path, "ab") as file, packed(file, path) as out:
+            with open(path, "ab") as file, packed(_shown_safely(file), path) as out:
                 yield out
             return
         key, real = _key_of(path) if isinstance(path, Address) else None, Path(os.path.realpath(path))

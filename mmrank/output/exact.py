@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
+from mmrank.messages import as_typed, log
 from mmrank.output.sheet import Column, Columns, Sheet, rows_in, slices
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
@@ -92,6 +93,13 @@ class Delimited:
             return array
         needs_quotes = pc.match_substring_regex(array, f'[{self.delimiter}"\r\n\\x00]|{_UNSAFE_BARE}')
         return pc.if_else(needs_quotes, _joined('"', pc.replace_substring(array, '"', '""'), '"'), array)
+
+    def say_if_guarded(self) -> None:
+        if self.guarded:
+            log.info(
+                f"ids that a spreadsheet would run as formulas got a leading apostrophe ({as_typed('--raw')} leaves "
+                "it out)"
+            )
 
     def lines(self, batch: Any) -> Any:
         parts = [part for array in batch.columns for part in (self._field(array), self.delimiter)]

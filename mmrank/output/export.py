@@ -80,7 +80,7 @@ class _Exporter:
                 f"{as_typed('--to edges')} can"
             )
 
-    def edges(self, delimiter: str) -> None:
+    def edges(self, delimiter: str, guards_formulas: bool) -> None:
         kinds = self._kinds(node_kinds(self.store)["node"])
         nodes = self.store.nodes - (0 if self.base is not None and delimiter == "\t" else self._lose_isolated())
         # An edge that reads like the header would be taken for a repeat of it.
@@ -89,14 +89,18 @@ class _Exporter:
         header = delimiter.join(names)
         if isinstance(ids := self.store.ids, TextColumn):
             windows = ids.heap.windows(self.budget.window_bytes())
-            if any((text == 10).any() or (text == 13).any() for _, text in windows):
+            if guards_formulas and any(ids.has_any_beginning_with(bytes([sign])) for sign in b"'=+-@"):
+                header = f'"{names[0]}",' + ",".join(names[1:])  # tells a reader to take the guards off
+            elif any((text == 10).any() or (text == 13).any() for _, text in windows):
                 header = delimiter.join(f'"{name}"' for name in names)  # tells a reader that quotes span lines
         elif delimiter == "\t":
             header = f"# Nodes: {nodes} Edges: {self.store.edges}\n# {header}"
             if self.base == 1:
                 log.info(f"to read it back, use {as_typed('--base 1')}")
         self.out.write(f"{header}\n".encode())
-        exact.write_lines(kinds, self._by_id(), exact.Delimited(delimiter, False).lines, self.out, self.budget)
+        style = exact.Delimited(delimiter, guards_formulas)
+        exact.write_lines(kinds, self._by_id(), style.lines, self.out, self.budget)
+        style.say_if_guarded()
 
     def parquet(self) -> None:
         self._lose_isolated()
@@ -148,11 +152,11 @@ class _Exporter:
             self.out.write((" ".join(map(repr, row.tolist())) + "\n").encode())
 
 
-def export(store: Store, path: PathName | None, to: ExportFormat | None, budget: Budget) -> None:
+def export(store: Store, path: PathName | None, to: ExportFormat | None, raw: bool, budget: Budget) -> None:
     extension = extension_of(path)
     warn_of_a_false_name(path)
     if to is None:
-        require_plain_name(path)
+        require_plain_name(path, nor=(".jsonl", ".ndjson"))
     to = to or _EXTENSIONS.get(extension, "edges")
     if to == "parquet":
         require_no_terminal(path)
@@ -166,6 +170,6 @@ def export(store: Store, path: PathName | None, to: ExportFormat | None, budget:
     with writing(path, 4096 + 24 * store.edges, tmp=budget.resources.tmp) as out:
         exporter = _Exporter(store, budget, out)
         if to == "edges":
-            exporter.edges("," if extension == ".csv" else "\t")
+            exporter.edges("," if extension == ".csv" else "\t", guards_formulas=extension == ".csv" and not raw)
         else:
             getattr(exporter, to)()

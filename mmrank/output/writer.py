@@ -24,14 +24,32 @@ _EXTENSIONS: dict[str, OutputFormat] = {
     ".pq": "parquet",
 }
 _ARCHIVES = (".zip", ".7z", ".lz4", ".br", ".tar", ".tgz")
-_MISLEADING = (*_ARCHIVES, ".xlsx", ".xls", ".json", ".arrow", ".feather", ".npy", ".html")
-_DOCUMENTS = (".pdf", ".png", ".svg", ".jpg", ".jpeg", ".doc", ".docx", ".ppt", ".pptx")
+_DATA = (
+    ".xlsx",
+    ".xls",
+    ".xlsm",
+    ".ods",
+    ".json",
+    ".arrow",
+    ".feather",
+    ".orc",
+    ".avro",
+    ".npy",
+    ".npz",
+    ".pkl",
+    ".h5",
+)
+_DATABASES = (".db", ".sqlite", ".sqlite3", ".duckdb", ".sql")
+_GRAPHS = (".gexf", ".graphml", ".gml", ".gdf", ".dot", ".gv", ".net", ".paj", ".sif", ".cyjs", ".xml", ".nt", ".ttl")
+_LISTS = (".adjlist", ".graph", ".metis", ".gr", ".dimacs")
+_DOCUMENTS = (".html", ".pdf", ".png", ".svg", ".jpg", ".jpeg", ".doc", ".docx", ".ppt", ".pptx")
+_MISLEADING = (*_ARCHIVES, *_DATA, *_DATABASES, *_GRAPHS, *_LISTS, *_DOCUMENTS)
 
 
-def require_plain_name(path: PathName | None) -> None:
-    """For when only the name can give the format."""
+def require_plain_name(path: PathName | None, nor: Sequence[str]) -> None:
+    """For when only the name can give the format. `nor` has the extensions that only other commands write."""
     extension = extension_of(path)
-    if extension in _MISLEADING:
+    if extension in (*_MISLEADING, *nor):
         raise UsageError(
             f"{path}: mmrank does not write {extension} files. Use another extension, or choose with "
             f"{as_typed('--to')}."
@@ -44,7 +62,7 @@ def require_plain_name(path: PathName | None) -> None:
 
 
 def require_a_name_for_html(path: PathName) -> None:
-    if (extension := extension_of(path)) != ".html" and extension in (*_MISLEADING, *_EXTENSIONS, *_DOCUMENTS):
+    if (extension := extension_of(path)) != ".html" and extension in (*_MISLEADING, *_EXTENSIONS):
         raise UsageError(
             f"{path}: a report is an HTML page, and no {extension} file. Name a .html file, which a browser can print."
         )
@@ -62,7 +80,7 @@ def require_no_terminal(path: PathName | None) -> None:
 
 def format_for(path: PathName | None, to: OutputFormat | None) -> OutputFormat:
     if to is None:
-        require_plain_name(path)
+        require_plain_name(path, nor=(".mtx",))
     elif to == "parquet":
         require_no_terminal(path)
     return to or _EXTENSIONS.get(extension_of(path), "table")
@@ -102,8 +120,4 @@ def write_sheets(
             style = exact.Delimited("," if to == "csv" else "\t", guard_formulas=to == "csv" and not options.raw)
             out.write((style.delimiter.join(kinds) + "\n").encode())
             exact.write_lines(kinds, batches, style.lines, out, budget)
-            if style.guarded:
-                log.info(
-                    f"ids that a spreadsheet would run as formulas got a leading apostrophe ({as_typed('--raw')} "
-                    "leaves it out)"
-                )
+            style.say_if_guarded()

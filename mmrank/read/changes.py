@@ -1,11 +1,14 @@
 """Reads one input of an update, which may be empty. Each of its files is bound to the plan of the store."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmrank.arrays.batch import Batch
+from mmrank.arrays.digests import Fingerprint
 from mmrank.messages import Remarks, as_typed, counted
 from mmrank.options import InputOptions
 from mmrank.read.files.sources import Source
@@ -54,16 +57,25 @@ class ChangeInput(Input):
         has_nodes_in_memory = self.options.nodes is not None and not self.options.node_paths()
         return _is_nothing(self._object) and not has_nodes_in_memory and all(file.stamp for file in self.sources)
 
-    def keep_only(self, is_wanted: Callable[[Source], bool]) -> None:
-        self.edge_files = list(filter(is_wanted, self.edge_files))
-        self.node_files = list(filter(is_wanted, self.node_files))
+    def leave_out(self, old: Sequence[Source]) -> None:
+        paths = {file.real_path for file in old}
+        self.edge_files = [file for file in self.edge_files if file.real_path not in paths]
+        self.node_files = [file for file in self.node_files if file.real_path not in paths]
+
+    def fingerprint_of(self, file: Source, empty: Fingerprint, budget: Budget, folder: Path) -> Fingerprint:
+        """Reads that one file, and keeps nothing else of it."""
+        alone = copy(self)
+        alone.remarks, alone.options = Remarks(quiet=True), replace(self.options, nodes=None, label=None)
+        alone.edge_files, alone.node_files, alone.fingerprints = [file], [], {file.real_path: empty}
+        deque(alone.read(budget, folder), maxlen=0)
+        return empty
 
     def _series(self, content: Content, options: InputOptions, budget: Budget, folder: Path) -> Series:
         precedent, series = self._precedent, super()._series(content, options, budget, folder)
         if content == "nodes":
             shared = {keyword: value for keyword, value in precedent.inherited.items() if keyword in OPTIONS_FOR_NODES}
             precedent = precedent._replace(known=ReadPlan("", ids=precedent.known.ids), inherited=shared)
-        request = replace(series.request, is_change=True, **precedent._asdict())
+        request = replace(series.request, is_change=True, is_a_removal=not self._adds, **precedent._asdict())
         # A name that is to be removed from a store of integers is just not found.
         return Series(request, words="refused" if self._adds and precedent.known.ids == "integers" else "kept")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration, NameFinder
+from mmrank.arrays.digests import Fingerprint
 from mmrank.errors import InputError, system_failures
 from mmrank.messages import Remarks, as_typed, counted, listed
 from mmrank.options import InputOptions, PathName
@@ -44,6 +45,8 @@ class Input:
         self.bytes_read = 0
         self.rows = 0
         self.is_whole = True
+        self.fingerprints: dict[str, Fingerprint] = {}
+        self._wants_checksums = False
         paths = [given] if isinstance(given, str | os.PathLike) else given
         are_paths = isinstance(paths, list | tuple) and paths and all(isinstance(p, str | os.PathLike) for p in paths)
         self._object = None if are_paths else given
@@ -59,10 +62,11 @@ class Input:
     @property
     def sources(self) -> list[Source]:
         files = self.edge_files + self.node_files
-        return files + [file.companion for file in files if file.companion]
+        return files + [part for file in files for part in file.parts[1:]]
 
     def want_checksums(self) -> None:
-        """To be called before reading, which then does most of the work for `Source.checksum`."""
+        """Reading then does most of the work for `Source.checksum`, and fills `fingerprints`."""
+        self._wants_checksums = True
         for source in self.sources:
             source.so_far.is_wanted = True
 
@@ -166,6 +170,7 @@ class Input:
         options = self.options
         edges = self.edges = self._series("edges", options, budget, folder)
         edges.request, edges.look_up = replace(edges.request, most_rows=most_rows), look_up
+        edges.fingerprints = self.fingerprints if self._wants_checksums else None
         self._check_the_listing()
         with budget.bar("reading", self.size, "B") as advance:
             edges.advance = self._counting(advance)

@@ -8,10 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mmrank.arrays.batch import Batch
-from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.messages import Remarks
 from mmrank.options import InputOptions
@@ -24,7 +21,6 @@ from mmrank.read.sniff.columns import MissingColumnError
 from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
 
-_APOSTROPHE = ord("'")
 _JSON_TEXT_ID = re.compile(rb'\{[^\n]*?"node": ?"')
 # The numbers that may come before a row's id take far less.
 _FIRST_FIELDS = 1024
@@ -39,27 +35,6 @@ def read_seeds(
     return series.read([source_of(given)]) if is_file else series.read_object("the seed sets", given)
 
 
-def _unguarded(texts: Strings) -> Strings:
-    """Take off the apostrophe that keeps a spreadsheet from running a cell as a formula."""
-    at = texts.starts.copy()
-    going = np.flatnonzero(at < texts.stops)
-    while len(going := going[texts.data[at[going]] == _APOSTROPHE]):
-        at[going] += 1
-        going = going[at[going] < texts.stops[going]]
-    guarded = np.flatnonzero((at > texts.starts) & (at < texts.stops))
-    starts = texts.starts.copy()
-    starts[guarded] += np.isin(texts.data[at[guarded]], list(b"=+-@"))
-    return Strings(texts.data, starts, texts.stops)
-
-
-def _without_guards(batch: Batch) -> Batch:
-    labels = None if batch.labels is None else _unguarded(batch.labels)
-    if isinstance(batch.ids, Strings):
-        return Batch(_unguarded(batch.ids), batch.weights, labels=labels)
-    batch.labels = labels
-    return batch
-
-
 def read_ranking(
     source: Source, wanted: Sequence[str], budget: Budget, folder: Path, with_labels: bool = False
 ) -> Iterator[Batch]:
@@ -67,9 +42,7 @@ def read_ranking(
     options = InputOptions(ids="text", nodes=(), label="label" if with_labels else None)
     request = Request("scores", options, budget, folder, Remarks(quiet=True), score_columns=wanted)
     series = Series(replace(request, inherited={"quotes": True, "comments": ""}))
-    for batch in series.read([source]):
-        dialect = series.plan and series.plan.dialect
-        yield _without_guards(batch) if dialect and dialect.delimiter != "\t" else batch
+    yield from series.read([source])
     if not series.rows:
         raise InputError(f"{source.name}: the ranking has no rows. Save it again.")
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mmrank.arrays.batch import Batch, NameFinder
+from mmrank.arrays.digests import Fingerprint
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.messages import as_typed, quoted
@@ -62,6 +63,8 @@ class Series:
     look_up: NameFinder | None = None
     # What becomes of the ids that are words among integers.
     words: Literal["refused if rare", "refused", "kept"] = "refused if rare"
+    # If set, it gets one for each file, by its real path.
+    fingerprints: dict[str, Fingerprint] | None = None
     plan: ReadPlan | None = None
     open_doubts: list[OpenDoubts] = field(default_factory=list)
     tallies: list[Tally] = field(default_factory=list)
@@ -76,6 +79,7 @@ class Series:
     nodes: int = 0
     # False if the request has `most_rows`, and there were more.
     is_whole: bool = True
+    _fingerprint: Fingerprint | None = None
     _rows_with_words: int = 0
     _first_word: str = ""
 
@@ -102,6 +106,8 @@ class Series:
         for batch in filter(None, (checked.nodes, checked.batch)):
             self.extent.include(batch)
             batch.nodes_only |= self.request.content == "nodes"
+            if self._fingerprint is not None and not batch.nodes_only:
+                self._fingerprint.add(batch)
             yield (batch := with_sides(batch, plan.sides))
             if batch.nodes_only:
                 self.nodes += len(batch)
@@ -192,6 +198,8 @@ class Series:
 
     def _read(self, source: Source, opening: Opening) -> Iterator[Batch]:
         request = self.request
+        if self.fingerprints is not None:
+            self._fingerprint = self.fingerprints.setdefault(source.real_path, Fingerprint())
         unpack = partial(data_files, folder=request.folder, remarks=request.remarks, workers=request.budget.unpackers())
         with opening as packed, closing(unpack(packed)) as files:
             for file in files:

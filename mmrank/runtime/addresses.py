@@ -4,13 +4,14 @@ import os
 import re
 import time
 from copy import copy
+from http import HTTPStatus
 from typing import Any, TypeVar
 
-from mmrank.errors import InputError, UsageError
+from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.options import PathName
 
-# A `pathlib.Path` keeps only one of the two slashes.
-_SCHEME = re.compile(r"(https?|s3):(?://|[/\\](?![/\\]))", re.IGNORECASE)
+# Any scheme counts, since its password must be hidden too. A `pathlib.Path` keeps only one of the two slashes.
+_SCHEME = re.compile(r"(https?|s3|[a-z][\w+.:-]+(?=://|:[/\\][^/\\]*:.*@)):(?://|[/\\](?![/\\]))", re.IGNORECASE)
 # A password may have a slash in it, but is then no port number.
 _WEB_LOGIN = re.compile(r"([^/?#:\[]*:(?!\d*(?:[/?#]|$))[^@]*@(?:[^/?#]*@)?|[^/?#]*@)?")
 # The name of a bucket has no colon.
@@ -23,7 +24,14 @@ FIRST_PAUSE = 0.25
 _ATTEMPTS = 6
 # So a silent server is tried twice.
 _ATTEMPTS_IN_A_SILENCE = 3
+_BUSY = (408, 425, 429, *range(500, 600))
+_FORBIDDEN = (401, 403, 407)
 _Address = TypeVar("_Address", bound="Address")
+
+
+def _query_apart(rest: str, scheme: str) -> list[str]:
+    """The address of a database may have its settings after a semicolon."""
+    return re.split("[?]" if scheme.startswith("http") else "[?;]", rest.partition("#")[0], maxsplit=1)
 
 
 class Address:
@@ -37,7 +45,7 @@ class Address:
         self.scheme, self.login = scheme[1].lower(), login[0][:-1]
         rest = text[login.end() :]
         rest = rest.replace("\\", "/") if scheme[0].endswith("\\") else rest
-        parts = _S3_SETTINGS.split(rest, 1) if self.scheme == "s3" else rest.partition("#")[0].split("?", 1)
+        parts = _S3_SETTINGS.split(rest, 1) if self.scheme == "s3" else _query_apart(rest, self.scheme)
         self.place, self.query = parts[0], "".join(parts[1:])
 
     def __str__(self) -> str:
@@ -66,7 +74,7 @@ class Address:
 
 
 def is_address(text: str) -> bool:
-    return "://" in text[:8] and _SCHEME.match(text) is not None
+    return "://" in text and _SCHEME.match(text) is not None
 
 
 def as_path(given: Any) -> Any:
@@ -95,16 +103,51 @@ def timeout() -> float:
     return float(text) if text else _USUAL_TIMEOUT
 
 
+def untrusted(address: Address) -> ResourceError:
+    return ResourceError(
+        f"{address}: there is no safe connection, as when the server's certificate is not trusted. If it is your own, "
+        "name its authority's file in SSL_CERT_FILE."
+    )
+
+
+class DeniedError(ResourceError):
+    """The server answered, and said no."""
+
+
 class Attempts:
-    """Counts failures that may pass."""
+    """Each method waits for the next attempt, or raises the failure if it lasts.
 
-    def __init__(self) -> None:
-        self._failures = 0
+    No text of a library or a server is passed on, since that may quote a secret.
+    """
 
-    def wait_for_another(self, was_silent: bool, asked_to_wait: float = 0) -> bool:
-        """False if there have been enough."""
+    def __init__(self, address: Address) -> None:
+        self._address, self._failures = address, 0
+
+    def _wait(self, failure: Exception, worth: int = 1, asked_to_wait: float = 0) -> None:
         pause = FIRST_PAUSE * 2**self._failures
-        self._failures += _ATTEMPTS_IN_A_SILENCE if was_silent else 1
-        if self._failures < _ATTEMPTS:
-            time.sleep(max(pause, min(asked_to_wait, timeout())))
-        return self._failures < _ATTEMPTS
+        self._failures += worth
+        if self._failures >= _ATTEMPTS:
+            raise failure from None
+        time.sleep(max(pause, min(asked_to_wait, timeout())))
+
+    def after_the_status(self, code: int, retry_after: str = "") -> None:
+        phrase = {status.value: f" {status.phrase}" for status in HTTPStatus}.get(code, "")
+        said = f"{self._address}: the server answered {code}{phrase}"
+        if code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            raise changed(self._address) from None
+        if code in _FORBIDDEN or (self._address.scheme == "s3" and code not in (*_BUSY, HTTPStatus.NOT_FOUND)):
+            raise DeniedError(f"{said}. Check the login or the credentials, and the address.") from None
+        if code not in _BUSY:
+            raise InputError(f"{said}. Check the address.") from None
+        self._wait(ResourceError(f"{said}. Try again later."), 1, float(retry_after) if retry_after.isdecimal() else 0)
+
+    def after_a_silence(self) -> None:
+        remedy = "Try again later, or allow it longer with MMRANK_TIMEOUT"
+        failure = ResourceError(f"{self._address}: the server was silent for {timeout():g} s. {remedy}.")
+        self._wait(failure, _ATTEMPTS_IN_A_SILENCE)
+
+    def after_a_cut(self) -> None:
+        self._wait(InputError(f"{self._address}: the download is cut off, again and again. Try again later."))
+
+    def after_no_answer(self) -> None:
+        self._wait(ResourceError(f"{self._address}: cannot reach the server. Check the address, and any proxy."))

@@ -1,186 +1,169 @@
-"""Lists, reads and writes the objects of an S3 bucket, through `pyarrow.fs`."""
+"""Lists, reads and writes the objects of an S3 bucket, through boto3."""
 
 import io
-import math
 import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, unquote
 
-import pyarrow as pa
-from pyarrow import fs
+import boto3
+from boto3.exceptions import Boto3Error
+from boto3.s3.transfer import TransferConfig
+from botocore import UNSIGNED, exceptions
+from botocore.config import Config
 
-from mmrank.errors import Error, InputError, ResourceError, UsageError
+from mmrank.errors import InputError, ResourceError, UsageError
+from mmrank.runtime import addresses
 from mmrank.runtime.addresses import Address, Attempts, changed, timeout
-from mmrank.runtime.parallel import in_order, spans, thread_pool
+from mmrank.runtime.parallel import in_order, spans
 
 # Enough to tell the format by, since little else of a Parquet file may be needed.
 _FIRST_RANGE = 1 << 16
 # One request is far slower than the network. Six ranges are held at a time, which is what a shard's budget allows.
 _RANGE, _REQUESTS = 2 << 20, 4
-# Arrow sends an object in parts of this size.
-PART = 10 << 20
-_PASSING = re.compile(
-    r"NETWORK_CONNECTION|SLOW_DOWN|INTERNAL_FAILURE|SERVICE_UNAVAILABLE|REQUEST_TIMEOUT|THROTTLING|"
-    r"status (5\d\d|408|429)"
-)
-# Two bytes that UTF-8 never has. The true last byte of a range may be one of them, but not both.
-_END_MARKS = (0xF5, 0xF6)
 _SCHEMES = ("http", "https")
-_SILENT = re.compile(r"curlCode: 28\b")
-_CUT_OFF = re.compile(r"GetObject operation: curlCode: (18|56)\b")
-_MISSING = re.compile(r"NO_SUCH_(BUCKET|KEY)|RESOURCE_NOT_FOUND|status 404")
+_SILENCES = (exceptions.ReadTimeoutError, exceptions.ConnectTimeoutError)
+_CUTS = (exceptions.ResponseStreamingError, exceptions.IncompleteReadError)
 _Result = TypeVar("_Result")
 
 
-class DeniedError(ResourceError):
-    """The server answered, and said no."""
-
-
-class _ShortAnswerError(OSError):
-    pass
-
-
-def _failure(address: Address, cause: Exception) -> Error:
-    text = str(cause).strip().split("\n")[0]
-    said = text[max(text.find("AWS Error"), 0) :][:200].rstrip(".")
-    if isinstance(cause, FileNotFoundError) or _MISSING.search(text):
-        return InputError(f"{address}: no such bucket, object or folder. Check the address.")
-    if isinstance(cause, _ShortAnswerError) or _CUT_OFF.search(text):
-        return InputError(f"{address}: the download is cut off, again and again. Try again later.")
-    if _SILENT.search(text):
-        return ResourceError(
-            f"{address}: the server was silent for {timeout():g} s. Try again later, or allow it longer with "
-            "MMRANK_TIMEOUT."
-        )
-    if _PASSING.search(text):
-        return ResourceError(f"{address}: the server fails or is out of reach ({said}). Check AWS_ENDPOINT_URL.")
-    return DeniedError(f"{address}: the server refused ({said}). Check the credentials, the region and the address.")
-
-
 def _retried(address: Address, ask: Callable[[], _Result]) -> _Result:
-    attempts = Attempts()
+    attempts = Attempts(address)
     while True:
         try:
             return ask()
-        except (OSError, pa.ArrowException) as cause:
-            may_pass = isinstance(cause, _ShortAnswerError) or _PASSING.search(str(cause))
-            if not (may_pass and attempts.wait_for_another(bool(_SILENT.search(str(cause))))):
-                raise _failure(address, cause) from None
+        except (exceptions.ClientError, Boto3Error) as failure:
+            answer = getattr(failure, "response", None) or getattr(failure.__context__, "response", {})
+            status = answer.get("ResponseMetadata", {}).get("HTTPStatusCode", HTTPStatus.INTERNAL_SERVER_ERROR)
+            attempts.after_the_status(status)
+        except _SILENCES:
+            attempts.after_a_silence()
+        except _CUTS:
+            attempts.after_a_cut()
+        except exceptions.SSLError:
+            raise addresses.untrusted(address) from None
+        except (exceptions.ConnectionError, exceptions.HTTPClientError):
+            attempts.after_no_answer()
+        except exceptions.BotoCoreError as failure:
+            cause = type(failure).__name__  # its text may quote a secret
+            raise ResourceError(
+                f"{address}: cannot use S3 ({cause}). Check the address and the AWS settings."
+            ) from None
 
 
-def _file_system(address: Address) -> Any:
-    """With the settings that `FileSystem.from_uri` takes, which has no way to set a time limit."""
-    if not hasattr(fs, "S3FileSystem"):
-        raise ResourceError(f"{address}: this build of PyArrow has no S3. Install one that has, or copy the file.")
-    settings: dict[str, Any] = dict(parse_qsl(address.query))
+def _client(address: Address) -> Any:
+    settings = dict(parse_qsl(address.query))
     if settings.keys() - {"region", "scheme", "endpoint_override"} or settings.get("scheme", "http") not in _SCHEMES:
         raise UsageError(f"{address}: after the '?', give only region, endpoint_override, and scheme=http or https.")
-    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
-        settings.setdefault("endpoint_override", endpoint)
-    if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):
-        settings.setdefault("region", region)
-    if settings.keys().isdisjoint({"region", "endpoint_override"}):
-        with suppress(OSError, ValueError):  # then the profile's region is tried
-            settings["region"] = fs.resolve_s3_region(address.place.partition("/")[0])
-    key, has_secret, secret = address.login.partition(":")
-    if has_secret:
-        settings |= {"access_key": unquote(key), "secret_key": unquote(secret)}
-    seconds = math.ceil(timeout())
-    return fs.S3FileSystem(
-        anonymous=address.login == "anonymous",
-        request_timeout=seconds,
-        connect_timeout=seconds,
-        retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=1),
-        **settings,
+    if (endpoint := settings.get("endpoint_override")) and "://" not in endpoint:
+        endpoint = f"{settings.get('scheme', 'https')}://{endpoint}"
+    key, _, secret = map(unquote, address.login.partition(":"))
+    region = settings.get("region") or os.environ.get("AWS_REGION")
+    session = boto3.Session(key if secret else None, secret or None, region_name=region)
+    config = Config(
+        signature_version=UNSIGNED if address.login == "anonymous" or not session.get_credentials() else None,
+        connect_timeout=timeout(),
+        read_timeout=timeout(),
+        retries={"total_max_attempts": 1},
+        # Many servers other than Amazon's refuse the newer checksums.
+        request_checksum_calculation="when_required",
+        response_checksum_validation="when_required",
     )
+    try:
+        return session.client("s3", endpoint_url=endpoint, verify=os.environ.get("SSL_CERT_FILE"), config=config)
+    except ValueError:
+        raise UsageError(f"{address}: the endpoint is no address. Correct it, or AWS_ENDPOINT_URL.") from None
 
 
 class Key(Address):
     """An object or a folder, with as much of `pathlib.Path` as a listing uses. Those made from it share its client."""
 
     def __init__(self, address: Address) -> None:
-        vars(self).update(vars(address), place=address.place.rstrip("/"))
-        self.files = _file_system(address)
-        # For each folder that has been listed, its entries and whether they are folders.
-        self._listed: dict[str, dict[str, bool]] = defaultdict(dict)
+        vars(self).update(vars(address))
+        self.client = _retried(address, lambda: _client(address))
+        # For each folder that has been listed, the stamp of each object in it, and None for each folder.
+        self._listed: dict[str, dict[str, dict[str, Any] | None]] = defaultdict(dict)
 
-    def _info(self) -> Any:
-        return _retried(self, lambda: self.files.get_file_info(self.place))
+    @property
+    def _bucket(self) -> str:
+        return self.place.partition("/")[0]
 
-    def size(self) -> int | None:
+    @property
+    def where(self) -> dict[str, str]:
+        return {"Bucket": self._bucket, "Key": self.place.partition("/")[2]}
+
+    def _objects_below(self, **settings: Any) -> Any:
+        prefix = f"{self.place.rstrip('/')}/".partition("/")[2]
+        return _retried(self, lambda: self.client.list_objects_v2(Bucket=self._bucket, Prefix=prefix, **settings))
+
+    def stamp(self) -> dict[str, Any] | None:
         """None if there is no such object."""
-        info = self._info()
-        return info.size if info.is_file else None
+        if self.parent.place in self._listed:
+            return self._listed[self.parent.place].get(self.name)
+        with suppress(InputError):
+            if self.where["Key"] and not self.place.endswith("/"):
+                said = _retried(self, lambda: self.client.head_object(**self.where))
+                return {"size": said["ContentLength"], "etag": said.get("ETag") or str(said.get("LastModified"))}
+        return None
+
+    def _is_a_prefix(self) -> bool:
+        if self.parent.place in self._listed:
+            return self.place.rstrip("/") in self._listed
+        with suppress(InputError):
+            return bool(self._objects_below(MaxKeys=1).get("Contents"))
+        return False
 
     def is_dir(self) -> bool:
-        if self.parent.place in self._listed:
-            return self._listed[self.parent.place].get(self.name, False)
-        return bool(self._info().type == fs.FileType.Directory)
+        """A name may be both. It then means the folder only if it ends in a slash."""
+        return self.stamp() is None and self._is_a_prefix()
 
     def exists(self) -> bool:
         """As far as it may be known: leave to read an object need not be leave to look beside it."""
-        if self.parent.place in self._listed:
-            return self.name in self._listed[self.parent.place]
-        with suppress(DeniedError):
-            return not self.place.startswith("/") and bool(self._info().type != fs.FileType.NotFound)
+        with suppress(addresses.DeniedError):
+            return not self.place.startswith("/") and (self.stamp() is not None or self._is_a_prefix())
         return False
+
+    def _enter(self, place: str, stamp: dict[str, Any] | None) -> None:
+        folder, _, name = place.rpartition("/")
+        if name and (self._listed[folder].setdefault(name, stamp) is None) != (stamp is None):
+            raise InputError(f"{self._at(place)}: this is both an object and a folder. Rename one.")
+        if len(folder) > len(self.place.rstrip("/")):
+            self._listed.setdefault(folder, {})
+            self._enter(folder, None)
 
     def iterdir(self) -> list["Key"]:
         """The first call lists all the folders below too, which takes far fewer requests."""
-        if self.place not in self._listed:
-            everything = fs.FileSelector(self.place, recursive=True)
-            for info in _retried(self, lambda: self.files.get_file_info(everything)):
-                folder, _, name = info.path.rpartition("/")
-                if self._listed[folder].setdefault(name, not info.is_file) == info.is_file:
-                    raise InputError(f"{self._at(info.path)}: this is both an object and a folder. Rename one.")
-        return [self / name for name in self._listed[self.place]]
+        place = self.place.rstrip("/")
+        following: dict[str, str] | None = None if place in self._listed else {}
+        while following is not None:
+            page = self._objects_below(**following)
+            for entry in page.get("Contents", ()):
+                self._enter(f"{self._bucket}/{entry['Key']}", {"size": entry["Size"], "etag": entry["ETag"]})
+            following = {"ContinuationToken": page["NextContinuationToken"]} if page.get("IsTruncated") else None
+        return [self / name for name in self._listed[place]]
 
-    def _lacks_its_bucket(self) -> Error:
-        return ResourceError(f"{self}: there is no such bucket. Check the address.")
-
-    def require_its_bucket(self) -> None:
-        bucket = self._at(self.place.partition("/")[0])
-        if bucket.place == self.place:
+    def require_writable(self) -> None:
+        if not self.where["Key"]:
             raise UsageError(f"{self}: this is a bucket. Name an object in it.")
-        with suppress(DeniedError):
-            if not bucket.is_dir():
-                raise self._lacks_its_bucket()
-
-    def _send_at_once(self, file: Path) -> None:
-        """On a thread of its own, where no signal can come between opening the object and filling it."""
-
-        def send(data: bytes) -> None:
-            with self.files.open_output_stream(self.place, compression=None) as out:
-                out.write(data)
-
-        with thread_pool(1) as pool:
-            pool.submit(send, file.read_bytes()).result()
-
-    def _send_by_a_draft(self, file: Path) -> None:
-        """Arrow completes an upload even if that is cut short, so this one goes to a hidden key first."""
-        draft = (self.parent / f".{self.name}.{os.urandom(6).hex()}.part").place
         try:
-            with file.open("rb") as content, self.files.open_output_stream(draft, compression=None) as out:
-                for part in iter(lambda: content.read(PART), b""):
-                    out.write(part)
-                    out.flush()  # or all the parts would wait in memory
-            self.files.copy_file(draft, self.place)
-        finally:
-            with suppress(OSError):
-                self.files.delete_file(draft)
+            is_a_folder = bool(self._objects_below(MaxKeys=1).get("Contents"))
+        except addresses.DeniedError:
+            return
+        except InputError:
+            raise ResourceError(f"{self}: there is no such bucket. Check the address.") from None
+        if is_a_folder:
+            raise UsageError(
+                f"{self}: this is a folder, which an object of that name would hide. Name a file to write."
+            )
 
     def replace_with(self, file: Path) -> None:
-        """The object is the old one or the new one at every moment."""
-        send = self._send_at_once if file.stat().st_size < PART else self._send_by_a_draft
-        try:
-            _retried(self, lambda: send(file))
-        except InputError:
-            raise self._lacks_its_bucket() from None
+        """The object is the old one or the new one at every moment. Threads would each hold a part in memory."""
+        one_by_one = TransferConfig(use_threads=False)
+        _retried(self, lambda: self.client.upload_file(str(file), **self.where, Config=one_by_one))
 
 
 class _Ranges(io.RawIOBase):
@@ -198,7 +181,7 @@ class _Ranges(io.RawIOBase):
 
     def read(self, size: int = -1) -> bytes:
         start, self._position = self._position, self._size if size < 0 else min(self._position + size, self._size)
-        return self._read(start, self._position) if start < self._position else b""
+        return self._read(start, self._position)
 
 
 class Object:
@@ -207,35 +190,21 @@ class Object:
     may_be_cut_off_unseen = False
 
     def __init__(self, key: Key) -> None:
-        self._key, self.identity = key, str(key)
-        self._file, self.stamp = self._opened()
-
-    def _opened(self) -> tuple[Any, dict[str, Any]]:
-        file = _retried(self._key, lambda: self._key.files.open_input_file(self._key.place))
-        said = file.metadata()
-        return file, {
-            "size": file.size(),
-            "etag": (said.get("ETag") or said.get("Last-Modified", b"")).decode("latin-1"),
-        }
+        if (stamp := key.stamp()) is None:
+            raise InputError(f"{key}: no such bucket, object or folder. Check the address.")
+        self._key, self.identity, self.stamp = key, str(key), stamp
 
     def _read_once(self, start: int, stop: int) -> bytes:
-        """Arrow does not notice a short answer, which leaves the end of the buffer as it was."""
-        buffer = bytearray(stop - start)
-        if not buffer:
-            return b""
-        for mark in _END_MARKS:
-            buffer[-1] = mark
-            self._file.get_stream(start, len(buffer)).readinto(buffer)
-            if buffer[-1] != mark:
-                return bytes(buffer)
-        raise _ShortAnswerError
+        answer = self._key.client.get_object(**self._key.where, Range=f"bytes={start}-{stop - 1}")
+        data: bytes = answer["Body"].read()
+        if answer.get("ETag", self.stamp["etag"]) != self.stamp["etag"]:
+            raise changed(self._key)
+        if len(data) != stop - start:
+            raise exceptions.IncompleteReadError(actual_bytes=len(data), expected_bytes=stop - start)
+        return data
 
     def _read(self, start: int, stop: int) -> bytes:
-        try:
-            return _retried(self._key, lambda: self._read_once(start, stop))
-        except DeniedError:
-            self.require_unchanged()  # the range may lie past its new end
-            raise
+        return _retried(self._key, lambda: self._read_once(start, stop)) if start < stop else b""
 
     def chunks(self) -> Generator[bytes, None, None]:
         size = self.stamp["size"]
@@ -245,7 +214,3 @@ class Object:
     @property
     def ranges(self) -> io.RawIOBase:
         return _Ranges(self._read, self.stamp["size"])
-
-    def require_unchanged(self) -> None:
-        if self._opened()[1] != self.stamp:
-            raise changed(self._key)

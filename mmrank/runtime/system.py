@@ -14,7 +14,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import product
@@ -158,6 +158,22 @@ def rename(old: Path, new: Path, replace: bool = False) -> None:
         gc.collect()
         time.sleep(pause)
     return move(old, new)
+
+
+def restrict(path: Path, models: Sequence[os.stat_result]) -> None:
+    """Let the group and the others do no more with it than with each of the `models`. Windows has no such modes."""
+    if sys.platform == "win32" or not models:
+        return
+    if path.stat().st_gid != models[0].st_gid:
+        with suppress(PermissionError):
+            os.chown(path, -1, models[0].st_gid)
+    status = path.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    for model in models:
+        for_the_group = model.st_mode & stat.S_IRWXG if model.st_gid == status.st_gid else (model.st_mode & 7) << 3
+        mode &= ~0o077 | for_the_group | model.st_mode & stat.S_IRWXO
+    if mode != stat.S_IMODE(status.st_mode):
+        path.chmod(mode)
 
 
 def nameless_file(folder: Path) -> int:

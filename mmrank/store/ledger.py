@@ -31,6 +31,13 @@ def key_of(*words: object) -> int:
     return xxhash.xxh3_64_intdigest("\0".join(map(str, words)).encode(errors="surrogatepass"))
 
 
+def entries_with(key: int, update: int, text: str) -> list[Entry]:
+    """ASCII text, in the three other words of as many entries as it takes."""
+    room = 3 * _WORD.itemsize
+    words = np.frombuffer((text + " " * (-len(text) % room)).encode(), _WORD).reshape(-1, 3)
+    return [Entry(key, first, update, second, third) for first, second, third in words.tolist()]
+
+
 class Ledger:
     def __init__(self, store: Store) -> None:
         data = np.empty(0, np.uint8)
@@ -44,15 +51,20 @@ class Ledger:
     def _column(self, name: str) -> Any:
         return self._rows[:, Entry._fields.index(name)]
 
-    def find(self, keys: Iterable[int]) -> dict[int, list[Entry]]:
-        """The entries for each key, the oldest first."""
-        found = defaultdict(list)
-        for row in self._rows[np.isin(self._column("key"), np.fromiter(keys, _WORD))].tolist():
-            found[row[0]].append(Entry(*row))
-        return found
+    @property
+    def last_update(self) -> int:
+        return int(self._column("update").max(initial=0))
 
-    def of_update(self, number: int) -> list[Entry]:
-        return [Entry(*row) for row in self._rows[self._column("update") == number].tolist()]
+    def having(self, field: str, values: Iterable[int]) -> list[Entry]:
+        """The oldest first."""
+        return [Entry(*row) for row in self._rows[np.isin(self._column(field), np.fromiter(values, _WORD))].tolist()]
+
+    def texts(self, keys: Iterable[int]) -> dict[int, str]:
+        """What `entries_with` was given."""
+        words: dict[int, list[int]] = defaultdict(list)
+        for entry in self.having("key", keys):
+            words[entry.key] += entry.content, entry.size, entry.stamp
+        return {key: np.array(some, _WORD).tobytes().decode().rstrip() for key, some in words.items()}
 
     def write_with(self, entries: Sequence[Entry], writer: StoreWriter) -> dict[str, Any]:
         """Returns what the manifest says of the file."""

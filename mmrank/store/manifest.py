@@ -67,6 +67,8 @@ class Manifest:
     ledger: dict[str, Any] | None = None
     # And: the options that made this graph of another, once for each time that was done.
     shapes: list[dict[str, Any]] | None = None
+    # And, after an update: what tells the conversion that it comes from.
+    conversion: str | None = None
 
     @property
     def has_shares(self) -> bool:
@@ -93,6 +95,11 @@ class Manifest:
 
     def all_files(self) -> dict[str, dict[str, Any]]:
         return self.files | (self.tiles["files"] if self.tiles else {}) | ({LEDGER: self.ledger} if self.ledger else {})
+
+    def lineage(self) -> str:
+        """The same for a conversion and for all its updates. With no files to go by, its arrays tell it apart."""
+        arrays = None if self.source_files() else self.files
+        return self.conversion or _checksum({"made of": [self.sources, self.shapes, self.notes, arrays]})
 
     def source_files(self) -> list[str]:
         return [source["path"] for source in self.sources if "size" in source]

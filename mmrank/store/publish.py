@@ -107,6 +107,13 @@ def _discard(old: Path, path: Path, trash: Path) -> None:
     system.rename(old, trash)
 
 
+def _make_as_private_as(model: Path, new: Path) -> None:
+    old_files = [os.stat(model / name) for name in _names_in(model)]
+    for name in _names_in(new):
+        system.restrict(new / name, old_files)
+    system.restrict(new, [model.stat()])
+
+
 @dataclass(frozen=True)
 class Draft:
     """A store that is being built in `folder`. Neither it nor the old store may be open when it is published."""
@@ -127,12 +134,17 @@ class Draft:
             ) from None
         return old
 
-    def publish(self) -> None:
+    def publish(self, copy_of: Path | None = None) -> None:
+        """It is no more open than the store that it replaces, or that it is a copy of."""
         new, path, real = self.folder, self._path, self._real
         _require_replaceable(path)
         old = None
         if real.exists():
             shutil.copymode(real, new)
+        for model in (real, copy_of):
+            if model is not None and model.exists():
+                _make_as_private_as(model, new)
+        if real.exists():
             old = new if system.exchange(new, real) else self._set_the_old_aside()
         if old != new:
             try:

@@ -27,9 +27,10 @@ READING = (
 SEEDED = "unknown_seeds='error' local=False epsilon=None"
 # Those before a star may be given by position.
 SIGNATURES = {
-    "convert": f"edges store=None * reuse=False keep=None match=None group=None group_by=None largest=None {READING}",
+    "convert": "edges store=None * reuse=False overwrite=False keep=None match=None group=None group_by=None "
+    f"largest=None {READING}",
     "update": f"store * add=None remove=None remove_nodes=None drop_isolated=False again=False output=None "
-    f"batch=None only_new=False dry_run=False backup=None min_rows=0 max_growth=None {READING}",
+    f"batch=None only_new=False dry_run=False backup=None overwrite=False min_rows=0 max_growth=None {READING}",
     "open": "store * memory=None threads=None tmp=None",
     "pagerank": f"graph * damping=0.85 seeds=None dangling='teleport' scale='none' exclude=None {SEEDED} {SOLVING}",
     "pagerank_many": "graph seed_sets top=10 exclude=None * damping=0.85 dangling='teleport' scale='none' "
@@ -52,7 +53,7 @@ SIGNATURES = {
     "Graph.successors": "self node *",
     "Graph.predecessors": "self node *",
     "Graph.to_scipy": "self * transpose=False stochastic=False",
-    "Graph.export": "self path * to=None",
+    "Graph.export": "self path * to=None raw=False",
     "Ranking.top": "self k=10 *",
     "Ranking.to_arrow": "self * top='all'",
     "Ranking.write": "self path * to=None top='all' columns=None digits=6 raw=False",
@@ -96,9 +97,9 @@ OUTPUT = "-o --output --to --columns --digits --raw"
 RANKING = "--only --summary --changes --fail-below --k"
 FLAGS = {
     "peek": f"{INPUT} --to",
-    "convert": f"{INPUT} {SHAPE} -o --output --summary --max-shrink",
+    "convert": f"{INPUT} {SHAPE} -o --output --summary --max-shrink --overwrite",
     "update": f"{INPUT} -o --output --summary --max-shrink --add --remove --remove-nodes --drop-isolated --again "
-    "--batch --only-new --dry-run --backup --min-rows --max-growth",
+    "--batch --only-new --dry-run --backup --min-rows --max-growth --overwrite",
     "pagerank": f"{PAGERANK} {STEPS} {OUTPUT} {RANKING} --trace --top --warm --reverse --seed-sets --exclude "
     "--local --epsilon",
     "hits": f"{SOLVER} {STEPS} {OUTPUT} --update --by --trace --reverse --top {RANKING}",
@@ -115,7 +116,7 @@ FLAGS = {
     "info": "--to",
     "verify": "",
     "compile": "",
-    "export": "-o --output --to",
+    "export": "-o --output --to --raw",
 }
 
 

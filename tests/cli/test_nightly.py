@@ -56,7 +56,7 @@ def test_a_warm_start_needs_no_last_ranking_and_survives_a_damaged_one(cli):
     assert summary()["iterations"] == sweeps[0]
     assert "starts cold" in summary()["warnings"][0]
     write("ranks.parquet", "garbage")
-    cli(f"{night} --changes changes.txt --fail-below 0.8")
+    cli(f"{night} --changes changes.txt")
     assert "compared with nothing" in summary()["warnings"][-1]
     cli("diff ranks.parquet ranks.parquet")
 
@@ -114,7 +114,7 @@ def test_a_run_that_is_stopped_leaves_no_word_of_success(number, code):
 @pytest.mark.parametrize("form", ["csv", "jsonl", "parquet", "txt"])
 def test_a_name_that_says_compressed_is(form, ending, cli):
     graph = mmrank.convert(random_edges(1), "store")
-    for command in ("pagerank", "export"):
+    for command in ("pagerank", "export --to edges" if form == "jsonl" else "export"):
         cli(f"{command} store -o plain.{form}"), cli(f"{command} store -o packed.{form}.{ending}")
         assert UNPACK[ending](Path(f"packed.{form}.{ending}").read_bytes()) == Path(f"plain.{form}").read_bytes()
     assert mmrank.convert(f"packed.{form}.{ending}").num_edges == graph.num_edges

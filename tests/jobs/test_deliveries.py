@@ -1,14 +1,17 @@
 """Each delivery is applied once, behind guards, and with a way back."""
 
+import gzip
+import io
 import json
 import os
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xxhash
-from support import ROOT, as_parquet, edges_of, hidden_files, lay_out, write
+from support import ROOT, as_parquet, as_text, edges_of, hidden_files, lay_out, write
 
 import mmrank
 from mmrank.store import manifest
@@ -32,10 +35,10 @@ def summary():
 
 def as_an_earlier_release_wrote_it(store):
     content = json.loads(Path(store, "manifest.json").read_text())
-    for key in ("checksum", "head", "ledger"):
+    for key in ("checksum", "plan", "ledger", "conversion"):
         content.pop(key, None)
     for source in content["sources"]:
-        del source["from_store"], source["xxh3_64"]
+        del source["from_store"], source["xxh3_64"], source["rows"]
     Path(store, "ledger.bin").unlink(missing_ok=True)
     write(f"{store}/manifest.json", manifest.encode(content))
 
@@ -67,24 +70,25 @@ def test_once_and_once_more_contradict_each_other(option, cli):
     assert "Drop one" in cli(f"update store --add mon --again {option}", code=2).err
 
 
+@pytest.mark.parametrize("option", ["", "--only-new"])
 @pytest.mark.parametrize("is_released", [False, True])
-def test_only_new_files_are_read(is_released, cli):
+def test_only_new_files_are_read(is_released, option, cli):
     if is_released:
         as_an_earlier_release_wrote_it("store")
     write("days/1.csv", "a,b,5\n"), write("days/2.csv", "")
-    cli("update store --strict --add days/1.csv")
-    write("days/2.csv", "a,b,5\n")
+    cli("update store --strict --add days/1.csv days/2.csv")
+    write("days/2.csv", "a,b,6\n")
     for is_skipped in (False, True):
-        cli("update store --strict --add days --only-new --min-rows 1 --summary run.json")
+        cli(f"update store --strict --add days {option} --min-rows 1 --summary run.json")
         assert summary()["skipped"] is is_skipped
-    assert weights() == {"ab": 11}
+    assert weights() == {"ab": 12}
 
 
 @pytest.mark.parametrize("name", ["days/0.csv", "days/1.csv"])
 def test_a_file_that_is_fetched_again_is_known_by_its_content(name, cli):
-    write("days/1.csv", "a,b,1\n")
+    write("days/1.csv", "a,b,1.0\na,b,0\n")
     cli("update store --add days --only-new")
-    os.utime(write(name, "a,b,1\n"), LONG_AGO)
+    os.utime(write(name, Path(name).read_text()), LONG_AGO)
     cli("update store --strict --add days --only-new")
     for changed in ("a,b,2\n", "a,b,1\nb,a,1\n", ""):
         write(name, changed)
@@ -99,10 +103,7 @@ def test_a_source_has_the_checksum_of_all_its_bytes(content):
     assert source["xxh3_64"] == xxhash.xxh3_64_hexdigest(content)
 
 
-@pytest.mark.parametrize("is_released", [False, True])
-def test_files_are_known_after_a_move(is_released, cli):
-    if is_released:
-        as_an_earlier_release_wrote_it("store")
+def test_files_are_known_after_a_move(cli):
     write("days/1.csv", "a,b,5\n")
     cli("update store --add days --only-new")
     os.makedirs("far/away")
@@ -113,17 +114,16 @@ def test_files_are_known_after_a_move(is_released, cli):
     assert weights("far/away/store") == {"ab": 6}
 
 
-def test_what_an_earlier_release_may_have_read_is_left_out_with_a_warning(cli):
+def test_what_a_store_with_no_ledger_may_have_read_is_refused(cli):
     os.utime(write("days/1.csv", "a,b,5\n"), LONG_AGO)
     cli("update store --add days/1.csv")
     as_an_earlier_release_wrote_it("store")
-    cli("update store --strict --add days/1.csv --only-new")
-    os.utime("days/0.csv", LONG_AGO)
     os.utime(write("days/2.csv", "b,a,1\n"), (2 * 10**9, 2 * 10**9))
-    said = cli("update store --add days --only-new -q").err
-    assert "0.csv" in said
-    assert "1.csv" in said
-    cli("update store --strict --add days --only-new")
+    assert "1.csv: store is from before" in cli("update store --add days", code=3).err
+    os.remove("days/1.csv")
+    cli("update store --add days")
+    os.utime("days/0.csv", LONG_AGO)
+    assert "0.csv: store is from before" in cli("update store --add days", code=3).err
     assert weights() == {"ab": 6, "ba": 1}
 
 
@@ -138,16 +138,96 @@ def test_a_released_store_takes_the_new_options(name, row, cli):
     assert weights("kept") == before
 
 
-def test_a_doubtful_repeat_is_a_warning_only_where_weights_are_at_stake(cli):
+def test_a_repeat_is_refused_only_where_weights_are_at_stake(cli):
     mmrank.convert("days", "plain").close()
     lay_out({"more/1": "c,d,1\n"})
-    steps = [("mon", 0), ("mon", 0), ("tue", 3), ("wed", 0), ("mon", 3), ("tue", 3), ("days more", 3), ("more", 0)]
-    for files, code in steps:
-        assert ("--batch" in cli(f"update store --strict --add {files}", code=code).err) == bool(code)
+    for files, code in [("mon", 0), ("mon", 0), ("tue", 3), ("wed", 0), ("mon", 0), ("tue", 3), ("days more", 0)]:
+        said = cli(f"update store --strict --add {files}", code=code).err
+        assert all(word in said for word in ("tue", "mon, which update 1 read", "--batch", "--again")) == bool(code)
         cli(f"update plain --strict --add {files}")
-    cli("update store --strict --again --add mon")
-    cli("update store --strict --add mon --remove mon")
-    assert weights() == {"ab": 5, "ba": 1, "cd": 1}
+    assert weights() == {"ab": 6, "ba": 1, "cd": 1}
+    cli("update store --again --add mon")
+    cli("update store --batch tue --add tue")
+    cli("update store --add tue")
+    assert weights()["ab"] == 16
+    cli("update store --add mon --remove mon")
+    assert weights()["ab"] == 5
+
+
+def zipped(**members):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("option", ["", "--only-new"])
+@pytest.mark.parametrize("row", ["a,b,1\n", "a,b,5\n"], ids=["converted", "added"])
+@pytest.mark.parametrize(
+    "resend",
+    [
+        str,
+        lambda row: gzip.compress(row.encode()),
+        lambda row: zipped(old=row, new="x,y,1\n"),
+        lambda row: f"from;to;weight\r\n{row.replace(',', ';')}",
+        lambda row: as_parquet({"src": ["a"], "dst": ["b"], "weight": [float(row[4])]}),
+    ],
+    ids=["moved", "gzip", "zip", "another dialect", "Parquet"],
+)
+def test_the_same_rows_under_another_name_never_count_twice(resend, row, option, cli):
+    cli("update store --add mon")
+    lay_out({"new/again": resend(row), "new/fresh": "c,d,1\n"})
+    assert "again: it has the same rows" in cli(f"update store --add new {option}", code=3).err
+    assert weights() == {"ab": 6}
+
+
+def test_two_copies_in_one_update_are_refused(cli):
+    assert "tue: it has the same rows as mon" in cli("update store --add mon tue", code=3).err
+
+
+def as_table(rows):
+    return as_parquet(dict(zip(["src", "dst", "weight"], zip(*rows, strict=True), strict=True)))
+
+
+@pytest.mark.parametrize("count", [1, 5000])
+@pytest.mark.parametrize("save", [as_text, lambda rows: gzip.compress(as_text(rows).encode()), as_table])
+def test_a_log_that_has_grown_is_refused_and_other_rows_are_a_new_delivery(save, count, cli):
+    rows = [("c", f"n{at % 7}", 1) for at in range(count)]
+    cli("update store --add", write("log", save(rows)))
+    before = weights()
+    assert "has grown" in cli("update store --add", write("log", save([*rows, ("c", "d", 1)])), code=3).err
+    cli("update store --add", write("log", save([("c", "d", 1), *rows[:1]])))
+    assert weights() == before | {"cd": 1, "cn0": before["cn0"] + 1}
+
+
+def test_a_file_that_had_no_rows_may_grow(cli):
+    for text in ("from,to,weight\n", "from,to,weight\nc,d,1\n", "to,from,weight\nd,c,1\n"):
+        cli("update store --add", write("log", text))
+    assert weights() == {"ab": 1, "cd": 1}
+
+
+def test_a_file_that_plays_another_part_is_not_left_out(cli):
+    for how, expected in [("--add", 1), ("--remove", None), ("--remove", None), ("--add", 1), ("--add", 1)]:
+        cli(f"update store {how} wed")
+        assert weights().get("ba") == expected
+    write("kinds", "src,dst,weight,kind\nc,d,1,x\nd,c,1,y\n")
+    for kind in "xyy":
+        cli(f"update store --add kinds --where kind={kind}")
+    assert weights() == {"ab": 1, "ba": 1, "cd": 1, "dc": 1}
+
+
+def test_a_retry_with_a_file_and_data_in_memory_is_skipped():
+    for _ in range(2):
+        mmrank.update("store", add=[("c", "d", 1.0)], remove="mon").close()
+    assert weights() == {"cd": 1}
+
+
+def test_the_ledger_of_a_released_store_knows_a_packed_delivery(cli):
+    shutil.copytree(ROOT / "tests/store/released/1/ledger", "old")
+    names = [f"{'the_paper_' * 9}{end}" for end in ("cited", "citing")]
+    header = f"kind,{','.join(names)},n\n"
+    lay_out({"new/1.csv.gz": gzip.compress(f"{header}ok,a,c,3\n".encode()), "new/2.csv": f"{header}ok,a,z,1\n"})
+    assert "a file that update 1 read" in cli("update old --add new", code=3).err
 
 
 def test_a_stream_is_known_by_its_content_even_with_only_new():
@@ -239,8 +319,8 @@ def test_unfinished_downloads_wait_for_the_next_update(cli):
 def test_the_manifest_does_not_grow_with_the_files_that_updates_read():
     sizes = []
     for count in (1, 300):
-        lay_out({f"days/{count}-{hour}.csv": "a,b,1\n" for hour in range(count)})
+        lay_out({f"days/{count}-{hour}.csv": f"a,b,1\nc,{count}-{hour},0\n" for hour in range(count)})
         mmrank.update("store", add="days", only_new=True).close()
         sizes.append(os.path.getsize("store/manifest.json"))
     assert np.diff(sizes) < 250
-    assert weights() == {"ab": 302}
+    assert weights()["ab"] == 302

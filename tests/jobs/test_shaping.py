@@ -223,19 +223,18 @@ def test_an_update_goes_through_match_and_group(any_buffers, seed):
 
 def test_an_update_removes_by_group_and_matches_by_label():
     mmrank.convert(CRAWL, "pages", group="page")
-    assert mmrank.update("pages", remove=[("http://A.org/1#z", "http://b.org")]).num_edges == 2
+    assert mmrank.update("pages", remove=[("http://a.org/1", "http://b.org/")]).num_edges == 2
     mmrank.convert([(1, 2), (2, 3)], "teas", nodes=[(1, "tea a"), (2, "tea b")], label=2, match="^tea")
     graph = mmrank.update("teas", add=[(2, 1), (1, 4), (1, 5)], nodes=[(4, "tea c"), (5, "jam")], label=2)
     assert sorted(edges_of(graph)) == [(1, 2), (1, 4), (2, 1)]
     assert labels_of(graph) == {1: "tea a", 2: "tea b", 4: "tea c"}
 
 
-def test_an_update_warns_of_the_other_options(cli):
+def test_an_update_heeds_each_shape_of_a_store(cli):
     cli(f"convert {write('g', LINKS)} -o part --largest weak")
     cli("convert part -o s --match ^a")
-    write("d", "a8 a9\nb8 a9")
-    assert "--largest, which the changes do not go through" in cli("update s --add d").err
-    assert mmrank.open("s").successors("a8") == ["a9"]
+    assert "--largest" in cli("update s --add", write("d", "a8 a9"), code=3).err
+    cli("update s --add", write("d", "b8 b9"))
     assert "b8" not in mmrank.open("s")
     assert [shape.get("match") for shape in json.loads(cli("info s --to json").out)["shapes"]] == [None, "^a"]
     assert "largest = weak" in cli("info s").out
@@ -243,7 +242,7 @@ def test_an_update_warns_of_the_other_options(cli):
 
 def test_a_new_store_knows_the_files_that_the_old_one_has_read(cli):
     cli(f"convert {write('days/1', 'a1 a2')} -o s --duplicates count")
-    cli(f"update s --add {write('days/2', 'a1 a2')}")
+    cli(f"update s --add {write('days/2', 'a1 a2')} --again")
     cli("convert s -o part --match ^a")
     cli("verify part")
     write("days/3", "a2 a1")

@@ -110,11 +110,10 @@ def test_only_the_last_updates_are_listed(cli):
     assert [update["number"] for update in json.loads(cli("info store --to json").out)["updates"]] == [*range(3, 13)]
 
 
-@pytest.mark.filterwarnings("ignore:.*same changes")
 def test_a_retry_is_known_by_its_content_whatever_its_form():
     mmrank.convert([("a", "b", 1.0)], "store", weight=3)
-    mmrank.update("store", add=write("day.csv", "a,b,2\nb,c,1\n"))
-    again = write("day.parquet", as_parquet({"src": ["b", "a"], "dst": ["c", "b"], "n": [1, 2]}))
+    mmrank.update("store", add=write("day", "a,b,2\nb,c,1\n"))
+    again = write("day", as_parquet({"src": ["b", "a"], "dst": ["c", "b"], "n": [1, 2]}))
     assert edges_of(mmrank.update("store", add=again)) == {("a", "b"): 3, ("b", "c"): 1}
     assert edges_of(mmrank.update("store", add=again, output="copy")) == {("a", "b"): 3, ("b", "c"): 1}
     assert arrays_of("copy") == arrays_of("store")
@@ -253,7 +252,6 @@ def test_a_kept_store_never_passes_for_its_file_once_updated(cli):
             write("links.csv", text)
         assert "would lose the updates" in cli("pagerank links.csv --store store", code=2).err
     assert (2, 3) in edges_of(mmrank.open("store"))
-    assert "had been updated" in cli("convert links.csv -o store --quiet").err
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,10 @@ CASES = {
     "a matrix from numpy": (as_text([[f"{2.0 * (a != b):.18e}" for a in range(5)] for b in range(5)]), "", "matrix"),
     "cut triple": ("<a> <p> <b> .\n<b> <p> <c", "", "line 2: this is no whole N-Triples"),
     "cut literal": ('<a> <p> <b> .\n<b> <p> "c .\n', "", "line 2: this is no whole N-Triples"),
+    "lgl": ("# 1\n2 5\n3 1\n# 2\n3 4\n", "", "LGL"),
+    "tgf": ("1 Ann\n2 Bob\n#\n1 2\n", "", "TGF"),
+    "cut cells": ("+---+---+\n|src|dst|\n+---+---+\n|https://example.o...|b|\n+---+---+\n", "", "cut its cells"),
+    "a wider row": ("1 2\n2 3\n3 1 5\n", "", "3 fields where others have 2"),
     "turtle": ("@prefix a: <urn:a> .\n", "", "Turtle"),
     "mysql dump": ("-- MySQL dump 10.19\n--\n", "", "SQL dump"),
     "sqlite dump": ("PRAGMA foreign_keys=OFF;\nBEGIN TRANSACTION;\n", "", "SQL dump"),
@@ -133,7 +137,7 @@ def test_the_advice_gets_past_the_refusal(case, cli):
     line = f"convert {write('input.dat', content)} -o store -q {options}"
     error = cli(line, code=3).err
     # Advice that needs a column, or that follows an "if", is followed in test_refusals.py.
-    for advice in re.findall(r"(?:\. Use|or use|it, use) (--[a-z-]+(?: (?:skip|text|edges)\b)?)", error):
+    for advice in re.findall(r"(?:\. Use|or use|it, use) (--[a-z-]+(?: (?:skip|text|edges|adjlist)\b)?)", error):
         replaced = re.sub(r"--weight \S+", "", line) if advice == "--no-weight" else line
         said = cli(f"{replaced} {advice}", code=None)
         assert said.code == 0 or (said.code == 3 and said.err != error), advice

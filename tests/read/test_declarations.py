@@ -120,6 +120,13 @@ MENDED = {
     "Neo4j's CSV": '"_id","_labels","_start","_end","_type"\n"1",":P",,,\n,,"1","2","IS"\n,,"2","3","IS"\n',
     "Neo4j's JSON Lines": '{"type":"node","id":"1"}\n'
     + "".join(f'{{"type":"relationship","id":"9","start":{{"id":"{a}"}},"end":{{"id":"{a + 1}"}}}}\n' for a in (1, 2)),
+    "cypher-shell": "+---+\n|p|q|\n+---+\n|1|2|\n|2|3|\n+---+\n\n2 rows\nready to start consuming it\n",
+    "R's row names": '"p" "q"\n"7" 1 2\n"3" 2 3\n',
+    "pandas' to_string": "   source  target\n0       1       2\n1       2       3\n",
+    "pandas' own names": ",0,1\n0,1,2\n1,2,3\n2,1,2\n",
+    "colons in a cell": "1|2|Re: hello\n2|3|Re: lunch\n",
+    "colons and commas": "1: 2, 2\n2: 3\n",
+    "colons and brackets": "1: [2, 2]\n2: [3]\n3: []\n",
     "colons": "1: 2\n2: 3\n",
     "Pajek's description": "*Network g\n*Description two words\n*Vertices 3\n*Arcs\n1 2\n2 3\n",
     "attributes called source and type": '{"directed": true, "nodes": [], "links": ['
@@ -131,6 +138,10 @@ MENDED = {
 @pytest.mark.parametrize("case", MENDED)
 def test_what_has_one_reading_is_mended(case, any_buffers):
     assert strictly(write("g", MENDED[case])) == [(1, 2), (2, 3)]
+
+
+def test_an_edge_may_have_the_names_of_its_columns_for_ids():
+    assert read("a,b,n\na,b,2\nb,c,3\na,b,n\n") == {("a", "b"): 1, ("b", "c"): 1}
 
 
 def test_a_table_that_was_printed_in_part_is_refused():

@@ -55,6 +55,10 @@ REFUSED = {
         "5 5 3\n2 1\n3 1\n5 4\n",
         {"--from edges --skip-rows 1": 3, "--from edges --skip-rows 1 --undirected": 6},
     ),
+    "nodes or edges": ("3\n1 2\n2 3\n3 1\n", {"--from adjacency": 6, "--skip-rows 1": "1>2 2>3 3>1"}),
+    "pandas' own names": ("0,1,2\n7,8,0.5\n8,7,0.2\n", {"--header": 2, "--no-header": 3}),
+    "a small matrix": ("0 2 5\n1 0 3\n4 0 0\n", {"--from matrix": 5, BY_NUMBER: 3}),
+    "semicolons": ("a -> b;\nb -> c;\n", {AS_TEXT: "a>b; b>c;"}),
     "no base": ("3\n1\n2\n1\n", {"--base 0": "0>1 1>2 2>1", "--base 1": "1>1 2>2 3>1"}),
     "two sizes": ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 1\n", {"--bipartite": 1}),
     "positions or ids": (POSITIONS, {"--base 0": "0>1", AS_TEXT: "0>1"}),
@@ -97,6 +101,7 @@ REFUSED = {
     "thousands or decimals": ("src;dst;weight\na;b;1.200\na;c;900\n", {"--decimal ,": 2, "--decimal .": 2}),
     "no direction": ("Source,Target,Type\n1,2,Directed\n2,3,Often\n", {"--directed": 2, "--undirected": 4, SKIP: 1}),
     "a removal": ("% asym dynamic\n1 2 +1 7\n1 2 -1 8\n", {"--where 3=+1": "1>2", SKIP: "1>2"}),
+    "months and days": ("src,dst,on\n1,2,1.30.26 8:00\n", "--where on<2026-02", {"--date-format '%m.%d.%y %H:%M'": 1}),
     "days and months": (
         "src,dst,on\n1,2,03/01/2026\n2,3,2026-01-09\n",
         "--where on<2026-02",
@@ -136,9 +141,9 @@ def edges_in_the_store():
 
 
 def assert_all_advice_is_followed(error, followed):
-    """But for `--nodes`, which needs edges to go with, and `--where`, which also names a condition."""
+    """But for `--nodes`, which needs edges to go with, `--where`, which names a condition too, and skipping."""
     named, tried = set(re.findall(r"--[a-z-]+", error)), {word for advice in followed for word in advice.split()}
-    assert named - {"--nodes", "--where"} <= tried
+    assert named - {"--nodes", "--where", "--on-bad-row"} <= tried
     assert all(advice.split()[0] in named for advice in followed)
 
 
@@ -159,7 +164,7 @@ def test_the_advice_of_a_refusal_works(case, cli):
 def test_the_advice_of_a_refused_update_works(case, cli):
     whole, options, day, followed = REFUSED_CHANGES[case]
     for advice, expected in followed.items():
-        cli(f"convert {write('whole', whole)} -o store {options}")
+        cli(f"convert {write('whole', whole)} -o store --overwrite {options}")
         arrays, old = arrays_of("store"), edges_in_the_store()
         line = f"update store -q --add {write('day', day)}"
         assert_all_advice_is_followed(cli(line, code=3).err, followed)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -12,6 +13,7 @@ from support import as_parquet, as_text, csv_rows, edges_of, random_edges, stric
 
 import mmrank
 from mmrank.runtime import s3
+from mmrank.runtime.addresses import Address
 
 EDGES = random_edges(1, 3000, 20_000)
 TEXT = as_text(EDGES).encode()
@@ -91,12 +93,6 @@ def test_failures_that_last(site, cli, monkeypatch, fault, code, words):
     assert "hush" not in said
 
 
-@pytest.mark.parametrize("last", s3._END_MARKS)
-def test_an_object_may_end_in_any_byte(bucket, last):
-    address = bucket.put("g", b"a,b" + bytes([last]))
-    assert strictly(address, encoding="latin-1") == [("a", "b" + chr(last))]
-
-
 def test_an_upload_that_is_refused(site, cli):
     site.files["bucket"] = site.files["bucket/"] = b""
     assert "credentials" in cli("pagerank -o s3://bucket/ranks.csv", write("g", "a,b\n"), code=1).err
@@ -107,11 +103,11 @@ def test_a_week_of_nights(bucket, cli):
     cli(f"convert {bucket.put('days/1.csv', 'a,b,1')} --weight 3 -o s")
     night = f"update s --add {bucket.url}/days --only-new --strict --summary {bucket.url}/run.json"
     for day in range(2, 5):
-        bucket.put(f"days/{day}.csv", "a,b,1\n")
+        bucket.put(f"days/{day}.csv", f"a,b,{day}\n")
         for is_again in (False, True):
             cli(night)
             assert json.loads(bucket.get("run.json"))["skipped"] == is_again
-    assert edges_of(mmrank.open("s")) == {("a", "b"): 4}
+    assert edges_of(mmrank.open("s")) == {("a", "b"): 10}
     bucket.put("days/3.csv", "a,b,2\n")
     assert "has changed" in cli(night, code=3).err
     assert json.loads(bucket.get("run.json"))["exit_code"] == 3
@@ -132,21 +128,44 @@ def test_the_last_ranking_is_read_from_the_bucket(bucket, cli, name):
     assert bucket.keys() == ["changes.csv", "g.csv", f"out/{name}"]
 
 
-def test_a_large_result_appears_whole_or_not_at_all(bucket, monkeypatch):
-    monkeypatch.setattr(s3, "PART", 1000)
-    ranking = mmrank.pagerank(EDGES)
-    ranking.write("local.csv")
-    ranking.write(address := f"{bucket.url}/ranks.csv")
-    assert bucket.get("ranks.csv") == Path("local.csv").read_bytes()
+def test_a_large_result_appears_whole_or_not_at_all(bucket):
+    """It is sent in parts."""
+    key = s3.Key(Address(f"{bucket.url}/ranks"))
+    key.replace_with(write("old", old := b"a" * 9_000_000))
 
-    def first_parts(read, end):
-        yield read()
-        raise KeyboardInterrupt
+    def interrupt(params, **_):
+        if params["PartNumber"] == 2:
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(s3, "iter", first_parts, raising=False)
+    key.client.meta.events.register("before-parameter-build.s3.UploadPart", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        mmrank.indegree(EDGES).write(address)
-    assert (bucket.keys(), bucket.get("ranks.csv")) == (["ranks.csv"], Path("local.csv").read_bytes())
+        key.replace_with(write("new", b"b" * 9_000_000))
+    assert (bucket.keys(), bucket.get("ranks") == old) == (["ranks"], True)
+    assert not key.client.list_multipart_uploads(Bucket=bucket.name).get("Uploads")
+
+
+def test_a_slash_tells_a_folder_from_an_object(bucket, cli):
+    bucket.put("x/a.csv", "3,4\n")
+    assert "would hide" in cli(f"pagerank {write('g', 'a,b')} -o {bucket.url}/x --to csv", code=2).err
+    bucket.put("y", "1,2\n")
+    assert strictly(f"{bucket.url}/x/") == strictly(f"{bucket.url}/x") == [(3, 4)]
+    assert strictly(f"{bucket.url}/y") == [(1, 2)]
+    assert "no such" in cli(f"pagerank {bucket.url}/y/", code=3).err
+
+
+def test_a_profile_gives_the_credentials(bucket, monkeypatch):
+    address = bucket.put("g", "1,2\n")
+    keys = {name: os.environ.pop(name) for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")}
+    profile = "[nightly]\n" + "".join(f"{name.lower()} = {value}\n" for name, value in keys.items())
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(write("credentials", profile).absolute()))
+    monkeypatch.setenv("AWS_PROFILE", "nightly")
+    assert strictly(address) == [(1, 2)]
+
+
+def test_anonymous_sends_no_credentials(site):
+    site.files["bucket/g"] = b"1 2\n"
+    assert strictly("s3://anonymous@bucket/g") == [(1, 2)]
+    assert not any("Authorization" in request.headers for request in site.requests)
 
 
 def test_destinations_are_checked_first(bucket, cli):

@@ -6,6 +6,8 @@ import json
 from pathlib import Path
 
 import pytest
+import servers
+import trustme
 from read import writers
 from support import as_parquet, as_text, edges_of, json_rows, random_edges, strictly, write
 
@@ -95,6 +97,8 @@ def test_a_redirection_is_followed_only_on_the_web_and_without_the_login(site, c
         ("https://ann@b.example:x/y@a.example/b", "https://a.example/b"),
         ("s3://key:123/y@bucket/b", "s3://bucket/b"),
         ("s3://bucket/b?X-Amz-Signature=x", "s3://bucket/b"),
+        ("postgresql://ann:x@db.example/links?password=x", "postgresql://db.example/links"),
+        ("jdbc:sqlserver://db.example;user=ann;password=x", "jdbc:sqlserver://db.example"),
         ("http://[::1]:80/a@b", "http://[::1]:80/a@b"),
         ("s3://key:x/y+z@bucket/what?.csv?region=r", "s3://bucket/what?.csv"),
     ],
@@ -119,6 +123,13 @@ def test_no_secret_is_written_anywhere(site, cli):
     said = [cli(line) for line in lines]
     wrong = [f"pagerank {at('none')} --summary 4.json", f"info {at('g')}", f"info s {at('g')}"]
     wrong += [f"pagerank s -o {at('out')}", f"convert {at('g')} -o {at('s')}", f"pagerank {at('n')} --weight none"]
+    other = at("g").replace("http", "ftp")
+    wrong += [
+        f"pagerank {other} --summary 5.json",
+        f"pagerank s -o {other}",
+        f"update s --add {other}",
+        f"info {other}",
+    ]
     said += [cli(line, code=None) for line in wrong]
     assert all(one.code in (2, 3) for one in said[len(lines) :])
     graph = mmrank.convert([at("g")], "u", nodes=at("n"))
@@ -161,3 +172,38 @@ def test_a_bvgraph_with_its_properties(site):
     bits, properties = writers.bvgraph([[1], [0, 1]])
     site.files |= {"web.graph": bits, "web.properties": properties.encode()}
     assert strictly(f"{site.url}/web.graph") == [(0, 1), (1, 0), (1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "are_the_same"),
+    [
+        ("st=CA", "st=NY", False),
+        ("page_token=1", "page_token=2", False),
+        ("policy=tax", "policy=trade", False),
+        ("sv=1&st=monday&sig=x", "sv=1&st=tuesday&sig=y", True),
+        ("Expires=1&Signature=x", "Expires=2&Signature=y", True),
+    ],
+)
+def test_only_what_grants_access_is_no_part_of_an_address(site, cli, one, other, are_the_same):
+    site.files["g"] = b"a,b\n"
+    cli(f"pagerank {site.url}/g?{one} --store s")
+    assert ("reused" in cli(f"pagerank {site.url}/g?{other} --store s").err) == are_the_same
+
+
+def test_a_proxys_password_goes_only_to_the_proxy(site, monkeypatch):
+    with servers.web_server() as proxy:
+        monkeypatch.setenv("http_proxy", proxy.url.replace("//", "//ann:hush@"))
+        proxy.files["moved"], site.files["g"] = f"{site.url}/g", TEXT
+        assert strictly("http://localhost:1/moved") == EXPECTED
+    assert proxy.requests[0].headers["Proxy-Authorization"] == f"Basic {base64.b64encode(b'ann:hush').decode()}"
+    assert "Proxy-Authorization" not in site.requests[0].headers
+
+
+@pytest.mark.parametrize("address", ["{url}/bucket/g", "s3://bucket/g"])
+def test_https_needs_a_certificate_that_is_trusted(address, point_s3_at, cli, monkeypatch):
+    with servers.web_server(authority := trustme.CA()) as site:
+        point_s3_at(site.url)
+        site.files["bucket/g"], site.faults = TEXT, ["cut", 503]
+        assert "SSL_CERT_FILE" in cli(f"pagerank {address.format(url=site.url)}", code=1).err
+        monkeypatch.setenv("SSL_CERT_FILE", str(write("authority.pem", authority.cert_pem.bytes()).absolute()))
+        assert strictly(address.format(url=site.url)) == EXPECTED

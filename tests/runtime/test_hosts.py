@@ -30,7 +30,7 @@ def test_every_command_runs_on_windows_and_leaves_nothing(windows, any_buffers, 
     write("edges.csv", as_text(((f"n{a}", f"n{b}", 2) for a, b in random_edges(1)), ","))
     write("day.csv", "n1,n777,1\n"), write("labels.csv", "id,name\nn1,one\n"), write("sets.csv", "n1\nn2\n")
     for line in 2 * [
-        "convert edges.csv --weight 3 -o store --max-shrink 0.5",
+        "convert edges.csv --weight 3 -o store --max-shrink 0.5 --overwrite",
         "update store --add day.csv --remove day.csv",
         "update store --nodes labels.csv --label name",
         "pagerank edges.csv --store kept -o ranks.parquet --warm --changes changes.txt --summary run.json",
@@ -43,7 +43,10 @@ def test_every_command_runs_on_windows_and_leaves_nothing(windows, any_buffers, 
     ]:
         cli(f"{line} --tmp .")
         assert not hidden_files(), line
-    for line, code in (("convert day.csv -o store --max-shrink 0.5", 6), ("pagerank edges.csv --seed nobody", 3)):
+    for line, code in (
+        ("convert day.csv -o store --max-shrink 0.5 --overwrite", 6),
+        ("pagerank edges.csv --seed nobody", 3),
+    ):
         cli(f"{line} --tmp .", code=code)
         assert not hidden_files(), line
 

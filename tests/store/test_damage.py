@@ -27,7 +27,7 @@ COMMANDS = [
 def make_store(named):
     rows = with_weights([*random_edges(1, 30, 120), (11, "é" if named else 12)], 1)
     write("nodes.csv", "id,title\n11,élf\n12,twelve\n")
-    mmrank.convert(rows, "store", **({"weight": 3, "nodes": "nodes.csv", "label": 2} if named else {}))
+    mmrank.convert(rows, "store", **({"weight": 3, "nodes": "nodes.csv", "label": 2, "ids": "text"} if named else {}))
 
 
 def damage(file, rng):

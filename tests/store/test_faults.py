@@ -1,6 +1,7 @@
 """Fails the Nth write, sync, rename or removal for every N, by an error or by killing the process."""
 
 import errno
+import gzip
 import itertools
 import os
 import shutil
@@ -152,13 +153,13 @@ def test_a_delivery_with_a_backup(once, kill, can_exchange, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.unix
 def test_weeks_of_deliveries_with_retries_replays_and_crashes(seed):
-    rng, by_batch = np.random.default_rng(seed), seed % 2
+    rng, by_batch = np.random.default_rng(seed), seed % 2 == 1
     lay_out({"add/0.csv": "Links\n0^1^1^ok\n", "gone/none": ""})
     mmrank.convert("add", "store", delimiter="^", skip_rows=1, weight=3, where="4=ok").close()
     model, lines, rows = Counter({(0, 1): 1}), [], []
     for night in range(1, 22):
-        if not rows or rng.random() < 0.7:  # otherwise the same rows as the night before
-            rows = [(*rng.integers(0, 6, 2).tolist(), 1 + night % 3, rng.choice(["ok", "no"])) for _ in range(5)]
+        if not (rows and by_batch and rng.random() < 0.3):  # only a batch may have the rows of the night before
+            rows = [(*rng.integers(0, 6, 2).tolist(), night, state) for state in ("ok", *rng.choice(["ok", "no"], 4))]
         gone = [tuple(edge) for edge in rng.integers(0, 6, (2, 2)).tolist()] if rng.random() < 0.4 else []
         before = dict(model)
         for edge in gone:
@@ -166,13 +167,13 @@ def test_weeks_of_deliveries_with_retries_replays_and_crashes(seed):
         for *edge, weight, state in rows:
             model.update({tuple(edge): weight} if state == "ok" else {})
         write(f"add/{night}.csv.part", "Links\n5^")
-        mmrank.update("store", add="add", only_new=True, strict=True).close()
+        mmrank.update("store", add="add", strict=True).close()
         os.remove(f"add/{night}.csv.part")
         lay_out(
             {f"add/{night}.csv": "Links\n" + as_text(rows, "^"), f"gone/{night}.csv": "Links\n" + as_text(gone, "^")}
         )
         by_name = f"--add add/{night}.csv --remove gone/{night}.csv --batch {night}"
-        once = by_name if by_batch else "--add add --remove gone --only-new"
+        once = by_name if by_batch else "--add add --remove gone"
         lines.append(f"update store {once} --backup backup --strict --threads 1 -q")
         for _ in range(rng.integers(0, 3)):
             run_with_fault(lines[-1], rng.integers(0, 200), kill=rng.random() < 0.5)
@@ -181,6 +182,14 @@ def test_weeks_of_deliveries_with_retries_replays_and_crashes(seed):
             assert run(line.split()) == 0
             assert edges_of(mmrank.open("store")) == model
             assert edges_of(mmrank.open("backup")) == before
+        old = Path(f"add/{rng.integers(0, night + 1)}.csv")
+        content, how = old.read_bytes(), rng.choice(["packed", "moved", "resent"])
+        if how != "resent":
+            old.unlink()
+        copy = write(f"add/old/{old.name}.{how}", gzip.compress(content) if how == "packed" else content)
+        assert run(["update", "store", "--add", "add", "-q"]) == 3
+        copy.unlink(), write(old, content)
+        assert edges_of(mmrank.open("store")) == model
     mmrank.open("store").verify()
     assert not hidden_files()
 

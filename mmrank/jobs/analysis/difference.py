@@ -23,6 +23,7 @@ from mmrank.read.scores import has_text_ids, read_ranking
 from mmrank.records import dataclass
 from mmrank.results.order import best
 from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
+from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
@@ -169,6 +170,8 @@ def difference(
 ) -> Iterator[Difference]:
     """`columns` names the scores of each file, where those are not the ones that the options ask for."""
     sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
+    # Half is left for what a table's batches of long ids take, and for the ranking that may just have been made.
+    budget = replace(budget, sharers=2)
     usual = (options.by,) if options.by else ANY_SCORE
     files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]
     if pipe := next((source for source in sources if source.stamp is None and not source.remote), None):
@@ -177,6 +180,7 @@ def difference(
     def compared(ids: IdKind, folder: Path) -> Difference:
         both = (read_ranking(source, wanted, budget, folder, with_labels=True) for source, wanted in files)
         store = _joint_store(chain.from_iterable(both), ids, folder, budget)
+        system.trim_heap()
         joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
         old, new = (
             _side(source, read_ranking(source, wanted, joint_budget, folder), store, cuts, folder, joint_budget)

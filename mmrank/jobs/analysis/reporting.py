@@ -10,7 +10,7 @@ import numpy as np
 from mmrank.jobs.analysis.comparison import Agreement, each_ranking, options_for
 from mmrank.jobs.ranking.listing import readable_facts
 from mmrank.jobs.ranking.solving import describe
-from mmrank.messages import listed
+from mmrank.messages import counted, listed
 from mmrank.native import Floats, Ints, Longs
 from mmrank.options import REPORTED_TOP, SolverOptions
 from mmrank.output import plots
@@ -137,21 +137,18 @@ def _links_among(store: Store, nodes: Longs, budget: Budget) -> Iterator[tuple[i
             yield from ((source, target) for target in np.flatnonzero(np.isin(nodes, rows.columns)).tolist())
 
 
-def _without_folders(text: str, store: Store) -> str:
-    """A page that is sent on should not show how the sender's disk is laid out."""
-    for folder in {os.path.dirname(path) + os.sep for path in store.manifest.source_files()}:
-        text = text.replace(folder, "")
-    # A note begins with its file's name, whose folders may have blanks in them.
-    return re.sub(r"^(?:\w:)?[^:']*[/\\]|[^\s'\[(]*[/\\]", "", text)
-
-
 def _graph_facts(store: Store) -> list[tuple[str, str]]:
-    """Those that the top of the page does not give. A slash in a pattern or a condition marks no folder."""
-    return [
-        (name, value if name == "shape" or value.startswith("where =") else _without_folders(value, store))
+    """Those that the top of the page does not give.
+
+    A page that is sent on shows no folders of the sender's, and no notes, which quote the rest of the input.
+    """
+    facts = [
+        (name, re.sub(r"[^'=]*[/\\]", " ", value) if value.startswith("nodes =") else value)
         for name, value in readable_facts(store, of_path=os.path.basename)
-        if name not in ("nodes", "edges", "self-loops", "size", "format")
+        if name not in ("nodes", "edges", "self-loops", "size", "format", "note", "warning")
     ]
+    warnings = len(store.manifest.warnings)
+    return facts + [("warning", f"the input gave {counted(warnings, 'warning')}")] * bool(warnings)
 
 
 def _shown(value: object) -> str:

@@ -12,15 +12,15 @@ import numpy as np
 
 from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, Declaration
+from mmrank.arrays.digests import Digest
 from mmrank.arrays.strings import Strings
-from mmrank.assemble.updating.digest import Digest
 from mmrank.assemble.updating.nodes import LABEL_MARK
-from mmrank.errors import UsageError
+from mmrank.errors import InputError, UsageError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.checking import check_the_rows
 from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.building.shaping import NoNodeLeftError, Shape, Shaper
-from mmrank.messages import Remarks, as_typed, listed
+from mmrank.messages import Remarks, as_typed
 from mmrank.options import InputOptions, ShapeOptions, UpdateOptions, flag, given_for, pick
 from mmrank.read.changes import ChangeInput, Precedent
 from mmrank.read.rows.plan import ReadPlan
@@ -41,6 +41,7 @@ _WHERE_THEY_FIT = (
 )
 # These need only the id and the label of a node.
 _SHAPES_BY_ID = ("match", "group")
+_UPDATE_THE_WHOLE = "update a store of the whole graph, and convert that"
 # Another thread cannot be interrupted, and reads this much in a few seconds.
 _SMALL_INPUT = 256 << 20
 
@@ -79,6 +80,14 @@ def _precedent_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> Pre
     marked_twice = (2 * mark_of(side) for side in plan.sides)
     has_marked_ids = isinstance(store.ids, TextColumn) and any(map(store.ids.has_any_beginning_with, marked_twice))
     return Precedent(known, inherited, plan.sides, has_marked_ids, store.has)
+
+
+def _has_only_ids_of(whole: Store, part: Store, window: int) -> bool:
+    """Whether shaping the changes has renamed none of their nodes."""
+    old, new = whole.ids, part.ids
+    if not isinstance(old, TextColumn) or not isinstance(new, TextColumn):
+        return True
+    return len(old) == len(new) and all((old.find(texts, window) >= 0).all() for texts in new.each_window(window))
 
 
 @dataclass
@@ -146,21 +155,27 @@ class ChangeReader:
             shape, remarks = Shape(pick(ShapeOptions, given)), Remarks(quiet=True)
             shaper = Shaper(shape, self.old.manifest, remarks, folder, self.budget, self.old, LABEL_MARK)
             try:
-                change = scratch.written(folder / "store", lambda writer: shaper.write(change, writer)[0])  # noqa: B023
+                whole = change
+                change = scratch.written(folder / "store", lambda writer: shaper.write(whole, writer)[0])  # noqa: B023
             except NoNodeLeftError:
                 return None
-            if part != "added" and (group := given.get("group", "page")) != "page":
-                self.remarks.note(f"the store has a node for each {group}, so a removal takes all that it stands for")
+            if part != "added" and "group" in given and not _has_only_ids_of(whole, change, self.budget.window_bytes()):
+                raise InputError(
+                    f"{self.old.path}: it has a node for each {given['group']}, so a removal would take all the links "
+                    f"that were merged. Name the groups themselves, or {_UPDATE_THE_WHOLE}."
+                )
         return change
 
-    def warn_of_shapes_that_do_not_apply(self) -> None:
+    def refuse_what_its_shape_may_not_allow(self, adds_nodes: bool, removes: bool) -> None:
+        """Only the whole graph says whether a new node belongs to a part, or what a removal does to it."""
         records = self.old.manifest.shapes or ()
-        keywords = [key for record in records for key in given_for(ShapeOptions, record) if key not in _SHAPES_BY_ID]
-        if keywords:
-            self.remarks.warn(
-                f"{self.old.path} was converted with {listed([*map(flag, dict.fromkeys(keywords))])}, which the "
-                "changes do not go through. To have that hold, update a store of the whole graph, and convert that."
-            )
+        keywords = (key for record in records for key in given_for(ShapeOptions, record) if key not in _SHAPES_BY_ID)
+        for keyword in keywords:
+            if adds_nodes or (removes and keyword != "keep"):
+                raise InputError(
+                    f"{self.old.path} was converted with {flag(keyword)}, which cannot be applied to changes that "
+                    f"{'add nodes' if adds_nodes else 'remove something'}. Instead, {_UPDATE_THE_WHOLE}."
+                )
 
     def _built(self, part: str, given: ChangeInput, stream: Stream, options: InputOptions) -> Store | None:
         first = next(stream)

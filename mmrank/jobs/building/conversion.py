@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -28,7 +28,7 @@ from mmrank.runtime.addresses import require_a_file_system
 from mmrank.runtime.budget import Budget
 from mmrank.store.manifest import Manifest, NewerStoreError
 from mmrank.store.publish import drafting, has_updates
-from mmrank.store.reader import Store, is_store, open_store
+from mmrank.store.reader import Store, is_store, open_existing, open_store
 from mmrank.store.writer import StoreWriter
 
 
@@ -51,11 +51,13 @@ def refuse_shrinking(path: Path, old: Manifest, new: Manifest, max_shrink: float
         )
 
 
-def _record_of(source: Source, home: str | None) -> dict[str, Any]:
-    """In a store that is kept, it has what --only-new knows the file by."""
+def _record_of(source: Source, given: Input, home: str | None) -> dict[str, Any]:
+    """In a store that is kept, it has what an update knows the file by."""
     if home is None or source.stamp is None:
         return source.record()
-    return source.record() | {"from_store": source.path_from(home), "xxh3_64": f"{source.checksum():016x}"}
+    record = source.record() | {"from_store": source.path_from(home), "xxh3_64": f"{source.checksum():016x}"}
+    fingerprint = given.fingerprints.get(source.real_path)
+    return record if fingerprint is None else record | {"rows": fingerprint.as_json()}
 
 
 def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home: str | None, **purpose: Any) -> _Built:
@@ -76,7 +78,7 @@ def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home:
             manifest = replace(
                 builder.build(chain([first], items)),
                 options=given.options.given(),
-                sources=[_record_of(source, home) for source in given.sources],
+                sources=[_record_of(source, given, home) for source in given.sources],
                 plan=given.final_plan().as_json(),
                 sides=list(given.plan.sides) or None,
             )
@@ -149,7 +151,7 @@ class Conversion:
         source = old.manifest
         shaper = Shaper(self.shape, source, self.remarks, folder, budget)
         manifest, has = shaper.write(old, writer, needs)
-        # So that --only-new and --batch know what the graph has been given.
+        # So that an update knows what the graph has been given.
         if old.ledger is not None:
             writer.share(old.ledger)
         manifest = replace(
@@ -199,16 +201,31 @@ def _guard(path: Path, new: Manifest, max_shrink: float | None) -> None:
         refuse_shrinking(path, old.manifest, new, max_shrink)
 
 
-def _refuse_to_lose_updates(path: Path) -> None:
+def refuse_to_lose_updates(path: Path, lineage: str | None = None) -> None:
+    """They may give way only to a store of this `lineage`."""
+    if not has_updates(path):
+        return
+    with suppress(StoreError):
+        if lineage is not None and open_existing(path).manifest.lineage() == lineage:
+            return
+    raise UsageError(
+        f"{path}: this store has been updated, and its updates would be lost. Name another folder, or replace it with "
+        f"{as_typed('--overwrite')}."
+    )
+
+
+def _refuse_to_reuse_updates(path: Path) -> None:
     if has_updates(path):
         raise UsageError(
             f"{path}: this store has been updated, so it is no copy of the input, and converting again would lose the "
             f"updates. Rank the store itself, name another with {as_typed('--store')}, or replace it with 'mmrank "
-            "convert'."
+            "convert --overwrite'."
         )
 
 
-def _convert_to(given: Conversion, path: Path, resources: Resources, reuse: bool, max_shrink: float | None) -> Store:
+def _convert_to(
+    given: Conversion, path: Path, resources: Resources, reuse: bool, max_shrink: float | None, overwrite: bool
+) -> Store:
     require_share("max_shrink", max_shrink)
     if isinstance(given.origin, Store) and os.path.realpath(path) == os.path.realpath(given.origin.location):
         raise UsageError(f"{path}: this is the store that is read, and the rest of it would be lost. Name a new one.")
@@ -220,13 +237,10 @@ def _convert_to(given: Conversion, path: Path, resources: Resources, reuse: bool
                 given.remarks.warn(warning)
             return store
         with drafting(path) as draft:
-            if reuse:
-                _refuse_to_lose_updates(path)
-            loses_updates = has_updates(path)
+            if not overwrite:
+                (_refuse_to_reuse_updates if reuse else refuse_to_lose_updates)(path)
             _guard(path, given.build(draft.folder, os.path.realpath(path), budget).manifest, max_shrink)
-            draft.publish()
-            if loses_updates:
-                log.warning(f"{path}: the store that was replaced had been updated, and the new one has only the input")
+            draft.publish(copy_of=given.origin.path if isinstance(given.origin, Store) else None)
             return open_store(path)
 
 
@@ -252,11 +266,12 @@ def convert(
     reuse: bool = False,
     max_shrink: float | None = None,
     needs: Needs = "everything",
+    overwrite: bool = False,
 ) -> tuple[Store, scratch.ScratchFolder | None]:
     """With no `path`, the store is in a scratch folder, which the caller removes."""
     if path is not None:
         require_a_file_system(path)
-        return _convert_to(given, Path(path), resources, reuse, max_shrink), None
+        return _convert_to(given, Path(path), resources, reuse, max_shrink, overwrite), None
     if max_shrink is not None:
         raise UsageError(f"{flag('max_shrink')} guards a store that is replaced. Name the store with {flag('store')}.")
     return _convert_for_now(given, resources, needs)

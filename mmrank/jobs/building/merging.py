@@ -115,9 +115,10 @@ class Merge:
             yield "labels set"
 
     def write(self, writer: StoreWriter) -> Merged:
-        self._reader.warn_of_shapes_that_do_not_apply()
         manifest, updater = self._merge(writer)
         counts = self._counts(updater)
+        removes = self._changes.removed is not None or self._changes.removed_nodes is not None
+        self._reader.refuse_what_its_shape_may_not_allow(counts.nodes_added > 0, removes)
         unknown_nodes = self._reader.strangers.get("removed nodes", 0) + updater.unknown_nodes
         for count, noun in ((counts.edges_not_found, "edge"), (unknown_nodes, "node")):
             if count:

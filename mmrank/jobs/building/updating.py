@@ -10,12 +10,12 @@ from typing import Any
 
 from mmrank.assemble.updating.updater import copy_store
 from mmrank.errors import GuardError, UsageError, system_failures
-from mmrank.jobs.building.conversion import counts_of, refuse_shrinking
+from mmrank.jobs.building.conversion import counts_of, refuse_shrinking, refuse_to_lose_updates
 from mmrank.jobs.building.history import History
 from mmrank.jobs.building.merging import Counts, Merge, Merged
 from mmrank.jobs.building.plans import plan_of
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import MOST_REMARKS, as_typed, counted, listed, log, now, quoted, size_text
+from mmrank.messages import MOST_REMARKS, as_typed, counted, log, now, quoted, size_text
 from mmrank.options import InputOptions, PathName, Resources, UpdateOptions, flag, pick
 from mmrank.records import dataclass
 from mmrank.runtime.addresses import require_a_file_system
@@ -23,7 +23,7 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.manifest import Manifest
-from mmrank.store.publish import drafting, require_writable
+from mmrank.store.publish import drafting, locate, require_writable
 from mmrank.store.reader import Store, is_store, open_existing, open_store
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
@@ -58,9 +58,10 @@ class _Update:
         self._old, self._target, self._wanted, self._budget = old, target, wanted, budget
         self._merge = Merge(old, wanted, given, folder, budget)
         self._remarks, self._inputs = self._merge.remarks, self._merge.inputs
-        self._history = History(old, self._inputs, self._remarks)
-        if wanted.only_new:
-            self._history.leave_out_old_files()
+        self._history = History(old, self._inputs, given, folder, budget.for_nodes(0))
+        self._is_named = wanted.again or wanted.batch is not None
+        if wanted.only_new or not self._is_named:
+            self._history.leave_out_old_files(wanted.only_new, self._remarks)
         self._digest = self._merge.read()
 
     def _require_rows(self) -> None:
@@ -81,58 +82,31 @@ class _Update:
                 "input has only the changes, or run once without that option."
             )
 
-    def _repeats_the_last_update(self) -> bool:
-        """With no name to go by, a retry is known by its content. For weights, it matters that this can be wrong."""
-        history, path, adds_weight = self._history, self._old.path, self._merge.adds_weight
-        earlier = history.update_with(self._digest)
-        if earlier == history.number - 1:
-            if adds_weight and (stranger := history.stranger_to_the_last_update()):
-                self._remarks.warn(
-                    f"{stranger.name}: it has the same changes as the last update of {path}, which read another file, "
-                    f"so it is skipped. If its weights are to count too, name each delivery with {as_typed('--batch')}."
-                )
-            return True
-        to_add, to_remove, _ = self._inputs
-        # Removing the edges of a file before adding them sets their weights, which may be done again and again.
-        removed = {file.real_path for file in to_remove.sources}
-        again = history.read_before([file for file in to_add.edge_files if file.real_path not in removed])
-        if adds_weight and earlier is not None:
-            self._remarks.warn(
-                f"{to_add.name}: update {earlier} of {path} had the same changes, so their weights now count twice. "
-                f"Name each delivery with {as_typed('--batch')} to apply it once, or use {as_typed('--again')} if "
-                "this is meant."
-            )
-        elif adds_weight and again:
-            self._remarks.warn(
-                f"{listed([file.name for file in again])}: read into {path} before, so these weights now count twice. "
-                f"Use {as_typed('--only-new')} or {as_typed('--batch')} to apply each delivery once, or "
-                f"{as_typed('--again')} if this is meant."
-            )
-        return False
-
     def why_skipped(self) -> str | None:
         """None if the changes are to be applied."""
-        wanted, history = self._wanted, self._history
-        goes_by_files = wanted.only_new and all(given.has_only_files for given in self._inputs)
-        has_no_new_file = goes_by_files and not any(given.sources for given in self._inputs)
-        if wanted.batch is not None:
-            is_retry = has_no_new_file and history.left_out > 0
-            if number := history.update_of_batch(wanted.batch, None if is_retry else self._digest):
-                return f"update {number} applied the batch {quoted(wanted.batch)}, so it is skipped"
+        wanted, history, adds_weight = self._wanted, self._history, self._merge.adds_weight
+        has_no_new_file = all(given.has_only_files and not given.sources for given in self._inputs)
+        is_all_old = has_no_new_file and history.left_out > 0
+        if wanted.batch is not None and (
+            number := history.update_of_batch(wanted.batch, None if is_all_old else self._digest)
+        ):
+            return f"update {number} applied the batch {quoted(wanted.batch)}, so it is skipped"
         # Without a batch's name, a night that brought no file cannot be told from a retry.
-        if not (has_no_new_file and history.left_out) or wanted.batch is not None:
+        if not is_all_old or wanted.batch is not None:
             self._require_rows()
-        if has_no_new_file:
+        if has_no_new_file and (wanted.only_new or not self._is_named):
             has_work = wanted.drop_isolated and _has_isolated_nodes(self._old, self._budget.sizes.piece)
             return None if has_work else "no file is new, so there is nothing to apply"
-        is_named = wanted.batch is not None or (goes_by_files and not history.may_have_read_unlisted())
-        if is_named or wanted.again or not self._repeats_the_last_update():
+        if self._is_named:
             return None
-        finished = (self._old.manifest.updates or [])[-1]["finished"]
-        return (
-            f"these changes were applied at {finished}, so they are skipped. To apply them once more, use "
-            f"{as_typed('--again')}"
-        )
+        repeats_the_last = history.update_with(self._digest) == history.number - 1
+        if repeats_the_last and (not adds_weight or history.has_the_names_of_the_last_update()):
+            return f"the last update had these changes, so they are skipped. To repeat them, use {as_typed('--again')}"
+        if adds_weight or wanted.only_new:
+            history.refuse_what_may_have_been_read()
+        if adds_weight:
+            history.refuse_repeats(self._digest)
+        return None
 
     def _recorded(self, merged: Merged, writer: StoreWriter) -> Manifest:
         old, batch = self._old.manifest, self._wanted.batch
@@ -143,6 +117,7 @@ class _Update:
             plan=plan_of(self._old).as_json(),
             sides=old.sides,
             shapes=old.shapes,
+            conversion=old.lineage(),
             notes=old.notes,
             warnings=(old.warnings + self._remarks.warnings)[-MOST_REMARKS:],
             written_by=f"mmrank {__version__}",
@@ -188,18 +163,27 @@ def _copy(path: Path, draft: Path) -> None:
         copy_store(open_store(path), writer)
 
 
+def _refuse_to_lose_updates(path: PathName, target: Path, wanted: UpdateOptions) -> None:
+    if wanted.overwrite:
+        return
+    refuse_to_lose_updates(target, open_existing(path).manifest.lineage())
+    if wanted.backup is not None and is_store(target):
+        refuse_to_lose_updates(Path(wanted.backup), open_existing(target).manifest.lineage())
+
+
 def _apply(
     path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
 ) -> tuple[Store, Outcome]:
     # Only with the lock held is it sure that no other update comes between the reading and the writing.
     with drafting(target) as draft, nullcontext() if wanted.backup is None else drafting(Path(wanted.backup)) as backup:
+        _refuse_to_lose_updates(path, target, wanted)
         outcome = _write_draft(path, target, draft.folder, wanted, given, budget)
         if outcome.changes is not None or not _is_same_folder(path, target):
             # The backup goes first. After a crash in between, the update is still to do, and makes it again.
             if backup is not None and is_store(target):
                 _copy(target, backup.folder)
-                backup.publish()
-            draft.publish()
+                backup.publish(copy_of=target)
+            draft.publish(copy_of=locate(Path(path)))
         return open_store(target), outcome
 
 
@@ -208,6 +192,7 @@ def _try_out(
 ) -> tuple[Store, Outcome]:
     for folder in filter(None, (target, wanted.backup)):
         require_writable(Path(folder))
+    _refuse_to_lose_updates(path, target, wanted)
     with ScratchFolder(scratch_parent(budget.resources.tmp)) as folder:
         (folder / "new").mkdir()
         return open_existing(path), _write_draft(path, target, folder / "new", wanted, given, budget)

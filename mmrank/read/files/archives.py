@@ -16,7 +16,7 @@ from mmrank.messages import Remarks, printable, quoted
 from mmrank.read.files import folders
 from mmrank.read.files.compression import damage_as_bad_input, seekable, too_deep, unpacked
 from mmrank.read.files.signatures import refuse_zip_documents
-from mmrank.read.files.sources import Partitions, Source, Stream
+from mmrank.read.files.sources import Partitions, Source, Stream, checksum_of
 from mmrank.records import dataclass
 
 if TYPE_CHECKING:
@@ -237,3 +237,14 @@ def data_files(packed: DataFile, folder: Path, remarks: Remarks, workers: int = 
         with closing(members):
             for member in members:
                 yield from [member] if member.is_a_whole_zip else data_files(member, folder, remarks, workers)
+
+
+def unpacked_checksums(source: Source, folder: Path) -> Iterator[int]:
+    """Of each file that is packed in this one. A file on a server is not fetched again for that."""
+    if source.remote is not None:
+        return
+    with (
+        source.open(lambda size: None) as raw,
+        closing(data_files(DataFile(raw), folder, Remarks(quiet=True))) as files,
+    ):
+        yield from (checksum_of(file.stream) for file in files if file.wrapping and not file.is_a_whole_zip)

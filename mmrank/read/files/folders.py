@@ -15,7 +15,6 @@ from mmrank.options import PathName
 from mmrank.read.files.sources import Partitions, Source, source_of
 from mmrank.records import dataclass
 from mmrank.runtime.addresses import Address
-from mmrank.runtime.parallel import shared_threads
 
 if TYPE_CHECKING:
     from mmrank.runtime.s3 import Key
@@ -45,8 +44,6 @@ _LAKE_WAYS_ROUND = {
     "a Hudi": "the record batches that the hudi package reads",
 }
 _SQLITE_SIDE_FILE = re.compile(r"(.+)-(wal|shm|journal)")
-# Each object's ETag takes a request, which is mostly waiting.
-_REQUESTS = 16
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -133,10 +130,11 @@ def _lake_around(folder: "_Entry") -> str | None:
 
 
 def _companion_of(file: "_Entry") -> Source | None:
-    """A BVGraph's description, or the log in which an SQLite database keeps its latest rows."""
-    is_a_graph = file.name.endswith(".graph")
-    beside = file.parent / (f"{file.name.removesuffix('.graph')}.properties" if is_a_graph else f"{file.name}-wal")
-    found = source_of(beside) if _exists(beside) and not beside.is_dir() else None
+    """A BVGraph's description, or the log without which an SQLite database lacks rows or has too many."""
+    is_a_graph, real = file.name.endswith(".graph"), file.resolve() if isinstance(file, Path) else file
+    logs = [real.parent / f"{real.name}-{kind}" for kind in ("wal", "journal")]
+    beside = [file.parent / f"{file.name.removesuffix('.graph')}.properties"] if is_a_graph else logs
+    found = next((source_of(entry) for entry in beside if _exists(entry) and not entry.is_dir()), None)
     if found is None or is_a_graph:
         return found
     # SQLite sets the log's owner whenever root reads it, which counts as a change.
@@ -199,8 +197,7 @@ class Listing:
                 yield entry, partitions
 
     def _folder(self, name: PathName, folder: "_Entry", partitions: Partitions) -> list[Source]:
-        with shared_threads(1 if isinstance(folder, Path) else _REQUESTS) as map:
-            found: list[Source] = map(lambda file: _file(file[0], *file), self._walk(folder, partitions))
+        found = [_file(entry, entry, its_partitions) for entry, its_partitions in self._walk(folder, partitions)]
         if not found and not self.may_be_empty:
             raise InputError(f"{os.fspath(name)}: the folder has no data files, so no edges. Check the path.")
         if sum(source.companion is not None and source.name.endswith(".graph") for source in found) > 1:

@@ -39,6 +39,7 @@ _FOREIGN_TEXT = (
     (r"version https://git-lfs", "a Git LFS pointer, not the data", "Run 'git lfs pull'"),
     (r"40[34]: (not found|forbidden)\s*\Z", "a web server's error message", _DOWNLOAD),
     (r"nodedef>", "GDF", _EXPORT),
+    (r"(\d+ +[^\W\d][^\n]*\n)+#\s*\n\d+ +\d+", "TGF", _EXPORT),
     (_SQL_DUMP, "an SQL dump", "Load it into its database, and export the table of edges as CSV"),
     (r"@(prefix|base)\s|(prefix\s+\w*:|base)\s+<", "Turtle", "Convert it to N-Triples, as 'riot' and 'rapper' do"),
     (r".*^graphclass\s*=\s*it\.unimi", "the description of a BVGraph", "Name its .graph file"),

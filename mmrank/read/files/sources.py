@@ -19,7 +19,10 @@ from mmrank.records import dataclass
 from mmrank.runtime.addresses import Address, is_address
 
 Partitions = Sequence[tuple[str, str]]
+SQLITE_MAGIC = b"SQLite format 3\0"
 _CHECKSUM_CHUNK = 1 << 19
+# An SQLite database is whole pages.
+_LEAST_PAGE = 512
 
 
 class Stream(io.RawIOBase):
@@ -29,6 +32,7 @@ class Stream(io.RawIOBase):
         self.name = name
         self.file = file  # set if these are just the bytes of a regular file, which can then be mapped
         self.ranges: io.RawIOBase | None = None  # set if they lie on a server that gives any part of them
+        self.database: Path | None = None  # set if they stand in for a database, which is not opened
         self.line = 1
         self._pull = pull
         self._held = memoryview(b"")
@@ -73,6 +77,28 @@ def _stamp(status: os.stat_result) -> dict[str, int]:
     return {"size": status.st_size, "modified_ns": status.st_mtime_ns, "changed_ns": status.st_ctime_ns}
 
 
+def checksum_of(stream: Stream, most_bytes: int = sys.maxsize) -> int:
+    digest = xxhash.xxh3_64()
+    while chunk := stream.read(min(_CHECKSUM_CHUNK, most_bytes)):
+        digest.update(chunk)
+        most_bytes -= len(chunk)
+    return digest.intdigest()
+
+
+def _is_a_database(path: Path, size: int) -> bool:
+    """Only SQLite may open one: to close any other descriptor would drop the locks that this process has on it."""
+    if size == 0 or size % _LEAST_PAGE:
+        return False
+    import sqlite3
+
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1&mode=ro", uri=True)) as database:
+            database.execute("pragma schema_version")
+    except sqlite3.Error as failure:
+        return "malformed" in str(failure)
+    return True
+
+
 class Checksum:
     """Of a file's first `size` bytes. Once it `is_wanted`, it grows as the file is read, which saves reading twice."""
 
@@ -87,7 +113,7 @@ class Checksum:
 
 
 class Remote(Protocol):
-    """A file on a server. Its stamp is its size and its ETag."""
+    """A file on a server. Its stamp is its size and its ETag. Reading it fails if it changes meanwhile."""
 
     may_be_cut_off_unseen: bool
 
@@ -98,18 +124,6 @@ class Remote(Protocol):
     def ranges(self) -> io.RawIOBase | None: ...
 
     def chunks(self) -> Generator[bytes, None, None]: ...
-
-    def require_unchanged(self) -> None: ...
-
-
-@contextmanager
-def _while_unchanged(stream: Stream, require_unchanged: Callable[[], None]) -> Iterator[Stream]:
-    try:
-        yield stream
-    except InputError:
-        require_unchanged()  # the likelier cause of whatever looked wrong
-        raise
-    require_unchanged()
 
 
 @dataclass(frozen=True)
@@ -137,6 +151,18 @@ class Source:
             return self.remote.identity
         return os.path.realpath(self.path) if self.path and self.stamp else self.name
 
+    @property
+    def parts(self) -> list["Source"]:
+        return [self] if self.companion is None else [self, self.companion]
+
+    @cached_property
+    def is_a_database(self) -> bool:
+        return isinstance(self.path, Path) and self.stamp is not None and _is_a_database(self.path, self.stamp["size"])
+
+    @property
+    def _is_known_by_its_stamp(self) -> bool:
+        return self.remote is not None or self.is_a_log or self.is_a_database
+
     def record(self) -> dict[str, Any]:
         return {"path": self.real_path, **(self.stamp or {})}
 
@@ -154,6 +180,10 @@ class Source:
             raise InputError(f"{self.name}: the file changed while it was being read. Run again once it is complete.")
 
     def open(self, advance: Callable[[int], object]) -> AbstractContextManager[Stream]:
+        if self.is_a_database:
+            stream = Stream(self.name, pull_from(iter([SQLITE_MAGIC])))
+            stream.database = Path(self.real_path)
+            return nullcontext(stream)
         return self._open_here(advance) if self.remote is None else self._open_remote(self.remote, advance)
 
     @contextmanager
@@ -165,9 +195,9 @@ class Source:
                 advance(done := take(into))
                 return done
 
-            with _while_unchanged(Stream(self.name, pull), remote.require_unchanged) as stream:
-                stream.ranges = remote.ranges
-                yield stream
+            stream = Stream(self.name, pull)
+            stream.ranges = remote.ranges
+            yield stream
 
     @contextmanager
     def _open_here(self, advance: Callable[[int], object]) -> Iterator[Stream]:
@@ -191,13 +221,17 @@ class Source:
             def require_unchanged() -> None:
                 self._require_same(opened, _stamp(os.fstat(file.fileno())) if self.stamp else {})
 
-            with _while_unchanged(Stream(self.name, pull, file if self.stamp else None), require_unchanged) as stream:
-                yield stream
+            try:
+                yield Stream(self.name, pull, file if self.stamp else None)
+            except InputError:
+                require_unchanged()  # the likelier cause of whatever looked wrong
+                raise
+            require_unchanged()
 
     def checksum(self) -> int:
-        """XXH3 of a regular file's bytes. A file on a server, or a log, is known by its stamp instead."""
+        """XXH3 of a regular file's bytes. A file on a server, a database or its log is known by its stamp instead."""
         assert self.stamp is not None
-        if self.remote is not None or self.is_a_log:
+        if self._is_known_by_its_stamp:
             return xxhash.xxh3_64_intdigest(repr(self.stamp).encode())
         self.so_far.is_wanted = True
         if self.so_far.size < self.stamp["size"]:
@@ -208,6 +242,13 @@ class Source:
                     pass
         return self.so_far.digest.intdigest()
 
+    def begins_with(self, size: int, checksum: int) -> bool:
+        """Whether it has more bytes than `size`, and those first ones have this checksum."""
+        if self._is_known_by_its_stamp or self.stamp is None or not 0 < size < self.stamp["size"]:
+            return False
+        with self.open(lambda size: None) as stream:
+            return checksum_of(stream, size) == checksum
+
 
 def _source_at(address: Address) -> Source:
     if address.scheme == "s3":
@@ -215,6 +256,8 @@ def _source_at(address: Address) -> Source:
 
         stored = Object(address if isinstance(address, Key) else Key(address))
         return Source(str(address), address, stored.stamp, remote=stored)
+    if address.scheme not in ("http", "https"):
+        raise InputError(f"{address}: only http, https and s3 are fetched. Download or export it, and name that file.")
     from mmrank.runtime.web import Download
 
     download = Download(address)
@@ -229,8 +272,7 @@ def source_of(name: PathName) -> Source:
     try:
         status = os.stat(name)
     except (FileNotFoundError, NotADirectoryError):
-        remedy = "Only http, https and s3 are fetched, so download it" if "://" in str(name) else "Check the path"
-        raise InputError(f"{os.fspath(name)}: no such file or folder. {remedy}.") from None
+        raise InputError(f"{os.fspath(name)}: no such file or folder. Check the path.") from None
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{os.fspath(name)}: this is a folder. Name a file.")
     return Source(os.fspath(name), Path(name), _stamp(status) if stat.S_ISREG(status.st_mode) else None)

@@ -113,6 +113,7 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
         width = min(Counter(map(len, records)).most_common(1)[0][0], _MOST_ITEMS)
         keys = list(map(str, range(width)))
     lacks_weights = width is None and request.content == "edges" and not any("weight" in key.lower() for key in keys)
+    keys += ["weight"] if lacks_weights and request.options.weight == "weight" else []
 
     def field(column: int) -> Field:
         found = [row[keys[column]] for row in rows if column < len(keys) and keys[column] in row]

@@ -27,9 +27,13 @@ _KONECT_COUNTS = re.compile(r"%\s*(\d+)\s+(\d+)\s+(\d+)\W*")
 # In the other kinds, the third column is absent, counts repeats, or says whether an edge comes or goes.
 _KONECT_WEIGHTED = re.compile("(multi)?((pos)?weighted|signed)")
 _ATTRIBUTES_OF_A_TARGET = re.compile(rb"^[^#{\r\n]+ \{.*\}\r?$", re.MULTILINE)
+_SOURCE_WITH_A_COLON = re.compile(r"\s*[^\s,;|]+:(\s[^|]*[^|:])?\s*")
+_NODE_OF_LGL = re.compile(r"# \d+")
 _HEAD = 1 << 14
 # The header that R writes above a vector.
 _NAMELESS_VECTOR = '"x"'
+# So many nodes seldom all have just two targets.
+_LEAST_PAIRS = 3
 # No list of edges has rows of so many numbers.
 _WIDER_THAN_EDGES = 32
 
@@ -106,8 +110,7 @@ def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
         return None
     if inherited := _inherited_format(rows, len(head) < _HEAD and len(whole_lines) <= 200, request):
         return inherited
-    has_colons = len(rows) > 1 and all(len(row[0]) > 1 and row[0].endswith(":") and "," not in row[0] for row in rows)
-    has_colons = has_colons and not any(row[-1].endswith(":") for row in rows if len(row) > 1)
+    has_colons = len(rows) > 1 and not options.delimiter and all(map(_SOURCE_WITH_A_COLON.fullmatch, lines))
     if has_colons or ".adjlist" in PurePath(request.name.lower()).suffixes[-2:]:
         return "adjlist"
     if draft.counts is not None and draft.counts.edges is not None:
@@ -116,6 +119,12 @@ def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
     has_gap = "\t" in lines[0] and len({line.count("\t") for line in lines}) == 1
     are_numbers = all(word.isdecimal() for row in rows[:3] for word in row[:3])
     if whole_lines[0].strip().isdecimal() and are_numbers and not has_gap:
+        if len(rows) > _LEAST_PAIRS and all(len(row) == len(ENDS) for row in rows[1:]) and options.base is None:
+            raise request.refusal(
+                f"the first line may count the nodes, or the edges. If each further line has a node's targets, use "
+                f"{as_typed('--from adjacency')}; if it is an edge, {as_typed('--skip-rows 1')}",
+                text.stream.line,
+            )
         return "adjacency"
     is_square = len(rows) > 2 and all(len(row) == len(rows) for row in rows) and not options.weight
     is_binary = {word for row in rows[:-1] or rows for word in row[:-1]} <= {"0", "1", "0.0", "1.0"}
@@ -157,6 +166,9 @@ def _possible_counts(text: Text, request: Request) -> Counts | None:
 def sniff(text: Text, request: Request) -> Sniffed:
     if request.options.format is None:
         refuse_foreign_text(request.name, text.stream.peek(8192))
+    is_lgl = text.comments and _NODE_OF_LGL.fullmatch(text.comments[-1][1]) and b"\n# " in text.stream.peek(_HEAD)
+    if request.options.format is None and request.content == "edges" and (is_lgl or request.name.endswith(".lgl")):
+        raise request.refusal("this is LGL, which mmrank does not read. Save the graph as NCOL or GraphML")
     text = without_frame(text, request)
     if request.content != "edges":
         is_a_vector = preamble.peek_line(text.stream) == _NAMELESS_VECTOR and not request.is_a_node("x")

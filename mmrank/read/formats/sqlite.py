@@ -9,14 +9,13 @@ from typing import Any
 from mmrank.errors import InputError, ResourceError
 from mmrank.messages import as_typed, quoted
 from mmrank.read.files.archives import DataFile
-from mmrank.read.files.sources import Stream
+from mmrank.read.files.sources import SQLITE_MAGIC, Stream
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.sniff.choice import chosen_table
 from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.scratch import ScratchFolder
 
 NAMES = ("sqlite",)
-_MAGIC = b"SQLite format 3\0"
 # Seconds that a writer gets to finish.
 _PATIENCE = 10
 # As Python's objects, this many rows of ids take a few megabytes.
@@ -27,7 +26,7 @@ _LISTING = (
 
 
 def recognises(file: DataFile, request: Request) -> bool:
-    return file.stream.peek(len(_MAGIC)) == _MAGIC
+    return file.stream.peek(len(SQLITE_MAGIC)) == SQLITE_MAGIC
 
 
 def _copy(stream: Stream, path: Path) -> None:
@@ -38,14 +37,14 @@ def _copy(stream: Stream, path: Path) -> None:
 @contextmanager
 def _path_of(file: DataFile, folder: Path) -> Iterator[Path]:
     """SQLite opens only files that have a name."""
-    if file.stream.file is not None:
-        yield Path(file.stream.file.name).resolve()
+    if file.stream.database is not None:
+        yield file.stream.database
         return
     with ScratchFolder(folder) as scratch:
         _copy(file.stream, scratch / "copy")
         if file.companion is not None:
             with file.companion.open(lambda size: None) as log:
-                _copy(log, scratch / "copy-wal")
+                _copy(log, scratch / f"copy-{file.companion.name.rpartition('-')[2]}")
         yield (scratch / "copy").resolve()
 
 
@@ -58,7 +57,11 @@ def _as_our_errors(name: str) -> Iterator[None]:
     except (sqlite3.Error, UnicodeDecodeError) as failure:
         cause = quoted(failure, 100)
         if any(word in str(failure) for word in ("locked", "unable to open", "readonly", "disk I/O")):
-            raise ResourceError(f"{name}: the database is busy or closed to us ({cause}). Read a copy of it.") from None
+            # A copy of the file would have the rows of an unfinished write.
+            raise ResourceError(
+                f"{name}: the database is busy, closed to us, or was left in the middle of a write ({cause}). Wait for "
+                "its writer, or have its owner open it once, as with sqlite3 FILE .tables."
+            ) from None
         if isinstance(failure, sqlite3.OperationalError):
             raise InputError(f"{name}: SQLite cannot run this view ({cause}). Save its rows in a table.") from None
         raise InputError(

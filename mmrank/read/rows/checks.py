@@ -259,6 +259,9 @@ class RowChecker:
             self.record("late weight", ~cells(plan.absent_weight).is_empty)
         runs_back = None if plan.direction is None else self._run_both_ways(cells(plan.direction))
         labels = None if plan.label is None else cells(plan.label).texts
+        if plan.has_guards:
+            ids = spelling.unguarded(ids) if isinstance(ids, Strings) else ids
+            labels = None if labels is None else spelling.unguarded(labels)
 
         def batch_of(pairs: Ids) -> Batch:
             is_text = self._typed and plan.ids != "integers"

@@ -18,7 +18,7 @@ MISSING_AMONG_INTEGERS = (
     *("missing", "unknown", "(blank)", "-", "--", "?", ".", *map(str.lower, EXCELS_ERRORS)),
     *("total", "totals", "total:", "subtotal", "grand total", "sum"),
 )
-_BLANK, _QUOTE, _PLUS, _POINT, _CAPITAL_E = b' "+.E'
+_BLANK, _QUOTE, _APOSTROPHE, _PLUS, _POINT, _CAPITAL_E = b" \"'+.E"
 # The bytes of U+00A0, U+3000 and U+FEFF, the first lowest.
 _NO_BREAK, _IDEOGRAPHIC, _BYTE_ORDER = 0xA0C2, 0x8080E3, 0xBFBBEF
 # The first two bytes of U+2000 to U+203F, and of U+2040 to U+207F.
@@ -65,6 +65,19 @@ def tidy(ids: Strings, missing: Sequence[str]) -> Mask | None:
     marks = np.array([int.from_bytes(mark.encode(), "little") for mark in missing], np.int64)
     is_missing = np.empty(len(ids), np.uint8)
     return is_missing.view(np.bool_) if _tidy(ids.data, ids.starts, ids.stops, marks, is_missing) else None
+
+
+def unguarded(texts: Strings) -> Strings:
+    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    at = texts.starts.copy()
+    going = np.flatnonzero(at < texts.stops)
+    while len(going := going[texts.data[at[going]] == _APOSTROPHE]):
+        at[going] += 1
+        going = going[at[going] < texts.stops[going]]
+    guarded = np.flatnonzero((at > texts.starts) & (at < texts.stops))
+    starts = texts.starts.copy()
+    starts[guarded] += np.isin(texts.data[at[guarded]], list(b"=+-@"))
+    return Strings(texts.data, starts, texts.stops)
 
 
 def with_exponents(words: Strings) -> tuple[Longs, Mask, Mask]:

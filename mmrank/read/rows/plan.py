@@ -100,6 +100,8 @@ class ReadPlan:
     ids: Literal["integers", "names", "text"] = "text"
     # The names that stand for a missing value, unless they are in quotes.
     missing: Sequence[str] = ()
+    # Whether mmrank wrote the file, with an apostrophe before each id that looks like a formula.
+    has_guards: bool = False
     decimal: str | None = None
     date_format: str | None = None
     counts: Counts | None = None

@@ -19,6 +19,7 @@ from mmrank.records import dataclass
 _FEW_VALUES = 8
 _NUMERIC_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
 # Excel counts its days from the last of 1899, less one for a leap day that never was.
+_MONTHS = 12
 _EXCELS_DAY_OF_1970 = 25_569
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
@@ -159,8 +160,11 @@ class Predicate:
     def _remedy_for_a_time(self, cell: str, start: int) -> str:
         from mmrank.arrays import times
 
-        if re.match(_NUMERIC_DATE, cell):
-            return f"its order of day and month is unknown. Name it, as in {as_typed('--date-format')} %d/%m/%Y"
+        if parts := re.fullmatch(r"(\d\d?)(\D)(\d\d?)\D(\d\d(\d\d)?)(\D.*)?", cell):
+            order = ("%m", "%d") if int(parts[3]) > _MONTHS else ("%d", "%m")
+            clock = ("", " %H:%M", " %H:%M:%S")[min(cell.count(":"), 2)]
+            pattern = parts[2].join([*order, "%Y" if parts[5] else "%y"]) + clock
+            return f"its day and month may come in either order. Name it, as in {as_typed('--date-format')} '{pattern}'"
         if not is_number(cell):
             return f"it is no time that mmrank knows. Give its pattern with {as_typed('--date-format')}"
         moment = np.datetime64(start, "us").item()
@@ -172,7 +176,9 @@ class Predicate:
             13: start // 1000,
         }
         number = numbers.get(len(re.split("[.,]", cell)[0]))
-        example = f", as in {quoted(f'{self.condition.column}{self._operator}{number}')}" if number else ""
+        operator = self._operator if self._operator in ORDERINGS else ">="
+        example = f", as in {quoted(f'{self.condition.column}{operator}{number}')}" if number else ""
+        example += "" if self._operator in ORDERINGS else ", and give a second condition for the end"
         return f"it is no Unix time in seconds. Compare it with a number{example}"
 
     def complaint(self, cells: Cells, row: int) -> str:

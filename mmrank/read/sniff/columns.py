@@ -270,6 +270,9 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
 
 def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
     conditions, finder = request.conditions(), partial(locate, plan)
+    if (request.is_a_removal and plan.width <= len(ENDS) and not request.options.conditions()) or not plan.width:
+        # Bare pairs name edges of the store, and those have passed its conditions. With no rows, none apply.
+        conditions = [condition for condition in conditions if finder(condition.column) is not None]
     for column in (condition.as_meant(finder).column for condition in conditions):
         if finder(column) is None:
             remedy = f"The store has a condition on it. Give another, or take all rows with {flag('where')} set to ''."

@@ -20,6 +20,8 @@ from mmrank.read.text.splitting import Row, rows_of
 
 # STRING's table of interactions, which have no direction.
 _STRING_HEADER = re.compile(r"node1 node2 node1_(string|external)_")
+# How `export` begins a CSV file in which it has guarded formulas. No other writer quotes just one name.
+_GUARDED_EXPORT = re.compile(rb'"source",target(,weight)?[\r\n]', re.IGNORECASE)
 # An id with a quote inside it is not found as it was written.
 _MOSTLY = 0.9
 
@@ -66,11 +68,12 @@ def _column_names(
     top: Top, rows: list[Row], body: list[Row], dialect: Dialect, text: Text, request: Request
 ) -> list[str]:
     if top.has_header:
-        header = headers.names_in(rows[top.rows - 1])
+        header = headers.names_in(top_row := rows[top.rows - 1])
         counts_rows = all(row.fields[0] == str(number) for number, row in enumerate(body, 1))
         is_short = bool(body) and all(len(row.fields) == len(header) + 1 for row in body)
         labels_rows = all(row.fields[0] == name for row, name in zip(body, header, strict=False))
-        return ["", *header] if is_short and (counts_rows or labels_rows) else header  # R names no column of row names
+        has_row_names = (is_short and (counts_rows or labels_rows)) or headers.lacks_a_name_for_its_rows(top_row, body)
+        return ["", *header] if has_row_names else header
     if request.option("header") is False or not text.comments:
         return []
     return headers.names_in_comment(text.comments[-1][1], dialect, usual_width(body), request)
@@ -135,6 +138,8 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
         plan = replace(plan, missing=(*plan.missing, "NA"))
     if request.options.weight is not None or plan.weight is not None:
         plan = replace(plan, absent_weight=None)
+    if (request.content == "scores" and dialect.delimiter != "\t") or _GUARDED_EXPORT.match(head):
+        plan = replace(plan, has_guards=True)
     _skip_the_top(text, top, rows, request)
     is_guessed = may_have_header and request.options.header is None and not text.header
     first_row = headers.first_row_in_doubt(top, rows, plan, request, first_line) if is_guessed else None

@@ -119,8 +119,9 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
     is_binary = size > 2 and all(number in (0, 1) for column in numbers for number in column)
     labels, above = first if skipped else sample.row_labels, plan.names[skipped : skipped + len(first)]
     # pandas numbers both its rows and its columns from 0, and three edges with weights are a square too.
-    is_numbered = list(above) in ([], [str(at) for at in range(len(first))])
-    if labels and list(labels[: len(above)]) == list(above) and above and (skipped or not is_numbered or size > 3):
+    is_numbered = list(above) == [str(at) for at in range(len(above))]
+    is_large_square = len(first) == min(size, SAMPLE_ROWS) > (2 if skipped else 3)
+    if above and list(labels[: len(above)]) == list(above) and (is_large_square or not is_numbered):
         return True
     is_named = plan.names and not is_numbered and (not skipped or len(set(first)) == len(first))
     # Under any names, and of any shape: the first two have too many zeros to be ids.
@@ -129,7 +130,7 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
     if skipped or len(first) != min(size, SAMPLE_ROWS):
         return False
     is_hollow = all(column[at] == 0 for at, column in enumerate(numbers))
-    return is_binary or (is_hollow and size > (3 if is_numbered else 2))
+    return is_binary or (is_hollow and size > 2 and (size > 3 or plan.weight is None))
 
 
 def _against_the_cells(case: Case) -> Iterator[str]:
@@ -152,6 +153,10 @@ def _against_the_cells(case: Case) -> Iterator[str]:
             yield f"{quoted(cell)} in {title} looks like a list. Save a row for each item; if it is one id, {as_ids}"
     if source.cells and all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.cells):
         yield f"{quoted(source.cells[0])} has a bracket that goes round the row. Remove those, or {as_ids}"
+    has_arrows = source.cells and all(re.search(" (->|--) ", cell) for cell in source.cells)
+    if has_arrows or (target.cells and all(cell[-1] in ";:" for cell in target.cells)):
+        cell = (source if has_arrows else target).cells[0]
+        yield f"{quoted(cell)} has punctuation that may be no part of an id. Write just a -> b on a line, or {as_ids}"
 
 
 def or_two_sides(is_change: bool) -> str:

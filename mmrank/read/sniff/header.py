@@ -66,6 +66,15 @@ def _heads_an_index(first: Row, rest: Sequence[Row]) -> bool:
     return bool(first.fields[0]) or numbered or labels_rows or not (recurs or any(map(is_number, names)))
 
 
+def lacks_a_name_for_its_rows(header: Row, body: Sequence[Row]) -> bool:
+    """R's `write.table` quotes the other names, and pandas' `to_string` indents them."""
+    if not body or any(len(row.fields) != len(header.fields) + 1 for row in body):
+        return False
+    labels = [row.fields[0] for row in body]
+    are_row_numbers = all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+    return header.is_set_off and len(header.fields) > 1 and are_row_numbers
+
+
 def _has_default_names(first: Row, rest: Sequence[Row]) -> bool:
     """pandas calls unnamed columns 0, 1, 2, and R calls them V1, V2, V3. Either could also be an edge."""
     width, cells = len(first.fields), {cell for row in rest for cell in row.fields}
@@ -124,7 +133,8 @@ def find_top(rows: list[Row], text: Text, request: Request, first_line: int) -> 
             return Top(at + 1, has_header=True)
     first = rows.index(unmarked(rows)[0])
     headed, rest = Top(first + 1, has_header=True), rows[first + 1 :]
-    if wanted or text.header or _heads_an_index(rows[first], rest) or _has_default_names(rows[first], rest):
+    signs = (_heads_an_index, lacks_a_name_for_its_rows, _has_default_names)
+    if wanted or text.header or any(shows_a_header(rows[first], rest) for shows_a_header in signs):
         return headed
     if top := _words_over_numbers(rows, first, ends):
         return Top() if _is_a_seed(rows[top.rows - 1], request) else top
@@ -170,6 +180,13 @@ def first_row_in_doubt(top: Top, rows: list[Row], plan: ReadPlan, request: Reque
         return None
     first, *rest = ([row.fields[at] for at in (plan.source, plan.target) if 0 <= at < len(row.fields)] for row in body)
     below = {cell for cells in rest for cell in cells if cell}
+    is_numbered = body[0].fields == [str(at) for at in range(plan.width)] and below.isdisjoint(first)
+    if is_numbered and len(rest) > 1 and all("." in "".join(row.fields[2:]) for row in body[1:]):
+        raise request.refusal(
+            f"pandas names columns like this. If it is a header, use {as_typed('--header')}; if it is an edge, "
+            f"{as_typed('--no-header')}",
+            first_line + body[0].line,
+        )
     if len(first) < 2 or any(is_number(cell) or cell in below or request.is_a_node(cell) for cell in first):
         return None
     styles, styles_below = set(map(_style_of, first)), set(map(_style_of, below))

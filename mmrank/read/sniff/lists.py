@@ -42,14 +42,22 @@ def _words(line: str, dialect: Dialect) -> list[str]:
     return [word.strip(' \t"') for word in line.split(None if dialect.delimiter == BLANKS else dialect.delimiter)]
 
 
+def _without_colons(lines: str, between: str, has_brackets: bool) -> str:
+    lines = re.sub(r"(?m)^([^#\s]\S*):(?=\s|$)", rf"\1{between}", lines)
+    return re.sub(r"[\[\]']", "", lines) if has_brackets else lines
+
+
 def _sources_with_targets(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
     dialect = _dialect(stream, request, numeric=False)
     lines = [line for line in preamble.first_lines(stream, SAMPLE_ROWS) if line.strip()[:1] not in "#%"]
     # A line may be only a source, with no colon. A name may end in one.
-    with_targets = [line for line in lines if len(_words(line, dialect)) > 1] or lines
-    if request.options.ids != "text" and all(_words(line, dialect)[0].endswith(":") for line in with_targets):
+    with_targets = [line for line in lines if len(line.split()) > 1] or lines
+    if request.options.ids != "text" and all(line.split()[0].endswith(":") for line in with_targets):
+        if "," in "".join(lines) and not request.option("delimiter"):
+            dialect = dialect._replace(delimiter=",")
         between = "" if dialect.delimiter == BLANKS else dialect.delimiter
-        stream = preamble.rewritten(stream, partial(re.sub, r"(?m)^([^#\s]\S*):(?=\s|$)", rf"\1{between}"))
+        has_brackets = all(line.rstrip().endswith("]") for line in with_targets)
+        stream = preamble.rewritten(stream, lambda some: _without_colons(some, between, has_brackets))
         lines = preamble.first_lines(stream, SAMPLE_ROWS)
     ids = [word for line in lines for word in _words(line, dialect)][:SAMPLE_ROWS]
     decode, what = partial(lists.sources_with_targets, stream), "lines of a source and its targets"

@@ -11,8 +11,11 @@ from mmrank.read.text import preamble
 
 _DASH, _JOINT = "-=─━═", "+|│┌┬┐├┼┤└┴┘"
 _RULER = rf"[ \t{_JOINT}:,;]*(?:[{_DASH}][ \t{_JOINT}:,;]*){{2,}}"
-_FOOTER = r"[ \t│]*(?:\(\d+ rows?(?: affected)?\)|\d+ rows?(?: in set| selected| +\d+ columns).*|Time: [\d.]+ ms.*) *"
-_PARTIAL = r"(?m)^only showing top \d+ row|^│.*\(\d+ shown\)|^│ +· +│"
+_FOOTER = (
+    r"[ \t│]*(?:\(\d+ rows?(?: affected)?\)|\d+ rows?(?:(?: in set| selected| +\d+ columns).*)?|Time: [\d.]+ ms.*|"
+    r"ready to start consuming .*) *"
+)
+_PARTIAL = r"(?m)^only showing top \d+ row|^│.*\(\d+ shown\)|^│ +· +│|\|[^|\n]{17}\.\.\.\|"
 _BORDER = r"(?m)^ *\||\| *$"
 # The command may have been printed too, and DuckDB has the types below the names.
 _TOP_LINES = 10
@@ -21,7 +24,9 @@ _TOP_LINES = 10
 def _plain(lines: str, has_borders: bool, cuts: list[int], request: Request) -> str:
     """Every line stays a line, so that their numbers hold."""
     if re.search(_PARTIAL, lines):
-        raise request.refusal("the shell printed only some rows of this table. Export the whole table as CSV")
+        raise request.refusal(
+            "the shell printed only some rows of this table, or cut its cells short. Export the whole table as CSV"
+        )
     lines = re.sub(rf"(?m)^(?:{_RULER}|{_FOOTER})$", "", lines)
     if has_borders:
         lines = re.sub(_BORDER, "", lines.replace("│", "|"))

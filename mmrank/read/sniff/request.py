@@ -36,6 +36,7 @@ class Request:
     # The plan that a file is bound to: that of the first shard, or that of the store which it changes.
     known: ReadPlan | None = None
     is_change: bool = False
+    is_a_removal: bool = False
     # The options of that store's conversion, which hold where they fit the file.
     inherited: Mapping[str, Any] = field(default_factory=dict)
     # Those of the graph, if it has two. With `has_marked_ids`, its source's own ids began with their side's name.

@@ -9,6 +9,7 @@ from mmrank.arrays import integers
 from mmrank.arrays.batch import paired
 from mmrank.arrays.strings import Strings
 from mmrank.messages import as_typed, counted, quoted
+from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, RowChecker
 from mmrank.read.rows.ids import EXCELS_ERRORS
@@ -98,7 +99,7 @@ class RowParser:
         if split.oddities.any():
             self._check_odd_rows(checker, split, cells)
         if ids is not None:
-            self._check_headers(checker, ids)
+            self._check_headers(checker, ids, block, split)
         self._check_widths(checker, split, cells)
         checked = checker.finish(column, ids)
         kept = checked.batch.ids
@@ -125,7 +126,17 @@ class RowParser:
         if dialect.quotes == "across lines":
             checker.record("swallowed rows", odd & fields.SWALLOWS_ROWS > 0)
 
-    def _check_headers(self, checker: RowChecker, ids: Strings) -> None:
+    def _with_the_other_names(self, rows: Longs, block: Block, split: Split) -> Longs:
+        """An edge may have the names of its columns for ids, but then it has no such names in its other cells."""
+        plan = self.scan.plan
+        others = [name for at, name in enumerate(plan.names) if name and at not in (plan.source, plan.target)]
+        if not len(rows) or not others:
+            return rows
+        text, name = block.data[: block.size].tobytes(), others[0].encode(errors="replace")
+        lines = [at for at, line in enumerate(text.splitlines()) if name in line] if name in text else []
+        return rows[np.isin(split.lines[rows], lines)]
+
+    def _check_headers(self, checker: RowChecker, ids: Strings, block: Block, split: Split) -> None:
         """Files that were joined into one repeat their header."""
         plan = self.scan.plan
         names = [plan.name(end).encode(errors="replace") for end in (plan.source, plan.target)]
@@ -134,7 +145,8 @@ class RowParser:
             for event, (first, second) in (("repeated header", names), ("reordered header", names[::-1])):
                 rows = np.flatnonzero(lengths == len(first))
                 rows = rows[ids[2 * rows].compared(Strings.of([first])) == 0]
-                if len(rows := rows[ids[2 * rows + 1].compared(Strings.of([second])) == 0]):
+                rows = rows[ids[2 * rows + 1].compared(Strings.of([second])) == 0]
+                if len(rows := self._with_the_other_names(rows, block, split)):
                     checker.ignore(event, np.bincount(rows, minlength=len(lengths)) > 0)
 
     def _check_widths(self, checker: RowChecker, split: Split, cells: Strings) -> None:
@@ -142,7 +154,7 @@ class RowParser:
         last_end = max(plan.source, plan.target)
 
         def complaint(row: int) -> str:
-            width, usual = int(split.widths[row]), max(plan.width, dialect.least_fields)
+            width, usual = int(split.widths[row]), min(max(plan.width, dialect.least_fields), dialect.most_fields)
             if width <= last_end:
                 found = cells[:, 0].item(row)
                 remedy = f"If it spans lines, use {as_typed('--quotes')}" if found[:1] == b'"' else "Fill it in"

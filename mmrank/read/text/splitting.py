@@ -69,6 +69,8 @@ class Row(NamedTuple):
     fields: list[str]
     marked: bool
     cells: int = 0
+    # Whether its line begins with a blank or a quote.
+    is_set_off: bool = False
 
 
 def rows_of(dialect: Dialect, sample: bytes) -> list[Row]:
@@ -76,11 +78,12 @@ def rows_of(dialect: Dialect, sample: bytes) -> list[Row]:
     block = block_of(sample, 0)
     found = split(dialect, block, list(range(max(width, 2))), Buffers())
     text = block.data.tobytes()
-    rows = []
+    rows, lines = [], sample.splitlines()
     for row, count in enumerate(found.widths.tolist()):
         spans = zip(found.starts[row, :count].tolist(), found.stops[row, :count].tolist(), strict=True)
         cells = [
             text[start:stop].decode(errors="replace").strip("\u00a0\u200b\u202f\u3000\ufeff") for start, stop in spans
         ]
-        rows.append(Row(int(found.lines[row]), cells, bool(found.oddities[row] & fields.MARKED), int(found.cells[row])))
+        line, is_marked = int(found.lines[row]), bool(found.oddities[row] & fields.MARKED)
+        rows.append(Row(line, cells, is_marked, int(found.cells[row]), lines[line].startswith((b" ", b'"'))))
     return rows
