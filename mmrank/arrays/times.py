@@ -18,6 +18,7 @@ DAY = 86_400 * SECOND
 UNIX_SECONDS = (1e8, 1e11)
 # C's strptime takes the year '26' for one of the first century.
 _YEAR_1000 = -354_285 * DAY
+_PAST_THE_END = 2**31 - 1
 _WRITTEN = (
     r"(?i)^(?P<day>\d{4}[-/]\d\d|\d{4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d\d?"
     r"|(?:[a-z]{3},? )?(?:\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{4})"
@@ -42,7 +43,12 @@ def _microseconds(timestamps: Any) -> Longs:
 
 def _by_pattern(texts: Any, pattern: str) -> Longs:
     found = _microseconds(pc.strptime(texts, pattern, "us", error_is_null=True))
-    return np.where(found < _YEAR_1000, NO_TIME, found)
+    # PyArrow 25 takes 30 February for a day in March. A second day overrides the first, and shows the month.
+    on_the_first = pc.utf8_replace_slice(texts, _PAST_THE_END, _PAST_THE_END, " 1")
+    first = _microseconds(pc.strptime(on_the_first, f"{pattern} %d", "us", error_is_null=True))
+    day, month = (found - first) // DAY + 1, (first + DAY).view("M8[us]").astype("M8[M]")
+    last_day = ((month + 1).astype("M8[D]") - month.astype("M8[D]")).view(np.int64)
+    return np.where((found < _YEAR_1000) | ((last_day < day) & (day <= 31)), NO_TIME, found)
 
 
 def _number(parts: Any, name: str) -> Longs:

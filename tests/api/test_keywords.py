@@ -35,9 +35,9 @@ def call(name, graph=RING, **keywords):
 
 @each_function
 def test_every_function_takes_the_keywords_for_running(name, monkeypatch):
-    made, mkdir = [], os.mkdir
-    mkdir("scratch")
-    monkeypatch.setattr(os, "mkdir", lambda path, *more: (made.append(Path(path)), mkdir(path, *more)))
+    made, mkdir = [], Path.mkdir
+    os.mkdir("scratch")
+    monkeypatch.setattr(Path, "mkdir", lambda path, *more, **named: (made.append(path), mkdir(path, *more, **named)))
     found = call(name, memory="400M", threads=1, tmp="scratch", progress=False)
     assert any(path.parent.name == "scratch" for path in made)
     assert found == call(name)
