@@ -22,6 +22,8 @@ _LEAST_WORK = 128 * MIB
 _BYTES_PER_NODE = 24
 # Room for PageRank's deepest mixing, even if the tiles take half.
 _BYTES_FOR_FULL_SPEED = 96
+# Several batches are alive at once, each in several copies, beside PyArrow itself and the dictionary of names.
+_WORK_FOR_A_TYPED_ROW = 3072
 _DEFAULT = 1024 * MIB
 
 
@@ -159,6 +161,10 @@ class Budget:
     def reading(self) -> tuple[int, int]:
         """Parser threads, and the bytes in a block of text. Parsed, a block is up to 16 times its size."""
         return self._share(self.work // 4, 16, MIB // 2, self.sizes.text_block)
+
+    def typed_rows(self) -> int:
+        """In a batch of a typed table. Rows of numbers are so quick that fewer would spend a fifth of it in Python."""
+        return min(4 * self.sizes.table_rows, self.work // _WORK_FOR_A_TYPED_ROW)
 
     def table_readers(self) -> int:
         """Threads that check a table's rows. A batch takes up to 32 MiB, and one thread decodes for them all."""

@@ -13,7 +13,7 @@ from mmrank.arrays.batch import Batch
 from mmrank.errors import GuardError, InputError, UsageError, system_failures
 from mmrank.jobs.building import scratch
 from mmrank.jobs.ranking.listing import row_count
-from mmrank.jobs.ranking.starts import ANY_SCORE, ids_of
+from mmrank.jobs.ranking.starts import ANY_SCORE, ids_and_scores
 from mmrank.messages import as_typed, counted
 from mmrank.native import Floats, Longs
 from mmrank.options import DiffOptions, IdKind, InputOptions, PathName
@@ -88,9 +88,9 @@ def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
 def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, folder: Path, budget: Budget) -> _Side:
     scores, rows = zeros(store.nodes, np.float64), 0
     scores[:] = np.nan
-    for batch in batches:
-        scores[store.ids.find(ids_of(batch, store), budget.window_bytes())] = batch.weights
-        rows += len(batch)
+    for ids, values in ids_and_scores(batches, store, budget):
+        scores[store.ids.find(ids, budget.window_bytes())] = values
+        rows += len(values)
     if store.nodes - np.count_nonzero(np.isnan(scores)) < rows:
         raise _RepeatedNodeError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
     files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
@@ -170,8 +170,6 @@ def difference(
 ) -> Iterator[Difference]:
     """`columns` names the scores of each file, where those are not the ones that the options ask for."""
     sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
-    # Half is left for what a table's batches of long ids take, and for the ranking that may just have been made.
-    budget = replace(budget, sharers=2)
     usual = (options.by,) if options.by else ANY_SCORE
     files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]
     if pipe := next((source for source in sources if source.stamp is None and not source.remote), None):

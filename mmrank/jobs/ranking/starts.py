@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -24,6 +24,8 @@ from mmrank.runtime.parallel import zeros
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.reader import Store
 
+# Its offsets, its score, and its keys in a sort.
+_BYTES_BESIDE_A_NAME = 48
 ANY_SCORE = tuple(dict.fromkeys(column for algorithm in ALGORITHMS.values() for column in algorithm.columns))
 _Read = TypeVar("_Read")
 
@@ -49,6 +51,24 @@ def ids_of(batch: Batch, store: Store) -> Longs | Strings:
     """A list's ids, in the form that the store has."""
     ids = batch.text() if store.manifest.text_ids else batch.ids
     return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
+
+
+def ids_and_scores(batches: Iterable[Batch], store: Store, budget: Budget) -> Iterator[tuple[Longs | Strings, Floats]]:
+    """Names come many batches at a time, since each search for some of them reads all the store's names."""
+    names: list[Strings] = []
+    scores: list[Floats] = []
+    for batch in batches:
+        assert batch.weights is not None
+        if not isinstance(ids := ids_of(batch, store), Strings):
+            yield ids, batch.weights
+            continue
+        names.append(Strings.from_offsets(*ids.packed()))
+        scores.append(batch.weights.copy())
+        if sum(len(part.data) + _BYTES_BESIDE_A_NAME * len(part) for part in names) > budget.window_bytes() // 2:
+            yield Strings.joined(names), np.concatenate(scores)
+            names, scores = [], []
+    if names:
+        yield Strings.joined(names), np.concatenate(scores)
 
 
 def is_an_amount(value: Any) -> bool:
@@ -81,9 +101,7 @@ def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator
     from mmrank.read.scores import read_ranking
 
     folder = scratch_parent(budget.resources.tmp)
-    for batch in read_ranking(source_of(start), (column, *ANY_SCORE), budget, folder):
-        assert batch.weights is not None
-        yield ids_of(batch, store), batch.weights
+    yield from ids_and_scores(read_ranking(source_of(start), (column, *ANY_SCORE), budget, folder), store, budget)
 
 
 def saved_scores(store: Store, start: object, column: str, budget: Budget) -> Iterator[tuple[Longs, Floats]]:

@@ -18,9 +18,8 @@ from mmrank.read.rows.scan import Scan
 from mmrank.read.tables import values
 from mmrank.runtime.parallel import Buffers, in_order, made_ahead, spans
 
-_BATCH_BYTES = 8 << 20
-# Rows of numbers take so little time that a batch of the usual length would spend a fifth of it in Python.
-_LONGER_BATCHES = 4
+# A batch of text takes no more memory than one with so many bytes of numbers in each row, unless it is small anyway.
+_USUAL_ROW_BYTES, _SMALL_BATCH_BYTES = 32, 1 << 20
 # Some batches take longer than others to decode, since they begin a row group.
 _DECODED_AHEAD = 3
 _UNREADABLE = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, pa.ArrowIndexError)
@@ -59,7 +58,8 @@ def rows_that_fit(arrays: Collection[Any], most: int) -> int:
     """How many rows like these make a batch of a moderate size, once any dictionary is decoded."""
     held = (array.dictionary if pa.types.is_dictionary(array.type) else array for array in arrays)
     row_bytes = sum(_size(array) / max(len(array), 1) for array in held)
-    return max(1, min(most, int(_BATCH_BYTES / max(row_bytes, 1))))
+    batch_bytes = max(most * _USUAL_ROW_BYTES, _SMALL_BATCH_BYTES)
+    return max(1, min(most, int(batch_bytes / max(row_bytes, 1))))
 
 
 def _size(array: Any) -> int:
@@ -150,7 +150,7 @@ def tasks_of(arrays: Arrays, rows: Longs | range, scan: Scan) -> Iterator[Task]:
 
 
 def _tasks_in(chunks: Chunks, first_row: int, scan: Scan) -> Iterator[Task]:
-    used, most = scan.plan.used() or [0], _LONGER_BATCHES * scan.budget.sizes.table_rows
+    used, most = scan.plan.used() or [0], scan.budget.typed_rows()
     for chunk in chunks(used, most):
         for start, stop in spans(len(chunk[0]), rows_that_fit(chunk, most)):
             arrays = {column: array.slice(start, stop - start) for column, array in zip(used, chunk, strict=True)}
