@@ -131,7 +131,7 @@ def deliveries():
 def test_a_delivery_with_a_backup(once, kill, can_exchange, monkeypatch):
     if not can_exchange:
         monkeypatch.setattr(system, "exchange", lambda *_: False)
-    lay_out({"mon/add.txt": "1,2,1\n", "tue/add.txt": "1,2,1\n"})
+    lay_out({"mon/add.txt": "1,2,1\n", "tue/add.txt": "1,2,0.5\n1,2,0.5\n"})
     mmrank.convert([(1, 2, 1.0)], "old", weight=3)
     mmrank.update("old", add="mon", batch="mon", backup="older")
 
