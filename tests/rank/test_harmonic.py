@@ -60,6 +60,21 @@ def test_an_estimate_is_about_as_good_as_it_says(registers):
     assert not estimate.scores[truth == 0].any()
 
 
+@pytest.mark.parametrize("registers", [16, 256])
+@pytest.mark.parametrize("shape", ["one part", "many parts", "a ring"])
+def test_the_first_hundred_of_an_estimate_are_exact(shape, registers, any_buffers):
+    rows = {
+        "one part": sparse_edges(0, 1500),
+        "many parts": [(a + 50 * part, b + 50 * part) for part in range(30) for a, b in sparse_edges(part, 50)],
+        "a ring": [(node, (node + step) % 900) for node in range(900) for step in (1, 30)],
+    }[shape]
+    truth, estimate = by_distances(reference.dense(rows)), mmrank.harmonic(rows, registers=registers).scores
+    leaders = np.argsort(-estimate)[:100]
+    assert estimate[leaders] == pytest.approx(truth[leaders], rel=1e-12)
+    assert estimate[leaders[:10]] == pytest.approx(np.sort(truth)[::-1][:10], rel=0.1 if "many" in shape else 1e-12)
+    assert ((estimate > 0) == (truth > 0)).all()
+
+
 def test_passes_with_fewer_registers_are_averaged(monkeypatch):
     graph = mmrank.convert(sparse_edges(0, 5000))
     truth = mmrank.harmonic(graph).scores

@@ -4,15 +4,16 @@ While many balls grow, each node merges in the balls of all its in-neighbours, o
 are sent along their out-links, so that a round costs no more than those links.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mmrank.native import Floats, Ints
+from mmrank.native import Floats, Ints, Longs, Singles
 from mmrank.rank.harmonic import kernels
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
-from mmrank.sweep.graph import Part
+from mmrank.store.matrix import Piece
+from mmrank.sweep.graph import Part, Side
 from mmrank.sweep.sweeper import Sweeper
 
 # Besides its two counters, a node has a score, a size, a flag, and a position in two lists.
@@ -23,6 +24,9 @@ _PUSH_COST = 48
 _HELD_BYTES = 32 << 20
 # A call of the kernel takes at most so many rounds, so that a signal is seen in time.
 _ROUNDS_AT_ONCE = 256
+# Bits for 256 targets leave a wide margin round the 100 that must be exact, and take a fraction of the estimate's time.
+TARGETS_WIDTH = 32
+_NONE = np.empty(0)
 
 
 def room_for_nodes(budget: Budget) -> int:
@@ -34,20 +38,32 @@ class Balls:
 
     def __init__(self, sweeper: Sweeper, width: int, estimates: Floats) -> None:
         self._sweeper, self._width, self._estimates = sweeper, width, estimates
-        self._out_links, self._in_links = sweeper.graph.store.out_links, sweeper.graph.matrix("in_links")
-        nodes, piece = self._out_links.nodes, sweeper.budget.sizes.piece
+        links, piece = (sweeper.graph.store.out_links, sweeper.graph.matrix("in_links")), sweeper.budget.sizes.piece
+        nodes = sweeper.graph.store.nodes
         self._old, self._new = zeros(nodes * width, np.uint8), zeros(nodes * width, np.uint8)
-        self._sizes, self.scores = zeros(nodes, np.float32), sweeper.new_vector()
+        self.sizes, self.scores, self._tallies = zeros(nodes, np.float32), sweeper.new_vector(), _NONE
         self._grows = zeros(nodes, np.uint8)
         self._front, self._spare = zeros(nodes, np.int32), zeros(nodes, np.int32)
-        self._pieces = {part: list(self._in_links.pieces(piece, *part)) for part in sweeper.graph.row_parts("in_links")}
-        sweeper.map(lambda matrix: matrix.check(piece), (self._in_links, self._out_links))
-        self._windows = self._out_links.whole_rows(piece)
+        sweeper.map(lambda matrix: matrix.check(piece), links)
+        self._follow("out_links", "in_links")
         to_spare = room_for_nodes(sweeper.budget) - nodes * (2 * width + OTHER_BYTES)
         out_link_bytes = self._out_links.offsets.whole.nbytes + self._out_links.columns.whole.nbytes
         self._is_held = out_link_bytes <= _HELD_BYTES + max(to_spare, 0)
         is_small = self._out_links.cost <= sweeper.budget.sizes.least_block
         self._few = nodes if is_small else nodes // _PUSH_COST
+
+    def _follow(self, outwards: Side, inwards: Side) -> None:
+        graph, piece = self._sweeper.graph, self._sweeper.budget.sizes.piece
+        self._out_links, self._in_links = graph.matrix(outwards), graph.matrix(inwards)
+        self._pieces = {part: list(self._in_links.pieces(piece, *part)) for part in graph.row_parts(inwards)}
+        self._windows = self._out_links.whole_rows(piece)
+
+    @property
+    def _credited(self) -> tuple[Singles, Floats]:
+        return self.sizes, _NONE if len(self._tallies) else self.scores
+
+    def _slices(self) -> Iterator[Part]:
+        return spans(len(self.scores), self._sweeper.budget.sizes.vector_slice)
 
     def _clear(self, enter: Callable[[int, int], object]) -> None:
         def clear(part: Part) -> None:
@@ -55,24 +71,40 @@ class Balls:
                 counters[part[0] * self._width : part[1] * self._width] = 0
             enter(*part)
 
-        self._sweeper.map(clear, spans(len(self.scores), self._sweeper.budget.sizes.vector_slice))
+        self._sweeper.map(clear, self._slices())
 
     def begin_with_every_node(self, seed: int) -> None:
         self._clear(lambda first, stop: kernels.enter_hashes(self._old, self._width, first, stop, seed))
-        self._sizes[:], self._grows[:] = self._estimates[self._width - 1], 1
+        self.sizes[:], self._grows[:] = self._estimates[self._width - 1], 1
+
+    def _enter_bits(self, sources: Longs) -> None:
+        self._clear(lambda first, stop: None)
+        numbers = np.arange(len(sources))
+        self._old[sources * self._width + numbers // 8] = 1 << numbers % 8
+        self._grows[sources] = 1
 
     def begin_with_sources(self, first: int, stop: int) -> None:
-        self._clear(lambda first, stop: None)
-        numbers = np.arange(stop - first)
-        self._old[(first + numbers) * self._width + numbers // 8] = 1 << numbers % 8
-        self._sizes[:] = 0
-        self._sizes[first:stop] = self._grows[first:stop] = 1
+        self._enter_bits(np.arange(first, stop))
+        self.sizes[:] = 0
+        self.sizes[first:stop] = 1
+
+    def begin_with_targets(self, targets: Longs) -> Floats:
+        """Follow the links backwards from these nodes. The array that is returned gains their exact scores."""
+        self._width, self._estimates = min(self._width, TARGETS_WIDTH), _NONE
+        self._tallies = np.zeros(8 * self._width)
+        self._follow("in_links", "out_links")
+        self._enter_bits(targets)
+        return self._tallies[: len(targets)]
+
+    def _count_gains(self, part: Part) -> Floats:
+        kernels.count_gains(self._old, self._new, self._width, self._grows, *part, counts := np.zeros(8 * self._width))
+        return counts
 
     def _pull(self, distance: int) -> None:
         grew = np.packbits(self._grows, bitorder="little")
         self._grows[:] = 0
         counters = self._old, self._new, self._width, self._estimates
-        results = self._sizes, self.scores, self._grows
+        results = *self._credited, self._grows
 
         def pull(part: Part) -> None:
             chosen = np.empty(kernels.CHUNK, np.int32)
@@ -82,6 +114,8 @@ class Balls:
                     kernels.pull(*edges, grew, *counters, distance, *results, chosen)
 
         self._sweeper.map(pull, self._pieces)
+        if len(self._tallies):
+            self._tallies += sum(self._sweeper.map(self._count_gains, self._slices())) / distance
         self._old, self._new = self._new, self._old
 
     def _push_once(self, front: Ints) -> int:
@@ -107,7 +141,7 @@ class Balls:
         while 0 < count <= self._few and distance < last_distance:
             state = np.array([self._push_once(self._front[:count]), distance + 1])
             offsets, columns = self._out_links.offsets.whole, self._out_links.columns.whole
-            counters = self._old, self._new, self._width, self._estimates, self._sizes, self.scores, self._grows
+            counters = self._old, self._new, self._width, self._estimates, *self._credited, self._tallies, self._grows
             until = min(last_distance, distance + _ROUNDS_AT_ONCE) if self._is_held else 0
             kernels.settle_and_go_on(offsets, columns, self._front, self._spare, *counters, state, until, self._few)
             advance(int(state[1]) - distance)
@@ -125,4 +159,5 @@ class Balls:
                 self._pull(distance := distance + 1)
                 advance(1)
         self._grows[:] = 0
+        self._out_links.release(Piece(0, self._out_links.nodes, 0, len(self._out_links.columns)))
         return distance, not growing

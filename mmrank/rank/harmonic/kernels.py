@@ -2,6 +2,9 @@
 
 A counter has a bit for each source if there are no `estimates`, and is otherwise a HyperLogLog with a byte for each
 register. `old` has the counters as the last round left them. `new` has the same, but for those that grew in that round.
+
+What a counter gains is added to its node's entry in `scores`. If there are `tallies`, it is added to those instead, in
+which each source has an entry.
 """
 
 from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel_for
@@ -12,6 +15,7 @@ from mmrank.native.primitives import (
     merge_16,
     merge_64,
     prefetch,
+    trailing_zeros,
     wrapping_product,
 )
 
@@ -77,9 +81,40 @@ def _credit(
     counters: Bytes, node: int, width: int, estimates: Floats, distance: int, sizes: Singles, scores: Floats
 ) -> None:
     """The nodes that its counter has just gained are at this distance."""
-    before = sizes[node]
-    sizes[node] = max(_size_of(counters, node, width, estimates), before)
-    scores[node] += (sizes[node] - before) / distance
+    if len(scores):
+        before = sizes[node]
+        sizes[node] = max(_size_of(counters, node, width, estimates), before)
+        scores[node] += (sizes[node] - before) / distance
+
+
+@helper
+def _tally(old: Bytes, new: Bytes, node: int, width: int, amount: float, tallies: Floats) -> None:
+    """Add `amount` for each source that the node's counter has just gained."""
+    for word in range(width // 8):
+        gained = load_word(new, node * width + 8 * word) ^ load_word(old, node * width + 8 * word)
+        for _ in range(count_ones(gained)):
+            bit = trailing_zeros(gained)
+            tallies[64 * word + bit] += amount
+            gained ^= 1 << bit
+
+
+@kernel_for("balls")
+def count_gains(old: Bytes, new: Bytes, width: int, grows: Bytes, first: int, stop: int, counts: Floats) -> None:
+    """For each source, how many of these nodes it has reached in a round of `pull`."""
+    for node in range(first, stop):
+        if grows[node]:
+            _tally(old, new, node, width, 1.0, counts)
+
+
+@kernel_for("balls")
+def raise_to_in_degrees(offsets: Longs, first_row: int, columns: Ints, scores: Floats) -> None:
+    """Each in-neighbour of these whole rows adds 1, though a counter may not have noticed it."""
+    for row in range(len(offsets) - 1):
+        node, others = first_row + row, offsets[row + 1] - offsets[row]
+        if scores[node] < others:
+            for edge in range(offsets[row] - offsets[0], offsets[row + 1] - offsets[0]):
+                others -= columns[edge] == node
+            scores[node] = max(scores[node], others)
 
 
 @helper
@@ -168,9 +203,12 @@ def _settle(
     distance: int,
     sizes: Singles,
     scores: Floats,
+    tallies: Floats,
     grows: Bytes,
 ) -> None:
     for i in range(count):
+        if len(tallies):
+            _tally(old, new, front[i], width, 1 / distance, tallies)
         _merge(old, front[i], new, front[i], width, not len(estimates))
         _credit(new, front[i], width, estimates, distance, sizes, scores)
         grows[front[i]] = 0
@@ -212,6 +250,7 @@ def settle_and_go_on(
     estimates: Floats,
     sizes: Singles,
     scores: Floats,
+    tallies: Floats,
     grows: Bytes,
     state: Longs,
     last_distance: int,
@@ -219,11 +258,11 @@ def settle_and_go_on(
 ) -> None:
     """End a round of `push`, and take more while few nodes grow. `state` has the length of `front` and the distance."""
     count, distance = state[0], state[1]
-    _settle(front, count, old, new, width, estimates, distance, sizes, scores, grows)
+    _settle(front, count, old, new, width, estimates, distance, sizes, scores, tallies, grows)
     while 0 < count <= most_nodes and distance < last_distance:
         count = _push(offsets, columns, front, count, old, new, width, not len(estimates), grows, spare, 0)
         distance += 1
         for i in range(count):
             front[i] = spare[i]
-        _settle(front, count, old, new, width, estimates, distance, sizes, scores, grows)
+        _settle(front, count, old, new, width, estimates, distance, sizes, scores, tallies, grows)
     state[0], state[1] = count, distance

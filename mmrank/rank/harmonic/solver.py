@@ -3,6 +3,7 @@
 If the ball B_t has the nodes that reach a node within t links, its score is the sum over t of (|B_t| - |B_(t-1)|) / t.
 A ball is the union of the last round's balls of the node and its in-neighbours. The exact method holds some of its
 members as bits, a pass for each few hundred. HyperBall (Boldi and Vigna, 2013) holds a HyperLogLog counter of them all.
+Its leaders are then scored exactly, by a search backwards from each.
 """
 
 import math
@@ -11,13 +12,16 @@ import numpy as np
 
 from mmrank.errors import ConvergenceError
 from mmrank.messages import as_typed, counted, log
-from mmrank.native import Floats
+from mmrank.native import Floats, Longs
 from mmrank.options import USUAL_ITERATIONS
-from mmrank.rank.harmonic.balls import OTHER_BYTES, Balls, room_for_nodes
-from mmrank.rank.harmonic.kernels import GREATEST_REGISTER
+from mmrank.rank.harmonic.balls import OTHER_BYTES, TARGETS_WIDTH, Balls, room_for_nodes
+from mmrank.rank.harmonic.kernels import GREATEST_REGISTER, raise_to_in_degrees
 from mmrank.rank.run import Run
 from mmrank.rank.table import FEWEST_REGISTERS, MOST_EXACT_NODES, USUAL_REGISTERS, HarmonicOptions
+from mmrank.results.order import best
 from mmrank.results.solution import Solution
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
 from mmrank.sweep.sweeper import Sweeper
 
 # A cache line of bits. A wider counter makes fewer passes, but more of it is merged for each bit that is new.
@@ -30,6 +34,11 @@ _BIAS_OF_FEW = {16: 0.673, 32: 0.697, 64: 0.709}
 _NODE_ROUNDS_UNASKED = 1 << 30
 # Each distance adds a rounding to a sum, and equal sums may have come by different ways.
 _ROUNDING = 2.0**-52
+EXACT_LEADERS = 100
+# One is enough for most graphs. Each costs a fraction of the estimate, so a graph of many equals gets no more.
+_MOST_RESCORINGS = 3
+# Counters whose sizes differ by less than this share have nearly all their registers in common.
+_SAME_SIZE = 0.01
 
 
 def _widest(sweeper: Sweeper, wanted: int) -> int:
@@ -57,6 +66,52 @@ def _exactly(sweeper: Sweeper, most_rounds: int) -> tuple[Floats, list[tuple[int
     return balls.scores, passes
 
 
+def _leaders(balls: Balls, count: int, budget: Budget) -> Longs:
+    return np.concatenate([nodes.copy() for nodes in best(balls.scores, count, budget)])
+
+
+def _take_out_the_bias(balls: Balls, nodes: Longs, exact: Floats, budget: Budget) -> None:
+    """Balls that end with about the same members have the same error, which the exact scores of some nodes show."""
+    sizes = balls.sizes[nodes]
+    usual = np.sort(sizes)[len(sizes) // 2]
+    is_telling = (np.abs(sizes - usual) <= _SAME_SIZE * usual) & (exact > 0)
+    factor = np.median(exact[is_telling] / balls.scores[nodes[is_telling]]) if is_telling.any() else 1
+    for span in spans(len(balls.scores), budget.sizes.vector_slice):
+        at = slice(*span)
+        balls.scores[at][np.abs(balls.sizes[at] - usual) <= _SAME_SIZE * usual] *= factor
+
+
+def _count_the_in_links(scores: Floats, sweeper: Sweeper) -> None:
+    in_links = sweeper.graph.matrix("in_links")
+    for window in in_links.whole_rows(sweeper.budget.sizes.piece):
+        with in_links.rows(window, check=False) as rows:
+            raise_to_in_degrees(rows.offsets, window.first_row, rows.columns, scores)
+
+
+def _rescore_the_top(balls: Balls, sweeper: Sweeper, at_once: int, most_rounds: int) -> list[tuple[int, bool]]:
+    budget, scores = sweeper.budget, balls.scores
+    passes: list[tuple[int, bool]] = []
+    rescored, exact = np.empty(0, np.int64), np.empty(0)
+    _count_the_in_links(scores, sweeper)
+    for _ in range(_MOST_RESCORINGS):
+        leaders = _leaders(balls, len(rescored) + at_once, budget)
+        is_estimated = ~np.isin(leaders, rescored)
+        if not is_estimated[:EXACT_LEADERS].any():
+            return passes
+        chosen = leaders[is_estimated][:at_once]
+        with budget.bar("harmonic, the leaders", None, "round") as advance:
+            found = balls.begin_with_targets(chosen)
+            passes.append(balls.grow(most_rounds, advance))
+        _take_out_the_bias(balls, chosen, found, budget)
+        _count_the_in_links(scores, sweeper)
+        rescored, exact = np.append(rescored, chosen), np.append(exact, found)
+        scores[rescored] = exact
+    # So many nodes are about level that some estimates are still ahead. They go just behind the exact scores.
+    np.minimum(scores, np.nextafter(np.sort(exact)[-EXACT_LEADERS:][0], 0), out=scores)
+    scores[rescored] = exact
+    return passes
+
+
 def _by_hyperball(
     sweeper: Sweeper, registers: int, most_rounds: int, must_finish: bool
 ) -> tuple[Floats, list[tuple[int, bool]]]:
@@ -68,9 +123,9 @@ def _by_hyperball(
             balls.begin_with_every_node(seed=number)
             passes.append(balls.grow(most_rounds, advance))
         if must_finish and not passes[-1][1]:
-            break
+            return balls.scores, passes
     balls.scores /= count
-    return balls.scores, passes
+    return balls.scores, passes + _rescore_the_top(balls, sweeper, 8 * min(width, TARGETS_WIDTH), most_rounds)
 
 
 def solve(run: Run, options: HarmonicOptions) -> Solution:
@@ -85,7 +140,10 @@ def solve(run: Run, options: HarmonicOptions) -> Solution:
         registers = options.registers or USUAL_REGISTERS
         scores, passes = _by_hyperball(sweeper, registers, most_rounds, not options.allow_unconverged)
         error = _ERROR / math.sqrt(registers)
-        quality = f"the scores are estimates from {registers:,} registers, typically off by {error:.1%}"
+        quality = (
+            f"the first {EXACT_LEADERS} scores are exact, and the others are estimates from {registers:,} registers, "
+            f"typically off by {error:.1%}"
+        )
     rounds, is_finished = max(rounds for rounds, _ in passes), all(is_enough for _, is_enough in passes)
     solution = Solution(
         {"score": scores}, [error] * rounds, is_finished, outcome=f"{counted(rounds, 'round')}; {quality}"
