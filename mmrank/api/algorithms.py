@@ -216,11 +216,9 @@ def hits(
 ) -> Hits:
     """HITS: a good authority is linked to by good hubs, and a good hub links to good authorities.
 
-    Warns if the scores have met `tol` but seem to be far from their limit.
-
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
-        tol: The most that one more step may change either vector, in L1 distance.
+        tol: The most that the scores may be from their limit, as an estimated L1 distance.
         max_iterations: Raise `ConvergenceError` if `tol` is not reached in this many.
         reverse: Turn every edge round.
         only: List only the nodes whose id or label has a match of this regular expression.
@@ -280,6 +278,7 @@ def indegree(
 
 
 @public
+@none_unless_given("max_iterations")
 def katz(
     graph: Any,
     *,
@@ -305,6 +304,7 @@ def katz(
         alpha: By default, half of 1 / max(spectral radius, greatest weight). The result's `facts` has it. One at
             which the sum diverges raises `ConvergenceError`.
         tol: Each score is proven to be within this share of the exact one.
+        max_iterations: If it is not given, a graph with no cycle gets as many as its longest path needs.
         start: An earlier ranking, its file or a dictionary. It saves time only if it is unscaled and has this `alpha`.
 
     The other keywords are explained under `pagerank`.
@@ -336,11 +336,11 @@ def eigenvector(
     """Eigenvector centrality: each score is in proportion to the sum of the scores that link to it.
 
     It is the limit of x = (A^T + I) x from equal scores. The result's `facts` has the `eigenvalue` of A. A graph with
-    no cycle raises `InputError`. Warns if the scores have met `tol` but seem to be far from their limit.
+    no cycle raises `InputError`.
 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
-        tol: The most that one more step may change the scores, in L1 distance, when they sum to 1.
+        tol: The most that scores that sum to 1 may be from their limit, as an estimated L1 distance.
 
     The other keywords are explained under `pagerank`.
 
@@ -370,7 +370,8 @@ def harmonic(
 ) -> Ranking:
     """Harmonic centrality: the sum of 1 / distance to a node from every other, in links. Weights are ignored.
 
-    It is exact up to 20,000 nodes, and otherwise estimated. The result's `error` is 0, or the expected relative error.
+    It is exact up to 20,000 nodes. Above that the first 100 scores are exact, and the others are estimated. The
+    result's `error` is 0, or the expected relative error of an estimate.
 
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.

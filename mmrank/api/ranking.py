@@ -140,7 +140,8 @@ class Ranking(_Result):
         return float(scores.values.file[at] if isinstance(scores, ScoresInFile) else scores[at])
 
     def _best(self, top: int | str) -> Iterator[Longs]:
-        return best_listable(self._scores, row_count(top, len(self)), self._solution.listable, self._budget)
+        listable = self._solution.listable.for_top(top)
+        return best_listable(self._scores, row_count(top, len(self)), listable, self._budget)
 
     @cached_property
     def certain(self) -> int:

@@ -75,7 +75,8 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
             for score in (scores if output.to == "table" else scores[:1])
         ]
         write_sheets(sheets, request["output"], output, budget, review)
-        request.say_if_cut_short(output, listed, "nodes")
+        if sheets[0].rows == output.top:
+            request.say_if_cut_short(output, listed, "nodes")
 
 
 def _rank_for_each_set(request: Request) -> None:

@@ -1,88 +1,137 @@
 """Eigenvector centrality (Bonacich, 1972): the limit of x = (A^T + I) x from equal scores, scaled after each step.
 
-That limit has A^T x = lambda x for the greatest eigenvalue, and is the same for any positive multiple of I. Plain steps
-come first, since most social graphs need only a dozen. Where they gain too little, Arnoldi iteration takes over.
+That limit has A^T x = lambda x for the greatest eigenvalue. Most graphs come to it by iteration alone. For the others,
+strong components say where it lies (Rothblum, 1975). A component *leads* if lambda is its own eigenvalue. The *level*
+of a node is the most leading components on a path that ends at it. Each level outgrows the one before by a factor of
+the number of steps, so in the limit only the last one scores.
 """
 
+import math
+
+import numpy as np
+
 from mmrank.errors import InputError
-from mmrank.rank import limits
-from mmrank.rank.arnoldi import LEAST_BASIS, Arnoldi
+from mmrank.native import Ints
+from mmrank.rank.arnoldi import Product
+from mmrank.rank.convergence import GREATEST_DISTANCE, Convergence
+from mmrank.rank.perron import PerronIteration
 from mmrank.rank.run import Run
 from mmrank.rank.table import EigenvectorOptions
 from mmrank.results.solution import Progress, Solution
+from mmrank.runtime.parallel import zeros
 from mmrank.sweep import vectors
-from mmrank.sweep.basis import Basis
+from mmrank.sweep.components import levels_of, strong_labels, without_zero_weights
 from mmrank.sweep.cycles import has_cycle
 from mmrank.sweep.operator import Operator
+from mmrank.sweep.sweeper import Vector
 
-# A step keeps this share of the last scores. It is enough to damp a periodic graph, and slows the others little.
-_SHIFT = 0.1
-# Plain steps go on while each leaves at most this share of the change, judging by so many of them.
-_GOOD_GAIN, _STEPS_JUDGED = 0.5, 4
-# They also carry scores down long chains of links to the last digit, which Arnoldi iteration cannot. So a small graph
-# gets this many in any case.
-_STEPS_ON_A_SMALL_GRAPH = 100
-# A longer basis costs more in each step than it saves in steps.
-_LARGEST_BASIS = 32
-# So many tries in a row without progress, near the level of rounding errors, show that float64 can do no better.
-_FRUITLESS_TRIES = 10
-# On a small graph, up to so many further steps measure how far the result is from the limit.
-_PROBE = 300
+# Beside three vectors, a node has a label and a level, in both orders.
+_BYTES_OF_VECTORS, _BYTES_OF_COMPONENTS = 3 * 8, 4 * 4
+# A component that leads keeps about the least score of a leader. One that does not falls far below this share of it.
+_STILL_LEADING = 1e-3
+# The errors of the earlier levels add up, so each gets this share of the tolerance.
+_MARGIN_OF_EARLIER_LEVELS = 1e-3
 
 
-class _Iteration:
-    """`x` has the scores of the core, which sum to 1."""
+class _ByComponents:
+    """Finds the limit in `x`. `spare` is a core vector to write over."""
 
-    def __init__(self, A: Operator) -> None:
-        self._A, self.spare = A, A.core_vector()
-        self._basis = Basis(A, max(min(A.room_for(self.spare) - 1, _LARGEST_BASIS), 2))
-        self._arnoldi = Arnoldi(A, self._basis, self.spare)
-        self.x, self._next = self._basis.vectors[:2]
-        self._changes, self._is_slow = Progress(), False
-        # In the operator's unit.
+    def __init__(self, A: Operator, x: Vector, spare: Vector, progress: Progress, options: EigenvectorOptions) -> None:
+        self._A, self._x, self._spare, self._progress, self._options = A, x, spare, progress, options
+        self._store, self._budget = A.sweeper.graph.store, A.sweeper.budget
+        self._held = _BYTES_OF_COMPONENTS * self._store.nodes
+        if self._held > A.sweeper.graph.spare_bytes():
+            self._budget.require_room_for("eigenvector", _BYTES_OF_VECTORS + _BYTES_OF_COMPONENTS)
         self.eigenvalue = 0.0
-        self.excess_growth = 0.0
 
-    def _measure(self, tol: float) -> float:
-        """The L1 change that a step with no shift would make. A step with one makes less."""
-        A, x = self._A, self.x
-        if not self.eigenvalue or not vectors.sums_of(A.slicer, x).total:
-            A.apply(lambda part: part.fill(1), x)
-        vectors.rescale(A.slicer, x, "sum")
-        A.forward(x, self._next, A.unit, self.spare)
-        self.eigenvalue = vectors.sums_of(A.slicer, self._next).total
-        vectors.rescale(A.slicer, self._next, "sum")
-        self._changes.add(change := vectors.distance(A.slicer, self._next, x, "l1"))
-        self.excess_growth = limits.excess_growth(A.slicer, x, self._next, change, tol) if change <= tol else 0
-        return change
+    def _iterate(self, multiply: Product, tol: float) -> tuple[Convergence, float]:
+        """With the least score of a leader."""
+        iteration = PerronIteration(self._A, multiply, self._x, tol, self._held)
+        iteration.approach(self._progress, self._options.iteration_limit, radius=self.eigenvalue or math.inf)
+        self.eigenvalue = iteration.eigenvalue or self.eigenvalue
+        return iteration.convergence, iteration.least_leader if iteration.eigenvalue else 0
 
-    @property
-    def is_at_the_floor(self) -> bool:
-        return self._changes.errors[-1] < limits.NO_GHOSTS and self._changes.gain(_FRUITLESS_TRIES) >= 1
+    def _leaders(self, labels: Ints) -> Ints | None:
+        """Their labels, if the iteration gets so far. With no links between components, only they keep any score."""
+        A, by_place = self._A, self._A.of_the_core(labels)
+        A.apply(lambda part: part.fill(1), self._x)
+        convergence, least_leader = self._iterate(
+            lambda x, out: A.forward(x, out, A.unit, self._spare, within=by_place), EigenvectorOptions.tol
+        )
+        if not convergence.is_finished:
+            return None
+        least = _STILL_LEADING * least_leader
+        found = A.collect(lambda scores, own: np.unique(own[np.abs(scores) >= least]), self._x, by_place)
+        return np.unique(np.concatenate(found))
 
-    @property
-    def distance(self) -> float:
-        """An estimate of how far the scores are from the limit. A step covers only the gap's share of that."""
-        gap = self._arnoldi.gap if self._is_slow else 1 - self._changes.gain(1)
-        by_the_gap = min(self._changes.errors[-1] / max(gap, limits.ROUNDING), 2)
-        # Where rounding has split one eigenvalue into several, it has moved the vector about as far.
-        return max(by_the_gap, gap) if self._arnoldi.is_defective else by_the_gap
+    def _levels(self) -> tuple[Ints, Vector, range] | None:
+        """For the core: each node's level, and whether it is in a leader. Then the levels that must be solved."""
+        links = without_zero_weights(self._store, self._budget)
+        labels = strong_labels(self._store, self._budget, links)
+        if (leaders := self._leaders(labels)) is None:
+            return None
+        is_leading = zeros(len(labels), np.bool_)
+        is_leading[leaders] = True
+        is_leading = is_leading[labels]
+        levels = levels_of(links, labels, is_leading, self._budget)
+        last = int(levels.max())
+        # The earlier levels only decide how the leaders of the last one share its scores.
+        first = last
+        if np.count_nonzero(levels[leaders] == last) > 1:
+            first = 1
+            np.maximum(levels, 1, out=levels)  # what leads to the first level counts too
+        return self._A.of_the_core(levels), self._A.of_the_core(is_leading), range(first, last + 1)
 
-    def approach(self, tol: float, progress: Progress, limit: int, least_steps: int) -> None:
-        A, target = self._A, tol
-        while True:
-            progress.add(change := self._measure(tol))
-            if (change <= tol and self.excess_growth <= 1) or self.is_at_the_floor or len(progress) >= limit:
-                return
-            vectors.blend(A.slicer, 1 - _SHIFT, self._next, _SHIFT, self.x, out=self.x)
-            gains_little = self._changes.gain(_STEPS_JUDGED) > _GOOD_GAIN**_STEPS_JUDGED
-            has_room = len(self._basis.vectors) >= LEAST_BASIS
-            self._is_slow |= gains_little and has_room and len(progress) >= least_steps
-            if self._is_slow and len(progress) + 1 < limit:
-                target = min(target, change) / (2 * self.excess_growth) if self.excess_growth else target
-                self._arnoldi.improve(max(target, limits.ROUNDING), progress, limit - 1)
-                vectors.clear_negatives(A.slicer, self.x)
-                target /= 2 if progress.errors[-1] <= target else 1
+    def _on_level(self, level: int, levels: Ints, tol: float) -> tuple[Convergence, float]:
+        A = self._A
+
+        def keep_the_level(x: Vector) -> None:
+            A.apply(lambda part, own: np.multiply(part, own == level, out=part), x, levels)
+
+        def multiply(x: Vector, out: Vector) -> None:
+            A.forward(x, out, A.unit, self._spare)
+            keep_the_level(out)
+
+        keep_the_level(self._x)
+        return self._iterate(multiply, tol)
+
+    def _start_the_level(self, level: int, levels: Ints, is_leading: Vector) -> float:
+        """Its leaders begin with what they get from the level before. Returns the most that any gets."""
+        A, inflow = self._A, self._A.core_vector()
+
+        def keep_the_leaders(part: Vector, own: Ints, leads: Vector) -> float:
+            part *= leads & (own == level)
+            return float(part.max())
+
+        def start(part: Vector, got: Vector, leads: Vector) -> None:
+            part[:] = np.where(leads, got / greatest, 1)
+
+        A.forward(self._x, inflow, A.unit, self._spare)
+        if (greatest := A.greatest(keep_the_leaders, inflow, levels, is_leading)) > 0:
+            A.apply(start, self._x, inflow, is_leading)
+        return greatest
+
+    def _unfinished(self) -> Solution:
+        self._progress.errors[-1] = GREATEST_DISTANCE
+        return Solution({}, self._progress.errors, converged=False)
+
+    def solve(self) -> Solution:
+        if (found := self._levels()) is None:
+            return self._unfinished()
+        (levels, is_leading, to_solve), tol, error = found, self._options.tol, 0.0
+        self._A.apply(lambda part: part.fill(1), self._x)
+        for level in to_solve[:-1]:
+            convergence, least_leader = self._on_level(level, levels, tol * _MARGIN_OF_EARLIER_LEVELS)
+            if not convergence.is_finished or (inflow := self._start_the_level(level + 1, levels, is_leading)) <= 0:
+                return self._unfinished()
+            # A score below the least of a leader is known only as closely as that is.
+            error += max(convergence.error, convergence.noise) * max(least_leader / inflow, 1)
+        convergence, _ = self._on_level(to_solve[-1], levels, tol)
+        solution = convergence.solution(self._progress, "eigenvalues")
+        solution.errors[-1] = min(max(error, convergence.error), GREATEST_DISTANCE)
+        if error > tol:
+            solution.converged, solution.obstacle = False, "parts with the same eigenvalue are only weakly linked"
+        return solution
 
 
 def solve(run: Run, options: EigenvectorOptions) -> Solution:
@@ -91,23 +140,21 @@ def solve(run: Run, options: EigenvectorOptions) -> Solution:
             "the graph has no cycle, so every walk ends and eigenvector centrality is not defined. Use katz, which "
             "counts the walks that there are."
         )
-    A, progress, tol = Operator(run.sweeper), run.progress, options.tol
-    iteration = _Iteration(A)
-    iteration.approach(tol, progress, options.iteration_limit, _STEPS_ON_A_SMALL_GRAPH * A.is_small)
-    solution = Solution({}, progress.errors, progress.errors[-1] <= tol)
-    solution.floor = solution.error if iteration.is_at_the_floor else None
-    eigenvalue, excess, distance = iteration.eigenvalue, iteration.excess_growth, iteration.distance
-    # The spare vector is free now, unless a probe follows.
-    x = A.core_vector() if A.is_small else iteration.spare
-    vectors.blend(A.slicer, 1, iteration.x, 0, iteration.x, out=x)
-    if solution.converged and A.is_small:
-        iteration.approach(limits.ROUNDING, Progress(), _PROBE, 0)
-        distance = max(vectors.distance(A.slicer, iteration.x, x, "l1"), iteration.distance)
+    A, progress = Operator(run.sweeper), run.progress
+    x, spare = A.core_vector(1), A.core_vector()
+    iteration = PerronIteration(A, lambda x, out: A.forward(x, out, A.unit, spare), x, options.tol)
+    has_ended = iteration.approach(progress, options.iteration_limit, gives_way=True)
+    solution, eigenvalue = iteration.convergence.solution(progress, "eigenvalues"), iteration.eigenvalue
     del iteration
+    if not has_ended:
+        by_components = _ByComponents(A, x, spare, progress, options)
+        solution, eigenvalue = by_components.solve(), by_components.eigenvalue
+        del by_components
 
+    vectors.clear_negatives(A.slicer, x)
     A.forward(x, whole := A.whole_vector(), A.unit, spare=x)
+    spare = x = np.empty(0)
     vectors.rescale(A.slicer, whole, "l2")
     solution.scores["score"], solution.scale = A.in_node_order(whole), "l2"
     solution.facts["eigenvalue"] = eigenvalue / A.unit
-    solution.doubt = limits.doubt("eigenvector", "eigenvalues", excess, distance, tol) if solution.converged else None
     return solution

@@ -11,12 +11,10 @@ import numpy as np
 
 from mmrank.native import Floats, cache
 from mmrank.options import Norm
-from mmrank.rank import limits
+from mmrank.rank.convergence import LEAST_KRYLOV_CHANGE, Convergence
 from mmrank.rank.run import Run
 from mmrank.rank.table import HitsOptions
 from mmrank.rank.textbook import take_steps
-from mmrank.records import dataclass
-from mmrank.results.scores import Scores
 from mmrank.results.solution import Progress, Solution
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.scratch import scratch_parent
@@ -27,19 +25,8 @@ from mmrank.sweep.operator import Operator
 from mmrank.sweep.rows import Multiply
 from mmrank.sweep.sweeper import Vector
 
-# Few graphs need more rounds than this, and a longer basis loses its orthogonality.
-_LARGEST_BASIS = 24
-# So many plain rounds in a row without progress show that float64 can do no better.
-_FRUITLESS_ROUNDS = 20
-# Above this change, rounds without progress are a slow start, and not the fault of rounding errors.
-_NEAR_THE_FLOOR = 1000 * limits.ROUNDING
-# On real and generated graphs, the last plain round leaves 1 to 2.5 times the change that the round before foretells.
-_CAUTION = 1.5
-# After so few rounds the second eigenvalue has had no chance to show, and a short probe costs little.
-_FEW_ROUNDS = 3
-_SHORT_PROBE = 6
-# A probe of a small graph takes milliseconds, so it may go on until nothing is left to find.
-_LONG_PROBE = 4 * _LARGEST_BASIS
+# Only grids and roads need so many rounds. With more, the eigenvalues of each round would take longer than its sweeps.
+_LARGEST_BASIS = 128
 
 cache.expect("backward")
 
@@ -60,8 +47,8 @@ class _Lanczos:
         self._totals = [first.total]
         self._diagonal: list[float] = []
         self._amounts = np.ones(1)
-        # The second eigenvalue over the first, as far as they have shown themselves.
-        self.ratio = 0.0
+        # From the first eigenvalue to the second, as a share of the first, as far as they have shown themselves.
+        self.gap = 1.0
 
     def _extend(self) -> vectors.Sums:
         """Add the part of A A^T times the last vector that is not in the span so far."""
@@ -96,101 +83,80 @@ class _Lanczos:
         self._amounts = np.append(amounts, of_the_new)
         self._lengths.append(math.sqrt(new.squares))
         self._totals.append(new.total)
-        change = float(abs(of_the_new) * new.absolute)
-        if len(values) > 1 and change > limits.NO_GHOSTS:
-            self.ratio = float(values[-2] / values[-1])
-        return change
+        if len(values) > 1:
+            self.gap = float(1 - values[-2] / values[-1])
+        return float(abs(of_the_new) * new.absolute)
 
     def put_the_best_first(self) -> None:
         places, hub = self._operator.sweeper.by_place, self._basis[0]
         vectors.combine(places, self._amounts.tolist(), self._basis[: len(self._amounts)], out=hub)
-        vectors.clear_negatives(places, hub)
         vectors.rescale(places, hub, "sum")
 
 
-def _likely_change(progress: Progress, since: int) -> float:
-    """The plain round that follows gains about as much as the last round did."""
-    gain = progress.gain(1, since) if len(progress) > since + 1 else 1
-    return progress.errors[-1] * min(_CAUTION * gain, 1)
+def _accelerate(
+    operator: Operator,
+    basis: list[Vector],
+    authority: Vector,
+    even: float,
+    convergence: Convergence,
+    progress: Progress,
+    last: int,
+) -> bool:
+    """Improve the hubs in `basis[0]` until they seem to meet the tolerance, or until iteration `last`.
 
-
-@dataclass
-class _Accelerator:
-    """Runs Lanczos iteration in as much memory as there is. `held` is the bytes of all vectors but its basis."""
-
-    operator: Operator
-    authority: Vector
-    held: int
-    progress: Progress
-    # As for `_Lanczos`, until the hubs first change.
-    even: float = 0.0
-    # The greatest ratio of eigenvalues that was seen.
-    ratio: float = 0.0
-
-    def improve(self, basis: list[Vector], target: float, last: int) -> None:
-        """Improve the hubs in `basis[0]` until they seem to meet `target`, or until iteration `last`."""
-        progress, largest = self.progress, min(_LARGEST_BASIS, self.operator.room_for(basis[0], self.held))
-        is_met = False
-        # With only two vectors, Lanczos would be no better than plain rounds.
-        while not is_met and (size := min(largest, last - len(progress) + 1)) > 2:
-            lanczos, since = _Lanczos(self.operator, basis, self.authority, self.even), len(progress)
-            while not is_met and len(progress) - since < size - 1:
-                progress.add(lanczos.take_a_round())
-                is_met = _likely_change(progress, since) <= target
-            lanczos.put_the_best_first()
-            self.ratio, self.even = max(self.ratio, lanczos.ratio), 0.0
-        self.even = 0.0
-
-
-def _distance_from_the_limit(operator: Operator, solution: Solution, spare: Vector, ratio: float, tol: float) -> float:
-    """A round moves the hubs by only 1 - `ratio` of that distance. If there is a doubt, further rounds measure it."""
-    sweeper, hub, authority = operator.sweeper, solution.vector("hub"), solution.vector("authority")
-    places = sweeper.by_place
-    by_the_gap = min(solution.error / max(1 - ratio, limits.ROUNDING), 2)
-    is_small = operator.is_small
-    is_doubtful = by_the_gap > limits.FAR * tol
-    held = hub.nbytes + 2 * authority.nbytes
-    if not (is_small or is_doubtful or len(solution.errors) <= _FEW_ROUNDS) or operator.room_for(hub, held) < 3:
-        return by_the_gap
-    vectors.blend(places, 1, hub, 0, hub, spare)
-    rounds = _LONG_PROBE if is_small else _LARGEST_BASIS if is_doubtful else _SHORT_PROBE
-    _Accelerator(operator, operator.whole_vector(), held, Progress()).improve([spare], limits.ROUNDING, rounds)
-    return vectors.distance(places, spare, hub, "l1")
+    Returns whether there was the room and the time to try.
+    """
+    largest, changes = min(_LARGEST_BASIS, operator.room_for(basis[0], authority.nbytes)), Progress()
+    enough = math.inf
+    # If only small scores are left to settle, the change must fall by as much as theirs.
+    if convergence.change <= convergence.target and convergence.relative_change > convergence.relative_target:
+        enough = convergence.change * convergence.relative_target / convergence.relative_change / 2
+    is_met = False
+    # With only two vectors, Lanczos would be no better than plain rounds.
+    while not is_met and (size := min(largest, last - len(progress) + 1)) > 2:
+        lanczos, since = _Lanczos(operator, basis, authority, 0 if changes else even), len(changes)
+        while not is_met and len(changes) - since < size - 1:
+            changes.add(change := lanczos.take_a_round())
+            convergence.krylov_gap = min(convergence.krylov_gap, lanczos.gap)
+            progress.add(convergence.estimate(change))
+            # The plain round that follows gains about as much as this one did.
+            gain = changes.gain(1, since) if len(changes) > since + 1 else 1
+            is_met = change * min(gain, 1) <= max(min(convergence.target, enough), LEAST_KRYLOV_CHANGE)
+        lanczos.put_the_best_first()
+    return bool(changes)
 
 
 def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solution:
     """The scores are still in the order of the places."""
-    places = operator.sweeper.by_place
+    places, last = operator.sweeper.by_place, options.iteration_limit
     hub, next_hub, authority = operator.core_vector(), operator.core_vector(), operator.whole_vector()
+    convergence = Convergence(options.tol, operator.longest_sum("in_links") + operator.longest_sum("out_links"))
     # Nodes with no out-weight add nothing to the first authorities. Leaving them out keeps their scores exactly 0.
-    accelerator = _Accelerator(operator, authority, authority.nbytes, progress, even=operator.spread_evenly(hub))
-    target, plain_rounds, is_near_miss = options.tol, Progress(), False
+    even, plain_rounds, is_near_miss = operator.spread_evenly(hub), 0, False
     while True:
-        if not is_near_miss:
-            accelerator.improve([hub, next_hub], max(target, limits.ROUNDING), last=options.iteration_limit - 1)
-        lanczos_has_run = len(progress) > len(plain_rounds)
-        # Plain rounds alone show the ratio of the eigenvalues as the rate at which they converge.
-        ratio = accelerator.ratio if lanczos_has_run else plain_rounds.gain(1)
+        wants_lanczos = not is_near_miss and convergence.change > LEAST_KRYLOV_CHANGE
+        if wants_lanczos and _accelerate(operator, [hub, next_hub], authority, even, convergence, progress, last - 1):
+            plain_rounds, convergence.plain_gap = 0, 1.0
         operator.forward(hub, authority, operator.unit, spare=next_hub)
         vectors.rescale(places, authority, "sum")
         operator.backward(authority, next_hub, operator.unit)
         vectors.rescale(places, next_hub, "sum")
-        progress.add(error := vectors.distance(places, next_hub, hub, "l1"))
-        plain_rounds.add(error)
-        at_floor = error < _NEAR_THE_FLOOR and plain_rounds.gain(_FRUITLESS_ROUNDS) >= 1
-        excess = limits.excess_growth(places, hub, next_hub, error, options.tol) if error <= options.tol else 0
-        if (error <= options.tol and excess <= 1) or at_floor or len(progress) >= options.iteration_limit:
-            scores: dict[str, Scores] = {"authority": authority, "hub": hub}
-            solution = Solution(scores, progress.errors, error <= options.tol, error if at_floor else None)
-            solution.scale = "sum"
-            if solution.converged and error > limits.ROUNDING:
-                distance = _distance_from_the_limit(operator, solution, next_hub, ratio, options.tol)
-                solution.doubt = limits.doubt("hits", "singular values", excess, distance, options.tol)
-            return solution
-        hub, next_hub = next_hub, hub
+        # A part that leads began with as much as every other, and so has at least the sum of the squared scores.
+        convergence.measure(places, hub, next_hub, least_leader=vectors.sums_of(places, hub).squares)
+        convergence.infer_gap(min(plain_rounds, 1))
+        progress.add(convergence.error)
+        if convergence.is_finished or len(progress) >= last:
+            break
+        hub, next_hub, even, plain_rounds = next_hub, hub, 0, plain_rounds + 1
         # One plain round may then do, where Lanczos would take at least two.
-        is_near_miss = not is_near_miss and not excess and 0 < error * ratio <= options.tol
-        target = min(target, error) / (2 * excess) if excess else target * min(0.5, options.tol / error)
+        is_near_miss = not is_near_miss and convergence.error * (1 - convergence.gap) <= options.tol
+    solution = convergence.solution(progress, "singular values")
+    solution.scores, solution.scale = {"authority": authority, "hub": hub}, "sum"
+    for scores in (authority, hub):
+        vectors.clear_negatives(places, scores)
+        if not solution.converged:
+            vectors.rescale(places, scores, "sum")
+    return solution
 
 
 def _textbook(run: Run, options: HitsOptions) -> Solution:

@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from mmrank.errors import ConvergenceError
-from mmrank.messages import as_typed
+from mmrank.messages import as_typed, counted
 from mmrank.rank.run import Run
-from mmrank.rank.table import KatzOptions
+from mmrank.rank.table import MOST_ITERATIONS_UNASKED, KatzOptions
 from mmrank.results.solution import Progress, Solution
 from mmrank.sweep import vectors
+from mmrank.sweep.cycles import has_cycle
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
 
@@ -25,10 +26,12 @@ _ROUNDING = 2.0**-53
 _OTHER_ROUNDINGS = 16
 # A term as large as this is likelier a sign of divergence than a count of walks, so the spectral radius is asked.
 _SUSPECT = 1e12
-# An estimate of the radius takes at most so many steps, or the second number where time is no object.
+# An estimate of the radius takes at most so many steps, or the second number to settle whether a series diverges.
 _FEW_STEPS, _MANY_STEPS = 30, 300
-# In a hurry, it ends once this many steps have lowered it by less than this share.
+# For the default alpha, it ends once this many steps have lowered it by less than this share.
 _STALLED_STEPS, _STALLED = 3, 0.02
+# A series within this share of diverging is said to.
+_NEARLY = 1e-12
 # Each step keeps this share of the last vector. Without that, the bound of a periodic graph would swing for ever.
 _SHIFT = 0.25
 
@@ -37,12 +40,14 @@ def _greatest_ratio(new: Vector, old: Vector) -> float:
     return float(np.fmax.reduce(new / old, initial=0))
 
 
-def _radius_from_above(A: Operator, enough: float, is_hurried: bool) -> float:
-    """For any positive v, no eigenvalue exceeds the greatest (A^T v)_i / v_i. Power steps bring that bound down.
+def _radius_from_above(A: Operator, v: Vector, enough: float, is_hurried: bool) -> float:
+    """For any positive v, no eigenvalue exceeds the greatest (A^T v)_i / v_i. Power steps on v bring that bound down.
 
     It is in the operator's unit. The steps end early once it is at most `enough`.
     """
-    v, product, spare, bounds = A.core_vector(1), A.core_vector(), A.core_vector(), Progress()
+    if not has_cycle(A.sweeper.graph):
+        return 0
+    product, spare, bounds = A.core_vector(), A.core_vector(), Progress()
     while len(bounds) < (_FEW_STEPS if is_hurried else _MANY_STEPS):
         A.forward(v, product, A.unit, spare)
         bounds.add(A.greatest(_greatest_ratio, product, v))
@@ -54,6 +59,22 @@ def _radius_from_above(A: Operator, enough: float, is_hurried: bool) -> float:
         # A node that gets nothing lies on no cycle, so it can go.
         A.apply(lambda kept, received: np.multiply(kept, received > 0, out=kept), v, product)
     return min(bounds.errors)
+
+
+def _drop_what_shrinks(v: Vector, product: Vector) -> bool:
+    shrinks = product < (1 - _NEARLY) * v
+    v[shrinks] = 0
+    return bool(shrinks.any())
+
+
+def _surely_diverges(A: Operator, v: Vector, alpha: float) -> bool:
+    """If alpha A^T v is nowhere below some v that is not all 0, the radius is at least 1 / alpha. v is a guess."""
+    product, spare = A.core_vector(), A.core_vector()
+    for _ in range(_FEW_STEPS):
+        A.forward(v, product, alpha, spare)
+        if not A.greatest(_drop_what_shrinks, v, product):
+            return A.greatest(np.max, v) > 0
+    return False
 
 
 def _add_term(scores: Vector, term: Vector) -> float:
@@ -75,15 +96,15 @@ def _first_term(A: Operator, run: Run, alpha: float, options: KatzOptions) -> tu
     return scores, A.core_vector(1), 0.0
 
 
-def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: float) -> Solution:
+def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: float, limit: int) -> Solution:
     """It has no scores if a term passes `ceiling`."""
     progress, tol = run.progress, options.tol
     of_an_exact_sum = _OTHER_ROUNDINGS * _ROUNDING
-    of_a_plain_sum = of_an_exact_sum + A.greatest_in_degree() * _ROUNDING
+    of_a_plain_sum = of_an_exact_sum + A.longest_sum("in_links") * _ROUNDING
     scores, term, rounding = _first_term(A, run, alpha, options)
     largest, next_term = A.greatest(_add_term, scores, term), A.core_vector()
     # The last product takes an iteration too, and has its own rounding.
-    while largest + rounding + of_an_exact_sum > tol and len(progress) + 1 < options.iteration_limit:
+    while largest + rounding + of_an_exact_sum > tol and len(progress) + 1 < limit:
         if largest < _ROUNDING:
             break
         # A product's rounding is a share of the terms from it on, and so of at most this share of any score.
@@ -114,17 +135,30 @@ def _safe_alpha(A: Operator, radius: float) -> float:
 
 
 def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -> Solution:
-    solution = _series(A, run, alpha, options, _SUSPECT)
+    # With no cycle the series ends by itself, after as many terms as the longest path has nodes.
+    is_finite = not has_cycle(A.sweeper.graph)
+    limit = options.max_iterations or (MOST_ITERATIONS_UNASKED if is_finite else options.iteration_limit)
+    solution = _series(A, run, alpha, options, math.inf if is_finite else _SUSPECT, limit)
     if solution.scores and solution.error < 1:
         return solution
-    radius = _radius_from_above(A, enough=_SHARE_OF_THE_LIMIT * A.unit / alpha, is_hurried=False)
+    radius = _radius_from_above(A, v := A.core_vector(1), _SHARE_OF_THE_LIMIT * A.unit / alpha, is_hurried=False)
     working = as_typed(f"--alpha {_safe_alpha(A, radius):.2g}")
-    if alpha * radius >= A.unit:
+    may_diverge = alpha * radius >= A.unit
+    if may_diverge and _surely_diverges(A, v, alpha):
         problem = f"diverges at an alpha of {alpha:g}. Use one below {A.unit / radius:.4g}, such as {working}"
-    elif solution.scores or (solution := _series(A, run, alpha, options, math.inf)).scores:
-        return solution
+        raise ConvergenceError(f"katz {problem}.", len(run.progress))
+    del v
+    if not (solution.scores or is_finite):
+        solution = _series(A, run, alpha, options, math.inf, limit)
+    if not solution.scores:
+        problem = f"overflows float64 at an alpha of {alpha:g}. Use a smaller one, such as {working}"
+    elif may_diverge and solution.error >= 1:
+        problem = (
+            f"has not begun to converge after {counted(len(run.progress), 'iteration')}, and may never at an alpha of "
+            f"{alpha:g}. Use {working}, or raise {as_typed('--max-iterations')}"
+        )
     else:
-        problem = f"overflows float64 at an alpha of {alpha:g}. Use a smaller one, or leave it out"
+        return solution
     raise ConvergenceError(f"katz {problem}.", len(run.progress))
 
 
@@ -136,7 +170,7 @@ def solve(run: Run, options: KatzOptions) -> Solution:
         solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)
     else:
         if alpha is None:
-            alpha = _safe_alpha(A, _radius_from_above(A, A.greatest_weight * A.unit, is_hurried=not A.is_small))
+            alpha = _safe_alpha(A, _radius_from_above(A, A.core_vector(1), A.greatest_weight * A.unit, is_hurried=True))
         solution = _sum_or_refusal(A, run, alpha, options)
     solution.facts["alpha"] = float(_SHARE_OF_THE_LIMIT if alpha is None else alpha)
     return solution

@@ -30,10 +30,11 @@ from mmrank.records import dataclass
 from mmrank.runtime.budget import naming_room_for
 
 # Enough for a damping of 0.9995. Nearer to 1, a run could take days that nobody asked for.
-_MOST_ITERATIONS_UNASKED = 100_000
+MOST_ITERATIONS_UNASKED = 100_000
 USUAL_EPSILON = 1e-6
 # Below this, float64 has no digit left to gain.
 _LEAST_EPSILON = 1e-30
+_ESTIMATED = "L1 error about"
 
 
 class Setting(NamedTuple):
@@ -179,7 +180,7 @@ class PageRankOptions(SolverOptions):
         if self.max_iterations is not None or not 0 < self.damping < 1:
             return super().iteration_limit
         sure_steps = (math.log(self.tol) + math.log((1 - self.damping) / 2)) / math.log(self.damping)
-        return min(max(math.ceil(2 * sure_steps), USUAL_ITERATIONS), _MOST_ITERATIONS_UNASKED)
+        return min(max(math.ceil(2 * sure_steps), USUAL_ITERATIONS), MOST_ITERATIONS_UNASKED)
 
     @property
     def is_proven(self) -> bool:
@@ -213,7 +214,7 @@ PAGERANK = Algorithm(
         _START,
         *_FOR_ALL,
         *_TEXTBOOK,
-        Setting("local", bool, "Explore only around the seeds, and give lower bounds in milliseconds."),
+        Setting("local", bool, "Explore only around the seeds, and give lower bounds. For a large graph."),
         Setting("epsilon", float, "With --local, what may be left for each link.", "E", default=f"{USUAL_EPSILON:g}"),
     ],
     [
@@ -251,6 +252,10 @@ class HitsOptions(SolverOptions):
     def may_overflow(self) -> bool:
         return self.textbook
 
+    @property
+    def measure(self) -> str:
+        return super().measure if self.textbook else _ESTIMATED
+
     def needs(self) -> Needs:
         return "everything" if self.textbook else "tiles"
 
@@ -262,7 +267,7 @@ HITS = Algorithm(
     "hits",
     HitsOptions,
     [
-        *_limits("The L1 change that one more step may make to each vector."),
+        *_limits("The estimated L1 distance from the limit."),
         _START,
         *_FOR_ALL,
         *_TEXTBOOK,
@@ -334,7 +339,7 @@ KATZ = Algorithm(
     KatzOptions,
     [
         Setting("alpha", float, "What each further link multiplies a walk by.", "A", default="half of what diverges"),
-        *_limits("The proven bound on the relative error of each score."),
+        *_limits("The proven bound on the relative error of each score.", f"{USUAL_ITERATIONS}, or more with no cycle"),
         Setting("start", str, "A saved ranking, to save time.", "FILE", default="none"),
         *_FOR_ALL,
     ],
@@ -357,6 +362,7 @@ class EigenvectorOptions(SolverOptions):
     scale: Scale = "l2"
 
     uses_start = False
+    measure = _ESTIMATED
 
 
 EIGENVECTOR = Algorithm(
@@ -365,7 +371,7 @@ EIGENVECTOR = Algorithm(
     "Rank nodes by the scores of those that link to them.",
     "eigenvector",
     EigenvectorOptions,
-    [*_limits("The L1 change that one more step may make."), *_FOR_ALL],
+    [*_limits("The estimated L1 distance from the limit."), *_FOR_ALL],
     [
         Score(
             "eigenvector",

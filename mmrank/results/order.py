@@ -28,11 +28,17 @@ USUALLY_CERTAIN = 1000
 class Listable(NamedTuple):
     """Which nodes a listing may have: none of the ascending `excluded`, and if there are marks, only the `allowed`.
 
-    There is a mark for each score, so for sparse scores only for the nodes that have one.
+    There is a mark for each score, so for sparse scores only for the nodes that have one. In a ranking that is
+    `seeded`, a score of 0 means that no seed reaches the node.
     """
 
     excluded: Longs = NO_NODES
     allowed: Bytes = _ALL
+    seeded: bool = False
+
+    def for_top(self, top: int | str) -> "Listable":
+        """A listing of all the nodes has those that no seed reaches too."""
+        return self._replace(seeded=False) if isinstance(top, str) else self
 
     def count_in(self, scores: Scores) -> int:
         positions, count = self.excluded, len(scores)
@@ -106,13 +112,14 @@ def best(scores: Scores, count: int, budget: Budget, allowed: Bytes = _ALL) -> I
 
 
 def best_listable(scores: Scores, count: int, listable: Listable, budget: Budget) -> Iterator[Longs]:
-    excluded, allowed = listable
+    excluded, allowed, seeded = listable
     for nodes in best(scores, min(count + len(excluded), len(scores)), budget, allowed) if count else ():
         if len(excluded):
             nodes = nodes[excluded.take(np.searchsorted(excluded, nodes), mode="clip") != nodes][:count]
-        if len(nodes):
-            yield nodes
-        if not (count := count - len(nodes)):
+        listed = nodes[scores[nodes] > 0] if seeded and len(nodes) else nodes
+        if len(listed):
+            yield listed
+        if len(listed) < len(nodes) or not (count := count - len(nodes)):
             return
 
 
@@ -127,8 +134,9 @@ def certain_ranks(scores: Scores, bound: float, most: int, listable: Listable, b
                 return ranks + int(close[0])
             ranks, previous = ranks + len(values) - 1, values[-1:]
         if ranks < looked_at:
-            # The last node has none to be mistaken for, but for any that a local search did not reach.
-            return ranks + int(np.count_nonzero(previous > (bound if isinstance(scores, SparseScores) else -math.inf)))
+            # The last node has none to be mistaken for, but for any that were not reached.
+            has_unreached = listable.seeded or isinstance(scores, SparseScores)
+            return ranks + int(np.count_nonzero(previous > (bound if has_unreached else -math.inf)))
         if looked_at == most:
             return most
         looked_at = min(most, looked_at * USUALLY_CERTAIN)

@@ -52,6 +52,8 @@ class Solution:
     bound: float = math.inf
     scale: Scale = "none"
     doubt: str | None = None
+    # What may have kept it from converging.
+    obstacle: str | None = None
     # How the run went in words, if its error and its iterations would not say.
     outcome: str | None = None
     facts: dict[str, float] = field(default_factory=dict)

@@ -1,17 +1,28 @@
-"""Holds the basis vectors of Lanczos or Arnoldi iteration in one array, and computes with all of them at once."""
+"""Holds the basis vectors of Arnoldi iteration in one array, and computes with all of them at once."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Longs, kernel_for, summing_helper
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
-from mmrank.sweep.vectors import Sums, add_up, sliced
+from mmrank.sweep.vectors import add_up, sliced
 
 # So many elements of each of thirty vectors stay in the second-level cache between two uses.
 _CHUNK = 512
-_SUMS = len(Sums._fields)
+
+
+class Lengths(NamedTuple):
+    """The sums of a vector's entries and of their sizes, and its square length in the basis's own measure."""
+
+    total: float
+    absolute: float
+    squares: float
+
+
+_SUMS = len(Lengths._fields)
 
 
 @summing_helper
@@ -23,7 +34,9 @@ def _product(chunk: Floats, rows: Floats, at: int, count: int) -> float:
 
 
 @kernel_for("bases")
-def _subtract_and_project(rows: Floats, starts: Longs, amounts: Floats, x: Floats, chunk: Floats, sums: Floats) -> None:
+def _subtract_and_project(
+    rows: Floats, starts: Longs, amounts: Floats, x: Floats, scale: Floats, floor: float, chunk: Floats, sums: Floats
+) -> None:
     for start in range(0, len(x), _CHUNK):
         count = min(_CHUNK, len(x) - start)
         for i in range(count):
@@ -34,8 +47,11 @@ def _subtract_and_project(rows: Floats, starts: Longs, amounts: Floats, x: Float
                 chunk[i] -= amount * rows[at + i]
         for i in range(count if len(amounts) else 0):
             x[start + i] = chunk[i]
-        total, absolute, squares = add_up(chunk, count)
-        sums[0], sums[1], sums[2] = sums[0] + total, sums[1] + absolute, sums[2] + squares
+        total, absolute, _ = add_up(chunk, count)
+        for i in range(count):
+            weight = 1 / (abs(scale[start + i]) + floor)
+            chunk[i] = chunk[i] * weight * weight
+        sums[0], sums[1], sums[2] = sums[0] + total, sums[1] + absolute, sums[2] + _product(chunk, x, start, count)
         for row in range(len(starts)):
             sums[_SUMS + row] += _product(chunk, rows, starts[row] + start, count)
 
@@ -60,26 +76,28 @@ def _recombine(rows: Floats, starts: Longs, length: int, amounts: Floats, chunks
 
 
 class Basis:
-    """A vector takes no memory until it is used."""
+    """A vector takes no memory until it is used. Products divide each entry by that of `scale`, plus `floor`."""
 
-    def __init__(self, operator: Operator, size: int) -> None:
-        self._slicer, self._length = operator.slicer, operator.sweeper.graph.places().grid.core_places
+    def __init__(self, operator: Operator, size: int, scale: Vector) -> None:
+        self.slicer, self._length = operator.slicer, len(scale)
         self._rows = operator.sweeper.new_vector(size * self._length)
         self.vectors: Sequence[Vector] = list(self._rows.reshape(size, self._length))
+        self._scale, self.floor = scale, 1.0
 
     def _starts(self, count: int, at: slice) -> Longs:
         starts: Longs = np.arange(count) * self._length + at.start
         return starts
 
-    def project(self, number: int, subtracted: Floats | None = None) -> tuple[Floats, Sums]:
-        """The products of this vector with each earlier one, and its sums, after so much of each is `subtracted`."""
-        amounts, vector = np.empty(0) if subtracted is None else subtracted, self.vectors[number]
+    def project(self, x: Vector, count: int, subtracted: Floats | None = None) -> tuple[Floats, Lengths]:
+        """The products of x with the first `count` vectors, and its lengths, after so much of each is `subtracted`."""
+        amounts = np.empty(0) if subtracted is None else subtracted
 
         def work(at: slice, sums: Floats) -> None:
-            _subtract_and_project(self._rows, self._starts(number, at), amounts, vector[at], np.empty(_CHUNK), sums)
+            starts, chunk = self._starts(count, at), np.empty(_CHUNK)
+            _subtract_and_project(self._rows, starts, amounts, x[at], self._scale[at], self.floor, chunk, sums)
 
-        found = sliced(self._slicer, self._length, _SUMS + number, work)
-        return found[_SUMS:], Sums(*found[:_SUMS].tolist())
+        found = sliced(self.slicer, self._length, _SUMS + count, work)
+        return found[_SUMS:], Lengths(*found[:_SUMS].tolist())
 
     def recombine(self, amounts: Floats) -> None:
         """Vector i becomes the sum over j of `amounts[i, j]` times what vector j was."""
@@ -89,4 +107,4 @@ class Basis:
         def work(at: slice, _: Floats) -> None:
             _recombine(self._rows, self._starts(terms, at), at.stop - at.start, flat, np.empty(results * _CHUNK))
 
-        sliced(self._slicer, self._length, 0, work)
+        sliced(self.slicer, self._length, 0, work)

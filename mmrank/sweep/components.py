@@ -6,14 +6,19 @@ best-linked node both reaches and is reached from, which in most graphs is the g
 search (1972), with a stack of its own, then takes the rest, and reads their rows in no order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import prefetch
+from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.reader import Store
 
@@ -127,25 +132,31 @@ def _best_linked(store: Store, budget: Budget) -> int:
     return max(best_in(*span) for span in spans(store.nodes, budget.sizes.vector_slice))[1]
 
 
-def _spread(links: Matrix, step: Callable[..., int], marks: Bytes, budget: Budget) -> bool:
+def _spread(
+    links: Matrix,
+    step: Callable[..., int],
+    marks: Sequence[NDArray[Any]],
+    budget: Budget,
+    most_passes: int = _MOST_PASSES,
+) -> bool:
     """Pass up and down the rows until nothing changes. False if that takes too long."""
     windows = links.whole_rows(4 * budget.sizes.piece)
-    for number in range(_MOST_PASSES):
+    for number in range(most_passes):
         changes, descending = 0, number % 2 == 1
         for window in reversed(windows) if descending else windows:
             with links.rows(window, check=False) as rows:
-                changes += step(rows.offsets, window.first_row, rows.columns, marks, descending)
+                changes += step(rows.offsets, window.first_row, rows.columns, *marks, descending)
         if not changes:
             return True
     return False
 
 
-def _label_the_giant(store: Store, labels: Ints, budget: Budget) -> None:
+def _label_the_giant(store: Store, links: Matrix, labels: Ints, budget: Budget) -> None:
     marks, pivot = zeros(store.nodes, np.uint8), _best_linked(store, budget)
     marks[pivot] = _REACHED
-    if _spread(store.out_links, _follow, marks, budget):
+    if _spread(links, _follow, [marks], budget):
         marks[pivot] |= _RETURNS
-        if _spread(store.out_links, _trace_back, marks, budget):
+        if _spread(links, _trace_back, [marks], budget):
             is_member = marks >= _RETURNS
             np.copyto(labels, ~np.int32(is_member.argmax()), where=is_member)
 
@@ -221,19 +232,55 @@ def _search_from(roots: range, links: Matrix, lowest: Ints, budget: Budget) -> N
             advance(int(state[_ROOT]) - before)
 
 
-def strong_labels(store: Store, budget: Budget) -> Ints:
-    lowest = zeros(store.nodes, np.int32)
-    store.out_links.check(budget.sizes.piece)
-    _label_the_giant(store, lowest, budget)
-    _search_from(range(store.nodes), store.out_links, lowest, budget)
+def strong_labels(store: Store, budget: Budget, links: Matrix | None = None) -> Ints:
+    """`links` may stand in for the store's out-links."""
+    lowest, links = zeros(store.nodes, np.int32), links or store.out_links
+    links.check(budget.sizes.piece)
+    _label_the_giant(store, links, lowest, budget)
+    _search_from(range(store.nodes), links, lowest, budget)
     np.invert(lowest, out=lowest)
     return lowest
+
+
+def without_zero_weights(store: Store, budget: Budget) -> Matrix:
+    """The out-links, in which each that weighs nothing has become a loop, and so joins nothing."""
+    if not store.weighted:
+        return store.out_links
+    columns = scratch_array(scratch_parent(budget.resources.tmp), np.int32)
+    for sources, rows in store.out_links.edges(budget.sizes.piece):
+        columns.append(np.where(rows.weights > 0, rows.columns, sources).astype(np.int32))
+    return Matrix(store.out_links.offsets, MappedArray(columns), None)
+
+
+@kernel_for("components")
+def _raise_levels(
+    offsets: Longs, first_row: int, columns: Ints, labels: Ints, is_counted: Bytes, levels: Ints, descending: bool
+) -> int:
+    """Pass the levels of these whole rows along their links. Returns how many rose."""
+    count = 0
+    for step in range(len(offsets) - 1):
+        row = len(offsets) - 2 - step if descending else step
+        node = first_row + row
+        for edge in range(offsets[row] - offsets[0], offsets[row + 1] - offsets[0] if levels[node] else 0):
+            target = columns[edge]
+            level = levels[node] + (is_counted[target] != 0 and labels[target] != labels[node])
+            if level > levels[target]:
+                levels[target] = level
+                count += 1
+    return count
+
+
+def levels_of(links: Matrix, labels: Ints, is_counted: NDArray[np.bool_], budget: Budget) -> Ints:
+    """For each node, the most counted components on a path that ends at it. `labels` are those of strong components."""
+    levels = is_counted.astype(np.int32)
+    _spread(links, _raise_levels, (labels, is_counted.view(np.uint8), levels), budget, most_passes=links.nodes + 1)
+    return levels
 
 
 def _count_reached(links: Matrix, start: int, budget: Budget) -> int:
     marks = zeros(links.nodes, np.uint8)
     marks[start] = _REACHED
-    if _spread(links, _follow, marks, budget):
+    if _spread(links, _follow, [marks], budget):
         return int(np.count_nonzero(marks))
     _search_from(range(start, start + 1), links, lowest := zeros(links.nodes, np.int32), budget)
     return int(np.count_nonzero(lowest))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
 from mmrank.runtime.parallel import zeros
-from mmrank.sweep.graph import SweptGraph
+from mmrank.sweep.graph import SweptGraph, once
 
 # A node is blocked if it leads to one that is neither removed nor within reach of this search.
 _UNSEEN, _REMOVED, _BLOCKED, _ON_PATH, _BLOCKED_ON_PATH = range(5)
@@ -50,6 +50,7 @@ def _search(
     return removed
 
 
+@once
 def has_cycle(graph: SweptGraph) -> bool:
     matrix, budget = graph.store.out_links, graph.budget
     windows = matrix.whole_rows(min(budget.spare_bytes() // _BYTES_FOR_A_COST, _MOST_PIECES * budget.sizes.piece))

@@ -29,7 +29,7 @@ _Found = TypeVar("_Found")
 _MOST_ROW_PARTS = 64
 
 
-def _once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Found]:
+def once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Found]:
     @wraps(find)
     def remembered(graph: "SweptGraph") -> _Found:
         if find not in graph.known:
@@ -91,17 +91,17 @@ class SweptGraph:
         parts: list[Part] = self.known[side]
         return parts
 
-    @_once
+    @once
     def out_weights(self) -> Floats:
         found = zeros(self.store.nodes, np.float64)
         self.store.out_weights(found, self.budget.sizes.piece)
         return found
 
-    @_once
+    @once
     def places(self) -> Places:
         return self.store.places(self.budget.sizes, self.map)
 
-    @_once
+    @once
     def held_bytes(self) -> int:
         """The size of the tiles, if they stay in memory, and otherwise 0, whether or not the store has them."""
         size = size_of_tiles(self.places().grid, self.store.edges, self.store.weighted)
@@ -114,7 +114,7 @@ class SweptGraph:
         """All but the bytes that the solver has a use for. Mapping tiles anew takes a fifth of a sweep."""
         self._edges_held = (self.spare_bytes() - kept_back) // (12 if self.store.weighted else 4)
 
-    @_once
+    @once
     def tiles(self) -> Tiles:
         store, budget, places = self.store, self.budget, self.places()
         if store.tiles is not None:
@@ -147,7 +147,7 @@ class SweptGraph:
     def stretches_between(self, sources: Part, stripe: Part) -> Iterator[Stretch]:
         return self._stretches(*self.places().grid.tiles_between(sources, stripe[0]))
 
-    @_once
+    @once
     def divisors(self) -> Ints:
         return self.find_divisors()
 
@@ -167,7 +167,7 @@ class SweptGraph:
         self.map(fill, self.own(places.grid.stripes(core_only=True)))
         return divisors
 
-    @_once
+    @once
     def _loops(self) -> tuple[Singles, set[Part]]:
         """With the stripes that have been filled in."""
         return zeros(self.places().grid.core_places, np.float32), set()

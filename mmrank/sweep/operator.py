@@ -11,17 +11,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mmrank.native import Floats
+from mmrank.native import Floats, Ints
 from mmrank.records import dataclass
-from mmrank.runtime.parallel import spans
+from mmrank.runtime.parallel import spans, zeros
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import weight_unit
 from mmrank.store.places import Grid
-from mmrank.sweep.graph import Part
+from mmrank.sweep.graph import Part, Side
 from mmrank.sweep.steps import ToSources, ToTargets
 from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
 
@@ -52,18 +53,10 @@ class Operator:
         """A factor that keeps products in range whatever the weights, and that takes no time to apply."""
         return weight_unit(self.greatest_weight) if self.sweeper.graph.store.weighted and not self.stochastic else 1.0
 
-    @property
-    def is_small(self) -> bool:
-        """Whether a product takes so little time that a hundred more do not count."""
-        return self.sweeper.graph.store.out_links.cost <= self.sweeper.budget.sizes.least_block
-
-    def greatest_in_degree(self) -> int:
-        in_links: Matrix = self.sweeper.graph.store.in_links
-        greatest = 0
-        for first, stop in spans(in_links.nodes, self.sweeper.budget.sizes.vector_slice):
-            with in_links.checked_offsets(first, stop) as offsets:
-                greatest = max(greatest, int(np.diff(offsets).max()))
-        return greatest
+    def longest_sum(self, side: Side) -> int:
+        """The greatest degree."""
+        links: Matrix = getattr(self.sweeper.graph.store, side)
+        return links.longest_row(self.sweeper.budget.sizes.vector_slice, self.sweeper.map)
 
     def core_vector(self, value: float = 0) -> Vector:
         vector = self.sweeper.new_vector(self._grid.core_places)
@@ -91,11 +84,15 @@ class Operator:
         stripes = spans(min(map(len, vectors)), self._grid.stripe)
         self.sweeper.each(lambda stripe: self._on_blocks(function, vectors, stripe), stripes)
 
-    def greatest(self, function: Callable[..., Any], *vectors: Vector) -> float:
-        """As `apply`, for a function that returns a number. Gives the greatest, or NaN if one is."""
+    def collect(self, function: Callable[..., Any], *vectors: Vector) -> list[Any]:
+        """As `apply`, and gives what `function` returns for each part."""
         stripes = spans(min(map(len, vectors)), self._grid.stripe)
         found = self.sweeper.collect(lambda stripe: self._on_blocks(function, vectors, stripe), stripes)
-        return float(np.max([value for values in found for value in values]))
+        return [value for values in found for value in values]
+
+    def greatest(self, function: Callable[..., Any], *vectors: Vector) -> float:
+        """As `apply`, for a function that returns a number. Gives the greatest, or NaN if one is."""
+        return float(np.max(self.collect(function, *vectors)))
 
     def spread_evenly(self, sources: Vector) -> float:
         """Share 1 among the sources that have some out-weight, and return what each gets."""
@@ -132,14 +129,21 @@ class Operator:
         return out
 
     def forward(
-        self, x: Vector, out: Vector, factor: float = 1, spare: Vector | None = None, exactly: bool = False
+        self,
+        x: Vector,
+        out: Vector,
+        factor: float = 1,
+        spare: Vector | None = None,
+        exactly: bool = False,
+        within: Ints | None = None,
     ) -> None:
         """out = factor * A^T x, for a core vector x. `out` may be of either kind.
 
         Weights take a further core vector, unless there is a `spare` to write over. That may be x itself. A sum that is
-        made `exactly` has a few roundings in all, and otherwise one for each term.
+        made `exactly` has a few roundings in all, and otherwise one for each term. With labels for the core, only the
+        links `within` each label count.
         """
-        step, multiplier = ToTargets(exactly, core_only=len(out) < self._grid.places), factor / self.unit
+        step, multiplier = ToTargets(exactly, len(out) < self._grid.places, within), factor / self.unit
         scale = None if multiplier == 1 else lambda _, part: np.multiply(part, multiplier, out=part).size
         self.sweeper.sweep(step, self.sweeper.lent(self._times_totals(x, spare)), out, scale)
 
@@ -166,6 +170,13 @@ class Operator:
     def from_node_order(self, values: Floats, out: Vector) -> None:
         places, stripes = self.sweeper.graph.places(), spans(len(out), self._grid.stripe)
         self.sweeper.each(lambda stripe: places.move(stripe, values, out[slice(*stripe)], to_places=True), stripes)
+
+    def of_the_core(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A value for each node, in the order of a core vector. Every process of a cluster has them all."""
+        found = zeros(self._grid.core_places, values.dtype)
+        for at, nodes in self.sweeper.graph.places().blocks(0, len(found)):
+            found[at] = values[nodes]
+        return found
 
     def in_node_order(self, vector: Vector) -> Floats:
         places, stripes = self.sweeper.graph.places(), spans(len(vector), self._grid.stripe)

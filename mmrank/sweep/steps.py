@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmrank.native import Ints
 from mmrank.records import dataclass
 from mmrank.runtime.parallel import clear, spans
 from mmrank.sweep import tile_kernels as kernels
@@ -18,6 +19,8 @@ class ToTargets:
 
     exactly: bool = False
     core_only: bool = False
+    # If there is one for each place in the core, only links between equal labels count.
+    labels: Ints | None = None
 
     def parts(self, graph: SweptGraph) -> list[Part]:
         return graph.places().grid.stripes(self.core_only)
@@ -35,7 +38,10 @@ class ToTargets:
         clear(sums)
         add = kernels.add_to_targets_exactly if self.exactly else kernels.add_to_targets
         for stretch in graph.stretches_between((0, grid.core_places), part):
-            add(*stretch, grid.block_bits, vector, sums)
+            if self.labels is None:
+                add(*stretch, grid.block_bits, vector, sums)
+            else:
+                kernels.add_within_labels(*stretch, grid.block_bits, vector, sums, self.labels, part[0])
         if self.exactly:
             out[:] = sums[::2]
 

@@ -214,3 +214,29 @@ def add_to_targets_exactly(
                 term = (shares[at] * value if len(shares) else value) - pairs[pair + 1]
                 total = pairs[pair] + term
                 pairs[pair], pairs[pair + 1] = total, total - pairs[pair] - term
+
+
+@kernel_for("components")
+def add_within_labels(
+    offsets: Longs,
+    stride: int,
+    first: int,
+    stop: int,
+    edges: Ints,
+    shares: Floats,
+    block_bits: int,
+    vector: Floats,
+    sums: Floats,
+    labels: Ints,
+    stripe_start: int,
+) -> None:
+    """As `add_to_targets`, for the edges whose source and target have the same label."""
+    blocks = len(sums) >> block_bits
+    for block in range(len(vector) >> block_bits):
+        for slot in range(1 + blocks):
+            to = target_block(block, slot, blocks) << block_bits
+            start, end = edges_of(offsets, block * stride + slot, first, stop)
+            for at in range(start, end):
+                source, target = (block << block_bits) + end_of(edges[at], SOURCE), to + end_of(edges[at], TARGET)
+                if labels[source] == labels[stripe_start + target]:
+                    sums[target] += shares[at] * vector[source] if len(shares) else vector[source]

@@ -101,9 +101,23 @@ def distance(slicer: Slicer, x: Floats, y: Floats, norm: Norm) -> float:
     return sums.absolute if norm == "l1" else math.sqrt(sums.squares)
 
 
-def greatest_growth(slicer: Slicer, old: Floats, new: Floats, floor: float) -> float:
-    """The most that an element has gained, as a share of its old value plus `floor`."""
-    return _greatest(slicer, len(old), lambda at: (new[at] - old[at]) / (old[at] + floor))
+@kernel
+def _greatest_share(x: Floats, subtracted: float, scale: Floats, floor: float) -> float:
+    greatest = 0.0
+    for i in range(len(x)):
+        part, whole = abs(x[i] - subtracted * scale[i]), abs(scale[i]) + floor
+        if part > greatest * whole:
+            greatest = part / whole
+    return greatest
+
+
+def greatest_share(slicer: Slicer, x: Floats, scale: Floats, floor: float, subtracted: float = 0) -> float:
+    """The greatest element of `x - subtracted * scale`, in size, as a share of that of `scale` plus `floor`."""
+
+    def greatest_in(span: tuple[int, int]) -> float:
+        return float(_greatest_share(x[slice(*span)], subtracted, scale[slice(*span)], floor))
+
+    return float(max(slicer.collect(greatest_in, spans(len(x), slicer.step))))
 
 
 def rescale(slicer: Slicer, x: Floats, how: Scale) -> float:

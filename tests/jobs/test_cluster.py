@@ -114,6 +114,15 @@ def test_the_command_writes_the_same_and_says_the_same(line, graph, three, cli):
     assert cli(f"{line} --cluster {three.address}") == cli(line)
 
 
+def test_eigenvector_centrality_by_components_has_the_bytes_of_a_local_run(tiny, three):
+    """Two chains of equal rings, which need every level to be solved."""
+    rings = [(9 * ring + at, 9 * ring + (at + 1) % 9, 2.0) for ring in range(5) for at in range(9)]
+    graph = mmrank.convert([*rings, (0, 9, 1.0), (9, 18, 1.0), (9, 27, 3.0), (44, 0, 0.0)], "store", weight=3)
+    there, here = (mmrank.eigenvector(graph, scale="max", cluster=where) for where in (three.client, None))
+    assert there.scores.tobytes() == here.scores.tobytes()
+    assert here.scores == pytest.approx([0] * 18 + [1 / 3] * 9 + [1] * 9 + [0] * 9, abs=1e-8)
+
+
 def wait_until_no_job_is_kept(cluster):
     deadline = time.monotonic() + 60  # half the time after which a worker gives a job up unasked
     while any(cluster.client.run(lambda: len(sys.modules["mmrank.jobs.cluster.worker"]._runs)).values()):

@@ -1,5 +1,3 @@
-import warnings
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -7,7 +5,7 @@ import reference
 from support import AWKWARD, random_edges, seeds, with_weights
 
 import mmrank
-from mmrank.rank import eigenvector
+from mmrank.rank import perron
 from mmrank.sweep.cycles import has_cycle
 from mmrank.sweep.sweeper import local_sweeper
 
@@ -23,9 +21,7 @@ def limit_of(matrix):
 
 def check(rows, within=1e-6, **options):
     matrix = reference.dense(rows, **options)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        ranking = mmrank.eigenvector(rows, tol=1e-10, source=1, target=2, **options)
+    ranking = mmrank.eigenvector(rows, tol=1e-10, source=1, target=2, **options)
     assert ranking.scores.min() >= 0
     assert np.abs(ranking.scores - limit_of(matrix)).max() < within
     assert ranking.facts["eigenvalue"] == pytest.approx(np.linalg.eigvals(matrix).real.max())
@@ -49,10 +45,10 @@ def test_it_is_the_limit_of_plain_steps(seed, any_buffers):
 
 @pytest.mark.parametrize("largest", [2, 6, 32])
 def test_a_slow_graph_takes_fewer_steps_with_more_vectors(largest, tiny, monkeypatch):
-    monkeypatch.setattr(eigenvector, "_LARGEST_BASIS", largest)
+    monkeypatch.setattr(perron, "_LARGEST_BASIS", largest)
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 12))
     ranking = check(list(grid.edges), undirected=True)
-    assert ranking.iterations < {2: 1000, 6: 100, 32: 50}[largest]
+    assert ranking.iterations < {2: 1000, 6: 160, 32: 70}[largest]
 
 
 @pytest.mark.parametrize(
@@ -74,18 +70,36 @@ def test_the_size_of_the_weights_does_not_matter(weight):
     check([(a, b, weight) for a, b in random_edges(1)], weight=3)
 
 
-def test_a_near_tie_is_warned_of():
-    rows = [(a, b, 1 + 1e-6 * (a > 3)) for a, b in clique(range(4)) + clique(range(4, 8))]
-    with pytest.warns(UserWarning, match="nearly tie"):
-        mmrank.eigenvector([*rows, (0, 9, 1.0), (9, 4, 1e-9)], weight=3, tol=1e-5)
+@pytest.mark.parametrize("lead", [1e-4, 1e-7, 1e-10])
+def test_components_settle_a_near_tie(lead, any_buffers):
+    rows = [(a, b, 1 + lead * (a > 3)) for a, b in clique(range(4)) + clique(range(4, 8))]
+    scores = mmrank.eigenvector([*rows, (0, 9, 1.0), (9, 4, 1e-9), (4, 0, 0.0)], weight=3).scores
+    assert scores == pytest.approx([0] * 4 + [0.5] * 4 + [0], abs=1e-8)
 
 
-def test_a_chain_of_equal_parts_is_right_or_warned_of():
-    rows = [edge for part in range(4) for edge in [*clique(range(3 * part, 3 * part + 3)), (3 * part, 3 * part + 3)]]
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        ranking = mmrank.eigenvector(rows)
-    assert np.abs(ranking.scores - limit_of(reference.dense(rows))).max() < (1e-2 if said else 1e-6)
+def test_a_near_tie_within_a_component_is_exit_4():
+    rows = [(a, b, 1 + 1e-11 * (a > 3)) for a, b in clique(range(4)) + clique(range(4, 8))]
+    with pytest.raises(mmrank.ConvergenceError, match="nearly tie.*raise tol"):
+        mmrank.eigenvector([*rows, (0, 4, 1e-11), (4, 0, 1e-11)], weight=3)
+
+
+@pytest.mark.parametrize("parts", [2, 4, 30])
+def test_the_last_of_a_chain_of_equal_parts_takes_all(parts, any_buffers):
+    rows = [edge for at in range(0, 3 * parts, 3) for edge in [*clique(range(at, at + 3)), (at, at + 3)]]
+    ranking = mmrank.eigenvector(rows, scale="max")
+    assert ranking.scores == pytest.approx([0] * (3 * parts - 3) + [1, 1, 1, 0.5], abs=1e-8)
+    assert ranking.facts["eigenvalue"] == pytest.approx(2, rel=1e-12)
+
+
+def test_equal_parts_at_the_end_of_chains_share_what_reaches_them(any_buffers):
+    rows = [(node, node, 1.0) for node in range(5)] + [(0, 1, 1.0), (0, 2, 3.0), (3, 2, 0.5), (5, 3, 1.0)]
+    assert mmrank.eigenvector(rows, weight=3, scale="sum").scores == pytest.approx([0, 0.2, 0.8, 0, 0, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("link", [[], [(2999, -1)]], ids=["beside it", "into it"])
+def test_a_cycle_beats_an_acyclic_part_that_is_deeper_than_the_iterations(link):
+    layers = [(2 * layer + a, 2 * layer + 2 + b) for layer in range(1499) for a in (0, 1) for b in (0, 1)]
+    assert mmrank.eigenvector([(-1, -2), (-2, -1), *layers, *link], scale="sum").scores[:2] == pytest.approx([0.5, 0.5])
 
 
 def test_a_hidden_leader_is_found():

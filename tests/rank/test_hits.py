@@ -117,6 +117,23 @@ def test_a_hidden_leader_is_found(tol, lead):
     assert mmrank.hits(graph, tol=tol).hub.top(1)[0][0] == hub
 
 
-def test_a_hidden_leader_is_warned_of_if_the_iterations_run_out():
-    with pytest.warns(UserWarning, match="still growing"):
+def test_a_hidden_leader_is_exit_4_if_the_iterations_run_out():
+    with pytest.raises(mmrank.ConvergenceError):
         mmrank.hits(with_a_hidden_leader(200_000, 1.5)[0], tol=0.5, max_iterations=2)
+
+
+def stars(gap):
+    return [(0, 1, 1), (0, 2, 1), (3, 4, 1), (3, 5, 1 + gap)]
+
+
+@pytest.mark.parametrize("gap", [1e-9, 1e-11, 1e-12])
+def test_a_tie_that_is_too_near_to_settle_is_exit_4(gap, any_buffers):
+    with pytest.raises(mmrank.ConvergenceError, match="singular values nearly tie"):
+        mmrank.hits(stars(gap), weight=3)
+
+
+@pytest.mark.parametrize("rows", [stars(0), stars(0.1), *(with_weights(random_edges(seed), 1) for seed in range(9))])
+@pytest.mark.parametrize("tol", [1e-5, 1e-8, 1e-13])
+def test_the_tolerance_limits_the_distance(rows, tol, any_buffers):
+    exact = reference.hits(reference.dense(rows, weight=3))[1]
+    assert np.abs(mmrank.hits(rows, weight=3, tol=tol).hub.scores - exact).sum() < 2 * tol

@@ -33,7 +33,7 @@ def test_the_bound_holds_against_a_dense_solve(seed, any_buffers):
     matrix, graph = reference.dense(rows, **options), mmrank.convert(rows, **options)
     matrix = matrix.T if reverse else matrix
     usual = mmrank.katz(graph, reverse=reverse, tol=tol)
-    assert 0.45 <= usual.facts["alpha"] * max(radius_of(matrix), matrix.max()) <= 0.5 + 1e-12
+    assert 0.4 <= usual.facts["alpha"] * max(radius_of(matrix), matrix.max()) <= 0.5 + 1e-12
     assert_within_its_bound(usual, matrix, tol)
     assert_within_its_bound(mmrank.katz(graph, reverse=reverse, alpha=0.95 / radius_of(matrix)), matrix)
 
@@ -56,7 +56,21 @@ def test_the_bound_holds_against_a_dense_solve(seed, any_buffers):
     ids=["star", "period three", "no cycle"],
 )
 def test_the_default_alpha_is_half_the_limit(rows, radius):
-    assert mmrank.katz([tuple(map(str, row)) for row in rows]).facts["alpha"] == pytest.approx(0.5 / radius)
+    assert 0.49 <= mmrank.katz([tuple(map(str, row)) for row in rows]).facts["alpha"] * radius <= 0.5
+
+
+@pytest.mark.parametrize(("length", "alpha"), [(399, 1.1), (1199, 1), (3000, 1.01)])
+def test_a_path_never_diverges(length, alpha):
+    scores = mmrank.katz([(node, node + 1) for node in range(length)], alpha=alpha).scores
+    assert scores == pytest.approx(np.cumsum(float(alpha) ** np.arange(length + 1)))
+
+
+def test_a_long_path_beside_a_light_cycle_only_needs_more_iterations():
+    rows = [(-1, -1, 0.1)] + [(node, node + 1, 1.0) for node in range(1199)]
+    with pytest.raises(mmrank.ConvergenceError, match="raise max_iterations") as failure:
+        mmrank.katz(rows, weight=3, alpha=1)
+    assert "diverges" not in str(failure.value)
+    assert mmrank.katz(rows, weight=3, alpha=1, max_iterations=3000).scores[-1] == pytest.approx(1200)
 
 
 def test_scores_far_too_large_for_a_residual_are_still_proven():

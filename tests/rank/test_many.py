@@ -210,21 +210,3 @@ def test_certain_stops_at_a_tie_and_at_the_rows_asked_for(cli):
     assert mmrank.pagerank([(1, 2), (3, 2)]).certain == 1
     assert mmrank.pagerank(chain, iterations=50).certain == mmrank.hits(chain).hub.certain == 0
     assert "4 leading places certain" in cli("pagerank store --top 4").err
-
-
-def stars(gap):
-    return [(0, 1, 1), (0, 2, 1), (3, 4, 1), (3, 5, 1 + gap)]
-
-
-@pytest.mark.parametrize("gap", [1e-6, 1e-9, 1e-11])
-def test_hits_warns_when_it_is_far_from_its_limit(gap, any_buffers):
-    with pytest.warns(UserWarning, match="about 1 from its limit"):
-        mmrank.hits(stars(gap), weight=3, tol=1e-5)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("rows", [stars(0), stars(0.1), *(with_weights(random_edges(seed), 1) for seed in range(9))])
-@pytest.mark.parametrize("tol", [1e-5, 1e-8, 1e-13])
-def test_hits_does_not_warn_when_it_is_near(rows, tol, any_buffers):
-    exact = reference.hits(reference.dense(rows, weight=3))[1]
-    assert np.abs(mmrank.hits(rows, weight=3, tol=tol).hub.scores - exact).sum() < 100 * tol

@@ -25,12 +25,14 @@ def ranking_kinds(store: Nodes, scores: Iterable[str]) -> dict[str, type]:
 
 
 def ranking_sheet(store: Nodes, solution: Solution, by: str, top: int | str, budget: Budget, title: str = "") -> Sheet:
-    scores, window = solution.scores, budget.window_bytes()
-    rows = row_count(top, solution.listable.count_in(scores[by]))
+    scores, window, listable = solution.scores, budget.window_bytes(), solution.listable.for_top(top)
+    rows = row_count(top, listable.count_in(scores[by]))
+    if listable.seeded:
+        rows = sum(map(len, best_listable(scores[by], rows, listable, budget)))
 
     def batches() -> Iterator[Columns]:
         rank = 1
-        for nodes, names in named(store, best_listable(scores[by], rows, solution.listable, budget), budget):
+        for nodes, names in named(store, best_listable(scores[by], rows, listable, budget), budget):
             values = {name: vector[nodes] for name, vector in scores.items()}
             yield {"rank": np.arange(rank, rank + len(nodes)), **names, **values, **store.degrees(nodes, window)}
             rank += len(nodes)
@@ -40,7 +42,7 @@ def ranking_sheet(store: Nodes, solution: Solution, by: str, top: int | str, bud
 
 def certain_in(solution: Solution, by: str, top: int | str, budget: Budget) -> int:
     scores = solution.scores[by]
-    return certain_ranks(scores, solution.bound, row_count(top, len(scores)), solution.listable, budget)
+    return certain_ranks(scores, solution.bound, row_count(top, len(scores)), solution.listable.for_top(top), budget)
 
 
 def store_facts(store: Store) -> dict[str, Any]:

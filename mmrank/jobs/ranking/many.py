@@ -48,9 +48,13 @@ class _Listing:
     walked: Store
     sets: SeedSets
     options: PageRankOptions
-    top: int
+    asked_for: int | str
     budget: Budget
     worst: Worst
+
+    @property
+    def top(self) -> int:
+        return row_count(self.asked_for, self.store.nodes)
 
     def _solved(self, stack: ExitStack) -> Generator[Solution, None, None]:
         """Each knows what may be listed of it."""
@@ -63,7 +67,8 @@ class _Listing:
         # The nodes that match may be anywhere in a ranking, so a cluster must send it whole.
         allowed, top = solving.allowed_by(options, walked, budget), self.top if options.only is None else "all"
         for seeds, solution in SetSolver(walked, replace(options, only=None), budget, stack, top).solved(self.sets):
-            solution.listable = Listable(excluded_for(walked, seeds, options.exclude, budget), allowed)
+            excluded = excluded_for(walked, seeds, options.exclude, budget)
+            solution.listable = Listable(excluded, allowed, seeded=True).for_top(self.asked_for)
             yield solution
 
     def _tops(
@@ -114,6 +119,6 @@ def many_rankings(
     with system_failures(parent), ScratchFolder(parent) as folder:
         sets = SeedSets(store, options, folder, budget)
         walked = solving.walked(store, options, budget)
-        listing = _Listing(store, walked, sets, options, row_count(top, store.nodes), budget, Worst())
+        listing = _Listing(store, walked, sets, options, top, budget, Worst())
         with closing(listing.batches()) as batches:
             yield Sheet({"set": sets.kind_of_name, **ranking_kinds(store, ["score"])}, batches), listing.worst

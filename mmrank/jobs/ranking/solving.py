@@ -107,7 +107,9 @@ def solve(
     listable = Listable(allowed=allowed_by(options, store, budget))
     if isinstance(options, PageRankOptions):
         seeds = seeds_for(store, options, budget) if seeds is None else seeds
-        listable = listable._replace(excluded=excluded_for(store, seeds, options.exclude, budget))
+        listable = listable._replace(
+            excluded=excluded_for(store, seeds, options.exclude, budget), seeded=len(seeds.nodes) > 0
+        )
     # One more shows whether the last rank is certain.
     wanted = None if isinstance(top, str) or options.only is not None else top + len(listable.excluded) + 1
     solution = _run(store, _without_a_useless_start(store, options, budget), seeds or NO_SEEDS, budget, wanted)
@@ -148,6 +150,8 @@ def judge(solution: Solution, options: SolverOptions, certain: int | None = None
     if solution.floor is not None:
         remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {as_typed('--tol')}"
     problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
+    if solution.obstacle:
+        problem += f", since {solution.obstacle}"
     if overflowed:
         problem = f"{name} overflowed float64 after {counted(len(solution.errors), 'step')}"
         remedy = "Choose a --scale other than none" if options.named_start else "Give a --start with smaller scores"
