@@ -61,7 +61,8 @@ def nearly_tied(rng):
     part = _part(rng)
     parts = [part, part * (1 + 10.0 ** -rng.integers(2, 12))]
     links = [[], [(0, 1)], [(1, 0)], [(0, 1), (1, 0)]][rng.integers(4)]
-    return _joined(rng, parts, links, 10.0 ** -rng.integers(0, 10))
+    # A weaker link would split equal singular values by less than float64 can show.
+    return _joined(rng, parts, links, 10.0 ** -rng.integers(0, 7))
 
 
 def beside_a_long_acyclic_part(rng):

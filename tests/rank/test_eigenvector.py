@@ -79,7 +79,7 @@ def test_components_settle_a_near_tie(lead, any_buffers):
 
 def test_a_near_tie_within_a_component_is_exit_4():
     rows = [(a, b, 1 + 1e-11 * (a > 3)) for a, b in clique(range(4)) + clique(range(4, 8))]
-    with pytest.raises(mmrank.ConvergenceError, match="nearly tie.*raise tol"):
+    with pytest.raises(mmrank.ConvergenceError, match=r"nearly tie.*raise tol"):
         mmrank.eigenvector([*rows, (0, 4, 1e-11), (4, 0, 1e-11)], weight=3)
 
 
