@@ -5,11 +5,18 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from mmrank.spelling import for_python
+
 
 class Error(Exception):
     """The base of every exception that mmrank raises."""
 
     exit_code = 1
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(for_python(message))
+        # For the command to spell, or for a longer message.
+        self.with_options = message
 
 
 class ResourceError(Error):
@@ -68,7 +75,7 @@ class InputWarning(UserWarning):
     """Part of the input was left out, as an option such as `on_bad_row="skip"` allowed."""
 
 
-SCRATCH_PREFIX = ".mmrank-scratch-"
+SCRATCH_PREFIX = ".mmrank-work-"
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

@@ -6,42 +6,28 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import field
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from mmrank.errors import InputError, InputWarning
-from mmrank.records import dataclass
+from mmrank.spelling import for_python, for_the_command, option
+
+
+def _spell_for_python(record: logging.LogRecord) -> bool:
+    """The command's own handler reads `with_options` instead."""
+    record.with_options, record.msg = record.msg, for_python(record.msg)
+    return True
+
 
 log = logging.getLogger("mmrank")
 log.addHandler(logging.NullHandler())
+log.addFilter(_spell_for_python)
 
 # Control characters, and the marks that break lines or reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Enough to show every kind of note, while a thousand odd shards cannot bloat the manifest.
 MOST_REMARKS = 30
-_SWITCHES = [
-    "header",
-    "quotes",
-    "undirected",
-    "directed",
-    "ignore-counts",
-    "bipartite",
-    "strict",
-    "allow-unconverged",
-    "again",
-    "exact",
-    "only-new",
-    "overwrite",
-    "raw",
-    "dry-run",
-    "drop-isolated",
-    "reverse",
-    "local",
-]
-_VALUES = r"(?<=--from )\w+|text|skip|count|drop|weight|all|,|'[^']*'"
-_OPTION = re.compile(rf"(?<![^ (])--(?P<name>[a-z][a-z-]*)(?P<rest> (?P<value>{_VALUES}|\d(?:[\w=+]|\.\d)*)(?![\w-]))?")
 _OUR_FRAMES = ("mmrank", "contextlib")
-_names_flags = False
 
 
 def printable(text: str) -> str:
@@ -53,35 +39,6 @@ def quoted(value: object, limit: int = 60) -> str:
     """A piece of the user's data, short and safe enough for a message."""
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
     return f"'{printable(text[:limit])}{'...' if len(text) > limit else ''}'"
-
-
-def _as_keyword(found: re.Match[str]) -> str:
-    name, value = found["name"], found["value"]
-    keyword = {"from": "format", "seed": "seeds"}.get(name, name.removeprefix("no-")).replace("-", "_")
-    if name.startswith("no-") or name in _SWITCHES:
-        return f"{keyword}={not name.startswith('no-')}{found['rest'] or ''}"
-    if value is None:
-        return keyword
-    return f"{keyword}={value}" if value[0] == "'" or re.fullmatch(r"[\d.]+", value) else f"{keyword}='{value}'"
-
-
-@contextmanager
-def on_the_command_line() -> Iterator[None]:
-    """While this lasts, messages name options as the command has them."""
-    global _names_flags
-    before, _names_flags = _names_flags, True
-    try:
-        yield
-    finally:
-        _names_flags = before
-
-
-def as_typed(options: str) -> str:
-    """Options as the caller would type them: in Python, `--ids text` is `ids='text'`.
-
-    A message calls this on its own words alone, so that the user's text in it is never touched.
-    """
-    return options if _names_flags else _OPTION.sub(_as_keyword, options)
 
 
 def counted(number: int, noun: str) -> str:
@@ -115,9 +72,8 @@ def _frames_to_caller() -> int:
 
 
 def warn_in_python(text: str, kind: type[Warning]) -> None:
-    """A notebook shows no log."""
-    if not _names_flags:
-        warnings.warn(text, kind, stacklevel=_frames_to_caller())
+    """A notebook shows no log. The command does, and ignores these."""
+    warnings.warn(for_python(text), kind, stacklevel=_frames_to_caller())
 
 
 @dataclass
@@ -131,8 +87,8 @@ class Remarks:
     _descriptions: set[str] = field(default_factory=set)
 
     def note(self, text: str) -> None:
-        if text not in self.notes and len(self.notes) < 2 * MOST_REMARKS:
-            self.notes.append(text)
+        if for_the_command(text) not in self.notes and len(self.notes) < 2 * MOST_REMARKS:
+            self.notes.append(for_the_command(text))
             if not self.quiet:
                 log.info(text)
 
@@ -144,10 +100,10 @@ class Remarks:
 
     def warn(self, text: str) -> None:
         if self.strict:
-            raise InputError(f"{text} With {as_typed('--strict')}, this warning ends the run.")
+            raise InputError(f"{text} With {option('strict', True)}, this warning ends the run.")
         log.warning(text)
         if len(self.warnings) < MOST_REMARKS:
-            self.warnings.append(text)
+            self.warnings.append(for_the_command(text))
             warn_in_python(text, InputWarning)
 
 

@@ -1,4 +1,3 @@
-import importlib
 import sys
 from typing import NamedTuple
 
@@ -20,16 +19,11 @@ class Said(NamedTuple):
     err: str
 
 
-def pytest_addoption(parser):
-    parser.addoption("--as-on-windows", action="store_true", help="run every test under the imitation of Windows")
-
-
 def pytest_runtest_setup(item):
-    is_windows = sys.platform == "win32" or item.config.getoption("--as-on-windows", False)
-    if item.get_closest_marker("linux") and (sys.platform != "linux" or is_windows):
-        pytest.skip("needs Linux")
-    if item.get_closest_marker("unix") and is_windows:
-        pytest.skip("needs a Unix")
+    is_here = {"linux": sys.platform == "linux", "unix": sys.platform != "win32", "windows": sys.platform == "win32"}
+    for system in is_here:
+        if item.get_closest_marker(system) and not is_here[system]:
+            pytest.skip(f"needs {system.title()}")
 
 
 def pytest_sessionstart(session):
@@ -42,17 +36,6 @@ def pytest_sessionstart(session):
 @pytest.fixture(autouse=True)
 def _in_its_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def windows(monkeypatch):
-    importlib.import_module("windows").imitate(monkeypatch)
-
-
-@pytest.fixture(autouse=True)
-def _as_asked(request):
-    if request.config.getoption("--as-on-windows", False):
-        request.getfixturevalue("windows")
 
 
 @pytest.fixture
@@ -75,6 +58,7 @@ def cli(capfd):
         capfd.readouterr()
         said = Said(run([*line.split(), *map(str, more)]), *capfd.readouterr())
         assert code in (None, said.code), said.err
+        assert "\ufdd0" not in said.out + said.err, "an option was not spelled"
         return said
 
     return call

@@ -6,7 +6,7 @@ from typing import get_args
 import pytest
 from support import ROOT
 
-from mmrank.options import InputFormat
+from mmrank.options.reading import InputFormat
 from mmrank.rank.table import ALGORITHMS, RANKINGS
 from mmrank.read import formats
 
@@ -18,15 +18,19 @@ LAYERS = {
         "backend",
         "api cli",
         "jobs",
+        "cluster",
         "rank",
+        "traversal",
         "sweep results",
         "read assemble output",
         "store",
         "arrays",
         "native",
         "runtime",
+        "options",
         "",
     ],
+    "mmrank.jobs": ["", "analysis", "updating", "ranking", "building"],
     "mmrank.read": ["", "formats", "documents", "sniff", "tables", "text", "rows", "files"],
 }
 # Layers alone would allow these.
@@ -35,6 +39,8 @@ ENTRY_POINTS = [PACKAGE / "__init__.py", PACKAGE / "__main__.py"]
 
 
 def imports_of(file):
+    """Those inside functions too, and modules that are named in a call of `import_module`."""
+    yield from re.findall(r'import_module\("(mmrank[\w.]*)"', file.read_text())
     for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -76,8 +82,8 @@ def test_few_modules_lie_loose_and_every_place_is_described(package):
 
 
 @pytest.mark.parametrize("sign", ["sys.platform", "fcntl", "madvise(", "os.pwrite"])
-def test_system_specific_calls_are_in_one_module(sign):
-    assert [file.name for file in FILES if sign in file.read_text()] == ["system.py"]
+def test_system_specific_calls_are_in_one_package(sign):
+    assert {file.parent.name for file in FILES if sign in file.read_text()} == {"system"}
 
 
 def module_of(file):
@@ -85,7 +91,6 @@ def module_of(file):
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    """Imports inside functions count too."""
     modules = {module_of(file): file for file in FILES if file not in ENTRY_POINTS}
     imported = {
         module: {name if name in modules else name.rpartition(".")[0] for name in imports_of(file)} & set(modules)
@@ -94,11 +99,11 @@ def test_no_modules_import_each_other_in_a_circle():
     graphlib.TopologicalSorter({module: others - {module} for module, others in imported.items()}).prepare()
 
 
-@pytest.mark.parametrize("folder", ["sweep", "results", "jobs", "cli", "output"])
+@pytest.mark.parametrize("folder", ["sweep", "traversal", "results", "cluster", "jobs", "cli", "output"])
 def test_only_the_table_names_the_algorithms(folder):
     """PageRank is exempt, for the features that only it has."""
     names = "|".join({*ALGORITHMS, *RANKINGS} - {"pagerank"})
-    for file in (PACKAGE / folder).rglob("*.[pcj][ys]*"):
+    for file in (PACKAGE / folder).rglob("*.[pcjh][yst]*"):
         if file.suffix != ".pyc":
             assert not re.search(rf"\b({names})\b", file.read_text(), re.IGNORECASE), file
 

@@ -6,37 +6,20 @@ from typing import Any, Literal, TypeVar
 from mmrank.api.boundary import READING, none_unless_given, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
-from mmrank.jobs.ranking.solving import checked, judge, solve, walked
+from mmrank.jobs.ranking.solving import checked, report_or_raise, solve, walked
 from mmrank.native import Floats
-from mmrank.options import (
-    DEFAULT_TOP,
-    USUAL_ITERATIONS,
-    Dangling,
-    Exclusion,
-    NamedStart,
-    NodeId,
-    Norm,
-    PathName,
-    Scale,
-    SolverOptions,
-    UnknownSeeds,
-    Update,
-    pick,
-    refuse_a_cluster,
-    require,
-)
-from mmrank.rank.table import (
-    EIGENVECTOR,
-    HARMONIC,
-    HITS,
-    INDEGREE,
-    KATZ,
-    PAGERANK,
-    Algorithm,
-    HitsOptions,
-    PageRankOptions,
-    room_for,
-)
+from mmrank.options.declaration import NodeId, PathName, pick, require
+from mmrank.options.output import DEFAULT_TOP
+from mmrank.options.ranking import USUAL_ITERATIONS, NamedStart, Norm, Scale, SolverOptions
+from mmrank.options.resources import refuse_a_cluster
+from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.eigenvector import EIGENVECTOR
+from mmrank.rank.harmonic import HARMONIC
+from mmrank.rank.hits import HITS, HitsOptions, Update
+from mmrank.rank.indegree import INDEGREE
+from mmrank.rank.katz import KATZ
+from mmrank.rank.pagerank import PAGERANK, Dangling, Exclusion, PageRankOptions, UnknownSeeds
+from mmrank.rank.table import room_for
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.store.nodes import Nodes
@@ -57,7 +40,7 @@ def _solved(algorithm: Algorithm, keywords: Mapping[str, Any]) -> tuple[Nodes, S
         refuse_a_cluster(algorithm.name, keywords["reading"].pop("cluster", None))
     options = _solver_options(algorithm.options, keywords, algorithm.name)
     with room_for(algorithm), graph_of(keywords["graph"], keywords["reading"], keywords) as (opened, budget):
-        judge(solution := solve(walked(opened._store, options, budget), options, budget), options)
+        report_or_raise(solution := solve(walked(opened._store, options, budget), options, budget), options)
         return opened._nodes(), solution, budget
 
 

@@ -14,26 +14,22 @@ from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
 from mmrank.errors import UsageError, system_failures
 from mmrank.native import Floats, Longs
-from mmrank.options import (
-    DEFAULT_K,
-    DEFAULT_TOP,
-    MOST_REPORTED,
-    DiffOptions,
-    HitsScore,
-    Measure,
+from mmrank.options.declaration import (
     NodeId,
     PathName,
-    Resources,
     pick,
-    refuse_a_cluster,
     require,
     require_choice,
-    require_count,
+    require_valid,
+    whole_number,
 )
+from mmrank.options.output import DEFAULT_K, DEFAULT_TOP, MOST_REPORTED, DiffOptions, HitsScore, Measure
+from mmrank.options.resources import Resources, refuse_a_cluster
 from mmrank.output.destination import check_destinations, writing
 from mmrank.output.sheet import named
 from mmrank.output.writer import require_a_name_for_html
-from mmrank.rank.table import PageRankOptions, algorithms_of, chosen_rankings, room_for
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.table import algorithms_of, chosen_rankings, room_for
 from mmrank.results.correlation import CORRELATIONS
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
@@ -111,7 +107,7 @@ def similarity(
     """
     if not (isinstance(a, Ranking) and isinstance(b, Ranking)):
         raise UsageError("only two rankings can be compared. Of a HITS result, give .authority or .hub.")
-    require_count("k", k := DEFAULT_TOP if k is None else k, 1)
+    require_valid("k", k := DEFAULT_TOP if k is None else k, whole_number(1))
     if not callable(measure):
         require_choice("measure", measure := measure or "jaccard", Measure)
     (of_a, count_of_a), (of_b, count_of_b) = _in_top(a, k, a), _in_top(b, k, a)
@@ -282,7 +278,7 @@ def report(
     require(title is None or isinstance(title, str), "title", "text", title)
     (options, reading), names = _sorted_out(keywords, _STEPS, "report"), chosen_rankings(rankings, least=1)
     if top is not None:
-        require_count("top", top, 1)
+        require_valid("top", top, whole_number(1))
         require(top <= MOST_REPORTED, "top", f"at most {MOST_REPORTED:,}", top)
     with room_for(*algorithms_of(names)), graph_of(graph, reading, keywords) as (opened, budget):
         sources = opened._manifest.source_files()

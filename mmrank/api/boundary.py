@@ -8,7 +8,8 @@ from functools import wraps
 from typing import Any, Literal, ParamSpec, TypeVar
 
 from mmrank.errors import Error
-from mmrank.options import DEFAULT_TOP, InputOptions, OutputOptions, ShapeOptions
+from mmrank.options.output import DEFAULT_TOP, OutputOptions
+from mmrank.options.reading import InputOptions, ShapeOptions
 from mmrank.runtime.addresses import as_path
 from mmrank.runtime.scratch import remove_lingering
 

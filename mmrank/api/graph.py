@@ -12,13 +12,9 @@ from mmrank.api.operator import MatrixOperator, Multiplier, numbers_for
 from mmrank.api.ranking import Ranking
 from mmrank.errors import ResourceError, UsageError
 from mmrank.native import Floats, Longs
-from mmrank.options import (
-    ExportFormat,
-    NodeId,
-    PathName,
-    Resources,
-    require_choice,
-)
+from mmrank.options.declaration import NodeId, PathName, require_choice
+from mmrank.options.output import ExportFormat
+from mmrank.options.resources import Resources
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import as_list
 from mmrank.results.solution import Solution

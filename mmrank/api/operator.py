@@ -3,6 +3,7 @@
 import threading
 import weakref
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmrank.errors import UsageError, system_failures
 from mmrank.native import Floats
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads
 from mmrank.store.reader import Store
@@ -50,14 +50,14 @@ class Multiplier:
             return np.zeros(self.nodes)
         with self._busy, system_failures(store.path), shared_threads(workers_for(store, budget)) as self._graph.map:
             A = Operator(Sweeper(self._graph, budget, self._graph.map), self._stochastic)
-            core, whole = self._vectors = self._vectors or (A.core_vector(), A.whole_vector())
+            non_dangling, whole = self._vectors = self._vectors or (A.non_dangling_vector(), A.whole_vector())
             if transposed:
-                A.from_node_order(x, core)
-                A.forward(core, whole, spare=core)
+                A.from_node_order(x, non_dangling)
+                A.forward(non_dangling, whole, spare=non_dangling)
                 return A.in_node_order(whole)
             A.from_node_order(x, whole)
-            A.backward(whole, core)
-            return A.in_node_order(core)
+            A.backward(whole, non_dangling)
+            return A.in_node_order(non_dangling)
 
 
 @dataclass(frozen=True)

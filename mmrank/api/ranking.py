@@ -14,7 +14,8 @@ from mmrank.errors import ResourceError, UsageError
 from mmrank.jobs.ranking.listing import certain_in, ranking_sheet, row_count
 from mmrank.messages import printable, quoted, warn_in_python
 from mmrank.native import Floats, Longs
-from mmrank.options import DEFAULT_TOP, HitsScore, NodeId, OutputFormat, OutputOptions, PathName, pick, require_choice
+from mmrank.options.declaration import NodeId, PathName, pick, require_choice
+from mmrank.options.output import DEFAULT_TOP, HitsScore, OutputFormat, OutputOptions
 from mmrank.output.destination import check_destinations
 from mmrank.output.sheet import Sheet, as_list, named
 from mmrank.output.writer import write_sheets

@@ -11,7 +11,8 @@ from mmrank.api.boundary import INPUT, none_unless_given, public
 from mmrank.api.graph import Graph
 from mmrank.jobs.building import conversion
 from mmrank.jobs.building.conversion import Conversion
-from mmrank.options import (
+from mmrank.options.declaration import PathName, given_for, pick, require
+from mmrank.options.reading import (
     Column,
     Connection,
     DecimalMark,
@@ -20,16 +21,12 @@ from mmrank.options import (
     InputFormat,
     InputOptions,
     OnBadRow,
-    PathName,
-    Resources,
     SelfLoops,
     ShapeOptions,
-    UpdateOptions,
     UrlPart,
-    given_for,
-    pick,
-    require,
 )
+from mmrank.options.resources import Resources
+from mmrank.options.updating import UpdateOptions
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import is_store, open_existing
 
@@ -236,11 +233,11 @@ def update(
     ['d']
     """
     keywords = dict(locals())
-    from mmrank.jobs.building import updating
+    from mmrank.jobs.updating import update
 
     require(isinstance(store, str | os.PathLike), "store", "the path of a store's folder", store)
     wanted, resources = pick(UpdateOptions, keywords), pick(Resources, keywords)
-    updated, _ = updating.update(store, output, wanted, given_for(InputOptions, keywords), resources)
+    updated, _ = update.update(store, output, wanted, given_for(InputOptions, keywords), resources)
     return Graph(updated, replace(resources, progress=False))
 
 

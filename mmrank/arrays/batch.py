@@ -1,6 +1,7 @@
 """What readers hand to the builder."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,7 +12,6 @@ from mmrank.arrays.runs import Runs, runs_of
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_NODES
 from mmrank.native import Bytes, Floats, Longs, kernel
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
 
 
@@ -53,7 +53,7 @@ class Batch:
     the ids that lost quotes which may have been part of them. The next batch may reuse the arrays.
     """
 
-    rows: Longs | Strings | Runs
+    ids: Longs | Strings
     weights: Floats | None = None
     spellings: Bytes | None = None
     labels: Strings | None = None
@@ -63,24 +63,17 @@ class Batch:
     lookup: Lookup | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.rows, Strings) and (parsed := integers.parse_all(self.rows)):
+        if isinstance(self.ids, Strings) and (parsed := integers.parse_all(self.ids)):
             values, spellings = parsed
             if spellings is None or not self.typed:
-                self.rows, self.spellings, self.quoted = values, spellings, None
+                self.ids, self.spellings, self.quoted = values, spellings, None
         # After `prepare`, a batch of small ids has its runs if it is in order, and otherwise the keys of `pack`.
-        self.runs = self.rows if isinstance(self.rows, Runs) else None
+        self.runs: Runs | None = None
         self.keys: Longs | None = None
         self._surveyed: tuple[tuple[int, int] | None, bool] | None = None
 
     def __len__(self) -> int:
-        return len(self.ids) // 2 if self.runs is None else len(self.runs.targets)
-
-    @property
-    def ids(self) -> Longs | Strings:
-        """Rows that were given as runs are spelled out only now, since the builder seldom needs that."""
-        if isinstance(self.rows, Runs):
-            self.rows = self.rows.ids()
-        return self.rows
+        return len(self.ids) // 2
 
     def _survey(self) -> tuple[tuple[int, int] | None, bool]:
         if self.runs is not None:
@@ -104,12 +97,12 @@ class Batch:
     @property
     def first_and_last_source(self) -> tuple[int, int]:
         """Of integer ids."""
-        sources = cast(Longs, self.ids)[::2] if self.runs is None else self.runs.marks[:, 0]
+        sources = cast(Longs, self.ids)[::2]
         return int(sources[0]), int(sources[-1])
 
     @property
     def has_text_ids(self) -> bool:
-        return isinstance(self.rows, Strings)
+        return isinstance(self.ids, Strings)
 
     @property
     def has_small_ids(self) -> bool:

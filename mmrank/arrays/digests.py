@@ -1,5 +1,7 @@
 """Hashes of rows, whatever the format of their files and their order in those."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import xxhash
 
@@ -8,7 +10,6 @@ from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.strings import Strings, word_of
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import wrapping_product
-from mmrank.records import dataclass
 
 # Enough to tell a file by, and so few that a conversion takes no longer for them.
 FIRST_ROWS = 4096

@@ -10,7 +10,7 @@ from mmrank.arrays.strings import Strings
 from mmrank.errors import UsageError
 from mmrank.messages import quoted
 from mmrank.native import Longs
-from mmrank.options import flag
+from mmrank.spelling import option
 
 
 def matches(texts: Strings, pattern: str) -> NDArray[np.bool_]:
@@ -33,7 +33,7 @@ def fault_in(pattern: str) -> str | None:
 
 def require_sound(keyword: str, pattern: str) -> None:
     if fault := fault_in(pattern):
-        raise UsageError(f"{flag(keyword)} {quoted(pattern)}: {fault}. Write one such as '^item:' or '(?i)tea|jam'.")
+        raise UsageError(f"{option(keyword)} {quoted(pattern)}: {fault}. Write one such as '^item:' or '(?i)tea|jam'.")
 
 
 def positions_among(texts: Strings, choices: Strings, any_case: bool = False) -> Longs:

@@ -1,6 +1,7 @@
 """Many byte strings in one buffer, and the kernels that copy, compare and sort them."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from mmrank.arrays.sorting import DIGIT_BITS, sort_range
 from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import load_word, prefetch, store_word, swap_bytes
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import zeros
 
 # About as many reads as a core can wait for at once.

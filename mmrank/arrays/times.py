@@ -30,7 +30,7 @@ _DAY_PATTERNS = ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%a %d
 _FRACTION = r"(?P<seconds>:\d\d)[.,](?P<fraction>\d+)"
 
 
-class Span(NamedTuple):
+class Period(NamedTuple):
     """The month, the day or the one microsecond that a time stands for."""
 
     start: int
@@ -109,13 +109,13 @@ def from_unix(numbers: Floats) -> Longs:
     return np.where(are_seconds, np.rint(np.where(are_seconds, numbers, 0) * SECOND).astype(np.int64), NO_TIME)
 
 
-def span_of(text: str) -> Span | None:
+def span_of(text: str) -> Period | None:
     texts = arrow.to_arrow(Strings.of([text.encode(errors="replace")]))
     if (start := int(_in_any_spelling(texts)[0])) == NO_TIME:
         return None
     if _is(pc.extract_regex(texts, _WRITTEN), "hour", ".")[0]:
-        return Span(start, start + 1)
+        return Period(start, start + 1)
     if len(text) > len("2026-01"):
-        return Span(start, start + DAY)
+        return Period(start, start + DAY)
     next_month = np.datetime64(start, "us").astype("M8[M]") + 1
-    return Span(start, int(next_month.astype("M8[us]").astype(np.int64)))
+    return Period(start, int(next_month.astype("M8[us]").astype(np.int64)))

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
-from mmrank.options import UrlPart
+from mmrank.options.reading import UrlPart
 
 # As in RFC 3986. A user's name and password before the host are left out.
 _URL = (

@@ -11,11 +11,11 @@ from mmrank.native import Bytes, Longs, kernel
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, spans, zeros
-from mmrank.store.places import count_earlier, find_places, words_for
+from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 
 
 @kernel
-def mark_ends(keys: Longs, present: Bytes) -> None:
+def mark_endpoints(keys: Longs, present: Bytes) -> None:
     """Threads may race here, since all write the same value. Reading first keeps their caches from fighting."""
     for i in range(len(keys)):
         if not present[keys[i] >> 32]:
@@ -26,7 +26,7 @@ def mark_ends(keys: Longs, present: Bytes) -> None:
 
 def _renumber(words: Longs, keys: Longs) -> None:
     ids = keys.view(np.int32)
-    find_places(ids, words, 0, ids)
+    find_positions(ids, words, 0, ids)
 
 
 class Presence:
@@ -37,7 +37,7 @@ class Presence:
         self._step = min(capacity, budget.sizes.vector_slice)
 
     def mark(self, keys: Longs) -> None:
-        mark_ends(keys, self._present)
+        mark_endpoints(keys, self._present)
 
     def mark_spool(self, spool: Spool) -> None:
         def mark(span: tuple[int, int], buffers: Buffers) -> None:

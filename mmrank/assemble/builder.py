@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.assemble.csr import EdgeRules, write_in_links, write_matrix, write_out_links
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.assemble.labels import Labels
-from mmrank.assemble.lookout import Lookout
+from mmrank.assemble.name_lookup import NameLookup
 from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
@@ -21,11 +21,11 @@ from mmrank.assemble.review import Survey
 from mmrank.assemble.sorter import SortedRun
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted
-from mmrank.options import InputOptions, Needs
-from mmrank.records import dataclass
-from mmrank.runtime import system
+from mmrank.options.ranking import Needs
+from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads
+from mmrank.runtime.system import mapping
 from mmrank.store.ids import TextColumn
 from mmrank.store.manifest import Manifest
 from mmrank.store.mapped import MappedArray
@@ -52,7 +52,7 @@ class Builder:
     # The job's own check of the rows, which may refuse them before they are sorted.
     check: Callable[[Survey], None] | None = None
     rows: int = 0
-    lookout: Lookout = field(default_factory=Lookout)
+    name_lookup: NameLookup = field(default_factory=NameLookup)
 
     def disk_needed(self, share_read: float) -> float:
         """The most disk that the whole conversion takes, judging by the rows so far."""
@@ -115,16 +115,16 @@ class Builder:
         home = None if rules.mirror else writer
         ordered = OrderedEdges(home, rules.weighted, folder, self.budget) if rules.suit_ordered_edges else None
         with shared_threads(self.budget.threads) as map:
-            names = Names(self.budget, folder, map, self.lookout)
+            names = Names(self.budget, folder, map, self.name_lookup)
             numbering, labels = Numbering(self.budget, folder, options, names, ordered), Labels(folder)
             declaration = self._spool(stream, numbering, labels)
-            system.trim_heap()
+            mapping.trim_heap()
             budget = self.budget = self.budget.for_nodes(numbering.finish(declaration.nodes, writer))
         if self.check is not None:
             self.check(self._survey(numbering))
         if options.label is not None or labels.has_any:
             labels.write(numbering.declared_nodes.spool, numbering.renumber, writer, budget)
-        system.trim_heap()
+        mapping.trim_heap()
 
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
         tiled = self._settle_the_needs(out_links)
@@ -134,20 +134,12 @@ class Builder:
         manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
         return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
 
-    def build_from_sorted(
-        self, out_runs: Iterable[SortedRun], in_runs: Iterable[SortedRun] | None, nodes: int
-    ) -> Manifest:
-        """As `build`, for edges between so many nodes, whose ids have been written. `in_runs` may go unread."""
+    def build_from_sorted(self, runs: Iterable[SortedRun], nodes: int) -> Manifest:
+        """As `build`, for edges between so many nodes, whose ids have been written."""
         writer, budget, weighted = self.writer, self.budget.for_nodes(nodes), EdgeRules.of(self.options).weighted
-        out_links, counts = write_matrix("S", out_runs, weighted, writer, budget)
-
-        def in_links() -> Matrix:
-            if in_runs is None:
-                return write_in_links(out_links, writer, budget, self.folder)
-            return write_matrix("T", in_runs, weighted, writer, budget)[0]
-
-        tiled = self._settle_the_needs(out_links)
+        out_links, counts = write_matrix("S", runs, weighted, writer, budget)
+        sort_in_links = partial(write_in_links, out_links, writer, budget, self.folder)
         manifest = finish(
-            out_links, in_links, counts, tiled, writer, budget, self.needs, in_links_come_sorted=in_runs is not None
+            out_links, sort_in_links, counts, self._settle_the_needs(out_links), writer, budget, self.needs
         )
         return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)

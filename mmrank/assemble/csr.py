@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,8 +19,7 @@ from mmrank.assemble.sorter import KeyRange, Loader, SortedRun, Sorter, Transpos
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import WeightRange
 from mmrank.errors import InputError
-from mmrank.options import InputOptions
-from mmrank.records import dataclass
+from mmrank.options.reading import InputOptions
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros

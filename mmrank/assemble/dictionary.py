@@ -12,7 +12,7 @@ import numpy as np
 from mmrank.arrays.batch import Lookup
 from mmrank.arrays.strings import Strings, word_of
 from mmrank.assemble.keys import COLUMN
-from mmrank.assemble.lookout import Lookout, Search
+from mmrank.assemble.name_lookup import NameLookup, Search
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import (
     LONGS_AT_ONCE,
@@ -180,9 +180,9 @@ def _refill(slots: Longs, starts: Longs, hashes: Longs) -> None:
 
 
 class Dictionary:
-    def __init__(self, size: int, generation: int, lookout: Lookout) -> None:
+    def __init__(self, size: int, generation: int, name_lookup: NameLookup) -> None:
         self._generation = generation
-        self._lookout = lookout
+        self._name_lookup = name_lookup
         self._arena = zeros(size, np.uint8)
         self._slots = zeros(16, np.int64)
         self._buffers = Buffers()
@@ -211,7 +211,7 @@ class Dictionary:
         return answers
 
     def _double_the_slots(self) -> None:
-        self._lookout.withdraw()
+        self._name_lookup.withdraw()
         self._slots = zeros(2 * len(self._slots), np.int64)
         for held in self._names(_NAMES_TO_A_TASK):
             _refill(self._slots, held.starts, self._hashes(held))
@@ -227,7 +227,7 @@ class Dictionary:
             )
             missing = missing[done:]
             if not len(missing) or len(self) < most:
-                self._lookout.show(self._generation, self._search())
+                self._name_lookup.show(self._generation, self._search())
                 return codes[: missing[0]] if len(missing) else codes
             self._double_the_slots()
 
@@ -249,6 +249,6 @@ class Dictionary:
 
     def drain(self) -> Iterator[Strings]:
         """The names in order of code, in groups that there is room to sort."""
-        self._lookout.withdraw()
+        self._name_lookup.withdraw()
         del self._slots
         return self._names(self._most_sorted)

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 
 from mmrank.assemble.csr import EdgeCounts
-from mmrank.assemble.gathering import Gatherer, is_worth_gathering
-from mmrank.assemble.tiles import dealer_for, is_worth_tiling_in_place, write_tiles, write_tiles_in_place
 from mmrank.native import Ints, kernel_for
-from mmrank.options import Needs
+from mmrank.options.ranking import Needs
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
-from mmrank.store.dealing import Dealer
 from mmrank.store.manifest import Manifest
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
-from mmrank.store.places import Grid
-from mmrank.store.tiling import Tiling
+from mmrank.store.tiles.layout import Tiling
+from mmrank.store.tiles.positions import Grid
+from mmrank.store.tiles.scatter import Scatterer
+from mmrank.store.tiles.transpose import Gatherer, is_worth_gathering
+from mmrank.store.tiles.writing import is_worth_tiling_in_place, scatterer_for, write_tiles, write_tiles_in_place
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
@@ -55,39 +55,44 @@ def _copy_as_in_links(out_links: Matrix, is_wanted_whole: bool, writer: StoreWri
 
 
 def _write_in_links_and_tiles(
-    dealer: Dealer | None, find_in_links: Callable[[], Matrix], may_gather: bool, writer: StoreWriter
+    scatterer: Scatterer | None, find_in_links: Callable[[], Matrix], may_gather: bool, writer: StoreWriter
 ) -> tuple[Matrix | None, Grid | None]:
     """Returns T, unless it was gathered from the tiles, and their grid."""
-    if dealer is None:
+    if scatterer is None:
         return find_in_links(), None
-    tiling = Tiling(dealer)
-    gathers = may_gather and is_worth_gathering(tiling, dealer.budget)
+    tiling = Tiling(scatterer)
+    gathers = may_gather and is_worth_gathering(tiling, scatterer.budget)
     # Before the tiles, so that any scratch file is gone by the time that they take their disk.
     in_links = None if gathers else find_in_links()
-    tiles = write_tiles(dealer, tiling, writer, replaces_s=False)
+    tiles = write_tiles(scatterer, tiling, writer)
     if gathers:
-        Gatherer(tiles, dealer.places, dealer.budget).write(writer)
+        Gatherer(tiles, scatterer.positions, scatterer.budget).write(writer)
     return in_links, tiles.grid
 
 
 def _write_in_degrees_and_tiles(
-    out_links: Matrix, dealer: Dealer | None, is_symmetric: bool, needs: Needs, writer: StoreWriter, budget: Budget
+    out_links: Matrix,
+    scatterer: Scatterer | None,
+    is_symmetric: bool,
+    needs: Needs,
+    writer: StoreWriter,
+    budget: Budget,
 ) -> Grid | None:
     """T gets only its offsets. Returns the grid of the tiles."""
     writer.leave_hole(writer.create("Tcol", "<i4"), len(out_links.columns))
     writer.leave_hole(writer.create("Tval", "u1" if out_links.weights is None else "<f8"), len(out_links.columns))
     if is_symmetric:
         _copy_as_in_links(out_links, False, writer, budget)
-    elif dealer is None:
+    elif scatterer is None:
         _count_in_links(out_links, writer, budget)
-    if dealer is None:
+    if scatterer is None:
         return None
-    if needs == "tiles" and is_worth_tiling_in_place(dealer):
-        tiles = write_tiles_in_place(dealer, writer)
+    if needs == "tiles" and is_worth_tiling_in_place(scatterer):
+        tiles = write_tiles_in_place(scatterer, writer)
     else:
-        tiles = write_tiles(dealer, Tiling(dealer), writer, replaces_s=needs == "tiles")
+        tiles = write_tiles(scatterer, Tiling(scatterer), writer)
     if not is_symmetric:
-        Gatherer(tiles, dealer.places, budget).write_offsets(writer)
+        Gatherer(tiles, scatterer.positions, budget).write_offsets(writer)
     return tiles.grid
 
 
@@ -100,7 +105,6 @@ def finish(
     budget: Budget,
     needs: Needs = "everything",
     is_symmetric: bool = False,
-    in_links_come_sorted: bool = False,
 ) -> Manifest:
     """The manifest does not yet say where the graph came from.
 
@@ -109,13 +113,13 @@ def finish(
     sums, in_links = None, None
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
-    dealer = dealer_for(out_links, sums, budget) if tiled else None
+    scatterer = scatterer_for(out_links, sums, budget) if tiled else None
     if needs == "everything":
         find_in_links = partial(_copy_as_in_links, out_links, True, writer, budget) if is_symmetric else sort_in_links
-        may_gather = sums is None and not is_symmetric and not in_links_come_sorted
-        in_links, grid = _write_in_links_and_tiles(dealer, find_in_links, may_gather, writer)
+        may_gather = sums is None and not is_symmetric
+        in_links, grid = _write_in_links_and_tiles(scatterer, find_in_links, may_gather, writer)
     else:
-        grid = _write_in_degrees_and_tiles(out_links, dealer, is_symmetric, needs, writer, budget)
+        grid = _write_in_degrees_and_tiles(out_links, scatterer, is_symmetric, needs, writer, budget)
     if sums is not None:
         sums.write(writer.create, in_links, budget.sizes.piece)
     if "Tshare" in writer.files:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmrank.arrays.strings import Strings
-from mmrank.messages import as_typed
+from mmrank.spelling import option
 from mmrank.store.ids import TextColumn
 
 _ODD_SPACES = "\u00a0\u2000-\u200a\u202f\u205f\u3000"
@@ -89,5 +89,5 @@ def _complaint(twins: tuple[bytes, bytes]) -> str:
     cause = "in their Unicode normal form" if is_of_form else "by a space that is hard to see"
     return (
         f"the ids {one[:_LONGEST_SHOWN]!a} and {other[:_LONGEST_SHOWN]!a} differ only {cause}. "
-        f"If they are one node, correct the input; if two, use {as_typed('--ids text')}"
+        f"If they are one node, correct the input; if two, use {option('ids', 'text')}"
     )

@@ -6,6 +6,7 @@ generation of codes starts. Merging the runs gives the final order, and for each
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,10 @@ import numpy as np
 from mmrank.arrays.batch import Lookup
 from mmrank.arrays.strings import Strings, offsets_of, spans_within
 from mmrank.assemble.dictionary import Dictionary
-from mmrank.assemble.lookout import Lookout
+from mmrank.assemble.name_lookup import NameLookup
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
-from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Mapper, in_order, spans, zeros
@@ -49,8 +49,8 @@ def _distinct(heads: list[Strings]) -> tuple[Strings, Longs]:
 
 
 class Names:
-    def __init__(self, budget: Budget, folder: Path, map: Mapper, lookout: Lookout) -> None:
-        self._lookout = lookout
+    def __init__(self, budget: Budget, folder: Path, map: Mapper, name_lookup: NameLookup) -> None:
+        self._name_lookup = name_lookup
         self._budget = budget
         self._map = map
         self._dictionary: Dictionary | None = None
@@ -63,7 +63,9 @@ class Names:
         """Codes for the names, a stretch at a time, each after its generation. A pair is never split."""
         while len(pairs):
             if self._dictionary is None:
-                self._dictionary = Dictionary(self._budget.dictionary_bytes(), len(self._generations), self._lookout)
+                self._dictionary = Dictionary(
+                    self._budget.dictionary_bytes(), len(self._generations), self._name_lookup
+                )
             codes = self._dictionary.intern(pairs, lookup, self._map)
             codes = codes[: len(codes) // 2 * 2]
             yield len(self._generations), codes

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mmrank.arrays.batch import Batch, Declaration, interleaved, paired
 from mmrank.arrays.strings import Strings
 from mmrank.assemble.labels import write_labels
-from mmrank.assemble.lookout import Lookout
+from mmrank.assemble.name_lookup import NameLookup
 from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.sorter import SortedRun
@@ -21,13 +21,13 @@ from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.native import Floats, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import INTS_AT_ONCE, ints_below, prefetch
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, shared_threads, spans, zeros
 from mmrank.store.ids import TextColumn
 from mmrank.store.matrix import Matrix, Piece
-from mmrank.store.places import count_earlier, find_places, words_for
 from mmrank.store.reader import Store
+from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 from mmrank.store.writer import StoreWriter
 
 # Edges. A map that merges outgrows the cache, and this many cover the wait for a read from memory.
@@ -38,7 +38,7 @@ _NO_WORDS = np.empty(0, np.int64)
 
 
 class NodeMap(NamedTuple):
-    """A selection also has `words` like those of `Places`, which say the same in a sixteenth of the room.
+    """A selection also has `words` like those of `Positions`, which say the same in a sixteenth of the room.
 
     Any other map merges nodes, and the edges within one new node are dropped.
     """
@@ -88,7 +88,7 @@ def grouping(
     with shared_threads(budget.threads) as map:
         # The groups are numbered like the ids of any input. Each row carries its member in place of a weight.
         options = InputOptions(weight="member", ids="text" if text_ids else "auto")
-        numbering = Numbering(budget, folder, options, Names(budget, folder, map, Lookout()))
+        numbering = Numbering(budget, folder, options, Names(budget, folder, map, NameLookup()))
         for nodes, groups, lends_label in members:
             if len(nodes):
                 numbering.add(Batch(paired(groups, groups), typed=True), 2 * nodes + lends_label)
@@ -187,7 +187,7 @@ def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Ite
             if node_map.merges:
                 _look_up(rows.columns, node_map.indices, mapped)
             else:
-                find_places(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
+                find_positions(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
             edges = rows.offsets, piece.first_edge, mapped, rows.weights
             loops = _filter_edges(*edges, sources, *rules, lengths, targets, weights)
         kept = int(lengths.sum())

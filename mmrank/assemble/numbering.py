@@ -20,7 +20,7 @@ from mmrank.assemble.names import Names
 from mmrank.assemble.ordered import OrderedEdges, Renumber
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.native import Bytes, Ints, Longs
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, spans
@@ -29,7 +29,7 @@ from mmrank.store.writer import StoreWriter
 _SIGN = np.int64(-(2**63))
 
 
-class Rows:
+class SpooledRows:
     """The rows of one kind: edges, declared nodes, or ids that were in quotes. Once numbered, all are in `spool`."""
 
     def __init__(self, folder: Path, weighted: bool, ordered: OrderedEdges | None = None) -> None:
@@ -111,8 +111,11 @@ class Numbering:
         self, budget: Budget, folder: Path, options: InputOptions, names: Names, ordered: OrderedEdges | None = None
     ) -> None:
         # A declared node carries the number of its label in place of a weight.
-        self.edges, self.declared_nodes = Rows(folder, options.weight is not None, ordered), Rows(folder, weighted=True)
-        self.quoted = Rows(folder, weighted=False)
+        self.edges, self.declared_nodes = (
+            SpooledRows(folder, options.weight is not None, ordered),
+            SpooledRows(folder, weighted=True),
+        )
+        self.quoted = SpooledRows(folder, weighted=False)
         self.text_ids = options.text_ids
         self._all = self.edges, self.declared_nodes, self.quoted
         self.renumbering: Renumber = None
@@ -194,7 +197,7 @@ class Numbering:
             ids.append(names.packed()[0].view(">i8") ^ _SIGN)
         return len(ids)
 
-    def _decode(self, rows: Rows) -> None:
+    def _decode(self, rows: SpooledRows) -> None:
         """Replace codes by indices, in place."""
         file, start = rows.spool.keys, 0
 

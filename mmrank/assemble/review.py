@@ -1,15 +1,15 @@
 """Measures the numbered edges, for the checks that no reader can make a block at a time."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.arrays.strings import Strings
 from mmrank.assemble.keys import COLUMN
-from mmrank.assemble.numbering import Numbering, Rows
+from mmrank.assemble.numbering import Numbering, SpooledRows
 from mmrank.native import Bytes, Longs, kernel_for
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.ids import TextColumn
@@ -18,18 +18,18 @@ _SOURCE, _TARGET = 1, 2
 
 
 @kernel_for("rules")
-def _mark_ends(keys: Longs, ends: Bytes, counts: Longs) -> None:
+def _mark_endpoints(keys: Longs, endpoints: Bytes, counts: Longs) -> None:
     """`counts` has the number of nodes that have been a source, a target and both."""
     for i in range(len(keys)):
         source, target = keys[i] >> 32, keys[i] & COLUMN
-        if not ends[source] & _SOURCE:
+        if not endpoints[source] & _SOURCE:
             counts[0] += 1
-            counts[2] += ends[source] == _TARGET
-            ends[source] |= _SOURCE
-        if not ends[target] & _TARGET:
+            counts[2] += endpoints[source] == _TARGET
+            endpoints[source] |= _SOURCE
+        if not endpoints[target] & _TARGET:
             counts[1] += 1
-            counts[2] += ends[target] == _SOURCE
-            ends[target] |= _TARGET
+            counts[2] += endpoints[target] == _SOURCE
+            endpoints[target] |= _TARGET
 
 
 @kernel_for("rules")
@@ -40,7 +40,7 @@ def _add_to_ends(keys: Longs, amount: int, totals: Longs) -> None:
 
 
 class Overlap(NamedTuple):
-    """How many distinct ids the first `rows` edges have at each end, and at both."""
+    """How many distinct ids the first `rows` edges have at each endpoint, and at both."""
 
     rows: int
     sources: int
@@ -60,16 +60,16 @@ class Survey:
     def rows(self) -> int:
         return self.numbering.edges.count
 
-    def _keys(self, rows: Rows | None = None) -> Iterator[Longs]:
+    def _keys(self, rows: SpooledRows | None = None) -> Iterator[Longs]:
         for keys in (rows or self.numbering.edges).each_span_of_keys(self.budget.sizes.vector_slice):
             self.numbering.renumber(keys)
             yield keys
 
     def overlaps(self) -> Iterator[Overlap]:
         """Of ever more of the edges."""
-        ends, counts, rows = zeros(self.budget.nodes, np.uint8), np.zeros(3, np.int64), 0
+        endpoints, counts, rows = zeros(self.budget.nodes, np.uint8), np.zeros(3, np.int64), 0
         for keys in self._keys():
-            _mark_ends(keys, ends, counts)
+            _mark_endpoints(keys, endpoints, counts)
             rows += len(keys)
             yield Overlap(rows, *counts.tolist())
 
@@ -100,7 +100,7 @@ class Survey:
         """An id that occurs both in quotes and without, if there is one."""
         if not self.numbering.quoted.count or self.names is None:
             return None
-        # A quoted id is noted as both ends of a row, so twice.
+        # A quoted id is noted as both endpoints of a row, so twice.
         unquoted = zeros(self.budget.nodes, np.int64)
         for keys in self._keys(self.numbering.quoted):
             _add_to_ends(keys, -1, unquoted)

@@ -1,10 +1,11 @@
 """External sort of edges, by distribution.
 
-A range of keys that fits a buffer is sorted in memory. A larger one is dealt into bins of narrower
+A range of keys that fits a buffer is sorted in memory. A larger one is scattered into bins of narrower
 ranges, each sorted in turn, so a row or even one repeated edge may be larger than the budget.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -18,7 +19,6 @@ from mmrank.assemble.row_sort import grouped_by_row, rows_of, sorted_edges
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.matrix import NO_WEIGHTS
@@ -80,7 +80,10 @@ class Sorter:
         return min(self.capacity, max(4 * self._budget.sizes.sort_bin, edges // (16 * self._workers)))
 
     def runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object]) -> Iterator[SortedRun]:
-        """Sort ranges that come in ascending order. `advance` hears of each edge twice: when dealt and when sorted."""
+        """Sort ranges that come in ascending order.
+
+        `advance` hears of each edge twice: when scattered and when sorted.
+        """
         return self._runs(ranges, advance, 2)
 
     def _runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object], steps: int) -> Iterator[SortedRun]:
@@ -96,8 +99,8 @@ class Sorter:
                 if low == high:
                     yield self._one_edge(key_range, low)
                 elif low < high:
-                    dealt = self._deal(key_range, low, high, advance if steps == 2 else lambda _: None)
-                    yield from self._runs(dealt, advance, 1)
+                    scattered = self._scatter(key_range, low, high, advance if steps == 2 else lambda _: None)
+                    yield from self._runs(scattered, advance, 1)
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
         keys, weights = sorted_edges(load(buffers), buffers)
@@ -133,7 +136,9 @@ class Sorter:
         sums = np.array([total]) if self._sums else NO_WEIGHTS
         return SortedRun(row, np.ones(1, np.int32), np.array([column], np.int32), sums, int(row == column), count - 1)
 
-    def _deal(self, key_range: KeyRange, low: int, high: int, advance: Callable[[int], object]) -> Iterator[KeyRange]:
+    def _scatter(
+        self, key_range: KeyRange, low: int, high: int, advance: Callable[[int], object]
+    ) -> Iterator[KeyRange]:
         bin_size = min(self._budget.sizes.sort_bin, self.capacity)
         most_bits = min(_MOST_BIN_BITS, _TABLE_BITS - len(key_range.loaders).bit_length())
         bin_bits = max(2, min(most_bits, (key_range.size // bin_size).bit_length()))
@@ -141,17 +146,17 @@ class Sorter:
         bins = ((high - low) >> shift) + 1
         spool, positions = key_range.overwrite or (Spool(self._folder, self._weighted), ())
 
-        def deal(chunk: int, buffers: Buffers) -> Longs:
+        def scatter(chunk: int, buffers: Buffers) -> Longs:
             keys, weights = key_range.loaders[chunk](buffers)
-            dealt = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
+            scattered = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
             bounds = np.zeros(bins + 1, np.int32)
-            kernels.partition(keys, weights, low, shift, bounds[1:], *dealt)
+            kernels.partition(keys, weights, low, shift, bounds[1:], *scattered)
             return bounds.astype(np.int64) + (
-                spool.write(positions[chunk], dealt) if positions else spool.append(dealt)
+                spool.write(positions[chunk], scattered) if positions else spool.append(scattered)
             )
 
         bounds = np.empty((len(key_range.loaders), bins + 1), np.int64)
-        for chunk, row in enumerate(in_order(deal, range(len(key_range.loaders)), self._workers)):
+        for chunk, row in enumerate(in_order(scatter, range(len(key_range.loaders)), self._workers)):
             bounds[chunk] = row
             advance(int(row[-1] - row[0]))
         key_range.release()
@@ -166,7 +171,7 @@ class Sorter:
 
 
 class Transposer(Sorter):
-    """For distinct edges that come in order of column. Dealing keeps that order, so only the rows need sorting."""
+    """For distinct edges that come in order of column. Scattering keeps that order, so only the rows need sorting."""
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
         edges = load(buffers)

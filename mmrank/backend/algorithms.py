@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,9 +11,7 @@ import numpy as np
 
 from mmrank import api
 from mmrank.errors import ConvergenceError
-from mmrank.jobs.ranking.starts import Prepared
 from mmrank.native import Floats, Longs
-from mmrank.records import dataclass
 
 _Amounts = Mapping[Hashable, float] | None
 # Our rounds for each of NetworkX's iterations. ARPACK's are restarts of up to 20, and our tolerance is tighter.
@@ -30,7 +29,7 @@ _ARGUMENTS = {
 
 
 @dataclass
-class Edges:
+class ConvertedGraph:
     """NetworkX keeps this with the graph, so it is plain data. `weights` has an array for each attribute."""
 
     nodes: list[Hashable]
@@ -66,7 +65,7 @@ class Edges:
         return dict(zip(self.nodes, scores.tolist(), strict=True))
 
 
-def convert_from_nx(G: Any, edge_attrs: Any = None, preserve_edge_attrs: Any = False, **_: object) -> Edges:
+def convert_from_nx(G: Any, edge_attrs: Any = None, preserve_edge_attrs: Any = False, **_: object) -> ConvertedGraph:
     positions, edges = {node: at for at, node in enumerate(G)}, list(G.edges(data=True))
     sources, targets = (np.array([positions[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     names = ["weight"] if preserve_edge_attrs else edge_attrs or ()
@@ -75,7 +74,7 @@ def convert_from_nx(G: Any, edge_attrs: Any = None, preserve_edge_attrs: Any = F
         for name in names
         if any(name in data for *_, data in edges)
     }
-    return Edges(list(positions), sources, targets, weights, G.is_directed(), G.is_multigraph())
+    return ConvertedGraph(list(positions), sources, targets, weights, G.is_directed(), G.is_multigraph())
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
@@ -143,7 +142,7 @@ def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool |
 
 
 def pagerank(
-    G: Edges,
+    G: ConvertedGraph,
     alpha: float = 0.85,
     personalization: _Amounts = None,
     max_iter: int = 100,
@@ -165,7 +164,7 @@ def pagerank(
                 damping=alpha,
                 seeds=None if personalization is None else {at: teleport[at] for at in np.flatnonzero(teleport)},
                 dangling="teleport" if follows_teleport else "uniform",
-                start="uniform" if nstart is None else Prepared({"score": _shares(nstart, G.nodes)}),  # type: ignore[arg-type]
+                start="uniform" if nstart is None else graph.ranking(_shares(nstart, G.nodes)),
                 stop="l1",
                 tol=len(G.nodes) * tol,
                 max_iterations=max_iter,
@@ -176,7 +175,7 @@ def pagerank(
 
 
 def hits(
-    G: Edges,
+    G: ConvertedGraph,
     max_iter: int = 100,
     tol: float = 1e-8,
     nstart: _Amounts = None,
@@ -205,7 +204,7 @@ def hits(
     return G.by_node(hubs), G.by_node(authorities)
 
 
-def in_degree_centrality(G: Edges) -> dict[Hashable, float]:
+def in_degree_centrality(G: ConvertedGraph) -> dict[Hashable, float]:
     if len(G.nodes) <= 1:
         return dict.fromkeys(G.nodes, 1)
     degrees = np.bincount(G.targets, minlength=len(G.nodes)).astype(np.float64)
@@ -217,7 +216,7 @@ def _values(amounts: Mapping[Hashable, float], nodes: Sequence[Hashable]) -> Flo
 
 
 def _power_steps(
-    G: Edges, weight: Hashable, x: Floats, step: Callable[[Floats, Floats], Floats], max_iter: int, tol: float
+    G: ConvertedGraph, weight: Hashable, x: Floats, step: Callable[[Floats, Floats], Floats], max_iter: int, tol: float
 ) -> Floats:
     """`step` is given x and A^T x. They end by NetworkX's rule, so that the result is the same to its last digits."""
     with G.converted(weight) as graph, np.errstate(all="ignore"):
@@ -234,7 +233,7 @@ def _of_length_one(x: Floats) -> Floats:
 
 
 def katz_centrality(
-    G: Edges,
+    G: ConvertedGraph,
     alpha: float = 0.1,
     beta: Any = 1.0,
     max_iter: int = 1000,
@@ -257,7 +256,7 @@ def katz_centrality(
 
 
 def eigenvector_centrality(
-    G: Edges, max_iter: int = 100, tol: float = 1e-6, nstart: _Amounts = None, weight: Hashable = None
+    G: ConvertedGraph, max_iter: int = 100, tol: float = 1e-6, nstart: _Amounts = None, weight: Hashable = None
 ) -> dict[Hashable, float]:
     if not G.nodes:
         raise nx.NetworkXPointlessConcept("a graph with no nodes has no centrality")
@@ -269,7 +268,7 @@ def eigenvector_centrality(
 
 
 def harmonic_centrality(
-    G: Edges, nbunch: Any = None, distance: None = None, sources: None = None
+    G: ConvertedGraph, nbunch: Any = None, distance: None = None, sources: None = None
 ) -> dict[Hashable, float]:
     scores: dict[Hashable, float] = {}
     if G.nodes:

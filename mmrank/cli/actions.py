@@ -4,14 +4,18 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from mmrank.cli.request import Request
+from mmrank.cli.invocation import Invocation
 from mmrank.errors import UsageError, system_failures
 from mmrank.jobs.ranking.listing import readable_facts, store_facts
 from mmrank.messages import counted, log, printable
-from mmrank.options import DEFAULT_K, MEASURES, DiffOptions, InputOptions, Measure, UpdateOptions, given_for
+from mmrank.options.declaration import given_for
+from mmrank.options.output import DEFAULT_K, MEASURES, DiffOptions, Measure
+from mmrank.options.reading import InputOptions
+from mmrank.options.updating import UpdateOptions
 from mmrank.output.destination import writing
 from mmrank.output.writer import require_a_name_for_html, write_sheets
-from mmrank.rank.table import PageRankOptions, algorithms_of, chosen_rankings, room_for
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.table import algorithms_of, chosen_rankings, room_for
 from mmrank.runtime.addresses import Address
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
@@ -26,7 +30,7 @@ def _json(facts: dict[str, Any]) -> bytes:
     return (json.dumps(facts, indent=1) + "\n").encode()
 
 
-def peek(request: Request) -> None:
+def peek(request: Invocation) -> None:
     from mmrank.jobs.building import peeking
     from mmrank.read.reader import Input
 
@@ -35,7 +39,7 @@ def peek(request: Request) -> None:
     _write(None, _json(glimpse.facts()) if request["to"] == "json" else lines.encode())
 
 
-def convert(request: Request) -> None:
+def convert(request: Invocation) -> None:
     from mmrank.jobs.building import conversion
 
     request.keep_the_summary_out_of(request["output"])
@@ -51,8 +55,8 @@ def convert(request: Request) -> None:
     request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
 
 
-def update(request: Request) -> None:
-    from mmrank.jobs.building import updating
+def update(request: Invocation) -> None:
+    from mmrank.jobs.updating import update
     from mmrank.read.files.folders import Listing
 
     for store in filter(None, (request["store"], request["output"], request["backup"])):
@@ -66,7 +70,7 @@ def update(request: Request) -> None:
         sources = Listing(may_be_empty=True).sources([name for name in named if name not in remote])
     paths = [*remote, *(source.path or "/dev/stdin" for source in sources)]
     request.protect(*paths, *open_existing(request["store"]).manifest.source_files(), outputs=())
-    _, outcome = updating.update(request["store"], request["output"], wanted, given, request.resources)
+    _, outcome = update.update(request["store"], request["output"], wanted, given, request.resources)
     request.summary.facts |= {
         "nodes": outcome.manifest.nodes,
         "edges": outcome.manifest.edges,
@@ -77,7 +81,7 @@ def update(request: Request) -> None:
     }
 
 
-def compare(request: Request) -> None:
+def compare(request: Invocation) -> None:
     from mmrank.jobs.analysis import comparison
     from mmrank.output import plots
 
@@ -95,7 +99,7 @@ def compare(request: Request) -> None:
         write_sheets([agreement.sheet()], request["output"], output, budget)
 
 
-def components(request: Request) -> None:
+def components(request: Invocation) -> None:
     from mmrank.jobs.analysis.components import Components
 
     output = request.output_options(all_to_a_file=True)
@@ -108,7 +112,7 @@ def components(request: Request) -> None:
     request.say_if_cut_short(output, store.nodes if request["members"] else found.count, "rows")
 
 
-def diff(request: Request) -> None:
+def diff(request: Invocation) -> None:
     from mmrank.jobs.analysis.difference import difference, refuse_upheaval
 
     options, output, budget = request.options(DiffOptions), request.output_options(), Budget(request.resources)
@@ -120,7 +124,7 @@ def diff(request: Request) -> None:
     refuse_upheaval(found, options, "Check that the new ranking's input was whole.")
 
 
-def explain(request: Request) -> None:
+def explain(request: Invocation) -> None:
     from mmrank.jobs.analysis import explanation
 
     options, output = request.options(PageRankOptions), request.output_options()
@@ -130,7 +134,7 @@ def explain(request: Request) -> None:
         write_sheets([sheet], request["output"], output, budget)
 
 
-def report(request: Request) -> None:
+def report(request: Invocation) -> None:
     from mmrank.jobs.analysis.reporting import report_page, usual_title
     from mmrank.output import plots
 
@@ -143,13 +147,13 @@ def report(request: Request) -> None:
     _write(request["output"], page)
 
 
-def info(request: Request) -> None:
+def info(request: Invocation) -> None:
     store = request.stored(request["store"])
     lines = (f"{name:<11} {printable(value)}\n" for name, value in readable_facts(store))
     _write(None, _json(store_facts(store)) if request["to"] == "json" else "".join(lines).encode())
 
 
-def verify(request: Request) -> None:
+def verify(request: Invocation) -> None:
     from mmrank.store import verify as checks
 
     store = request.stored(request["store"])
@@ -157,14 +161,14 @@ def verify(request: Request) -> None:
     log.info(f"{store.path}: the store is whole ({counted(store.nodes, 'node')}, {counted(store.edges, 'edge')})")
 
 
-def export(request: Request) -> None:
+def export(request: Invocation) -> None:
     from mmrank.output import export as forms
 
     store = request.stored(request["store"])
     forms.export(store, request["output"], request["to"], bool(request["raw"]), request.budget(store))
 
 
-def compile(request: Request) -> None:
+def compile(request: Invocation) -> None:
     from mmrank.jobs.compiling import compile_everything
 
     log.info(f"every kernel is in {compile_everything()}")

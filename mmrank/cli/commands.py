@@ -5,11 +5,24 @@ from typing import Any
 
 import click
 
-from mmrank import options as o
 from mmrank.cli import flags
 from mmrank.cli.flags import Command, Flag, group
 from mmrank.limits import MAX_DENSE_NODES
-from mmrank.rank.table import ALGORITHMS, PAGERANK, Algorithm
+from mmrank.options.output import (
+    DEFAULT_TOP,
+    MOST_REPORTED,
+    REPORTED_TOP,
+    DiffOptions,
+    ExportFormat,
+    Measure,
+    OutputOptions,
+)
+from mmrank.options.reading import ShapeOptions
+from mmrank.options.resources import refuse_a_cluster
+from mmrank.options.updating import UpdateOptions
+from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.pagerank import PAGERANK, PageRankOptions
+from mmrank.rank.table import ALGORITHMS
 from mmrank.runtime.addresses import as_path
 from mmrank.version import __version__
 
@@ -63,13 +76,13 @@ def _add(name: str, arguments: str, text: str, parameters: list[click.Parameter]
         if name in ALGORITHMS:
             summary.facts["algorithm"] = name
         summary.mark_as_unfinished()
-        o.refuse_a_cluster(name, values.pop("no_cluster", None))
-        from mmrank.cli.request import Request
+        refuse_a_cluster(name, values.pop("no_cluster", None))
+        from mmrank.cli.invocation import Invocation
 
         if name in ALGORITHMS:
-            import_module("mmrank.cli.ranking").rank(Request(values, summary), ALGORITHMS[name])
+            import_module("mmrank.cli.ranking").rank(Invocation(values, summary), ALGORITHMS[name])
         else:
-            getattr(import_module("mmrank.cli.actions"), name)(Request(values, summary))
+            getattr(import_module("mmrank.cli.actions"), name)(Invocation(values, summary))
 
     positional = [flags.argument(word) for word in arguments.split()]
     long_text = f"{text}\n\n{_GRAPH}" if "GRAPH" in arguments else text
@@ -85,9 +98,9 @@ def _output(names: str, text: str, kind: Any = str, default: object = None, **se
 
 
 def _add_ranking(algorithm: Algorithm) -> None:
-    parameters = flags.settings_of(algorithm)
+    parameters = flags.of(algorithm.options)
     if algorithm is PAGERANK:
-        parameters += flags.SEEDS + flags.SETS
+        parameters += flags.SEED
     if algorithm.warm:
         parameters += flags.WARM
     if len(columns := algorithm.columns) > 1:
@@ -96,12 +109,9 @@ def _add_ranking(algorithm: Algorithm) -> None:
     _add(algorithm.name, "GRAPH...", algorithm.sentence, parameters)
 
 
-_BY = [column for algorithm in ALGORITHMS.values() for column in algorithm.columns if column != "score"]
-_FOR_A_LISTING = ("only", "local", "epsilon")
-_COMPARED = flags.RANKINGS + flags.settings_of(PAGERANK, without=("reverse", "trace", *_FOR_A_LISTING)) + flags.SEEDS
-_EXPLAINED = (
-    flags.settings_of(PAGERANK, without=("scale", "iterations", "stop", "trace", *_FOR_A_LISTING)) + flags.SEEDS
-)
+_FOR_A_LISTING = ("only", "local", "epsilon", "seed_sets", "exclude", "trace")
+_COMPARED = flags.RANKINGS + flags.of(PageRankOptions, without=("reverse", *_FOR_A_LISTING)) + flags.SEED
+_EXPLAINED = flags.of(PageRankOptions, without=("scale", "iterations", "stop", *_FOR_A_LISTING)) + flags.SEED
 
 _add(
     "peek",
@@ -116,9 +126,8 @@ _add(
     "for standard input.",
     _output("-o --output STORE", "The folder to make, or the store to replace.", required=True)
     + flags.SUMMARY
-    + flags.SHRINK
-    + flags.OVERWRITE
-    + flags.SHAPE
+    + flags.of(UpdateOptions, "max_shrink", "overwrite")
+    + flags.of(ShapeOptions)
     + flags.INPUT,
 )
 _add(
@@ -127,13 +136,9 @@ _add(
     "Add edges to a store, and remove others.\n\nRemovals come first. The files of changes are read as the "
     "store's source was, unless an input option says otherwise. --nodes with --label adds nodes and sets their labels.",
     [
-        *flags.CHANGES,
-        *flags.ONCE,
+        *flags.of(UpdateOptions),
         *_output("-o --output STORE", "Write the new store here, and leave the old one."),
         *flags.SUMMARY,
-        *flags.UPDATE_GUARDS,
-        *flags.SHRINK,
-        *flags.OVERWRITE,
         *flags.INPUT,
     ],
 )
@@ -145,8 +150,8 @@ _add(
     "Show how far several rankings agree.\n\nGives the similarity of the top k of each pair of rankings. "
     "The other ranking options are PageRank's.",
     [
-        *flags.K,
-        *_output("--measure", "Compare which nodes are in the top k, or their order.", o.Measure, "jaccard"),
+        *flags.of(DiffOptions, "k"),
+        *_output("--measure", "Compare which nodes are in the top k, or their order.", Measure, "jaccard"),
         *_output("--plot FILE", "Draw the curves over k, as .png, .svg or .pdf."),
         *flags.OUTPUT,
         *_COMPARED,
@@ -161,7 +166,7 @@ _add(
     [
         *group("Components", Flag("--strong", "Join only nodes that reach each other along the links.", bool)),
         *_output("--members", "List every node of each component.", bool),
-        *flags.top("How many rows to list.", f"{o.DEFAULT_TOP}, or all with -o"),
+        *flags.top("How many rows to list.", f"{DEFAULT_TOP}, or all with -o"),
         *flags.OUTPUT,
         *flags.SUMMARY,
         *flags.GRAPH,
@@ -173,11 +178,8 @@ _add(
     "OLD NEW",
     "Show what changed between two saved rankings.",
     [
-        *flags.K,
+        *flags.of(DiffOptions),
         *flags.top("List who entered or left the top K, and the K largest moves."),
-        *_output("--by", "Which score to compare, if there are several.", click.Choice(_BY), _BY[0]),
-        *_output("--tol T", "The rankings' tolerance. Smaller moves are not listed.", float, o.DiffOptions.tol),
-        *flags.FAIL_BELOW,
         *flags.OUTPUT,
     ],
 )
@@ -197,9 +199,9 @@ _add(
         *_output("--title TEXT", "The page's heading.", str, "one that names the input"),
         *_output(
             "--top K",
-            f"How many nodes to list, up to {o.MOST_REPORTED}.",
-            click.IntRange(1, o.MOST_REPORTED),
-            o.REPORTED_TOP,
+            f"How many nodes to list, up to {MOST_REPORTED}.",
+            click.IntRange(1, MOST_REPORTED),
+            REPORTED_TOP,
         ),
         *_COMPARED,
         *flags.GRAPH,
@@ -220,6 +222,6 @@ _add(
     "STORE",
     f"Write a store's edges for other tools.\n\nThe form 'matrix' is dense, for up to {MAX_DENSE_NODES:,} nodes.",
     _output("-o --output FILE", "Write here instead of to standard output.")
-    + _output("--to", "The form.", o.ExportFormat, "by the file's extension, or edges")
-    + flags.RAW,
+    + _output("--to", "The form.", ExportFormat, "by the file's extension, or edges")
+    + flags.of(OutputOptions, "raw"),
 )

@@ -1,15 +1,18 @@
 """The options that hold a new ranking against the last one, which is the file that it replaces."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
-from mmrank.cli.request import Request
+from mmrank.cli.invocation import Invocation
 from mmrank.errors import GuardError, InputError, UsageError
 from mmrank.messages import log
-from mmrank.options import DEFAULT_TOP, DiffOptions, OutputOptions, PathName, flag
+from mmrank.options.declaration import PathName
+from mmrank.options.output import DEFAULT_TOP, DiffOptions, OutputOptions
 from mmrank.output.destination import is_standard_output, is_stream, size_of
 from mmrank.output.writer import format_for, write_sheets
 from mmrank.runtime.budget import Budget
+from mmrank.spelling import option
 
 _NEEDS_THE_LAST = ("warm", "changes", "fail_below")
 
@@ -17,19 +20,17 @@ _NEEDS_THE_LAST = ("warm", "changes", "fail_below")
 class LastRanking:
     """`path` is None if there is none yet, or if no option asks for it. `score` is the column that orders it."""
 
-    def __init__(self, request: Request, output: OutputOptions, score: str, tol: float) -> None:
+    def __init__(self, request: Invocation, output: OutputOptions, score: str, tol: float) -> None:
         self._request = request
         self._options = request.options(DiffOptions, by=None if score == "score" else score, tol=tol)
-        self._changes = OutputOptions(
-            format_for(request["changes"], None), DEFAULT_TOP, None, output.digits, output.raw
-        )
+        self._changes = replace(output, to=format_for(request["changes"], None), top=DEFAULT_TOP, columns=None)
         self.is_compared = request["changes"] is not None or request["fail_below"] is not None
         self.path: PathName | None = None
         if request["k"] and not self.is_compared:
             raise UsageError("--k sizes the tops that --changes and --fail-below compare. Give one of those.")
         if request["warm"] and request["start"]:
             raise UsageError("--warm and --start both name the start. Use one.")
-        if asking := next((flag(name) for name in _NEEDS_THE_LAST if request[name] is not None), None):
+        if asking := next((option(name) for name in _NEEDS_THE_LAST if request[name] is not None), None):
             path = request["output"]
             if is_standard_output(path) or is_stream(path) or output.to == "table":
                 raise UsageError(

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
@@ -14,9 +15,10 @@ import click
 from mmrank.cli.commands import commands
 from mmrank.cli.summary import Summary
 from mmrank.errors import Error, UsageError, system_failures
-from mmrank.messages import log, on_the_command_line, printable
+from mmrank.messages import log, printable
 from mmrank.runtime.addresses import as_path
 from mmrank.runtime.scratch import remove_lingering
+from mmrank.spelling import for_the_command
 
 _CLOSED_PIPE = 128 + 13
 _COMPLETION = "_MMRANK_COMPLETE"
@@ -34,15 +36,16 @@ class _Stopped(BaseException):
 class _Messages(logging.Handler):
     """Shows each message, and keeps the warnings for the summary."""
 
-    def __init__(self, warnings: list[str]) -> None:
+    def __init__(self, kept: list[str]) -> None:
         super().__init__()
-        self._warnings = warnings
+        self._warnings = kept
 
     def emit(self, record: logging.LogRecord) -> None:
+        message = for_the_command(vars(record)["with_options"])
         if record.levelno == logging.WARNING:
-            self._warnings.append(record.getMessage())
+            self._warnings.append(message)
         prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        text = f"{prefix}{printable(record.getMessage())}"
+        text = f"{prefix}{printable(message)}"
         with suppress(OSError, ValueError, AttributeError):  # a closed standard error must not cost the result
             if "tqdm" in sys.modules:
                 sys.modules["tqdm"].tqdm.write(text, sys.stderr)
@@ -67,9 +70,10 @@ def _attempt(arguments: Sequence[str], summary: Summary) -> tuple[int, str]:
     try:
         with (
             system_failures("mmrank"),
-            on_the_command_line(),
+            warnings.catch_warnings(),
             commands.make_context("mmrank", list(arguments) or ["--help"], obj=summary) as context,
         ):
+            warnings.simplefilter("ignore", UserWarning)  # the log has shown them
             commands.invoke(context)
         return 0, ""
     except click.exceptions.Exit as done:
@@ -80,7 +84,7 @@ def _attempt(arguments: Sequence[str], summary: Summary) -> tuple[int, str]:
         complaint = _without_secrets(mistake.format_message(), arguments)
         code, message = UsageError.exit_code, f"{_as_a_sentence(complaint)} See '{command} --help'."
     except Error as failure:
-        code, message = failure.exit_code, str(failure)
+        code, message = failure.exit_code, for_the_command(failure.with_options)
     except BrokenPipeError:
         return _CLOSED_PIPE, "the output's pipe was closed"
     except _Stopped as stopped:
@@ -104,7 +108,7 @@ def run(arguments: Sequence[str]) -> int:
         summary.finish(code, message)
         return code
     except Error as failure:
-        log.error(str(failure))
+        log.error(failure.with_options)
         return code or failure.exit_code
     except BrokenPipeError:
         return code or _CLOSED_PIPE

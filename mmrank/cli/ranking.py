@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from mmrank.cli.invocation import Invocation
 from mmrank.cli.nightly import LastRanking
-from mmrank.cli.request import Request
 from mmrank.errors import UsageError
 from mmrank.jobs.ranking import solving
 from mmrank.jobs.ranking.listing import certain_in, ranking_sheet
 from mmrank.jobs.ranking.starts import IfReadable
 from mmrank.messages import printable
 from mmrank.native import Floats
-from mmrank.options import flag
 from mmrank.output.sheet import as_list
 from mmrank.output.writer import write_sheets
-from mmrank.rank.table import Algorithm, PageRankOptions, room_for
+from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.table import room_for
+from mmrank.spelling import option
 from mmrank.store.reader import Store
 
 
@@ -36,7 +38,7 @@ class _Tracer:
         print(printable(f"step {step}: {' '.join(entries)}"), file=sys.stderr)
 
 
-def _rank_once(request: Request, algorithm: Algorithm) -> None:
+def _rank_once(request: Invocation, algorithm: Algorithm) -> None:
     algorithm.solver()  # so that a first run compiles its kernels together with those of the conversion
     tracer = _Tracer()
     options = solving.checked(request.options(algorithm.options, trace=tracer if request["trace"] else None))
@@ -62,7 +64,7 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
         }
         if algorithm.options().is_proven:
             request.summary.facts["certain"] = certain_in(solution, scores[0].column, output.top, budget)
-        solving.judge(solution, options, request.summary.facts.get("certain"))
+        solving.report_or_raise(solution, options, request.summary.facts.get("certain"))
 
         listed = solution.listable.count_in(solution.scores[scores[0].column])
 
@@ -79,12 +81,12 @@ def _rank_once(request: Request, algorithm: Algorithm) -> None:
             request.say_if_cut_short(output, listed, "nodes")
 
 
-def _rank_for_each_set(request: Request) -> None:
+def _rank_for_each_set(request: Invocation) -> None:
     from mmrank.jobs.ranking.many import many_rankings
 
     for keyword in ("seed", "seeds", "trace", "warm", "changes", "fail_below", "k"):
         if request[keyword] is not None:
-            raise UsageError(f"{flag(keyword)} is for a single ranking, and --seed-sets makes many. Use one.")
+            raise UsageError(f"{option(keyword)} is for a single ranking, and --seed-sets makes many. Use one.")
     options, output = solving.checked(request.options(PageRankOptions)), request.output_options()
     output.chosen_columns(["set", "rank", "node", "label", "score", "in", "out"])
     with request.graph("out-links" if options.local and not options.reverse else "everything") as store:
@@ -96,7 +98,7 @@ def _rank_for_each_set(request: Request) -> None:
     request.summary.facts |= asdict(worst) | times | ({} if math.isfinite(worst.error) else {"error": None})
 
 
-def rank(request: Request, algorithm: Algorithm) -> None:
+def rank(request: Invocation, algorithm: Algorithm) -> None:
     if request["seed_sets"] is None:
         _rank_once(request, algorithm)
     else:

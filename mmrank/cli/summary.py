@@ -10,7 +10,7 @@ from typing import Any
 
 from mmrank.errors import Error
 from mmrank.messages import now
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
 from mmrank.runtime.addresses import as_path
 
 # No summary is larger, so a larger file is someone's data.

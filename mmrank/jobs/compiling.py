@@ -8,7 +8,7 @@ from pathlib import Path
 import mmrank
 from mmrank.errors import ResourceError, system_failures
 from mmrank.native import cache
-from mmrank.runtime import system
+from mmrank.runtime.system import user_cache
 
 # These have no kernels, and would bring Numba into this process.
 _COMPILER = "mmrank.native."
@@ -16,7 +16,7 @@ _COMPILER = "mmrank.native."
 
 def compile_everything() -> Path:
     """Returns the folder that they are in."""
-    if (folder := system.cache_folder()) is None:
+    if (folder := user_cache.cache_folder()) is None:
         raise ResourceError("there is no writable folder to keep the kernels in. Set XDG_CACHE_HOME to one.")
     for module in pkgutil.walk_packages(mmrank.__path__, "mmrank."):
         if not module.name.startswith(_COMPILER):

@@ -21,7 +21,7 @@ from mmrank.messages import log, progress_bar
 from mmrank.native.children import compile_units
 from mmrank.native.definitions import Unit, kernels_of, known_units
 from mmrank.native.machine import Processor, families, host, runnable, target_machine
-from mmrank.runtime import system
+from mmrank.runtime.system import machine, user_cache
 from mmrank.version import __version__
 
 _lock = threading.Lock()
@@ -41,7 +41,7 @@ def _renew_lock() -> None:
     _lock = threading.Lock()
 
 
-system.after_fork(_renew_lock)
+machine.after_fork(_renew_lock)
 
 
 @cache
@@ -49,7 +49,7 @@ def _toolchain() -> bytes:
     """Changes with what the machine code of every module depends on: Python, LLVM, the system and this package."""
     import llvmlite
 
-    digest = xxhash.xxh3_64(repr((sys.version, llvmlite.__version__, system.platform_name())).encode())
+    digest = xxhash.xxh3_64(repr((sys.version, llvmlite.__version__, machine.platform_name())).encode())
     digest.update(__version__.encode())
     for name in _SOURCES:
         with suppress(OSError):  # a frozen program has no sources
@@ -77,7 +77,7 @@ def _read(path: Path) -> bytes | None:
 
 def _saved(unit: Unit) -> bytes | None:
     """The fastest code that this machine can run."""
-    folders = system.folders_with_kernels()
+    folders = user_cache.folders_with_kernels()
     paths = (folder / _file_name(unit, processor) for processor in runnable() for folder in folders)
     return next(filter(None, map(_read, paths)), None)
 
@@ -103,7 +103,7 @@ def _compile(units: list[Unit], for_any_machine: bool, save: Callable[[Unit, lis
 
 def compile_missing(topics: Collection[str]) -> None:
     """Compile these topics in every imported module, since starting a compiler takes longer than most modules do."""
-    wanted, folder = (unit for unit in known_units() if unit.topic in topics), system.cache_folder()
+    wanted, folder = (unit for unit in known_units() if unit.topic in topics), user_cache.cache_folder()
 
     def save(unit: Unit, codes: list[bytes]) -> None:
         if folder is not None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from mmrank.errors import ResourceError
 from mmrank.messages import log
 from mmrank.native.definitions import MARK, Unit
-from mmrank.runtime import system
+from mmrank.runtime.system import machine
 
 # Is given a unit's object code for this processor, and then any for the families of processors.
 _Keeper = Callable[[Unit, list[bytes]], None]
@@ -52,7 +52,7 @@ def _in_children(units: list[Unit], for_any_machine: bool, keep: _Keeper) -> lis
                 keep(unit, code)
             failed.append(unit)
 
-    count = max(1, min(system.usable_cpus(), system.usable_memory() // _COMPILER_MEMORY, len(units), _MOST_COMPILERS))
+    count = max(1, min(machine.usable_cpus(), machine.usable_memory() // _COMPILER_MEMORY, len(units), _MOST_COMPILERS))
     command = [sys.executable, "-W", "ignore", "-c", _CHILD, str(_ROOT), *map(os.path.abspath, filter(None, sys.path))]
     # Numba takes settings from the environment, and from a file in the working folder.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
@@ -68,7 +68,7 @@ def _in_children(units: list[Unit], for_any_machine: bool, keep: _Keeper) -> lis
                     stderr=subprocess.STDOUT,
                     env=environment,
                     cwd=folder,
-                    creationflags=system.NO_CONSOLE,
+                    creationflags=machine.NO_CONSOLE,
                 )
                 children.enter_context(child)
                 children.callback(child.kill)

@@ -14,7 +14,7 @@ from mmrank.output.sheet import Column
 _NEWLINE, _POINT = b"\n."
 
 
-class Cells(NamedTuple):
+class ShownCells(NamedTuple):
     texts: Strings
     widths: Longs
 
@@ -31,13 +31,13 @@ def shortened(text: str, width: int) -> str:
     return short
 
 
-def with_replaced(cells: Cells, rows: Longs, texts: list[str]) -> Cells:
+def with_replaced(cells: ShownCells, rows: Longs, texts: list[str]) -> ShownCells:
     if not len(rows):
         return cells
     order, widths = np.arange(len(cells.widths)), cells.widths.copy()
     order[rows] = len(order) + np.arange(len(rows))
     widths[rows] = list(map(width_of, texts))
-    return Cells(Strings.joined([cells.texts, Strings.of(text.encode() for text in texts)])[order], widths)
+    return ShownCells(Strings.joined([cells.texts, Strings.of(text.encode() for text in texts)])[order], widths)
 
 
 def _rounded(values: Floats, digits: int) -> Strings:
@@ -50,11 +50,11 @@ def _rounded(values: Floats, digits: int) -> Strings:
     return Strings(data, starts, np.where(values == 0, starts + 1, stops - (data[stops - 1] == _POINT)))
 
 
-def _of_text(column: Strings) -> Cells:
+def _of_text(column: Strings) -> ShownCells:
     data, offsets = column.packed()
     texts = Strings.from_offsets(data, offsets)
     if not len(data) or ord(" ") <= data.min() <= data.max() <= ord("~"):
-        return Cells(texts, texts.lengths())
+        return ShownCells(texts, texts.lengths())
     points = np.frombuffer(data.tobytes().decode().encode("utf-32-le"), np.uint32)
     borders = offsets_of((data & 0xC0 != 0x80).astype(np.int64))[offsets]  # in characters
 
@@ -66,11 +66,11 @@ def _of_text(column: Strings) -> Cells:
         widths[point], is_escaped[point] = width_of(chr(point)), printable(chr(point)) != chr(point)
     odd = np.flatnonzero(totals(is_escaped))
     return with_replaced(
-        Cells(texts, totals(widths)), odd, [printable(texts.item(row).decode()) for row in odd.tolist()]
+        ShownCells(texts, totals(widths)), odd, [printable(texts.item(row).decode()) for row in odd.tolist()]
     )
 
 
-def cells_of(column: Column, digits: int) -> Cells:
+def cells_of(column: Column, digits: int) -> ShownCells:
     if isinstance(column, Strings):
         return _of_text(column)
     values = np.ma.getdata(column) if hasattr(column, "mask") else column
@@ -78,4 +78,4 @@ def cells_of(column: Column, digits: int) -> Cells:
     if hasattr(column, "mask"):
         dash = len(texts)
         texts = Strings.joined([texts, Strings.of([b"-"])])[np.where(column.mask, dash, np.arange(dash))]
-    return Cells(texts, texts.lengths())
+    return ShownCells(texts, texts.lengths())

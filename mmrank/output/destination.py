@@ -13,11 +13,12 @@ from typing import IO, TYPE_CHECKING, Any, cast
 
 from mmrank.errors import ResourceError, UsageError, system_failures
 from mmrank.messages import printable, size_text
-from mmrank.options import PathName, Resources
+from mmrank.options.declaration import PathName
+from mmrank.options.resources import Resources
 from mmrank.output.packing import packed
-from mmrank.runtime import system
 from mmrank.runtime.addresses import Address
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
+from mmrank.runtime.system import filesystem
 
 if TYPE_CHECKING:
     from mmrank.runtime.s3 import Key
@@ -103,15 +104,15 @@ def check_destinations(outputs: Iterable[PathName | None], inputs: Iterable[Path
 def _put_in_place(new: Path, real: Path) -> None:
     if real.exists():
         shutil.copymode(real, new)
-        system.restrict(new, [real.stat()])
-    system.sync(new)
+        filesystem.restrict(new, [real.stat()])
+    filesystem.sync(new)
     try:
-        system.rename(new, real, replace=True)
+        filesystem.rename(new, real, replace=True)
     except PermissionError:
-        if system.can_remove_open_files():
+        if filesystem.can_remove_open_files():
             raise
         raise ResourceError(f"{real}: the file is open in another program. Close it there, and run again.") from None
-    system.sync(real.parent)
+    filesystem.sync(real.parent)
 
 
 class _ForATerminal(io.RawIOBase):
@@ -154,7 +155,7 @@ def writing(
                     yield _shown_safely(out)
                     out.flush()
             except OSError as failure:
-                if system.is_closed_pipe(failure):
+                if filesystem.is_closed_pipe(failure):
                     raise BrokenPipeError from None
                 raise
         return

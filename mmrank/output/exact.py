@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
-from mmrank.messages import as_typed, log
+from mmrank.messages import log
 from mmrank.output.sheet import Column, Columns, Sheet, rows_in, slices
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
+from mmrank.spelling import option
 
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 _FORMULA = r"^'*[=+\-@]"  # with apostrophes before it too, so that the guard can always be undone
@@ -97,7 +98,7 @@ class Delimited:
     def say_if_guarded(self) -> None:
         if self.guarded:
             log.info(
-                f"ids that a spreadsheet would run as formulas got a leading apostrophe ({as_typed('--raw')} leaves "
+                f"ids that a spreadsheet would run as formulas got a leading apostrophe ({option('raw', True)} leaves "
                 "it out)"
             )
 

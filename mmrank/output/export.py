@@ -1,6 +1,7 @@
 """Writes a store's edges in a form that other tools read, and that `convert` reads back."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
@@ -9,17 +10,18 @@ from mmrank.arrays import integers
 from mmrank.arrays.strings import copy_overlaps, offsets_of, spans_within
 from mmrank.errors import UsageError
 from mmrank.limits import MAX_DENSE_NODES
-from mmrank.messages import as_typed, counted, log
+from mmrank.messages import counted, log
 from mmrank.native import Floats, Longs
-from mmrank.options import ExportFormat, PathName
+from mmrank.options.declaration import PathName
+from mmrank.options.output import ExportFormat
 from mmrank.output import exact
 from mmrank.output.destination import writing
 from mmrank.output.packing import extension_of
 from mmrank.output.sheet import Column, Columns, node_kinds
 from mmrank.output.writer import require_no_terminal, require_plain_name, warn_of_a_false_name
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
+from mmrank.spelling import option
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.reader import Store
 
@@ -70,14 +72,14 @@ class _Exporter:
 
     def _lose_isolated(self) -> int:
         if count := self._isolated():
-            log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; {as_typed('--to mtx')} can")
+            log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; {option('to')} mtx can")
         return count
 
     def _lose_ids(self, base: int) -> None:
         if self.base != base:
             log.warning(
                 f"this form cannot hold the ids: nodes are numbered from {base} in order of id; "
-                f"{as_typed('--to edges')} can"
+                f"{option('to')} edges can"
             )
 
     def edges(self, delimiter: str, guards_formulas: bool) -> None:
@@ -96,7 +98,7 @@ class _Exporter:
         elif delimiter == "\t":
             header = f"# Nodes: {nodes} Edges: {self.store.edges}\n# {header}"
             if self.base == 1:
-                log.info(f"to read it back, use {as_typed('--base 1')}")
+                log.info(f"to read it back, use {option('base', 1)}")
         self.out.write(f"{header}\n".encode())
         style = exact.Delimited(delimiter, guards_formulas)
         exact.write_lines(kinds, self._by_id(), style.lines, self.out, self.budget)
@@ -118,9 +120,9 @@ class _Exporter:
     def adjacency(self) -> None:
         base, row = self.base or 0, -1
         self._lose_ids(base)
-        log.info(f"to read it back, use {as_typed(f'--base {base}')}")
+        log.info(f"to read it back, use {option('base', base)}")
         if self.store.weighted:
-            log.warning(f"this form cannot hold the weights; {as_typed('--to edges')} can")
+            log.warning(f"this form cannot hold the weights; {option('to')} edges can")
         self.out.write(str(self.store.nodes).encode())
         for sources, targets, _ in self._edges():
             if len(sources):
@@ -142,12 +144,12 @@ class _Exporter:
     def matrix(self) -> None:
         base, weighted = self.base or 0, self.store.weighted
         self._lose_ids(base)
-        log.info(f"to read it back, use {as_typed(f'--from matrix --base {base}')}")
+        log.info(f"to read it back, use {option('format', 'matrix')} {option('base', base)}")
         dense = np.zeros((self.store.nodes,) * 2, float if weighted else np.uint8)
         for sources, targets, weights in self._edges():
             dense[sources, targets] = weights if weighted else 1
         if np.count_nonzero(dense) < self.store.edges:
-            log.warning(f"this form cannot hold edges of weight 0; {as_typed('--to edges')} can")
+            log.warning(f"this form cannot hold edges of weight 0; {option('to')} edges can")
         for row in dense:
             self.out.write((" ".join(map(repr, row.tolist())) + "\n").encode())
 
@@ -163,7 +165,7 @@ def export(store: Store, path: PathName | None, to: ExportFormat | None, raw: bo
     if to == "matrix" and store.nodes > MAX_DENSE_NODES:
         raise UsageError(
             f"a dense matrix is limited to {MAX_DENSE_NODES:,} nodes, and the graph has {store.nodes:,}. Use "
-            f"{as_typed('--to mtx')}."
+            f"{option('to')} mtx."
         )
     if store.labels:
         log.warning("an export holds no labels; a saved ranking lists them")

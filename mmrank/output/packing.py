@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
 
 _COMPRESSIONS = (".gz", ".bz2", ".xz", ".zst")
 # Scores are close to noise, so higher levels take several times as long to save a few percent. Level 1 of xz also

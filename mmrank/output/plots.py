@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.errors import ResourceError, UsageError
-from mmrank.messages import as_typed
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
+from mmrank.spelling import option
 
 Curves = Mapping[str, tuple[NDArray[Any], NDArray[Any]]]
 SHORT_RANGE = 100
@@ -32,7 +32,7 @@ def require_matplotlib() -> None:
 def image_format(path: PathName) -> str:
     kind = Path(path).suffix.lower()[1:]
     if kind not in ("png", "svg", "pdf"):
-        raise UsageError(f"{as_typed('--plot')} must name a .png, .svg or .pdf file, not {str(path)!r}.")
+        raise UsageError(f"{option('plot')} must name a .png, .svg or .pdf file, not {str(path)!r}.")
     return kind
 
 

@@ -1,6 +1,7 @@
 """The form in which every result reaches a writer: named columns, a batch of rows at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ from numpy.typing import NDArray
 
 from mmrank.arrays.strings import Strings, spans_within
 from mmrank.native import Longs
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.store.nodes import Nodes

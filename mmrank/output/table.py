@@ -11,7 +11,7 @@ import numpy as np
 from mmrank.arrays.strings import Strings, copy_overlaps, offsets_of
 from mmrank.messages import printable
 from mmrank.native import Bytes
-from mmrank.output.cells import Cells, cells_of, shortened, with_replaced
+from mmrank.output.cells import ShownCells, cells_of, shortened, with_replaced
 from mmrank.output.sheet import Columns, Sheet, rows_in, slices, texts
 
 _ROWS_AT_ONCE = 10_000
@@ -21,12 +21,12 @@ _SHORTENED = ("node", "label")
 _GAP = "  "
 
 
-def _cells(batch: Columns, names: Sequence[str], digits: int) -> list[Cells]:
+def _cells(batch: Columns, names: Sequence[str], digits: int) -> list[ShownCells]:
     missing = Strings.repeated(b"", rows_in(batch))
     return [cells_of(batch.get(name, missing), digits) for name in names]
 
 
-def _lines(columns: Sequence[Cells], widths: Sequence[int], left: Sequence[bool]) -> Bytes:
+def _lines(columns: Sequence[ShownCells], widths: Sequence[int], left: Sequence[bool]) -> Bytes:
     """Each cell padded to its column's width, with no blanks at the end of a line."""
     placed = []
     column_starts = ends = np.zeros(len(columns[0].widths), np.int64)  # in bytes, within each line

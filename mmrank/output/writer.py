@@ -6,13 +6,15 @@ from dataclasses import replace
 from itertools import chain
 
 from mmrank.errors import UsageError
-from mmrank.messages import as_typed, log
-from mmrank.options import OutputFormat, OutputOptions, PathName
+from mmrank.messages import log
+from mmrank.options.declaration import PathName
+from mmrank.options.output import OutputFormat, OutputOptions
 from mmrank.output.destination import Review, is_standard_output, writing
 from mmrank.output.packing import compression_of, extension_of
 from mmrank.output.sheet import Columns, Sheet, rows_in
 from mmrank.output.table import write_tables
 from mmrank.runtime.budget import Budget
+from mmrank.spelling import option
 
 _EXTENSIONS: dict[str, OutputFormat] = {
     ".csv": "csv",
@@ -51,13 +53,11 @@ def require_plain_name(path: PathName | None, nor: Sequence[str]) -> None:
     extension = extension_of(path)
     if extension in (*_MISLEADING, *nor):
         raise UsageError(
-            f"{path}: mmrank does not write {extension} files. Use another extension, or choose with "
-            f"{as_typed('--to')}."
+            f"{path}: mmrank does not write {extension} files. Use another extension, or choose with {option('to')}."
         )
     if compression_of(path) and not extension:
         raise UsageError(
-            f"{path}: the name gives no format. Put one before the end, as in .csv.gz, or choose with "
-            f"{as_typed('--to')}."
+            f"{path}: the name gives no format. Put one before the end, as in .csv.gz, or choose with {option('to')}."
         )
 
 

@@ -4,9 +4,8 @@ A step covers only a share of that distance: the *gap* between the top two eigen
 small enough does not show until the rest of the change has died away, so a run goes on well past its tolerance.
 """
 
-from dataclasses import field
+from dataclasses import dataclass, field
 
-from mmrank.records import dataclass
 from mmrank.results.solution import Progress, Solution
 from mmrank.sweep import vectors
 from mmrank.sweep.sweeper import Slicer, Vector

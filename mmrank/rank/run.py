@@ -1,12 +1,12 @@
 """What every solver gets besides its options: the graph, any seeds, and somewhere to report its progress."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Longs
-from mmrank.records import dataclass
 from mmrank.results.solution import Progress
 from mmrank.sweep.sweeper import Sweeper
 

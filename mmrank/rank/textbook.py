@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from mmrank.native import Floats
-from mmrank.options import Norm, SolverOptions
+from mmrank.options.ranking import Norm, SolverOptions
 from mmrank.results.solution import Progress
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from mmrank.arrays.batch import Batch, Declaration, NameFinder
 from mmrank.arrays.digests import Fingerprint
 from mmrank.errors import InputError, system_failures
-from mmrank.messages import Remarks, as_typed, counted, listed
-from mmrank.options import InputOptions, PathName
+from mmrank.messages import Remarks, counted, listed
+from mmrank.options.declaration import PathName
+from mmrank.options.reading import InputOptions
 from mmrank.read.files.folders import Listing, skipped_note
 from mmrank.read.files.sources import Source
 from mmrank.read.rows.counts import check_edge_counts, declared_ids
@@ -22,6 +23,7 @@ from mmrank.read.sides import with_sides
 from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
+from mmrank.spelling import option
 
 # The other options describe only the edges.
 OPTIONS_FOR_NODES = ("nodes", "label", "encoding", "comments", "on_bad_row", "ids", "ignore_counts")
@@ -116,7 +118,7 @@ class Input:
         if lake and self.edges.request.option("format") != "parquet":
             raise InputError(
                 f"{self.name}: this is part of {lake} table, so it may hold rows that were deleted. If these are the "
-                f"files that you mean, use {as_typed('--from parquet')}."
+                f"files that you mean, use {option('format', 'parquet')}."
             )
 
     def _edge_batches(self) -> Iterator[Batch]:
@@ -146,7 +148,7 @@ class Input:
                 yield with_sides(Batch(np.arange(start, stop).repeat(2), nodes_only=True), [side] if side else ())
 
     def _conclude(self, has_declared_nodes: bool) -> None:
-        edges, where = self.edges, as_typed("--where")
+        edges, where = self.edges, option("where")
         if edges.rows:
             edges.sightings.conclude(self.name, self.remarks)
         if not edges.edges and (edges.filtered or edges.filtered_files):
@@ -184,7 +186,7 @@ class Input:
         declared = declared_ids(edges.tallies, edges.extent, options, self.remarks)
         self._conclude(bool(declared))
         if edges.filtered_files:
-            self.remarks.note(f"{as_typed('--where')} left out {counted(edges.filtered_files, 'file')} by partition")
+            self.remarks.note(f"{option('where')} left out {counted(edges.filtered_files, 'file')} by partition")
         if self.plan.sides or options.text_ids:
             yield from self._declared_as_text(declared, budget)
             declared = []

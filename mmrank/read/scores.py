@@ -11,7 +11,7 @@ from typing import Any
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import Remarks
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 from mmrank.read.files.archives import DataFile, data_files
 from mmrank.read.files.compression import seekable
 from mmrank.read.files.signatures import binary_format

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -12,7 +12,7 @@ from mmrank.arrays.batch import Batch, NameFinder
 from mmrank.arrays.digests import Fingerprint
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read import formats
 from mmrank.read.files.ahead import Opening, openings
 from mmrank.read.files.archives import data_files
@@ -28,7 +28,7 @@ from mmrank.read.rows.scan import Scan
 from mmrank.read.sides import with_sides
 from mmrank.read.sniff.names import find
 from mmrank.read.sniff.request import Doubts, Request, Sniffed
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 # A word in so few of the rows, among integers, is likelier a mistake than an id.
 _RARE = 1 / 100
@@ -85,7 +85,7 @@ class Series:
 
     def _scan(self, sniffed: Sniffed, request: Request) -> Scan:
         plan, options = sniffed.plan, request.options
-        no_weight = f", use {as_typed('--no-weight')}" + f" in place of {as_typed('--weight')}" * bool(options.weight)
+        no_weight = f", use {option('weight', False)}" + f" in place of {option('weight')}" * bool(options.weight)
         return Scan(
             request.name,
             plan,
@@ -149,7 +149,7 @@ class Series:
         findings.conclude(request.remarks)
         if plan.format == "counted" != sniffed.plan.format:
             request.remarks.describe(
-                request.name, f"its first line has the counts ({as_typed('--from edges')} overrules)"
+                request.name, f"its first line has the counts ({option('format', 'edges')} overrules)"
             )
         self.plan = plan if is_first else self.plan
         self.files += 1
@@ -166,10 +166,8 @@ class Series:
             try:
                 yield from self._decode(sniff(request), request)
             except EncodingError as failure:
-                remedy = (
-                    f"Name its {as_typed('--encoding')}, such as cp1252" if request.is_input else "Save it as UTF-8"
-                )
-                raise InputError(f"{failure}. {remedy}.") from None
+                remedy = f"Name its {option('encoding')}, such as cp1252" if request.is_input else "Save it as UTF-8"
+                raise InputError(f"{failure.with_options}. {remedy}.") from None
 
     def _passes(self, name: str, value: str, predicate: Predicate) -> bool:
         """Whether the value in the name of a file's folder does."""
@@ -184,7 +182,7 @@ class Series:
             return bool(passing[0])
         complaint = f"{name}: in the name of its folder, {predicate.complaint(cells, 0)}"
         if options.on_bad_row != "skip":
-            raise InputError(f"{complaint}, or use {as_typed('--on-bad-row skip')}.")
+            raise InputError(f"{complaint}, or use {option('on_bad_row', 'skip')}.")
         self.request.remarks.warn(f"{complaint}. The file is skipped.")
         return False
 
@@ -200,13 +198,15 @@ class Series:
         request = self.request
         if self.fingerprints is not None:
             self._fingerprint = self.fingerprints.setdefault(source.real_path, Fingerprint())
-        unpack = partial(data_files, folder=request.folder, remarks=request.remarks, workers=request.budget.unpackers())
+        unpack = partial(data_files, folder=request.folder, remarks=request.remarks)
         with opening as packed, closing(unpack(packed)) as files:
             for file in files:
                 may_be_cut_off = source.remote is not None and source.remote.may_be_cut_off_unseen and not file.wrapping
                 if may_be_cut_off and not request.options.ignore_counts:
                     remedy = (
-                        f"Use {as_typed('--ignore-counts')} to accept that" if request.is_input else "Download it first"
+                        f"Use {option('ignore_counts', True)} to accept that"
+                        if request.is_input
+                        else "Download it first"
                     )
                     raise InputError(
                         f"{file.name}: the server does not say where the file ends, so a download that broke off "
@@ -225,12 +225,12 @@ class Series:
         is_settled = self.words == "kept" or (is_skipping and self.words == "refused")
         if is_settled or not self._rows_with_words or not self.is_whole:
             return
-        as_text = f"use {as_typed('--ids text')}"
+        as_text = f"use {option('ids', 'text')}"
         are_rare = self._rows_with_words <= _RARE * self.rows
         if (are_rare or self.words == "refused") and not is_skipping:
             raise InputError(
                 f"{self._first_word} is no integer, unlike the other ids. Correct it, {as_text} if it is an id, or use "
-                f"{as_typed('--on-bad-row skip')}."
+                f"{option('on_bad_row', 'skip')}."
             )
         if is_skipping and not are_rare:
             raise InputError(

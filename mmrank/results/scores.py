@@ -1,12 +1,12 @@
 """A finished vector: in memory, in a scratch file if a cluster made it, or sparse if a local search did."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mmrank.native import Floats, Longs
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import zeros
 from mmrank.store.mapped import MappedArray
 

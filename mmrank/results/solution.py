@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import field
+from dataclasses import dataclass, field
 
 from mmrank.native import Floats
-from mmrank.options import Scale
-from mmrank.records import dataclass
+from mmrank.options.ranking import Scale
 from mmrank.results.order import Listable
 from mmrank.results.scores import Scores, SparseScores, in_memory
 

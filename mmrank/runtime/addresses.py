@@ -8,7 +8,7 @@ from http import HTTPStatus
 from typing import Any, TypeVar
 
 from mmrank.errors import InputError, ResourceError, UsageError
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
 
 # Any scheme counts, since its password must be hidden too. A `pathlib.Path` keeps only one of the two slashes.
 _SCHEME = re.compile(r"(https?|s3|[a-z][\w+.:-]+(?=://|:[/\\][^/\\]*:.*@)):(?://|[/\\](?![/\\]))", re.IGNORECASE)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank.runtime import system
+from mmrank.runtime.system import filesystem
 
 
 class ArrayFile:
@@ -47,22 +47,17 @@ class ArrayFile:
     def write(self, at: int, values: NDArray[Any]) -> None:
         data = np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8).data
         try:
-            system.write_at(self.descriptor, data, self.offset + at * self.dtype.itemsize)
+            filesystem.write_at(self.descriptor, data, self.offset + at * self.dtype.itemsize)
         except OSError as failure:
             failure.filename = str(self.path)
             raise
 
-    def hollow_out(self, start: int) -> None:
-        """Give back the room of the values from `start` on, where the system allows that while the file is mapped."""
-        for length in (start, len(self)) if system.can_remove_open_files() else ():
-            os.ftruncate(self.descriptor, self.offset + length * self.dtype.itemsize)
-
     def read(self, start: int, stop: int, into: NDArray[Any] | None = None) -> NDArray[Any]:
         values = np.empty(stop - start, self.dtype) if into is None else into[: stop - start]
-        system.read_at(self.descriptor, values.view(np.uint8).data, self.offset + start * self.dtype.itemsize)
+        filesystem.read_at(self.descriptor, values.view(np.uint8).data, self.offset + start * self.dtype.itemsize)
         return values
 
 
 def scratch_array(folder: Path, dtype: DTypeLike) -> ArrayFile:
     """An array in a file with no name, which vanishes when it is closed or the process dies."""
-    return ArrayFile(system.nameless_file(folder), dtype, folder)
+    return ArrayFile(filesystem.nameless_file(folder), dtype, folder)

@@ -7,14 +7,14 @@ may depend on the number of threads.
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from mmrank.errors import ResourceError
-from mmrank.messages import as_typed, progress_bar, size_text
-from mmrank.options import Resources, parse_size
-from mmrank.records import dataclass
-from mmrank.runtime import system
+from mmrank.messages import progress_bar, size_text
+from mmrank.options.resources import Resources, parse_size
+from mmrank.runtime.system import machine
+from mmrank.spelling import option
 
 MIB = 1 << 20
 _RESERVE = 160 * MIB
@@ -53,7 +53,7 @@ SIZES = Sizes()
 
 
 def memory_option(size: int) -> str:
-    return as_typed(f"--memory {-(-size // MIB)}M")
+    return option("memory", f"{-(-size // MIB)}M")
 
 
 def least_memory(nodes: int, bytes_per_node: int = _BYTES_PER_NODE) -> int:
@@ -94,10 +94,10 @@ class Budget:
     def __post_init__(self) -> None:
         least = least_memory(self.nodes)
         if self.resources.memory is None:
-            if self.nodes and least > system.usable_memory():
+            if self.nodes and least > machine.usable_memory():
                 raise ResourceError(
                     f"a graph of {self.nodes:,} nodes needs {size_text(least)} of memory, and there is only "
-                    f"{size_text(system.usable_memory())}. Use a larger machine, or give {as_typed('--memory')} to "
+                    f"{size_text(machine.usable_memory())}. Use a larger machine, or give {option('memory')} to "
                     "try anyway."
                 )
         elif self.limit < least:
@@ -136,7 +136,7 @@ class Budget:
         """Found once: the machine's limits are in files that take longer to read than most buffers take to fill."""
         if self.resources.memory is not None:
             return parse_size(self.resources.memory)
-        return max(min(_DEFAULT, system.usable_memory() * 3 // 4), least_memory(self.nodes))
+        return max(min(_DEFAULT, machine.usable_memory() * 3 // 4), least_memory(self.nodes))
 
     @property
     def vector_bytes(self) -> int:
@@ -148,7 +148,7 @@ class Budget:
 
     @cached_property
     def threads(self) -> int:
-        return self.resources.threads or system.usable_cpus()
+        return self.resources.threads or machine.usable_cpus()
 
     def bar(self, task: str, total: int | None, unit: str) -> AbstractContextManager[Callable[[int], object]]:
         return progress_bar(self.resources.progress, task, total, unit)
@@ -171,7 +171,7 @@ class Budget:
         return min(self._share(self.work // 2, 32 * MIB, 1, 1)[0], 4)
 
     def unpackers(self) -> int:
-        """Threads that unpack. They get a small part of the budget, and bzip2 takes up to 12 MiB for each."""
+        """Threads that unpack shards. They get a small part of the budget, and bzip2 takes up to 12 MiB for each."""
         return max(1, min(self.threads, self.work // 8 // (12 * MIB), 16))
 
     def large_windows(self) -> int:

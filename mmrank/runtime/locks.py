@@ -4,76 +4,50 @@ Some Lustre and NFS mounts have no locks. There the holder makes a second file, 
 claim from this machine ends with its process too, but one from another machine stands until it is removed.
 """
 
-import os
-import time
+import errno
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from mmrank.runtime import system
+from filelock import BaseFileLock, FileLock, Timeout
 
-# A claim is empty only between being made and being written.
-_SECONDS_TO_WRITE_A_CLAIM = 60
+# filelock's own fallback knows only the first of these.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 def claim_of(path: Path) -> Path:
     return path.with_name(f"{path.name}-claim")
 
 
-def _is_stale(claim: Path) -> bool:
-    holder = claim.read_text("utf-8", "replace")
-    return system.has_ended(holder) if holder else time.time() - claim.stat().st_mtime > _SECONDS_TO_WRITE_A_CLAIM
-
-
-def _try_claim(path: Path) -> bool:
-    claim = claim_of(path)
-    with suppress(FileNotFoundError):
-        if _is_stale(claim):
-            claim.unlink()
+def _acquired(path: Path) -> BaseFileLock:
+    lock: BaseFileLock = FileLock(path, thread_local=False, fallback_to_soft=False)
     try:
-        with claim.open("x", encoding="utf-8") as file:
-            file.write(system.this_process())
-    except FileExistsError:
-        return False
-    return True
+        lock.acquire(blocking=False)
+    except OSError as failure:
+        if failure.errno not in _NO_LOCKS:
+            raise
+        from filelock import SoftFileLock
+
+        path.unlink(missing_ok=True)
+        lock = SoftFileLock(claim_of(path), thread_local=False)
+        lock.acquire(timeout=0.1)  # long enough to take over a claim whose process has ended
+    return lock
 
 
+@dataclass(frozen=True)
 class Lock:
-    def __init__(self, path: Path, descriptor: int, is_claimed: bool) -> None:
-        self._path, self._descriptor, self._is_claimed = path, descriptor, is_claimed
+    _path: Path
+    _held: BaseFileLock
 
     @classmethod
     def take(cls, path: Path) -> "Lock | None":
-        """Makes the file if need be. None if another holder has it."""
-        while True:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
-            try:
-                is_locked = system.try_lock(descriptor)
-                if is_locked is None and _try_claim(path):
-                    return cls(path, descriptor, is_claimed=True)
-                # The previous holder may have removed the file between our opening and our locking it.
-                with suppress(FileNotFoundError):
-                    if is_locked and os.path.samestat(os.fstat(descriptor), os.stat(path)):
-                        return cls(path, descriptor, is_claimed=False)
-            except BaseException:
-                os.close(descriptor)
-                raise
-            os.close(descriptor)
-            if not is_locked:
-                return None
-
-    def forget(self) -> None:
-        """In a forked child, which must leave the lock to its parent."""
-        os.close(self._descriptor)
+        """None if another holder has it."""
+        with suppress(Timeout):
+            return cls(path, _acquired(path))
+        return None
 
     def release(self) -> None:
-        """Also removes the file. That comes first where it can, or the next holder could lock a file that then goes."""
-        is_refused = False
-        for file in (self._path, claim_of(self._path))[: 1 + self._is_claimed]:
-            try:
-                file.unlink()
-            except OSError as failure:
-                is_refused |= isinstance(failure, PermissionError)
-        os.close(self._descriptor)
-        if is_refused:  # as on Windows, which will refuse again if the next holder has opened it
-            with suppress(OSError):
-                self._path.unlink()
+        """The file goes first, or the next holder could lock one that then goes. On Windows filelock removes it."""
+        with suppress(OSError):
+            self._path.unlink()
+        self._held.release()

@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank.runtime import system
+from mmrank.runtime.system import mapping
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -24,7 +24,7 @@ _MOST_PUT_OFF = 12
 def zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
     """A large array that bypasses the heap, so that dropping it lowers the resident set at once."""
     size = count * np.dtype(dtype).itemsize
-    return np.frombuffer(system.fresh_memory(size), dtype) if size >= 1 << 16 else np.zeros(count, dtype)
+    return np.frombuffer(mapping.fresh_memory(size), dtype) if size >= 1 << 16 else np.zeros(count, dtype)
 
 
 def clear(array: NDArray[Any]) -> None:

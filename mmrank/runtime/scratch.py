@@ -11,33 +11,34 @@ from contextlib import suppress
 from pathlib import Path
 
 from mmrank.errors import SCRATCH_PREFIX, ResourceError
-from mmrank.messages import as_typed
-from mmrank.options import PathName
-from mmrank.runtime import system
+from mmrank.options.declaration import PathName
 from mmrank.runtime.locks import Lock
+from mmrank.runtime.system import filesystem, user_cache
+from mmrank.spelling import option
 
 # The folders that could not be removed yet, because something in them was still open.
 _lingering: list[Path] = []
 
 
+def _lock_of(folder: Path) -> Lock | None:
+    """It lies beside the folder, so that a run can hold it before the folder is there."""
+    return Lock.take(folder.with_name(f"{folder.name}.lock"))
+
+
 def remove_abandoned(parent: Path) -> None:
     """Remove the scratch folders whose runs are dead."""
-    for folder in parent.glob(SCRATCH_PREFIX + "*"):
+    for folder in {parent / found.name.partition(".lock")[0] for found in parent.glob(SCRATCH_PREFIX + "*")}:
         with suppress(OSError):
-            if not folder.is_symlink() and (lock := Lock.take(folder / "lock")) is not None:
+            if not folder.is_symlink() and (lock := _lock_of(folder)) is not None:
                 _remove(folder, lock, os.getpid())
 
 
 def _remove(folder: Path, lock: Lock, owner: int) -> None:
-    if owner != os.getpid():  # a forked child must leave its parent's files alone
-        lock.forget()
-        return
-    shutil.rmtree(folder, ignore_errors=True)
-    lock.release()
-    # Windows removes no open file, and NFS only hides one. The lock was such a file.
-    shutil.rmtree(folder, ignore_errors=True)
-    if os.path.isdir(folder):
-        _lingering.append(folder)
+    if owner == os.getpid():  # a forked child must leave its parent's files alone
+        shutil.rmtree(folder, ignore_errors=True)
+        lock.release()
+        if os.path.isdir(folder):  # Windows removes no open file, and NFS only hides one
+            _lingering.append(folder)
 
 
 @atexit.register
@@ -60,12 +61,11 @@ class ScratchFolder:
     def __init__(self, parent: Path) -> None:
         remove_abandoned(parent)
         lock = None
-        while lock is None:  # another run's cleaning can win the race for a folder that is not yet locked
+        while lock is None:  # another run's cleaning can take a new lock first
             self.path = parent / (SCRATCH_PREFIX + os.urandom(6).hex())
-            self.path.mkdir(system.SCRATCH_MODE)
-            with suppress(FileNotFoundError):
-                lock = Lock.take(self.path / "lock")
+            lock = _lock_of(self.path)
         self.remove: Callable[[], object] = weakref.finalize(self, _remove, self.path, lock, os.getpid())
+        self.path.mkdir(filesystem.SCRATCH_MODE)
 
     def __enter__(self) -> Path:
         return self.path
@@ -76,7 +76,7 @@ class ScratchFolder:
 
 def scratch_parent(tmp: PathName | None) -> Path:
     """Where scratch files go when there is no store to put them beside."""
-    folder = Path(tmp).absolute() if tmp is not None else system.cache_folder()
+    folder = Path(tmp).absolute() if tmp is not None else user_cache.cache_folder()
     if folder is None:
-        raise ResourceError(f"there is no writable folder for scratch files. Name one with {as_typed('--tmp')}.")
+        raise ResourceError(f"there is no writable folder for scratch files. Name one with {option('tmp')}.")
     return folder

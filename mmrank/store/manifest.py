@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, get_origin
 
@@ -11,7 +11,6 @@ import xxhash
 
 from mmrank.errors import StoreError
 from mmrank.limits import MAX_NODES
-from mmrank.records import dataclass
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

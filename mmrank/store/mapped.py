@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Longs
-from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.system import filesystem, mapping
 from mmrank.store.kernels import take_from
 from mmrank.store.manifest import HEADER_BYTES
 
@@ -36,7 +36,7 @@ class _Closed(ArrayFile):
         return self._whole[start:stop].copy()
 
 
-def _without_file(whole: NDArray[Any], path: Path, map: system.FileMap | None = None) -> "MappedArray":
+def _without_file(whole: NDArray[Any], path: Path, map: mapping.FileMap | None = None) -> "MappedArray":
     array = MappedArray.__new__(MappedArray)
     array.file, array.whole, array._map = _Closed(whole, path), whole, map
     return array
@@ -47,7 +47,7 @@ class MappedArray:
         self.file = file
         size = file.offset + len(file) * file.dtype.itemsize
         # Never closed by hand: the map lives as long as any array that points into it.
-        self._map = system.FileMap(file.descriptor, size) if len(file) else None
+        self._map = mapping.FileMap(file.descriptor, size) if len(file) else None
         data = np.empty(0, np.uint8) if self._map is None else np.asarray(self._map)
         self.whole: NDArray[Any] = data[file.offset :].view(file.dtype)
 
@@ -58,7 +58,7 @@ class MappedArray:
         """The same values, in a form that keeps no file open and stops none from being removed."""
         if self.whole.nbytes <= _WORTH_COPYING:
             return _without_file(self.file.read(0, len(self)), self.file.path)
-        if system.can_remove_open_files():
+        if filesystem.can_remove_open_files():
             return _without_file(self.whole, self.file.path, self._map)
         copy = scratch_array(folder(), self.whole.dtype)
         for _, values in self.windows(_WORTH_COPYING):

@@ -4,13 +4,13 @@ import sys
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Ints, Longs
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import Mapper, spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged

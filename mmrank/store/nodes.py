@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from mmrank.errors import UnknownNodeError
 from mmrank.messages import quoted
 from mmrank.native import Longs
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import Manifest, damaged

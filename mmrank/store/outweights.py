@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmrank.native import Floats, Longs, kernel_for
-from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.parallel import Buffers, zeros
 from mmrank.store.manifest import extreme_weights

@@ -9,13 +9,14 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from mmrank.errors import BusyError, UsageError
 from mmrank.messages import log, quoted
-from mmrank.records import dataclass
-from mmrank.runtime import scratch, system
+from mmrank.runtime import scratch
 from mmrank.runtime.locks import Lock, claim_of
+from mmrank.runtime.system import filesystem
 from mmrank.store.manifest import LARGEST_MANIFEST, LEDGER, MANIFEST
 
 _FILE_BROWSER_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
@@ -48,7 +49,7 @@ def _sole_writer(path: Path) -> Iterator[None]:
 
 def _restore(path: Path) -> None:
     if not path.exists() and set_aside(path).exists():
-        system.rename(set_aside(path), Path(os.path.realpath(path)))
+        filesystem.rename(set_aside(path), Path(os.path.realpath(path)))
 
 
 def locate(path: Path) -> Path:
@@ -103,15 +104,15 @@ def _require_replaceable(path: Path) -> None:
 def _discard(old: Path, path: Path, trash: Path) -> None:
     """Give up the old store, but for any file that was saved into it since it was checked."""
     for name in _names_in(old) - (_own_files(old) or _ANY_STORE_FILE):
-        system.rename(old / name, path / name)
-    system.rename(old, trash)
+        filesystem.rename(old / name, path / name)
+    filesystem.rename(old, trash)
 
 
 def _make_as_private_as(model: Path, new: Path) -> None:
     old_files = [os.stat(model / name) for name in _names_in(model)]
     for name in _names_in(new):
-        system.restrict(new / name, old_files)
-    system.restrict(new, [model.stat()])
+        filesystem.restrict(new / name, old_files)
+    filesystem.restrict(new, [model.stat()])
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,9 @@ class Draft:
 
     def _set_the_old_aside(self) -> Path:
         try:
-            system.rename(self._real, old := set_aside(self._real))
+            filesystem.rename(self._real, old := set_aside(self._real))
         except PermissionError:
-            if system.can_remove_open_files():
+            if filesystem.can_remove_open_files():
                 raise
             raise BusyError(
                 f"{self._path}: the store is open, and this system cannot replace one that is. Close its graphs, or "
@@ -145,13 +146,13 @@ class Draft:
             if model is not None and model.exists():
                 _make_as_private_as(model, new)
         if real.exists():
-            old = new if system.exchange(new, real) else self._set_the_old_aside()
+            old = new if filesystem.exchange(new, real) else self._set_the_old_aside()
         if old != new:
             try:
-                system.rename(new, real)
+                filesystem.rename(new, real)
             finally:
                 _restore(real)
-        system.sync(real.parent)
+        filesystem.sync(real.parent)
         try:
             if old is not None:
                 _discard(old, real, new.parent / "old")

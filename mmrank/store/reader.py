@@ -15,21 +15,23 @@ import numpy as np
 from mmrank.errors import StoreError, UsageError, system_failures
 from mmrank.messages import Remarks
 from mmrank.native import Floats
-from mmrank.options import Needs, PathName, flag
-from mmrank.runtime import system
+from mmrank.options.declaration import PathName
+from mmrank.options.ranking import Needs
 from mmrank.runtime.addresses import require_a_file_system
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget, Sizes
 from mmrank.runtime.parallel import Mapper
 from mmrank.runtime.scratch import scratch_parent
+from mmrank.runtime.system import filesystem
+from mmrank.spelling import option
 from mmrank.store import kernels, publish
 from mmrank.store.manifest import HEADER_BYTES, LARGEST_MANIFEST, LEDGER, MANIFEST, damaged, decode, npy_header
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.nodes import Nodes
 from mmrank.store.outweights import OutWeights
-from mmrank.store.places import MOST_BLOCK_BITS, MOST_STRIPE_BITS, Grid, Places
-from mmrank.store.tiles import Tiles, array_shapes
+from mmrank.store.tiles.format import Tiles, array_shapes
+from mmrank.store.tiles.positions import MOST_BLOCK_BITS, MOST_STRIPE_BITS, Grid, Positions
 
 _ATTEMPTS = 100
 # Where a store's files are opened from: a handle on its folder, or on a system that has none, the folder's path.
@@ -67,8 +69,8 @@ class Store(Nodes):
     def has_only(self, parts: Needs) -> None:
         """For a scratch store, whose other arrays are holes. Tiles that lie by source have taken the place of S."""
         self.has_in_links = parts == "everything"
-        self.out_links = replace(self.out_links, is_hollow=parts == "tiles")
         if self.tiles is not None and self.manifest.tiles is not None and "by_source" in self.manifest.tiles:
+            self.out_links = replace(self.out_links, is_hollow=True)
             grid = replace(self.tiles.grid, by_source=True)
             self.tiles = replace(self.tiles, grid=grid, edges=self.out_links.columns, shares=self.out_links.weights)
 
@@ -89,7 +91,7 @@ class Store(Nodes):
         }
         if not all(type(entry.get(key)) is int and low <= entry[key] <= high for key, (low, high) in limits.items()):
             raise damaged(self.path / MANIFEST, "the grid of its tiles is impossible")
-        grid = Grid(self.nodes, **{key: entry[key] for key in limits})
+        grid = Grid(self.nodes, entry["core"], entry["block_bits"], entry["stripe_bits"])
         shapes = array_shapes(grid, self.edges, self.weighted)
         if set(entry["files"]) != {f"{name}.npy" for name in shapes}:
             raise damaged(self.path / MANIFEST, "it does not list the files of its tiles")
@@ -100,16 +102,16 @@ class Store(Nodes):
         """Hold it to options that were given for reading a file, of which only `strict` can apply to a store."""
         if keyword := next((keyword for keyword in reading if keyword != "strict"), None):
             raise UsageError(
-                f"{flag(keyword)} is for reading a file, but {self.path} is a store. Convert again with it."
+                f"{option(keyword)} is for reading a file, but {self.path} is a store. Convert again with it."
             )
         if reading.get("strict") and self.manifest.warnings:
             Remarks(strict=True).warn(f"{self.path} was converted with a warning: {self.manifest.warnings[0]}")
 
-    def places(self, sizes: Sizes, map: Mapper) -> Places:
-        found = Places.of(self.out_links, sizes, map)
+    def positions(self, sizes: Sizes, map: Mapper) -> Positions:
+        found = Positions.of(self.out_links, sizes, map)
         if self.tiles is None:
             return found
-        if found.grid.core != self.tiles.grid.core:
+        if found.grid.non_dangling != self.tiles.grid.non_dangling:
             raise damaged(self.out_links.offsets.file.path, "it does not agree with the tiles")
         return replace(found, grid=self.tiles.grid)
 
@@ -123,7 +125,7 @@ class Store(Nodes):
         try:
             if not stat.S_ISREG(os.stat(where, dir_fd=handle, follow_symlinks=False).st_mode):
                 raise damaged(path, "it is a link or a special file, which a store never holds")
-            descriptor = os.open(where, os.O_RDONLY | system.BINARY | system.NO_WAIT, dir_fd=handle)
+            descriptor = os.open(where, os.O_RDONLY | filesystem.BINARY | filesystem.NO_WAIT, dir_fd=handle)
         except FileNotFoundError:
             if name == MANIFEST:
                 raise StoreError(f"{self.path}: no {MANIFEST}, so this is no store. Use 'mmrank convert'.") from None
@@ -164,7 +166,7 @@ def _pinned(path: Path) -> Iterator[_Folder]:
             raise NotADirectoryError(path)
         yield path
         return
-    descriptor = os.open(path, os.O_RDONLY | system.FOLDER)
+    descriptor = os.open(path, os.O_RDONLY | filesystem.FOLDER)
     try:
         yield descriptor
     finally:

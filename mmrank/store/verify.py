@@ -2,23 +2,23 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.arrays.strings import Strings
-from mmrank.records import dataclass
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import in_order, shared_threads
-from mmrank.store.dealing import Dealer
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.ledger import Ledger
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
-from mmrank.store.tiling import Tiling
+from mmrank.store.tiles.layout import Tiling
+from mmrank.store.tiles.scatter import Scatterer
 from mmrank.store.writer import checksum
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -90,9 +90,9 @@ class _Comparison:
 
 def _check_tiles(store: Store, budget: Budget) -> None:
     with shared_threads(1) as map:
-        places = store.places(budget.sizes, map)
+        positions = store.positions(budget.sizes, map)
     stored = {name: _Comparison(array.file) for name, array in store.arrays.items() if name.startswith("tile_")}
-    Tiling(Dealer(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget)).write(stored)
+    Tiling(Scatterer(store.out_links, positions, store.sums_of_weights(budget.sizes.piece), budget)).write(stored)
 
 
 def verify(store: Store, budget: Budget) -> None:

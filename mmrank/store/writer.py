@@ -12,10 +12,10 @@ import xxhash
 from numpy.typing import DTypeLike, NDArray
 
 from mmrank.arrays.strings import Strings
-from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, spans
+from mmrank.runtime.system import filesystem
 from mmrank.store.manifest import HEADER_BYTES, MANIFEST, Manifest, npy_header
 
 _READ_BYTES = 1 << 19
@@ -27,7 +27,7 @@ def checksum(file: ArrayFile) -> str:
     """XXH3 of a whole file, header included."""
     digest, buffer = xxhash.xxh3_64(), memoryview(bytearray(_READ_BYTES))
     for start, stop in spans(file.offset + len(file) * file.dtype.itemsize, _READ_BYTES):
-        system.read_at(file.descriptor, buffer[: stop - start], start)
+        filesystem.read_at(file.descriptor, buffer[: stop - start], start)
         digest.update(buffer[: stop - start])
     return digest.hexdigest()
 
@@ -41,7 +41,7 @@ class _EagerFile(ArrayFile):
         at = super().append(values)
         written = (at + values.size) * self.dtype.itemsize // _WORTH_SENDING * _WORTH_SENDING
         if written > self._sent:
-            system.start_sync(self.descriptor, self._sent, written - self._sent)
+            filesystem.start_sync(self.descriptor, self._sent, written - self._sent)
             self._sent = written
         return at
 
@@ -58,7 +58,7 @@ class StoreWriter:
 
     def create(self, name: str, dtype: DTypeLike) -> ArrayFile:
         path = self.folder / f"{name}.npy"
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL | system.BINARY, 0o666)
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL | filesystem.BINARY, 0o666)
         self.files[name] = (_EagerFile if self.durable else ArrayFile)(descriptor, dtype, path, HEADER_BYTES)
         return self.files[name]
 
@@ -82,9 +82,9 @@ class StoreWriter:
         buffer = memoryview(bytearray(_READ_BYTES))
         with path.open("xb") as copy:
             for start, stop in spans(old.offset + len(old) * old.dtype.itemsize, _READ_BYTES):
-                system.read_at(old.descriptor, buffer[: stop - start], start)
+                filesystem.read_at(old.descriptor, buffer[: stop - start], start)
                 copy.write(buffer[: stop - start])
-        system.sync(path)
+        filesystem.sync(path)
 
     def discard(self, name: str) -> None:
         file = self.files.pop(name)
@@ -101,7 +101,7 @@ class StoreWriter:
     def start_sync(self, file: ArrayFile) -> None:
         """Have a large file that is whole go to the disk, and through the disk's own cache, while the work goes on."""
         if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SENDING:
-            self._syncs.append(self._syncer.submit(system.sync, file.path))
+            self._syncs.append(self._syncer.submit(filesystem.sync, file.path))
 
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:
         """Write an unweighted matrix's values. Solvers never read them, so a scratch store leaves a hole."""
@@ -115,7 +115,7 @@ class StoreWriter:
         """Complete every array, and return the manifest's entry for each."""
 
         def complete(file: ArrayFile, _: Buffers) -> dict[str, Any]:
-            system.write_at(file.descriptor, memoryview(npy_header(file.dtype, len(file))), 0)
+            filesystem.write_at(file.descriptor, memoryview(npy_header(file.dtype, len(file))), 0)
             entry: dict[str, Any] = {"size": HEADER_BYTES + len(file) * file.dtype.itemsize}
             if self.durable:
                 entry["xxh3_64"] = checksum(file)
@@ -125,23 +125,23 @@ class StoreWriter:
         for sync in self._syncs:
             sync.result()  # the system reports a failed write only once
         for file in self.files.values() if self.durable else ():
-            system.sync(file.path)
+            filesystem.sync(file.path)
         return {f"{name}.npy": entry for name, entry in zip(self.files, entries, strict=True)}
 
     def write_file(self, name: str, parts: Iterable[NDArray[Any]]) -> None:
         """One that is no array."""
         file = self.folder / name
-        descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL | system.BINARY, 0o666)
+        descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL | filesystem.BINARY, 0o666)
         with closing(ArrayFile(descriptor, np.uint8, file)) as opened:
             for part in parts:
                 opened.append(part.view(np.uint8))
         if self.durable:
-            system.sync(file)
+            filesystem.sync(file)
 
     def finish(self, manifest: Manifest) -> None:
         self.write_file(MANIFEST, [np.frombuffer(manifest.encoded(), np.uint8)])
         if self.durable:
-            system.sync(self.folder)
+            filesystem.sync(self.folder)
 
     def close(self) -> None:
         self._syncer.shutdown(cancel_futures=True)

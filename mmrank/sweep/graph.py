@@ -13,16 +13,16 @@ from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, Mapper, ThreadBuffers, one_by_one, zeros
 from mmrank.runtime.scratch import scratch_parent
-from mmrank.store.dealing import Dealer
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
-from mmrank.store.places import Places
 from mmrank.store.reader import Store
-from mmrank.store.tiles import SOURCE, TARGET, InMemory, Stretch, Tiles, array_shapes, end_of, size_of_tiles
-from mmrank.store.tiling import Tiling
+from mmrank.store.tiles.format import SOURCE, TARGET, InMemory, Stretch, Tiles, array_shapes, endpoint_of, size_of_tiles
+from mmrank.store.tiles.layout import Tiling
+from mmrank.store.tiles.positions import Positions
+from mmrank.store.tiles.scatter import Scatterer
 
 Side = Literal["in_links", "out_links", "walk"]
-# The rows, or the places, that one thread takes at a time.
+# The rows, or the positions, that one thread takes at a time.
 Part = tuple[int, int]
 _Found = TypeVar("_Found")
 # Enough to keep any likely number of threads level.
@@ -45,8 +45,8 @@ def once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Fo
 @kernel
 def _find_loops(first: int, stop: int, edges: Ints, shares: Floats, loops: Singles) -> None:
     for at in range(first, stop):
-        source = end_of(edges[at], SOURCE)
-        if source == end_of(edges[at], TARGET):
+        source = endpoint_of(edges[at], SOURCE)
+        if source == endpoint_of(edges[at], TARGET):
             loops[source] = shares[at] if len(shares) else 1.0
 
 
@@ -58,7 +58,7 @@ class SweptGraph:
         self.budget = budget
         self.known: dict[object, Any] = {}
         self.finding = threading.RLock()
-        # Picks this process's share of some ranges of places.
+        # Picks this process's share of some ranges of positions.
         self.own: Callable[[Iterable[Part]], list[Part]] = list
         self.map = map
         self._buffers = ThreadBuffers()
@@ -98,17 +98,17 @@ class SweptGraph:
         return found
 
     @once
-    def places(self) -> Places:
-        return self.store.places(self.budget.sizes, self.map)
+    def positions(self) -> Positions:
+        return self.store.positions(self.budget.sizes, self.map)
 
     @once
     def held_bytes(self) -> int:
         """The size of the tiles, if they stay in memory, and otherwise 0, whether or not the store has them."""
-        size = size_of_tiles(self.places().grid, self.store.edges, self.store.weighted)
+        size = size_of_tiles(self.positions().grid, self.store.edges, self.store.weighted)
         return size if self.budget.holds(size) else 0
 
     def spare_bytes(self) -> int:
-        return self.budget.spare_bytes() - self.held_bytes() - self.places().words.nbytes
+        return self.budget.spare_bytes() - self.held_bytes() - self.positions().words.nbytes
 
     def spend_the_spare_on_tiles(self, kept_back: int = 0) -> None:
         """All but the bytes that the solver has a use for. Mapping tiles anew takes a fifth of a sweep."""
@@ -116,24 +116,24 @@ class SweptGraph:
 
     @once
     def tiles(self) -> Tiles:
-        store, budget, places = self.store, self.budget, self.places()
+        store, budget, positions = self.store, self.budget, self.positions()
         if store.tiles is not None:
             store.tiles.check_offsets(budget.window_bytes())
             return store.tiles
-        # Dealing checks the out-links. This finds plain damage to the rest, at a tenth of that cost.
+        # Scattering checks the out-links. This finds plain damage to the rest, at a tenth of that cost.
         store.in_links.check(budget.sizes.piece)
-        tiling = Tiling(Dealer(store.out_links, places, store.sums_of_weights(budget.sizes.piece), budget))
-        shapes = array_shapes(places.grid, store.edges, store.weighted)
+        tiling = Tiling(Scatterer(store.out_links, positions, store.sums_of_weights(budget.sizes.piece), budget))
+        shapes = array_shapes(positions.grid, store.edges, store.weighted)
         if self.held_bytes():
             arrays = {name: InMemory(zeros(length, dtype)) for name, (dtype, length) in shapes.items()}
             tiling.write(arrays)
-            return Tiles.of(places.grid, arrays.get)
+            return Tiles.of(positions.grid, arrays.get)
         folder = scratch_parent(budget.resources.tmp)
         files = {name: scratch_array(folder, dtype) for name, (dtype, _) in shapes.items()}
         for name, file in files.items():
             file.extend(shapes[name][1])
         tiling.write(files)
-        return Tiles.of(places.grid, {name: MappedArray(file) for name, file in files.items()}.get)
+        return Tiles.of(positions.grid, {name: MappedArray(file) for name, file in files.items()}.get)
 
     def _stretches(self, first_tile: int, stop_tile: int) -> Iterator[Stretch]:
         tiles, is_new = self.tiles(), (first_tile, stop_tile) not in self._checked
@@ -145,36 +145,36 @@ class SweptGraph:
         self._checked.add((first_tile, stop_tile))
 
     def stretches_between(self, sources: Part, stripe: Part) -> Iterator[Stretch]:
-        return self._stretches(*self.places().grid.tiles_between(sources, stripe[0]))
+        return self._stretches(*self.positions().grid.tiles_between(sources, stripe[0]))
 
     @once
     def divisors(self) -> Ints:
         return self.find_divisors()
 
     def find_divisors(self) -> Ints:
-        """For each own place in the core, its score over its flow: its degree, or with weights 1. 0 if it dangles."""
-        places, store, window = self.places(), self.store, self.budget.sizes.piece
-        divisors = zeros(places.grid.core_places, np.int32)
+        """The out-degree of each of this process's non-dangling nodes. With weights it is 1, or 0 if they are all 0."""
+        positions, store, window = self.positions(), self.store, self.budget.sizes.piece
+        divisors = zeros(positions.grid.non_dangling_stop, np.int32)
 
         def fill(stripe: Part) -> None:
-            for at, nodes in places.blocks(*stripe):
+            for at, nodes in positions.blocks(*stripe):
                 if store.weighted:
                     found = store.arrays["outweight"].take_ascending(nodes, window) > 0
                 else:  # the rows between these are empty
                     found = np.diff(store.out_links.offsets.take_ascending(np.append(nodes, nodes[-1:] + 1), window))
                 divisors[at] = found
 
-        self.map(fill, self.own(places.grid.stripes(core_only=True)))
+        self.map(fill, self.own(positions.grid.stripes(non_dangling_only=True)))
         return divisors
 
     @once
     def _loops(self) -> tuple[Singles, set[Part]]:
         """With the stripes that have been filled in."""
-        return zeros(self.places().grid.core_places, np.float32), set()
+        return zeros(self.positions().grid.non_dangling_stop, np.float32), set()
 
     def loops_in(self, stripe: Part) -> Singles:
-        """For each place in a stripe of the core, how much of its flow comes straight back."""
-        grid, (everywhere, filled) = self.places().grid, self._loops()
+        """For each non-dangling node in a stripe, the share of its contribution that a self-loop brings back."""
+        grid, (everywhere, filled) = self.positions().grid, self._loops()
         for start in () if stripe in filled else range(*stripe, grid.block):
             own_tile = grid.tiles_between((start, start + grid.block), start)[0] + 1 + start % grid.stripe // grid.block
             for stretch in self._stretches(own_tile, own_tile + 1):

@@ -1,27 +1,28 @@
 """The interface that a ranking is written against: vectors, products with the matrix, and work on vectors.
 
-A is the matrix of weights, with a row for each source. Only the nodes that have out-links, the *core*, can change the
-scores of others. So an iteration works on *core vectors*, and one last product into a *whole vector* scores the rest.
+A is the matrix of weights, with a row for each source. Only the nodes that have out-links, the *non-dangling* ones, can
+change the scores of others. So an iteration works on *non-dangling vectors*, and one last product into a *whole vector*
+scores the rest.
 
 Every sum has a fixed order, so the results have the same bytes on any threads or cluster. For that to hold, a ranking
 never indexes a vector. It calls `apply` and `greatest`, or gives `slicer` to the functions in `vectors`.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats, Ints
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import weight_unit
-from mmrank.store.places import Grid
+from mmrank.store.tiles.positions import Grid
 from mmrank.sweep.graph import Part, Side
 from mmrank.sweep.steps import ToSources, ToTargets
 from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
@@ -36,11 +37,11 @@ class Operator:
 
     @property
     def _grid(self) -> Grid:
-        return self.sweeper.graph.places().grid
+        return self.sweeper.graph.positions().grid
 
     @property
     def slicer(self) -> Slicer:
-        return self.sweeper.by_place
+        return self.sweeper.by_position
 
     @property
     def greatest_weight(self) -> float:
@@ -58,14 +59,14 @@ class Operator:
         links: Matrix = getattr(self.sweeper.graph.store, side)
         return links.longest_row(self.sweeper.budget.sizes.vector_slice, self.sweeper.map)
 
-    def core_vector(self, value: float = 0) -> Vector:
-        vector = self.sweeper.new_vector(self._grid.core_places)
+    def non_dangling_vector(self, value: float = 0) -> Vector:
+        vector = self.sweeper.new_vector(self._grid.non_dangling_stop)
         if value:
             self.apply(lambda part: part.fill(value), vector)
         return vector
 
     def whole_vector(self) -> Vector:
-        return self.sweeper.new_vector(self._grid.places)
+        return self.sweeper.new_vector(self._grid.positions)
 
     def room_for(self, vector: Vector, held: int = 0) -> int:
         """How many such vectors the budget holds, beside `held` bytes of others. Three of any kind always fit."""
@@ -73,9 +74,13 @@ class Operator:
         return (graph.spare_bytes() + graph.budget.vector_bytes - held) // vector.nbytes
 
     def _on_blocks(self, function: Callable[..., Any], vectors: tuple[Vector, ...], stripe: Part) -> list[Any]:
-        """Without the places that hold no node, which stay 0."""
+        """Without the positions that hold no node, which stay 0."""
         grid = self._grid
-        last = grid.core if stripe[0] < grid.core_places else grid.core_places + grid.nodes - grid.core
+        last = (
+            grid.non_dangling
+            if stripe[0] < grid.non_dangling_stop
+            else grid.non_dangling_stop + grid.nodes - grid.non_dangling
+        )
         blocks = spans(min(stripe[1], last), grid.block, stripe[0])
         return [function(*(vector[start:stop] for vector in vectors)) for start, stop in blocks]
 
@@ -97,7 +102,7 @@ class Operator:
     def spread_evenly(self, sources: Vector) -> float:
         """Share 1 among the sources that have some out-weight, and return what each gets."""
         divisors = self.sweeper.graph.find_divisors()
-        stripes = self.sweeper.graph.places().grid.stripes(core_only=True)
+        stripes = self.sweeper.graph.positions().grid.stripes(non_dangling_only=True)
         each = 1 / sum(self.sweeper.collect(lambda stripe: np.count_nonzero(divisors[slice(*stripe)]), stripes))
 
         def fill(stripe: Part) -> None:
@@ -111,7 +116,7 @@ class Operator:
         graph = self.sweeper.graph
         if graph.store.weighted == self.stochastic:
             return sources
-        out = self.core_vector() if out is None else out
+        out = self.non_dangling_vector() if out is None else out
         if self.stochastic:
             self.apply(np.divide, sources, graph.divisors(), out)
             return out
@@ -125,7 +130,7 @@ class Operator:
             np.multiply(sources[at], totals.whole[at], out=out[at])
             totals.release(*stripe)
 
-        self.sweeper.each(multiply, graph.places().grid.stripes(core_only=True))
+        self.sweeper.each(multiply, graph.positions().grid.stripes(non_dangling_only=True))
         return out
 
     def forward(
@@ -137,13 +142,13 @@ class Operator:
         exactly: bool = False,
         within: Ints | None = None,
     ) -> None:
-        """out = factor * A^T x, for a core vector x. `out` may be of either kind.
+        """out = factor * A^T x, for a non-dangling vector x. `out` may be of either kind.
 
-        Weights take a further core vector, unless there is a `spare` to write over. That may be x itself. A sum that is
-        made `exactly` has a few roundings in all, and otherwise one for each term. With labels for the core, only the
-        links `within` each label count.
+        Weights take a further non-dangling vector, unless there is a `spare` to write over. That may be x itself. A sum
+        that is made `exactly` has a few roundings in all, and otherwise one for each term. With labels for the
+        non-dangling nodes, only the links `within` each label count.
         """
-        step, multiplier = ToTargets(exactly, len(out) < self._grid.places, within), factor / self.unit
+        step, multiplier = ToTargets(exactly, len(out) < self._grid.positions, within), factor / self.unit
         scale = None if multiplier == 1 else lambda _, part: np.multiply(part, multiplier, out=part).size
         self.sweeper.sweep(step, self.sweeper.lent(self._times_totals(x, spare)), out, scale)
 
@@ -155,31 +160,35 @@ class Operator:
             return
 
         def fill(stripe: Part) -> None:
-            for at, nodes in graph.places().blocks(*stripe):
+            for at, nodes in graph.positions().blocks(*stripe):
                 np.multiply(graph.store.in_links.degrees_of(nodes, graph.budget.sizes.piece), each, out=targets[at])
 
-        self.sweeper.each(fill, graph.places().grid.stripes())
+        self.sweeper.each(fill, graph.positions().grid.stripes())
 
     def backward(self, x: Vector, out: Vector, factor: float = 1) -> None:
-        """out = factor * A x, for a whole vector x and a core vector `out`."""
+        """out = factor * A x, for a whole vector x and a non-dangling vector `out`."""
         self.sweeper.sweep(ToSources(), x, out)
         self._times_totals(out, out)
         if factor != self.unit:
             self.apply(lambda part: np.multiply(part, factor / self.unit, out=part), out)
 
     def from_node_order(self, values: Floats, out: Vector) -> None:
-        places, stripes = self.sweeper.graph.places(), spans(len(out), self._grid.stripe)
-        self.sweeper.each(lambda stripe: places.move(stripe, values, out[slice(*stripe)], to_places=True), stripes)
+        positions, stripes = self.sweeper.graph.positions(), spans(len(out), self._grid.stripe)
+        self.sweeper.each(
+            lambda stripe: positions.move(stripe, values, out[slice(*stripe)], to_positions=True), stripes
+        )
 
-    def of_the_core(self, values: NDArray[Any]) -> NDArray[Any]:
-        """A value for each node, in the order of a core vector. Every process of a cluster has them all."""
-        found = zeros(self._grid.core_places, values.dtype)
-        for at, nodes in self.sweeper.graph.places().blocks(0, len(found)):
+    def of_non_dangling(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A value for each node, in the order of a non-dangling vector. Every process of a cluster has them all."""
+        found = zeros(self._grid.non_dangling_stop, values.dtype)
+        for at, nodes in self.sweeper.graph.positions().blocks(0, len(found)):
             found[at] = values[nodes]
         return found
 
     def in_node_order(self, vector: Vector) -> Floats:
-        places, stripes = self.sweeper.graph.places(), spans(len(vector), self._grid.stripe)
+        positions, stripes = self.sweeper.graph.positions(), spans(len(vector), self._grid.stripe)
         scores = self.sweeper.new_vector()
-        self.sweeper.each(lambda stripe: places.move(stripe, scores, vector[slice(*stripe)], to_places=False), stripes)
+        self.sweeper.each(
+            lambda stripe: positions.move(stripe, scores, vector[slice(*stripe)], to_positions=False), stripes
+        )
         return scores

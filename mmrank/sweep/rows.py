@@ -1,10 +1,11 @@
 """Sweeps that add up the rows of a CSR matrix in their usual order, so as to match a textbook to the last bit."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmrank.native import Floats, Ints, Longs, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.records import dataclass
 from mmrank.sweep.graph import Part, Side, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 

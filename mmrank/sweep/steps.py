@@ -1,9 +1,10 @@
 """Multiplies a vector by the matrix or by its transpose, reading the edges from the tiles."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmrank.native import Ints
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import clear, spans
 from mmrank.sweep import tile_kernels as kernels
 from mmrank.sweep.graph import Part, SweptGraph
@@ -15,15 +16,15 @@ _PARTS_FOR_EACH_THREAD = 2
 
 @dataclass(frozen=True)
 class ToTargets:
-    """Each place gets the sum of the vector over its in-links, times their shares if there are weights."""
+    """Each position gets the sum of the vector over its in-links, times their shares if there are weights."""
 
     exactly: bool = False
-    core_only: bool = False
-    # If there is one for each place in the core, only links between equal labels count.
+    non_dangling_only: bool = False
+    # If there is one for each non-dangling node, only links between equal labels count.
     labels: Ints | None = None
 
     def parts(self, graph: SweptGraph) -> list[Part]:
-        return graph.places().grid.stripes(self.core_only)
+        return graph.positions().grid.stripes(self.non_dangling_only)
 
     def prepare(self, graph: SweptGraph) -> None:
         graph.tiles()
@@ -33,11 +34,11 @@ class ToTargets:
         return "sources"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        grid = graph.places().grid
+        grid = graph.positions().grid
         sums = graph.buffers().get("sums", 2 * len(out), np.float64) if self.exactly else out
         clear(sums)
         add = kernels.add_to_targets_exactly if self.exactly else kernels.add_to_targets
-        for stretch in graph.stretches_between((0, grid.core_places), part):
+        for stretch in graph.stretches_between((0, grid.non_dangling_stop), part):
             if self.labels is None:
                 add(*stretch, grid.block_bits, vector, sums)
             else:
@@ -48,13 +49,13 @@ class ToTargets:
 
 @dataclass(frozen=True)
 class ToSources:
-    """Each place in the core gets the sum of the vector over its out-links, times their shares."""
+    """Each non-dangling node gets the sum of the vector over its out-links, times their shares."""
 
     def parts(self, graph: SweptGraph) -> list[Part]:
-        grid = graph.places().grid
-        stripes = grid.core_places // grid.stripe
+        grid = graph.positions().grid
+        stripes = grid.non_dangling_stop // grid.stripe
         width = max(stripes // (_PARTS_FOR_EACH_THREAD * graph.budget.threads), 1)
-        return list(spans(grid.core_places, width * grid.stripe))
+        return list(spans(grid.non_dangling_stop, width * grid.stripe))
 
     def prepare(self, graph: SweptGraph) -> None:
         graph.tiles()
@@ -64,7 +65,7 @@ class ToSources:
         return "targets"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        grid = graph.places().grid
+        grid = graph.positions().grid
         clear(out)
         for stripe in grid.stripes():
             for stretch in graph.stretches_between(part, stripe):

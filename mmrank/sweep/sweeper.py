@@ -3,19 +3,19 @@
 A step reads a whole vector, and computes one part of another. The order of every sum depends only on the graph and the
 budget. So threads or cluster workers may compute the parts in any order, and the result has the same bits.
 
-A vector is indexed by node, or by *place*, which is the order that the tiles use. A cluster worker holds only its own
-share of the second kind, so all work on such a vector must go through `each` or `collect`.
+A vector is indexed by node, or by *position*, which is the order that the tiles use. A cluster worker holds only its
+own share of the second kind, so all work on such a vector must go through `each` or `collect`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Mapper, map_in_two_steps, shared_threads, zeros
 from mmrank.store.reader import Store
@@ -25,7 +25,7 @@ from mmrank.sweep.graph import Part, SweptGraph
 Vector = NDArray[Any]
 # Takes a finished part of a step's result, while that is still in the cache.
 Then = Callable[[Part, Vector], Any]
-# Which end of each edge a step reads a vector of places at. Or that it reads a vector of nodes, or nothing at all.
+# Which end of each edge a step reads a vector of positions at. Or that it reads a vector of nodes, or nothing at all.
 Reads = Literal["sources", "targets", "nodes", "nothing"]
 PartMapper = Callable[[Callable[[Part], Any], Iterable[Part]], Any]
 
@@ -59,7 +59,7 @@ class Sweeper:
     map: Mapper
 
     def own(self, parts: Iterable[Part]) -> list[Part]:
-        """As much of these ranges of places as this process has."""
+        """As much of these ranges of positions as this process has."""
         return list(parts)
 
     def each(self, work: Callable[[Part], object], parts: Iterable[Part]) -> None:
@@ -73,8 +73,8 @@ class Sweeper:
         """Make a vector of nodes whole, after each process has filled in its own."""
 
     @property
-    def by_place(self) -> Slicer:
-        return Slicer(self.each, self.collect, self.graph.places().grid.stripe)
+    def by_position(self) -> Slicer:
+        return Slicer(self.each, self.collect, self.graph.positions().grid.stripe)
 
     @property
     def by_node(self) -> Slicer:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Floats, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles import SOURCE, TARGET, edges_of, end_of, target_block
+from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
 
 # A tile with fewer edges than this uses too little of its blocks to keep them in the cache, so each value and each sum
 # is asked for some edges before it is needed. In a fuller tile that only costs time.
@@ -34,10 +34,10 @@ def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, s
     Returns the greatest magnitude among the four sums.
     """
     other = _opposite(read)
-    a, to_a = vector[base + end_of(edges[at], read)], end_of(edges[at], other)
-    b, to_b = vector[base + end_of(edges[at + 1], read)], end_of(edges[at + 1], other)
-    c, to_c = vector[base + end_of(edges[at + 2], read)], end_of(edges[at + 2], other)
-    d, to_d = vector[base + end_of(edges[at + 3], read)], end_of(edges[at + 3], other)
+    a, to_a = vector[base + endpoint_of(edges[at], read)], endpoint_of(edges[at], other)
+    b, to_b = vector[base + endpoint_of(edges[at + 1], read)], endpoint_of(edges[at + 1], other)
+    c, to_c = vector[base + endpoint_of(edges[at + 2], read)], endpoint_of(edges[at + 2], other)
+    d, to_d = vector[base + endpoint_of(edges[at + 3], read)], endpoint_of(edges[at + 3], other)
     sums[to + to_a] += a
     sums[to + to_b] += b
     sums[to + to_c] += c
@@ -58,8 +58,8 @@ def fetch_ahead(
     for line in range(2 if read == SOURCE else 0):
         prefetch(vector, upcoming + line * _VALUES_TO_A_LINE)
     for i in range(4):
-        prefetch(vector, base + end_of(edges[later + i], read))
-        prefetch(sums, to + end_of(edges[later + i], _opposite(read)))
+        prefetch(vector, base + endpoint_of(edges[later + i], read))
+        prefetch(sums, to + endpoint_of(edges[later + i], _opposite(read)))
 
 
 @helper
@@ -94,10 +94,10 @@ def add_tile(
         add_four(edges, at, read, vector, base, sums, to)
     for at in range(start + 4 * fours, stop):
         edge, later = edges[at], edges[min(at + _VALUES_AHEAD, stop - 1)]
-        prefetch(vector, base + end_of(later, read))
-        prefetch(sums, to + end_of(later, other))
-        value = vector[base + end_of(edge, read)]
-        sums[to + end_of(edge, other)] += shares[at] * value if len(shares) else value
+        prefetch(vector, base + endpoint_of(later, read))
+        prefetch(sums, to + endpoint_of(later, other))
+        value = vector[base + endpoint_of(edge, read)]
+        sums[to + endpoint_of(edge, other)] += shares[at] * value if len(shares) else value
 
 
 @helper
@@ -130,14 +130,14 @@ def add_to_targets(
 @helper
 def _next_source(edges: Ints, at: int, stop: int) -> int:
     """The first edge from this one on that has another source than the edge before it."""
-    while at < stop and end_of(edges[at], SOURCE) == end_of(edges[at - 1], SOURCE):
+    while at < stop and endpoint_of(edges[at], SOURCE) == endpoint_of(edges[at - 1], SOURCE):
         at += 1
     return at
 
 
 @helper
 def _add_to_source(edge: int, vector: Floats, base: int, sums: Floats, to: int) -> None:
-    sums[to + end_of(edge, SOURCE)] += vector[base + end_of(edge, TARGET)]
+    sums[to + endpoint_of(edge, SOURCE)] += vector[base + endpoint_of(edge, TARGET)]
 
 
 @helper
@@ -208,9 +208,9 @@ def add_to_targets_exactly(
             start, end = edges_of(offsets, tile, first, stop)
             for at in range(start, end):
                 later = edges[min(at + _VALUES_AHEAD, last_edge)]
-                prefetch(vector, base + end_of(later, SOURCE))
-                prefetch(pairs, 2 * (to + end_of(later, TARGET)))
-                value, pair = vector[base + end_of(edges[at], SOURCE)], 2 * (to + end_of(edges[at], TARGET))
+                prefetch(vector, base + endpoint_of(later, SOURCE))
+                prefetch(pairs, 2 * (to + endpoint_of(later, TARGET)))
+                value, pair = vector[base + endpoint_of(edges[at], SOURCE)], 2 * (to + endpoint_of(edges[at], TARGET))
                 term = (shares[at] * value if len(shares) else value) - pairs[pair + 1]
                 total = pairs[pair] + term
                 pairs[pair], pairs[pair + 1] = total, total - pairs[pair] - term
@@ -237,6 +237,9 @@ def add_within_labels(
             to = target_block(block, slot, blocks) << block_bits
             start, end = edges_of(offsets, block * stride + slot, first, stop)
             for at in range(start, end):
-                source, target = (block << block_bits) + end_of(edges[at], SOURCE), to + end_of(edges[at], TARGET)
+                source, target = (
+                    (block << block_bits) + endpoint_of(edges[at], SOURCE),
+                    to + endpoint_of(edges[at], TARGET),
+                )
                 if labels[source] == labels[stripe_start + target]:
                     sums[target] += shares[at] * vector[source] if len(shares) else vector[source]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrank.native import Floats, kernel, summing_helper
-from mmrank.options import Norm, Scale
+from mmrank.options.ranking import Norm, Scale
 from mmrank.runtime.parallel import spans
 from mmrank.sweep.sweeper import Slicer
 

@@ -7,6 +7,7 @@ import pytest
 
 import mmrank
 from mmrank.cli.commands import commands
+from mmrank.options.declaration import settings_of
 from mmrank.rank.table import ALGORITHMS
 
 SOLVING = (
@@ -155,8 +156,7 @@ def test_help_explains_every_keyword(name):
 @pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
 def test_each_algorithm_has_a_function_with_the_settings_of_its_entry(algorithm):
     parameters = inspect.signature(getattr(mmrank, algorithm.name)).parameters
-    for setting in algorithm.settings:
-        default = getattr(algorithm.options, setting.keyword)
-        assert setting.default is not None or parameters[setting.keyword].default == default
-        assert setting.keyword in parameters
+    for field, setting in settings_of(algorithm.options):
+        if field.name not in ("seed_sets", "exclude") or field.name in parameters:
+            assert isinstance(setting.default, str) or parameters[field.name].default == field.default
     assert ("cluster" in parameters) == algorithm.on_cluster

@@ -18,7 +18,7 @@ from support import edges_of, json_rows, python, random_edges, with_weights, wri
 
 import mmrank
 from mmrank.backend import algorithms as backend
-from mmrank.messages import as_typed
+from mmrank.spelling import for_the_command, option
 
 EDGES = random_edges(1, 40, 250)
 Link = namedtuple("Link", "dst src")
@@ -181,15 +181,21 @@ def test_seeds_in_doubt_are_refused_and_clear_ones_are_not():
 
 
 @pytest.mark.parametrize(
-    ("said", "meant"),
+    ("named", "as_a_flag", "as_a_keyword"),
     [
-        ("--max-iterations must be 1. Use --memory 300M.", "max_iterations must be 1. Use memory='300M'."),
-        ("Use --no-header --skip-rows 1, or --from edges", "Use header=False skip_rows=1, or format='edges'"),
-        ("'--x' in a--b (--strict)", "'--x' in a--b (strict=True)"),
+        (["max_iterations"], "--max-iterations", "max_iterations"),
+        (["memory", "300M"], "--memory 300M", "memory='300M'"),
+        (["header", False], "--no-header", "header=False"),
+        (["strict", True], "--strict", "strict=True"),
+        (["skip_rows", 1], "--skip-rows 1", "skip_rows=1"),
+        (["format", "edges"], "--from edges", "format='edges'"),
+        (["where", ""], "--where ''", "where=''"),
     ],
 )
-def test_messages_name_keywords_in_python(said, meant):
-    assert as_typed(said) == meant
+def test_an_error_names_an_option_as_its_reader_would_type_it(named, as_a_flag, as_a_keyword):
+    error = pickle.loads(pickle.dumps(mmrank.UsageError(f"'--x' is wrong. Use {option(*named)}.")))
+    assert for_the_command(error.with_options) == f"'--x' is wrong. Use {as_a_flag}."
+    assert str(error) == f"'--x' is wrong. Use {as_a_keyword}."
 
 
 def test_the_analyses_are_those_of_the_commands(cli):

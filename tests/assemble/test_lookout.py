@@ -10,7 +10,7 @@ from support import TINY, as_text, edges_of, write
 import mmrank
 from mmrank.arrays.strings import Strings
 from mmrank.assemble.dictionary import Dictionary
-from mmrank.assemble.lookout import Lookout
+from mmrank.assemble.name_lookup import NameLookup
 from mmrank.runtime import budget
 from mmrank.runtime.parallel import Buffers
 
@@ -20,26 +20,26 @@ def one_by_one(work, tasks):
 
 
 def test_a_lookup_is_used_only_for_its_own_names_and_generation():
-    lookout, names = Lookout(), Strings.of([b"b", b"new", b"a", b"new"])
-    first = Dictionary(1000, 0, lookout)
-    assert lookout.look_up(names, Buffers()) is None
+    name_lookup, names = NameLookup(), Strings.of([b"b", b"new", b"a", b"new"])
+    first = Dictionary(1000, 0, name_lookup)
+    assert name_lookup.look_up(names, Buffers()) is None
     first.intern(Strings.of([b"a", b"b"]), None, one_by_one)
-    lookups = [lookout.look_up(names, Buffers()) for _ in range(3)]
+    lookups = [name_lookup.look_up(names, Buffers()) for _ in range(3)]
     assert (lookups[0].answers >= 0).tolist() == [True, False, True, False]
 
     assert first.intern(Strings.of([b"a", b"new"]), lookups[0], one_by_one).tolist() == [0, 2]
     assert first.intern(names, lookups[1], one_by_one).tolist() == [1, 2, 0, 2]
     first.drain()
-    assert lookout.look_up(names, Buffers()) is None
-    assert Dictionary(1000, 1, lookout).intern(names, lookups[2], one_by_one).tolist() == [0, 1, 2, 1]
+    assert name_lookup.look_up(names, Buffers()) is None
+    assert Dictionary(1000, 1, name_lookup).intern(names, lookups[2], one_by_one).tolist() == [0, 1, 2, 1]
 
 
 def test_withdrawing_waits_for_a_search():
-    lookout, begun, may_end = Lookout(), threading.Event(), threading.Event()
-    lookout.show(0, lambda names, answers: (begun.set(), may_end.wait()))
-    threading.Thread(target=lookout.look_up, args=(Strings.of([b"a"]), Buffers()), daemon=True).start()
+    name_lookup, begun, may_end = NameLookup(), threading.Event(), threading.Event()
+    name_lookup.show(0, lambda names, answers: (begun.set(), may_end.wait()))
+    threading.Thread(target=name_lookup.look_up, args=(Strings.of([b"a"]), Buffers()), daemon=True).start()
     begun.wait()
-    withdrawing = threading.Thread(target=lookout.withdraw, daemon=True)
+    withdrawing = threading.Thread(target=name_lookup.withdraw, daemon=True)
     withdrawing.start()
     withdrawing.join(0.05)
     assert withdrawing.is_alive()

@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 from support import python, random_edges, with_weights
 
 import mmrank
-from mmrank.jobs.cluster import client, connection
+from mmrank.cluster import client, connection
 from mmrank.results.scores import ScoresInFile
 
 NO_MMRANK = "import sys; sys.modules['mmrank'] = None"
@@ -125,7 +125,7 @@ def test_eigenvector_centrality_by_components_has_the_bytes_of_a_local_run(tiny,
 
 def wait_until_no_job_is_kept(cluster):
     deadline = time.monotonic() + 60  # half the time after which a worker gives a job up unasked
-    while any(cluster.client.run(lambda: len(sys.modules["mmrank.jobs.cluster.worker"]._runs)).values()):
+    while any(cluster.client.run(lambda: len(sys.modules["mmrank.cluster.worker"]._runs)).values()):
         assert time.monotonic() < deadline
         time.sleep(0.05)
 

@@ -8,7 +8,7 @@ import pytest
 from support import as_parquet, as_workbook, edges_of, lay_out, write
 
 import mmrank
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 
 MATRIX_MARKET = "%%MatrixMarket matrix coordinate pattern general\n3 3 1\n"
 TRIPLE = "<http://x/{}> <http://x/p> <http://x/{}> .\n".format

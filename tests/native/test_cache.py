@@ -11,7 +11,7 @@ from support import COMMAND, import_every_module, python, run, write
 import mmrank
 from mmrank.native import cache
 from mmrank.native.kernel import Kernel, _address_of
-from mmrank.runtime import system
+from mmrank.runtime.system import user_cache
 
 
 def with_a_cache_in(folder):
@@ -60,7 +60,7 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
 def test_it_works_with_no_folder_for_a_cache():
     program = """
 import mmrank, mmrank.runtime.system
-mmrank.runtime.system.cache_folder = lambda: None
+mmrank.runtime.system.user_cache.cache_folder = lambda: None
 print(mmrank.indegree(mmrank.convert([(1, 2)], "store")).top(1))
 """
     assert python(program) == "[(2, 0.5)]\n"
@@ -70,7 +70,7 @@ ADDING = "from mmrank.native import kernel\n@kernel\ndef add(a: int) -> int: ret
 ONLY_ADDING = """
 import logging, os, sys, adding
 from mmrank.native import cache, machine
-from mmrank.runtime import system
+from mmrank.runtime.system import user_cache
 logging.basicConfig(level="INFO", stream=sys.stdout)
 """
 
@@ -80,7 +80,7 @@ logging.basicConfig(level="INFO", stream=sys.stdout)
 def test_kernels_for_any_machine_are_used_from_a_folder_that_cannot_be_written(tmp_path, features):
     write("adding.py", ADDING)
     environment = with_a_cache_in(tmp_path) | {"PYTHONPATH": str(tmp_path), "HOME": str(tmp_path / "home")}
-    python(ONLY_ADDING + "cache.compile_for_any_machine(system.cache_folder())", env=environment)
+    python(ONLY_ADDING + "cache.compile_for_any_machine(user_cache.cache_folder())", env=environment)
     assert all(path.stat().st_mode & 0o004 for path in Path("cache").rglob("*"))
     elsewhere = f"""
 own, access = machine.host(), os.access
@@ -95,9 +95,9 @@ print(adding.add(5), len(machine.runnable()) <= {3 if features == "all" else 2})
 @pytest.mark.unix
 def test_no_kernel_is_loaded_from_a_folder_that_anyone_may_write(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert system.folders_with_kernels() == [tmp_path / "mmrank"]
+    assert user_cache.folders_with_kernels() == [tmp_path / "mmrank"]
     (tmp_path / "mmrank").chmod(0o777)
-    assert tmp_path / "mmrank" not in system.folders_with_kernels()
+    assert tmp_path / "mmrank" not in user_cache.folders_with_kernels()
 
 
 def test_compile_takes_every_module(cli, monkeypatch):
@@ -111,7 +111,7 @@ run(["compile"])
 """
     import_every_module()
     assert python(program) == f"{len(cache.known_units())} False\n"
-    monkeypatch.setattr(system, "cache_folder", lambda: None)
+    monkeypatch.setattr(user_cache, "cache_folder", lambda: None)
     assert "XDG_CACHE_HOME" in cli("compile", code=1).err
 
 

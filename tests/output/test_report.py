@@ -11,8 +11,8 @@ from support import random_edges, write
 
 import mmrank
 from mmrank.jobs.ranking.progress import sweeps_left
-from mmrank.output.report.findings import Node
-from mmrank.output.report.markup import Names, readable
+from mmrank.output.report.content import Node
+from mmrank.output.report.names import Shortener, readable
 
 
 def rows_of(page):
@@ -58,7 +58,7 @@ def test_files_appear_by_name_alone(cli, tmp_path):
 
 def test_long_names_lose_what_they_share_first():
     addresses = [f"https://example.org/a/long/way/down/{page}?from=the-newsletter" for page in ("one", "two", "three")]
-    names = Names([Node(address, "", 0, 0, {}, {}) for address in addresses])
+    names = Shortener([Node(address, "", 0, 0, {}, {}) for address in addresses])
     assert [names.brief(address) for address in addresses[:2]] == ["…/one…", "…/two…"]
     assert names.brief("https://www.other.example/a-page-with-a-name") == "other.example/a-page-with-a-name"
 
@@ -137,8 +137,11 @@ def test_the_shape_and_the_loose_ends(any_buffers, cli, has_long_paths):
 
 def test_encoded_addresses_are_shown_readably_and_lead_where_they_did():
     address = "https://a.example/caf%C3%A9%20%3Cb%3E%2F%FF"
-    assert Names([]).of(Node(address, "", 0, 0, {}, {})).count(f'href="{address}"') == 1
-    assert ">https://a.example/café &lt;b&gt;%2F%FF<" in Names([]).of(Node(address, "", 0, 0, {}, {}))
+    mmrank.report([(address, "b")], "page.html")
+    page = Path("page.html").read_text()
+    assert (
+        f'<a href="{address}" rel="noopener noreferrer nofollow"><bdi>https://a.example/café &lt;b&gt;%2F%FF<' in page
+    )
     assert [readable(name) for name in ("a.org/%E2%80%AE", "100%41")] == ["a.org/%E2%80%AE", "100%41"]
 
 

@@ -5,9 +5,9 @@ import reference
 from support import AWKWARD, random_edges, seeds, with_weights
 
 import mmrank
-from mmrank.rank import perron
-from mmrank.sweep.cycles import has_cycle
+from mmrank.rank.eigenvector import perron
 from mmrank.sweep.sweeper import local_sweeper
+from mmrank.traversal.cycles import has_cycle
 
 
 def limit_of(matrix):

@@ -11,7 +11,7 @@ from support import AWKWARD, as_parquet, csv_rows, json_rows, pairs, random_edge
 import mmrank
 from mmrank.jobs.ranking import solving
 from mmrank.jobs.ranking.sets import SeedSets
-from mmrank.rank.table import PageRankOptions
+from mmrank.rank.pagerank import PageRankOptions
 
 RULES = ["teleport", "uniform", "others", "drop"]
 RULES_AND_SCALES = pairs(RULES, [None, 1, 1e-200, 1e290])
@@ -42,7 +42,7 @@ def assert_sets_are_within(found, sets, rows, tol, weight=None, reverse=False, *
 
 @pytest.fixture
 def only_side_by_side(monkeypatch):
-    monkeypatch.delattr(solving, "solve")
+    monkeypatch.setattr(solving, "solve", lambda *_, **__: pytest.fail("a set was solved alone"))
 
 
 @pytest.mark.parametrize(("dangling", "scale"), RULES_AND_SCALES)

@@ -11,7 +11,7 @@ import mmrank
 from mmrank.rank.pagerank import relax
 from mmrank.runtime import budget
 from mmrank.runtime.budget import Budget
-from mmrank.store.places import MOST_STRIPE_BITS
+from mmrank.store.tiles.positions import MOST_STRIPE_BITS
 
 RULES = ["teleport", "uniform", "others", "drop"]
 

@@ -32,8 +32,8 @@ def sketch_of(change):
 @pytest.mark.parametrize("length", [1, 1000, 2049, 300_000])
 def test_sketches_have_nearly_the_products_of_their_changes(length):
     """Changes that are smooth, or that repeat, would add up in their buckets but for the signs."""
-    rng, places = np.random.default_rng(length), np.arange(length)
-    shapes = [rng.normal(size=length), rng.pareto(2, length), np.ones(length), 1 + places, places % 2048 == 0]
+    rng, positions = np.random.default_rng(length), np.arange(length)
+    shapes = [rng.normal(size=length), rng.pareto(2, length), np.ones(length), 1 + positions, positions % 2048 == 0]
     changes = np.array([shape / np.linalg.norm(shape) for shape in shapes], np.float32)
     sketches = np.array([sketch_of(change) for change in changes])
     is_exact = length <= correction._BUCKETS

@@ -36,7 +36,6 @@ from mmrank.runtime.parallel import Buffers
 CHECKED = [
     "read.text.fields",
     "read.text.plain",
-    "read.text.pairs",
     "read.rows.checks",
     "read.rows.ids",
     "arrays.runs",

@@ -20,13 +20,8 @@ TEXT = RNG.randbytes(450_000).hex().encode() + b"x" * 9_000_000 + b"end"
 PACKED = bz2.compress(TEXT, 1)
 
 
-@pytest.fixture(autouse=True)
-def _threads_for_any_size(monkeypatch):
-    monkeypatch.setattr(compression, "_WORTH_THREADS", 1)
-
-
 def unpack(data):
-    with compression.unpacked(Stream("file", io.BytesIO(data).readinto), 3) as (stream, _):
+    with compression.unpacked(Stream("file", io.BytesIO(data).readinto)) as (stream, _):
         return stream.readall()
 
 

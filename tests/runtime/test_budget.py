@@ -10,7 +10,7 @@ import pytest
 from support import COMMAND, python, write
 
 import mmrank
-from mmrank.runtime import system
+from mmrank.runtime.system import machine
 
 # A process inherits its parent's peak, so a small one stands between.
 MEASURE = """
@@ -73,8 +73,8 @@ def test_a_declared_count_past_the_budget_is_refused(cli):
 def test_the_limits_of_a_container_are_the_defaults(groups, files, monkeypatch, tmp_path):
     for name, content in files.items():
         write(name, content)
-    monkeypatch.setattr(system, "_OWN_CGROUPS", write("own", groups))
-    monkeypatch.setattr(system, "_CGROUPS", tmp_path)
-    assert (system.usable_cpus(), system.usable_memory()) == (1, 400_000_000)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", write("own", groups))
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    assert (machine.usable_cpus(), machine.usable_memory()) == (1, 400_000_000)
     with pytest.raises(mmrank.ResourceError, match="only 381 MiB"):
         mmrank.convert(write("edges.txt", "# Nodes: 9000000\n0 1\n"))

@@ -1,8 +1,8 @@
-"""Other systems, imitated, and unusual places to run."""
+"""Other systems, and unusual places to run."""
 
 import errno
 import io
-import os
+import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -14,19 +14,19 @@ from support import as_text, hidden_files, random_edges, write
 
 import mmrank
 from mmrank.output import destination
-from mmrank.runtime import locks, scratch, system
+from mmrank.runtime import scratch
 from mmrank.runtime.arrayfile import scratch_array
+from mmrank.runtime.system import filesystem, machine, mapping
 from mmrank.store import publish
 from mmrank.store.mapped import MappedArray
 
-pytestmark = pytest.mark.linux
-
 
 def pretend(monkeypatch, platform):
-    monkeypatch.setattr(system, "sys", SimpleNamespace(platform=platform))
+    for module in (filesystem, mapping):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform=platform))
 
 
-def test_every_command_runs_on_windows_and_leaves_nothing(windows, any_buffers, cli):
+def test_every_command_leaves_nothing_behind(any_buffers, cli):
     write("edges.csv", as_text(((f"n{a}", f"n{b}", 2) for a, b in random_edges(1)), ","))
     write("day.csv", "n1,n777,1\n"), write("labels.csv", "id,name\nn1,one\n"), write("sets.csv", "n1\nn2\n")
     for line in 2 * [
@@ -51,7 +51,8 @@ def test_every_command_runs_on_windows_and_leaves_nothing(windows, any_buffers, 
         assert not hidden_files(), line
 
 
-def test_on_windows_an_open_graph_stops_a_replacement_and_a_ranking_does_not(windows):
+@pytest.mark.windows
+def test_on_windows_an_open_graph_stops_a_replacement_and_a_ranking_does_not():
     graph = mmrank.convert(np.arange(200_000).reshape(-1, 2), "store")
     ranking = mmrank.indegree(graph)
     with pytest.raises(mmrank.BusyError, match="is open"):
@@ -65,32 +66,35 @@ def resident_file_pages():
     return int(Path("/proc/self/statm").read_text().split()[2])
 
 
-@pytest.mark.parametrize("platform", ["linux", "darwin", "win32"])
-def test_a_window_leaves_the_resident_set(platform, request, monkeypatch):
+@pytest.mark.linux
+@pytest.mark.parametrize("platform", ["linux", "darwin"])
+def test_a_window_leaves_the_resident_set(platform, monkeypatch):
     with closing(scratch_array(Path(), np.int64)) as file:
         file.append(np.arange(1 << 23))
-        request.getfixturevalue("windows") if platform == "win32" else pretend(monkeypatch, platform)
+        pretend(monkeypatch, platform)
         array, before = MappedArray(file), resident_file_pages()
         for _ in range(2):
             assert sum(int(values.sum()) for _, values in array.windows(4 << 20)) == (1 << 23) * ((1 << 23) - 1) // 2
             assert resident_file_pages() - before < (8 << 20) // 4096
 
 
+@pytest.mark.linux
 def test_macos_is_asked_to_reach_the_disk(monkeypatch):
     asked = []
     pretend(monkeypatch, "darwin")
     monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(F_FULLFSYNC=51, fcntl=lambda _, how: asked.append(how)))
-    system.sync(write("file", "data"))
+    filesystem.sync(write("file", "data"))
     assert asked == [51]
 
 
-def test_on_windows_only_the_names_of_inputs_have_wildcards(windows, cli):
+@pytest.mark.windows
+def test_on_windows_only_the_names_of_inputs_have_wildcards(cli):
     Path("day[1]").mkdir()
     write("day[1]/a.txt", "x *\n"), write("day[1]/b.txt", "* y\n")
     assert cli("pagerank day[1]/*.txt --seed * --to tsv --columns node").out.split() == ["node", "*", "y", "x"]
 
 
-def test_on_windows_a_reader_finds_a_store_that_is_set_aside(windows):
+def test_a_reader_finds_a_store_that_is_set_aside():
     mmrank.convert([(1, 2)], "store").close()
     with publish.drafting(Path("store")):
         Path("store").rename(publish.set_aside(Path("store")))
@@ -98,11 +102,12 @@ def test_on_windows_a_reader_finds_a_store_that_is_set_aside(windows):
             assert graph.num_edges == 1
 
 
-def test_on_windows_a_file_may_end_in_control_z(windows):
+def test_a_file_may_end_in_control_z():
     assert mmrank.convert([("a", "z\x1a")], "store").successors("a") == ["z\x1a"]
 
 
-def test_on_windows_an_output_that_is_open_is_named(windows, cli):
+@pytest.mark.windows
+def test_on_windows_an_output_that_is_open_is_named(cli):
     write("edges.csv", "1,2\n")
     with write("ranks.csv", "old").open():
         assert "ranks.csv: the file is open" in cli("pagerank edges.csv -o ranks.csv", code=1).err
@@ -120,9 +125,10 @@ def test_unbuffered_output_is_written_whole(monkeypatch):
     assert Path("out").read_text() == "more than three"
 
 
-def test_windows_has_its_memory_and_its_closed_pipes(windows):
-    assert system.usable_memory() < sys.maxsize
-    assert system.is_closed_pipe(OSError(errno.EINVAL, ""))
+@pytest.mark.windows
+def test_windows_has_its_memory_and_its_closed_pipes():
+    assert machine.usable_memory() < sys.maxsize
+    assert filesystem.is_closed_pipe(OSError(errno.EINVAL, ""))
 
 
 @pytest.fixture
@@ -133,17 +139,27 @@ def no_locks(monkeypatch):
     monkeypatch.setattr("fcntl.flock", flock)
 
 
+HOLDER = """
+import errno, fcntl, sys, pathlib, mmrank.store.publish
+def flock(*_): raise OSError(errno.ENOLCK, "")
+fcntl.flock = flock
+with mmrank.store.publish.drafting(pathlib.Path("store")):
+    print(flush=True), sys.stdin.read()
+"""
+
+
+@pytest.mark.linux
 def test_without_locks_there_is_still_one_writer(no_locks, cli):
     write("edges.csv", "1,2\n")
-    claim, here = locks.claim_of(Path(".store.mmrank-lock")), system.this_process()
-    for holder in (here, "another-machine 1"):
-        claim.write_text(holder)
-        assert claim.name in cli("convert edges.csv -o store", code=5).err
-    claim.write_text(here.replace(f" {os.getpid()}", " 4194304"))  # past the last process id
+    with subprocess.Popen([sys.executable, "-c", HOLDER], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        assert ".store.mmrank-lock-claim" in cli("convert edges.csv -o store", code=5).err
+        holder.kill()
     cli("convert edges.csv -o store")
     assert not hidden_files()
 
 
+@pytest.mark.linux
 def test_without_locks_live_scratch_folders_are_kept(no_locks):
     with scratch.ScratchFolder(Path()) as first, scratch.ScratchFolder(Path()):
         assert first.exists()

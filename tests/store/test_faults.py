@@ -18,7 +18,7 @@ from support import arrays_of, as_text, edges_of, hidden_files, lay_out, random_
 import mmrank
 from mmrank.cli.process import run
 from mmrank.output import destination
-from mmrank.runtime import system
+from mmrank.runtime.system import filesystem
 from mmrank.store import writer
 
 CALLS = ("pwrite", "fsync", "rename", "replace", "unlink", "rmdir", "mkdir", "link")
@@ -59,7 +59,7 @@ def run_with_fault(line, number, kill):
     try:
         for name in CALLS:
             setattr(os, name, hook(getattr(os, name)))
-        system.exchange = hook(system.exchange)
+        filesystem.exchange = hook(filesystem.exchange)
         destination.open = lambda *arguments: FaultyFile(open(*arguments), hook)  # noqa: SIM115
         code = run(line.split())
         code = code if next(calls) > number else 100
@@ -104,7 +104,7 @@ def replacements():
 @pytest.mark.unix
 def test_replacing_a_store(line, kill, can_exchange, tiny, monkeypatch):
     if not can_exchange:
-        monkeypatch.setattr(system, "exchange", lambda *_: False)
+        monkeypatch.setattr(filesystem, "exchange", lambda *_: False)
     write("edges.txt", as_text((f"n{a}", f"n{b}", 2) for a, b in random_edges(1, 12, 70)))
     write("add.txt", "1,2,1\n2,4,1\n"), write("gone.txt", "2,3\n"), write("labels.txt", "1,one\n")
     mmrank.convert([(1, 2, 1.0), (2, 3, 1.0)], "old", weight=3)
@@ -130,7 +130,7 @@ def deliveries():
 @pytest.mark.unix
 def test_a_delivery_with_a_backup(once, kill, can_exchange, monkeypatch):
     if not can_exchange:
-        monkeypatch.setattr(system, "exchange", lambda *_: False)
+        monkeypatch.setattr(filesystem, "exchange", lambda *_: False)
     lay_out({"mon/add.txt": "1,2,1\n", "tue/add.txt": "1,2,0.5\n1,2,0.5\n"})
     mmrank.convert([(1, 2, 1.0)], "old", weight=3)
     mmrank.update("old", add="mon", batch="mon", backup="older")
@@ -203,8 +203,8 @@ def test_writing_a_result(kill, name, tiny):
 
 
 def test_data_is_synced_before_the_name_that_points_to_it(monkeypatch):
-    events, sync, rename = [], system.sync, os.rename
-    monkeypatch.setattr(system, "sync", lambda path: (events.append(path.name), sync(path)))
+    events, sync, rename = [], filesystem.sync, os.rename
+    monkeypatch.setattr(filesystem, "sync", lambda path: (events.append(path.name), sync(path)))
     monkeypatch.setattr(os, "rename", lambda *paths: (events.append("rename"), rename(*paths)))
     mmrank.convert([(1, 2)], "store")
     assert sorted(events[:-4]) == sorted(arrays_of("store"))
@@ -220,7 +220,7 @@ def test_a_sync_that_fails_in_the_background_fails_the_run(monkeypatch):
             raise OSError(errno.EIO, "")
 
     monkeypatch.setattr(writer, "_WORTH_SENDING", 1)
-    monkeypatch.setattr(system, "sync", sync)
+    monkeypatch.setattr(filesystem, "sync", sync)
     with pytest.raises(mmrank.ResourceError, match="Input/output error"):
         mmrank.convert([(1, 2)], "store", threads=1)
     assert not list(Path().iterdir())

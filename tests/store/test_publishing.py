@@ -10,7 +10,7 @@ from support import COMMAND, as_text, edges_of, hidden_files, write
 
 import mmrank
 from mmrank.read.text.delimited import RowParser
-from mmrank.runtime import system
+from mmrank.runtime.system import filesystem
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def waiting_writer(*arguments):
     """A process that has begun its work, and waits for its input."""
     with subprocess.Popen([*COMMAND, *arguments], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
         try:
-            while not list(Path().glob(".mmrank-scratch-*/[ns]*")):
+            while not list(Path().glob(".mmrank-work-*/[ns]*")):
                 assert process.poll() is None
                 time.sleep(0.01)
             yield process
@@ -48,7 +48,7 @@ def test_the_scratch_files_of_a_live_run_are_left_alone(cli):
 @pytest.mark.unix
 def test_a_reader_gets_one_version_and_keeps_it(can_exchange, monkeypatch):
     if not can_exchange:
-        monkeypatch.setattr(system, "exchange", lambda *_: False)
+        monkeypatch.setattr(filesystem, "exchange", lambda *_: False)
     versions = [{(1, 2): 1.0, (2, 3): 1.0}, {(6, 4): 1.0, (4, 5): 1.0}]
     first = mmrank.convert(list(versions[0]), "store")
     with ThreadPoolExecutor() as pool:

@@ -11,9 +11,10 @@ from scipy import sparse
 from support import AWKWARD, arrays_of, as_text, random_edges, seeds, with_weights, write
 
 import mmrank
-from mmrank.assemble import builder, finishing, gathering
+from mmrank.assemble import builder, finishing
 from mmrank.runtime.budget import Budget
 from mmrank.store import manifest
+from mmrank.store.tiles import transpose
 
 ROWS = with_weights([*random_edges(1, 200, 1500), *((3, i) for i in range(200))], 1)
 
@@ -34,14 +35,14 @@ def test_the_tiles_are_as_documented(tiny):
     grid = json.loads(Path("store/manifest.json").read_text())["tiles"]
     block, blocks = 1 << grid["block_bits"], 1 << grid["stripe_bits"]
     assert blocks > 1
-    in_core, node_at = np.diff(np.load("store/Srow.npy")) > 0, []
-    for nodes in (np.flatnonzero(in_core), np.flatnonzero(~in_core)):
+    is_non_dangling, node_at = np.diff(np.load("store/Srow.npy")) > 0, []
+    for nodes in (np.flatnonzero(is_non_dangling), np.flatnonzero(~is_non_dangling)):
         padded = np.pad(nodes, (0, -len(nodes) % (block * blocks)))
         node_at.append(padded.reshape(-1, block))
-    core_blocks, node_at = len(node_at[0]), np.concatenate(node_at)
+    source_blocks, node_at = len(node_at[0]), np.concatenate(node_at)
     offsets, edges, shares = (np.load(f"store/tile_{name}.npy") for name in ("offsets", "edges", "shares"))
     tiles = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    stripe, source, slot = np.unravel_index(tiles, (len(node_at) // blocks, core_blocks, 1 + blocks))
+    stripe, source, slot = np.unravel_index(tiles, (len(node_at) // blocks, source_blocks, 1 + blocks))
     target = np.where(slot > 0, stripe * blocks + slot - 1, source)
     found = np.zeros_like(matrix)
     np.add.at(found, (node_at[source, edges >> 16], node_at[target, edges & 0xFFFF]), shares)
@@ -68,7 +69,7 @@ def test_a_one_off_ranking_builds_no_in_links_and_gives_the_same_rows(command, o
     expected = cli(f"{command} g {options} --store store --top all --to csv").out
     if command != "indegree" or not options:
         monkeypatch.setattr(builder, "write_in_links", forbidden)
-        monkeypatch.setattr(gathering.Gatherer, "write", forbidden)
+        monkeypatch.setattr(transpose.Gatherer, "write", forbidden)
     assert cli(f"{command} g {options} --top all --to csv").out == expected
 
 
@@ -145,13 +146,13 @@ def transposed_as_scipy_does(store):
 @pytest.mark.parametrize("name", [*(name for name, rows in AWKWARD.items() if len(rows) >= 50), 0, 1, 2])
 def test_the_tiles_give_the_transpose_however_rows_are_cut(name, capacity, tiny, monkeypatch):
     monkeypatch.setattr(builder, "write_in_links", forbidden)
-    monkeypatch.setattr(gathering, "_capacity", lambda budget: capacity)
-    monkeypatch.setattr(gathering, "_MOST_TASKS_TO_A_BLOCK", 10**6)
+    monkeypatch.setattr(transpose, "_capacity", lambda budget: capacity)
+    monkeypatch.setattr(transpose, "_MOST_TASKS_TO_A_BLOCK", 10**6)
     mmrank.convert(AWKWARD.get(name) or random_edges(name, 500, 2000), "store")
     assert transposed_as_scipy_does("store")
 
 
 def test_the_in_links_are_sorted_if_too_many_lead_to_one_block(tiny, monkeypatch):
-    monkeypatch.setattr(gathering.Gatherer, "write", forbidden)
+    monkeypatch.setattr(transpose.Gatherer, "write", forbidden)
     mmrank.convert([(source, target) for source in range(300) for target in range(10)], "store")
     assert transposed_as_scipy_does("store")

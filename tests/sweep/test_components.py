@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from support import AWKWARD, random_edges, seeds, write
 
 import mmrank
-from mmrank.sweep import components
+from mmrank.traversal import components
 
 each_kind = pytest.mark.parametrize("strong", [False, True])
 

@@ -10,11 +10,13 @@ import pytest
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
-from mmrank.jobs.ranking import running
+from mmrank.cluster.sweeper import PeerSweeper
+from mmrank.rank import running
+from mmrank.rank.hits import HitsOptions
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.run import NO_SEEDS, Seeds
-from mmrank.rank.table import HitsOptions, PageRankOptions
+from mmrank.rank.starts import named_start
 from mmrank.sweep.graph import SweptGraph
-from mmrank.sweep.peers import PeerSweeper
 from mmrank.sweep.sweeper import local_sweeper
 
 
@@ -37,13 +39,23 @@ def one_by_one(work, tasks):
     return list(map(work, tasks))
 
 
+def starts_for(graph, options):
+    return lambda column: named_start(options.start, graph.num_nodes)
+
+
 def solve_together(graph, options, seeds, count):
     table, barrier, budget = [None] * count, threading.Barrier(count), graph._budget()
     peers = [Peer(rank, table, barrier) for rank in range(count)]
 
     def solve(peer):
         with closing(SweptGraph(graph._store, budget, one_by_one)) as swept:
-            return running.run(PeerSweeper(swept, budget, one_by_one, peer), options, seeds, lambda error: None)
+            return running.run(
+                PeerSweeper(swept, budget, one_by_one, peer),
+                options,
+                seeds,
+                lambda error: None,
+                starts_for(graph, options),
+            )
 
     with ThreadPoolExecutor(count) as pool:
         return list(pool.map(solve, peers)), peers
@@ -51,7 +63,7 @@ def solve_together(graph, options, seeds, count):
 
 def assert_same_bytes(graph, options, seeds, count):
     with local_sweeper(graph._store, graph._budget()) as sweeper:
-        alone = running.run(sweeper, options, seeds, lambda error: None)
+        alone = running.run(sweeper, options, seeds, lambda error: None, starts_for(graph, options))
     solutions, _ = solve_together(graph, options, seeds, count)
     assert [solution.errors for solution in solutions] == [alone.errors] * count
     for name, scores in alone.scores.items():

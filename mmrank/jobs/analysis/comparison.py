@@ -7,12 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from mmrank.errors import UsageError
-from mmrank.jobs.ranking.solving import judge, solve
+from mmrank.jobs.ranking.solving import report_or_raise, solve
 from mmrank.native import Floats, Ints
-from mmrank.options import USUAL_ITERATIONS, Measure, SolverOptions, flag
+from mmrank.options.output import Measure
+from mmrank.options.ranking import USUAL_ITERATIONS, SolverOptions
 from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
-from mmrank.rank.table import PAGERANK, Algorithm, PageRankOptions, algorithms_of
+from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.pagerank import PAGERANK, PageRankOptions
+from mmrank.rank.table import algorithms_of
 from mmrank.results import correlation
 from mmrank.results.scores import in_memory
 from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at
@@ -21,6 +24,7 @@ from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import scratch_parent
+from mmrank.spelling import option
 from mmrank.store.reader import Store
 
 _CURVE_POINTS = 200
@@ -38,7 +42,7 @@ def _refuse_unused(names: Sequence[str], given: PageRankOptions) -> None:
     if PAGERANK.name not in names:
         for keyword in ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop"):
             if repr(getattr(given, keyword)) != repr(getattr(PageRankOptions, keyword)):
-                raise UsageError(f"{flag(keyword)} is for pagerank, which {flag('rankings')} leaves out. Drop one.")
+                raise UsageError(f"{option(keyword)} is for pagerank, which {option('rankings')} leaves out. Drop one.")
 
 
 def each_ranking(
@@ -51,7 +55,7 @@ def each_ranking(
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
     for algorithm in algorithms:
         options = options_for(algorithm, given)
-        judge(solution := solve(store, options, budget), options)
+        report_or_raise(solution := solve(store, options, budget), options)
         for score in algorithm.scores:
             if score.name in names:
                 yield score.name, in_memory(solution.scores.pop(score.column)), solution

@@ -10,11 +10,11 @@ from mmrank.messages import counted, log
 from mmrank.native import Floats, Ints, Longs, kernel_for
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.results.order import best
-from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
+from mmrank.runtime.system import mapping
 from mmrank.store.reader import Store
-from mmrank.sweep.components import strong_labels, weak_labels
+from mmrank.traversal.components import strong_labels, weak_labels
 
 
 @kernel_for("components")
@@ -30,7 +30,7 @@ def _count_members(labels: Ints, sizes: Floats) -> int:
 
 
 @kernel_for("components")
-def _deal(labels: Ints, next_rows: Ints, order: Ints) -> None:
+def _scatter(labels: Ints, next_rows: Ints, order: Ints) -> None:
     for node in range(len(labels)):
         order[next_rows[labels[node]]] = node
         next_rows[labels[node]] += 1
@@ -39,7 +39,7 @@ def _deal(labels: Ints, next_rows: Ints, order: Ints) -> None:
 class Components:
     def __init__(self, store: Store, strong: bool, budget: Budget) -> None:
         self._store, self._budget = store, budget
-        system.trim_heap()
+        mapping.trim_heap()
         with system_failures(store.path):
             self._labels = (strong_labels if strong else weak_labels)(store, budget)
         self._sizes = zeros(store.nodes, np.float64)
@@ -56,7 +56,7 @@ class Components:
                 sizes = self._sizes[leasts[start:stop]]
                 next_rows[leasts[start:stop]] = so_far + np.cumsum(sizes) - sizes
                 so_far += int(sizes.sum())
-        _deal(self._labels, next_rows, order)
+        _scatter(self._labels, next_rows, order)
         return (order[start:stop].astype(np.int64) for start, stop in spans(rows, self._budget.output_rows()))
 
     def sheet(self, members: bool, top: int | str) -> Sheet:

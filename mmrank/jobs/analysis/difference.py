@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,20 +14,22 @@ from mmrank.errors import GuardError, InputError, UsageError, system_failures
 from mmrank.jobs.building import scratch
 from mmrank.jobs.ranking.listing import row_count
 from mmrank.jobs.ranking.starts import ANY_SCORE, ids_and_scores
-from mmrank.messages import as_typed, counted
+from mmrank.messages import counted
 from mmrank.native import Floats, Longs
-from mmrank.options import DiffOptions, IdKind, InputOptions, PathName
+from mmrank.options.declaration import PathName
+from mmrank.options.output import DiffOptions
+from mmrank.options.reading import IdKind, InputOptions
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.scores import has_text_ids, read_ranking
-from mmrank.records import dataclass
 from mmrank.results.order import best
 from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
-from mmrank.runtime import system
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
+from mmrank.runtime.system import mapping
+from mmrank.spelling import option
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store
 
@@ -178,7 +180,7 @@ def difference(
     def compared(ids: IdKind, folder: Path) -> Difference:
         both = (read_ranking(source, wanted, budget, folder, with_labels=True) for source, wanted in files)
         store = _joint_store(chain.from_iterable(both), ids, folder, budget)
-        system.trim_heap()
+        mapping.trim_heap()
         joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
         old, new = (
             _side(source, read_ranking(source, wanted, joint_budget, folder), store, cuts, folder, joint_budget)
@@ -199,5 +201,5 @@ def refuse_upheaval(found: Difference, options: DiffOptions, consequence: str) -
     if options.fail_below is not None and found.similarity < options.fail_below:
         raise GuardError(
             f"the old and the new top {max(options.ks):,} have a Jaccard similarity of {found.similarity:.3g}, which "
-            f"is less than {as_typed(f'--fail-below {options.fail_below:g}')}. {consequence}"
+            f"is less than {option('fail_below', options.fail_below)}. {consequence}"
         )

@@ -7,13 +7,13 @@ import numpy as np
 from mmrank.jobs.ranking.listing import row_count
 from mmrank.jobs.ranking.lookup import find_node
 from mmrank.jobs.ranking.seeds import seeds_for
-from mmrank.jobs.ranking.solving import judge, solve, walked
+from mmrank.jobs.ranking.solving import report_or_raise, solve, walked
 from mmrank.messages import quoted
 from mmrank.native import Floats
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds, repeated
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.plain import PlainSteps
 from mmrank.rank.pagerank.walk import Jumps, Walk
-from mmrank.rank.table import PageRankOptions
 from mmrank.results.order import best
 from mmrank.results.scores import in_memory
 from mmrank.runtime.budget import Budget
@@ -30,21 +30,25 @@ def explain(store: Store, wanted: object, options: PageRankOptions, top: int | s
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, the parts are worked out here
     node, seeds = find_node(store, wanted, budget), seeds_for(store, options, budget)
     store = walked(store, options, budget)
-    judge(solution := solve(store, options, budget, seeds), options)
-    flow = in_memory(solution.scores.pop("score"))
+    report_or_raise(solution := solve(store, options, budget, seeds), options)
+    contribution = in_memory(solution.scores.pop("score"))
     score, rank = (
-        float(flow[node]),
-        int(np.count_nonzero(flow > flow[node]) + np.count_nonzero(flow[:node] == flow[node])) + 1,
+        float(contribution[node]),
+        int(
+            np.count_nonzero(contribution > contribution[node])
+            + np.count_nonzero(contribution[:node] == contribution[node])
+        )
+        + 1,
     )
     with local_sweeper(store, budget) as sweeper:
         walk, plain = Walk(store.nodes, float(options.damping), options.dangling, seeds), PlainSteps(sweeper)
-        plain.convert(flow, to_flow=True)
-        teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, plain.dangling_mass(flow))
+        plain.convert(contribution, to_contribution=True)
+        teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, plain.dangling_mass(contribution))
         own = 0 if sweeper.graph.out_weights()[node] else stranded.own_share * score
     links, count, linked = zeros(store.nodes, np.float64), 0, 0.0
     links[:] = np.nan
     for _, rows in store.walk.edges(budget.sizes.piece, node, node + 1):
-        amounts = options.damping * flow[rows.columns] * (rows.weights if store.weighted else 1)
+        amounts = options.damping * contribution[rows.columns] * (rows.weights if store.weighted else 1)
         links[rows.columns], count, linked = amounts, count + len(amounts), linked + float(amounts.sum())
 
     def part(name: str, amounts: Floats) -> Columns:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,14 @@ from mmrank.jobs.ranking.listing import readable_facts
 from mmrank.jobs.ranking.solving import describe
 from mmrank.messages import counted, listed
 from mmrank.native import Floats, Ints, Longs
-from mmrank.options import REPORTED_TOP, SolverOptions
+from mmrank.options.output import REPORTED_TOP
+from mmrank.options.ranking import SolverOptions
 from mmrank.output import plots
-from mmrank.output.report.findings import BowTie, Concentration, Findings, Node, Ranking, Size
+from mmrank.output.report.content import BowTie, Concentration, Node, ReportContent, ShownRanking, Size
 from mmrank.output.report.page import page
 from mmrank.output.sheet import as_list, named
-from mmrank.rank.table import PAGERANK, RANKINGS, PageRankOptions
-from mmrank.records import dataclass
+from mmrank.rank.pagerank import PAGERANK, PageRankOptions
+from mmrank.rank.table import RANKINGS
 from mmrank.results.order import best, certain_ranks
 from mmrank.results.similarity import ranks_of
 from mmrank.results.solution import Solution
@@ -27,9 +29,10 @@ from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import scratch_parent
+from mmrank.spelling import for_the_command
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
-from mmrank.sweep.components import bow_tie
+from mmrank.traversal.components import bow_tie
 
 # The table also has this many of the best of each other ranking, so that sorting by it shows its true top.
 _OTHER_LEADERS = 10
@@ -179,12 +182,12 @@ def _outcomes(runs: dict[str, tuple[Solution, SolverOptions]]) -> Iterator[tuple
         yield title, describe(solution, options) + ("" if solution.converged else "; not converged")
         yield from ((fact, f"{value:.6g}") for fact, value in solution.facts.items())
         if solution.doubt:
-            yield "warning", solution.doubt
+            yield "warning", for_the_command(solution.doubt)
 
 
-def _described(name: str, ranked: _Ranked) -> Ranking:
+def _described(name: str, ranked: _Ranked) -> ShownRanking:
     _, score = RANKINGS[name]
-    return Ranking(name, score.title, score.meaning, score.figure, ranked.total)
+    return ShownRanking(name, score.title, score.meaning, score.figure, ranked.total)
 
 
 def _curve_of(errors: list[float]) -> tuple[Longs, Floats]:
@@ -222,7 +225,7 @@ def report_page(
     levels, pictured = _steps_up_to(store.nodes), min(_PICTURED, top)
     linked, linking = (_at_least(side, levels, step) for side in (store.in_links, store.out_links))
     dead_ends, orphans = store.nodes - int(linking[0]), store.nodes - int(linked[0])
-    findings = Findings(
+    findings = ReportContent(
         title=title,
         rankings=[_described(name, ranked) for name, ranked in rankings.items()],
         size=Size(store.nodes, store.edges, dead_ends, orphans, store.manifest.self_loops),

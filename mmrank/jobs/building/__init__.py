@@ -1,1 +1,1 @@
-"""Makes and changes stores: convert, update and peek."""
+"""Makes stores: convert and peek."""

@@ -5,18 +5,19 @@ from collections.abc import Iterator
 from mmrank.assemble.lookalikes import complaint_about_lookalikes
 from mmrank.assemble.review import Overlap, Survey
 from mmrank.errors import InputError
-from mmrank.messages import as_typed, counted, quoted
+from mmrank.messages import counted, quoted
 from mmrank.read.reader import Input
 from mmrank.read.series import OpenDoubts
-from mmrank.read.sniff.columns import name_the_ends
+from mmrank.read.sniff.columns import name_the_endpoints
 from mmrank.read.sniff.doubts import or_two_sides
 from mmrank.read.sniff.evidence import TELLING_ROWS
 from mmrank.read.sniff.request import FirstRow
+from mmrank.spelling import option
 
 # An end with no more values than this, and a quarter as many as the other, may be a status or a type.
 _MOST_CODES = 64
-# If both ends have few values, the graph may just be small.
-_MOST_CODES_AT_BOTH_ENDS = 8
+# If both endpoints have few values, the graph may just be small.
+_MOST_CODES_IN_BOTH_COLUMNS = 8
 # An end with fewer ids than this for each row clearly repeats them, as the ends of a chain do not.
 _REPEATING = 0.8
 # If more of the edges than this share touch no other, a first row that does so is no surprise.
@@ -28,7 +29,7 @@ _MOST_FIRST_ROWS = 10
 
 
 def _overlap(survey: Survey, case: OpenDoubts) -> Overlap | None:
-    """None as soon as no further edges could speak against the ends."""
+    """None as soon as no further edges could speak against the endpoints."""
     seen = None
     for seen in survey.overlaps():
         both_repeat = max(seen.sources, seen.targets) < seen.rows
@@ -40,31 +41,31 @@ def _overlap(survey: Survey, case: OpenDoubts) -> Overlap | None:
     return seen
 
 
-def _against_the_ends(case: OpenDoubts, seen: Overlap) -> Iterator[str]:
-    plan, doubts, bipartite = case.plan, case.doubts, as_typed("--bipartite")
-    ends, sizes = f"{plan.title_of(plan.source)} and {plan.title_of(plan.target)}", (seen.sources, seen.targets)
+def _against_the_endpoints(case: OpenDoubts, seen: Overlap) -> Iterator[str]:
+    plan, doubts, bipartite = case.plan, case.doubts, option("bipartite", True)
+    endpoints, sizes = f"{plan.title_of(plan.source)} and {plan.title_of(plan.target)}", (seen.sources, seen.targets)
     if doubts.two_kinds:
         if seen.both:
             yield (
-                f"{ends} seem to be different kinds of thing, but some ids are in both. Use {bipartite} to keep them "
-                f"apart, or {as_typed('--from edges')} if an id is the same node in both"
+                f"{endpoints} seem to be different kinds of thing, but some ids are in both. Use {bipartite} to keep "
+                f"them apart, or {option('format', 'edges')} if an id is the same node in both"
             )
         return
-    is_telling = seen.rows >= TELLING_ROWS or doubts.rivals or plan.ends_by == "names"
+    is_telling = seen.rows >= TELLING_ROWS or doubts.rivals or plan.endpoints_by == "names"
     if is_telling and seen.both < doubts.least_shared * min(sizes):
         yield (
-            f"{ends} would be the ends, but {'hardly any' if seen.both else 'no'} id is in both columns. "
-            f"{name_the_ends()}{or_two_sides(case.is_change)}"
+            f"{endpoints} would be the ends, but {'hardly any' if seen.both else 'no'} id is in both columns. "
+            f"{name_the_endpoints()}{or_two_sides(case.is_change)}"
         )
     for end, (rival_sizes, has_varied_rival) in (doubts.rivals or {}).items():
         size, other_size = sizes if end == "source" else sizes[::-1]
         would_be = f"{plan.title_of(getattr(plan, end))} would be the {end}, but that column"
         richer = sum(rival > 2 * size for rival in rival_sizes)
         is_far_poorer = richer > 0 and size <= min(_MOST_CODES, other_size / 4)
-        if is_far_poorer or (richer > 1 and size <= _MOST_CODES_AT_BOTH_ENDS):
-            yield f"{would_be} has only {counted(size, 'value')}. {name_the_ends()}"
+        if is_far_poorer or (richer > 1 and size <= _MOST_CODES_IN_BOTH_COLUMNS):
+            yield f"{would_be} has only {counted(size, 'value')}. {name_the_endpoints()}"
         if has_varied_rival and size == seen.rows >= TELLING_ROWS and other_size < _REPEATING * seen.rows:
-            yield f"{would_be} never repeats a value, as if it numbered the rows. {name_the_ends()}"
+            yield f"{would_be} never repeats a value, as if it numbered the rows. {name_the_endpoints()}"
 
 
 def _lists_every_pair(survey: Survey) -> bool:
@@ -90,15 +91,15 @@ def _complaints(case: OpenDoubts, survey: Survey) -> Iterator[str]:
     if (row := doubts.first_row) is not None and _may_be_a_header(row, survey):
         yield (
             f"{file}, line {row.line}: {quoted(' '.join(row.ids))} may be a header, since its ids occur nowhere "
-            f"else. If it is one, use {as_typed('--header')}; if it is an edge, {as_typed('--no-header')}"
+            f"else. If it is one, use {option('header', True)}; if it is an edge, {option('header', False)}"
         )
     if doubts.zeros is not None and _lists_every_pair(survey):
         yield (
             f"{file}: every pair of ids has a row, and {plan.title_of(doubts.zeros)} has zeros. To weigh the pairs by "
-            f"it, name it with {as_typed('--weight')}; to count them all alike, {as_typed('--no-weight')}"
+            f"it, name it with {option('weight')}; to count them all alike, {option('weight', False)}"
         )
     if (doubts.two_kinds or doubts.least_shared or doubts.rivals) and (seen := _overlap(survey, case)):
-        yield from (f"{file}: {one}" for one in _against_the_ends(case, seen))
+        yield from (f"{file}: {one}" for one in _against_the_endpoints(case, seen))
 
 
 def check_the_rows(given: Input, survey: Survey) -> None:
@@ -108,7 +109,7 @@ def check_the_rows(given: Input, survey: Survey) -> None:
     if (name := survey.merged_by_unquoting()) is not None:
         raise InputError(
             f"{given.name}: {quoted(name)} occurs both in quotes and without. If those are two ids, use "
-            f"{as_typed('--no-quotes')}; if one, {as_typed('--quotes')}."
+            f"{option('quotes', False)}; if one, {option('quotes', True)}."
         )
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -12,20 +12,23 @@ from typing import Any, NamedTuple
 import xxhash
 
 from mmrank.assemble.builder import Builder
-from mmrank.assemble.lookout import Lookout
+from mmrank.assemble.name_lookup import NameLookup
 from mmrank.errors import GuardError, StoreError, UsageError, system_failures
 from mmrank.jobs.building.checking import check_the_graph
 from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.building.scratch import written
 from mmrank.jobs.building.shaping import Shape, Shaper
-from mmrank.messages import Remarks, as_typed, counted, log, size_text
-from mmrank.options import InputOptions, Needs, PathName, Resources, ShapeOptions, flag, pick, require_share
+from mmrank.messages import Remarks, counted, log, size_text
+from mmrank.options.declaration import SHARE, PathName, pick, require_valid
+from mmrank.options.ranking import Needs
+from mmrank.options.reading import InputOptions, ShapeOptions
+from mmrank.options.resources import Resources
 from mmrank.read.files.sources import Source
 from mmrank.read.reader import Input
-from mmrank.records import dataclass
 from mmrank.runtime import scratch
 from mmrank.runtime.addresses import require_a_file_system
 from mmrank.runtime.budget import Budget
+from mmrank.spelling import option
 from mmrank.store.manifest import Manifest, NewerStoreError
 from mmrank.store.publish import drafting, has_updates
 from mmrank.store.reader import Store, is_store, open_existing, open_store
@@ -46,7 +49,7 @@ def refuse_shrinking(path: Path, old: Manifest, new: Manifest, max_shrink: float
     if max_shrink is not None and lost > max_shrink:
         raise GuardError(
             f"{path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
-            f"{as_typed('--max-shrink')} allows a loss of {100 * max_shrink:g}%. The old store stands. Check that the "
+            f"{option('max_shrink')} allows a loss of {100 * max_shrink:g}%. The old store stands. Check that the "
             "input is whole, or run once without that option."
         )
 
@@ -64,10 +67,12 @@ def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home:
     """The `purpose` of the store is for the builder."""
     if home is not None:
         given.want_checksums()
-    lookout = Lookout()
-    with system_failures(writer.folder), closing(given.read(budget, folder, lookout.look_up)) as items:
+    name_lookup = NameLookup()
+    with system_failures(writer.folder), closing(given.read(budget, folder, name_lookup.look_up)) as items:
         first, check = next(items), partial(check_the_graph, given)  # only then is there a plan
-        builder = Builder(given.rules, writer, budget, folder, given.remarks, check=check, lookout=lookout, **purpose)
+        builder = Builder(
+            given.rules, writer, budget, folder, given.remarks, check=check, name_lookup=name_lookup, **purpose
+        )
 
         def space_needed() -> str:
             if given.size and given.bytes_read:
@@ -197,7 +202,7 @@ def _kept_store(given: Conversion, path: Path) -> Store | None:
 
 
 def _guard(path: Path, new: Manifest, max_shrink: float | None) -> None:
-    if max_shrink is not None and (old := _old_store(path, f"So {as_typed('--max-shrink')} has nothing to go by.")):
+    if max_shrink is not None and (old := _old_store(path, f"So {option('max_shrink')} has nothing to go by.")):
         refuse_shrinking(path, old.manifest, new, max_shrink)
 
 
@@ -210,7 +215,7 @@ def refuse_to_lose_updates(path: Path, lineage: str | None = None) -> None:
             return
     raise UsageError(
         f"{path}: this store has been updated, and its updates would be lost. Name another folder, or replace it with "
-        f"{as_typed('--overwrite')}."
+        f"{option('overwrite', True)}."
     )
 
 
@@ -218,7 +223,7 @@ def _refuse_to_reuse_updates(path: Path) -> None:
     if has_updates(path):
         raise UsageError(
             f"{path}: this store has been updated, so it is no copy of the input, and converting again would lose the "
-            f"updates. Rank the store itself, name another with {as_typed('--store')}, or replace it with 'mmrank "
+            f"updates. Rank the store itself, name another with {option('store')}, or replace it with 'mmrank "
             "convert --overwrite'."
         )
 
@@ -226,7 +231,8 @@ def _refuse_to_reuse_updates(path: Path) -> None:
 def _convert_to(
     given: Conversion, path: Path, resources: Resources, reuse: bool, max_shrink: float | None, overwrite: bool
 ) -> Store:
-    require_share("max_shrink", max_shrink)
+    if max_shrink is not None:
+        require_valid("max_shrink", max_shrink, SHARE)
     if isinstance(given.origin, Store) and os.path.realpath(path) == os.path.realpath(given.origin.location):
         raise UsageError(f"{path}: this is the store that is read, and the rest of it would be lost. Name a new one.")
     budget = Budget(resources)
@@ -273,5 +279,7 @@ def convert(
         require_a_file_system(path)
         return _convert_to(given, Path(path), resources, reuse, max_shrink, overwrite), None
     if max_shrink is not None:
-        raise UsageError(f"{flag('max_shrink')} guards a store that is replaced. Name the store with {flag('store')}.")
+        raise UsageError(
+            f"{option('max_shrink')} guards a store that is replaced. Name the store with {option('store')}."
+        )
     return _convert_for_now(given, resources, needs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -13,11 +13,10 @@ from mmrank.errors import system_failures
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.checking import check_the_graph
 from mmrank.messages import Remarks, printable
-from mmrank.options import Resources
+from mmrank.options.resources import Resources
 from mmrank.output.sheet import as_list
 from mmrank.read.reader import Input
 from mmrank.read.rows.plan import ReadPlan
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 

@@ -4,11 +4,11 @@ import json
 import re
 from typing import Any
 
-from mmrank.conditions import conditions_in
 from mmrank.messages import quoted
-from mmrank.read.rows.plan import ENDS, ReadPlan
+from mmrank.options.conditions import conditions_in
+from mmrank.read.rows.plan import ENDPOINTS, ReadPlan
 from mmrank.read.rows.predicates import by_column
-from mmrank.read.sniff.names import find, known_ends
+from mmrank.read.sniff.names import find, known_endpoints
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.reader import Store
 
@@ -41,12 +41,12 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
             return usual if usual in alike else alike[0]
         return locate(title.removeprefix("column ").strip("'")) if title else usual
 
-    usual_ends = known_ends(names) or (0, 1)
-    source, target = (column_of(end, usual) for end, usual in zip(ENDS, usual_ends, strict=True))
+    usual_endpoints = known_endpoints(names) or (0, 1)
+    source, target = (column_of(end, usual) for end, usual in zip(ENDPOINTS, usual_endpoints, strict=True))
     weight = column_of("weight", 2) if "weight" in options else None
     wanted = [one.as_meant(lambda name: find(names, name)) for one in conditions_in(options.get("where", ()))]
     conditions = tuple(by_column((one._replace(text="") for one in wanted), locate))
-    is_cut_short = any(noted.get(end, "").endswith("...'") for end in ENDS)
+    is_cut_short = any(noted.get(end, "").endswith("...'") for end in ENDPOINTS)
     return ReadPlan(
         options.get("format", "edges"),
         title=head.get("title", ()),
@@ -56,11 +56,11 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
         source=source,
         target=target,
         # Such ends are not to be guessed in a file that lacks their names.
-        ends_by="options" if is_cut_short or not options.keys().isdisjoint(ENDS) else "position",
+        endpoints_by="options" if is_cut_short or not options.keys().isdisjoint(ENDPOINTS) else "position",
         weight=weight,
         conditions=conditions,
         undirected="every edge also runs backwards" in manifest["notes"],
-        sides=manifest.get("sides") or (ENDS if options.get("bipartite") else ()),
+        sides=manifest.get("sides") or (ENDPOINTS if options.get("bipartite") else ()),
     )
 
 

@@ -8,7 +8,8 @@ from mmrank.arrays.batch import Batch, Declaration
 from mmrank.assemble.builder import Builder
 from mmrank.assemble.review import Survey
 from mmrank.messages import Remarks
-from mmrank.options import InputOptions, Needs
+from mmrank.options.ranking import Needs
+from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store, open_store

@@ -1,7 +1,7 @@
 """Makes a graph of another: a part of it, or its groups. Each option is a step that maps old nodes to new ones."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from shutil import rmtree
 from typing import Any
@@ -19,13 +19,15 @@ from mmrank.errors import InputError, system_failures
 from mmrank.jobs.building import scratch
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.native import Longs
-from mmrank.options import InputOptions, Needs, PathName, ShapeOptions, flag, given_for, paths_in
+from mmrank.options.declaration import PathName, given_for
+from mmrank.options.ranking import Needs
+from mmrank.options.reading import InputOptions, ShapeOptions, paths_in
 from mmrank.read.files.folders import Listing
 from mmrank.read.sniff.request import Request
-from mmrank.records import dataclass
-from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
+from mmrank.runtime.system import mapping
+from mmrank.spelling import option
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store
 from mmrank.store.writer import StoreWriter
@@ -66,7 +68,7 @@ class Shape:
         return [file.path or "/dev/stdin" for files in self.files.values() for file in files]
 
     def name_of(self, keyword: str) -> str:
-        return self.files[keyword][0].name if self.files[keyword] else flag(keyword)
+        return self.files[keyword][0].name if self.files[keyword] else option(keyword)
 
     def record(self) -> dict[str, Any]:
         """What a manifest keeps."""
@@ -118,22 +120,22 @@ class Shaper:
         if unknown:
             self.remarks.note(f"{name}: the graph lacks {counted(unknown, 'listed id')}, such as {quoted(example)}")
 
-    def _selected(self, option: str, is_kept: Mask, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
+    def _selected(self, step: str, is_kept: Mask, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         if not is_kept.any():
             example = quoted(old.ids.take(np.zeros(1, np.int64), budget.window_bytes()).item(0))
             raise NoNodeLeftError(
-                f"{option} leaves none of the {counted(old.nodes, 'node')}. Check it against their ids, such as "
+                f"{step} leaves none of the {counted(old.nodes, 'node')}. Check it against their ids, such as "
                 f"{example}."
             )
         node_map = node_maps.selection(old, is_kept, writer, budget)
-        self.remarks.note(f"{option} kept {node_map.nodes:,} of {counted(old.nodes, 'node')}")
+        self.remarks.note(f"{step} kept {node_map.nodes:,} of {counted(old.nodes, 'node')}")
         return node_map
 
     def _keep(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         is_kept = zeros(old.nodes, np.bool_)
         for nodes, _ in self._listed("keep", old, budget):
             is_kept[nodes[nodes >= 0]] = True
-        return self._selected(flag("keep"), is_kept, old, writer, budget)
+        return self._selected(option("keep"), is_kept, old, writer, budget)
 
     def _match(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         from mmrank.store.matching import matching
@@ -143,10 +145,10 @@ class Shaper:
         if self.known is not None:
             for nodes, ids in _each_window(old, budget):
                 is_kept[nodes] |= self.known.ids.find(ids, window) >= 0
-        return self._selected(f"{flag('match')} {quoted(pattern)}", is_kept, old, writer, budget)
+        return self._selected(f"{option('match')} {quoted(pattern)}", is_kept, old, writer, budget)
 
-    def _merged(self, option: str, node_map: NodeMap) -> NodeMap:
-        self.remarks.note(f"{option} made {node_map.nodes:,} of {counted(len(node_map.indices), 'node')}")
+    def _merged(self, step: str, node_map: NodeMap) -> NodeMap:
+        self.remarks.note(f"{step} made {node_map.nodes:,} of {counted(len(node_map.indices), 'node')}")
         return node_map
 
     def _group(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
@@ -163,13 +165,13 @@ class Shaper:
                 yield Members(nodes, groups, (groups.compared(_as_text(ids)) == 0) | (part == "page"))
             if not urls and self.known is None:
                 raise InputError(
-                    f"{flag('group')} merges URLs such as https://example.org/a, and no id is one. Check the columns, "
-                    f"or use {flag('group_by')}."
+                    f"{option('group')} merges URLs such as https://example.org/a, and no id is one. Check the "
+                    f"columns, or use {option('group_by')}."
                 )
 
         text_ids = old.manifest.text_ids
         return self._merged(
-            flag("group"), node_maps.grouping(old, "", members(), text_ids, writer, budget, self.folder)
+            option("group"), node_maps.grouping(old, "", members(), text_ids, writer, budget, self.folder)
         )
 
     def _group_by(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
@@ -190,16 +192,16 @@ class Shaper:
 
         stays_text = options.get("ids") == "text" or bool(self.origin.sides or options.get("bipartite"))
         node_map = node_maps.grouping(old, name, members(), stays_text, writer, budget, self.folder)
-        return self._merged(flag("group_by"), node_map)
+        return self._merged(option("group_by"), node_map)
 
     def _largest(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
-        from mmrank.sweep.components import strong_labels, weak_labels
+        from mmrank.traversal.components import strong_labels, weak_labels
 
         labels = (strong_labels if self.shape.options.largest == "strong" else weak_labels)(old, budget)
         is_kept = labels == np.bincount(labels[:: old.nodes // _SAMPLE + 1]).argmax()
         if 2 * np.count_nonzero(is_kept) <= old.nodes:  # only one with most of the nodes is sure to be the largest
             is_kept = labels == np.bincount(labels).argmax()  # in a tie, the one with the least id
-        return self._selected(flag("largest"), is_kept, old, writer, budget)
+        return self._selected(option("largest"), is_kept, old, writer, budget)
 
     def _all(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         return node_maps.selection(old, np.ones(old.nodes, np.bool_), writer, budget)
@@ -219,15 +221,15 @@ class Shaper:
     ) -> tuple[Manifest, Needs]:
         budget = self.budget.for_nodes(old.nodes)
         node_map = step(old, writer, budget)
-        system.trim_heap()
+        mapping.trim_heap()
         counts = self.shape.counts_repeats and node_map.merges and not old.weighted
         options = InputOptions(weight="weight" if old.weighted else None, duplicates="count" if counts else "merge")
         builder = Builder(options, writer, budget, self.folder, self.remarks, needs, is_for_ranking)
         if node_map.merges:
             return builder.build(node_maps.merged_edges(old, node_map, budget)), builder.needs
-        out_runs = node_maps.selected_edges(old, old.out_links, node_map, budget)
-        in_runs = node_maps.selected_edges(old, old.in_links, node_map, budget) if old.has_in_links else None
-        return builder.build_from_sorted(out_runs, in_runs, node_map.nodes), builder.needs
+        return builder.build_from_sorted(
+            node_maps.selected_edges(old, old.out_links, node_map, budget), node_map.nodes
+        ), builder.needs
 
     def _scratch_store(self, step: _Step, old: Store, path: Path) -> Store:
         return scratch.written(path, lambda writer: self._build(step, old, writer, "out-links", False)[0], "out-links")

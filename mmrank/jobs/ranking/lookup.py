@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from mmrank.arrays.strings import Strings
 from mmrank.errors import UnknownNodeError, UsageError
 from mmrank.messages import counted, listed, log, quoted
 from mmrank.native import Longs
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.store.ids import TextColumn

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,18 +12,21 @@ from mmrank.errors import system_failures
 from mmrank.jobs.ranking import solving
 from mmrank.jobs.ranking.listing import ranking_kinds, row_count
 from mmrank.jobs.ranking.seeds import excluded_for
-from mmrank.jobs.ranking.set_solver import SetSolver
 from mmrank.jobs.ranking.sets import SeedSets
 from mmrank.messages import counted, log
 from mmrank.native import Floats, Longs
 from mmrank.output.sheet import Columns, Sheet, named
-from mmrank.rank.table import PageRankOptions
-from mmrank.records import dataclass
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.pagerank.sets import SetSolver, batches_of, can_use_lanes
+from mmrank.rank.run import NO_SEEDS, Seeds
 from mmrank.results.order import Listable, best_listable, certain_ranks
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.store.reader import Store
+
+# A cluster is sent this many sets at a time, since each takes a scratch file here, or fewer if their tops are long.
+_MOST_SETS_SENT, _MOST_SCORES_SENT = 64, 1 << 24
 
 
 @dataclass
@@ -56,6 +60,19 @@ class _Listing:
     def top(self) -> int:
         return row_count(self.asked_for, self.store.nodes)
 
+    def _solved_by_workers(self, options: PageRankOptions, top: int | str) -> Iterator[tuple[Seeds, Solution]]:
+        """They share out the sets, since only lanes give the bytes of a local run that has them."""
+        from mmrank.cluster.client import solve_on_cluster
+
+        store, budget = self.walked, self.budget
+        for batch in batches_of(
+            self.sets, min(_MOST_SETS_SENT, _MOST_SCORES_SENT // row_count(top, store.nodes)), store
+        ):
+            excluded = max(len(excluded_for(store, seeds, options.exclude, budget)) for seeds in batch)
+            wanted = None if isinstance(top, str) else top + excluded + 1
+            solutions = solve_on_cluster(store, options, NO_SEEDS, budget, wanted, lambda error: None, {}, batch)
+            yield from zip(batch, solutions, strict=True)
+
     def _solved(self, stack: ExitStack) -> Generator[Solution, None, None]:
         """Each knows what may be listed of it."""
         walked, options, budget = self.walked, self.options, self.budget
@@ -66,7 +83,13 @@ class _Listing:
             return
         # The nodes that match may be anywhere in a ranking, so a cluster must send it whole.
         allowed, top = solving.allowed_by(options, walked, budget), self.top if options.only is None else "all"
-        for seeds, solution in SetSolver(walked, replace(options, only=None), budget, stack, top).solved(self.sets):
+        options = replace(options, only=None)
+        if budget.resources.cluster is not None and can_use_lanes(walked, options, budget):
+            solved = self._solved_by_workers(options, top)
+        else:
+            solve_alone = partial(solving.solve, walked, options, top=top)
+            solved = SetSolver(walked, options, budget, stack, solve_alone).solved(self.sets)
+        for seeds, solution in solved:
             excluded = excluded_for(walked, seeds, options.exclude, budget)
             solution.listable = Listable(excluded, allowed, seeded=True).for_top(self.asked_for)
             yield solution
@@ -79,7 +102,7 @@ class _Listing:
         for solution in solutions:
             number, rank = self.worst.sets, 1
             if not solution.converged or (solution.doubt and not has_warned):
-                solving.judge(solution, self.options, of=f" for the set {self.sets.name(number)}")
+                solving.report_or_raise(solution, self.options, of=f" for the set {self.sets.name(number)}")
                 has_warned = True
             scores, listable = solution.scores.pop("score"), solution.listable
             for nodes in best_listable(scores, self.top, listable, self.budget):

@@ -7,18 +7,19 @@ import numpy as np
 from mmrank.arrays.strings import Strings
 from mmrank.errors import system_failures
 from mmrank.jobs.ranking.seeds import excluded_for
-from mmrank.messages import as_typed, log
+from mmrank.messages import log
 from mmrank.native import Bytes
-from mmrank.options import SolverOptions, refuse_a_cluster
+from mmrank.options.ranking import SolverOptions
+from mmrank.options.resources import refuse_a_cluster
 from mmrank.output.sheet import named
-from mmrank.rank.pagerank import local
+from mmrank.rank.pagerank import PageRankOptions, local
 from mmrank.rank.run import Seeds
-from mmrank.rank.table import PageRankOptions
 from mmrank.results.order import Listable, best
 from mmrank.results.scores import SparseScores
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
+from mmrank.spelling import option
 from mmrank.store.reader import Store
 
 # For --only, this many times the nodes that are wanted are looked at, and then again as many times more.
@@ -37,7 +38,10 @@ class Nearby:
         room = budget.work + budget.vector_bytes - 8 * store.nodes - 2 * budget.window_bytes()
         self._most_nodes = min(room // 2 // local.BYTES_FOR_A_NODE, budget.sizes.local_search)
         if options.tol != SolverOptions.tol or options.max_iterations is not None:
-            log.info(as_typed("--local goes as far as --epsilon says, whatever --tol and --max-iterations are"))
+            log.info(
+                f"{option('local', True)} goes as far as {option('epsilon')} says, whatever {option('tol')} and "
+                f"{option('max_iterations')} are"
+            )
 
     def _allowed(self, scores: SparseScores, wanted: int, pattern: str) -> Bytes:
         from mmrank.store.matching import ids_match, labels_match

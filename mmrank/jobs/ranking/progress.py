@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from mmrank.options import SolverOptions
+from mmrank.options.ranking import SolverOptions
 
 # The rate of the last few sweeps says most about the next.
 _RECENT_SWEEPS = 6

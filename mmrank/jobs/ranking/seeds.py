@@ -15,9 +15,9 @@ from mmrank.jobs.ranking.lookup import Skipped, find_nodes
 from mmrank.jobs.ranking.starts import ids_of, is_an_amount
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
-from mmrank.options import Exclusion, PathName
+from mmrank.options.declaration import PathName
+from mmrank.rank.pagerank import Exclusion, PageRankOptions
 from mmrank.rank.run import NO_SEEDS, Seeds
-from mmrank.rank.table import PageRankOptions
 from mmrank.results.order import NO_NODES
 from mmrank.runtime.addresses import as_path, is_address
 from mmrank.runtime.budget import Budget
@@ -149,7 +149,7 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
         return normalised(*_added_up(_known(rows, store, options, "", budget), store.nodes), "")
     except UnknownNodeError as failure:
         if isinstance(given, str):
-            raise UnknownNodeError(f"{quoted(given)}: no such file, and {failure}") from None
+            raise UnknownNodeError(f"{quoted(given)}: no such file, and {failure.with_options}") from None
         raise
 
 

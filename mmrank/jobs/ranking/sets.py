@@ -22,10 +22,10 @@ from mmrank.jobs.ranking.lookup import find_nodes
 from mmrank.jobs.ranking.seeds import normalised, pairs_of, skipped_for
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 from mmrank.output.sheet import Column
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.run import Seeds
-from mmrank.rank.table import PageRankOptions
 from mmrank.read.scores import read_seeds
 from mmrank.runtime.addresses import as_path
 from mmrank.runtime.arrayfile import scratch_array

@@ -2,26 +2,29 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import TypeGuard, TypeVar
 
 import numpy as np
 
 from mmrank.errors import ConvergenceError, InputError, UsageError, system_failures
-from mmrank.jobs.ranking import running
 from mmrank.jobs.ranking.progress import solver_bar
 from mmrank.jobs.ranking.seeds import excluded_for, seeds_for
-from mmrank.jobs.ranking.starts import IfReadable, saved_scores
+from mmrank.jobs.ranking.starts import IfReadable, saved_scores, spooled_starts, start_for
 from mmrank.limits import MAX_TRACED_NODES
-from mmrank.messages import as_typed, counted, log, quoted, warn_in_python
+from mmrank.messages import counted, log, quoted, warn_in_python
 from mmrank.native import Bytes
-from mmrank.options import SolverOptions, flag
+from mmrank.options.ranking import SolverOptions
+from mmrank.rank import running
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.run import NO_SEEDS, Seeds
-from mmrank.rank.table import PageRankOptions, algorithm_for
+from mmrank.rank.table import algorithm_for
 from mmrank.results.order import Listable
 from mmrank.results.scores import SparseScores
 from mmrank.results.solution import Solution
-from mmrank.runtime import system
 from mmrank.runtime.budget import Budget
+from mmrank.runtime.system import mapping
+from mmrank.spelling import option
 from mmrank.store.reader import Store, reversed_store
 from mmrank.sweep.sweeper import local_sweeper
 
@@ -57,7 +60,7 @@ def allowed_by(options: SolverOptions, store: Store, budget: Budget) -> Bytes:
     if not (found := matching(store, options.only, budget.window_bytes())).any():
         example = quoted(store.ids.take(np.zeros(1, np.int64), budget.window_bytes()).item(0))
         raise InputError(
-            f"{flag('only')} {quoted(options.only)} matches no node. Check it against their ids, such as {example}."
+            f"{option('only')} {quoted(options.only)} matches no node. Check it against their ids, such as {example}."
         )
     return found.view(np.uint8)
 
@@ -73,7 +76,7 @@ def _without_a_useless_start(store: Store, options: SolverOptions, budget: Budge
             pass  # a start that cannot be read is still an error
         log.warning(
             f"{algorithm.title} is defined by a uniform start, so "
-            f"{as_typed('--start counts only with --iterations or --stop')}"
+            f"{option('start')} counts only with {option('iterations')} or {option('stop')}"
         )
     return replace(options, start=SolverOptions.start)
 
@@ -82,18 +85,20 @@ def _run(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top
     algorithm = algorithm_for(options)
     if options.trace and store.nodes > MAX_TRACED_NODES:
         raise UsageError(
-            f"{flag('trace')} is for graphs of up to {MAX_TRACED_NODES:,} nodes, not {store.nodes:,}. Leave it out."
+            f"{option('trace')} is for graphs of up to {MAX_TRACED_NODES:,} nodes, not {store.nodes:,}. Leave it out."
         )
-    system.trim_heap()
+    mapping.trim_heap()
     bar = solver_bar(budget.resources.progress and algorithm.iterative, algorithm.name, options)
     with system_failures(store.path), bar as advance:
         if budget.resources.cluster is not None and algorithm.on_cluster:
-            from mmrank.jobs.cluster.client import solve_on_cluster
+            from mmrank.cluster.client import solve_on_cluster
 
-            return solve_on_cluster(store, options, seeds, budget, top, advance)[0]
+            return solve_on_cluster(
+                store, options, seeds, budget, top, advance, spooled_starts(store, options, budget)
+            )[0]
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
         with local_sweeper(store, budget) as sweeper:
-            return running.run(sweeper, options, seeds, advance)
+            return running.run(sweeper, options, seeds, advance, partial(start_for, store, options, budget))
 
 
 def solve(
@@ -132,7 +137,7 @@ def _what_is_certain(solution: Solution, certain: int) -> str:
     return "the first two nodes tie within that error" if is_a_tie else "the order is not proven"
 
 
-def judge(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
+def report_or_raise(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
     """Say how the run ended, and raise if it fell short and that was not allowed. `of` tells it from others."""
     algorithm = algorithm_for(options)
     name = algorithm.name + of
@@ -146,18 +151,20 @@ def judge(solution: Solution, options: SolverOptions, certain: int | None = None
             warn_in_python(solution.doubt, UserWarning)
         return
     overflowed = options.textbook and not math.isfinite(solution.error)
-    remedy = f"Raise {as_typed('--max-iterations')} or {as_typed('--tol')}"
+    remedy = f"Raise {option('max_iterations')} or {option('tol')}"
     if solution.floor is not None:
-        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {as_typed('--tol')}"
+        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {option('tol')}"
     problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
     if solution.obstacle:
         problem += f", since {solution.obstacle}"
     if overflowed:
         problem = f"{name} overflowed float64 after {counted(len(solution.errors), 'step')}"
-        remedy = "Choose a --scale other than none" if options.named_start else "Give a --start with smaller scores"
-        raise ConvergenceError(f"{problem}. {as_typed(remedy)}.", len(solution.errors))
+        remedy = f"Choose a {option('scale')} other than none"
+        if not options.named_start:
+            remedy = f"Give a {option('start')} with smaller scores"
+        raise ConvergenceError(f"{problem}. {remedy}.", len(solution.errors))
     if not options.allow_unconverged:
         raise ConvergenceError(
-            f"{problem}. {remedy}, or use {as_typed('--allow-unconverged')}.", len(solution.errors), solution.error
+            f"{problem}. {remedy}, or use {option('allow_unconverged', True)}.", len(solution.errors), solution.error
         )
     log.warning(f"{problem}. {remedy}.")

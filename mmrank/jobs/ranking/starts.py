@@ -1,6 +1,5 @@
 """Starting vectors: scores given by id, matched to a store's nodes."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,14 +13,17 @@ import numpy as np
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UsageError, system_failures
-from mmrank.messages import as_typed, log, quoted
+from mmrank.messages import log, quoted
 from mmrank.native import Floats, Longs
-from mmrank.options import PathName, SolverOptions
-from mmrank.rank.table import ALGORITHMS
+from mmrank.options.declaration import PathName
+from mmrank.options.ranking import SolverOptions
+from mmrank.rank.starts import StartVector, named_start
+from mmrank.rank.table import ALGORITHMS, algorithm_for
 from mmrank.runtime.addresses import Address
+from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import zeros
 from mmrank.runtime.scratch import scratch_parent
+from mmrank.spelling import option
 from mmrank.store.reader import Store
 
 # Its offsets, its score, and its keys in a sort.
@@ -39,12 +41,6 @@ class IfReadable(NamedTuple):
     """A saved ranking that would only save time, so that a run does not fail for the want of it."""
 
     path: PathName
-
-
-class Prepared(NamedTuple):
-    """For each column, a score for each node. A solver takes the vector for its own."""
-
-    vectors: dict[str, Floats]
 
 
 def ids_of(batch: Batch, store: Store) -> Longs | Strings:
@@ -92,10 +88,10 @@ def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator
         yield _scores_in(start)
         return
     if not isinstance(start, str | os.PathLike):
-        raise UsageError(f"{as_typed('--start')} must be uniform, ones, zeros, sqrt or a ranking, not {quoted(start)}.")
+        raise UsageError(f"{option('start')} must be uniform, ones, zeros, sqrt or a ranking, not {quoted(start)}.")
     if not (isinstance(start, Address) or os.path.exists(start) or start == "-"):
         raise InputError(
-            f"{os.fspath(start)}: no such file. {as_typed('--start')} takes uniform, ones, zeros, sqrt or a ranking."
+            f"{os.fspath(start)}: no such file. {option('start')} takes uniform, ones, zeros, sqrt or a ranking."
         )
     from mmrank.read.files.sources import source_of
     from mmrank.read.scores import read_ranking
@@ -119,21 +115,6 @@ def saved_scores(store: Store, start: object, column: str, budget: Budget) -> It
     log.info(f"the start has scores for {matched:,} of the {store.nodes:,} nodes")
 
 
-class StartVector:
-    def __init__(self, nodes: int) -> None:
-        self._vector, self._least = zeros(nodes, np.float64), math.inf
-        self._vector[:] = -1
-
-    def add(self, nodes: Longs, scores: Floats) -> None:
-        self._vector[nodes[nodes >= 0]] = scores[nodes >= 0]
-        self._least = min(self._least, scores.min(initial=math.inf))
-
-    def finished(self) -> Floats:
-        # A node that is new, or was below the saved top, is most likely among the least.
-        self._vector[self._vector < 0] = self._least if self._least < math.inf else 1 / len(self._vector)
-        return self._vector
-
-
 def or_cold(start: object, read: Callable[[object], _Read]) -> _Read:
     """What `read` makes of a start, or of the default if that start need not be readable and is not."""
     if not isinstance(start, IfReadable):
@@ -141,21 +122,36 @@ def or_cold(start: object, read: Callable[[object], _Read]) -> _Read:
     try:
         return read(start.path if isinstance(start.path, Address) else Path(start.path))
     except InputError as failure:
-        log.warning(f"{failure} This run starts cold.")
+        log.warning(f"{failure.with_options} This run starts cold.")
     return read(SolverOptions.start)
 
 
-def start_for(store: Store, options: SolverOptions, column: str, budget: Budget) -> Floats:
+def start_for(store: Store, options: SolverOptions, budget: Budget, column: str) -> Floats:
     def read(start: Any) -> Floats:
-        if isinstance(start, Prepared):
-            return start.vectors.pop(column)
         if replace(options, start=start).named_start:
-            vector = zeros(store.nodes, np.float64)
-            vector[:] = {"uniform": 1 / store.nodes, "ones": 1, "zeros": 0, "sqrt": store.nodes**-0.5}[start]
-            return vector
+            return named_start(start, store.nodes)
         saved = StartVector(store.nodes)
         for nodes, scores in saved_scores(store, start, column, budget):
             saved.add(nodes, scores)
         return saved.finished()
 
     return or_cold(options.start, read)
+
+
+def spooled_starts(store: Store, options: SolverOptions, budget: Budget) -> dict[str, tuple[ArrayFile, ArrayFile]]:
+    """For a cluster: the nodes and the scores for each column.
+
+    They may have to be sent more than once, and may come from a pipe.
+    """
+
+    def spool(start: object) -> dict[str, tuple[ArrayFile, ArrayFile]]:
+        starts: dict[str, tuple[ArrayFile, ArrayFile]] = {}
+        for column in () if replace(options, start=start).named_start else algorithm_for(options).columns:
+            folder = scratch_parent(budget.resources.tmp)
+            files = starts[column] = scratch_array(folder, np.int64), scratch_array(folder, np.float64)
+            for nodes, scores in saved_scores(store, start, column, budget):
+                files[0].append(nodes)
+                files[1].append(scores)
+        return starts
+
+    return or_cold(options.start, spool)

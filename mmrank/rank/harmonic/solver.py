@@ -11,17 +11,18 @@ import math
 import numpy as np
 
 from mmrank.errors import ConvergenceError
-from mmrank.messages import as_typed, counted, log
+from mmrank.messages import counted, log
 from mmrank.native import Floats, Longs
-from mmrank.options import USUAL_ITERATIONS
+from mmrank.options.ranking import USUAL_ITERATIONS
+from mmrank.rank.harmonic import FEWEST_REGISTERS, MOST_EXACT_NODES, USUAL_REGISTERS, HarmonicOptions
 from mmrank.rank.harmonic.balls import OTHER_BYTES, TARGETS_WIDTH, Balls, room_for_nodes
 from mmrank.rank.harmonic.kernels import GREATEST_REGISTER, raise_to_in_degrees
 from mmrank.rank.run import Run
-from mmrank.rank.table import FEWEST_REGISTERS, MOST_EXACT_NODES, USUAL_REGISTERS, HarmonicOptions
 from mmrank.results.order import best
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
+from mmrank.spelling import option
 from mmrank.sweep.sweeper import Sweeper
 
 # A cache line of bits. A wider counter makes fewer passes, but more of it is merged for each bit that is new.
@@ -152,9 +153,9 @@ def solve(run: Run, options: HarmonicOptions) -> Solution:
         problem = f"harmonic stopped after {counted(rounds, 'round')}, so longer paths are not counted"
         if not options.allow_unconverged:
             raise ConvergenceError(
-                f"{problem}. Raise {as_typed('--max-iterations, or use --allow-unconverged')}.", rounds
+                f"{problem}. Raise {option('max_iterations')}, or use {option('allow_unconverged', True)}.", rounds
             )
-        solution.outcome, solution.doubt = None, f"{problem}. Raise {as_typed('--max-iterations')}."
+        solution.outcome, solution.doubt = None, f"{problem}. Raise {option('max_iterations')}."
     elif not error:
         solution.bound = _ROUNDING * rounds * len(passes) * float(scores.max())
     return solution

@@ -1,8 +1,8 @@
 """The float32 vectors in which PageRank searches for a correction to its estimate, and the passes over them.
 
-They cover only the nodes that have out-links, and hold *flows*: a node's score divided by its out-degree. A *result* is
-what a sweep made of the `current` correction, and a *change* is the result minus that input, as scores. The kernels
-compute in float32 too, which is twice as fast as widening each value.
+They cover only the nodes that have out-links, and hold *contributions*: a node's score divided by its out-degree. A
+*result* is what a sweep made of the `current` correction, and a *change* is the result minus that input, as scores. The
+kernels compute in float32 too, which is twice as fast as widening each value.
 
 Anderson mixing needs the last few results, but of the changes only their products with each other. So it keeps just a
 *count sketch* of each change (Charikar, Chen and Farach-Colton, 2002): its elements get random signs, and are added
@@ -22,7 +22,7 @@ from mmrank.runtime.parallel import zeros
 from mmrank.sweep.graph import Part
 from mmrank.sweep.sweeper import Sweeper, Vector
 
-# For each place in the core: the current correction and one result; and a further result for each level.
+# For each non-dangling node: the current correction and one result; and a further result for each level.
 BYTES = 8
 BYTES_PER_LEVEL = 4
 _CHANGE, _MASS, _SIZE, _PRODUCTS = range(4)
@@ -127,9 +127,9 @@ class Correction:
     def __init__(self, sweeper: Sweeper, depth: int) -> None:
         self._sweeper = sweeper
         self._depth = depth
-        self._length = length = sweeper.graph.places().grid.core_places
-        self._core = sweeper.graph.places().grid.core
-        self._stripes = sweeper.graph.places().grid.stripes(core_only=True)
+        self._length = length = sweeper.graph.positions().grid.non_dangling_stop
+        self._non_dangling = sweeper.graph.positions().grid.non_dangling
+        self._stripes = sweeper.graph.positions().grid.stripes(non_dangling_only=True)
         self._results = zeros((depth + 1) * length, np.float32)
         self._signs = _random_signs()
         # For each stripe, those of its last changes, the latest first.
@@ -138,7 +138,7 @@ class Correction:
         self.current: Vector = zeros(length, np.float32)
 
     def _occupied(self, stripe: Part) -> slice:
-        return slice(stripe[0], min(stripe[1], self._core))
+        return slice(stripe[0], min(stripe[1], self._non_dangling))
 
     def _starts(self, backs: Sequence[int]) -> Longs:
         """Where the results from so many sweeps back begin."""

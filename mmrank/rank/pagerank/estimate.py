@@ -13,11 +13,11 @@ from mmrank.sweep.graph import Part
 from mmrank.sweep.steps import ToTargets
 from mmrank.sweep.sweeper import Sweeper, Vector
 
-# For each place in the core: its flow, its residual and its divisor.
+# For each non-dangling node: its contribution, its residual and its divisor.
 BYTES = 8 + 4 + 4
 
 
-class Outcome(NamedTuple):
+class StepOutcome(NamedTuple):
     """Of a step: the L1 change of the nodes that do not dangle, the new scores of the others, and all new scores."""
 
     change: float
@@ -26,113 +26,115 @@ class Outcome(NamedTuple):
 
 
 @kernel
-def _find_residuals(new: Floats, flows: Floats, divisors: Ints, residuals: Singles, sizes: Floats) -> None:
+def _find_residuals(new: Floats, contributions: Floats, divisors: Ints, residuals: Singles, sizes: Floats) -> None:
     """Their `sizes` are left for NumPy to add, since the proof counts on the few roundings of its pairwise sums."""
     for i in range(len(new)):
-        residual = (new[i] - flows[i] * divisors[i]) * (divisors[i] > 0)
+        residual = (new[i] - contributions[i] * divisors[i]) * (divisors[i] > 0)
         residuals[i], sizes[i] = residual, abs(residual)
 
 
 @kernel
-def _add_correction(correction: Singles, divisors: Ints, flows: Floats, scores: Floats) -> None:
-    for i in range(len(flows)):
-        flows[i] = max(flows[i] + correction[i], 0.0)
-        scores[i] = flows[i] * divisors[i]
+def _add_correction(correction: Singles, divisors: Ints, contributions: Floats, scores: Floats) -> None:
+    for i in range(len(contributions)):
+        contributions[i] = max(contributions[i] + correction[i], 0.0)
+        scores[i] = contributions[i] * divisors[i]
 
 
 class Estimate:
-    """The scores of the nodes that do not dangle, held as flows. It starts as zero.
+    """The scores of the nodes that do not dangle, held as contributions. It starts as zero.
 
     `mass` is their sum, and `residuals` what the last step would add to each.
     """
 
     def __init__(self, sweeper: Sweeper) -> None:
         self._sweeper = sweeper
-        self._places = sweeper.graph.places()
-        self._stripes = self._places.grid.stripes(core_only=True)
+        self._positions = sweeper.graph.positions()
+        self._stripes = self._positions.grid.stripes(non_dangling_only=True)
         self._divisors = sweeper.graph.divisors()
-        self._flows = sweeper.new_vector(self._places.grid.core_places)
+        self._contributions = sweeper.new_vector(self._positions.grid.non_dangling_stop)
         self.residuals: Singles = NOTHING
         self.mass = 0.0
 
     @property
     def any_dangles(self) -> bool:
         linking = self._sweeper.collect(lambda stripe: np.count_nonzero(self._divisors[slice(*stripe)]), self._stripes)
-        return bool(sum(linking) < self._places.grid.nodes)
+        return bool(sum(linking) < self._positions.grid.nodes)
 
     def _room(self, count: int) -> Floats:
         """Valid until this thread's next call."""
         return self._sweeper.graph.buffers().get("scores", count, np.float64)
 
-    def _to_flows(self, scores: Floats, flows: Vector, at: slice) -> float:
+    def _to_contributions(self, scores: Floats, contributions: Vector, at: slice) -> float:
         divisors = self._divisors[at]
-        np.divide(scores, divisors, out=flows[at], where=divisors > 0, casting="same_kind")
-        return float(np.multiply(flows[at], divisors, out=self._room(len(divisors))).sum())
+        np.divide(scores, divisors, out=contributions[at], where=divisors > 0, casting="same_kind")
+        return float(np.multiply(contributions[at], divisors, out=self._room(len(divisors))).sum())
 
     def set_to(self, scores: Floats) -> None:
         """Take the scores from a vector that has one for each node."""
 
         def take(stripe: Part) -> float:
-            blocks = self._places.blocks(*stripe)
-            return math.fsum(self._to_flows(scores[nodes], self._flows, at) for at, nodes in blocks)
+            blocks = self._positions.blocks(*stripe)
+            return math.fsum(self._to_contributions(scores[nodes], self._contributions, at) for at, nodes in blocks)
 
         self.mass = math.fsum(self._sweeper.collect(take, self._stripes))
 
-    def spread(self, jumps: Jumps, flows: Vector) -> float:
-        """Set other flows to those of these jumps alone. Returns the sum of their scores."""
-        block = self._places.grid.block
+    def spread(self, jumps: Jumps, contributions: Vector) -> float:
+        """Set other contributions to those of these jumps alone. Returns the sum of their scores."""
+        block = self._positions.grid.block
 
         def fill(part: Part) -> float:
             scores = np.full(block, jumps.to_all)
-            add_at_seeds(scores, part[0], self._places, jumps.seeds, jumps.to_seeds)
-            return self._to_flows(scores, flows, slice(*part))
+            add_at_seeds(scores, part[0], self._positions, jumps.seeds, jumps.to_seeds)
+            return self._to_contributions(scores, contributions, slice(*part))
 
-        return math.fsum(self._sweeper.collect(fill, spans(len(flows), block)))
+        return math.fsum(self._sweeper.collect(fill, spans(len(contributions), block)))
 
     def add(self, correction: Vector) -> None:
-        block = self._places.grid.block
+        block = self._positions.grid.block
 
         def add_block(part: Part) -> float:
             at, scores = slice(*part), self._room(block)
-            _add_correction(correction[at], self._divisors[at], self._flows[at], scores)
+            _add_correction(correction[at], self._divisors[at], self._contributions[at], scores)
             return float(scores.sum())
 
         self.mass = math.fsum(self._sweeper.collect(add_block, spans(len(correction), block)))
 
     def _finish_block(self, new: Floats, start: int, own_share: float, scores: Floats | None) -> tuple[float, float]:
         """Returns the block's terms of the change and of the dangling mass."""
-        grid, at, change = self._places.grid, slice(start, start + len(new)), 0.0
-        in_core = start < grid.core_places
-        if in_core:
+        grid, at, change = self._positions.grid, slice(start, start + len(new)), 0.0
+        is_non_dangling = start < grid.non_dangling_stop
+        if is_non_dangling:
             sizes = self._room(len(new))
-            _find_residuals(new, self._flows[at], self._divisors[at], self.residuals[at], sizes)
+            _find_residuals(new, self._contributions[at], self._divisors[at], self.residuals[at], sizes)
             change = float(sizes.sum())
         if scores is None:
             return change, 0.0
-        occupied = self._places.count_of_nodes(start, len(new))
-        # In the core, only a node whose weights are all zero dangles.
-        dangles = np.flatnonzero(self._divisors[at][:occupied] == 0) if in_core else slice(occupied)
+        occupied = self._positions.count_of_nodes(start, len(new))
+        # A node that has out-links still dangles if their weights are all zero.
+        dangles = np.flatnonzero(self._divisors[at][:occupied] == 0) if is_non_dangling else slice(occupied)
         if own_share:
             new[dangles] /= 1 + own_share
-        self._places.move((at.start, at.stop), scores, new, to_places=False)
+        self._positions.move((at.start, at.stop), scores, new, to_positions=False)
         return change, float(new[dangles].sum())
 
-    def step(self, damping: float, jumps: Jumps, whole: bool, exactly: bool) -> Outcome:
+    def step(self, damping: float, jumps: Jumps, whole: bool, exactly: bool) -> StepOutcome:
         """Take one plain step, and keep its residuals. Only a `whole` one scores the dangling nodes too."""
         scores = self._sweeper.new_vector() if whole else None
-        block = self._places.grid.block
-        if len(self.residuals) < len(self._flows):
-            self.residuals = zeros(len(self._flows), np.float32)
+        block = self._positions.grid.block
+        if len(self.residuals) < len(self._contributions):
+            self.residuals = zeros(len(self._contributions), np.float32)
 
         def finish(stripe: Part, inflows: Vector) -> list[tuple[float, float]]:
             terms = []
             for start, new in zip(range(*stripe, block), inflows.reshape(-1, block), strict=True):
                 new *= damping
                 new += jumps.to_all
-                add_at_seeds(new, start, self._places, jumps.seeds, jumps.to_seeds)
+                add_at_seeds(new, start, self._positions, jumps.seeds, jumps.to_seeds)
                 terms.append(self._finish_block(new, start, jumps.own_share, scores))
             return terms
 
-        by_stripe = self._sweeper.sweep(ToTargets(exactly=exactly, core_only=not whole), self._flows, None, finish)
+        by_stripe = self._sweeper.sweep(
+            ToTargets(exactly=exactly, non_dangling_only=not whole), self._contributions, None, finish
+        )
         terms = [term for stripe in by_stripe for term in stripe]
-        return Outcome(math.fsum(change for change, _ in terms), math.fsum(mass for _, mass in terms), scores)
+        return StepOutcome(math.fsum(change for change, _ in terms), math.fsum(mass for _, mass in terms), scores)

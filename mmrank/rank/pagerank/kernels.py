@@ -7,15 +7,16 @@ import numpy as np
 
 from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles import SOURCE, TARGET, edges_of, end_of, target_block
+from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
 from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_four, add_tile, fetch_ahead, fetched_by, upcoming_source
 
-# How far a block has come: its sums are scores but for its forward edges; its scores are whole, and are flows too.
+# How far a block has come: its sums are scores but for its forward edges; its scores are whole, and are contributions
+# too.
 _BEGUN, _SCORED, _STAGES = 1, 2, 3
 
 
 @kernel
-def add_old_flows(
+def add_old_contributions(
     offsets: Longs,
     stride: int,
     first: int,
@@ -39,7 +40,7 @@ def add_old_flows(
 
 
 @kernel_for("large")
-def add_far_flows(
+def add_far_contributions(
     offsets: Longs,
     stride: int,
     first: int,
@@ -67,10 +68,10 @@ def add_far_flows(
                 fetch_ahead(edges, at, SOURCE, vector, base, recent, to, upcoming + fetched_by(four))
                 if add_four(edges, at, SOURCE, vector, base, recent, to) > limit:
                     for i in range(4):
-                        place = to + end_of(edges[at + i], TARGET)
-                        sums[place], recent[place] = sums[place] + recent[place], 0.0
+                        position = to + endpoint_of(edges[at + i], TARGET)
+                        sums[position], recent[position] = sums[position] + recent[position], 0.0
             for at in range(start + 4 * fours, end):
-                sums[to + end_of(edges[at], TARGET)] += vector[base + end_of(edges[at], SOURCE)]
+                sums[to + endpoint_of(edges[at], TARGET)] += vector[base + endpoint_of(edges[at], SOURCE)]
 
 
 @helper
@@ -83,25 +84,32 @@ def _begin_scores(
     damping: float,
     to_all: float,
     base: int,
-    to_flow: Singles,
+    to_contribution: Singles,
 ) -> None:
-    """Turn the sums of the block at `base` into scores, and find what turns each score into a flow."""
-    for i in range(len(to_flow)):
+    """Turn the sums of the block at `base` into scores, and find what turns each score into a contribution."""
+    for i in range(len(to_contribution)):
         at = base + i
         # Solving for a self-loop spares the many sweeps that its score would take to go round it.
         returning = damping * loops[at] if len(loops) else 0.0
         sums[at] = damping * sums[at] - returning * old[at] + to_all + (residuals[at] if len(residuals) else 0.0)
-        to_flow[i] = np.float32(1) / np.float32(divisors[at] - returning) if divisors[at] else 0.0
+        to_contribution[i] = np.float32(1) / np.float32(divisors[at] - returning) if divisors[at] else 0.0
 
 
 @helper
 def _pass_on(edge: int, factor: float, scores: Floats, base: int) -> None:
-    scores[base + end_of(edge, TARGET)] += factor * scores[base + end_of(edge, SOURCE)]
+    scores[base + endpoint_of(edge, TARGET)] += factor * scores[base + endpoint_of(edge, SOURCE)]
 
 
 @helper
 def _add_forward(
-    edges: Ints, shares: Floats, start: int, stop: int, damping: float, to_flow: Singles, scores: Floats, base: int
+    edges: Ints,
+    shares: Floats,
+    start: int,
+    stop: int,
+    damping: float,
+    to_contribution: Singles,
+    scores: Floats,
+    base: int,
 ) -> None:
     """Gauss-Seidel with no rows: the edges come in order of source, so each finds its source's score complete."""
     fours = 0 if len(shares) else max(stop - start, 0) // 4
@@ -110,8 +118,8 @@ def _add_forward(
         prefetch(edges, at + EDGES_AHEAD)
         # What no edge changes is read for all four first, which makes the loop a fifth faster.
         a, b, c, d = edges[at], edges[at + 1], edges[at + 2], edges[at + 3]
-        of_a, of_b = to_flow[end_of(a, SOURCE)], to_flow[end_of(b, SOURCE)]
-        of_c, of_d = to_flow[end_of(c, SOURCE)], to_flow[end_of(d, SOURCE)]
+        of_a, of_b = to_contribution[endpoint_of(a, SOURCE)], to_contribution[endpoint_of(b, SOURCE)]
+        of_c, of_d = to_contribution[endpoint_of(c, SOURCE)], to_contribution[endpoint_of(d, SOURCE)]
         _pass_on(a, damping * of_a, scores, base)
         _pass_on(b, damping * of_b, scores, base)
         _pass_on(c, damping * of_c, scores, base)
@@ -119,7 +127,7 @@ def _add_forward(
     for at in range(start + 4 * fours, stop):
         prefetch(edges, at + EDGES_AHEAD)
         prefetch(shares, at + EDGES_AHEAD)
-        factor = damping * to_flow[end_of(edges[at], SOURCE)]
+        factor = damping * to_contribution[endpoint_of(edges[at], SOURCE)]
         _pass_on(edges[at], factor * shares[at] if len(shares) else factor, scores, base)
 
 
@@ -139,33 +147,34 @@ def finish_stripe(
     divisors: Ints,
     loops: Singles,
     old: Singles,
-    to_flow: Singles,
+    to_contribution: Singles,
     sums: Floats,
     new: Singles,
     stage: int,
 ) -> int:
-    """Turn a stripe's sums into new flows, block by block. Each block's flows go at once to the blocks after it.
+    """Turn a stripe's sums into new contributions, block by block.
 
-    `offsets` are those of the tiles within the stripe, or empty if there is no Gauss-Seidel. `new` ends with the last
-    block that has nodes. If the stretch ends too soon, this returns the `stage` to go on from with the next.
+    Each block's contributions go at once to the blocks after it. `offsets` are those of the tiles within the stripe, or
+    empty if there is no Gauss-Seidel. `new` ends with the last block that has nodes. If the stretch ends too soon, this
+    returns the `stage` to go on from with the next.
     """
-    size = len(to_flow)
+    size = len(to_contribution)
     blocks = len(sums) // size
     for block in range(stage // _STAGES, len(new) // size):
         base, forward = block * size, block * stride
         if stage < block * _STAGES + _BEGUN:
-            _begin_scores(sums, residuals, divisors, loops, old, damping, to_all, base, to_flow)
+            _begin_scores(sums, residuals, divisors, loops, old, damping, to_all, base, to_contribution)
             for seed in range(len(seeds)):
                 if base <= seeds[seed] < base + size:
                     sums[seeds[seed]] += seed_amounts[seed]
         if stage < block * _STAGES + _SCORED:
             if len(offsets):
                 start, end = edges_of(offsets, forward, first, stop)
-                _add_forward(edges, shares, start, end, damping, to_flow, sums, base)
+                _add_forward(edges, shares, start, end, damping, to_contribution, sums, base)
                 if offsets[forward + 1] > stop:
                     return block * _STAGES + _BEGUN
             for i in range(size):
-                new[base + i] = sums[base + i] * to_flow[i]
+                new[base + i] = sums[base + i] * to_contribution[i]
         for later in range(block + 1, blocks if len(offsets) else 0):
             start, end = edges_of(offsets, forward + 1 + later, first, stop)
             add_tile(edges, shares, start, end, SOURCE, new, base, sums, later * size, base)

@@ -17,7 +17,7 @@ from mmrank.runtime.parallel import zeros
 from mmrank.store.matrix import Piece, Rows
 from mmrank.sweep.sweeper import Sweeper
 
-# For each node: its flows, and its scores after the last step.
+# For each node: its contributions, and its scores after the last step.
 BYTES = 2 * 8 * LANES
 # A gathered line is asked for this many edges before it is needed.
 _AHEAD = 24
@@ -25,7 +25,7 @@ _AHEAD = 24
 _TO_ALL, _TO_SEEDS, _IS_MOVING, _SCALE, _CHANGE, _MASS, _DANGLING, _SEEDED, _INFLOW, _LOOP = range(10)
 
 
-class Sums(NamedTuple):
+class LaneSums(NamedTuple):
     """For each lane: a sweep's L1 change, the sum of its scores, and that of the dangling nodes alone."""
 
     change: Floats
@@ -34,9 +34,10 @@ class Sums(NamedTuple):
 
 
 class LaneStep(NamedTuple):
-    """A `Jumps` for each lane. A step that has a `scale` is a plain one from the flows times that, into the scores.
+    """A `Jumps` for each lane.
 
-    Any other is Gauss-Seidel, and changes the flows of the lanes that are `moving`.
+    A step that has a `scale` is a plain one from the contributions times that, into the scores. Any other is
+    Gauss-Seidel, and changes the contributions of the lanes that are `moving`.
     """
 
     damping: float
@@ -49,20 +50,20 @@ class LaneStep(NamedTuple):
 
 @helper
 def _add_inflow(
-    row: int, start: int, stop: int, columns: Ints, weights: Floats, flows: Floats, inflow: Lanes, loop: float
+    row: int, start: int, stop: int, columns: Ints, weights: Floats, contributions: Floats, inflow: Lanes, loop: float
 ) -> tuple[Lanes, float]:
     """`loop` is the weight of the row's edge to itself."""
     last = len(columns) - 1
     if len(weights):
         for edge in range(start, stop):
-            prefetch(flows, LANES * columns[min(edge + _AHEAD, last)])
-            inflow += load_lanes(flows, columns[edge]) * weights[edge]
+            prefetch(contributions, LANES * columns[min(edge + _AHEAD, last)])
+            inflow += load_lanes(contributions, columns[edge]) * weights[edge]
             loop += weights[edge] if columns[edge] == row else 0.0
         return inflow, loop
     loops = 0
     for edge in range(start, stop):
-        prefetch(flows, LANES * columns[min(edge + _AHEAD, last)])
-        inflow += load_lanes(flows, columns[edge])
+        prefetch(contributions, LANES * columns[min(edge + _AHEAD, last)])
+        inflow += load_lanes(contributions, columns[edge])
         loops += columns[edge] == row
     return inflow, loop + loops
 
@@ -79,7 +80,7 @@ def _sweep(
     seed_shares: Floats,
     damping: float,
     own_share: float,
-    flows: Floats,
+    contributions: Floats,
     scores: Floats,
     state: Floats,
 ) -> None:
@@ -90,7 +91,7 @@ def _sweep(
     inflow, loop, seed = load_lanes(state, _INFLOW), state[_LOOP * LANES], 0
     for at in range(len(offsets) - 1):
         row, start, stop = first_row + at, max(offsets[at] - first_edge, 0), offsets[at + 1] - first_edge
-        inflow, loop = _add_inflow(row, start, min(stop, len(columns)), columns, weights, flows, inflow, loop)
+        inflow, loop = _add_inflow(row, start, min(stop, len(columns)), columns, weights, contributions, inflow, loop)
         if stop > len(columns):
             break
         jumped = to_all
@@ -101,7 +102,11 @@ def _sweep(
                 seed += 1
             jumped += load_lanes(state, _SEEDED) * load_lanes(state, _TO_SEEDS)
         dangles = out_weights[row] == 0.0
-        divisor, withheld, old = (1.0 if dangles else out_weights[row]), own_share * dangles, load_lanes(flows, row)
+        divisor, withheld, old = (
+            (1.0 if dangles else out_weights[row]),
+            own_share * dangles,
+            load_lanes(contributions, row),
+        )
         if len(scores):
             old *= scale
             new = inflow * scale * damping + (jumped - old * withheld)
@@ -111,10 +116,10 @@ def _sweep(
                 scores[lane * len(out_weights) + row] = state[_SEEDED * LANES + lane]
         else:
             # Solving for a self-loop spares the many sweeps that its score would take to go round it.
-            flow = ((inflow - old * loop) * damping + jumped) * (1.0 / (divisor - damping * loop + withheld))
-            flow = abs(flow) * moving + old * resting
-            store_lanes(flows, row, flow)
-            new = flow * divisor
+            contribution = ((inflow - old * loop) * damping + jumped) * (1.0 / (divisor - damping * loop + withheld))
+            contribution = abs(contribution) * moving + old * resting
+            store_lanes(contributions, row, contribution)
+            new = contribution * divisor
         change += abs(new - old * divisor)
         mass += new
         dangling += new * (1.0 * dangles)
@@ -130,7 +135,7 @@ class Group:
     """The vectors of up to eight seed sets. Row i of `scores` is that of set i."""
 
     def __init__(self, nodes: int) -> None:
-        self._flows = zeros(nodes * LANES, np.float64)
+        self._contributions = zeros(nodes * LANES, np.float64)
         self._state = np.zeros((_LOOP + 1, LANES))
         self._slots, self._shares = np.empty(0, np.int64), np.empty(0)
         self.scores = zeros(nodes * LANES, np.float64).reshape(LANES, nodes)
@@ -139,7 +144,7 @@ class Group:
         slots = np.concatenate([seeds.nodes * LANES + lane for lane, seeds in enumerate(sets)])
         order = np.argsort(slots)
         self._slots, self._shares = slots[order], np.concatenate([seeds.shares for seeds in sets])[order]
-        self._flows.fill(0)
+        self._contributions.fill(0)
 
     def begin(self, step: LaneStep) -> None:
         self._state.fill(0)
@@ -150,10 +155,10 @@ class Group:
         first = np.searchsorted(self._slots, piece.first_row * LANES)
         seeds, scores = (self._slots[first:], self._shares[first:]), self.scores[: 0 if step.scale is None else LANES]
         edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights
-        _sweep(*edges, out_weights, *seeds, step.damping, step.own_share, self._flows, scores, self._state)
+        _sweep(*edges, out_weights, *seeds, step.damping, step.own_share, self._contributions, scores, self._state)
 
-    def sums(self) -> Sums:
-        return Sums(*self._state[[_CHANGE, _MASS, _DANGLING]])
+    def sums(self) -> LaneSums:
+        return LaneSums(*self._state[[_CHANGE, _MASS, _DANGLING]])
 
 
 class LaneSweeper:
@@ -170,7 +175,7 @@ class LaneSweeper:
             with self._matrix.rows(piece) as rows:  # which also checks them
                 self.greatest_degree = max(self.greatest_degree, int(np.diff(rows.offsets).max()))
 
-    def sweep(self, steps: dict[Group, LaneStep]) -> dict[Group, Sums]:
+    def sweep(self, steps: dict[Group, LaneStep]) -> dict[Group, LaneSums]:
         def take(piece: Piece, rows: Rows, group: Group) -> None:
             group.take(steps[group], piece, rows, self._out_weights)
 

@@ -11,24 +11,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from mmrank.messages import as_typed
 from mmrank.native import Floats, Longs
+from mmrank.rank.pagerank import USUAL_EPSILON, PageRankOptions
 from mmrank.rank.pagerank import push as kernels
 from mmrank.rank.pagerank.push import DOWN, ENTRIES, ROW_LENGTH, TAIL
 from mmrank.rank.run import Seeds
-from mmrank.rank.table import USUAL_EPSILON, PageRankOptions
 from mmrank.results.scores import SparseScores
 from mmrank.results.solution import Solution
-from mmrank.runtime import system
 from mmrank.runtime.parallel import Buffers
+from mmrank.runtime.system import filesystem
+from mmrank.spelling import option
 from mmrank.store.manifest import damaged
 from mmrank.store.reader import Store
 
-# For each node reached: up to four slots, an entry, its place in the queue and in a row, and its listing.
+# For each node reached: up to four slots, an entry, its slot in the queue and in a row, and its listing.
 BYTES_FOR_A_NODE = 4 * 8 + 28 + 4 + 12 + 48
 # Most searches reach more, and clearing so many slots takes microseconds.
 _FEWEST_SLOTS = 1 << 14
-_CUT_SHORT = "the search stopped early for lack of memory, so its error is larger. Raise --memory or --epsilon."
+_CUT_SHORT = (
+    "the search stopped early for lack of memory, so its error is larger. "
+    f"Raise {option('memory')} or {option('epsilon')}."
+)
 
 
 class _Search:
@@ -67,7 +70,7 @@ class _Search:
             array.file.descriptor
             for array in (links.columns, links.columns if links.weights is None else links.weights)
         ]
-        files = np.array([system.address_of_pread(), *descriptors, links.columns.file.offset, len(links.columns)])
+        files = np.array([filesystem.address_of_pread(), *descriptors, links.columns.file.offset, len(links.columns)])
         entries = self._nodes, self._limits, self._left, self._settled
         slots, outcome = self._slots_for(int(state[ENTRIES])), kernels.PAUSED
         while outcome != kernels.DONE:
@@ -114,4 +117,4 @@ def solve(store: Store, options: PageRankOptions, seeds: Seeds, most_nodes: int,
     is_whole = search.run()
     scores, total = search.lower_bounds(options.dangling)
     error = total - float(scores.values.sum()) + 64 * 2.0**-52  # NumPy's pairwise sum is within this
-    return Solution({"score": scores}, [error], bound=error, doubt=None if is_whole else as_typed(_CUT_SHORT))
+    return Solution({"score": scores}, [error], bound=error, doubt=None if is_whole else _CUT_SHORT)

@@ -12,10 +12,10 @@ import numpy as np
 
 from mmrank.native import Floats
 from mmrank.native.primitives import LANES
-from mmrank.rank.pagerank.lanes import Group, LaneStep, LaneSweeper, Sums
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.pagerank.lanes import Group, LaneStep, LaneSums, LaneSweeper
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Seeds
-from mmrank.rank.table import PageRankOptions
 from mmrank.results.solution import Solution
 
 # Besides those of its sum over the in-links, a score has at most this many roundings.
@@ -47,20 +47,20 @@ class SideBySide:
         to_seeds = teleported.to_seeds * mass + stranded.to_seeds * dangling_mass
         return LaneStep(walk.damping, stranded.to_all * dangling_mass, to_seeds, stranded.own_share, moving)
 
-    def _scale(self, sums: Sums) -> Floats:
+    def _scale(self, sums: LaneSums) -> Floats:
         """What turns the scores that were found into the answer."""
         damping, total = self._walk.damping, sums.mass
         if not self._walk.keeps_mass:
             total = total + damping / (1 - damping) * sums.dangling_mass
         return 1 / total
 
-    def _proof(self, sums: Sums) -> LaneStep:
+    def _proof(self, sums: LaneSums) -> LaneStep:
         scale = self._scale(sums)
         return self._step(self._walk, np.ones(LANES), sums.dangling_mass * scale, np.zeros(LANES))._replace(scale=scale)
 
-    def _relax(self, moving: dict[Group, Floats]) -> tuple[dict[Group, Sums], dict[Group, Floats]]:
+    def _relax(self, moving: dict[Group, Floats]) -> tuple[dict[Group, LaneSums], dict[Group, Floats]]:
         """The sums of each group's last sweep, and how many sweeps each set took."""
-        sums = {group: Sums(np.ones(LANES), np.ones(LANES), np.zeros(LANES)) for group in moving}
+        sums = {group: LaneSums(np.ones(LANES), np.ones(LANES), np.zeros(LANES)) for group in moving}
         sweeps = {group: np.zeros(LANES) for group in moving}
         for _ in range(self._last_sweep):
             going = [group for group in moving if moving[group].any()]

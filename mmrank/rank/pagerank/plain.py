@@ -1,21 +1,22 @@
 """PageRank's textbook step, on a score for each node."""
 
+from dataclasses import dataclass
+
 from mmrank.native import Floats, kernel_for
 from mmrank.rank.pagerank.walk import Jumps
-from mmrank.records import dataclass
 from mmrank.sweep.rows import RUN, Multiply
 from mmrank.sweep.sweeper import Sweeper
 from mmrank.sweep.vectors import sliced
 
 
 @kernel_for("plain steps")
-def _dangling_mass(flow: Floats, out_weights: Floats) -> float:
+def _dangling_mass(contribution: Floats, out_weights: Floats) -> float:
     """Summed as accurately as a row of the matrix."""
     total = lost = 0.0
-    for start in range(0, len(flow), RUN):
+    for start in range(0, len(contribution), RUN):
         run = 0.0
-        for i in range(start, min(start + RUN, len(flow))):
-            run += flow[i] * (out_weights[i] == 0.0)
+        for i in range(start, min(start + RUN, len(contribution))):
+            run += contribution[i] * (out_weights[i] == 0.0)
         run -= lost
         lost = (total + run) - total - run
         total += run
@@ -24,44 +25,44 @@ def _dangling_mass(flow: Floats, out_weights: Floats) -> float:
 
 @kernel_for("plain steps")
 def _add_jumps(
-    scores: Floats, flow: Floats, out_weights: Floats, damping: float, to_all: float, own_share: float
+    scores: Floats, contribution: Floats, out_weights: Floats, damping: float, to_all: float, own_share: float
 ) -> None:
     for i in range(len(scores)):
-        scores[i] = damping * scores[i] + max(to_all - own_share * flow[i] * (out_weights[i] == 0.0), 0.0)
+        scores[i] = damping * scores[i] + max(to_all - own_share * contribution[i] * (out_weights[i] == 0.0), 0.0)
 
 
 @kernel_for("plain steps")
-def _convert(vector: Floats, out_weights: Floats, to_flow: bool) -> None:
+def _convert(vector: Floats, out_weights: Floats, to_contribution: bool) -> None:
     for i in range(len(vector)):
         divisor = out_weights[i] + (out_weights[i] == 0.0)
-        vector[i] = vector[i] / divisor if to_flow else vector[i] * divisor
+        vector[i] = vector[i] / divisor if to_contribution else vector[i] * divisor
 
 
 @dataclass(frozen=True)
 class PlainSteps:
-    """Here the flow of a dangling node is its score."""
+    """Here the contribution of a dangling node is its score."""
 
     sweeper: Sweeper
 
-    def convert(self, vector: Floats, to_flow: bool) -> None:
+    def convert(self, vector: Floats, to_contribution: bool) -> None:
         weights = self.sweeper.graph.out_weights()
-        sliced(self.sweeper.by_node, len(vector), 0, lambda at, _: _convert(vector[at], weights[at], to_flow))
+        sliced(self.sweeper.by_node, len(vector), 0, lambda at, _: _convert(vector[at], weights[at], to_contribution))
 
-    def dangling_mass(self, flow: Floats) -> float:
+    def dangling_mass(self, contribution: Floats) -> float:
         weights = self.sweeper.graph.out_weights()
 
         def add(at: slice, sums: Floats) -> None:
-            sums[0] = _dangling_mass(flow[at], weights[at])
+            sums[0] = _dangling_mass(contribution[at], weights[at])
 
-        return float(sliced(self.sweeper.by_node, len(flow), 1, add)[0])
+        return float(sliced(self.sweeper.by_node, len(contribution), 1, add)[0])
 
-    def step(self, flow: Floats, scores: Floats, damping: float, jumps: Jumps) -> None:
+    def step(self, contribution: Floats, scores: Floats, damping: float, jumps: Jumps) -> None:
         weights = self.sweeper.graph.out_weights()
-        self.sweeper.sweep(Multiply("walk"), flow, scores)
+        self.sweeper.sweep(Multiply("walk"), contribution, scores)
 
         def finish(at: slice, _: Floats) -> None:
-            _add_jumps(scores[at], flow[at], weights[at], damping, jumps.to_all, jumps.own_share)
+            _add_jumps(scores[at], contribution[at], weights[at], damping, jumps.to_all, jumps.own_share)
             seeds = jumps.seeds.within(at.start, at.stop)
             scores[seeds.nodes] += seeds.shares * jumps.to_seeds
 
-        sliced(self.sweeper.by_node, len(flow), 0, finish)
+        sliced(self.sweeper.by_node, len(contribution), 0, finish)

@@ -15,10 +15,10 @@ proof. It also gives equal scores to nodes with the same in-links.
 from dataclasses import replace
 
 from mmrank.native import Floats
-from mmrank.rank.pagerank.estimate import Estimate, Outcome
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.pagerank.estimate import Estimate, StepOutcome
 from mmrank.rank.pagerank.search import Search, best_method
 from mmrank.rank.pagerank.walk import Walk
-from mmrank.rank.table import PageRankOptions
 from mmrank.results.solution import Progress, Solution
 from mmrank.sweep.sweeper import Sweeper
 
@@ -57,7 +57,7 @@ class _Solver:
         self.compensates = bound(0, 0, walk.damping, plain) > _SHARE_FOR_PLAIN_SUMS * options.tol
         self.rounding = _ROUNDING if self.compensates else plain
 
-    def step(self, whole: bool) -> Outcome:
+    def step(self, whole: bool) -> StepOutcome:
         walk = self.walk
         self.dangling_mass = max(1 - self.x.mass, 0)
         jumps = walk.jumps(1 - walk.damping, self.dangling_mass)

@@ -1,45 +1,47 @@
 """One Gauss-Seidel sweep in float32: the step that PageRank's search for a correction repeats."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmrank.native import Floats, Singles
 from mmrank.rank.pagerank import kernels
 from mmrank.rank.pagerank.walk import Jumps
 from mmrank.rank.run import NO_SEEDS, Seeds
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import clear
-from mmrank.store.places import MOST_STRIPE_BITS, Places
-from mmrank.store.tiles import Stretch
+from mmrank.store.tiles.format import Stretch
+from mmrank.store.tiles.positions import MOST_STRIPE_BITS, Positions
 from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 
 NOTHING = np.empty(0, np.float32)
 _NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, 0, np.empty(0, np.int32), np.empty(0))
-# A sum of so many average flows is moved to float64. That is too seldom to cost time, and often enough that even equal
+# A sum of so many average contributions is moved to float64. That is too seldom to cost time, and often enough that
+# even equal
 # terms, whose roundings all go one way, lose only a few millionths.
-_MOST_FLOWS_IN_FLOAT32 = 128
+_MOST_CONTRIBUTIONS_IN_FLOAT32 = 128
 
 
-def seeds_among(places: Places, span: Part, seeds: Seeds) -> Seeds:
+def seeds_among(positions: Positions, span: Part, seeds: Seeds) -> Seeds:
     """Those in a block or a stripe, each as its position there."""
-    if not len(seeds.nodes) or not len(nodes := places.nodes_in(span[0], span[1] - span[0])):
+    if not len(seeds.nodes) or not len(nodes := positions.nodes_in(span[0], span[1] - span[0])):
         return NO_SEEDS
     near = seeds.within(nodes[0], nodes[-1] + 1)
-    at = places.of_nodes(near.nodes) - span[0]
+    at = positions.of_nodes(near.nodes) - span[0]
     inside = (at >= 0) & (at < span[1] - span[0])
     return Seeds(at[inside], near.shares[inside])
 
 
-def add_at_seeds(values: Floats, start: int, places: Places, seeds: Seeds, amount: float) -> None:
+def add_at_seeds(values: Floats, start: int, positions: Positions, seeds: Seeds, amount: float) -> None:
     """Share `amount` among the seeds, and add to `values` what falls to those in the block at `start`."""
     if amount:
-        at, shares = seeds_among(places, (start, start + len(values)), seeds)
+        at, shares = seeds_among(positions, (start, start + len(values)), seeds)
         values[at] += amount * shares
 
 
 @dataclass(frozen=True)
 class Relax:
-    """A float32 step on the flows of the core, towards scores = residuals + jumps + damping * inflow.
+    """A float32 step on the non-dangling nodes' contributions, towards scores = residuals + jumps + damping * inflow.
 
     With `gauss_seidel`, a stripe uses its own results as they come. `size` is roughly the L1 norm of the vector's
     scores. If it is 0, so is the vector, and most edges need not be read. `residuals` may be empty.
@@ -53,7 +55,7 @@ class Relax:
     size: float
 
     def parts(self, graph: SweptGraph) -> list[Part]:
-        return graph.places().grid.stripes(core_only=True)
+        return graph.positions().grid.stripes(non_dangling_only=True)
 
     def prepare(self, graph: SweptGraph) -> None:
         graph.tiles(), graph.divisors()
@@ -63,43 +65,47 @@ class Relax:
         return "sources" if self.size else "nothing"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        grid = graph.places().grid
+        grid = graph.positions().grid
         sums = graph.buffers().get("sums", len(out), np.float64)
         clear(sums)
         if self.size:
             # The float64 sums of the widest stripes crowd the cache. For the others, float32 gains nothing.
             has_far = grid.stripe_bits == MOST_STRIPE_BITS and not graph.store.weighted
             if has_far:
-                self._add_far_flows(graph, part, vector, sums)
-            self._add_old_flows(graph, part, part if has_far else (0, len(vector)), vector, sums)
+                self._add_far_contributions(graph, part, vector, sums)
+            self._add_old_contributions(graph, part, part if has_far else (0, len(vector)), vector, sums)
         self._finish(graph, part, vector, sums, out)
 
-    def _add_old_flows(self, graph: SweptGraph, stripe: Part, sources: Part, vector: Vector, sums: Floats) -> None:
-        grid = graph.places().grid
+    def _add_old_contributions(
+        self, graph: SweptGraph, stripe: Part, sources: Part, vector: Vector, sums: Floats
+    ) -> None:
+        grid = graph.positions().grid
         first_own = (stripe[0] - sources[0]) // grid.block if self.gauss_seidel else -1
         for stretch in graph.stretches_between(sources, stripe):
-            kernels.add_old_flows(*stretch, grid.block_bits, first_own, vector[slice(*sources)], sums)
+            kernels.add_old_contributions(*stretch, grid.block_bits, first_own, vector[slice(*sources)], sums)
 
-    def _add_far_flows(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats) -> None:
+    def _add_far_contributions(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats) -> None:
         """Those from all the other stripes."""
-        block_bits = graph.places().grid.block_bits
+        block_bits = graph.positions().grid.block_bits
         recent = graph.buffers().get("result", len(sums), np.float32)  # idle, since this step has an `out`
         clear(recent)
-        limit = _MOST_FLOWS_IN_FLOAT32 * self.size / graph.store.edges
+        limit = _MOST_CONTRIBUTIONS_IN_FLOAT32 * self.size / graph.store.edges
         for sources in ((0, stripe[0]), (stripe[1], len(vector))):
             for offsets, stride, first, stop, edges, _ in graph.stretches_between(sources, stripe):
-                flows = vector[slice(*sources)]
-                kernels.add_far_flows(offsets, stride, first, stop, edges, block_bits, flows, sums, recent, limit)
+                contributions = vector[slice(*sources)]
+                kernels.add_far_contributions(
+                    offsets, stride, first, stop, edges, block_bits, contributions, sums, recent, limit
+                )
         sums += recent
 
     def _finish(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats, out: Vector) -> None:
-        grid, jumps, at = graph.places().grid, self.jumps, slice(*stripe)
-        occupied = min(len(out), -(-(grid.core - stripe[0]) // grid.block) * grid.block)
+        grid, jumps, at = graph.positions().grid, self.jumps, slice(*stripe)
+        occupied = min(len(out), -(-(grid.non_dangling - stripe[0]) // grid.block) * grid.block)
         out[occupied:] = 0
-        seeds, shares = seeds_among(graph.places(), stripe, jumps.seeds) if jumps.to_seeds else NO_SEEDS
+        seeds, shares = seeds_among(graph.positions(), stripe, jumps.seeds) if jumps.to_seeds else NO_SEEDS
         teleport = self.damping, jumps.to_all, seeds, jumps.to_seeds * shares
         given = self.residuals[at], graph.divisors()[at], graph.loops_in(stripe) if self.solves_loops else NOTHING
-        room = graph.buffers().get("to flow", grid.block, np.float32), sums, out[:occupied]
+        room = graph.buffers().get("to contribution", grid.block, np.float32), sums, out[:occupied]
         stage = 0
         for stretch in graph.stretches_between(stripe, stripe) if self.gauss_seidel else [_NO_EDGES]:
             stage = kernels.finish_stripe(*stretch, *teleport, *given, vector[at], *room, stage)

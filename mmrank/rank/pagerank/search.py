@@ -7,6 +7,8 @@ If a step would add the residuals r to the estimate, then the correction e that 
 where m is what the dangling mass gains, since all scores add up to 1. From an estimate of zero, r is the teleport.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mmrank.rank.pagerank import correction, estimate
@@ -15,7 +17,6 @@ from mmrank.rank.pagerank.correction import Correction, Measures
 from mmrank.rank.pagerank.estimate import Estimate
 from mmrank.rank.pagerank.relax import NOTHING, Relax
 from mmrank.rank.pagerank.walk import Walk
-from mmrank.records import dataclass
 from mmrank.results.solution import Progress
 from mmrank.sweep.sweeper import Sweeper, Vector
 
@@ -51,7 +52,7 @@ class Method:
         return not (self.gauss_seidel or self.depth)
 
     @property
-    def bytes_for_a_place(self) -> int:
+    def bytes_for_a_position(self) -> int:
         fixed = estimate.BYTES + correction.BYTES + _BYTES_FOR_LOOPS * self.solves_loops
         return fixed + correction.BYTES_PER_LEVEL * self.depth
 
@@ -61,15 +62,17 @@ class Method:
 
 def best_method(sweeper: Sweeper, walk: Walk) -> Method:
     """The fastest that the budget holds. What that leaves goes to keeping tiles in memory."""
-    graph, places = sweeper.graph, max(sweeper.graph.places().grid.core_places, 1)
+    graph, positions = sweeper.graph, max(sweeper.graph.positions().grid.non_dangling_stop, 1)
     spare = graph.spare_bytes() + graph.budget.vector_bytes - _BYTES_PER_SEED * len(walk.seeds.nodes)
-    for_each_place = spare // places - estimate.BYTES - correction.BYTES
+    for_each_position = spare // positions - estimate.BYTES - correction.BYTES
     # On a small graph time is no object, and plain steps keep every symmetry of the graph in the scores.
     gauss_seidel = graph.store.out_links.cost > graph.budget.sizes.least_block
-    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and for_each_place >= _BYTES_FOR_LOOPS
-    depth = (for_each_place - _BYTES_FOR_LOOPS * solves_loops) // correction.BYTES_PER_LEVEL
+    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and for_each_position >= _BYTES_FOR_LOOPS
+    depth = (for_each_position - _BYTES_FOR_LOOPS * solves_loops) // correction.BYTES_PER_LEVEL
     method = Method(gauss_seidel, min(max(depth, 0), _DEPTH), solves_loops)
-    graph.spend_the_spare_on_tiles(kept_back=max(graph.spare_bytes() - spare + places * method.bytes_for_a_place, 0))
+    graph.spend_the_spare_on_tiles(
+        kept_back=max(graph.spare_bytes() - spare + positions * method.bytes_for_a_position, 0)
+    )
     return method
 
 

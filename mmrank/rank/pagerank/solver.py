@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 from mmrank.native import Floats
-from mmrank.options import Norm, SolverOptions
-from mmrank.rank.pagerank import proven
+from mmrank.options.ranking import Norm, SolverOptions
+from mmrank.rank.pagerank import PageRankOptions, proven
 from mmrank.rank.pagerank.plain import PlainSteps
 from mmrank.rank.pagerank.start import useful_start
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run
-from mmrank.rank.table import PageRankOptions
 from mmrank.rank.textbook import take_steps
 from mmrank.results.solution import Solution
 from mmrank.sweep import vectors
@@ -22,9 +21,9 @@ def _plain_steps(run: Run, walk: Walk, start: Floats, options: SolverOptions) ->
     def step(norm: Norm) -> float:
         pair.reverse()
         new, old = pair
-        plain.convert(old, to_flow=True)
+        plain.convert(old, to_contribution=True)
         plain.step(old, new, walk.damping, walk.jumps(1 - walk.damping, plain.dangling_mass(old)))
-        plain.convert(old, to_flow=False)
+        plain.convert(old, to_contribution=False)
         return vectors.distance(sweeper.by_node, new, old, norm)
 
     converged = take_steps(options, progress, step, lambda: pair[:1])

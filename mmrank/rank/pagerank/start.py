@@ -3,9 +3,9 @@
 import numpy as np
 
 from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run, Seeds
-from mmrank.rank.table import PageRankOptions
 from mmrank.store.matrix import Matrix
 from mmrank.sweep import vectors
 

@@ -1,10 +1,10 @@
 """The rules of PageRank's random walk: where it jumps to (the teleport), and what it does at a node with no links."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from mmrank.options import Dangling
+from mmrank.rank.pagerank import Dangling
 from mmrank.rank.run import Seeds
-from mmrank.records import dataclass
 
 
 class Jumps(NamedTuple):

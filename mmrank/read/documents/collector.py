@@ -21,7 +21,7 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_ATTRIBUTES, MAX_NESTING
 from mmrank.messages import counted
 from mmrank.read.rows.checks import EXAMPLES, CheckedRows, RowChecker, for_nodes
-from mmrank.read.rows.plan import ENDS, SAMPLE_ROWS, Counts, ReadPlan, names_with_ends
+from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, Counts, ReadPlan, names_with_endpoints
 from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.names import weight_among
 from mmrank.read.sniff.planning import planned
@@ -31,7 +31,7 @@ from mmrank.read.sniff.request import Request, Sample, Sniffed
 Attributes = Mapping[str, Any]
 # Its line, its id and its label.
 Node = tuple[int, Any, Any]
-# Its line, its two ends, whether it is directed, and its attributes. None leaves the direction to the graph.
+# Its line, its two endpoints, whether it is directed, and its attributes. None leaves the direction to the graph.
 Edge = tuple[int, Any, Any, bool | None, Attributes]
 _DIRECTION = "(direction)"
 # A few words of DOT can stand for any number of edges, so the length of the text is not enough to go by.
@@ -181,7 +181,7 @@ class Collector:
         ids, texts = _strings(names)[np.arange(len(nodes)).repeat(2)], _strings([*map(self._late_label, labels)])
         # A node that is named again without its label keeps that.
         is_labelled = (texts.lengths() > 0) & bool(self._has_labels or self.counts_nodes or self.late_names)
-        for chosen, label in ((~is_labelled, None), (is_labelled, len(ENDS))):
+        for chosen, label in ((~is_labelled, None), (is_labelled, len(ENDPOINTS))):
             checker = self._checker(for_nodes(scan, label), lines, ids)
             checker.keep &= chosen
             yield checker.finish_pairs(ids, [texts]).as_nodes()
@@ -201,11 +201,11 @@ class Collector:
 
     def _edge_rows(self, edges: list[Edge], scan: Scan) -> CheckedRows:
         lines, sources, targets, _, _ = zip(*edges, strict=True)
-        plan, ends = scan.plan, (_strings(sources), _strings(targets))
-        ids = cast(Strings, paired(*ends))
+        plan, endpoints = scan.plan, (_strings(sources), _strings(targets))
+        ids = cast(Strings, paired(*endpoints))
 
         def column(at: int) -> Strings:
-            return ends[at] if at < len(ENDS) else self._cells(edges, plan.names[at], at == plan.weight)
+            return endpoints[at] if at < len(ENDPOINTS) else self._cells(edges, plan.names[at], at == plan.weight)
 
         return self._checker(scan, lines, ids).finish(column, ids if (plan.source, plan.target) == (0, 1) else None)
 
@@ -223,14 +223,14 @@ class Collector:
         has_weights = weight_among(present) is not None
         declared = [name for name in self.defaults if name != "weight" or not has_weights]
         directions = {self.is_directed if one is None else one for one in self._directions} or {self.is_directed}
-        names = names_with_ends(list(dict.fromkeys([*declared, *present, *[_DIRECTION] * (len(directions) > 1)])))
+        names = names_with_endpoints(list(dict.fromkeys([*declared, *present, *[_DIRECTION] * (len(directions) > 1)])))
         if self.counts.binding and request.options.base is not None:
             self.counts = self.counts._replace(base=request.options.base)
         draft = replace(
             draft,
             names=names,
             width=len(names),
-            ends_by="format",
+            endpoints_by="format",
             weight=weight_among(names) if has_weights and self.declares_weights else None,
             direction=len(names) - 1 if len(directions) > 1 else None,
             undirected=directions == {False},

@@ -5,7 +5,7 @@ import marshal
 import re
 import sqlite3
 from contextlib import closing
-from dataclasses import field
+from dataclasses import dataclass, field
 from itertools import count, groupby, pairwise, product
 from operator import itemgetter
 
@@ -15,7 +15,6 @@ from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
 from mmrank.read.files.sources import Stream
-from mmrank.records import dataclass
 from mmrank.runtime.scratch import ScratchFolder
 
 WHAT = "DOT document"
@@ -63,9 +62,11 @@ class _NamedEdges:
         self._edges.executemany("insert into edges values (?, ?, ?, ?, ?)", self._held)
         self._held.clear()
 
-    def add(self, key: str, line: int, ends: tuple[str, str], defaults: dict[str, str], own: dict[str, str]) -> None:
-        pair = ends if self._graph.is_directed else sorted(ends)
-        self._held.append((*pair, key, next(self._numbers), marshal.dumps((line, ends, defaults, own))))
+    def add(
+        self, key: str, line: int, endpoints: tuple[str, str], defaults: dict[str, str], own: dict[str, str]
+    ) -> None:
+        pair = endpoints if self._graph.is_directed else sorted(endpoints)
+        self._held.append((*pair, key, next(self._numbers), marshal.dumps((line, endpoints, defaults, own))))
         if len(self._held) == _HELD_EDGES:
             self._flush()
 
@@ -73,10 +74,10 @@ class _NamedEdges:
         self._flush()
         in_order = self._edges.execute("select source, target, key, edge from edges order by 1, 2, 3, number")
         for _, (first, *later) in groupby(in_order, itemgetter(0, 1, 2)):
-            line, ends, defaults, own = marshal.loads(first[-1])
+            line, endpoints, defaults, own = marshal.loads(first[-1])
             for mention in later:
                 own |= marshal.loads(mention[-1])[-1]
-            self._graph.edge(line, *ends, None, defaults | own)
+            self._graph.edge(line, *endpoints, None, defaults | own)
 
 
 class _Parser:
@@ -180,13 +181,13 @@ class _Parser:
         return list(members)
 
     def edges(self, line: int, first: list[str] | _Subgraph) -> None:
-        ends = [first]
+        endpoints = [first]
         while self.takes(self.arrow):
-            ends.append(self.end())
+            endpoints.append(self.end())
         defaults = {key: value for scope in self.open for key, value in scope.edge_defaults.items()}
         own = self.attributes()
         name = "" if self.is_strict else own.get("key")
-        for sources, targets in pairwise(map(self.members, ends)):
+        for sources, targets in pairwise(map(self.members, endpoints)):
             if not sources or not targets:
                 self.graph.nodes += [(line, node, None) for node in sources + targets]
             for pair in product(sources, targets):

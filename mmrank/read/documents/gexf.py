@@ -3,7 +3,7 @@
 from functools import partial
 
 from mmrank.read.documents.collector import Collector
-from mmrank.read.documents.markup import Closer, Walk, XmlAttributes, go_inside
+from mmrank.read.documents.markup import Closer, ElementHandler, XmlAttributes, go_inside
 from mmrank.read.files.sources import Stream
 
 WHAT = "GEXF document"
@@ -13,7 +13,7 @@ _HOLDERS = (("", "gexf"), ("graph", "nodes"), ("graph", "edges"), ("node", "node
 
 class _Reader:
     def __init__(self, graph: Collector) -> None:
-        self.graph, self.walk = graph, Walk(graph)
+        self.graph, self.walk = graph, ElementHandler(graph)
         # The title of each attribute of edges, by its id.
         self.titles: dict[str, str] = {}
         self.declares_edges, self.last_title = False, ""
@@ -45,10 +45,10 @@ class _Reader:
         self.graph.nodes.append((self.walk.line, given.get("id"), given.get("label")))
 
     def edge(self, given: XmlAttributes) -> Closer:
-        line, ends = self.walk.line, (given.pop("source", ""), given.pop("target", ""))
+        line, endpoints = self.walk.line, (given.pop("source", ""), given.pop("target", ""))
         # NetworkX writes an attribute called type in this place, whatever its value.
         is_directed, self.values = _IS_DIRECTED.get(given.get("type", "").lower()), {}
-        return lambda: self.graph.edges.append((line, *ends, is_directed, given | self.values))
+        return lambda: self.graph.edges.append((line, *endpoints, is_directed, given | self.values))
 
     def value(self, given: XmlAttributes) -> None:
         """Several values over time are kept together, so that none passes for the only one."""

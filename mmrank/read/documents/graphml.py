@@ -4,7 +4,7 @@ from functools import partial
 
 from mmrank.limits import MAX_ATTRIBUTES
 from mmrank.read.documents.collector import Collector
-from mmrank.read.documents.markup import OTHER, Closer, Walk, XmlAttributes, go_inside
+from mmrank.read.documents.markup import OTHER, Closer, ElementHandler, XmlAttributes, go_inside
 from mmrank.read.files.sources import Stream
 
 WHAT = "GraphML document"
@@ -14,7 +14,7 @@ _LABELS = ("label", "name")
 
 class _Reader:
     def __init__(self, graph: Collector) -> None:
-        self.graph, self.walk = graph, Walk(graph)
+        self.graph, self.walk = graph, ElementHandler(graph)
         # The name that each key stands for, or "" for a drawing.
         self.names: dict[str, str] = {}
         self.last_edge_key = ""
@@ -75,10 +75,14 @@ class _Reader:
         return self.walk.text_to(partial(self.data[-1].setdefault, "label")) if self.data else None
 
     def edge(self, given: XmlAttributes) -> Closer:
-        line, ends, said = self.walk.line, (given.pop("source", ""), given.pop("target", "")), given.pop("directed", "")
+        line, endpoints, said = (
+            self.walk.line,
+            (given.pop("source", ""), given.pop("target", "")),
+            given.pop("directed", ""),
+        )
         is_directed = said.lower() in ("true", "1") if said else self.directions[-1]
         self.data.append(given)
-        return lambda: self.graph.edges.append((line, *ends, is_directed, self.data.pop()))
+        return lambda: self.graph.edges.append((line, *endpoints, is_directed, self.data.pop()))
 
     def edge_data(self, given: XmlAttributes) -> Closer:
         name = self.name_of(given)

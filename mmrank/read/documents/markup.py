@@ -8,11 +8,12 @@ from xml.parsers import expat
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NESTING, MAX_ROW_BYTES
-from mmrank.messages import as_typed, quoted, size_text
+from mmrank.messages import quoted, size_text
 from mmrank.read.documents.characters import CHUNK
 from mmrank.read.documents.collector import Collector
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
+from mmrank.spelling import option
 
 XmlAttributes = dict[str, str]
 # What to do when the element ends.
@@ -59,7 +60,7 @@ def go_inside(_: XmlAttributes) -> None:
     """The handler of an element that only holds others."""
 
 
-class Walk:
+class ElementHandler:
     def __init__(self, graph: Collector) -> None:
         self._graph = graph
         self._parser = expat.ParserCreate("utf-8")
@@ -97,7 +98,7 @@ class Walk:
             self._open.append((OTHER, None))
         else:
             complaint = f"this is no {self._graph.what}, since it begins with {quoted(name)}"
-            raise self._graph.error(self.line, f"{complaint}. Check {as_typed('--from')}")
+            raise self._graph.error(self.line, f"{complaint}. Check {option('format')}")
         if len(self._open) > MAX_NESTING + 1:
             raise self._graph.too_deep(self.line)
 
@@ -117,7 +118,7 @@ class Walk:
             name = codecs.lookup(declared[1].decode()).name
             "".encode(name)
         except (LookupError, UnicodeError):
-            complaint = f"the encoding {quoted(declared[1])} is unknown. Name another with {as_typed('--encoding')}"
+            complaint = f"the encoding {quoted(declared[1])} is unknown. Name another with {option('encoding')}"
             raise self._graph.error(stream.line, complaint) from None
         return encoding.as_utf8(stream, name)
 
@@ -125,7 +126,7 @@ class Walk:
         line = failure.lineno + self._lines_before
         if failure.code in _CUT_OFF:
             return self._graph.cut_off(line)
-        remedy = f"Correct it, or check {as_typed('--encoding')}"
+        remedy = f"Correct it, or check {option('encoding')}"
         return self._graph.error(
             line, f"the {self._graph.what} is broken ({expat.ErrorString(failure.code)}). {remedy}"
         )

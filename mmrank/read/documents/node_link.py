@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mmrank.messages import as_typed, counted, quoted
+from mmrank.messages import counted, quoted
 from mmrank.read.documents.collector import Collector, EnoughRowsError, is_true
 from mmrank.read.documents.json_text import JsonText
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.counts import Extent
-from mmrank.read.sniff.names import find, known_ends
+from mmrank.read.sniff.names import find, known_endpoints
+from mmrank.spelling import option
 
 WHAT = "JSON document"
 _LISTS = ("nodes", "links", "edges", "elements")
@@ -67,9 +68,9 @@ class _Reader:
         self.has_links = self.has_ids = False
         # NetworkX writes a node that is a tuple as an array.
         self.has_tuples = False
-        self.keys_of_ends: list[str] = []
-        # Of the nodes' own ids that are numbers; of the ends of the links; and of those if text may spell them.
-        self.ids, self.ends, self.spelled_ends = Extent(), Extent(), Extent()
+        self.keys_of_endpoints: list[str] = []
+        # Of the nodes' own ids that are numbers; of the endpoints of the links; and of those if text may spell them.
+        self.ids, self.endpoints, self.spelled_ends = Extent(), Extent(), Extent()
 
     def take_nodes(self, items: list[Any]) -> None:
         nodes = _as_objects(items, ("id", "label"))
@@ -84,41 +85,41 @@ class _Reader:
         self.graph.nodes += zip(count(self.nodes + 1), names, labels)
         self.nodes += len(nodes)
 
-    def _keys_of_ends(self, link: dict[str, Any]) -> list[str]:
+    def _keys_of_endpoints(self, link: dict[str, Any]) -> list[str]:
         options, keys = self.graph.request.options, list(link)
-        usual = known_ends(keys) or (None, None)
+        usual = known_endpoints(keys) or (None, None)
         usual = (keys.index("source"), keys.index("target")) if {"source", "target"} <= set(keys) else usual
         asked = (options.source, options.target)
         found = [at if name is None else find(keys, str(name)) for at, name in zip(usual, asked, strict=True)]
         if None in found:
             raise self.graph.request.refusal(
                 f"the first link has the fields {', '.join(map(quoted, keys[:20]))}. Name two with "
-                f"{as_typed('--source')} and {as_typed('--target')}"
+                f"{option('source')} and {option('target')}"
             )
         return [keys[at] for at in found if at is not None]
 
     def _named(self, end: Any) -> Any:
-        """After a layout, D3 has the nodes themselves at the ends."""
+        """After a layout, D3 has the nodes themselves at the endpoints."""
         return next((end[key] for key in ("id", "index", "name") if key in end), None) if isinstance(end, dict) else end
 
     def take_links(self, items: list[Any]) -> None:
         links = _as_objects(items, ("source", "target", "weight"))
         self.graph.declares_weights &= isinstance(items[0], dict)
-        self.keys_of_ends = self.keys_of_ends or self._keys_of_ends(links[0])
-        ends = []
-        for key in self.keys_of_ends:
+        self.keys_of_endpoints = self.keys_of_endpoints or self._keys_of_endpoints(links[0])
+        endpoints = []
+        for key in self.keys_of_endpoints:
             values = [link.pop(key, None) for link in links]
             if list in (kinds := set(map(type, values))) and not self.has_tuples:
                 item = self.links + 1 + list(map(type, values)).index(list)
                 raise self.graph.request.refusal(
                     f"in item {item}, an end is a list, as in a hyperedge. Give it one node"
                 )
-            ends.append(list(map(self._named, values)) if dict in kinds else values)
-            _widen(self.ends, ends[-1])
-            _widen(self.spelled_ends, map(_as_number, ends[-1]))
+            endpoints.append(list(map(self._named, values)) if dict in kinds else values)
+            _widen(self.endpoints, endpoints[-1])
+            _widen(self.spelled_ends, map(_as_number, endpoints[-1]))
         says_more = not {"directed", "undirected"}.isdisjoint(chain.from_iterable(links))
         directions = map(_direction_of, links) if says_more else repeat(None)
-        self.graph.edges += zip(count(self.links + 1), ends[0], ends[1], directions, links)
+        self.graph.edges += zip(count(self.links + 1), endpoints[0], endpoints[1], directions, links)
         self.links += len(links)
 
     def take_elements(self, items: list[Any]) -> None:
@@ -154,8 +155,8 @@ class _Reader:
             else:
                 self.text.skip()
 
-    def _ends_among_the_ids(self) -> set[bool]:
-        """Whether each end is some node's id. All are numbers below the count of nodes."""
+    def _endpoints_among_the_ids(self) -> set[bool]:
+        """Whether each endpoint is some node's id. All are numbers below the count of nodes."""
         is_an_id, is_an_end = np.zeros((2, self.nodes), bool)
         self.graph.flush()
         for nodes, links in self.graph.spooled():
@@ -166,23 +167,23 @@ class _Reader:
 
     def settle_the_ids(self) -> None:
         """D3 and old NetworkX name a node by its position in the list."""
-        ends, ids, request = self.ends if self.has_ids else self.spelled_ends, self.ids, self.graph.request
+        endpoints, ids, request = self.endpoints if self.has_ids else self.spelled_ends, self.ids, self.graph.request
         are_the_positions = (ids.low, ids.high) == (0, self.nodes - 1)
-        is_settled = ends.text or are_the_positions or (request.options.ids == "text" and self.has_ids)
+        is_settled = endpoints.text or are_the_positions or (request.options.ids == "text" and self.has_ids)
         if is_settled or not self.nodes or not self.links:
             return
-        if ends.low < 0 or ends.high >= self.nodes:
-            if not self.has_ids and not (ids.low <= ends.low and ends.high <= ids.high):
+        if endpoints.low < 0 or endpoints.high >= self.nodes:
+            if not self.has_ids and not (ids.low <= endpoints.low and endpoints.high <= ids.high):
                 raise request.refusal(
-                    f"its links name nodes from {ends.low} to {ends.high}, but it has {counted(self.nodes, 'node')} "
-                    "with no ids, which count from 0. Give each node its id"
+                    f"its links name nodes from {endpoints.low} to {endpoints.high}, but it has "
+                    f"{counted(self.nodes, 'node')} with no ids, which count from 0. Give each node its id"
                 )
             return
-        are_ids = self._ends_among_the_ids() if ids.low <= ends.high else {False}
+        are_ids = self._endpoints_among_the_ids() if ids.low <= endpoints.high else {False}
         if len(are_ids) > 1 and self.has_ids and request.options.base != 0:
             raise request.refusal(
                 "only some of the numbers in its links are ids of its nodes. If they are positions in the list of "
-                f"nodes, use {as_typed('--base 0')}; if they are ids, {as_typed('--ids text')}"
+                f"nodes, use {option('base', 0)}; if they are ids, {option('ids', 'text')}"
             )
         self.graph.counts_nodes = False in are_ids or request.options.base == 0
         if self.graph.counts_nodes:

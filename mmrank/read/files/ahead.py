@@ -24,8 +24,8 @@ Opening = AbstractContextManager[DataFile]
 
 
 @contextmanager
-def opened(source: Source, advance: Callable[[int], object], workers: int) -> Iterator[DataFile]:
-    with source.open(advance) as raw, unpacked(raw, workers) as (stream, layers):
+def opened(source: Source, advance: Callable[[int], object]) -> Iterator[DataFile]:
+    with source.open(advance) as raw, unpacked(raw) as (stream, layers):
         yield DataFile(stream, layers, source.partitions, source.companion)
 
 
@@ -70,7 +70,7 @@ def openings(
     large_windows = threading.Semaphore(budget.large_windows())
     # Opening a pipe may wait for ever, and so would closing the pool.
     if workers == 1 or len(waiting) < 2 or not all(source.stamp for source in waiting):
-        yield from (opened(source, advance, workers) for source in waiting)
+        yield from (opened(source, advance) for source in waiting)
         return
     early: deque[_Early] = deque()
     try:
@@ -78,7 +78,7 @@ def openings(
             try:
                 while early or waiting:
                     while waiting and len(early) < workers:
-                        early.append(_Early(opened(waiting.popleft(), advance, 1), folder, large_windows))
+                        early.append(_Early(opened(waiting.popleft(), advance), folder, large_windows))
                         early[-1].begun = pool.submit(early[-1].begin)
                     yield early[0].at_its_turn()
                     early.popleft()

@@ -6,7 +6,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import filterfalse
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -17,7 +17,6 @@ from mmrank.read.files import folders
 from mmrank.read.files.compression import damage_as_bad_input, seekable, too_deep, unpacked
 from mmrank.read.files.signatures import refuse_zip_documents
 from mmrank.read.files.sources import Partitions, Source, Stream, checksum_of
-from mmrank.records import dataclass
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -220,9 +219,9 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
     members.conclude(remarks)
 
 
-def data_files(packed: DataFile, folder: Path, remarks: Remarks, workers: int = 1) -> Generator[DataFile, None, None]:
+def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
     """Each file must be read before the next is asked for."""
-    with unpacked(packed.stream, workers) as (stream, layers):
+    with unpacked(packed.stream) as (stream, layers):
         file = replace(packed, stream=stream, wrapping=[*packed.wrapping, *layers])
         if len(file.wrapping) > _MOST_WRAPPINGS:
             raise too_deep(file.name)
@@ -236,7 +235,7 @@ def data_files(packed: DataFile, folder: Path, remarks: Remarks, workers: int = 
             return
         with closing(members):
             for member in members:
-                yield from [member] if member.is_a_whole_zip else data_files(member, folder, remarks, workers)
+                yield from [member] if member.is_a_whole_zip else data_files(member, folder, remarks)
 
 
 def unpacked_checksums(source: Source, folder: Path) -> Iterator[int]:

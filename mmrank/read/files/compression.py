@@ -20,8 +20,6 @@ from mmrank.read.files.sources import Stream, pull_from
 _CHUNK = 1 << 18
 _XZ_MEMORY = 96 << 20  # `xz -9` needs 65 MiB
 _DEEPEST = 3
-# A smaller bzip2 file has a block or two.
-_WORTH_THREADS = 1 << 19
 _DAMAGE: Any = (EOFError, OSError, zlib.error, zlib_ng.error, lzma.LZMAError)
 _MAGIC = {
     "gzip": rb"\x1f\x8b",
@@ -87,14 +85,9 @@ def damage_as_bad_input(name: str, kind: str) -> Iterator[None]:
         ) from None
 
 
-def _unpack(stream: Stream, kind: str, workers: int) -> Generator[bytes, None, None]:
+def _unpack(stream: Stream, kind: str) -> Generator[bytes, None, None]:
     with damage_as_bad_input(stream.name, kind):
-        if kind == "bzip2" and workers > 1 and len(stream.peek(_WORTH_THREADS)) == _WORTH_THREADS:
-            from mmrank.read.files import bzip2
-
-            yield from bzip2.unpack(stream, workers)
-        else:
-            yield from _zstd(stream) if kind == "zstd" else _members(stream, _DECOMPRESSORS[kind])
+        yield from _zstd(stream) if kind == "zstd" else _members(stream, _DECOMPRESSORS[kind])
 
 
 def compression_of(stream: Stream) -> str | None:
@@ -106,7 +99,7 @@ def too_deep(name: str) -> InputError:
 
 
 @contextmanager
-def unpacked(stream: Stream, workers: int = 1) -> Iterator[tuple[Stream, list[str]]]:
+def unpacked(stream: Stream) -> Iterator[tuple[Stream, list[str]]]:
     """The innermost stream, and the kinds of compression around it."""
     layers: list[str] = []
     with ExitStack() as generators:
@@ -114,6 +107,6 @@ def unpacked(stream: Stream, workers: int = 1) -> Iterator[tuple[Stream, list[st
             if len(layers) == _DEEPEST:
                 raise too_deep(stream.name)
             layers.append(kind)
-            chunks = generators.enter_context(closing(_unpack(stream, kind, workers)))
+            chunks = generators.enter_context(closing(_unpack(stream, kind)))
             stream = Stream(stream.name, pull_from(chunks))
         yield stream, layers

@@ -4,16 +4,15 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.messages import listed
-from mmrank.options import PathName
+from mmrank.options.declaration import PathName
 from mmrank.read.files.sources import Partitions, Source, source_of
-from mmrank.records import dataclass
 from mmrank.runtime.addresses import Address
 
 if TYPE_CHECKING:

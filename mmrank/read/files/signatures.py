@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from mmrank.errors import InputError
-from mmrank.messages import as_typed
-from mmrank.options import InputFormat
+from mmrank.options.reading import InputFormat
+from mmrank.spelling import option
 
 _BINARY: dict[InputFormat, bytes] = {
     "parquet": rb"PAR1[\x00-\x1f]",
@@ -67,7 +67,7 @@ def refuse_foreign_text(name: str, head: bytes) -> None:
             raise InputError(
                 f"{name}: a BVGraph needs its .properties file beside it, and both unpacked. Put it there."
             )
-        raise _refusal(name, "binary data", f"If it is text, name its {as_typed('--encoding')}")
+        raise _refusal(name, "binary data", f"If it is text, name its {option('encoding')}")
     text = head[:8192].decode("latin-1").lstrip()
     for pattern, what, remedy in _FOREIGN_TEXT:
         if re.match(pattern, text, re.IGNORECASE | re.DOTALL | re.MULTILINE):

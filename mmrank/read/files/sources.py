@@ -6,7 +6,7 @@ import stat
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,8 +14,7 @@ from typing import Any, Protocol
 import xxhash
 
 from mmrank.errors import InputError
-from mmrank.options import PathName
-from mmrank.records import dataclass
+from mmrank.options.declaration import PathName
 from mmrank.runtime.addresses import Address, is_address
 
 Partitions = Sequence[tuple[str, str]]

@@ -2,8 +2,7 @@
 
 from typing import Protocol, TypeVar
 
-from mmrank.messages import as_typed
-from mmrank.options import refuse_options
+from mmrank.options.reading import refuse_options
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.signatures import refuse_foreign_binary
 from mmrank.read.formats import (
@@ -22,6 +21,7 @@ from mmrank.read.formats import (
 from mmrank.read.sniff import opening
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
+from mmrank.spelling import option
 
 _Content = TypeVar("_Content", contravariant=True)
 _CHARACTER_OPTIONS = "delimiter encoding quotes comments"
@@ -47,7 +47,7 @@ def _sniff_binary(format: Format[DataFile], file: DataFile, request: Request) ->
         unusable = _CHARACTER_OPTIONS if format is workbook else TEXT_OPTIONS
         refuse_options(request.options, unusable, f"the binary file {file.name}")
     if (asked := request.options.format) not in (None, "edges", *format.NAMES):
-        raise request.refusal(f"this is a binary file, and not {asked}. Leave {as_typed('--from')} out")
+        raise request.refusal(f"this is a binary file, and not {asked}. Leave {option('format')} out")
     return format.sniff(file, request)
 
 

@@ -6,11 +6,12 @@ runs of consecutive targets; and the gaps between the remaining ones. See Boldi 
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmrank.errors import InputError, ResourceError
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import leading_zeros, load_word, swap_bytes
 from mmrank.read.files.archives import DataFile
@@ -20,9 +21,9 @@ from mmrank.read.rows.plan import Counts, ReadPlan
 from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
+from mmrank.spelling import option
 
 NAMES = ("bvgraph",)
 _USUAL_FLAGS = {
@@ -281,7 +282,7 @@ class _Decoder:
     def _require_room(self, size: int) -> None:
         if size > self._budget.work // 2:
             raise ResourceError(
-                f"{self._stream.name}: a node has too many links for the budget. Raise {as_typed('--memory')}."
+                f"{self._stream.name}: a node has too many links for the budget. Raise {option('memory')}."
             )
 
     def _read_on(self) -> None:
@@ -337,5 +338,5 @@ def sniff(file: DataFile, request: Request) -> Sniffed:
 
     counts = Counts(0, settings.nodes, settings.arcs, base=0, binding=True)
     return planned(
-        ReadPlan("bvgraph", width=2, ends_by="format", counts=counts), Sample(), request, decode, "a BVGraph"
+        ReadPlan("bvgraph", width=2, endpoints_by="format", counts=counts), Sample(), request, decode, "a BVGraph"
     )

@@ -10,7 +10,7 @@ from pathlib import PurePath
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mmrank.options import refuse_options
+from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.formats import jsonl
 from mmrank.read.sniff.opening import Text

@@ -10,14 +10,14 @@ from pathlib import PurePath
 from typing import Any
 
 from mmrank.limits import MAX_NESTING, MAX_ROW_BYTES
-from mmrank.messages import as_typed
-from mmrank.options import refuse_options
+from mmrank.options.reading import refuse_options
 from mmrank.read.rows.plan import SAMPLE_ROWS
 from mmrank.read.sniff.names import is_known_header
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import preamble
+from mmrank.spelling import option
 
 NAMES = ("jsonl",)
 _SUFFIXES = {".jsonl", ".ndjson"}
@@ -87,7 +87,7 @@ def _sampled_records(text: Text, request: Request) -> tuple[list[str], list[Any]
     """With the names in any first row that is an array, and a header."""
     records = [record for record in first_records(text, SAMPLE_ROWS) if isinstance(record, dict | list)]
     if not records:
-        complaint = f"this is not one whole JSON object or array. Correct it, or check {as_typed('--from')}"
+        complaint = f"this is not one whole JSON object or array. Correct it, or check {option('format')}"
         raise request.refusal(complaint, text.stream.line)
     if isinstance(records[0], dict):
         refuse_options(request.options, "header", f"the JSON objects in {request.name}")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,24 +11,24 @@ import numpy as np
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import as_typed, quoted
-from mmrank.options import refuse_options
+from mmrank.messages import quoted
+from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows
 from mmrank.read.rows.counts import Tally, count_of, require_declared_edges
-from mmrank.read.rows.plan import BLANKS, ENDS, Counts, Dialect
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, Counts, Dialect
 from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import preamble
 from mmrank.read.text.lists import WordReader, Words, numbered_targets
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 NAMES = ("metis",)
 _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)
 _NAMED = re.compile(r"\.(m?graph|metis|chaco)(\.\w{2,4})?$")
-# Enough lines to meet both ends of some edge in most graphs, and few enough to cost an edge list a millisecond.
+# Enough lines to meet both endpoints of some edge in most graphs, and few enough to cost an edge list a millisecond.
 _HEAD_LINES = 500
 # In so many times the square root of its nodes, the first lines of an edge list would name each other about 32 times.
 _TELLING_LINES = 4
@@ -97,7 +98,7 @@ def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool
     if mutual is None or entries > 2 * header.edges or (is_whole and entries < 2 * header.edges):
         return False
     if widths == {2} and len(first.split()) == 2 and mutual and not named:
-        remedy = f"Say which with {as_typed('--from metis')} or {as_typed('--from edges')}"
+        remedy = f"Say which with {option('format', 'metis')} or {option('format', 'edges')}"
         raise request.refusal(f"this may be a METIS graph, or rows of edges. {remedy}")
     is_unlike_edges = len(widths) > 2 or max(widths, default=0) > _WIDER_THAN_EDGES
     if mutual or is_unlike_edges or (named and entries > 0 and len(first.split()) not in widths):
@@ -143,7 +144,7 @@ def _checked_rows(stream: Stream, header: _Header, scan: Scan) -> Iterator[Check
         yield numbered_targets(words, at, scan, words.texts[at + 1] if header.weighted else None)
     if held is not None:
         raise _missing_weight(held.lines[0], scan)
-    # Each edge is on the lines of both its ends, but some writers of directed graphs count each entry once.
+    # Each edge is on the lines of both its endpoints, but some writers of directed graphs count each entry once.
     counts_each_once = entries == header.edges and reader.rows >= header.nodes
     if not counts_each_once and not scan.ignores_counts and scan.plan.counts is not None:
         require_declared_edges(Tally(scan.name, scan.plan.counts._replace(edges=2 * header.edges), entries))
@@ -155,15 +156,15 @@ def sniff(text: Text, request: Request) -> Sniffed:
     preamble.leading_comments(stream, "%")
     first, line = preamble.peek_line(stream) or "", stream.line
     if not (header := _Header.of(first)):
-        raise request.refusal(f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check {as_typed('--from')}", line)
+        raise request.refusal(f"expected 'N M' or 'N M FMT', not {quoted(first)}. Check {option('format')}", line)
     preamble.skip_lines(stream)
-    names = (*ENDS, "weight") if header.weighted else ENDS
+    names = (*ENDPOINTS, "weight") if header.weighted else ENDPOINTS
     draft = text.draft(
         "metis",
         dialect=Dialect(BLANKS, "none", "%"),
         names=names,
         width=len(names),
-        ends_by="format",
+        endpoints_by="format",
         weight=2 if header.weighted else None,
         counts=Counts(line, header.nodes, base=1, binding=True),
     )

@@ -2,15 +2,16 @@
 
 import re
 
-from mmrank.messages import as_typed, quoted
-from mmrank.options import refuse_options
+from mmrank.messages import quoted
+from mmrank.options.reading import refuse_options
 from mmrank.read.formats import metis
 from mmrank.read.rows.counts import count_of
-from mmrank.read.rows.plan import BLANKS, ENDS, Counts, Dialect
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, Counts, Dialect
 from mmrank.read.sniff.delimited import sniff_rows
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.read.text import preamble
+from mmrank.spelling import option
 
 NAMES = ("mtx",)
 _BANNER = re.compile(r"\s*%%?matrixmarket", re.IGNORECASE)
@@ -36,7 +37,7 @@ def _field_and_symmetry(banner: str, line: int, request: Request) -> list[str]:
     if not _BANNER.match(banner):
         raise request.refusal(
             "a Matrix Market file starts with a banner, which says whether it is symmetric. Without one, use "
-            f"{as_typed(f'--from edges --skip-rows {line}')}, and {as_typed('--undirected')} if it is",
+            f"{option('format', 'edges')} {option('skip_rows', line)}, and {option('undirected', True)} if it is",
             line,
         )
     words = banner.lower().replace(",", " ").split()[1:5]
@@ -44,7 +45,7 @@ def _field_and_symmetry(banner: str, line: int, request: Request) -> list[str]:
         remedy = "Save it as a coordinate matrix of pattern, integer or real values"
         raise request.refusal(f"{quoted(banner)} is not a kind of Matrix Market file that holds a graph. {remedy}", 1)
     if words[3] not in ("general", "symmetric", "hermitian") and request.options.weight is not False:
-        raise request.refusal(f"a {words[3]} matrix has negative weights. Use {as_typed('--no-weight')}", 1)
+        raise request.refusal(f"a {words[3]} matrix has negative weights. Use {option('weight', False)}", 1)
     return words[2:]
 
 
@@ -64,12 +65,12 @@ def sniff(text: Text, request: Request) -> Sniffed:
         None if field == "pattern" else 2,
     )
     preamble.skip_lines(stream)
-    names = ENDS if values is None else (*ENDS, "weight")
+    names = ENDPOINTS if values is None else (*ENDPOINTS, "weight")
     draft = text.draft(
         "mtx",
         dialect=Dialect(BLANKS, "none", "%"),
         names=names,
-        ends_by="format",
+        endpoints_by="format",
         weight=values,
         presence=values,
         undirected=symmetry != "general",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.errors import InputError
-from mmrank.messages import as_typed, listed, quoted
+from mmrank.messages import listed, quoted
 from mmrank.read.files.archives import DataFile, as_damage, member_stream
 from mmrank.read.files.sources import Stream
 from mmrank.read.formats import typed
 from mmrank.read.rows.plan import Counts, ReadPlan
 from mmrank.read.sniff.request import Request, Sniffed
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -120,17 +121,17 @@ def _entries(arrays: _Arrays, prefix: str) -> Callable[[int], Iterator["Entries"
 
 
 def _ends_in(arrays: _Arrays, key: str) -> tuple[int, list[Callable[[], "Take"]]]:
-    """How many edges an array of shape (2, edges) or (edges, 2) has, and what opens each of its ends."""
+    """How many edges an array of shape (2, edges) or (edges, 2) has, and what opens each of its endpoints."""
     from mmrank.read.tables import sparse
 
     shape, by_column, _ = arrays.opened(key)[0]
     if len(shape) != 2 or 2 not in shape:
         raise InputError(f"{arrays.name}: {quoted(key)} has the shape {shape}. Save it as (2, edges) or (edges, 2).")
-    ends_first = shape[0] == 2 and (shape[1] != 2 or key == "edge_index")
-    count = shape[ends_first]
+    endpoints_first = shape[0] == 2 and (shape[1] != 2 or key == "edge_index")
+    count = shape[endpoints_first]
 
     def opened(end: int) -> "Take":
-        if ends_first != by_column:
+        if endpoints_first != by_column:
             return sparse.first(count, arrays.taker(key, skip=end * count))
         take = arrays.taker(key)
         return lambda rows: take(2 * rows)[end::2]
@@ -175,7 +176,7 @@ def sniff(file: DataFile, request: Request) -> Sniffed:
 
     if file.arrays is None:
         if not typed.recognises(file, request):
-            raise request.refusal(f"this is no .npz file. Check {as_typed('--from')}")
+            raise request.refusal(f"this is no .npz file. Check {option('format')}")
         return typed.sniff(file, request)  # a zip of one array has been opened already
     arrays, counts = _Arrays(file.name, file.arrays), None
     for prefix in _PREFIXES:

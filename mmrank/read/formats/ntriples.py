@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from mmrank.arrays.strings import Strings
-from mmrank.conditions import Condition
 from mmrank.limits import MAX_ROW_BYTES
 from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import bytes_between, trailing_zeros
-from mmrank.options import refuse_options
+from mmrank.options.conditions import Condition
+from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
 from mmrank.read.formats.escapes import BACKSLASH, unescape
 from mmrank.read.rows.checks import CheckedRows, RowChecker
@@ -152,7 +152,7 @@ def _without_brackets(condition: Condition) -> Condition:
 
 def sniff(text: Text, request: Request) -> Sniffed:
     refuse_options(request.options, "delimiter header quotes", f"the N-Triples file {request.name}")
-    draft = text.draft("ntriples", names=_COLUMNS, width=_TERMS, target=2, ends_by="format")
+    draft = text.draft("ntriples", names=_COLUMNS, width=_TERMS, target=2, endpoints_by="format")
     sniffed = planned(draft, Sample(typed=True), request, partial(_checked_rows, text.stream), "N-Triples")
     conditions = tuple((column, _without_brackets(condition)) for column, condition in sniffed.plan.conditions)
     return sniffed._replace(plan=replace(sniffed.plan, conditions=conditions))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mmrank.options import refuse_options
+from mmrank.options.reading import refuse_options
 from mmrank.read.formats import TEXT_OPTIONS
 from mmrank.read.rows.checks import CheckedRows
 from mmrank.read.rows.plan import Counts, ReadPlan
@@ -17,7 +17,7 @@ from mmrank.read.tables import graphs, objects, sparse
 def _sniff_a_graph(graph: graphs.LibraryGraph, request: Request) -> Sniffed:
     refuse_options(request.options, "source target bipartite", f"{request.name}, whose edges have their ends")
     weight, counts = weight_among(graph.edges.names), Counts(0, edges=graph.size)
-    draft = ReadPlan("object", ends_by="format", weight=weight, undirected=graph.is_undirected, counts=counts)
+    draft = ReadPlan("object", endpoints_by="format", weight=weight, undirected=graph.is_undirected, counts=counts)
     sniffed = sniff_table(graph.edges, draft, request)
 
     def decode(scan: Scan) -> Iterator[CheckedRows]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from mmrank.limits import MAX_NODES
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read.files.signatures import refuse_foreign_text
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.counts import count_of
-from mmrank.read.rows.plan import ENDS, Counts, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, Counts, ReadPlan
 from mmrank.read.sniff import lists
 from mmrank.read.sniff.delimited import sniff_rows
 from mmrank.read.sniff.names import is_recognised
@@ -17,6 +17,7 @@ from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.printed import without_frame
 from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.read.text import preamble
+from mmrank.spelling import option
 
 NAMES = ("edges", "counted", *lists.SNIFFERS)
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
@@ -52,11 +53,11 @@ def _declared_in_comments(text: Text, request: Request) -> ReadPlan:
         counts = Counts(comments[bool(found)][0], nodes, edges, base=1, targets=targets if has_sides else None)
         return replace(
             draft,
-            ends_by="format",
+            endpoints_by="format",
             weight=2 if _KONECT_WEIGHTED.fullmatch(kind[2]) else None,
             change=2 if kind[2] == "dynamic" else None,
             undirected=kind[1] == "sym",
-            sides=ENDS if has_sides else (),
+            sides=ENDPOINTS if has_sides else (),
             counts=counts if has_sides or kind[1] != "bip" else None,
         )
     for line, comment in reversed(comments):
@@ -80,7 +81,7 @@ def _is_networkx_list(text: Text, request: Request) -> bool:
 
 def _is_counted(rows: list[list[str]], is_whole: bool) -> bool:
     """Whether the first row can be the counts of the nodes and of the other rows."""
-    if len(rows[0]) != len(ENDS) or not all(len(row) > 1 and all(map(str.isdecimal, row[:2])) for row in rows):
+    if len(rows[0]) != len(ENDPOINTS) or not all(len(row) > 1 and all(map(str.isdecimal, row[:2])) for row in rows):
         return False
     (nodes, edges), *pairs = ([count_of(word) for word in row[:2]] for row in rows)
     return all(max(pair) <= nodes for pair in pairs) and (len(pairs) == edges if is_whole else len(pairs) <= edges)
@@ -119,10 +120,10 @@ def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
     has_gap = "\t" in lines[0] and len({line.count("\t") for line in lines}) == 1
     are_numbers = all(word.isdecimal() for row in rows[:3] for word in row[:3])
     if whole_lines[0].strip().isdecimal() and are_numbers and not has_gap:
-        if len(rows) > _LEAST_PAIRS and all(len(row) == len(ENDS) for row in rows[1:]) and options.base is None:
+        if len(rows) > _LEAST_PAIRS and all(len(row) == len(ENDPOINTS) for row in rows[1:]) and options.base is None:
             raise request.refusal(
                 f"the first line may count the nodes, or the edges. If each further line has a node's targets, use "
-                f"{as_typed('--from adjacency')}; if it is an edge, {as_typed('--skip-rows 1')}",
+                f"{option('format', 'adjacency')}; if it is an edge, {option('skip_rows', 1)}",
                 text.stream.line,
             )
         return "adjacency"
@@ -134,10 +135,10 @@ def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
 def _sniff_counted(text: Text, draft: ReadPlan, request: Request) -> Sniffed:
     line = preamble.peek_line(text.stream) or ""
     if not (found := _COUNT_LINE.fullmatch(re.sub("[,;]", " ", line))):
-        raise request.refusal(f"expected 'N M', not {quoted(line)}. Check {as_typed('--from')}", text.stream.line)
+        raise request.refusal(f"expected 'N M', not {quoted(line)}. Check {option('format')}", text.stream.line)
     counts = Counts(text.stream.line, count_of(found[1]), count_of(found[2]), binding=True)
     preamble.skip_lines(text.stream)
-    draft = replace(draft, format="counted", ends_by="format", counts=counts)
+    draft = replace(draft, format="counted", endpoints_by="format", counts=counts)
     return sniff_rows(text, draft, request, "counted edges", may_have_header=bool(request.options.header))
 
 
@@ -152,10 +153,10 @@ def _possible_counts(text: Text, request: Request) -> Counts | None:
     fits = all(word.isdecimal() and count_of(word) <= nodes for row in rows for word in row[:2])
     if not fits or not 0 < nodes <= MAX_NODES or (edges and not rows):
         return None
-    is_like_the_rows = all(len(line.split()) == len(ENDS) for line in rest if line.strip()[:1] not in "#%")
+    is_like_the_rows = all(len(line.split()) == len(ENDPOINTS) for line in rest if line.strip()[:1] not in "#%")
     if request.is_change and is_like_the_rows:  # changes are short, so the first edge often looks like counts
         if len(rows) == edges or request.inherited.get("format") == "counted":
-            remedy = f"Use {as_typed('--from counted')} or {as_typed('--from edges')} to say which"
+            remedy = f"Use {option('format', 'counted')} or {option('format', 'edges')} to say which"
             raise request.refusal(
                 f"{quoted(first)} may be an edge, or count the nodes and edges. {remedy}", text.stream.line
             )
@@ -185,4 +186,4 @@ def sniff(text: Text, request: Request) -> Sniffed:
         return sniff_rows(
             text, draft, request, "edges" if counts.may_be_an_edge else "counted edges", may_have_header=False
         )
-    return sniff_rows(text, draft, request, "KONECT edges" if draft.ends_by == "format" else "edges")
+    return sniff_rows(text, draft, request, "KONECT edges" if draft.endpoints_by == "format" else "edges")

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from mmrank.errors import InputError, ResourceError
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.sources import SQLITE_MAGIC, Stream
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.sniff.choice import chosen_table
 from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.scratch import ScratchFolder
+from mmrank.spelling import option
 
 NAMES = ("sqlite",)
 # Seconds that a writer gets to finish.
@@ -65,7 +66,7 @@ def _as_our_errors(name: str) -> Iterator[None]:
         if isinstance(failure, sqlite3.OperationalError):
             raise InputError(f"{name}: SQLite cannot run this view ({cause}). Save its rows in a table.") from None
         raise InputError(
-            f"{name}: this is not a whole SQLite database ({cause}). Copy it again, or check {as_typed('--from')}."
+            f"{name}: this is not a whole SQLite database ({cause}). Copy it again, or check {option('format')}."
         ) from None
 
 

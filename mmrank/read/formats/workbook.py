@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from mmrank.errors import Error, InputError
 from mmrank.limits import MAX_WORKBOOK_BYTES
-from mmrank.messages import as_typed, quoted, size_text
+from mmrank.messages import quoted, size_text
 from mmrank.read.files.archives import DataFile, as_damage
 from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.rows.ids import EXCELS_ERRORS
@@ -23,6 +23,7 @@ from mmrank.read.sniff.delimited import sniff_rows
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.budget import memory_option
+from mmrank.spelling import option
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -155,7 +156,7 @@ def _delimited(rows: Iterator[list[list[str]]]) -> Iterator[bytes]:
 
 def sniff(file: DataFile, request: Request) -> Sniffed:
     if file.workbook is None:
-        raise request.refusal(f"this is no Excel workbook of the kind .xlsx. Check {as_typed('--from')}")
+        raise request.refusal(f"this is no Excel workbook of the kind .xlsx. Check {option('format')}")
     book = _opened(file.workbook, request)
     tops = {sheet.title: next(_rows(sheet, request, SAMPLE_ROWS), []) for sheet in book.worksheets}
     filled = {title: list(filter(any, rows))[:_TOP_ROWS] for title, rows in tops.items() if any(map(any, rows))}

@@ -1,7 +1,7 @@
 """Holds a block's rows to the plan: drops those that are filtered out, and records those that are bad."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial, reduce
 from typing import Any
 
@@ -12,14 +12,14 @@ from mmrank.arrays import decimals, integers
 from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
-from mmrank.messages import as_typed, quoted, size_text
+from mmrank.messages import quoted, size_text
 from mmrank.native import Bytes, Floats, Longs, kernel_for
 from mmrank.read.rows import ids as spelling
 from mmrank.read.rows.cells import Cells, Mask, has_comma_decimals
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.rows.predicates import positions_among
 from mmrank.read.rows.scan import Scan
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 EXAMPLES = 3
 ONE_WAY = ("directed", "->", "-->", "=>", "→")
@@ -139,7 +139,7 @@ class RowChecker:
             self.reject(
                 cells(plan.change).numbers < 0,
                 "this row removes an edge, since the graph is KONECT's 'dynamic'. To rank every edge that was ever "
-                f"added, give {as_typed('--where 3=+1')}",
+                f"added, give {option('where', '3=+1')}",
             )
 
     def _ids_in(self, column: int, cells: Cells) -> Ids:
@@ -188,7 +188,7 @@ class RowChecker:
             if not (text := texts.item(row)):
                 return f"the weight is missing. Fill it in{otherwise}"
             has_marks = text.count(b",") + text.count(b".") > (0 if decimal else 1)
-            remedy = f"Name the decimal mark with {as_typed('--decimal')}" if has_marks else "Correct it"
+            remedy = f"Name the decimal mark with {option('decimal')}" if has_marks else "Correct it"
             return f"the weight {quoted(text)} is not a finite number. {remedy}{otherwise}"
 
         self.reject(styles == decimals.NO_NUMBER, complaint)
@@ -223,7 +223,7 @@ class RowChecker:
         positions = np.array([*(words.index(word.lower()) for word in _USUAL_DIRECTIONS), -1])[positions]
         if (is_unusual := (positions < 0) & ~cells.is_empty).any():
             positions[is_unusual] = positions_among(cells.texts[is_unusual], words, any_case=True)
-        remedy = f"Correct it, use {as_typed('--directed')} or {as_typed('--undirected')} for all rows"
+        remedy = f"Correct it, use {option('directed', True)} or {option('undirected', True)} for all rows"
         is_unknown = (positions < 0) & ~cells.is_empty
         self.reject(is_unknown, lambda row: f"{quoted(cells.texts.item(row))} is no direction. {remedy}")
         return (positions >= 0) & (positions < len(BOTH_WAYS))
@@ -285,4 +285,4 @@ class RowChecker:
 
 
 def _stands_for_no_id() -> str:
-    return f"stands for a missing value or a total. Fill it in, use {as_typed('--ids text')} if it is an id"
+    return f"stands for a missing value or a total. Fill it in, use {option('ids', 'text')} if it is an id"

@@ -1,15 +1,16 @@
 """Checks what files say of their graph's size against what they hold."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.messages import Remarks, as_typed, counted
-from mmrank.options import InputOptions
+from mmrank.messages import Remarks, counted
+from mmrank.options.reading import InputOptions
 from mmrank.read.rows.plan import Counts, ReadPlan
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 # A file may lose or gain some rows by accident, but seldom a third of them.
 _FAR_OFF = 1.5
@@ -52,14 +53,14 @@ def require_possible(file: str, plan: ReadPlan) -> None:
     if counts.binding and counts.targets not in (None, counts.nodes) and not plan.sides:
         raise InputError(
             f"{location}: the matrix is {counts.nodes} by {counts.targets}. A graph needs a square one; if its rows "
-            f"and columns are different kinds of thing, use {as_typed('--bipartite')}."
+            f"and columns are different kinds of thing, use {option('bipartite', True)}."
         )
 
 
 def cut_off(location: str, declared: str, found: int) -> InputError:
     return InputError(
         f"{location}: {declared} declared, but {found:,} found. The download may be cut off: fetch it again, or use "
-        f"{as_typed('--ignore-counts')}."
+        f"{option('ignore_counts', True)}."
     )
 
 
@@ -75,8 +76,8 @@ def is_a_count_line(file: str, counts: Counts, rows: int, extent: Extent) -> boo
         return False
     raise InputError(
         f"{location_of(file, counts)}: '{nodes} {edges}' may count the nodes and the edges, but {rows:,} rows follow. "
-        f"If it is an edge, use {as_typed('--from edges')}. If not, check that the file is whole, or use "
-        f"{as_typed('--from counted --ignore-counts')}."
+        f"If it is an edge, use {option('format', 'edges')}. If not, check that the file is whole, or use "
+        f"{option('format', 'counted')} {option('ignore_counts', True)}."
     )
 
 
@@ -96,7 +97,7 @@ def require_declared_edges(tally: Tally, undirected: bool = False) -> None:
     if tally.rows > (2 * edges if undirected and not tally.counts.binding else edges):
         raise InputError(
             f"{location}: {counted(edges, 'edge')} declared, but {tally.rows:,} found. If all the rows are meant, use "
-            f"{as_typed('--ignore-counts')}."
+            f"{option('ignore_counts', True)}."
         )
 
 
@@ -124,11 +125,11 @@ def declared_ids(tallies: Sequence[Tally], extent: Extent, options: InputOptions
             start = "" if wanted is None else f" from {wanted}"
             raise InputError(
                 f"{location_of(file, counts)}: {counted(count, 'node')}{start} declared, but {found}. "
-                f"Correct the count, or check {as_typed('--base')}."
+                f"Correct the count, or check {option('base')}."
             )
         return []
     if wanted is None and extent.low > 0 and extent.high < count:
         remarks.note(
-            f"neither id 0 nor id {count} occurs: the nodes are taken to start at 0 (else use {as_typed('--base 1')})"
+            f"neither id 0 nor id {count} occurs: the nodes are taken to start at 0 (else use {option('base', 1)})"
         )
     return [range(base, base + size) for size in sizes]

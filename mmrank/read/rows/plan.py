@@ -1,15 +1,14 @@
 """All that was decided about a file before its rows are decoded. It is plain data, which a manifest keeps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
-from mmrank.conditions import Condition
 from mmrank.messages import quoted
+from mmrank.options.conditions import Condition
 from mmrank.read.files.sources import Partitions
-from mmrank.records import dataclass
 
-ENDS = ("source", "target")
+ENDPOINTS = ("source", "target")
 # The same in every container, so that the same table gets the same plan.
 SAMPLE_ROWS = 100
 ANY_WIDTH = 2**31 - 1
@@ -22,9 +21,9 @@ DELIMITERS = {"\t": "tabs", "\x01": "Ctrl-A", ";": "semicolons", ",": "commas", 
 Quotes = Literal["none", "in line", "across lines", "always"]
 
 
-def names_with_ends(attributes: Sequence[str]) -> tuple[str, ...]:
+def names_with_endpoints(attributes: Sequence[str]) -> tuple[str, ...]:
     """The columns of a graph whose edges have attributes. One that is called `source` keeps that name."""
-    return *(f"{end} node" if end in attributes else end for end in ENDS), *attributes
+    return *(f"{end} node" if end in attributes else end for end in ENDPOINTS), *attributes
 
 
 class Dialect(NamedTuple):
@@ -63,7 +62,10 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class ReadPlan:
-    """Columns count from 0, and partitions from the end as -1, -2. In a list of nodes, both ends are one column."""
+    """Columns count from 0, and partitions from the end as -1, -2.
+
+    In a list of nodes, both endpoints are one column.
+    """
 
     format: str
     table: str | None = None
@@ -78,7 +80,7 @@ class ReadPlan:
 
     source: int = 0
     target: int = 1
-    ends_by: Literal["options", "format", "names", "position"] = "position"
+    endpoints_by: Literal["options", "format", "names", "position"] = "position"
     weight: int | None = None
     label: int | None = None
     # A weight that the first rows all lack, and that no later row may have.
@@ -115,9 +117,11 @@ class ReadPlan:
         return quoted(name) if (name := self.name(column)) else f"column {column + 1}"
 
     def roles(self) -> dict[str, int]:
-        ends = {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
+        endpoints = (
+            {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
+        )
         others = {"weight": self.weight, "label": self.label, "direction": self.direction}
-        return {role: column for role, column in (ends | others).items() if column is not None}
+        return {role: column for role, column in (endpoints | others).items() if column is not None}
 
     def tested(self) -> list[int]:
         """The columns that have a condition."""
@@ -129,7 +133,7 @@ class ReadPlan:
         return list(dict.fromkeys(column for column in columns if column is not None and column >= 0))
 
     @property
-    def has_only_ends(self) -> bool:
+    def has_only_endpoints(self) -> bool:
         """Whether every row is an edge from its first column to its second, and no more."""
         return self.used() == [0, 1] == list(self.roles().values()) and not self.conditions
 

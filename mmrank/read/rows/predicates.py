@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from mmrank.arrays.strings import Strings
-from mmrank.conditions import ORDERINGS, SEARCHES, Condition, unreadable
 from mmrank.errors import InputError
-from mmrank.messages import Remarks, as_typed, listed, quoted
+from mmrank.messages import Remarks, listed, quoted
 from mmrank.native import Longs
+from mmrank.options.conditions import ORDERINGS, SEARCHES, Condition, unreadable
 from mmrank.read.rows.cells import UNLIKE, Bound, Cells, Mask, Span, bound_in, is_number, span_in
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 # Beyond this many alternatives, a hash table is quicker than comparing with each.
 _FEW_VALUES = 8
@@ -35,12 +35,12 @@ class Sightings:
         missing = [key for key, is_seen in self.seen.items() if not is_seen]
         for column, value in (key for key in missing if key in self.in_another_case):
             raise InputError(
-                f"{name}: no row has {quoted(value)} for {as_typed('--where')} on {quoted(column)}. Did you mean "
+                f"{name}: no row has {quoted(value)} for {option('where')} on {quoted(column)}. Did you mean "
                 f"{quoted(min(self.in_another_case[column, value]))}? Mend the letter case, or leave that value out."
             )
         if missing:
             absent = [quoted(f"{column}={value}") for column, value in missing]
-            remarks.note(f"{as_typed('--where')} {listed(absent)}: no row that was read has this value")
+            remarks.note(f"{option('where')} {listed(absent)}: no row that was read has this value")
 
 
 def _as_strings(values: Iterable[str]) -> Strings:
@@ -164,9 +164,9 @@ class Predicate:
             order = ("%m", "%d") if int(parts[3]) > _MONTHS else ("%d", "%m")
             clock = ("", " %H:%M", " %H:%M:%S")[min(cell.count(":"), 2)]
             pattern = parts[2].join([*order, "%Y" if parts[5] else "%y"]) + clock
-            return f"its day and month may come in either order. Name it, as in {as_typed('--date-format')} '{pattern}'"
+            return f"its day and month may come in either order. Name it, as in {option('date_format')} '{pattern}'"
         if not is_number(cell):
-            return f"it is no time that mmrank knows. Give its pattern with {as_typed('--date-format')}"
+            return f"it is no time that mmrank knows. Give its pattern with {option('date_format')}"
         moment = np.datetime64(start, "us").item()
         # By the digits that each has today.
         numbers = {
@@ -184,13 +184,13 @@ class Predicate:
     def complaint(self, cells: Cells, row: int) -> str:
         """About a cell that cannot be compared."""
         cell = cells.texts.item(row).decode(errors="replace")
-        start = f"{quoted(cell)} cannot be compared by {as_typed('--where')} {quoted(self.condition)}"
+        start = f"{quoted(cell)} cannot be compared by {option('where')} {quoted(self.condition)}"
         if self._spans:
             return f"{start}, since {self._remedy_for_a_time(cell, next(iter(self._spans.values()))[0])}"
         if span_in(cell) or re.match(_NUMERIC_DATE, cell):
             return f"{start}, since it is a time. Compare it with a date, such as {self._values[0][:4]:0>4}-01-01"
         if "," in cell:
-            return f"{start}. Name the decimal mark with {as_typed('--decimal')}"
+            return f"{start}. Name the decimal mark with {option('decimal')}"
         return f"{start}, since it is no number. Correct it"
 
     def _may_be_between(self, value: str, extremes: Cells) -> bool:

@@ -1,12 +1,12 @@
 """What a decoder is given."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from mmrank.arrays.batch import NameFinder
 from mmrank.errors import InputError
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.rows.predicates import Predicate
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 

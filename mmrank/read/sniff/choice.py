@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from mmrank.messages import as_typed, listed, quoted
+from mmrank.messages import listed, quoted
 from mmrank.read.sniff.names import asked_names, find, is_known_header
 from mmrank.read.sniff.request import Request
+from mmrank.spelling import option
 
 _MOST_LISTED = 30
 
@@ -13,10 +14,10 @@ def _suits(header: Sequence[str], request: Request) -> bool:
     options, content = request.options, request.content
     if any(find(header, name) is None for name in asked_names(request, header)):
         return False
-    has_ends = is_known_header(header, "edges")
+    has_endpoints = is_known_header(header, "edges")
     if content != "edges":
-        return is_known_header(header, content) and not has_ends
-    return has_ends or not all(str(end or 0).isdecimal() for end in (options.source, options.target))
+        return is_known_header(header, content) and not has_endpoints
+    return has_endpoints or not all(str(end or 0).isdecimal() for end in (options.source, options.target))
 
 
 def chosen_table(request: Request, noun: str, tops: Mapping[str, Sequence[Sequence[str]]], names: Sequence[str]) -> str:
@@ -30,8 +31,6 @@ def chosen_table(request: Request, noun: str, tops: Mapping[str, Sequence[Sequen
         raise request.refusal(f"no {noun} has any rows. Check that it is the right file")
     suiting = [name for name in tops if len(tops) == 1 or any(_suits(row, request) for row in tops[name])]
     if len(suiting) != 1:
-        remedy = (
-            f"Choose with {as_typed('--table')}" if request.content == "edges" else "Save that in a file of its own"
-        )
+        remedy = f"Choose with {option('table')}" if request.content == "edges" else "Save that in a file of its own"
         raise request.refusal(f"it is not plain which {noun} has the {request.content}. {every}. {remedy}")
     return suiting[0]

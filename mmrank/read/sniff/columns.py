@@ -4,15 +4,16 @@ from dataclasses import replace
 from functools import partial
 
 from mmrank.errors import InputError
-from mmrank.messages import as_typed, quoted
-from mmrank.options import Column, flag
+from mmrank.messages import quoted
+from mmrank.options.reading import Column
 from mmrank.read.rows.checks import BOTH_WAYS, ONE_WAY
-from mmrank.read.rows.plan import ENDS, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, ReadPlan
 from mmrank.read.rows.predicates import by_column
 from mmrank.read.sniff import names as known_names
 from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
 from mmrank.read.sniff.names import AMOUNT_NAMES, NODE_NAMES, find, first_named, has_index_column
 from mmrank.read.sniff.request import Request, Sample
+from mmrank.spelling import option
 
 _MOST_LISTED = 40
 
@@ -55,7 +56,7 @@ def _asked(plan: ReadPlan, request: Request, keyword: str) -> int | None:
     if not (column := getattr(request.options, keyword)):
         return None
     if (found := locate(plan, column)) is None:
-        raise _missing(plan, request, flag(keyword), str(column).strip())
+        raise _missing(plan, request, option(keyword), str(column).strip())
     return found
 
 
@@ -63,32 +64,32 @@ def evidence_in(plan: ReadPlan, sample: Sample, column: int) -> Evidence:
     return Evidence(sample.cells(column) if column >= 0 else [plan.partitions[column][1]])
 
 
-def name_the_ends() -> str:
-    return f"Give {as_typed('--source')} and {as_typed('--target')}"
+def name_the_endpoints() -> str:
+    return f"Give {option('source')} and {option('target')}"
 
 
 def with_known_names(plan: ReadPlan, request: Request) -> ReadPlan:
     """A file with no header goes on where the known one left off. Rows in Python have the source first."""
     known = request.known
-    if known is None or plan.names or plan.ends_by == "format" or not known.names or plan.width != known.width:
+    if known is None or plan.names or plan.endpoints_by == "format" or not known.names or plan.width != known.width:
         return plan
-    if plan.format == "object" and known.ends_by != "options":
+    if plan.format == "object" and known.endpoints_by != "options":
         return plan
-    had_the_target_first = known.ends_by == "names" and (known.source, known.target, known.width) == (1, 0, 2)
+    had_the_target_first = known.endpoints_by == "names" and (known.source, known.target, known.width) == (1, 0, 2)
     if request.is_change and had_the_target_first and not (request.options.source or request.options.target):
-        raise request.refusal(f"it has no header, and the store's source had the target first. {name_the_ends()}")
+        raise request.refusal(f"it has no header, and the store's source had the target first. {name_the_endpoints()}")
     return replace(plan, names=known.names)
 
 
 def _weight(plan: ReadPlan, request: Request) -> int | None:
-    """A format that has its ends first has said which column it declares, if any."""
+    """A format that has its endpoints first has said which column it declares, if any."""
     known, declared = request.known, plan.weight
     if request.options.weight is not None:
         return _asked(plan, request, "weight")
-    if plan.ends_by != "format" and (position := known_names.weight_among(_all_names(plan))) is not None:
+    if plan.endpoints_by != "format" and (position := known_names.weight_among(_all_names(plan))) is not None:
         declared = _column_at(plan, position)
     if known is None or known.weight is None:
-        return None if declared in (_asked(plan, request, end) for end in ENDS) else declared
+        return None if declared in (_asked(plan, request, end) for end in ENDPOINTS) else declared
     is_by_number = str(request.inherited.get("weight")).isdecimal() and known.weight < plan.width
     has_its_place = not plan.names or (plan.width == known.width if not known.names else plan.width == 3)
     is_plain_row = not plan.names and plan.width == 3
@@ -97,14 +98,14 @@ def _weight(plan: ReadPlan, request: Request) -> int | None:
         if column is not None:
             return column
     if request.is_change:
-        remedy = f"The store has weights. Give {as_typed('--weight')} with the column that has them here."
+        remedy = f"The store has weights. Give {option('weight')} with the column that has them here."
     else:
-        remedy = f"An earlier file has weights. To rank without them, use {as_typed('--no-weight')}."
+        remedy = f"An earlier file has weights. To rank without them, use {option('weight', False)}."
     raise _missing(plan, request, "the weight", known.name(known.weight) or known.weight + 1, remedy)
 
 
 def _are_rather_the_first_two(plan: ReadPlan, sample: Sample, named: list[int]) -> bool:
-    """Whether those plainly hold the edges, though a partition or an attribute is named like an end."""
+    """Whether those plainly hold the edges, though a partition or an attribute is named like an endpoint."""
     is_weak = min(named) < 0 or (known_names.is_a_fields_own_pair([*map(plan.name, named)]) and named[0] > 1)
     if not is_weak or plan.width < 2 or plan.weight in (0, 1):
         return False
@@ -114,37 +115,39 @@ def _are_rather_the_first_two(plan: ReadPlan, sample: Sample, named: list[int]) 
     return are_ids and (shares_more or not source.is_like(target))
 
 
-def _ends_by_name(plan: ReadPlan, sample: Sample) -> list[int] | None:
-    pair = known_names.known_ends(plan.names) or known_names.known_ends(_all_names(plan))
+def _endpoints_by_name(plan: ReadPlan, sample: Sample) -> list[int] | None:
+    pair = known_names.known_endpoints(plan.names) or known_names.known_endpoints(_all_names(plan))
     if pair is None or min(pair) >= plan.width:
         return None
     named = [_column_at(plan, position) for position in pair]
     return None if _are_rather_the_first_two(plan, sample, named) else named
 
 
-def _bound_ends(plan: ReadPlan, named: list[int] | None, request: Request) -> list[int] | None:
-    """Where the ends of the known plan are in this file, whose own header may have `named` some."""
+def _bound_endpoints(plan: ReadPlan, named: list[int] | None, request: Request) -> list[int] | None:
+    """Where the endpoints of the known plan are in this file, whose own header may have `named` some."""
     if (known := request.known) is None:
         return None
-    ends = [known.source, known.target]
-    if plan.names and tuple(plan.names) == tuple(known.names) and min(ends) >= 0:
-        return ends
-    by_name = [at for end in ends if (at := _named(plan, known.name(end))) is not None]
-    if len(set(by_name)) == len(ENDS):
+    endpoints = [known.source, known.target]
+    if plan.names and tuple(plan.names) == tuple(known.names) and min(endpoints) >= 0:
+        return endpoints
+    by_name = [at for end in endpoints if (at := _named(plan, known.name(end))) is not None]
+    if len(set(by_name)) == len(ENDPOINTS):
         return by_name
-    if plan.ends_by == "format":
+    if plan.endpoints_by == "format":
         return None
-    are_chosen, fit = known.ends_by == "options", min(ends) >= 0 and max(ends) < plan.width
+    are_chosen, fit = known.endpoints_by == "options", min(endpoints) >= 0 and max(endpoints) < plan.width
     is_alike = fit and plan.width == known.width and not (plan.names and known.names)
     if named is not None:
-        if not (are_chosen and is_alike and named != ends):
+        if not (are_chosen and is_alike and named != endpoints):
             return None
     elif (is_alike and not known.names) or (are_chosen and fit and not known.names):
-        return ends
-    elif not are_chosen or (plan.width == len(ENDS) and not plan.names and ends[0] < ends[1]):
+        return endpoints
+    elif not are_chosen or (plan.width == len(ENDPOINTS) and not plan.names and endpoints[0] < endpoints[1]):
         return None
-    chosen = " and ".join(map(known.title_of, ends))
-    raise request.refusal(f"the store's ends are {chosen}, and it is not plain which those are here. {name_the_ends()}")
+    chosen = " and ".join(map(known.title_of, endpoints))
+    raise request.refusal(
+        f"the store's ends are {chosen}, and it is not plain which those are here. {name_the_endpoints()}"
+    )
 
 
 def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
@@ -152,27 +155,27 @@ def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
     return bool(cells) and cells == set(sample.cells(1)) and cells <= {*ONE_WAY, *BOTH_WAYS}
 
 
-def _with_ends(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    source, target = (_asked(plan, request, end) for end in ENDS)
+def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
+    source, target = (_asked(plan, request, end) for end in ENDPOINTS)
     if source is not None and target is not None:
-        return replace(plan, source=source, target=target, ends_by="options")
-    named = None if plan.ends_by == "format" else _ends_by_name(plan, sample)
-    usual = _bound_ends(plan, named, request) or named
-    if plan.ends_by == "format":
+        return replace(plan, source=source, target=target, endpoints_by="options")
+    named = None if plan.endpoints_by == "format" else _endpoints_by_name(plan, sample)
+    usual = _bound_endpoints(plan, named, request) or named
+    if plan.endpoints_by == "format":
         usual = usual or [plan.source, plan.target]
     elif usual is not None:
-        plan = replace(plan, ends_by="names")
+        plan = replace(plan, endpoints_by="names")
     elif not sample.typed and _has_arrows(plan, sample):
-        plan, usual = replace(plan, ends_by="format"), [0, 2]
+        plan, usual = replace(plan, endpoints_by="format"), [0, 2]
     else:
         first = int(has_index_column(plan.names) and plan.width > 2)
         usual = [at for at in range(first, first + 3) if at != plan.weight or plan.width < first + 3][:2]
         if known_names.are_numbered_twins([*map(plan.name, usual)]):
-            plan = replace(plan, ends_by="names")
-        if min(source or 0, target or 0) < 0:  # a partition is one end, so the first column is the other
+            plan = replace(plan, endpoints_by="names")
+        if min(source or 0, target or 0) < 0:  # a partition is one endpoint, so the first column is the other
             usual = usual[:1] * 2
     if source is not None or target is not None:
-        plan = replace(plan, ends_by="options")
+        plan = replace(plan, endpoints_by="options")
     source = source if source is not None else usual[0] if usual[0] != target else usual[1]
     target = target if target is not None else usual[1] if usual[1] != source else usual[0]
     return replace(plan, source=source, target=target)
@@ -190,12 +193,12 @@ def _direction(plan: ReadPlan, sample: Sample) -> int | None:
 
 def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     options = request.options
-    plan = _with_ends(replace(plan, weight=_weight(plan, request)), sample, request)
-    for end in ENDS:
+    plan = _with_endpoints(replace(plan, weight=_weight(plan, request)), sample, request)
+    for end in ENDPOINTS:
         if plan.weight == getattr(plan, end):
             raise request.refusal(
                 f"the column {plan.title_of(getattr(plan, end))} would be both the {end} and the weight. An edge "
-                f"needs two other columns; if it does hold ids, use {as_typed('--no-weight')}"
+                f"needs two other columns; if it does hold ids, use {option('weight', False)}"
             )
     is_unasked = not request.option("weight") and (request.known is None or request.known.weight is None)
     if plan.weight is not None and plan.weight >= 0 and is_unasked:
@@ -219,8 +222,8 @@ def _for_sets(plan: ReadPlan) -> ReadPlan:
         named[1] = None  # as in 'name,node' or 'id,item'
     rest = (column for column in free if column not in named)
     name, node, weight = (next(rest, None) if column is None else column for column in named)
-    ends = [column for column in (name, node) if column is not None] or free
-    return replace(plan, source=ends[0], target=ends[-1], weight=weight)
+    endpoints = [column for column in (name, node) if column is not None] or free
+    return replace(plan, source=endpoints[0], target=endpoints[-1], weight=weight)
 
 
 def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
@@ -270,11 +273,13 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
 
 def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
     conditions, finder = request.conditions(), partial(locate, plan)
-    if (request.is_a_removal and plan.width <= len(ENDS) and not request.options.conditions()) or not plan.width:
+    if (request.is_a_removal and plan.width <= len(ENDPOINTS) and not request.options.conditions()) or not plan.width:
         # Bare pairs name edges of the store, and those have passed its conditions. With no rows, none apply.
         conditions = [condition for condition in conditions if finder(condition.column) is not None]
     for column in (condition.as_meant(finder).column for condition in conditions):
         if finder(column) is None:
-            remedy = f"The store has a condition on it. Give another, or take all rows with {flag('where')} set to ''."
-            raise _missing(plan, request, flag("where"), column, "" if request.options.conditions() else remedy)
+            remedy = (
+                f"The store has a condition on it. Give another, or take all rows with {option('where')} set to ''."
+            )
+            raise _missing(plan, request, option("where"), column, "" if request.options.conditions() else remedy)
     return replace(plan, conditions=tuple(by_column(conditions, finder)))

@@ -7,7 +7,7 @@ from functools import partial
 from mmrank.messages import counted, quoted
 from mmrank.read.files import encoding
 from mmrank.read.rows.cells import is_number
-from mmrank.read.rows.plan import BLANKS, ENDS, Dialect, ReadPlan, names_with_ends
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, Dialect, ReadPlan, names_with_endpoints
 from mmrank.read.sniff import header as headers
 from mmrank.read.sniff.dialect import even_cells, guess_dialect, unmarked, usual_width
 from mmrank.read.sniff.evidence import is_integer
@@ -33,7 +33,7 @@ def _with_widths(dialect: Dialect, body: list[Row], plan: ReadPlan, request: Req
     are_named = request.option("source") is not None and request.option("target") is not None
     if request.content == "nodes" or are_named or dialect.attributes:
         return dialect
-    if plan.names and plan.ends_by != "format":
+    if plan.names and plan.endpoints_by != "format":
         return dialect._replace(most_fields=len(plan.names))
     if dialect.delimiter != BLANKS and len(body) > 1 and (cells := even_cells(body)):
         return dialect._replace(most_fields=max(cells, needed))
@@ -84,9 +84,9 @@ def _with_attributes(draft: ReadPlan, dialect: Dialect, keys: list[str], body: l
     return replace(
         draft,
         dialect=dialect._replace(attributes=True),
-        names=names_with_ends(keys),
-        width=len(ENDS) + len(keys),
-        ends_by="format",
+        names=names_with_endpoints(keys),
+        width=len(ENDPOINTS) + len(keys),
+        endpoints_by="format",
         weight=2 if has_weights else None,
         absent_weight=None if has_weights else 2,
     )
@@ -96,7 +96,7 @@ def _with_columns(draft: ReadPlan, names: tuple[str, ...], body: list[Row]) -> R
     """A role that the format gives to the third column lapses if the rows have none."""
     width = max(len(names), even_cells(body), *(len(row.fields) for row in body), 0)
     draft = replace(draft, names=names, width=width)
-    if width <= len(ENDS):
+    if width <= len(ENDPOINTS):
         draft = replace(draft, change=None, weight=draft.weight if draft.format == "mtx" else None)
     return replace(draft, undirected=True) if _STRING_HEADER.match(" ".join(names)) else draft
 

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 
-from mmrank.options import InputOptions
+from mmrank.options.reading import InputOptions
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.plan import BLANKS, DELIMITERS, DOUBLE_COLON, NO_DELIMITER, Dialect
 from mmrank.read.sniff.evidence import is_integer
-from mmrank.read.sniff.names import is_known_header, known_ends
+from mmrank.read.sniff.names import is_known_header, known_endpoints
 from mmrank.read.sniff.request import Content, Request
 from mmrank.read.text.splitting import Row, rows_of
 
@@ -100,9 +100,9 @@ def _stated_delimiter(sample: bytes, request: Request) -> str | None:
         parted = _share([row.cells > 1 for row in unmarked(rows_of(_dialect_for(mark, sample, request), sample))])
         if parted >= 0.5:
             return mark
-    # If the header is one word, and a partition has the other end, then blanks are part of the ids.
+    # If the header is one word, and a partition has the other endpoint, then blanks are part of the ids.
     word = re.match(rb"(\w+)[\r\n]", sample) if request.partitions else None
-    return "," if word and known_ends([word[1].decode(), *(key for key, _ in request.partitions)]) else None
+    return "," if word and known_endpoints([word[1].decode(), *(key for key, _ in request.partitions)]) else None
 
 
 def guess_dialect(sample: bytes, declared: str | None, request: Request) -> Dialect:

@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import permutations
 
-from mmrank.messages import as_typed, listed, printable, quoted
-from mmrank.options import flag
+from mmrank.messages import listed, printable, quoted
 from mmrank.read.rows.cells import is_number
-from mmrank.read.rows.plan import ENDS, SAMPLE_ROWS, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, ReadPlan
 from mmrank.read.sniff import names
-from mmrank.read.sniff.columns import evidence_in, name_the_ends
+from mmrank.read.sniff.columns import evidence_in, name_the_endpoints
 from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
 from mmrank.read.sniff.request import Doubts, Request, Sample
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 _TRUTHS = {"": "0", "false": "0", "true": "1"}
 _ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
@@ -25,9 +25,10 @@ _MOST_KINDS = 20
 _MOST_RIVALS = 30
 # Columns that have this much of their first values in common draw on the same ids.
 _CLEARLY_SHARED = 0.1
-# The share of an end's ids that the other end must have too. Unrelated columns of integers share a few by chance.
+# The share of an endpoint's ids that the other endpoint must have too. Unrelated columns of integers share a few by
+# chance.
 _LEAST_SHARED = 0.01
-# The same, once other columns have been seen to share more. The ends of real graphs mostly share over half.
+# The same, once other columns have been seen to share more. The endpoints of real graphs mostly share over half.
 _LEAST_SHARED_IF_SUSPECT = 0.25
 
 
@@ -40,22 +41,24 @@ class Case:
     request: Request
 
     @cached_property
-    def ends(self) -> dict[str, Evidence]:
-        return {end: evidence_in(self.plan, self.sample, getattr(self.plan, end)) for end in ENDS}
+    def endpoints(self) -> dict[str, Evidence]:
+        return {end: evidence_in(self.plan, self.sample, getattr(self.plan, end)) for end in ENDPOINTS}
 
     @cached_property
     def guessed(self) -> list[str]:
-        """If only one end was asked for, and the names do not give the other, that is a guess too."""
-        open_ends = [end for end in ENDS if getattr(self.request.options, end) is None]
-        is_half_asked = len(open_ends) == 1 and not names.known_ends(self.plan.names) and self.request.known is None
-        return open_ends if self.plan.ends_by == "position" or is_half_asked else []
+        """If only one endpoint was asked for, and the names do not give the other, that is a guess too."""
+        open_ends = [end for end in ENDPOINTS if getattr(self.request.options, end) is None]
+        is_half_asked = (
+            len(open_ends) == 1 and not names.known_endpoints(self.plan.names) and self.request.known is None
+        )
+        return open_ends if self.plan.endpoints_by == "position" or is_half_asked else []
 
     def other_end(self, end: str) -> Evidence:
-        return self.ends["target" if end == "source" else "source"]
+        return self.endpoints["target" if end == "source" else "source"]
 
     @property
     def remedy(self) -> str:
-        return "Give " + " and ".join(flag(end) for end in self.guessed or ENDS)
+        return "Give " + " and ".join(option(end) for end in self.guessed or ENDPOINTS)
 
     @cached_property
     def unused_columns(self) -> list[int]:
@@ -66,7 +69,7 @@ class Case:
 
     @cached_property
     def spare_columns(self) -> dict[int, Evidence]:
-        """The columns that have no role, and so might have been an end."""
+        """The columns that have no role, and so might have been an endpoint."""
         plan, first = self.plan, int(names.has_index_column(self.plan.names))
         found = {column: evidence_in(plan, self.sample, column) for column in self.unused_columns}
         ignored = {"nothing"} | ({"dates"} if first + 2 >= plan.width else set())
@@ -87,24 +90,24 @@ class Case:
         return [a for a, b in permutations(spare, 2) if a.shared_with(b) > _CLEARLY_SHARED and a.cells != b.cells]
 
     def has_better_pair(self) -> bool:
-        """Whether some other two columns share clearly more of their values than the ends do."""
-        least = 2 * self.ends["source"].shared_with(self.ends["target"]) + _CLEARLY_SHARED
+        """Whether some other two columns share clearly more of their values than the endpoints do."""
+        least = 2 * self.endpoints["source"].shared_with(self.endpoints["target"]) + _CLEARLY_SHARED
         spare = [evidence for evidence in self.spare_columns.values() if not evidence.is_code]
-        pairs = ((a, b) for a in spare for b in [*self.ends.values(), *spare] if a is not b and len(a.values) > 1)
+        pairs = ((a, b) for a in spare for b in [*self.endpoints.values(), *spare] if a is not b and len(a.values) > 1)
         return any(a.shared_with(b) > least for a, b in pairs)
 
     def has_a_pair_to_spare(self) -> bool:
-        """Whether the ends share nothing so far, while the first two columns or another well-known pair do."""
-        if self.ends["source"].shared_with(self.ends["target"]):
+        """Whether the endpoints share nothing so far, while the first two columns or another well-known pair do."""
+        if self.endpoints["source"].shared_with(self.endpoints["target"]):
             return False
         unused, seen = self.unused_columns, partial(evidence_in, self.plan, self.sample)
-        rival = names.known_ends([name if at in unused else "" for at, name in enumerate(self.plan.names)])
+        rival = names.known_endpoints([name if at in unused else "" for at, name in enumerate(self.plan.names)])
         pairs = [(seen(a), seen(b)) for a, b in ((0, 1), rival or (0, 1)) if a in unused and b in unused]
         return any(a.kind not in MEASUREMENTS and not a.is_code and a.shared_with(b) > 0 for a, b in pairs)
 
     def lists_nodes(self, least_rows: int) -> bool:
         """Whether the rows are numbers with a name each."""
-        source, target = self.ends.values()
+        source, target = self.endpoints.values()
         is_key = source.never_repeats and target.never_repeats and len(source.cells) >= least_rows
         return is_key and (source.kind, target.kind) == ("integers", "names") and not self.sample.lists
 
@@ -134,16 +137,16 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
 
 
 def _against_the_cells(case: Case) -> Iterator[str]:
-    """These hold even if the ends are no guess."""
-    plan, as_ids = case.plan, f"use {as_typed('--ids text')}"
-    source, target = case.ends.values()
-    if source.kind == target.kind == "dates" and plan.ends_by == "names" and case.spare_columns:
+    """These hold even if the endpoints are no guess."""
+    plan, as_ids = case.plan, f"use {option('ids', 'text')}"
+    source, target = case.endpoints.values()
+    if source.kind == target.kind == "dates" and plan.endpoints_by == "names" and case.spare_columns:
         yield f"{_both_titles(plan)} are named like ends, but hold dates. {case.remedy}"
     if case.request.options.ids == "text":
         return
-    for end, evidence in case.ends.items():
+    for end, evidence in case.endpoints.items():
         title, other = plan.title_of(getattr(plan, end)), case.other_end(end)
-        # Where both ends are in brackets, those are ids such as a grid's `[0, 1]`.
+        # Where both endpoints are in brackets, those are ids such as a grid's `[0, 1]`.
         if evidence.holds_written_lists and not other.holds_written_lists:
             yield (
                 f"{title} has a list written into each cell. Save it as Parquet or JSON Lines, which keep lists, or "
@@ -161,7 +164,7 @@ def _against_the_cells(case: Case) -> Iterator[str]:
 
 def or_two_sides(is_change: bool) -> str:
     """Ends the remedy for ends that are unlike. A store cannot be given sides later."""
-    return "" if is_change else f", with {as_typed('--bipartite')} if they are different kinds of thing"
+    return "" if is_change else f", with {option('bipartite', True)} if they are different kinds of thing"
 
 
 def _both_titles(plan: ReadPlan) -> str:
@@ -171,24 +174,24 @@ def _both_titles(plan: ReadPlan) -> str:
 def _against_the_guess(case: Case) -> Iterator[str]:
     """The most telling first."""
     plan, sample = case.plan, case.sample
-    is_open = len(case.guessed) == len(ENDS) and case.request.options.format != "edges"
+    is_open = len(case.guessed) == len(ENDPOINTS) and case.request.options.format != "edges"
     if is_open and (_is_a_matrix(plan, sample, 0) or (plan.names and _is_a_matrix(plan, sample, 1))):
-        way_round = "Save a row for each edge" if plan.names else f"As text, {as_typed('--from matrix')} reads it"
+        way_round = "Save a row for each edge" if plan.names else f"As text, {option('format', 'matrix')} reads it"
         yield f"this looks like a matrix, with a column for each node. {way_round}. If not, {_lower(case.remedy)}"
-    if sample.index_names and len(case.guessed) == len(ENDS):
+    if sample.index_names and len(case.guessed) == len(ENDPOINTS):
         yield f"the index ({', '.join(map(quoted, sample.index_names))}) may hold the ends. {case.remedy}"
     for end in case.guessed:
-        column, this, other = getattr(plan, end), case.ends[end], case.other_end(end)
+        column, this, other = getattr(plan, end), case.endpoints[end], case.other_end(end)
         would_be = f"{plan.title_of(column)} would be the {end}, but that column"
         is_key = column == 0 and names.is_row_id(plan.names) and not sample.lists
         if is_key or (case.spare_columns and _ROW_KEY.fullmatch(names.plain(plan.name(column)))):
-            yield f"{would_be} may number the rows. {case.remedy}; if it lists nodes, give it as {as_typed('--nodes')}"
+            yield f"{would_be} may number the rows. {case.remedy}; if it lists nodes, give it as {option('nodes')}"
         if this.kind in MEASUREMENTS and this.kind != other.kind:
             yield f"{would_be} holds {this.kind}. {case.remedy}"
         rivals = [*case.rivals(end), *case.linked_spares()] if this.is_code else []
         if any(len(rival.values) > 2 * len(this.values) for rival in rivals):
             yield f"{would_be} has only {len(this.values)} values in its first rows. {case.remedy}"
-    source, target = case.ends.values()
+    source, target = case.endpoints.values()
     if plan.sides or not case.guessed:
         return
     if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
@@ -205,7 +208,7 @@ def _lower(sentence: str) -> str:
 
 
 def _lists_nodes() -> str:
-    as_nodes, otherwise = as_typed("--nodes"), _lower(name_the_ends())
+    as_nodes, otherwise = option("nodes"), _lower(name_the_endpoints())
     return f"each row has a number and a name. If these are nodes, give it as {as_nodes}; if not, {otherwise}"
 
 
@@ -218,7 +221,7 @@ def _against_a_shard(case: Case, first: ReadPlan) -> Iterator[str]:
         if first.name(column)
         and names.plain(plan.name(plan.roles().get(role, column))) != names.plain(first.name(column))
     ]
-    if any(names.find(plan.names, name) is not None for name in renamed) and not names.known_ends(plan.names):
+    if any(names.find(plan.names, name) is not None for name in renamed) and not names.known_endpoints(plan.names):
         yield "its columns are in another order than those of the first file. Give them by name, not by number"
     if options.source is not None or options.target is not None:
         return
@@ -227,7 +230,7 @@ def _against_a_shard(case: Case, first: ReadPlan) -> Iterator[str]:
     if case.guessed and ((plan.names and first.names) or plan.width != first.width):
         has = "other names" if plan.names and first.names else f"{plan.width} columns"
         yield (
-            f"it has {has}, unlike the first file. If it lists nodes, give it as {as_typed('--nodes')}; if it holds "
+            f"it has {has}, unlike the first file. If it lists nodes, give it as {option('nodes')}; if it holds "
             f"no edges, leave it out. Otherwise {_lower(case.remedy)}"
         )
 
@@ -242,7 +245,7 @@ def _note_the_kinds(case: Case) -> None:
             case.request.remarks.describe(
                 case.request.name,
                 f"rows of every {plan.title_of(column)} are edges: {listed([quoted(kind) for kind in kinds], 5)}. "
-                f"To rank only some, give {as_typed('--where')} {printable(f'{plan.names[column]}={kinds[0]}')}",
+                f"To rank only some, give {option('where')} {printable(f'{plan.names[column]}={kinds[0]}')}",
             )
             return
 
@@ -250,9 +253,9 @@ def _note_the_kinds(case: Case) -> None:
 def _least_shared(case: Case) -> float:
     if case.plan.sides:
         return 0
-    if case.guessed and (case.spare_columns or case.ends["source"].kind in MEASUREMENTS):
+    if case.guessed and (case.spare_columns or case.endpoints["source"].kind in MEASUREMENTS):
         return _LEAST_SHARED_IF_SUSPECT if case.has_better_pair() else _LEAST_SHARED
-    return _LEAST_SHARED if case.plan.ends_by == "names" and case.has_a_pair_to_spare() else 0
+    return _LEAST_SHARED if case.plan.endpoints_by == "names" and case.has_a_pair_to_spare() else 0
 
 
 def _for_the_whole_graph(case: Case) -> Doubts:
@@ -279,8 +282,8 @@ def doubts_about(plan: ReadPlan, sample: Sample, request: Request) -> Doubts:
     for signs in (against_the_shard, _against_the_cells(case), _against_the_guess(case)):
         for complaint in signs:
             raise request.refusal(complaint)
-    # The ends of a few changes seldom meet, so it is enough that each has ids which the store knows.
-    are_known = all(any(map(request.is_a_node, end.values)) for end in case.ends.values())
+    # The endpoints of a few changes seldom meet, so it is enough that each has ids which the store knows.
+    are_known = all(any(map(request.is_a_node, end.values)) for end in case.endpoints.values())
     if is_a_shard or (request.is_change and (not case.guessed or are_known or bool(request.sides))):
         return Doubts()
     _note_the_kinds(case)

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from typing import Literal
 
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.ids import MISSING_AMONG_INTEGERS
-from mmrank.records import dataclass
 
 Kind = Literal["nothing", "integers", "fractions", "dates", "true or false", "names", "integers and names"]
 # Two ends are seldom of these kinds, though ids such as arXiv's 0704.0001 look like one.
@@ -114,7 +114,7 @@ class Evidence:
         return 2 * len(lists) > len(self.cells) and any(len(cell) == 2 or re.search("[,'\"]", cell) for cell in lists)
 
     def joined_ids(self, other: "Evidence") -> str | None:
-        """A cell that is several ids like those of the other end, if there is one."""
+        """A cell that is several ids like those of the other endpoint, if there is one."""
         shapes = {shape_of(value) for value in other.values} - {None}
         for mark in ";|, ":
             if any(mark in value for value in other.values):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.plan import Dialect, ReadPlan
 from mmrank.read.sniff import names as known_names
@@ -14,6 +14,7 @@ from mmrank.read.sniff.names import is_recognised
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import FirstRow, Request
 from mmrank.read.text.splitting import Row
+from mmrank.spelling import option
 
 _MOST_TITLE_ROWS = 20
 # So many rows in one style make a first row in another stand out.
@@ -43,7 +44,7 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
     return [at for at, cells in enumerate(filled) if cells and all(map(_is_measure, cells))]
 
 
-def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row], ends: int = 2) -> bool:
+def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row], endpoints: int = 2) -> bool:
     """Whether the rows above a header are a title. In a graph of words, `from to` may be just another edge."""
     apart = above[-1].line + 1 < header.line and len(above) <= 3
     unlike = all(row.marked or len(row.fields) != len(header.fields) for row in above)
@@ -51,7 +52,7 @@ def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row], ends: int
     cells_above = [row.fields[at] for row in above for at in numeric if at < len(row.fields)]
     wordy = numeric and not any(map(_is_measure, cells_above))
     # Headings over groups of columns, as in NodeXL, leave most cells empty.
-    has_no_edge = all(len(row.fields) > ends and not any(row.fields[:ends]) for row in above)
+    has_no_edge = all(len(row.fields) > endpoints and not any(row.fields[:endpoints]) for row in above)
     return bool(apart or unlike or wordy or has_no_edge)
 
 
@@ -87,9 +88,11 @@ def _has_default_names(first: Row, rest: Sequence[Row]) -> bool:
     return first.fields == [str(at) for at in range(width)] and (above_names or above_a_square or width > 8)
 
 
-def _words_over_numbers(rows: list[Row], first: int, ends: int) -> Top | None:
+def _words_over_numbers(rows: list[Row], first: int, endpoints: int) -> Top | None:
     """Any rows of words before the last are a title."""
-    wordy = next((at for at, row in enumerate(rows) if not row.marked and all(map(is_number, row.fields[:ends]))), 0)
+    wordy = next(
+        (at for at, row in enumerate(rows) if not row.marked and all(map(is_number, row.fields[:endpoints]))), 0
+    )
     for start in dict.fromkeys((wordy, first + 1)):
         body, above = unmarked(rows[start:]), [row for row in rows[:start] if not row.marked]
         numeric = _numeric_columns(body)
@@ -100,16 +103,16 @@ def _words_over_numbers(rows: list[Row], first: int, ends: int) -> Top | None:
         as_wide = width <= len(names) <= max(row.cells for row in body if len(row.fields) == width)
         if as_wide and (
             any(map(_is_measure, names))
-            or any(is_missing(names[at]) for at in numeric if at >= ends or not names[at] or len(numeric) == 1)
+            or any(is_missing(names[at]) for at in numeric if at >= endpoints or not names[at] or len(numeric) == 1)
         ):
             continue
-        if any(row.fields != names and not set(row.fields[:ends]).isdisjoint(names[:ends]) for row in body):
+        if any(row.fields != names and not set(row.fields[:endpoints]).isdisjoint(names[:endpoints]) for row in body):
             continue  # an edge with a word for its number
         fits = as_wide or (len(names) > width and len(above) == 1 and known_names.is_row_id(names))
         if fits and (len(above) == 1 or _is_title(above[:-1], above[-1], [])):
             return Top(rows.index(above[-1]) + 1, has_header=True)
         is_unlike = all(len(row.fields) != width and row.cells != body[0].cells for row in above)
-        if start == wordy and is_unlike and numeric[:ends] == [0, 1][:ends]:
+        if start == wordy and is_unlike and numeric[:endpoints] == [0, 1][:endpoints]:
             return Top(start)
     return None
 
@@ -127,25 +130,25 @@ def find_top(rows: list[Row], text: Text, request: Request, first_line: int) -> 
     wanted = request.options.header
     if wanted is False or not rows:
         return Top()
-    ends, inherited = 2 if request.content == "edges" else 1, None if wanted else request.inherited.get("header")
+    endpoints, inherited = 2 if request.content == "edges" else 1, None if wanted else request.inherited.get("header")
     for at, row in enumerate(rows[: 0 if inherited is False or text.header else _MOST_TITLE_ROWS]):
-        if is_recognised(names_in(row), request) and (not at or _is_title(rows[:at], row, rows[at + 1 :], ends)):
+        if is_recognised(names_in(row), request) and (not at or _is_title(rows[:at], row, rows[at + 1 :], endpoints)):
             return Top(at + 1, has_header=True)
     first = rows.index(unmarked(rows)[0])
     headed, rest = Top(first + 1, has_header=True), rows[first + 1 :]
     signs = (_heads_an_index, lacks_a_name_for_its_rows, _has_default_names)
     if wanted or text.header or any(shows_a_header(rows[first], rest) for shows_a_header in signs):
         return headed
-    if top := _words_over_numbers(rows, first, ends):
+    if top := _words_over_numbers(rows, first, endpoints):
         return Top() if _is_a_seed(rows[top.rows - 1], request) else top
     keys = [key for key, _ in request.partitions]
     is_asked = any(known_names.find(keys, name) is None for name in known_names.asked_names(request, keys))
     if is_asked and request.known is None and not text.comments and not all(map(is_number, rows[first].fields)):
         return headed
-    if inherited and not any(map(is_number, rows[first].fields[:ends])):
+    if inherited and not any(map(is_number, rows[first].fields[:endpoints])):
         raise request.refusal(
-            f"the store was converted with {as_typed('--header')}, but {quoted(' '.join(rows[first].fields))} is "
-            f"unlike that header and could be an edge. Give {as_typed('--header')} or {as_typed('--no-header')}",
+            f"the store was converted with {option('header', True)}, but {quoted(' '.join(rows[first].fields))} is "
+            f"unlike that header and could be an edge. Give {option('header', True)} or {option('header', False)}",
             first_line + rows[first].line,
         )
     return Top()
@@ -169,11 +172,11 @@ def _style_of(cell: str) -> str:
 def first_row_in_doubt(top: Top, rows: list[Row], plan: ReadPlan, request: Request, first_line: int) -> FirstRow | None:
     """For a top that was guessed. A first row may be a header if its ids are words that the sample does not repeat."""
     body = unmarked(rows[top.rows :])
-    is_under_an_empty_cell = top.has_header and plan.ends_by == "position" and not rows[top.rows - 1].fields[0]
+    is_under_an_empty_cell = top.has_header and plan.endpoints_by == "position" and not rows[top.rows - 1].fields[0]
     if is_under_an_empty_cell and request.content == "edges" and not all(is_integer(row.fields[0]) for row in body):
         raise request.refusal(
-            f"the first cell is empty. If this is a header above an index, use {as_typed('--header')}; if it is an "
-            f"edge that lacks its source, {as_typed('--no-header')}",
+            f"the first cell is empty. If this is a header above an index, use {option('header', True)}; if it is an "
+            f"edge that lacks its source, {option('header', False)}",
             first_line + rows[top.rows - 1].line,
         )
     if top.has_header or not body or (plan.names and request.known is None) or not request.is_input:
@@ -183,8 +186,8 @@ def first_row_in_doubt(top: Top, rows: list[Row], plan: ReadPlan, request: Reque
     is_numbered = body[0].fields == [str(at) for at in range(plan.width)] and below.isdisjoint(first)
     if is_numbered and len(rest) > 1 and all("." in "".join(row.fields[2:]) for row in body[1:]):
         raise request.refusal(
-            f"pandas names columns like this. If it is a header, use {as_typed('--header')}; if it is an edge, "
-            f"{as_typed('--no-header')}",
+            f"pandas names columns like this. If it is a header, use {option('header', True)}; if it is an edge, "
+            f"{option('header', False)}",
             first_line + body[0].line,
         )
     if len(first) < 2 or any(is_number(cell) or cell in below or request.is_a_node(cell) for cell in first):

@@ -9,17 +9,18 @@ import numpy as np
 
 from mmrank.arrays import integers
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.messages import as_typed, quoted
-from mmrank.options import refuse_options
+from mmrank.messages import quoted
+from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.counts import count_of, require_possible
-from mmrank.read.rows.plan import BLANKS, ENDS, SAMPLE_ROWS, Counts, Dialect, ReadPlan
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, SAMPLE_ROWS, Counts, Dialect, ReadPlan
 from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.evidence import is_integer
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import lists, preamble
+from mmrank.spelling import option
 
 _HEAD = 1 << 14
 
@@ -80,7 +81,7 @@ def _with_its_base(stream: Stream, draft: ReadPlan, nodes: int, request: Request
     if base is None and has_targets:
         raise request.refusal(
             f"neither id 0 nor id {nodes} occurs, so the lines may belong to nodes from 0 or from 1. Say which with "
-            f"{as_typed('--base 0')} or {as_typed('--base 1')}"
+            f"{option('base', 0)} or {option('base', 1)}"
         )
     copy.seek(0)
     return again, base or 0
@@ -90,7 +91,7 @@ def _counted_lists(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed
     first, base = preamble.peek_line(stream) or "", request.options.base
     if not re.fullmatch(r"\s*\d+[\s,;]*", first, re.ASCII):
         raise request.refusal(
-            f"expected the number of nodes, not {quoted(first)}. Check {as_typed('--from')}", stream.line
+            f"expected the number of nodes, not {quoted(first)}. Check {option('format')}", stream.line
         )
     counts = Counts(stream.line, nodes := count_of(first.strip(" \t,;")), binding=True)
     require_possible(request.name, replace(draft, counts=counts))
@@ -112,12 +113,12 @@ def _dense_matrix(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
     draft = replace(
         draft,
         dialect=dialect,
-        names=(*ENDS, "weight"),
+        names=(*ENDPOINTS, "weight"),
         width=3,
         weight=None if is_binary else 2,
         counts=Counts(stream.line, size, base=request.options.base or 0, binding=True, targets=size),
     )
-    what = f"a dense matrix with a row for each source ({as_typed('--from edges')} overrules)"
+    what = f"a dense matrix with a row for each source ({option('format', 'edges')} overrules)"
     return planned(draft, Sample(), request, partial(lists.dense_matrix, stream), what)
 
 
@@ -126,5 +127,5 @@ SNIFFERS = {"adjacency": _counted_lists, "adjlist": _sources_with_targets, "matr
 
 def sniff_lists(format: str, text: Text, draft: ReadPlan, request: Request) -> Sniffed:
     refuse_options(request.options, "header", f"the {format} format of {request.name}")
-    draft = replace(draft, format=format, width=2, ends_by="format", weight=None, change=None)
+    draft = replace(draft, format=format, width=2, endpoints_by="format", weight=None, change=None)
     return SNIFFERS[format](text.stream, draft, request)

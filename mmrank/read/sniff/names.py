@@ -69,7 +69,7 @@ def _known_pairs() -> dict[str, list[tuple[int, str, str]]]:
     return pairs
 
 
-def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
+def known_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
     """The source and target columns, if a well-known pair of names is there."""
     column = {plain(name): number for number, name in reversed(list(enumerate(names)))}
     present = (pair for name in column for pair in _known_pairs().get(name, ()) if pair[2] in column)
@@ -114,7 +114,7 @@ def named_ids(names: Sequence[str], content: Content) -> int | None:
 
 def is_known_header(names: Sequence[str], content: Content) -> bool:
     if content == "edges":
-        return known_ends(names) is not None
+        return known_endpoints(names) is not None
     return "node" in names if content == "scores" else named_ids(names, content) is not None
 
 
@@ -124,7 +124,7 @@ def weight_among(names: Sequence[str]) -> int | None:
 
 
 def are_numbered_twins(names: Sequence[str]) -> bool:
-    """As in `protein1,protein2`. Ids look the same, so this settles the ends but shows no row to be a header."""
+    """As in `protein1,protein2`. Ids look the same, so this settles the endpoints but shows no row to be a header."""
     words = " ".join(map(plain, names))
     return re.fullmatch(r"(?!col|field|var|attr|feat|value)([a-z]{4,})1([a-z]*) \1[2]\2", words) is not None
 
@@ -168,7 +168,7 @@ def is_recognised(names: Sequence[str], request: Request) -> bool:
     """Whether a row is a header: that of the known plan, one with the columns that were asked for, or a usual one."""
     keys = [key for key, _ in request.partitions]
     wanted = [asked_names(request, [*names, *keys])]
-    if (known := request.known) is not None and known.ends_by != "format":
+    if (known := request.known) is not None and known.endpoints_by != "format":
         if known.names and (sorted(known.names) == sorted(names) or is_row_id(names)):
             return True
         wanted += [[known.name(known.source), known.name(known.target)]]

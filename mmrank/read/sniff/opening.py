@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read.files import encoding as encodings
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.cells import is_number
@@ -12,6 +12,7 @@ from mmrank.read.rows.plan import DOUBLE_COLON, ReadPlan
 from mmrank.read.sniff.names import is_recognised
 from mmrank.read.sniff.request import Request
 from mmrank.read.text import preamble
+from mmrank.spelling import option
 
 _EXCEL_SEPARATOR = re.compile(r'"?sep=([\t -!#-~])"?[,;\t]*', re.IGNORECASE)
 _DOUBLE_COLONS = re.compile(rb"\d+::(\d+|[^\t:]*[g-zG-Z][^\t]*)::")
@@ -74,8 +75,8 @@ def _inherited_title(stream: Stream, count: int, request: Request) -> int:
         is_alike = len(fields) == len(row) > 1 and [*map(is_number, fields[first:])] == [*map(is_number, row[first:])]
         if is_alike or (request.known.format == "adjlist" and first):
             raise request.refusal(
-                f"the store was converted with {as_typed(f'--skip-rows {count}')}, but {quoted(line)} could be an "
-                f"edge. Give {as_typed('--skip-rows')} to say how many lines to skip here",
+                f"the store was converted with {option('skip_rows', count)}, but {quoted(line)} could be an "
+                f"edge. Give {option('skip_rows')} to say how many lines to skip here",
                 lines.index(line) + 1,
             )
     return count
@@ -86,7 +87,7 @@ def _refuse_utf8_under_another_encoding(raw: Stream, encoding: str, request: Req
     runs = _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))[:-1] or _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))
     if runs and "\ufffd" not in b" ".join(runs).decode(errors="replace"):
         raise request.refusal(
-            f"the store was converted from {encoding}, but this could be UTF-8. Say which with {as_typed('--encoding')}"
+            f"the store was converted from {encoding}, but this could be UTF-8. Say which with {option('encoding')}"
         )
 
 

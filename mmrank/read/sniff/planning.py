@@ -5,14 +5,15 @@ from functools import cache
 
 from mmrank.arrays import decimals
 from mmrank.arrays.strings import Strings
-from mmrank.messages import as_typed, quoted
+from mmrank.messages import quoted
 from mmrank.read.rows.counts import require_possible
 from mmrank.read.rows.ids import MISSING_AMONG_NAMES
-from mmrank.read.rows.plan import ENDS, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, ReadPlan
 from mmrank.read.sniff import columns, names
 from mmrank.read.sniff.doubts import doubts_about
 from mmrank.read.sniff.evidence import is_an_integer_id, is_missing
 from mmrank.read.sniff.request import Decoder, Doubts, Request, Sample, Sniffed
+from mmrank.spelling import option
 
 # One word among so many integers is likelier an accident than a sign that the ids are names.
 _IDS_FOR_A_WORD = 100
@@ -61,9 +62,9 @@ def _with_sides(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     if request.known is not None:
         raise request.refusal("it has two kinds of node, unlike the rest of the graph. Convert it apart")
     if plan.undirected and plan.counts is not None and plan.counts.binding:
-        raise request.refusal(f"the matrix is symmetric, so it has no two sides. Drop {as_typed('--bipartite')}")
+        raise request.refusal(f"the matrix is symmetric, so it has no two sides. Drop {option('bipartite', True)}")
     titles = plan.name(plan.source), plan.name(plan.target)
-    return replace(plan, sides=titles if all(titles) and titles[0] != titles[1] else ENDS)
+    return replace(plan, sides=titles if all(titles) and titles[0] != titles[1] else ENDPOINTS)
 
 
 def _with_direction(plan: ReadPlan, request: Request) -> ReadPlan:
@@ -74,7 +75,8 @@ def _with_direction(plan: ReadPlan, request: Request) -> ReadPlan:
         undirected = bool(known and known.undirected) if plan.undirected is None else plan.undirected
     if known is not None and not request.is_change and undirected != known.undirected:
         raise request.refusal(
-            f"only some of the files are undirected. Use {as_typed('--directed')} or {as_typed('--undirected')} for all"
+            f"only some of the files are undirected. Use {option('directed', True)} or {option('undirected', True)} "
+            "for all"
         )
     return replace(plan, undirected=undirected)
 
@@ -98,7 +100,7 @@ def _refuse_a_year_against_unix_times(plan: ReadPlan, sample: Sample, request: R
             numbers = columns.evidence_in(plan, sample, column).numbers
             if numbers and min(numbers) >= UNIX_SECONDS[0]:
                 raise request.refusal(
-                    f"{plan.title_of(column)} seems to hold Unix times, and {as_typed('--where')} {quoted(condition)} "
+                    f"{plan.title_of(column)} seems to hold Unix times, and {option('where')} {quoted(condition)} "
                     f"a year. Write the date {year}-01-01, or {year}.0 if it is a number"
                 )
 
@@ -106,7 +108,7 @@ def _refuse_a_year_against_unix_times(plan: ReadPlan, sample: Sample, request: R
 def _for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     plan, known = columns.for_edges(plan, sample, request), request.known
     if known is not None and known.weight is None and plan.weight is not None and request.options.weight is None:
-        raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {as_typed('--no-weight')}")
+        raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {option('weight', False)}")
     return _with_direction(plan, request)
 
 
@@ -119,13 +121,13 @@ def planned(
     plan = (_for_edges if request.content == "edges" else columns.for_a_list)(plan, sample, request)
     plan = _with_sides(columns.with_conditions(plan, request), sample, request)
     require_possible(request.name, plan)
-    has_both_ends = max(plan.source, plan.target) < plan.width
-    if not has_both_ends and plan.dialect is None:  # in text, the decoder names the line
-        remedy = columns.name_the_ends() if plan.partitions else "Check the input"
+    has_both_endpoints = max(plan.source, plan.target) < plan.width
+    if not has_both_endpoints and plan.dialect is None:  # in text, the decoder names the line
+        remedy = columns.name_the_endpoints() if plan.partitions else "Check the input"
         raise request.refusal(f"there is no second column, and an edge needs two. {remedy}")
     plan = replace(_with_kind_of_ids(plan, sample, request), decimal=_decimal_mark(plan, sample, request))
     _refuse_a_year_against_unix_times(plan, sample, request)
-    is_open = request.content == "edges" and has_both_ends and draft.ends_by != "format"
+    is_open = request.content == "edges" and has_both_endpoints and draft.endpoints_by != "format"
     roles = ", ".join(f"{role} = {plan.title_of(column)}" for role, column in plan.roles().items())
-    what = what if plan.has_only_ends and draft.ends_by == "format" else f"{what}; {roles}"
+    what = what if plan.has_only_endpoints and draft.endpoints_by == "format" else f"{what}; {roles}"
     return Sniffed(plan, decode, what, doubts_about(plan, sample, request) if is_open else Doubts(), unit)

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from mmrank.conditions import Condition
 from mmrank.errors import InputError
 from mmrank.messages import Remarks
-from mmrank.options import InputOptions
+from mmrank.options.conditions import Condition
+from mmrank.options.reading import InputOptions
 from mmrank.read.files.sources import Partitions
 from mmrank.read.rows.checks import CheckedRows
 from mmrank.read.rows.plan import SAMPLE_ROWS, ReadPlan
 from mmrank.read.rows.scan import Scan
-from mmrank.records import dataclass
 from mmrank.runtime.budget import Budget
 
 # A table of nodes declares ids, and one of seeds gives them weights too. One of sets is of seeds, each after the name
@@ -100,11 +99,12 @@ class Doubts(NamedTuple):
     """What the first rows left open, and only the whole graph can settle."""
 
     first_row: FirstRow | None = None
-    # Whether the names say that the ends are different kinds of thing.
+    # Whether the names say that the endpoints are different kinds of thing.
     two_kinds: bool = False
-    # The share of their ids that the ends must have in common.
+    # The share of their ids that the endpoints must have in common.
     least_shared: float = 0
-    # For each end that was guessed: how many values each column has that could take its place, and whether one varies.
+    # For each endpoint that was guessed: how many values each column has that could take its place, and whether one
+    # varies.
     rivals: Mapping[str, tuple[Sequence[int], bool]] | None = None
     # An unused column of numbers with zeros, which may say which pairs are edges.
     zeros: int | None = None

@@ -15,5 +15,5 @@ def sniff_table(table: Table, draft: ReadPlan, request: Request) -> Sniffed:
     sample = Sample(cells, lists, table.index_names, table.row_labels, typed=True, texts=table.texts)
     draft = replace(draft, names=tuple(table.names), width=table.width)
     if table.is_matrix:
-        draft = replace(draft, ends_by="format", weight=2, presence=2)
+        draft = replace(draft, endpoints_by="format", weight=2, presence=2)
     return planned(draft, sample, request, partial(checked_rows, table), table.kind, "row")

@@ -15,11 +15,11 @@ import pyarrow as pa
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
-from mmrank.messages import as_typed
 from mmrank.read.tables.objects import array_table, replayable
 from mmrank.read.tables.table import Chunks, RowGroup, Table, first_cells, rows_that_fit
-from mmrank.runtime import system
 from mmrank.runtime.parallel import spans
+from mmrank.runtime.system import mapping
+from mmrank.spelling import option
 
 _KINDS = {"parquet": "Parquet", "arrow": "Arrow IPC", "npy": "NumPy", "npz": "NumPy"}
 _PROBED_ROWS = 256
@@ -175,7 +175,7 @@ def _npy(name: str, file: Any, content: memoryview) -> Table:
     if file.tell() + values.nbytes < len(content):
         raise InputError(f"{name}: more data follows the array. Save each array in a file of its own.")
     array = values.reshape(shape, order="F" if by_column else "C")
-    # The name says that the rows are the two ends, which a shape such as (2, 3) does not.
+    # The name says that the rows are the two endpoints, which a shape such as (2, 3) does not.
     is_edge_index = len(shape) == 2 and shape[0] == 2 and "edge_index" in os.path.basename(name)
     return array_table(name, array.T if is_edge_index else array)
 
@@ -191,14 +191,14 @@ def as_bad_input(name: str, kind: str) -> Iterator[None]:
             raise
         cause = str(failure).strip().split("\n")[0][:200]
         raise InputError(
-            f"{name}: this is not a whole {_KINDS[kind]} file ({cause}). Copy it again, or check {as_typed('--from')}."
+            f"{name}: this is not a whole {_KINDS[kind]} file ({cause}). Copy it again, or check {option('format')}."
         ) from None
 
 
 def open_table(name: str, file: Any, kind: str, may_lack_end_mark: bool, is_remote: bool) -> Table:
     def lacks_end_mark() -> None:
         if not may_lack_end_mark:
-            remedy = f"If it is whole, use {as_typed('--ignore-counts')}"
+            remedy = f"If it is whole, use {option('ignore_counts', True)}"
             raise InputError(f"{name}: the Arrow stream has no end mark, so it may be cut off. {remedy}.")
 
     with as_bad_input(name, kind):
@@ -207,7 +207,7 @@ def open_table(name: str, file: Any, kind: str, may_lack_end_mark: bool, is_remo
         if kind == "parquet":
             table, mapped = _parquet(file, _REMOTE_BUFFER if is_remote else _BUFFER), None
         else:
-            content = np.asarray(mapped := system.FileMap(file.fileno(), size)).data
+            content = np.asarray(mapped := mapping.FileMap(file.fileno(), size)).data
             table = _arrow(content, lacks_end_mark) if kind == "arrow" else _npy(name, file, content)
 
     def guarded(chunks: Chunks, used: list[int], rows: int) -> Iterator[Sequence[Any]]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from mmrank.arrays.batch import Batch, paired
 from mmrank.errors import InputError
 from mmrank.messages import quoted
-from mmrank.read.rows.plan import names_with_ends
+from mmrank.read.rows.plan import names_with_endpoints
 from mmrank.read.tables import values
 from mmrank.read.tables.objects import converted
 from mmrank.read.tables.table import Table
@@ -43,7 +43,7 @@ def _ids_of(name: str, nodes: Sequence[Any]) -> list[Any]:
 
 
 def _table(name: str, keys: list[Any], rows: Callable[[], Iterable[tuple[Any, Any, Any]]]) -> Table:
-    """Each row has the two ends and the attributes. As NetworkX has it, an edge with no weight weighs 1."""
+    """Each row has the two endpoints and the attributes. As NetworkX has it, an edge with no weight weighs 1."""
 
     def attribute(some: Iterable[Any], key: Any) -> list[Any]:
         default = 1 if str(key).lower() == "weight" else None
@@ -54,7 +54,7 @@ def _table(name: str, keys: list[Any], rows: Callable[[], Iterable[tuple[Any, An
         while columns := list(zip(*islice(remaining, count), strict=True)):
             yield [converted(name, columns[at] if at < 2 else attribute(columns[2], keys[at - 2])) for at in used]
 
-    return Table("a graph", names_with_ends(list(map(str, keys))), 2 + len(keys), chunks)
+    return Table("a graph", names_with_endpoints(list(map(str, keys))), 2 + len(keys), chunks)
 
 
 def _of_networkx(name: str, graph: Any) -> LibraryGraph:

@@ -6,6 +6,7 @@ Python's decoder takes the others, and tells the bad lines from the good.
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,14 @@ import pyarrow.json
 
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings, offsets_of
-from mmrank.messages import as_typed
 from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, bad_row
 from mmrank.read.rows.scan import Scan
 from mmrank.read.tables.table import Arrays, check_task, tasks_of
 from mmrank.read.text.blocks import Block, parsed_lines, require_utf8
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers
+from mmrank.spelling import option
 
 _TYPES = {str: pa.string(), int: pa.int64(), bool: pa.bool_()}
 # Numbers stay as they are written, but 3.0 is 3. pandas writes NaN for a missing value.
@@ -119,7 +119,7 @@ class _Parser:
         except (ValueError, RecursionError):
             raise ValueError("this is not one whole JSON object or array. Correct it") from None
         if isinstance(record, list) and len(record) > (self.most_items or len(record)):
-            raise ValueError(f"the row has more items than others. If they mean nothing, give {as_typed('--target')}")
+            raise ValueError(f"the row has more items than others. If they mean nothing, give {option('target')}")
         for column, cell in cells.items():
             if dict in map(type, cell if isinstance(cell, list) else [cell]):
                 raise ValueError(f"{plan.title_of(column)} holds an object. Name a field inside it, with a dot")

@@ -10,13 +10,13 @@ import pyarrow as pa
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
-from mmrank.messages import as_typed
 from mmrank.native import Longs
 from mmrank.read.rows.checks import CheckedRows, RowChecker, for_sources
 from mmrank.read.rows.plan import SAMPLE_ROWS
 from mmrank.read.rows.scan import Scan
 from mmrank.read.tables import values
 from mmrank.runtime.parallel import Buffers, in_order, made_ahead, spans
+from mmrank.spelling import option
 
 # A batch of text takes no more memory than one with so many bytes of numbers in each row, unless it is small anyway.
 _USUAL_ROW_BYTES, _SMALL_BATCH_BYTES = 32, 1 << 20
@@ -39,7 +39,7 @@ class RowGroup(NamedTuple):
 class Table(NamedTuple):
     """`chunks` takes column numbers and a number of rows, and gives lists of Arrow arrays of about that length.
 
-    It may be called again as long as no call has gone past the sample's rows. A matrix has its ends first, and
+    It may be called again as long as no call has gone past the sample's rows. A matrix has its endpoints first, and
     then the value of each entry. For `index_names`, `row_labels` and `texts`, see `Sample`.
     """
 
@@ -141,7 +141,7 @@ def tasks_of(arrays: Arrays, rows: Longs | range, scan: Scan) -> Iterator[Task]:
             array.validate(full=True)  # kernels trust the offsets
         arrays = {column: values.decoded(array) for column, array in arrays.items()}
         if plan.source in arrays and values.is_list(arrays[plan.source].type):
-            complaint = f"{plan.title_of(plan.source)} holds lists, as only a target may. Check {as_typed('--source')}"
+            complaint = f"{plan.title_of(plan.source)} holds lists, as only a target may. Check {option('source')}"
             raise scan.error(rows[0], complaint)
         if plan.target in arrays and values.is_list(arrays[plan.target].type):
             yield from _from_lists(arrays, np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows, scan)

@@ -167,7 +167,7 @@ def as_cells(array: Any) -> list[str]:
     try:
         spelled = text(array)
     except pa.ArrowException:
-        return [""] * len(array)  # it cannot be an end, and says so if it is taken for one
+        return [""] * len(array)  # it cannot be an endpoint, and says so if it is taken for one
     cells = [spelled.item(row).decode() for row in range(len(array))]
     if pa.types.is_floating(array.type):
         cells = [f"{x:.0f}" if x.is_integer() else cell for cell, x in zip(cells, numbers(array).tolist(), strict=True)]

@@ -7,13 +7,14 @@ import numpy as np
 
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.messages import as_typed, size_text
+from mmrank.messages import size_text
 from mmrank.native import Bytes
 from mmrank.read.files import encoding
 from mmrank.read.files.sources import Stream
 from mmrank.read.text.fields import LF, PADDING, after_last_line, count_lines
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
+from mmrank.spelling import option
 
 # Parsed, a row takes far more than its text, so blocks of short rows are cut smaller.
 _BYTES_PER_LINE = 12
@@ -43,8 +44,8 @@ def require_utf8(block: Block, name: str) -> None:
 def row_too_long(name: str, line: int) -> InputError:
     return InputError(
         f"{name}, line {line}: a row is longer than the limit of {size_text(MAX_ROW_BYTES)}. If a quote there is "
-        f"never closed, use {as_typed('--no-quotes')}; if the line lists one node's targets, use "
-        f"{as_typed('--from adjlist')}."
+        f"never closed, use {option('quotes', False)}; if the line lists one node's targets, use "
+        f"{option('format', 'adjlist')}."
     )
 
 

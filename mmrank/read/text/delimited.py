@@ -1,6 +1,7 @@
 """Decodes blocks of delimited rows."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mmrank.arrays import integers
 from mmrank.arrays.batch import paired
 from mmrank.arrays.strings import Strings
-from mmrank.messages import as_typed, counted, quoted
+from mmrank.messages import counted, quoted
 from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, RowChecker
@@ -18,11 +19,10 @@ from mmrank.read.rows.predicates import positions_among
 from mmrank.read.rows.scan import Scan
 from mmrank.read.text import attributes, fields, splitting
 from mmrank.read.text.blocks import Block, blocks, require_utf8
-from mmrank.read.text.pairs import batch_of_pairs
 from mmrank.read.text.plain import plain_rows
 from mmrank.read.text.splitting import Split
-from mmrank.records import dataclass
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
+from mmrank.spelling import option
 
 # The column of NetworkX's attributes.
 _DICTIONARY = 2
@@ -57,14 +57,11 @@ class RowParser:
     def parse_plain(self, block: Block, buffers: Buffers) -> CheckedRows | None:
         """The fast path, for a block of regular rows whose ids are integers."""
         plan, dialect, used = self.scan.plan, self.dialect, self.used
-        has_two_ends = used[:2] == [plan.source, plan.target] and max(used) < plan.width
+        has_two_endpoints = used[:2] == [plan.source, plan.target] and max(used) < plan.width
         digits_are_plain = not any(map(str.isdigit, dialect.delimiter + (dialect.comments or "")))
         fits = dialect.least_fields <= plan.width <= dialect.most_fields and dialect.delimiter != NO_DELIMITER
-        if not (has_two_ends and digits_are_plain and fits) or dialect.attributes:
+        if not (has_two_endpoints and digits_are_plain and fits) or dialect.attributes:
             return None
-        are_pairs = plan.width == 2 and plan.has_only_ends and block.lines
-        if are_pairs and (batch := batch_of_pairs(block, ord(dialect.delimiter), buffers)) is not None:
-            return CheckedRows(batch, block.lines)
         if (rows := plain_rows(block, dialect, plan.width, used, buffers)) is None:
             return None
 
@@ -121,7 +118,7 @@ class RowParser:
             if dialect.hash_rows == "unclear":  # an id that starts with a percent sign is usually a quoted URL
                 checker.record("hash row", marked & (cells.data[split.starts[:, 0]] != ord("%")))
         checker.reject(odd & fields.HAS_NUL > 0, "the row holds a NUL byte. Check that the file is whole")
-        checker.reject(odd & fields.OPEN_QUOTE > 0, f"a quote is never closed. Close it, use {as_typed('--no-quotes')}")
+        checker.reject(odd & fields.OPEN_QUOTE > 0, f"a quote is never closed. Close it, use {option('quotes', False)}")
         checker.record("escaped", odd & fields.ESCAPED > 0)
         if dialect.quotes == "across lines":
             checker.record("swallowed rows", odd & fields.SWALLOWS_ROWS > 0)
@@ -140,7 +137,7 @@ class RowParser:
         """Files that were joined into one repeat their header."""
         plan = self.scan.plan
         names = [plan.name(end).encode(errors="replace") for end in (plan.source, plan.target)]
-        if all(names) and plan.ends_by != "format" and (plan.source != plan.target or plan.width > 1):
+        if all(names) and plan.endpoints_by != "format" and (plan.source != plan.target or plan.width > 1):
             lengths = ids.stops[::2] - ids.starts[::2]
             for event, (first, second) in (("repeated header", names), ("reordered header", names[::-1])):
                 rows = np.flatnonzero(lengths == len(first))
@@ -157,15 +154,15 @@ class RowParser:
             width, usual = int(split.widths[row]), min(max(plan.width, dialect.least_fields), dialect.most_fields)
             if width <= last_end:
                 found = cells[:, 0].item(row)
-                remedy = f"If it spans lines, use {as_typed('--quotes')}" if found[:1] == b'"' else "Fill it in"
+                remedy = f"If it spans lines, use {option('quotes', True)}" if found[:1] == b'"' else "Fill it in"
                 return (
                     f"an id is missing in {plan.title_of(last_end)}, beside {quoted(found)} (rows are {dialect}). "
-                    f"{remedy}, check {as_typed('--delimiter')}"
+                    f"{remedy}, check {option('delimiter')}"
                 )
             return (
                 f"the row has {counted(width, 'field')} where others have {usual} (rows are {dialect}). Quote "
-                f"any id with the delimiter in it, use {as_typed('--from adjlist')} for lists of targets, give "
-                f"{as_typed('--source')} and {as_typed('--target')} if the extra fields mean nothing"
+                f"any id with the delimiter in it, use {option('format', 'adjlist')} for lists of targets, give "
+                f"{option('source')} and {option('target')} if the extra fields mean nothing"
             )
 
         is_short = split.cells < dialect.least_fields

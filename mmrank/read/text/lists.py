@@ -1,6 +1,7 @@
 """Decodes the formats in which a line belongs to one source, and may be longer than any buffer."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from mmrank.arrays.batch import interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ID_BYTES
-from mmrank.messages import as_typed, quoted, size_text
+from mmrank.messages import quoted, size_text
 from mmrank.native import Longs
 from mmrank.read.files.encoding import not_in
 from mmrank.read.files.sources import Stream
@@ -20,7 +21,7 @@ from mmrank.read.rows.counts import cut_off, location_of
 from mmrank.read.rows.scan import Scan
 from mmrank.read.text import fields
 from mmrank.read.text.splitting import comment_marks
-from mmrank.records import dataclass
+from mmrank.spelling import option
 
 
 class Words(NamedTuple):
@@ -60,7 +61,7 @@ class WordReader:
             used = fields.split_words(data, len(text), ord(dialect.delimiter), marks, state, found)
             held, self.rows = text[used:], int(state[fields.ROW])
             if len(held) > 2 * MAX_ID_BYTES:
-                complaint = f"an id is longer than the limit of {size_text(MAX_ID_BYTES)}. Check {as_typed('--from')}"
+                complaint = f"an id is longer than the limit of {size_text(MAX_ID_BYTES)}. Check {option('format')}"
                 raise self.scan.error(state[fields.LINE], complaint)
             starts, stops, lines, rows, positions = np.ascontiguousarray(found[: state[fields.WORDS]].T)
             if len(starts):
@@ -96,7 +97,7 @@ def numbered_targets(words: Words, at: Longs, scan: Scan, weights: Strings | Non
     nodes, base = _numbering(scan)
     checker, texts = RowChecker(scan, words.lines[at]), words.texts[at]
     targets, spellings = integers.parse_each(texts)
-    check = f"Check the count and {as_typed('--from')}"
+    check = f"Check the count and {option('format')}"
     checker.reject(words.rows[at] >= nodes, f"only {nodes:,} lines are declared. {check}")
     is_outside = (spellings == integers.NOT_AN_INTEGER) | (targets < base) | (targets >= base + nodes)
     span = f"from {base} to {base + nodes - 1}"
@@ -120,7 +121,7 @@ def dense_matrix(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     for words in WordReader(stream, scan):
         numbers = cells + np.arange(len(words.lines))
         if len(stray := np.flatnonzero(words.positions != numbers % max(size, 1))):
-            complaint = f"this row or the one before does not have {size} values. Check {as_typed('--from')}"
+            complaint = f"this row or the one before does not have {size} values. Check {option('format')}"
             raise scan.error(words.lines[stray[0]], complaint)
         cells += len(numbers)
         values = Cells(words.texts, scan.plan).numbers
@@ -132,5 +133,5 @@ def dense_matrix(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     if cells != size * size:
         raise InputError(
             f"{scan.name}: the matrix has {size} columns and {cells:,} values, so it is not square. Check that the "
-            f"file is whole, or use {as_typed('--from edges')}."
+            f"file is whole, or use {option('format', 'edges')}."
         )

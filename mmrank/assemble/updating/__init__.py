@@ -1,1 +1,0 @@
-"""Merges changes, which are small stores themselves, into a store."""

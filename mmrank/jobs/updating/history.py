@@ -1,0 +1,284 @@
+"""Tells whether the changes of an update have been applied before, by their batch, their files or their rows."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import chain
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+from mmrank.arrays.digests import FIRST_ROWS, Fingerprint
+from mmrank.errors import InputError
+from mmrank.jobs.updating.inputs import ChangeInput
+from mmrank.messages import Remarks, counted, quoted
+from mmrank.options.declaration import pick
+from mmrank.options.reading import InputOptions
+from mmrank.read.files.archives import unpacked_checksums
+from mmrank.read.files.sources import Source
+from mmrank.runtime.budget import Budget
+from mmrank.spelling import option
+from mmrank.store.ledger import Entry, Ledger, entries_with, key_of
+from mmrank.store.reader import Store
+from mmrank.store.writer import StoreWriter
+
+_PARTS = ("add", "remove", "remove nodes")
+# With other values of these, the same file gives other changes.
+_CHOICES = ("table", "where", "source", "target", "weight")
+_SECOND = 10**9
+_ALL, _LAST = slice(None), slice(-1, None)
+# The key of an entry whose content is that of an added file, and whose stamp is that file's own key.
+_CONTENT = key_of("content")
+
+
+class Delivery(NamedTuple):
+    """One time that a file was read into the store. Up to 0.3, only its `entry` was kept.
+
+    `uses` has a hash of the options for each part that the file played, and `rows` is the fingerprint of its edges.
+    """
+
+    entry: Entry
+    name: str = ""
+    uses: Mapping[str, int] | None = None
+    rows: Sequence[int] | None = None
+
+    def __str__(self) -> str:
+        reader = f"update {self.entry.update}" if self.entry.update else "the conversion"
+        return f"{self.name}, which {reader} read" if self.name else f"a file that {reader} read"
+
+    def served_as(self, uses: Mapping[str, int]) -> bool:
+        return not any("remove" in part for part in uses) if self.uses is None else uses.items() <= self.uses.items()
+
+
+def _keys(path_from_store: str, real_path: str) -> tuple[int, int]:
+    """The second finds a file after the store alone has been moved."""
+    return key_of("file", path_from_store), key_of("file", real_path)
+
+
+def _stamp(times: Mapping[str, Any]) -> int:
+    if "etag" in times:
+        return key_of(times["size"], times["etag"])
+    return key_of(times.get("size"), times.get("modified_ns"), times.get("changed_ns"))
+
+
+def _uses(part: str, options: Mapping[str, Any]) -> tuple[dict[str, int], dict[str, int]]:
+    """Those of a file of edges, and of one of nodes."""
+    return {part: key_of(*map(options.get, _CHOICES))}, {f"{part}, as nodes": key_of(options.get("label"))}
+
+
+def _start_of_ledger(store: Store) -> int | None:
+    """If updates came before the ledger, a time in nanoseconds by which they had ended."""
+    manifest = store.manifest
+    if manifest.ledger is not None or not manifest.updates:
+        return (manifest.ledger or {}).get("since_ns")
+    return (int(datetime.fromisoformat(manifest.updates[-1]["finished"]).timestamp()) + 1) * _SECOND
+
+
+def _to_apply_it() -> str:
+    return f"name it alone, with a new {option('batch')} or with {option('again', True)}"
+
+
+def _counts_twice(name: str, earlier: object) -> InputError:
+    return InputError(
+        f"{name}: it has the same rows as {earlier}, so their weights would count twice. If it is that delivery, take "
+        f"it out of the input. If its weights are to count too, {_to_apply_it()}."
+    )
+
+
+class History:
+    """Of `store`, as far as it bears on the files of these `inputs`, which are read with the `given` options."""
+
+    def __init__(
+        self, store: Store, inputs: Sequence[ChangeInput], given: Mapping[str, Any], folder: Path, budget: Budget
+    ) -> None:
+        self._store, self._inputs, self._folder, self._budget = store, inputs, folder, budget
+        self._home, self._ledger = os.path.realpath(store.path), Ledger(store)
+        self._updates, self._since = store.manifest.updates or [], _start_of_ledger(store)
+        self.number = max([self._ledger.last_update, *(update["number"] for update in self._updates)]) + 1
+        self.left_out = 0
+        self._uses: dict[str, dict[str, int]] = defaultdict(dict)
+        options = store.manifest.options | dict.fromkeys(given) | pick(InputOptions, given).given()
+        for part, changes in zip(_PARTS, inputs, strict=True):
+            for files, uses in zip((changes.edge_files, changes.node_files), _uses(part, options), strict=True):
+                for path in (one.real_path for file in files for one in file.parts):
+                    self._uses[path] |= uses
+        self._sources = list(self._deliveries_of_the_conversion())
+        self._by_key: dict[int, list[Delivery]] = defaultdict(list)
+        entries = self._ledger.having("key", (key for file in self._files() for key in self._keys_of(file)))
+        for delivery in (*self._sources, *self._deliveries(entries)):
+            self._by_key[delivery.entry.key].append(delivery)
+        self._contents: dict[str, list[int]] = {}
+
+    def _files(self) -> list[Source]:
+        return [*{file.real_path: file for given in self._inputs for file in given.sources if file.stamp}.values()]
+
+    def _keys_of(self, file: Source, home: str | None = None) -> tuple[int, int]:
+        return _keys(file.path_from(home or self._home), file.real_path)
+
+    def _deliveries_of_the_conversion(self) -> Iterator[Delivery]:
+        as_edges, as_nodes = _uses("add", self._store.manifest.options)
+        for record in (record for record in self._store.manifest.sources if "size" in record):
+            for key in _keys(record.get("from_store", record["path"]), record["path"]):
+                entry = Entry(key, int(record.get("xxh3_64", "0"), 16), 0, record["size"], _stamp(record))
+                yield Delivery(entry, record["path"], as_edges | as_nodes, record.get("rows"))
+
+    def _deliveries(self, entries: Sequence[Entry]) -> Iterator[Delivery]:
+        texts = self._ledger.texts({key_of("files", entry.update) for entry in entries})
+        details = {key: json.loads(text) for key, text in texts.items()}
+        for entry in entries:
+            file_key = entry.stamp if entry.key == _CONTENT else entry.key
+            yield Delivery(entry, *details.get(key_of("files", entry.update), {}).get(str(file_key), ()))
+
+    def _deliveries_of(self, file: Source) -> list[Delivery]:
+        """Those under its name, the oldest first."""
+        found = (delivery for key in self._keys_of(file) for delivery in self._by_key.get(key, ()))
+        return sorted(found, key=lambda delivery: delivery.entry.update) if file.stamp else []
+
+    def _is_as_it_was(self, file: Source, deliveries: slice) -> bool:
+        """Whether it has the bytes that it had in one of these, and so has any file that belongs to it."""
+
+        def has_the_bytes(part: Source, entry: Entry) -> bool:
+            stamp = part.stamp or {}
+            return _stamp(stamp) == entry.stamp or (stamp["size"] == entry.size and part.checksum() == entry.content)
+
+        earlier = ((part, self._deliveries_of(part)[deliveries]) for part in file.parts)
+        return all(any(has_the_bytes(part, delivery.entry) for delivery in some) for part, some in earlier)
+
+    def _has_only_the_rows_of(self, file: Source, last: Delivery, given: ChangeInput) -> bool:
+        """Of a file whose bytes or options are new. Refuses one that has those rows and more."""
+        if last.rows is None:
+            has_grown = file.begins_with(last.entry.size, last.entry.content)
+        else:
+            count, digest = last.rows
+            now = given.fingerprint_of(file, Fingerprint(min(count, FIRST_ROWS)), self._budget, self._folder)
+            has_grown = 0 < count <= now.rows and now.digest == digest
+            if has_grown and count == now.rows <= FIRST_ROWS:
+                return True
+        if has_grown:
+            raise InputError(
+                f"{file.name}: it begins with the rows of {last}, as a log does that has grown. Give the new rows in a "
+                f"file of their own. To apply the old ones a second time too, {_to_apply_it()}."
+            )
+        return False
+
+    def _is_old(self, file: Source, given: ChangeInput) -> bool:
+        if not (earlier := self._deliveries_of(file)):
+            return False
+        last, uses = earlier[-1], self._uses[file.real_path]
+        if self._is_as_it_was(file, _LAST) and last.served_as(uses):
+            # A retry that has a pipe or data in memory is known only by all its changes together.
+            may_be_a_retry = 0 < last.entry.update == self.number - 1
+            return not may_be_a_retry or all(one.has_only_files for one in self._inputs)
+        plays_its_old_part = len(uses) == 1 and uses.keys() <= (last.uses or {"add": 0}).keys()
+        return plays_its_old_part and uses.keys() <= set(_PARTS) and self._has_only_the_rows_of(file, last, given)
+
+    def _was_ever_read(self, file: Source) -> bool:
+        """Refuses one that has changed since. An empty file may have been a placeholder, though."""
+        if self._is_as_it_was(file, _ALL):
+            return True
+        if any(delivery.entry.size for delivery in self._deliveries_of(file)):
+            raise InputError(
+                f"{file.name}: this file was read into {self._store.path} before, and has changed since. Put the old "
+                "file back, or go back to a backup of the store. To apply all its rows, drop "
+                f"{option('only_new', True)}."
+            )
+        return False
+
+    def leave_out_old_files(self, refuses_changed_ones: bool, remarks: Remarks) -> None:
+        for given in self._inputs:
+            files = [*given.edge_files, *given.node_files]
+            old = [f for f in files if (self._was_ever_read(f) if refuses_changed_ones else self._is_old(f, given))]
+            given.leave_out(old)
+            self.left_out += len(old)
+        if self.left_out:
+            remarks.note(f"left out {counted(self.left_out, 'file')} that had been read before")
+
+    def refuse_what_may_have_been_read(self) -> None:
+        """The first releases kept no checksums of sources, and no list of the files that updates read."""
+        unchecked = {(PurePath(one.name).name, one.entry.size) for one in self._sources if not one.entry.content}
+        for file in self._inputs[0].edge_files:
+            stamp, earlier = file.stamp or {}, self._deliveries_of(file)
+            is_older = not earlier and stamp.get("modified_ns", 0) < (self._since or 0)
+            is_a_source = (PurePath(file.real_path).name, stamp.get("size")) in unchecked
+            if stamp and (is_older or is_a_source or (earlier and not earlier[-1].entry.content)):
+                raise InputError(
+                    f"{file.name}: {self._store.path} is from before mmrank listed the files that it read, so this one "
+                    f"may be in it already. If it is, take it out of the input. If not, {_to_apply_it()}."
+                )
+
+    def _contents_of(self, file: Source) -> list[int]:
+        """Hashes that an added file shares with a copy: of its rows, of its bytes, and of each file packed in it."""
+        if file.real_path not in self._contents:
+            rows = self._inputs[0].fingerprints.get(file.real_path, Fingerprint()).as_json()
+            checksums = chain([file.checksum()], unpacked_checksums(file, self._folder))
+            self._contents[file.real_path] = [key_of("rows", *rows), *checksums] if rows[0] else []
+        return self._contents[file.real_path]
+
+    def _files_that_add_weight(self) -> Iterator[Source]:
+        """To remove the edges of a file and add them sets their weights, which may be done again and again."""
+        for file in self._inputs[0].edge_files:
+            last_uses = [delivery.uses or {} for delivery in self._deliveries_of(file)[_LAST]]
+            was_removed = any(uses.keys() == {"remove"} for uses in last_uses)
+            if "remove" not in self._uses[file.real_path] and not was_removed:
+                yield file
+
+    def _refuse_copies(self, files: Sequence[Source]) -> None:
+        entries = self._ledger.having("content", (content for file in files for content in self._contents_of(file)))
+        by_bytes = {delivery.entry.content: delivery for delivery in (*self._sources, *self._deliveries(entries))}
+        by_rows = by_bytes | {key_of("rows", *source.rows): source for source in self._sources if source.rows}
+        in_this_run: dict[int, str] = {}
+        for file in filter(self._contents_of, files):
+            rows, *checksums = contents = self._contents_of(file)
+            copies = (by_bytes[checksum] for checksum in checksums if checksum in by_bytes)
+            # With other options, the same bytes may give other rows.
+            earlier = by_rows.get(rows) or next((c for c in copies if c.served_as(self._uses[file.real_path])), None)
+            if twin := earlier or next(filter(None, map(in_this_run.get, contents)), None):
+                raise _counts_twice(file.name, twin)
+            in_this_run |= dict.fromkeys(contents, file.name)
+
+    def refuse_repeats(self, digest: str) -> None:
+        """For changes that add weight, once they have been read."""
+        to_add, files = self._inputs[0], list(self._files_that_add_weight())
+        self._refuse_copies([file for file in files if file.stamp])
+        if (files or not to_add.edge_files) and (number := self.update_with(digest)):
+            named = (one for one in self._deliveries(self._ledger.having("update", [number])) if one.name)
+            raise _counts_twice(to_add.name, next(named, f"update {number}"))
+
+    def update_of_batch(self, name: str, digest: str | None) -> int | None:
+        """The number of the update that applied it. With no `digest`, its content is not checked."""
+        for entry in self._ledger.having("key", [key_of("batch", name)]):
+            if digest is not None and entry.content != int(digest, 16):
+                raise InputError(
+                    f"{self._store.path}: update {entry.update} applied the batch {quoted(name)}, with other content. "
+                    "If that was wrong, go back to a backup of the store. If these are further changes, give them "
+                    "another name."
+                )
+            return entry.update
+        return None
+
+    def update_with(self, digest: str) -> int | None:
+        """The number of the latest update that had these changes."""
+        numbers = [entry.update for entry in self._ledger.having("key", [key_of("changes", digest)])]
+        return max(numbers + [update["number"] for update in self._updates if update["digest"] == digest], default=None)
+
+    def has_the_names_of_the_last_update(self) -> bool:
+        return all(any(one.entry.update == self.number - 1 for one in self._deliveries_of(f)) for f in self._files())
+
+    def write(self, writer: StoreWriter, home: Path, digest: str, batch: str | None) -> dict[str, Any]:
+        """The ledger of the new store, which will be at `home`. Returns what the manifest says of it."""
+        names = [("changes", digest), *([] if batch is None else [("batch", batch)])]
+        entries = [Entry(key_of(*name), int(digest, 16), self.number) for name in names]
+        to_add, to_remove, _ = self._inputs
+        fingerprints = to_remove.fingerprints | to_add.fingerprints
+        details: dict[int, object] = {}
+        for file in self._files():
+            assert file.stamp is not None
+            keys, size = self._keys_of(file, os.path.realpath(home)), file.stamp["size"]
+            entries += [Entry(key, file.checksum(), self.number, size, _stamp(file.stamp)) for key in keys]
+            if self._store.weighted and file.real_path in to_add.fingerprints:
+                entries += [Entry(_CONTENT, content, self.number, size, keys[1]) for content in self._contents_of(file)]
+            rows = fingerprints[file.real_path].as_json() if file.real_path in fingerprints else None
+            details |= dict.fromkeys(keys, (file.name, self._uses[file.real_path], rows))
+        entries += entries_with(key_of("files", self.number), self.number, json.dumps(details)) if details else []
+        return self._ledger.write_with(entries, writer) | ({} if self._since is None else {"since_ns": self._since})

@@ -1,0 +1,246 @@
+"""Applies changes to a store: once, if they pass the guards, and with a backup of what is replaced."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mmrank.errors import GuardError, UsageError, system_failures
+from mmrank.jobs.building.conversion import counts_of, refuse_shrinking, refuse_to_lose_updates
+from mmrank.jobs.building.plans import plan_of
+from mmrank.jobs.updating.history import History
+from mmrank.jobs.updating.merging import Merge, Merged, UpdateCounts
+from mmrank.jobs.updating.writing import copy_store
+from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
+from mmrank.messages import MOST_REMARKS, counted, log, now, quoted, size_text
+from mmrank.options.declaration import PathName, pick
+from mmrank.options.reading import InputOptions
+from mmrank.options.resources import Resources
+from mmrank.options.updating import UpdateOptions
+from mmrank.runtime.addresses import require_a_file_system
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import spans
+from mmrank.runtime.scratch import ScratchFolder, scratch_parent
+from mmrank.spelling import option
+from mmrank.store.manifest import Manifest
+from mmrank.store.publish import drafting, locate, require_writable
+from mmrank.store.reader import Store, is_store, open_existing, open_store
+from mmrank.store.writer import StoreWriter
+from mmrank.version import __version__
+
+# Enough to see a week of nights, while years of them cannot bloat the manifest.
+_UPDATES_KEPT = 10
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`changes` is None if the update was skipped. After a dry run, `manifest` is the one that it would write."""
+
+    manifest: Manifest
+    changes: str | None = None
+    counts: UpdateCounts = field(default_factory=UpdateCounts)
+
+
+def _has_isolated_nodes(store: Store, piece: int) -> bool:
+    for start, stop in spans(store.nodes, piece):
+        links = store.arrays["Srow"].file.read(start, stop + 1) + store.arrays["Trow"].file.read(start, stop + 1)
+        if (links[1:] == links[:-1]).any():
+            return True
+    return False
+
+
+class _Update:
+    """Of the store `old`, to one that will be at `target`. `folder` is for scratch files."""
+
+    def __init__(
+        self, old: Store, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], folder: Path, budget: Budget
+    ) -> None:
+        self._old, self._target, self._wanted, self._budget = old, target, wanted, budget
+        self._merge = Merge(old, wanted, given, folder, budget)
+        self._remarks, self._inputs = self._merge.remarks, self._merge.inputs
+        self._history = History(old, self._inputs, given, folder, budget.for_nodes(0))
+        self._is_named = wanted.again or wanted.batch is not None
+        if wanted.only_new or not self._is_named:
+            self._history.leave_out_old_files(wanted.only_new, self._remarks)
+        self._digest = self._merge.read()
+
+    def _require_rows(self) -> None:
+        rows = sum(given.rows for given in self._inputs)
+        if rows < self._wanted.min_rows:
+            raise GuardError(
+                f"{self._old.path}: the changes have {counted(rows, 'row')}, and {option('min_rows')} asks for "
+                f"{self._wanted.min_rows:,}. The old store stands. Check that the input is whole, or run once without "
+                "that option."
+            )
+
+    def _refuse_growth(self, new: Manifest) -> None:
+        old, limit = self._old, self._wanted.max_growth
+        if limit is not None and (new.edges - old.edges) / max(old.edges, 1) > limit:
+            raise GuardError(
+                f"{old.path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
+                f"{option('max_growth')} allows a gain of {100 * limit:g}%. The old store stands. Check that the "
+                "input has only the changes, or run once without that option."
+            )
+
+    def why_skipped(self) -> str | None:
+        """None if the changes are to be applied."""
+        wanted, history, adds_weight = self._wanted, self._history, self._merge.adds_weight
+        has_no_new_file = all(given.has_only_files and not given.sources for given in self._inputs)
+        is_all_old = has_no_new_file and history.left_out > 0
+        if wanted.batch is not None and (
+            number := history.update_of_batch(wanted.batch, None if is_all_old else self._digest)
+        ):
+            return f"update {number} applied the batch {quoted(wanted.batch)}, so it is skipped"
+        # Without a batch's name, a night that brought no file cannot be told from a retry.
+        if not is_all_old or wanted.batch is not None:
+            self._require_rows()
+        if has_no_new_file and (wanted.only_new or not self._is_named):
+            has_work = wanted.drop_isolated and _has_isolated_nodes(self._old, self._budget.sizes.piece)
+            return None if has_work else "no file is new, so there is nothing to apply"
+        if self._is_named:
+            return None
+        repeats_the_last = history.update_with(self._digest) == history.number - 1
+        if repeats_the_last and (not adds_weight or history.has_the_names_of_the_last_update()):
+            return (
+                f"the last update had these changes, so they are skipped. To repeat them, use {option('again', True)}"
+            )
+        if adds_weight or wanted.only_new:
+            history.refuse_what_may_have_been_read()
+        if adds_weight:
+            history.refuse_repeats(self._digest)
+        return None
+
+    def _recorded(self, merged: Merged, writer: StoreWriter) -> Manifest:
+        old, batch = self._old.manifest, self._wanted.batch
+        record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": self._digest}
+        return replace(
+            merged.manifest,
+            sources=old.sources,
+            plan=plan_of(self._old).as_json(),
+            sides=old.sides,
+            shapes=old.shapes,
+            conversion=old.lineage(),
+            notes=old.notes,
+            warnings=(old.warnings + self._remarks.warnings)[-MOST_REMARKS:],
+            written_by=f"mmrank {__version__}",
+            updates=[*(old.updates or []), record | ({"batch": batch} if batch else {})][-_UPDATES_KEPT:],
+            ledger=self._history.write(writer, self._target, self._digest, batch),
+        )
+
+    def write(self, writer: StoreWriter) -> Outcome:
+        merged = self._merge.write(writer)
+        refuse_shrinking(self._old.path, self._old.manifest, merged.manifest, self._wanted.max_shrink)
+        self._refuse_growth(merged.manifest)
+        writer.finish(manifest := self._recorded(merged, writer))
+        return Outcome(manifest, merged.changes, merged.counts)
+
+
+def _space_needed(old: Store) -> str:
+    per_edge = DISK_PER_WEIGHTED_EDGE if old.weighted else DISK_PER_EDGE
+    return f"{size_text(per_edge * old.edges + DISK_PER_NODE * old.nodes)}, and more for the changes"
+
+
+def _is_same_folder(one: PathName, other: PathName) -> bool:
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _write_draft(
+    path: PathName, target: Path, draft: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> Outcome:
+    """If the update is skipped, there is a draft only for a `target` other than `path`."""
+    old, writer, tmp = open_existing(path), StoreWriter(draft, durable=not wanted.dry_run), budget.resources.tmp
+    scratch = ScratchFolder(draft.parent if tmp is None else Path(tmp))
+    with system_failures(draft, partial(_space_needed, old)), scratch as folder, closing(writer):
+        job = _Update(old, target, wanted, given, folder, budget)
+        if (reason := job.why_skipped()) is None:
+            return job.write(writer)
+        log.info(f"{old.path}: {reason}")
+        if not wanted.dry_run and not _is_same_folder(path, target):
+            copy_store(old, writer)
+        return Outcome(old.manifest)
+
+
+def _copy(path: Path, draft: Path) -> None:
+    with closing(StoreWriter(draft, durable=True)) as writer:
+        copy_store(open_store(path), writer)
+
+
+def _refuse_to_lose_updates(path: PathName, target: Path, wanted: UpdateOptions) -> None:
+    if wanted.overwrite:
+        return
+    refuse_to_lose_updates(target, open_existing(path).manifest.lineage())
+    if wanted.backup is not None and is_store(target):
+        refuse_to_lose_updates(Path(wanted.backup), open_existing(target).manifest.lineage())
+
+
+def _apply(
+    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> tuple[Store, Outcome]:
+    # Only with the lock held is it sure that no other update comes between the reading and the writing.
+    with drafting(target) as draft, nullcontext() if wanted.backup is None else drafting(Path(wanted.backup)) as backup:
+        _refuse_to_lose_updates(path, target, wanted)
+        outcome = _write_draft(path, target, draft.folder, wanted, given, budget)
+        if outcome.changes is not None or not _is_same_folder(path, target):
+            # The backup goes first. After a crash in between, the update is still to do, and makes it again.
+            if backup is not None and is_store(target):
+                _copy(target, backup.folder)
+                backup.publish(copy_of=target)
+            draft.publish(copy_of=locate(Path(path)))
+        return open_store(target), outcome
+
+
+def _try_out(
+    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
+) -> tuple[Store, Outcome]:
+    for folder in filter(None, (target, wanted.backup)):
+        require_writable(Path(folder))
+    _refuse_to_lose_updates(path, target, wanted)
+    with ScratchFolder(scratch_parent(budget.resources.tmp)) as folder:
+        (folder / "new").mkdir()
+        return open_existing(path), _write_draft(path, target, folder / "new", wanted, given, budget)
+
+
+def _check(path: PathName, target: Path, wanted: UpdateOptions, options: InputOptions) -> None:
+    inputs = wanted.add, wanted.remove, wanted.remove_nodes, options.nodes
+    if all(given is None for given in inputs) and not wanted.drop_isolated:
+        raise UsageError(
+            f"there is nothing to change. Give {option('add')}, {option('remove')}, "
+            f"{option('remove_nodes')}, {option('nodes')} or {option('drop_isolated', True)}."
+        )
+    # Someone who gives --where with --remove-nodes would lose every node in the file.
+    for keyword in ("where", "source", "target", "weight"):
+        if keyword in options.given() and wanted.add is None and wanted.remove is None:
+            raise UsageError(
+                f"{option(keyword)} describes {option('add')} and {option('remove')}, and neither is given. A "
+                "list of nodes is read whole, by its first column, so give one that has only the nodes that you mean."
+            )
+    if wanted.backup is not None:
+        backup = Path(os.path.realpath(wanted.backup))
+        if any(backup.is_relative_to(os.path.realpath(store)) for store in (path, target)):
+            raise UsageError(
+                f"{os.fspath(wanted.backup)}: this is the store, or inside it. Put {option('backup')} beside it."
+            )
+
+
+def update(
+    path: PathName, output: PathName | None, wanted: UpdateOptions, given: Mapping[str, Any], resources: Resources
+) -> tuple[Store, Outcome]:
+    """`given` has only the input options that the user gave, since they replace the store's even at their defaults."""
+    for folder in (path, output, wanted.backup):
+        require_a_file_system(folder)
+    target = Path(path if output is None else output)
+    _check(path, target, wanted, pick(InputOptions, given))
+    budget = Budget(resources, open_existing(path).nodes)
+    with system_failures(target):
+        store, outcome = (_try_out if wanted.dry_run else _apply)(path, target, wanted, given, budget)
+    size = counts_of(outcome.manifest)
+    if outcome.changes is None:
+        log.info(size)
+    elif wanted.dry_run:
+        log.info(f"a dry run, so nothing is written. It would be: {outcome.changes}; then {size}")
+    else:
+        log.info(f"{outcome.changes}; now {size}")
+    return store, outcome

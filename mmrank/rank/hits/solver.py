@@ -1,0 +1,202 @@
+"""HITS (Kleinberg, 1999): authorities a = A^T h and hubs h = A a, in the limit from uniform hubs.
+
+That limit is the projection of the start on the top eigenspace of A A^T. Lanczos iteration from the same start stays
+in the span of the plain iterates, so it has the same limit even when the top eigenvalue repeats, and gets there in
+far fewer rounds. A plain round comes last: it gives the authorities, and measures what a step does to the hubs.
+"""
+
+import math
+
+import numpy as np
+
+from mmrank.native import Floats, cache
+from mmrank.options.ranking import Norm
+from mmrank.rank.convergence import LEAST_KRYLOV_CHANGE, Convergence
+from mmrank.rank.hits import HitsOptions
+from mmrank.rank.run import Run
+from mmrank.rank.textbook import take_steps
+from mmrank.results.solution import Progress, Solution
+from mmrank.runtime.arrayfile import scratch_array
+from mmrank.runtime.scratch import scratch_parent
+from mmrank.store.outweights import weight_unit
+from mmrank.sweep import vectors
+from mmrank.sweep.graph import Side
+from mmrank.sweep.operator import Operator
+from mmrank.sweep.rows import Multiply
+from mmrank.sweep.sweeper import Vector
+
+# Only grids and roads need so many rounds. With more, the eigenvalues of each round would take longer than its sweeps.
+_LARGEST_BASIS = 128
+
+cache.expect("backward")
+
+
+class _Lanczos:
+    """Grows a basis of hub vectors, in which A A^T is tridiagonal. They are left unnormalised, which saves a pass.
+
+    `even` is the score of every hub in the first, or 0 if they differ.
+    """
+
+    def __init__(self, operator: Operator, basis: list[Vector], authority: Vector, even: float) -> None:
+        self._operator = operator
+        self._even = even
+        self._basis = basis
+        self._authority = authority
+        first = vectors.sums_of(operator.sweeper.by_position, basis[0])
+        self._lengths = [math.sqrt(first.squares)]
+        self._totals = [first.total]
+        self._diagonal: list[float] = []
+        self._amounts = np.ones(1)
+        # From the first eigenvalue to the second, as a share of the first, as far as they have shown themselves.
+        self.gap = 1.0
+
+    def _extend(self) -> vectors.Sums:
+        """Add the part of A A^T times the last vector that is not in the span so far."""
+        operator, basis, lengths = self._operator, self._basis, self._lengths
+        positions = operator.sweeper.by_position
+        last = len(self._diagonal)
+        if last + 1 == len(basis):
+            basis.append(operator.non_dangling_vector())
+        new = basis[last + 1]
+        if self._even and not last:
+            operator.forward_from_even(basis[0], self._even, self._authority, spare=new)
+        else:
+            operator.forward(basis[last], self._authority, operator.unit, spare=new)
+        operator.backward(self._authority, new, operator.unit)
+        along_last = vectors.sums_of(positions, self._authority).squares / lengths[last] ** 2
+        self._diagonal.append(along_last)
+        amounts, terms = [1 / lengths[last], -along_last / lengths[last]], [new, basis[last]]
+        if last:
+            amounts.append(-lengths[last] / lengths[last - 1])
+            terms.append(basis[last - 1])
+        return vectors.combine(positions, amounts, terms, out=new)
+
+    def take_a_round(self) -> float:
+        """Returns the L1 change that a plain round would make to the best hubs in the span before this round."""
+        new = self._extend()
+        tridiagonal = np.diag(self._diagonal) + np.diag(self._lengths[1:], -1)
+        values, eigenvectors = np.linalg.eigh(tridiagonal)
+        amounts = eigenvectors[:, -1] / self._lengths
+        amounts /= amounts @ self._totals
+        # What a plain round would add to those hubs is a multiple of the new vector, so it comes free.
+        of_the_new = amounts[-1] * self._lengths[-1] / values[-1]
+        self._amounts = np.append(amounts, of_the_new)
+        self._lengths.append(math.sqrt(new.squares))
+        self._totals.append(new.total)
+        if len(values) > 1:
+            self.gap = float(1 - values[-2] / values[-1])
+        return float(abs(of_the_new) * new.absolute)
+
+    def put_the_best_first(self) -> None:
+        positions, hub = self._operator.sweeper.by_position, self._basis[0]
+        vectors.combine(positions, self._amounts.tolist(), self._basis[: len(self._amounts)], out=hub)
+        vectors.rescale(positions, hub, "sum")
+
+
+def _accelerate(
+    operator: Operator,
+    basis: list[Vector],
+    authority: Vector,
+    even: float,
+    convergence: Convergence,
+    progress: Progress,
+    last: int,
+) -> bool:
+    """Improve the hubs in `basis[0]` until they seem to meet the tolerance, or until iteration `last`.
+
+    Returns whether there was the room and the time to try.
+    """
+    largest, changes = min(_LARGEST_BASIS, operator.room_for(basis[0], authority.nbytes)), Progress()
+    enough = math.inf
+    # If only small scores are left to settle, the change must fall by as much as theirs.
+    if convergence.change <= convergence.target and convergence.relative_change > convergence.relative_target:
+        enough = convergence.change * convergence.relative_target / convergence.relative_change / 2
+    is_met = False
+    # With only two vectors, Lanczos would be no better than plain rounds.
+    while not is_met and (size := min(largest, last - len(progress) + 1)) > 2:
+        lanczos, since = _Lanczos(operator, basis, authority, 0 if changes else even), len(changes)
+        while not is_met and len(changes) - since < size - 1:
+            changes.add(change := lanczos.take_a_round())
+            convergence.krylov_gap = min(convergence.krylov_gap, lanczos.gap)
+            progress.add(convergence.estimate(change))
+            # The plain round that follows gains about as much as this one did.
+            gain = changes.gain(1, since) if len(changes) > since + 1 else 1
+            is_met = change * min(gain, 1) <= max(min(convergence.target, enough), LEAST_KRYLOV_CHANGE)
+        lanczos.put_the_best_first()
+    return bool(changes)
+
+
+def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solution:
+    """The scores are still in the order of the positions."""
+    positions, last = operator.sweeper.by_position, options.iteration_limit
+    hub, next_hub, authority = operator.non_dangling_vector(), operator.non_dangling_vector(), operator.whole_vector()
+    convergence = Convergence(options.tol, operator.longest_sum("in_links") + operator.longest_sum("out_links"))
+    # Nodes with no out-weight add nothing to the first authorities. Leaving them out keeps their scores exactly 0.
+    even, plain_rounds, is_near_miss = operator.spread_evenly(hub), 0, False
+    while True:
+        wants_lanczos = not is_near_miss and convergence.change > LEAST_KRYLOV_CHANGE
+        if wants_lanczos and _accelerate(operator, [hub, next_hub], authority, even, convergence, progress, last - 1):
+            plain_rounds, convergence.plain_gap = 0, 1.0
+        operator.forward(hub, authority, operator.unit, spare=next_hub)
+        vectors.rescale(positions, authority, "sum")
+        operator.backward(authority, next_hub, operator.unit)
+        vectors.rescale(positions, next_hub, "sum")
+        # A part that leads began with as much as every other, and so has at least the sum of the squared scores.
+        convergence.measure(positions, hub, next_hub, least_leader=vectors.sums_of(positions, hub).squares)
+        convergence.infer_gap(min(plain_rounds, 1))
+        progress.add(convergence.error)
+        if convergence.is_finished or len(progress) >= last:
+            break
+        hub, next_hub, even, plain_rounds = next_hub, hub, 0, plain_rounds + 1
+        # One plain round may then do, where Lanczos would take at least two.
+        is_near_miss = not is_near_miss and convergence.error * (1 - convergence.gap) <= options.tol
+    solution = convergence.solution(progress, "singular values")
+    solution.scores, solution.scale = {"authority": authority, "hub": hub}, "sum"
+    for scores in (authority, hub):
+        vectors.clear_negatives(positions, scores)
+        if not solution.converged:
+            vectors.rescale(positions, scores, "sum")
+    return solution
+
+
+def _textbook(run: Run, options: HitsOptions) -> Solution:
+    sweeper, progress = run.sweeper, run.progress
+    pair, spare = [run.start("authority"), run.start("hub")], [sweeper.new_vector()]
+    unit = 1.0 if options.scale == "none" else weight_unit(sweeper.graph.store.manifest.greatest_weight)
+    saved = None
+    if options.update == "simultaneous":
+        saved = scratch_array(scratch_parent(sweeper.budget.resources.tmp), np.float64)
+
+    def update(side: Side, vector: Floats, out: Floats) -> None:
+        sweeper.sweep(Multiply(side, unit), vector, out)
+        vectors.rescale(sweeper.by_node, out, options.scale)
+
+    def step(norm: Norm) -> float:
+        authority, hub = pair
+        update("in_links", hub, new_authority := spare.pop())
+        change = vectors.distance(sweeper.by_node, new_authority, authority, norm)
+        if saved is None:
+            update("out_links", new_authority, new_hub := authority)
+            spare.append(hub)
+        else:  # a fourth vector would not fit the least budget, so the old hubs wait in a file
+            saved.write(0, hub)
+            update("out_links", authority, new_hub := hub)
+            spare.append(saved.read(0, len(hub), authority))
+        pair[:] = new_authority, new_hub
+        return max(change, vectors.distance(sweeper.by_node, new_hub, spare[0], norm))
+
+    converged = take_steps(options, progress, step, lambda: pair)
+    return Solution({"authority": pair[0], "hub": pair[1]}, progress.errors, converged, scale=options.scale)
+
+
+def solve(run: Run, options: HitsOptions) -> Solution:
+    sweeper, store = run.sweeper, run.sweeper.graph.store
+    if options.textbook:
+        return _textbook(run, options)
+    if not store.edges or (store.weighted and not store.manifest.greatest_weight):
+        return Solution({"authority": sweeper.new_vector(), "hub": sweeper.new_vector()}, [], exact=True)
+    operator = Operator(sweeper)
+    solution = _limit(operator, options, run.progress)
+    for name in solution.scores:
+        solution.scores[name] = operator.in_node_order(solution.vector(name))
+    return solution

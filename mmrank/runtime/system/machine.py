@@ -1,0 +1,68 @@
+"""The processors and the memory that this process may use, also in a container."""
+
+import ctypes
+import math
+import mmap
+import os
+import platform
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+
+from mmrank.runtime.system.libraries import kernel32
+
+NO_CONSOLE = 0x08000000 if sys.platform == "win32" else 0  # CREATE_NO_WINDOW
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def _cgroup_folders(controller: str) -> list[Path]:
+    """Those of this process's group and of each group above it."""
+    folders: set[Path] = set()
+    with suppress(OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                # Controllers that share a folder may be listed in another order than its name has them.
+                mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
+                for mount, folder in product(mounts, (Path(group), *Path(group).parents)):
+                    folders.add(Path(_CGROUPS, mount, str(folder).lstrip("/")))
+    return list(folders)
+
+
+def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> Iterator[list[str]]:
+    """The words in the control files of each setting, wherever those are."""
+    for folder, names in product(_cgroup_folders(controller), settings):
+        with suppress(OSError):
+            yield [word for name in names for word in (folder / name).read_text().split()]
+
+
+def usable_cpus() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = _cgroup_settings("cpu", ("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+    return min([count, *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdigit())])
+
+
+def _installed_memory() -> int:
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size first, and the physical memory second
+        return int(status[1]) if kernel32().GlobalMemoryStatusEx(status) else sys.maxsize
+    return os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
+
+
+def usable_memory() -> int:
+    """The machine's memory, or the container's limit if that is less."""
+    # Above memory.high a process is not killed, but slowed to a crawl.
+    limits = _cgroup_settings("memory", ("memory.max",), ("memory.high",), ("memory.limit_in_bytes",))
+    return min([_installed_memory(), *(int(limit) for (limit,) in limits if limit.isdigit())])
+
+
+def platform_name() -> str:
+    return f"{sys.platform}-{platform.machine()}"
+
+
+def after_fork(action: Callable[[], None]) -> None:
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=action)

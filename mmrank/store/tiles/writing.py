@@ -1,0 +1,53 @@
+"""Writes a large store's tiles."""
+
+from dataclasses import replace
+
+from mmrank.runtime.arrayfile import ArrayFile
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import shared_threads
+from mmrank.store.mapped import MappedArray
+from mmrank.store.matrix import Matrix
+from mmrank.store.outweights import OutWeights
+from mmrank.store.tiles.format import Tiles, array_shapes, size_of_tiles
+from mmrank.store.tiles.layout import Tiling, can_tile_by_source, tile_by_source
+from mmrank.store.tiles.positions import Positions
+from mmrank.store.tiles.scatter import Scatterer
+from mmrank.store.writer import StoreWriter
+
+
+def scatterer_for(out_links: Matrix, sums: OutWeights | None, budget: Budget) -> Scatterer:
+    with shared_threads(budget.sweep_workers(weighted=False)) as map:
+        positions = Positions.of(out_links, budget.sizes, map)
+    return Scatterer(out_links, positions, sums, budget)
+
+
+def _create_files(scatterer: Scatterer, writer: StoreWriter) -> dict[str, ArrayFile]:
+    files, edges = {}, len(scatterer.out_links.columns)
+    for name, (dtype, length) in array_shapes(
+        scatterer.positions.grid, edges, scatterer.out_weights is not None
+    ).items():
+        files[name] = writer.create(name, dtype)
+        writer.leave_hole(files[name], length)
+    return files
+
+
+def write_tiles(scatterer: Scatterer, tiling: Tiling, writer: StoreWriter) -> Tiles:
+    files = _create_files(scatterer, writer)
+    tiling.write(files)
+    for file in files.values():
+        writer.start_sync(file)
+    return Tiles(scatterer.positions.grid, MappedArray(files["tile_offsets"]), MappedArray(files["tile_edges"]))
+
+
+def is_worth_tiling_in_place(scatterer: Scatterer) -> bool:
+    """The tiles to a stripe are then scattered, which is slow unless one process keeps them all in memory."""
+    size = size_of_tiles(scatterer.positions.grid, len(scatterer.out_links.columns), scatterer.out_weights is not None)
+    return scatterer.budget.resources.cluster is None and scatterer.budget.holds(size) and can_tile_by_source(scatterer)
+
+
+def write_tiles_in_place(scatterer: Scatterer, writer: StoreWriter) -> Tiles:
+    """Over the columns and the weights of S. The files of the tiles' own edges and shares stay holes."""
+    files = _create_files(scatterer, writer)
+    tile_by_source(scatterer, files | {"tile_edges": writer.files["Scol"], "tile_shares": writer.files["Sval"]})
+    grid = replace(scatterer.positions.grid, by_source=True)
+    return Tiles(grid, MappedArray(files["tile_offsets"]), scatterer.out_links.columns)

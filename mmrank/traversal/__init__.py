@@ -1,0 +1,1 @@
+"""Follows the links of a store to find its structure, such as components and cycles."""

@@ -1,0 +1,33 @@
+#!/bin/bash
+# Run tests on the real Windows build of CPython, under Wine. Needs x86-64 Linux with Debian's wine64, and micromamba.
+# Python and its packages go into FOLDER, which later runs reuse.
+set -euo pipefail
+[ $# -ge 1 ] || { echo "usage: $0 FOLDER [arguments of pytest]" >&2; exit 2; }
+mkdir -p "$1"
+folder=$(realpath "$1")
+shift
+cd "$(dirname "$0")/.."
+
+export PATH=$PATH:/usr/lib/wine WINEPREFIX=$folder/wine WINEDEBUG=-all
+# NumPy needs functions that Wine's own C runtime lacks, so Microsoft's comes first.
+export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+
+if [ ! -d "$folder/wine" ]; then
+  micromamba create --quiet --yes --prefix "$folder/python" --platform win-64 -c conda-forge python=3.11
+  python3 > "$folder/requirements.txt" <<'PYTHON'
+import tomllib
+project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+extras = (project["optional-dependencies"][name] for name in ("plot", "excel", "cluster", "test"))
+print(*(line for lines in (project["dependencies"], *extras) for line in lines if "mmrank" not in line), sep="\n")
+PYTHON
+  # pip reads the markers as on Linux, so what only Windows needs is named here.
+  python3 -m pip install --quiet --no-compile --target "$folder/python/Lib/site-packages" --python-version 3.11 \
+    --platform win_amd64 --only-binary=:all: -r "$folder/requirements.txt" colorama tzdata
+  python3 -m pip install --quiet --no-deps --target "$folder/python/Lib/site-packages" --editable .
+  wine64 winecfg -v win10
+fi
+
+windows_path() { echo "Z:${1//\//\\}"; }
+# Under Wine, Python cannot start with its output in a file, so it gets a pipe.
+WINEPATH=$(windows_path "$folder/python/Library/bin") PYTHONPATH=$(windows_path "$PWD") PYTHONUTF8=1 \
+  wine64 "$folder/python/python.exe" -m pytest --timeout 1200 -p no:cacheprovider "$@" < /dev/null 2>&1 | cat
