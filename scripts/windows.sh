@@ -1,6 +1,6 @@
 #!/bin/bash
-# Run tests on the real Windows build of CPython, under Wine. Needs x86-64 Linux with Debian's wine64, and micromamba.
-# Python and its packages go into FOLDER, which later runs reuse.
+# Run tests on the real Windows build of CPython, under Wine. Needs x86-64 Linux, micromamba, and Debian's wine64 and
+# binutils-mingw-w64-x86-64. Python and its packages go into FOLDER, which later runs reuse.
 set -euo pipefail
 [ $# -ge 1 ] || { echo "usage: $0 FOLDER [arguments of pytest]" >&2; exit 2; }
 mkdir -p "$1"
@@ -24,10 +24,16 @@ PYTHON
   python3 -m pip install --quiet --no-compile --target "$folder/python/Lib/site-packages" --python-version 3.11 \
     --platform win_amd64 --only-binary=:all: -r "$folder/requirements.txt" colorama tzdata
   python3 -m pip install --quiet --no-deps --target "$folder/python/Lib/site-packages" --editable .
+  # Wheels that are written in Rust ask for a library that Wine 8 lacks. This one passes its one call on.
+  printf 'LIBRARY bcryptprimitives\nEXPORTS\nProcessPrng=advapi32.SystemFunction036\n' > "$folder/random.def"
+  x86_64-w64-mingw32-ld --dll --entry 0 -o "$folder/python/bcryptprimitives.dll" "$folder/random.def"
   wine64 winecfg -v win10
 fi
 
+# Under Wine 8, Dask's scheduler does not start, and PyArrow can neither upload to S3 nor find a time zone by its name.
+left_out=(--ignore tests/jobs/test_cluster.py --ignore tests/read/test_s3.py
+  --deselect 'tests/read/test_conditions.py::test_every_type_of_time[kind1]')
 windows_path() { echo "Z:${1//\//\\}"; }
 # Under Wine, Python cannot start with its output in a file, so it gets a pipe.
 WINEPATH=$(windows_path "$folder/python/Library/bin") PYTHONPATH=$(windows_path "$PWD") PYTHONUTF8=1 \
-  wine64 "$folder/python/python.exe" -m pytest --timeout 1200 -p no:cacheprovider "$@" < /dev/null 2>&1 | cat
+  wine64 "$folder/python/python.exe" -m pytest -p no:cacheprovider "${left_out[@]}" "$@" < /dev/null 2>&1 | cat

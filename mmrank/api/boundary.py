@@ -7,7 +7,6 @@ from dataclasses import fields
 from functools import wraps
 from typing import Any, Literal, ParamSpec, TypeVar
 
-from mmrank.errors import Error
 from mmrank.options.output import DEFAULT_TOP, OutputOptions
 from mmrank.options.reading import InputOptions, ShapeOptions
 from mmrank.runtime.addresses import as_path
@@ -44,7 +43,7 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         keywords = {name: _with_addresses(name, value) for name, value in keywords.items()}
         try:
             result = function(*arguments, **keywords)
-        except Error as failure:
+        except Exception as failure:  # a warning may have been made an error too
             remove_lingering(failure)
             raise
         remove_lingering()

@@ -130,7 +130,7 @@ def test_no_member_is_written_under_its_own_name(pack):
     Path("work").mkdir()
     file = write("work/g", pack({"../outside": "1 2\n", "inside": "2 3\n"}))
     assert strictly(file, tmp="work") == CHAIN
-    assert sorted(map(str, Path().rglob("*"))) == ["work", "work/g"]
+    assert sorted(path.as_posix() for path in Path().rglob("*")) == ["work", "work/g"]
 
 
 def test_archives_inside_archives_have_a_limit():

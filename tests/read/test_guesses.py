@@ -1,6 +1,7 @@
 """What text means where it could mean two things, and what is said about it."""
 
 import random
+from pathlib import Path
 
 import pytest
 from support import as_text, edges_of, read, write
@@ -150,7 +151,7 @@ def test_several_files_are_one_graph():
 def test_a_list_of_nodes_in_a_folder_is_not_read_as_edges(nodes, name):
     write("graph/edges.csv", "Source,Target,Type,Id\n0,1,Directed,7\n")
     write(name, nodes)
-    with pytest.raises(mmrank.InputError, match=f"{name}.*as nodes"):
+    with pytest.raises(mmrank.InputError, match=f"{Path(name).name}.*as nodes"):
         mmrank.convert("graph")
     graph = mmrank.convert("graph", nodes=name)
     assert (graph.ids().tolist(), graph.num_edges) == ([0, 1], 1)
