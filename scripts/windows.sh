@@ -31,8 +31,10 @@ PYTHON
 fi
 
 # Under Wine 8, Dask's scheduler does not start, and PyArrow can neither upload to S3 nor find a time zone by its name.
-left_out=(--ignore tests/jobs/test_cluster.py --ignore tests/read/test_s3.py
-  --deselect 'tests/read/test_conditions.py::test_every_type_of_time[kind1]')
+# And unlike Windows, Wine renames a folder that has open files.
+left_out=(--ignore tests/cluster/test_dask.py --ignore tests/read/test_s3.py
+  --deselect 'tests/read/test_conditions.py::test_every_type_of_time[kind1]'
+  --deselect tests/runtime/test_hosts.py::test_on_windows_an_open_graph_stops_a_replacement_and_a_ranking_does_not)
 windows_path() { echo "Z:${1//\//\\}"; }
 # Under Wine, Python cannot start with its output in a file, so it gets a pipe.
 WINEPATH=$(windows_path "$folder/python/Library/bin") PYTHONPATH=$(windows_path "$PWD") PYTHONUTF8=1 \

@@ -19,9 +19,8 @@ import pyarrow.parquet
 
 import mmrank
 from mmrank.options.resources import Resources
-from mmrank.rank import running
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.run import NO_SEEDS
+from mmrank.rank.run import NO_SEEDS, run_solver
 from mmrank.rank.starts import named_start
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
@@ -150,7 +149,7 @@ def cold_sweeps(store: Path, memory: str, rounds: int) -> dict[str, float]:
 
         with local_sweeper(opened, Budget(Resources(memory), opened.nodes)) as sweeper:
             options = PageRankOptions(max_iterations=3 + 2 * rounds)
-            running.run(sweeper, options, NO_SEEDS, after_a_sweep, lambda _: named_start(options.start, opened.nodes))
+            run_solver(sweeper, options, NO_SEEDS, after_a_sweep, lambda _: named_start(options.start, opened.nodes))
         return [end - start for start, end in zip(starts[:-2], ends[1:-1], strict=True)]  # the last is the proof
 
     times = {"warm": sweep_times(lambda: None), "cold": sweep_times(drop_from_the_cache)}

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.arrays.sorting import sort
 from mmrank.arrays.strings import spans_within
 from mmrank.assemble import keys as kernels
-from mmrank.assemble.row_sort import grouped_by_row, rows_of, sorted_edges
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
@@ -103,7 +103,7 @@ class Sorter:
                     yield from self._runs(scattered, advance, 1)
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
-        keys, weights = sorted_edges(load(buffers), buffers)
+        keys, weights = sort(*load(buffers), buffers)
         if not len(keys):
             return None
         run = SortedRun.of(keys, buffers)
@@ -174,12 +174,14 @@ class Transposer(Sorter):
     """For distinct edges that come in order of column. Scattering keeps that order, so only the rows need sorting."""
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
-        edges = load(buffers)
-        if not len(edges.keys):
+        keys, weights = load(buffers)
+        if not len(keys):
             return None
-        rows = rows_of(edges.keys)
-        lengths, columns, weights = grouped_by_row(edges, rows, buffers)
-        return SortedRun(rows.start, lengths, columns[: len(edges.keys)], weights.view(np.float64), 0, 0)
+        first_row, last_row = int(keys.min()) >> 32, int(keys.max()) >> 32
+        lengths = buffers.get("lengths", last_row - first_row + 1, np.int32)
+        columns, grouped = buffers.get("columns", len(keys), np.int32), buffers.get("spare2", len(weights), np.int64)
+        kernels.group_by_row(keys, weights, first_row, lengths, columns, grouped)
+        return SortedRun(first_row, lengths, columns, grouped.view(np.float64), 0, 0)
 
 
 def _load(spool: Spool, starts: Longs, stops: Longs, buffers: Buffers) -> Edges:

@@ -25,10 +25,9 @@ from mmrank.errors import Error, ResourceError, system_failures
 from mmrank.native import Floats, Ints, Longs, cache
 from mmrank.options.ranking import SolverOptions
 from mmrank.options.resources import Resources
-from mmrank.rank import running
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.sets import SetSolver
-from mmrank.rank.run import Seeds
+from mmrank.rank.run import Seeds, run_solver
 from mmrank.rank.starts import StartVector, named_start
 from mmrank.results.order import best
 from mmrank.results.solution import Solution
@@ -181,7 +180,7 @@ class _Run:
     def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
             sweeper = PeerSweeper(graph, budget, map, self)
-            solution = running.run(sweeper, options, self._job.seeds, self._news.errors.append, self._start)
+            solution = run_solver(sweeper, options, self._job.seeds, self._news.errors.append, self._start)
             owns = sweeper.owner_test()
         self._finish_sending()
         yield 0, solution, owns
@@ -192,7 +191,7 @@ class _Run:
 
         def solve_alone(own_budget: Budget, seeds: Seeds) -> Solution:
             with local_sweeper(store, own_budget) as sweeper:
-                return running.run(sweeper, options, seeds, lambda error: None, self._start)
+                return run_solver(sweeper, options, seeds, lambda error: None, self._start)
 
         with ExitStack() as stack:
             solver = SetSolver(store, options, budget, stack, solve_alone)

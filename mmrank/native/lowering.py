@@ -208,16 +208,6 @@ def _joined_digits(builder, digits):
     return builder.add(leading, builder.lshr(fours, each(64, 32)))
 
 
-@intrinsic
-def join_digits(_, words, at):
-    def emit(context, builder, signature, values):
-        pointer = _pointer(context, builder, words, *values, width=LONGS_AT_ONCE)
-        digits = builder.load(pointer, align=8, typ=ir.VectorType(_LONG, LONGS_AT_ONCE))
-        builder.store(_joined_digits(builder, digits), pointer, align=8)
-
-    return types.void(words, types.int64), emit
-
-
 def _greater(builder, one, other):
     return builder.select(builder.icmp_unsigned(">", one, other), one, other)
 

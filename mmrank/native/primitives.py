@@ -64,12 +64,6 @@ def high_halves_equal(array: Longs, at: int, half: int) -> int:
     return sum(1 << i for i in range(LONGS_AT_ONCE) if array[at + i] >> 32 & 0xFFFFFFFF == half)
 
 
-def join_digits(words: Longs, at: int) -> None:
-    """Turn each of `LONGS_AT_ONCE` words of eight decimal digits, the lowest byte first, into their number."""
-    for i in range(at, at + LONGS_AT_ONCE):
-        words[i] = sum(digit * 10 ** (7 - place) for place, digit in enumerate(words[i].tobytes()))
-
-
 # Twice as many would not leave AVX2 the registers for its constants.
 WORDS_AT_ONCE = 4
 

@@ -1,4 +1,4 @@
-"""What every solver gets besides its options: the graph, any seeds, and somewhere to report its progress."""
+"""One run of a solver: the graph, any seeds, and somewhere to report its progress."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.errors import StoreError
 from mmrank.native import Floats, Longs
-from mmrank.results.solution import Progress
+from mmrank.options.ranking import SolverOptions
+from mmrank.rank.table import algorithm_for
+from mmrank.results.solution import Progress, Solution
+from mmrank.sweep import vectors
 from mmrank.sweep.sweeper import Sweeper
 
 
@@ -35,3 +39,29 @@ class Run:
     progress: Progress
     start: Callable[[str], Floats]
     seeds: Seeds = NO_SEEDS
+
+
+def run_solver(
+    sweeper: Sweeper,
+    options: SolverOptions,
+    seeds: Seeds,
+    advance: Callable[[float], object],
+    start: Callable[[str], Floats],
+) -> Solution:
+    """Run the solver that the options belong to, on this machine's sweeper or a worker's.
+
+    `advance` is given the error after each iteration. `start` gives the first scores for a column of the result.
+    """
+    store = sweeper.graph.store
+
+    def overflowed() -> None:
+        if not options.may_overflow:
+            raise StoreError(f"{store.path}: its weights are inconsistent, so it is damaged. Run 'mmrank verify'.")
+
+    given = Run(sweeper, Progress(advance, overflowed), start, seeds)
+    with np.errstate(all="ignore"):
+        solution: Solution = algorithm_for(options).solver()(given, options)
+        for column in solution.scores if options.scale != solution.scale else ():
+            sweeper.complete(scores := solution.vector(column))
+            solution.bound *= vectors.rescale(sweeper.by_node, scores, options.scale)
+    return solution

@@ -15,7 +15,7 @@ from mmrank.runtime.system import user_cache
 
 
 def with_a_cache_in(folder):
-    return os.environ | dict.fromkeys(("XDG_CACHE_HOME", "LOCALAPPDATA"), str(folder / "cache"))
+    return os.environ | dict.fromkeys(("XDG_CACHE_HOME", "WIN_PD_OVERRIDE_LOCAL_APPDATA"), str(folder / "cache"))
 
 
 def test_a_new_module_of_kernels_needs_no_entry_and_follows_its_constants(tmp_path):

@@ -22,7 +22,7 @@ def environment(tmp_path):
     write("adding.py", ADDING)
     return os.environ | {
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
-        "LOCALAPPDATA": str(tmp_path),
+        "WIN_PD_OVERRIDE_LOCAL_APPDATA": str(tmp_path),
         "PYTHONPATH": str(tmp_path),
     }
 
@@ -96,6 +96,7 @@ on_x86 = pytest.mark.skipif(not binding.get_process_triple().startswith("x86_64"
 
 @on_x86
 @pytest.mark.parametrize("triple", PROVIDED)
+@pytest.mark.linux
 def test_a_missing_symbol_would_be_seen(triple):
     cache.target_machine()
     text = "declare void @absent()\ndefine void @present() {\ncall void @absent()\nret void\n}"

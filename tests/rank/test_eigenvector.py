@@ -11,9 +11,9 @@ from mmrank.traversal.cycles import has_cycle
 
 
 def limit_of(matrix):
-    """The definition itself: 2^50 steps, by squaring."""
+    """The definition itself: 2^28 steps, by squaring. With many more, rounding would break exact ties."""
     power = matrix.T / matrix.max() + np.eye(len(matrix))
-    for _ in range(50):
+    for _ in range(28):
         power = power @ power
         power /= power.max()
     return power.sum(axis=1) / np.linalg.norm(power.sum(axis=1))

@@ -7,8 +7,6 @@ import pytest
 from support import arrays_of, as_text, edges_of, random_edges, seeds, with_weights, write
 
 import mmrank
-from mmrank.arrays import decimals
-from mmrank.arrays.strings import Strings
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.fields import count_lines
 
@@ -56,22 +54,6 @@ def test_line_ends_are_counted_wherever_they_fall():
     for size in range(1, 200):
         text = bytes(rng.choice(list(b"\n\raaaaaaaaaaaa" if size % 2 else b"\naaa"), size).tolist()) + b"\n"
         assert count_lines(np.frombuffer(text + b"\n" * 64, np.uint8), len(text)) == len(text.splitlines())
-
-
-@pytest.mark.parametrize("seed", seeds(2, 10))
-def test_short_decimals_are_read_as_long_ones_are(monkeypatch, seed):
-    rng = np.random.default_rng(seed)
-    letters = list("0123456789" * 4 + "...0,-e/:\x1e")
-    words = ["".join(rng.choice(letters, rng.integers(0, 18))) for _ in range(5000)]
-    texts = Strings.of(word.encode() for word in words)
-    for mark in (None, "."):
-        values, styles = decimals.parse_weights(texts, mark)
-        with monkeypatch.context() as without:
-            without.setattr(decimals, "_short_decimals", lambda *_: None)
-            assert [part.tolist() for part in decimals.parse_weights(texts, mark)] == [values.tolist(), styles.tolist()]
-        numbers = [at for at, word in enumerate(words) if styles[at] != decimals.NO_NUMBER and "," not in word]
-        assert values[numbers].tolist() == [float(words[at]) for at in numbers]
-        assert len(numbers) > 1000
 
 
 @pytest.mark.parametrize("seed", seeds(8, 40))

@@ -138,7 +138,7 @@ SITE = """create table pages(id integer primary key autoincrement, url); insert 
 
 
 def test_a_database_is_only_read(cli):
-    before = Path(name := database(SITE, "a #b?.db")).read_bytes()
+    before = Path(name := database(SITE, "a #b.db" if sys.platform == "win32" else "a #b?.db")).read_bytes()
     graph = mmrank.convert(name, weight="n", nodes=name, label="url", strict=True)
     assert (edges_of(graph), graph.num_nodes) == ({(1, 2): 2, (2, 3): 0.5}, 4)
     assert strictly(write("packed", gzip.compress(before)), where="n<1") == [(2, 3)]

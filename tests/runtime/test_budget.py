@@ -70,6 +70,7 @@ def test_a_declared_count_past_the_budget_is_refused(cli):
         ),
     ],
 )
+@pytest.mark.linux
 def test_the_limits_of_a_container_are_the_defaults(groups, files, monkeypatch, tmp_path):
     for name, content in files.items():
         write(name, content)

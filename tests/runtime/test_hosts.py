@@ -62,6 +62,22 @@ def test_on_windows_an_open_graph_stops_a_replacement_and_a_ranking_does_not():
     assert ranking.top(1)[0][0] == 1
 
 
+def test_a_store_that_cannot_be_moved_aside_is_busy_and_stands(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    mmrank.convert([(1, 2)], "store").close()
+    for name, stand_in in (
+        ("exchange", lambda *_: False),
+        ("can_remove_open_files", lambda: False),
+        ("rename", refuse),
+    ):
+        monkeypatch.setattr(filesystem, name, stand_in)
+    with pytest.raises(mmrank.BusyError, match="is open"):
+        mmrank.update("store", add=[(0, 2)])
+    assert mmrank.open("store").num_edges == 1
+
+
 def resident_file_pages():
     return int(Path("/proc/self/statm").read_text().split()[2])
 
@@ -91,7 +107,12 @@ def test_macos_is_asked_to_reach_the_disk(monkeypatch):
 def test_on_windows_only_the_names_of_inputs_have_wildcards(cli):
     Path("day[1]").mkdir()
     write("day[1]/a.txt", "x *\n"), write("day[1]/b.txt", "* y\n")
-    assert cli("pagerank day[1]/*.txt --seed * --to tsv --columns node").out.split() == ["node", "*", "y", "x"]
+    assert cli("pagerank day[1]/*.txt --seed * --top all --to tsv --columns node").out.split() == [
+        "node",
+        "*",
+        "y",
+        "x",
+    ]
 
 
 def test_a_reader_finds_a_store_that_is_set_aside():

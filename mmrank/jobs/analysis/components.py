@@ -14,7 +14,8 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.runtime.system import mapping
 from mmrank.store.reader import Store
-from mmrank.traversal.components import strong_labels, weak_labels
+from mmrank.traversal.strong import strong_labels
+from mmrank.traversal.weak import weak_labels
 
 
 @kernel_for("components")

@@ -32,7 +32,7 @@ from mmrank.runtime.scratch import scratch_parent
 from mmrank.spelling import for_the_command
 from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
-from mmrank.traversal.components import bow_tie
+from mmrank.traversal.strong import bow_tie
 
 # The table also has this many of the best of each other ranking, so that sorting by it shows its true top.
 _OTHER_LEADERS = 10

@@ -195,7 +195,8 @@ class Shaper:
         return self._merged(option("group_by"), node_map)
 
     def _largest(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
-        from mmrank.traversal.components import strong_labels, weak_labels
+        from mmrank.traversal.strong import strong_labels
+        from mmrank.traversal.weak import weak_labels
 
         labels = (strong_labels if self.shape.options.largest == "strong" else weak_labels)(old, budget)
         is_kept = labels == np.bincount(labels[:: old.nodes // _SAMPLE + 1]).argmax()

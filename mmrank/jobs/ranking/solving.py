@@ -15,9 +15,8 @@ from mmrank.limits import MAX_TRACED_NODES
 from mmrank.messages import counted, log, quoted, warn_in_python
 from mmrank.native import Bytes
 from mmrank.options.ranking import SolverOptions
-from mmrank.rank import running
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.rank.run import NO_SEEDS, Seeds, run_solver
 from mmrank.rank.table import algorithm_for
 from mmrank.results.order import Listable
 from mmrank.results.scores import SparseScores
@@ -98,7 +97,7 @@ def _run(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top
             )[0]
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
         with local_sweeper(store, budget) as sweeper:
-            return running.run(sweeper, options, seeds, advance, partial(start_for, store, options, budget))
+            return run_solver(sweeper, options, seeds, advance, partial(start_for, store, options, budget))
 
 
 def solve(

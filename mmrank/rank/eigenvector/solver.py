@@ -22,8 +22,8 @@ from mmrank.runtime.parallel import zeros
 from mmrank.sweep import vectors
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
-from mmrank.traversal.components import levels_of, strong_labels, without_zero_weights
 from mmrank.traversal.cycles import has_cycle
+from mmrank.traversal.strong import levels_of, strong_labels, without_zero_weights
 
 # Beside three vectors, a node has a label and a level, in both orders.
 _BYTES_OF_VECTORS, _BYTES_OF_COMPONENTS = 3 * 8, 4 * 4

@@ -17,8 +17,7 @@ from mmrank.sweep.sweeper import Reads, Vector
 NOTHING = np.empty(0, np.float32)
 _NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, 0, np.empty(0, np.int32), np.empty(0))
 # A sum of so many average contributions is moved to float64. That is too seldom to cost time, and often enough that
-# even equal
-# terms, whose roundings all go one way, lose only a few millionths.
+# even equal terms, whose roundings all go one way, lose only a few millionths.
 _MOST_CONTRIBUTIONS_IN_FLOAT32 = 128
 
 

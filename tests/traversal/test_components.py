@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from support import AWKWARD, random_edges, seeds, write
 
 import mmrank
-from mmrank.traversal import components
+from mmrank.traversal import strong
 
 each_kind = pytest.mark.parametrize("strong", [False, True])
 
@@ -42,14 +42,14 @@ def test_random_graphs(seed, strong, any_buffers):
 
 @pytest.mark.parametrize("seed", seeds(4, 30))
 def test_the_search_alone_finds_them_all(seed, any_buffers, monkeypatch):
-    monkeypatch.setattr(components, "_MOST_PASSES", seed % 2)
+    monkeypatch.setattr(strong, "_MOST_PASSES", seed % 2)
     rows = random_edges(seed, 300, 700)
     assert mmrank.components(rows, strong=True).to_pylist() == by_scipy(rows, strong=True)
 
 
 def test_the_search_goes_on_after_each_pause(monkeypatch):
     """The ring is deep, and the hub's row crosses a page."""
-    monkeypatch.setattr(components, "_MOST_PASSES", 0)
+    monkeypatch.setattr(strong, "_MOST_PASSES", 0)
     ring = np.random.default_rng(0).permutation(600_000)
     sources, targets = np.append(ring, np.full(len(ring), len(ring))), np.append(np.roll(ring, 1), ring)
     found = mmrank.components((sources, targets), strong=True, memory="310M")

@@ -11,10 +11,9 @@ from support import AWKWARD, random_edges, with_weights
 
 import mmrank
 from mmrank.cluster.sweeper import PeerSweeper
-from mmrank.rank import running
 from mmrank.rank.hits import HitsOptions
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.rank.run import NO_SEEDS, Seeds, run_solver
 from mmrank.rank.starts import named_start
 from mmrank.sweep.graph import SweptGraph
 from mmrank.sweep.sweeper import local_sweeper
@@ -49,7 +48,7 @@ def solve_together(graph, options, seeds, count):
 
     def solve(peer):
         with closing(SweptGraph(graph._store, budget, one_by_one)) as swept:
-            return running.run(
+            return run_solver(
                 PeerSweeper(swept, budget, one_by_one, peer),
                 options,
                 seeds,
@@ -63,7 +62,7 @@ def solve_together(graph, options, seeds, count):
 
 def assert_same_bytes(graph, options, seeds, count):
     with local_sweeper(graph._store, graph._budget()) as sweeper:
-        alone = running.run(sweeper, options, seeds, lambda error: None, starts_for(graph, options))
+        alone = run_solver(sweeper, options, seeds, lambda error: None, starts_for(graph, options))
     solutions, _ = solve_together(graph, options, seeds, count)
     assert [solution.errors for solution in solutions] == [alone.errors] * count
     for name, scores in alone.scores.items():

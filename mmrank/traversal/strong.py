@@ -1,9 +1,8 @@
-"""Connected components, in memory that grows only with the nodes. Each node is labelled with the least of its own.
+"""Strong components, in memory that grows only with the nodes. A node's label is its component's least.
 
-Weak components come from union-find. As in Afforest (Sutton, Ben-Nun and Barak, 2018), a few links of each node first
-join most of the giant component, whose other links then need no look. For strong ones, a few passes first find what the
-best-linked node both reaches and is reached from, which in most graphs is the giant component. Tarjan's depth-first
-search (1972), with a stack of its own, then takes the rest, and reads their rows in no order.
+A few passes first find what the best-linked node both reaches and is reached from, which in most graphs is the giant
+component. Tarjan's depth-first search (1972), with a stack of its own, then takes the rest, and reads their rows in no
+order. The levels and the bow tie follow from the components.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
-from mmrank.native.primitives import prefetch
+from mmrank.native import Bytes, Ints, Longs, kernel_for
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
@@ -22,10 +20,6 @@ from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.reader import Store
 
-# A parent is asked for this many edges before it is needed.
-_AHEAD = 32
-# So many links of each node already join most of a giant component, which so many nodes are enough to find.
-_FIRST_LINKS, _SAMPLE = 2, 1024
 # What is known of a node: the pivot reaches it; its out-links have been followed; it reaches the pivot.
 _REACHED, _FOLLOWED, _RETURNS = 1, 2, 4
 # A graph that needs more passes has long paths, along which the depth-first search is the quicker.
@@ -34,64 +28,6 @@ _MOST_PASSES = 60
 _PAGE_BITS = 21
 # Where the search stands between two calls.
 _ROOT, _STOP, _DEPTH, _WAITING, _VISITS = range(5)
-
-
-@helper
-def _root_of(parents: Ints, node: int) -> int:
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = parents[node]
-    return node
-
-
-@kernel_for("components")
-def _unite(
-    offsets: Longs, first_row: int, first_edge: int, columns: Ints, most: int, skipped: int, parents: Ints
-) -> None:
-    """By the first `most` links of each node whose parent is not the `skipped` one.
-
-    A parent is never greater than its child, so each root is the least node of its tree.
-    """
-    for row in range(len(offsets) - 1):
-        if parents[first_row + row] == skipped:
-            continue
-        start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(columns))
-        root = _root_of(parents, first_row + row)
-        for edge in range(start, min(stop, start + most)):
-            prefetch(parents, columns[min(edge + _AHEAD, len(columns) - 1)])
-            if parents[columns[edge]] != root:
-                other = _root_of(parents, columns[edge])
-                parents[max(root, other)] = parents[columns[edge]] = min(root, other)
-                root = min(root, other)
-
-
-@kernel_for("components")
-def _point_at_roots(parents: Ints) -> None:
-    for node in range(len(parents)):
-        parents[node] = parents[parents[node]]
-
-
-def weak_labels(store: Store, budget: Budget) -> Ints:
-    parents = np.arange(store.nodes, dtype=np.int32)
-
-    def unite_by(links: Matrix, most: int, skipped: int = -1, check: bool = True) -> None:
-        with budget.bar("components", store.edges, "edge") as advance:
-            for piece in links.pieces(budget.sizes.piece):
-                with links.rows(piece, check) as rows:
-                    _unite(rows.offsets, piece.first_row, piece.first_edge, rows.columns, most, skipped, parents)
-                advance(len(rows.columns))
-        _point_at_roots(parents)
-
-    if not store.has_in_links:
-        unite_by(store.out_links, store.nodes)
-        return parents
-    unite_by(store.out_links, _FIRST_LINKS)
-    labels, counts = np.unique(parents[:: store.nodes // _SAMPLE + 1], return_counts=True)
-    giant = int(labels[counts.argmax()])
-    # A link from the giant to another node is seen from its other endpoint.
-    unite_by(store.out_links, store.nodes, skipped=giant, check=False)
-    unite_by(store.in_links, store.nodes, skipped=int(parents[giant]))
-    return parents
 
 
 @kernel_for("components")
