@@ -53,7 +53,7 @@ class Batch:
     the ids that lost quotes which may have been part of them. The next batch may reuse the arrays.
     """
 
-    ids: Longs | Strings
+    rows: Longs | Strings | Runs
     weights: Floats | None = None
     spellings: Bytes | None = None
     labels: Strings | None = None
@@ -63,17 +63,24 @@ class Batch:
     lookup: Lookup | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.ids, Strings) and (parsed := integers.parse_all(self.ids)):
+        if isinstance(self.rows, Strings) and (parsed := integers.parse_all(self.rows)):
             values, spellings = parsed
             if spellings is None or not self.typed:
-                self.ids, self.spellings, self.quoted = values, spellings, None
+                self.rows, self.spellings, self.quoted = values, spellings, None
         # After `prepare`, a batch of small ids has its runs if it is in order, and otherwise the keys of `pack`.
-        self.runs: Runs | None = None
+        self.runs = self.rows if isinstance(self.rows, Runs) else None
         self.keys: Longs | None = None
         self._surveyed: tuple[tuple[int, int] | None, bool] | None = None
 
     def __len__(self) -> int:
-        return len(self.ids) // 2
+        return len(self.ids) // 2 if self.runs is None else len(self.runs.targets)
+
+    @property
+    def ids(self) -> Longs | Strings:
+        """Rows that were given as runs are spelled out only now, since the builder seldom needs that."""
+        if isinstance(self.rows, Runs):
+            self.rows = self.rows.ids()
+        return self.rows
 
     def _survey(self) -> tuple[tuple[int, int] | None, bool]:
         if self.runs is not None:
@@ -97,12 +104,12 @@ class Batch:
     @property
     def first_and_last_source(self) -> tuple[int, int]:
         """Of integer ids."""
-        sources = cast(Longs, self.ids)[::2]
+        sources = cast(Longs, self.ids)[::2] if self.runs is None else self.runs.marks[:, 0]
         return int(sources[0]), int(sources[-1])
 
     @property
     def has_text_ids(self) -> bool:
-        return isinstance(self.ids, Strings)
+        return isinstance(self.rows, Strings)
 
     @property
     def has_small_ids(self) -> bool:

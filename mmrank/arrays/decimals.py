@@ -2,11 +2,22 @@
 
 import numpy as np
 
+from mmrank.arrays.digits import as_digits, non_digits
 from mmrank.arrays.strings import Strings
 from mmrank.native import Bytes, Floats, Longs, helper, kernel_for
+from mmrank.native.primitives import LONGS_AT_ONCE, join_digits, load_word
 
 _ZERO, _NINE, _POINT, _COMMA, _PLUS, _MINUS, _LETTER_D, _LETTER_E = b"09.,+-de"
 _POWERS_OF_TEN = np.array([10**power for power in range(23)], np.float64)
+# A point in each byte, as `as_digits` leaves it.
+_POINTS = 0x1E1E1E1E1E1E1E1E
+_LOWEST_BITS = 0x0101010101010101
+# The digits 00001000.
+_THOUSAND = 1 << 32
+_MOST_EXACT_DIGITS = 15
+# What one loop leaves for the next then stays in the nearest cache.
+_CHUNK = 512
+_HIGH, _LOW, _UNIT = range(0, 3 * _CHUNK, _CHUNK)
 # How a weight was written. A mark before exactly three digits might instead separate thousands.
 WHOLE, WITH_POINT, WITH_UNSURE_POINT, WITH_COMMA, WITH_UNSURE_COMMA, NO_NUMBER = range(6)
 
@@ -26,15 +37,65 @@ def _begins_an_exponent(data: Bytes, at: int, stop: int) -> bool:
     return bool(data[at] | 32 == _LETTER_E or (data[at] | 32 == _LETTER_D and has_sign))
 
 
+@helper
+def _last_bytes(word: int, count: int) -> int:
+    """As digits, with zeros in place of the others."""
+    return as_digits(word) & -1 << (-8 * min(count, 8) & 63) if count > 0 else 0
+
+
+@helper
+def _short_decimal(high: int, low: int, length: int) -> tuple[int, int, int, int]:
+    """From the 16 bytes that end with a number. Any point must be in the `low` word. There is no branch.
+
+    Returns the digits of the two words without the point, those of the power of ten to divide by, and the style.
+    """
+    high, low = _last_bytes(high, length - 8), _last_bytes(low, length)
+    odd = non_digits(low)
+    # A 1 in the point's byte.
+    unit = odd >> 4 & _LOWEST_BITS
+    before = unit - 1 if odd else 0
+    after = ~before << 8 if odd else -1
+    is_a_point = (odd == unit << 4) & (unit & unit - 1 == 0) & ((low ^ _POINTS) & ~(before | after) == 0)
+    is_plain = is_a_point & (non_digits(high) == 0) & (length > (odd != 0)) & (length <= _MOST_EXACT_DIGITS)
+    may_be_thousands = (unit == _THOUSAND) & (length > 4) & (length < 8) & (low >> (-8 * length & 63) & 0xFF != 0)
+    style = (WITH_POINT if odd else WHOLE) + may_be_thousands
+    return high, (low & before) << 8 | low & after, unit, style if is_plain else NO_NUMBER
+
+
+@kernel_for("weights")
+def _short_decimals(data: Bytes, starts: Longs, stops: Longs, words: Longs, values: Floats, styles: Bytes) -> None:
+    """The usual numbers, with SIMD: no sign or exponent, and a point if any mark. The others get NO_NUMBER."""
+    for first in range(0, len(starts), _CHUNK):
+        count = min(_CHUNK, len(starts) - first)
+        for i in range(count):
+            stop = max(stops[first + i], 16)
+            words[_HIGH + i], words[_LOW + i] = load_word(data, stop - 16), load_word(data, stop - 8)
+        for i in range(count):
+            length = stops[first + i] - starts[first + i] if stops[first + i] >= 16 else 0
+            high, low, unit, styles[first + i] = _short_decimal(words[_HIGH + i], words[_LOW + i], length)
+            words[_HIGH + i], words[_LOW + i], words[_UNIT + i] = high, low, unit
+        for at in range(0, count, LONGS_AT_ONCE):
+            for part in (_HIGH, _LOW, _UNIT):
+                join_digits(words, part + at)
+        for i in range(count):
+            # Older SIMD turns only 32 bits into a float. The mantissa has few enough digits to be exact.
+            divisor, low = np.int32(words[_UNIT + i]), int(np.int32(words[_LOW + i]))
+            mantissa = float(np.int32(words[_HIGH + i])) * (1e7 if divisor else 1e8) + float(low)
+            values[first + i] = mantissa / max(float(divisor), 1.0)
+
+
 @kernel_for("weights")
 def _decimals(
     data: Bytes, starts: Longs, stops: Longs, mark: int, powers: Floats, values: Floats, styles: Bytes, tidy: Bytes
 ) -> None:
     """Check each number's form. If one multiplication or division rounds it correctly, give its value, else NaN.
 
-    `tidy`, a copy of `data`, gets each number in the form that Arrow reads, with zeros in front to keep its length.
+    Those whose style is known are passed over. `tidy`, a copy of `data`, gets each number in the form that Arrow reads,
+    with zeros in front to keep its length.
     """
     for i in range(len(starts)):
+        if styles[i] != NO_NUMBER:
+            continue
         at, stop = starts[i], stops[i]
         negative = at < stop and data[at] == _MINUS
         at += at < stop and (negative or data[at] == _PLUS)
@@ -82,7 +143,13 @@ def _decimals(
 
 def parse_weights(texts: Strings, decimal: str | None) -> tuple[Floats, Bytes]:
     """Correctly rounded values, and how each was written."""
-    values, styles, tidy = np.empty(len(texts)), np.empty(len(texts), np.uint8), np.empty_like(texts.data)
+    values = np.empty(len(texts))
+    styles = np.full(len(texts), NO_NUMBER, np.uint8)
+    if decimal != "," and len(texts.data) >= 16:
+        _short_decimals(texts.data, texts.starts, texts.stops, np.empty(3 * _CHUNK, np.int64), values, styles)
+    if styles.max(initial=0) < NO_NUMBER:
+        return values, styles
+    tidy = np.empty_like(texts.data)
     _decimals(texts.data, texts.starts, texts.stops, ord(decimal or "\0"), _POWERS_OF_TEN, values, styles, tidy)
     if len(hard := np.flatnonzero(np.isnan(values))):
         from mmrank.arrays import arrow

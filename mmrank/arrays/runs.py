@@ -24,9 +24,36 @@ class Runs(NamedTuple):
     least_id: int
     greatest_id: int
 
+    def ids(self) -> Longs:
+        """Source, target, source, target."""
+        return np.stack([self.marks[:, 0].repeat(self.marks[:, 1]), self.targets], axis=1, dtype=np.int64).ravel()
+
+
+class Splitting(NamedTuple):
+    """The arrays that `split_chunk` works in."""
+
+    sources: Ints
+    steps: Ints
+    targets: Ints
+    marks: Ints
+    known: Longs
+
+    @classmethod
+    def for_rows(cls, rows: int, buffers: Buffers) -> "Splitting":
+        sources, steps = np.empty((2, CHUNK + INTS_AT_ONCE), np.int32)
+        targets, marks = buffers.get("targets", 1 + rows, np.int32), buffers.get("marks", 2 * rows, np.int32)
+        targets[0] = -1  # the first row has this to be compared with
+        return cls(sources, steps, targets, marks, np.array([0, 0, 0, 0, MAX_NODES, 0], np.int64))
+
+    def runs(self) -> Runs:
+        rows, run_start, runs, loops, least, greatest = self.known.tolist()
+        marks = self.marks.reshape(-1, 2)[: runs + 1]
+        marks[-1] = self.sources[0], rows - run_start
+        return Runs(self.targets[1:], marks, loops, min(least, int(marks[0, 0])), max(greatest, int(marks[-1, 0])))
+
 
 @helper
-def _split_chunk(
+def split_chunk(
     ids: Longs, first: int, count: int, sources: Ints, steps: Ints, targets: Ints, marks: Ints, known: Longs
 ) -> bool:
     """Add `count` rows of `ids`, from its row `first` on. False unless they strictly ascend, and their ids fit.
@@ -64,7 +91,7 @@ def _split_chunk(
 @kernel
 def _split(ids: Longs, sources: Ints, steps: Ints, targets: Ints, marks: Ints, known: Longs) -> int:
     for first in range(0, len(ids) // 2, CHUNK):
-        if not _split_chunk(ids, first, min(CHUNK, len(ids) // 2 - first), sources, steps, targets, marks, known):
+        if not split_chunk(ids, first, min(CHUNK, len(ids) // 2 - first), sources, steps, targets, marks, known):
             return 0
     return 1
 
@@ -80,13 +107,5 @@ def accumulate(counts: Longs) -> None:
 
 def runs_of(ids: Longs, buffers: Buffers) -> Runs | None:
     """From some pairs of ids. None if they are out of order, or one repeats, or an id does not fit 31 bits."""
-    rows, (sources, steps) = len(ids) // 2, np.empty((2, CHUNK + INTS_AT_ONCE), np.int32)
-    targets, marks = buffers.get("targets", 1 + rows, np.int32), buffers.get("marks", 2 * rows, np.int32)
-    targets[0] = -1  # the first row has this to be compared with
-    known = np.array([0, 0, 0, 0, MAX_NODES, 0], np.int64)
-    if not _split(ids, sources, steps, targets, marks, known):
-        return None
-    _, run_start, runs, loops, least, greatest = known.tolist()
-    marks = marks.reshape(-1, 2)[: runs + 1]
-    marks[-1] = sources[0], rows - run_start
-    return Runs(targets[1:], marks, loops, min(least, int(marks[0, 0])), max(greatest, int(marks[-1, 0])))
+    splitting = Splitting.for_rows(len(ids) // 2, buffers)
+    return splitting.runs() if _split(ids, *splitting) else None

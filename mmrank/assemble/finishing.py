@@ -90,7 +90,7 @@ def _write_in_degrees_and_tiles(
     if needs == "tiles" and is_worth_tiling_in_place(scatterer):
         tiles = write_tiles_in_place(scatterer, writer)
     else:
-        tiles = write_tiles(scatterer, Tiling(scatterer), writer)
+        tiles = write_tiles(scatterer, Tiling(scatterer), writer, replaces_s=needs == "tiles")
     if not is_symmetric:
         Gatherer(tiles, scatterer.positions, budget).write_offsets(writer)
     return tiles.grid

@@ -208,6 +208,16 @@ def _joined_digits(builder, digits):
     return builder.add(leading, builder.lshr(fours, each(64, 32)))
 
 
+@intrinsic
+def join_digits(_, words, at):
+    def emit(context, builder, signature, values):
+        pointer = _pointer(context, builder, words, *values, width=LONGS_AT_ONCE)
+        digits = builder.load(pointer, align=8, typ=ir.VectorType(_LONG, LONGS_AT_ONCE))
+        builder.store(_joined_digits(builder, digits), pointer, align=8)
+
+    return types.void(words, types.int64), emit
+
+
 def _greater(builder, one, other):
     return builder.select(builder.icmp_unsigned(">", one, other), one, other)
 
@@ -294,6 +304,40 @@ def read_integers(_, words, bounds, count, values, to):
         return reader.were_all_sound()
 
     return types.boolean(words, bounds, types.int64, values, types.int64), emit
+
+
+@intrinsic
+def read_between_marks(_, after, before, marks, count, values, to):
+    in_turn = [lane + side for lane in range(WORDS_AT_ONCE) for side in (0, WORDS_AT_ONCE)]
+
+    def emit(context, builder, signature, given):
+        reader, integers = _IntegerReader(context, builder), builder.add(given[3], given[3])
+        with reader.loop(given[3]) as (at, _):
+            first_text = reader.load_text(after, given[0], at)
+            non_digits = reader.bytes_that_are(">", first_text, 9)
+            digit_bits = builder.and_(builder.sub(non_digits, _each_word(1)), builder.not_(non_digits))
+            count_bits = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(_WORDS, [_WORDS]), f"llvm.ctpop.v{WORDS_AT_ONCE}i64"
+            )
+            first_later_bits = builder.sub(builder.call(count_bits, [digit_bits]), _each_word(8))
+
+            starts, stops = (reader.load(marks, given[2], builder.add(at, _LONG(shift))) for shift in (0, 1))
+            distances = builder.zext(builder.sub(stops, starts), _WORDS)
+            # Of the distance, a mark, the byte between the two and their first digits take four.
+            all_later_bits = builder.shl(builder.sub(distances, _each_word(4)), _each_word(3))
+            second_later_bits = builder.sub(all_later_bits, first_later_bits)
+            second_text = builder.lshr(reader.load_text(before, given[1], at), reader.unused_bits(second_later_bits))
+
+            both = reader.digits(first_text, first_later_bits), reader.digits(second_text, second_later_bits)
+            found = builder.shuffle_vector(*both, ir.VectorType(_INT, len(in_turn))(in_turn))
+            reader.store(found, values, given[4], builder.add(given[5], builder.add(at, at)), ahead=integers)
+        # A loop apart, since one for both would run out of registers.
+        with reader.loop(integers) as (at, _):
+            position = builder.add(given[5], at)
+            reader.store(_joined_digits(builder, reader.load(values, given[4], position)), values, given[4], position)
+        return reader.were_all_sound()
+
+    return types.boolean(after, before, marks, types.int64, values, types.int64), emit
 
 
 def _prefetch(builder, address):

@@ -1,6 +1,7 @@
 """Machine instructions for kernels. Each body here says what the instruction in `lowering` does."""
 
 import ctypes
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,12 @@ def high_halves_equal(array: Longs, at: int, half: int) -> int:
     return sum(1 << i for i in range(LONGS_AT_ONCE) if array[at + i] >> 32 & 0xFFFFFFFF == half)
 
 
+def join_digits(words: Longs, at: int) -> None:
+    """Turn each of `LONGS_AT_ONCE` words of eight decimal digits, the lowest byte first, into their number."""
+    for i in range(at, at + LONGS_AT_ONCE):
+        words[i] = sum(digit * 10 ** (7 - place) for place, digit in enumerate(words[i].tobytes()))
+
+
 # Twice as many would not leave AVX2 the registers for its constants.
 WORDS_AT_ONCE = 4
 
@@ -83,6 +90,21 @@ def read_integers(words: Longs, bounds: Longs, count: int, values: Longs, to: in
     for i in range(count + -count % WORDS_AT_ONCE):
         before, after = bounds[i : i + 1].view(np.int32).tolist()
         if not _read_integer(words[i].tobytes()[: after - before - 1], after - before - 1, values, to + i):
+            return False
+    return True
+
+
+def read_between_marks(after: Longs, before: Longs, marks: Ints, count: int, values: Longs, to: int) -> bool:
+    """As `read_integers`, for two integers and any one byte between them that lie between each mark and the next.
+
+    `marks` are positions in the text. `after` has the word that follows each, and `before` the word before the next.
+    """
+    for i in range(count + -count % WORDS_AT_ONCE):
+        first = bytes(takewhile(b"0123456789".__contains__, after[i].tobytes()))
+        length = int(marks[i + 1] - marks[i]) - len(first) - 2
+        if not _read_integer(first, len(first), values, to + 2 * i):
+            return False
+        if not _read_integer(before[i].tobytes()[-length:], length, values, to + 2 * i + 1):
             return False
     return True
 

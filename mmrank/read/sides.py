@@ -19,4 +19,4 @@ def with_sides(batch: Batch, sides: Sequence[str]) -> Batch:
     # Without their spellings, 1.0 and 1 are still one id.
     ids = batch.ids if isinstance(batch.ids, Strings) else integers.spell(batch.ids)
     endpoints = (ids[end::2].prefixed(mark_of(sides[0 if batch.nodes_only else end])) for end in (0, 1))
-    return replace(batch, ids=paired(*endpoints), spellings=None)
+    return replace(batch, rows=paired(*endpoints), spellings=None)

@@ -52,6 +52,11 @@ class ArrayFile:
             failure.filename = str(self.path)
             raise
 
+    def hollow_out(self, start: int) -> None:
+        """Give back the room of the values from `start` on, where the system allows that while the file is mapped."""
+        for length in (start, len(self)) if filesystem.can_remove_open_files() else ():
+            os.ftruncate(self.descriptor, self.offset + length * self.dtype.itemsize)
+
     def read(self, start: int, stop: int, into: NDArray[Any] | None = None) -> NDArray[Any]:
         values = np.empty(stop - start, self.dtype) if into is None else into[: stop - start]
         filesystem.read_at(self.descriptor, values.view(np.uint8).data, self.offset + start * self.dtype.itemsize)

@@ -8,8 +8,10 @@ import errno
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from filelock import BaseFileLock, FileLock, Timeout
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 # filelock's own fallback knows only the first of these.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
@@ -19,7 +21,9 @@ def claim_of(path: Path) -> Path:
     return path.with_name(f"{path.name}-claim")
 
 
-def _acquired(path: Path) -> BaseFileLock:
+def _acquired(path: Path) -> "BaseFileLock":
+    from filelock import FileLock  # late, since ranking a store takes no lock
+
     lock: BaseFileLock = FileLock(path, thread_local=False, fallback_to_soft=False)
     try:
         lock.acquire(blocking=False)
@@ -37,12 +41,12 @@ def _acquired(path: Path) -> BaseFileLock:
 @dataclass(frozen=True)
 class Lock:
     _path: Path
-    _held: BaseFileLock
+    _held: "BaseFileLock"
 
     @classmethod
     def take(cls, path: Path) -> "Lock | None":
         """None if another holder has it."""
-        with suppress(Timeout):
+        with suppress(TimeoutError):
             return cls(path, _acquired(path))
         return None
 

@@ -69,8 +69,8 @@ class Store(Nodes):
     def has_only(self, parts: Needs) -> None:
         """For a scratch store, whose other arrays are holes. Tiles that lie by source have taken the place of S."""
         self.has_in_links = parts == "everything"
+        self.out_links = replace(self.out_links, is_hollow=parts == "tiles")
         if self.tiles is not None and self.manifest.tiles is not None and "by_source" in self.manifest.tiles:
-            self.out_links = replace(self.out_links, is_hollow=True)
             grid = replace(self.tiles.grid, by_source=True)
             self.tiles = replace(self.tiles, grid=grid, edges=self.out_links.columns, shares=self.out_links.weights)
 

@@ -35,6 +35,7 @@ from mmrank.runtime.parallel import Buffers
 
 CHECKED = [
     "read.text.fields",
+    "read.text.pairs",
     "read.text.plain",
     "read.rows.checks",
     "read.rows.ids",

@@ -7,6 +7,9 @@ import pytest
 from support import arrays_of, as_text, edges_of, random_edges, seeds, with_weights, write
 
 import mmrank
+from mmrank.arrays import decimals
+from mmrank.arrays.strings import Strings
+from mmrank.read.text import delimited
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.fields import count_lines
 
@@ -56,6 +59,22 @@ def test_line_ends_are_counted_wherever_they_fall():
         assert count_lines(np.frombuffer(text + b"\n" * 64, np.uint8), len(text)) == len(text.splitlines())
 
 
+@pytest.mark.parametrize("seed", seeds(2, 10))
+def test_short_decimals_are_read_as_long_ones_are(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    letters = list("0123456789" * 4 + "...0,-e/:\x1e")
+    words = ["".join(rng.choice(letters, rng.integers(0, 18))) for _ in range(5000)]
+    texts = Strings.of(word.encode() for word in words)
+    for mark in (None, "."):
+        values, styles = decimals.parse_weights(texts, mark)
+        with monkeypatch.context() as without:
+            without.setattr(decimals, "_short_decimals", lambda *_: None)
+            assert [part.tolist() for part in decimals.parse_weights(texts, mark)] == [values.tolist(), styles.tolist()]
+        numbers = [at for at, word in enumerate(words) if styles[at] != decimals.NO_NUMBER and "," not in word]
+        assert values[numbers].tolist() == [float(words[at]) for at in numbers]
+        assert len(numbers) > 1000
+
+
 @pytest.mark.parametrize("seed", seeds(8, 40))
 @pytest.mark.parametrize("undirected", [False, True])
 def test_edges_in_order_give_the_store_that_any_order_gives(any_buffers, seed, undirected):
@@ -75,15 +94,43 @@ def test_edges_in_order_give_the_store_that_any_order_gives(any_buffers, seed, u
     graphs[0].verify()
 
 
+@pytest.fixture
+def read_as_pairs(monkeypatch):
+    """For each block, whether the parser for two short ids took it."""
+    found, read = [], delimited.batch_of_pairs
+
+    def noting(*given):
+        found.append((batch := read(*given)) is not None)
+        return batch
+
+    monkeypatch.setattr(delimited, "batch_of_pairs", noting)
+    return found
+
+
 @pytest.mark.parametrize("seed", seeds(12, 60))
 @pytest.mark.parametrize("order", [list, sorted, lambda rows: [*sorted(rows), rows[0]]])
-def test_pairs_of_up_to_eight_digits(seed, order):
+def test_pairs_of_up_to_eight_digits(read_as_pairs, seed, order):
     rng = np.random.default_rng(seed)
     count = [1, 2, 5, 700, 2999, 3000][seed % 6]
     pairs = rng.integers(0, 10 ** rng.integers(1, 9, (count, 2))) | 1
     rows = [(0, 5678901), *order(list(dict.fromkeys(map(tuple, pairs.tolist()))))]
     graph = mmrank.convert(write("g", as_text(rows, ",\t "[seed % 3])), format="edges", header=False)
     assert edges_of(graph) == dict.fromkeys(rows, 1)
+    assert read_as_pairs == [True]
+
+
+@pytest.mark.parametrize("at", [0, 1, 450, 900])
+@pytest.mark.parametrize(
+    "row",
+    ["01,2", "1,02", "00,1", "1,-2", "1,2.0", "1, 2", "1,2 ", "1,2x", "1", "1,2,3", "", ",2", "1,", "1,2;3,4", "1,2\r",
+     "1,2;3,4\n", "1,2,3\n4", "1,1234567803,4\n", "1,123456789\n5,6", "5,6\n123456789,1", "1,:", "/,1", "1,\xb2"],
+)  # fmt: skip
+def test_anything_but_a_pair_is_left_to_the_other_parsers(read_as_pairs, row, at):
+    rows = ["7654,8765"] * 900
+    rows.insert(at, row)
+    with suppress(mmrank.InputError):
+        mmrank.convert(write("g", "from,to\n" + "\n".join(rows) + "\n"), delimiter=",", on_bad_row="skip")
+    assert not any(read_as_pairs)
 
 
 @pytest.mark.parametrize("options", [{}, {"bipartite": True}, {"ids": "text"}, {"self_loops": "drop"}])

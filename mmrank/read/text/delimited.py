@@ -19,6 +19,7 @@ from mmrank.read.rows.predicates import positions_among
 from mmrank.read.rows.scan import Scan
 from mmrank.read.text import attributes, fields, splitting
 from mmrank.read.text.blocks import Block, blocks, require_utf8
+from mmrank.read.text.pairs import batch_of_pairs
 from mmrank.read.text.plain import plain_rows
 from mmrank.read.text.splitting import Split
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
@@ -62,6 +63,9 @@ class RowParser:
         fits = dialect.least_fields <= plan.width <= dialect.most_fields and dialect.delimiter != NO_DELIMITER
         if not (has_two_endpoints and digits_are_plain and fits) or dialect.attributes:
             return None
+        are_pairs = plan.width == 2 and plan.has_only_endpoints and block.lines
+        if are_pairs and (batch := batch_of_pairs(block, ord(dialect.delimiter), buffers)) is not None:
+            return CheckedRows(batch, block.lines)
         if (rows := plain_rows(block, dialect, plan.width, used, buffers)) is None:
             return None
 

@@ -31,8 +31,8 @@ _HASH, _BRACE = b"#{"
 # What one loop leaves for the next then stays in the nearest cache.
 CHUNK = 4096
 # Rows of two ids of six digits have just fewer than this in 64 bytes.
-_USUAL_ROWS = 5
-_USUAL_SEPARATORS = 2 * _USUAL_ROWS
+USUAL_ROWS = 5
+_USUAL_SEPARATORS = 2 * USUAL_ROWS
 _MOST_DIGITS = 18
 _SOURCE, _TARGET, _OTHERS = range(3)
 
@@ -50,7 +50,7 @@ def _in_text(at: int, size: int) -> int:
 
 
 @helper
-def _find_separators(
+def find_separators(
     data: Bytes, start: int, stop: int, delimiter: int, low: int, high: int, usual: int, ends: Ints, count: int
 ) -> int:
     """Append the positions of the delimiter, and of the bytes from `low` to `high`, to the `count` in `ends`.
@@ -109,7 +109,7 @@ def _short_integers(words: Longs, bounds: Longs, count: int, ids: Longs, first: 
 
 
 @helper
-def _long_integer(data: Bytes, at: int, stop: int) -> int:
+def long_integer(data: Bytes, at: int, stop: int) -> int:
     """Or -1."""
     if not 0 < stop - at <= _MOST_DIGITS or (as_digits(data[at]) & 0xFF == 0 and stop - at > 1):
         return -1
@@ -145,14 +145,14 @@ def _read_rows(
     are_short, low = True, TAB if delimiter == BLANKS else LF
     for start in range(0, size, CHUNK):
         chunk_stop = min(start + CHUNK, size)
-        count = _find_separators(data, start, chunk_stop, delimiter, low, LF, _USUAL_SEPARATORS, ends, count)
+        count = find_separators(data, start, chunk_stop, delimiter, low, LF, _USUAL_SEPARATORS, ends, count)
         rows = (count - 1) // width
         if not _fetch_ids(data, ends, rows, width, columns, words, bounds):
             return -1
         are_short = are_short and _short_integers(words, bounds, 2 * rows, ids, 2 * done)
         for at in range(2 * rows if not are_short else 0):
             first, stop = _field(data, ends, (at >> 1) * width + columns[at & 1])
-            ids[2 * done + at] = _long_integer(data, first, stop)
+            ids[2 * done + at] = long_integer(data, first, stop)
             if ids[2 * done + at] < 0:
                 return -1
         for slot in range(len(columns) - _OTHERS):

@@ -1,6 +1,6 @@
 """Makes the tiles from the out-links, one block of sources at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, Protocol
 
@@ -35,14 +35,17 @@ class Tiling:
         self.most_edges_to_a_block = int(counts.sum(axis=1).max(initial=0))
         np.cumsum(self._offsets, out=self._offsets)
 
-    def write(self, to: Mapping[str, Destination]) -> None:
+    def write(self, to: Mapping[str, Destination], give_up: Callable[[int], None] | None = None) -> None:
+        """With `give_up`, the last block goes first, and that is told the edge from which S is no longer needed."""
         scatterer = self._scatterer
         to["tile_offsets"].write(0, self._offsets)
+        blocks = range(scatterer.positions.grid.source_blocks)[:: 1 if give_up is None else -1]
+        scattering = in_order(partial(self._scatter_block, to), blocks, scatterer.workers)
         with scatterer.budget.bar("tiling", len(scatterer.out_links.columns), "edge") as advance:
-            for done in in_order(
-                partial(self._scatter_block, to), range(scatterer.positions.grid.source_blocks), scatterer.workers
-            ):
+            for block, done in zip(blocks, scattering, strict=True):
                 advance(done)
+                if give_up is not None and done:
+                    give_up(scatterer.edges_from(block).start)
 
     def _by_block(self, values: Longs) -> Longs:
         """A value for each tile, arranged by stripe, source block and slot."""

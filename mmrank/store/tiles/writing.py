@@ -1,6 +1,7 @@
 """Writes a large store's tiles."""
 
 from dataclasses import replace
+from functools import partial
 
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
@@ -31,9 +32,16 @@ def _create_files(scatterer: Scatterer, writer: StoreWriter) -> dict[str, ArrayF
     return files
 
 
-def write_tiles(scatterer: Scatterer, tiling: Tiling, writer: StoreWriter) -> Tiles:
+def _hollow_out(out_links: Matrix, first_edge: int) -> None:
+    for array in (out_links.columns, out_links.weights):
+        if array is not None:
+            array.file.hollow_out(first_edge)
+
+
+def write_tiles(scatterer: Scatterer, tiling: Tiling, writer: StoreWriter, replaces_s: bool = False) -> Tiles:
+    """Tiles that replace S take over its disk and its pages of memory as they grow, and fresh pages are slow."""
     files = _create_files(scatterer, writer)
-    tiling.write(files)
+    tiling.write(files, partial(_hollow_out, scatterer.out_links) if replaces_s else None)
     for file in files.values():
         writer.start_sync(file)
     return Tiles(scatterer.positions.grid, MappedArray(files["tile_offsets"]), MappedArray(files["tile_edges"]))
