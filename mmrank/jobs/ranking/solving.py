@@ -32,7 +32,7 @@ _Options = TypeVar("_Options", bound=SolverOptions)
 
 
 def checked(options: _Options) -> _Options:
-    """As far as `options.py` cannot check them, since it imports no library."""
+    """The checks that need a library, which the options themselves may not import."""
     if options.only is not None:
         from mmrank.arrays.patterns import require_sound
 
