@@ -59,7 +59,7 @@ def test_first_runs_at_once_fill_the_cache_and_a_torn_file_is_mended(tmp_path):
 @pytest.mark.slow
 def test_it_works_with_no_folder_for_a_cache():
     program = """
-import mmrank, mmrank.runtime.system
+import mmrank, mmrank.runtime.system.user_cache
 mmrank.runtime.system.user_cache.cache_folder = lambda: None
 print(mmrank.indegree(mmrank.convert([(1, 2)], "store")).top(1))
 """
