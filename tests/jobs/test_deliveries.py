@@ -176,6 +176,7 @@ def zipped(**members):
 )
 def test_the_same_rows_under_another_name_never_count_twice(resend, row, option, cli):
     cli("update store --add mon")
+    Path(json.loads(Path("store/manifest.json").read_text())["sources"][0]["path"]).unlink()
     lay_out({"new/again": resend(row), "new/fresh": "c,d,1\n"})
     assert "again: it has the same rows" in cli(f"update store --add new {option}", code=3).err
     assert weights() == {"ab": 6}
@@ -324,3 +325,13 @@ def test_the_manifest_does_not_grow_with_the_files_that_updates_read():
         sizes.append(os.path.getsize("store/manifest.json"))
     assert np.diff(sizes) < 250
     assert weights()["ab"] == 302
+
+
+@pytest.mark.parametrize(("is_moved", "code", "weight"), [(False, 0, 2), (True, 3, 1)])
+def test_the_one_row_of_a_conversion_may_occur_again_unless_its_file_was_moved(is_moved, code, weight, cli):
+    cli("convert -o store --duplicates count", old := write("old", "a,b\n"))
+    write("new", old.read_text())
+    if is_moved:
+        old.unlink()
+    cli("update store --add new", code=code)
+    assert edges_of(mmrank.open("store")) == {("a", "b"): weight}

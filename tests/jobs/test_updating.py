@@ -71,7 +71,7 @@ def test_a_chain_of_updates_gives_the_arrays_of_a_fresh_conversion(seed, tiny):
         add, remove = some(rows(60, 300), 300), [row[:2] for row in some(model.rows + rows(60, 50), 150)]
         remove_nodes, drop_isolated = some(everyone, 4), rng.random() < 0.3
         labels = {node: "x" * rng.integers(0, 40) for node in some(everyone, 9) if seed % 3 == 0}
-        if rng.random() < 0.2:  # a name may join numbers, and leave again
+        if rng.random() < 0.2 and not str(everyone[1]).lstrip("-").isdecimal():  # among integers it is refused
             add.append((everyone[1], "stranger", *([1.0] if "weight" in options else [])))
         remove_nodes += ["stranger"] * (rng.random() < 0.5)
         graph = mmrank.update(

@@ -225,8 +225,10 @@ class History:
 
     def _refuse_copies(self, files: Sequence[Source]) -> None:
         entries = self._ledger.having("content", (content for file in files for content in self._contents_of(file)))
-        by_bytes = {delivery.entry.content: delivery for delivery in (*self._sources, *self._deliveries(entries))}
-        by_rows = by_bytes | {key_of("rows", *source.rows): source for source in self._sources if source.rows}
+        # One row may well occur again. If the file that began the store with it is still there, it has not been moved.
+        sources = [one for one in self._sources if not (one.rows and one.rows[0] == 1 and os.path.exists(one.name))]
+        by_bytes = {delivery.entry.content: delivery for delivery in (*sources, *self._deliveries(entries))}
+        by_rows = by_bytes | {key_of("rows", *source.rows): source for source in sources if source.rows}
         in_this_run: dict[int, str] = {}
         for file in filter(self._contents_of, files):
             rows, *checksums = contents = self._contents_of(file)
