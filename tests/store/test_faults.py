@@ -154,9 +154,9 @@ def test_a_delivery_with_a_backup(once, kill, can_exchange, monkeypatch):
 @pytest.mark.unix
 def test_weeks_of_deliveries_with_retries_replays_and_crashes(seed):
     rng, by_batch = np.random.default_rng(seed), seed % 2 == 1
-    lay_out({"add/0.csv": "Links\n0^1^1^ok\n", "gone/none": ""})
+    lay_out({"add/0.csv": "Links\n0^1^1^ok\n1^0^1^ok\n", "gone/none": ""})
     mmrank.convert("add", "store", delimiter="^", skip_rows=1, weight=3, where="4=ok").close()
-    model, lines, rows = Counter({(0, 1): 1}), [], []
+    model, lines, rows = Counter({(0, 1): 1, (1, 0): 1}), [], []
     for night in range(1, 22):
         if not (rows and by_batch and rng.random() < 0.3):  # only a batch may have the rows of the night before
             rows = [(*rng.integers(0, 6, 2).tolist(), night, state) for state in ("ok", *rng.choice(["ok", "no"], 4))]
