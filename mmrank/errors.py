@@ -15,14 +15,14 @@ class Error(Exception):
 
     def __init__(self, message: str = "") -> None:
         super().__init__(for_python(message))
-        # For the command to spell, or for a longer message.
+        # The message with each option in both spellings, for the command to show or a longer message to quote.
         self.with_options = message
 
 
 class ResourceError(Error):
     """The system failed: a full disk, no permission, too small a budget, an unreachable cluster."""
 
-    # Of a budget that is too small for the graph, so that a job which needs more can name a greater one.
+    # Set when a budget is too small for the graph, so that a job which needs more can name a greater one.
     _limit_and_nodes: tuple[int, int] | None = None
 
 

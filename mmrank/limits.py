@@ -10,8 +10,8 @@ MAX_WORKBOOK_BYTES = 1 << 30
 MAX_DENSE_NODES = 2000
 MAX_TRACED_NODES = 1000
 
-# The most bytes in use while a store is built. For an edge that is both matrices, and the spool or the tiles that
-# follow it. For a node it is its id, two offsets and two sums of weights.
+# The most bytes in use while a store is built. An edge is in the spool or the tiles, and in both matrices. A node has
+# its id, two offsets and two sums of weights.
 DISK_PER_EDGE = 8 + 2 * 5
 DISK_PER_WEIGHTED_EDGE = 16 + 2 * 12
 DISK_PER_NODE = 5 * 8

@@ -14,7 +14,7 @@ from mmrank.spelling import for_python, for_the_command, option
 
 
 def _spell_for_python(record: logging.LogRecord) -> bool:
-    """The command's own handler reads `with_options` instead."""
+    """Spell a record's options as keywords. The command's own handler spells `with_options` as flags."""
     record.with_options, record.msg = record.msg, for_python(record.msg)
     return True
 
@@ -54,7 +54,7 @@ def size_text(size: float) -> str:
 
 
 def now() -> str:
-    """In ISO 8601, with this machine's offset from UTC."""
+    """The time in ISO 8601, with this machine's offset from UTC."""
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
@@ -72,7 +72,7 @@ def _frames_to_caller() -> int:
 
 
 def warn_in_python(text: str, kind: type[Warning]) -> None:
-    """A notebook shows no log. The command does, and ignores these."""
+    """Issue a Python warning, since a notebook shows no log. The command shows the log, and ignores these."""
     warnings.warn(for_python(text), kind, stacklevel=_frames_to_caller())
 
 

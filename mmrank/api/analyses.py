@@ -40,7 +40,7 @@ _RUNNING = ["memory", "threads", "tmp", "cluster", "progress"]
 
 
 def _sorted_out(keywords: Mapping[str, Any], own: list[str], function: str) -> tuple[PageRankOptions, dict[str, Any]]:
-    """PageRank's options, and those for reading."""
+    """Split the keywords into PageRank's options and those for reading."""
     refuse_unknown(keywords, [*_PAGERANK, *own, *_RUNNING, *READING], function)
     return pick(PageRankOptions, keywords), {name: value for name, value in keywords.items() if name in READING}
 
@@ -50,7 +50,7 @@ def _sizes(k: int | Sequence[int] | None) -> list[int] | None:
 
 
 def _columns_meant(*sides: object) -> list[str | None]:
-    """A ranking means its own scores. What has two, as a file may, follows a ranking of hubs on the other side."""
+    """The column to compare on each side. A file or a HITS result gives its hubs if the other side ranks hubs."""
     own = [side._column if isinstance(side, Ranking) else None for side in sides]
     return [column or ("hub" if "hub" in own else None) for column in own]
 

@@ -25,7 +25,7 @@ _FILES = {
 
 
 def _with_addresses(parameter: str, value: Any) -> Any:
-    """From here on, an address shows no password."""
+    """Turn each URL among the files into an `Address`, which shows no password."""
     if parameter not in _FILES:
         return value
     kinds = (str, os.PathLike) if parameter in _EDGES else os.PathLike
@@ -34,7 +34,7 @@ def _with_addresses(parameter: str, value: Any) -> Any:
 
 
 def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Also removes the scratch folders that could not go while the call had their files open."""
+    """Wrap a public function: hide passwords on the way in, and remove leftover scratch folders on the way out."""
     parameters = inspect.unwrap(function).__code__.co_varnames
 
     @wraps(function)
@@ -74,5 +74,5 @@ def refuse_unknown(keywords: Mapping[str, Any], known: list[str], function: str)
 
 
 def top_of(top: Any, default: int | Literal["all"] = DEFAULT_TOP) -> int | Literal["all"]:
-    """Checked. As for every keyword, None stands for the default."""
+    """Check the keyword `top`. As for every keyword, None stands for the default."""
     return OutputOptions(top=default if top is None else top).top

@@ -36,7 +36,7 @@ def _shown(value: object) -> str:
 
 
 class _Result:
-    """It holds no file open, and is pickled whole."""
+    """What a ranking and a result of HITS share. A result holds no file open, and is pickled whole."""
 
     _column: str
 
@@ -259,7 +259,7 @@ class Ranking(_Result):
         return self._score_at(at)
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
-        """pandas would take a ranking for the list of its ids. It cannot pass for a Mapping, which Polars misreads."""
+        """Stop pandas from taking a ranking for the list of its ids. Being a Mapping would mislead Polars instead."""
         raise TypeError(
             "a ranking is no array. For a column of ids use ranking.scores_for(column), for a frame "
             "ranking.to_pandas(), for a Series dict(ranking), and for all the scores ranking.scores."

@@ -1,4 +1,4 @@
-"""What each command does, but for those in `ranking`."""
+"""What each command does. Those of the algorithms are in `ranking`."""
 
 import json
 from dataclasses import asdict

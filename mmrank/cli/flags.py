@@ -21,7 +21,7 @@ _LAST = (TEXTBOOK, Resources.heading, ShapeOptions.heading, InputOptions.heading
 
 
 def _completion(metavar: str) -> dict[str, Any]:
-    """Has the shell complete a value that is a path."""
+    """The settings that make the shell complete a value, if it is a path."""
     return {"shell_complete": click.Path().shell_complete} if metavar.rstrip(".") in _PATHS else {}
 
 
@@ -31,7 +31,7 @@ def argument(word: str) -> click.Argument:
 
 
 class Flag(click.Option):
-    """Its value is None unless the user gave it, so that no default is stated twice."""
+    """An option whose value is None unless the user gave it, so that no default is stated twice."""
 
     def __init__(self, names: str, text: str, kind: Any = str, default: object = None, **settings: Any) -> None:
         self.heading = ""
@@ -51,7 +51,7 @@ class Command(click.Command):
     examples: Sequence[str] = ()
 
     def _with_each_file_flagged(self, words: list[str]) -> list[str]:
-        """`--add A B` as `--add A --add B`. If the command would then lack its STORE, that is among the files."""
+        """Rewrite `--add A B` as `--add A --add B`. If that would leave no STORE, one of the files is the store."""
         options = {name: one for one in self.params if isinstance(one, click.Option) for name in one.opts}
         # The flag that each further file follows, by the file's position.
         further: dict[int, str] = {}
@@ -107,7 +107,7 @@ def _top(text: str) -> int | str:
 
 
 def _parsed_as(kind: Any) -> Any:
-    """The command gives text, unless a field takes only numbers, only a switch or only some words."""
+    """The type of a flag's value: text, unless its field takes only numbers, only a switch or only some words."""
     kinds = {kind, *get_args(kind)} - {type(None)}
     return kind if choices_of(kind) else str if str in kinds else next(iter(kinds & {bool, int, float}), str)
 

@@ -36,7 +36,7 @@ _FILES = {
 
 
 def _as_a_file(name: PathName) -> PathName:
-    """For where a string could be an id."""
+    """Make a name a path, for an option that would take a string as an id."""
     return Path(name) if isinstance(name, str) and name != "-" else name
 
 
@@ -82,7 +82,7 @@ class Invocation:
         return self.options(OutputOptions, to=format_for(self["output"], self["to"]), top=top)
 
     def say_if_cut_short(self, output: OutputOptions, count: int, things: str) -> None:
-        """A program that reads standard output cannot see that it got only the first rows."""
+        """Note that only the first rows were written, since a program that reads them cannot see that."""
         is_for_a_program = output.to != "table" and is_standard_output(self["output"]) and not sys.stdout.isatty()
         if is_for_a_program and self["top"] is None and count > int(output.top):
             log.info(f"these are the top {output.top} of {count:,} {things}; --top all writes every one")
@@ -104,7 +104,7 @@ class Invocation:
         self.summary.path, self.summary.is_vetted = self["summary"], True
 
     def keep_the_summary_out_of(self, store: str) -> None:
-        """A store that holds any other file cannot be replaced."""
+        """Refuse a summary inside the store, since a store that holds any other file cannot be replaced."""
         if self["summary"] and Path(os.path.realpath(self["summary"])).parent == Path(os.path.realpath(store)):
             self.summary.path = None
             raise UsageError(f"{self['summary']}: this is inside the store. Put --summary beside it.")

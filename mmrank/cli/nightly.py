@@ -18,7 +18,7 @@ _NEEDS_THE_LAST = ("warm", "changes", "fail_below")
 
 
 class LastRanking:
-    """`path` is None if there is none yet, or if no option asks for it. `score` is the column that orders it."""
+    """The ranking in the -o file, ordered by the column `score`. `path` is None if it is missing or not needed."""
 
     def __init__(self, request: Invocation, output: OutputOptions, score: str, tol: float) -> None:
         self._request = request

@@ -58,7 +58,7 @@ def _as_a_sentence(text: str) -> str:
 
 
 def _without_secrets(text: str, arguments: Sequence[str]) -> str:
-    """Click quotes the words that it cannot place."""
+    """Take logins out of a complaint by Click, which quotes the words that it cannot place."""
     for word in arguments:
         value = word.partition("=")[2] if word.startswith("--") else word
         text = text.replace(value, str(as_path(value))) if value else text

@@ -27,7 +27,7 @@ def _named_in(arguments: Sequence[str]) -> str | None:
 
 
 def _holds_data(path: PathName) -> bool | None:
-    """False if it is an earlier summary, and None if there is nothing there."""
+    """Whether a file holds the user's data. False for an earlier summary, and None for an empty or missing file."""
     from mmrank.output.destination import contents_of, size_of
 
     if not (size := size_of(path)):
@@ -39,7 +39,7 @@ def _holds_data(path: PathName) -> bool | None:
 
 
 class Summary:
-    """Until the path `is_vetted` as no input, it is written only if it holds nothing, or an earlier summary."""
+    """The facts of one run. Until the path is known to be no input (`is_vetted`), no other data there is replaced."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
         self.path: PathName | None = as_path(_named_in(arguments))
@@ -49,7 +49,7 @@ class Summary:
         self.began = time.perf_counter()
 
     def mark_as_unfinished(self) -> None:
-        """A run that is killed can write nothing more, and must not leave the last run's word for its own."""
+        """Replace the last run's summary now, since it would pass for that of this run if this one were killed."""
         with suppress(Error):
             if self.path is not None and _holds_data(self.path) is False:
                 self._write(None, "the run has not finished: it is still going, or it was killed")
@@ -71,7 +71,7 @@ class Summary:
             "seconds": time.perf_counter() - self.began,
         }
         if exit_code != 0 and "algorithm" in content:
-            content["converged"] = False  # programs take this for the word of success
+            content["converged"] = False  # some programs look only at this to tell success
         text = (json.dumps(content, indent=1) + "\n").encode()
         try:
             with writing(self.path, len(text)) as out:
@@ -81,7 +81,7 @@ class Summary:
             raise
 
     def _withdraw_the_old_one(self) -> None:
-        """A full disk has no room for a new file, but the old one must not speak for this run."""
+        """Overwrite or remove the last run's summary, when the disk has no room for a new file."""
         if self.path is None or not os.path.isfile(self.path):
             return
         try:

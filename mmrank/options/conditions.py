@@ -15,7 +15,7 @@ _CONDITION = re.compile(r"(.+?)(!=|!~|<=|>=|=|<|>|~)(.*)", re.DOTALL)
 
 
 class Condition(NamedTuple):
-    """Only `=` may have several `values`, which are alternatives. `text` is how it was written, if it was."""
+    """One test of a column. Only `=` may have several `values`, which are alternatives. `text` is what was typed."""
 
     column: str
     operator: str

@@ -18,7 +18,7 @@ _Options = TypeVar("_Options")
 
 
 class Check(NamedTuple):
-    """`wanted` completes the sentence "It must be ..."."""
+    """A test of an option's value. `wanted` completes the sentence "It must be ..."."""
 
     wanted: str
     holds: Callable[[Any], object]
@@ -49,7 +49,7 @@ class Setting(NamedTuple):
     help: str
     # The value's name in the help. With "..." after it, the flag takes several words.
     metavar: str = ""
-    # In place of that of its class.
+    # Its section of the help, if not that of its class.
     heading: str = ""
     # The default in words, or True to show the value itself.
     default: str | bool = False
@@ -60,18 +60,18 @@ class Setting(NamedTuple):
 
 
 def setting(value: Any, help: str, metavar: str = "", **more: Any) -> Any:
-    """A field whose default is `value`. The rest are those of `Setting`."""
+    """A field whose default is `value`. The other arguments are those of `Setting`."""
     return field(default=value, metadata={"setting": Setting(help, metavar, **more)})
 
 
 def choices_of(kind: Any) -> tuple[object, ...]:
-    """Those of a `Literal`, which may be optional."""
+    """The values that a `Literal` type allows, also if it is optional. Any other type has none."""
     kinds = [kind] if get_origin(kind) is Literal else [one for one in get_args(kind) if one is not type(None)]
     return get_args(kinds[0]) if len(kinds) == 1 and get_origin(kinds[0]) is Literal else ()
 
 
 def settings_of(kind: type) -> Iterator[tuple["Field[Any]", Setting]]:
-    """A class's own come before those that it inherits."""
+    """The settings of a class of options: its own first, and then those that it inherits."""
     by_name = {one.name: one for one in fields(kind)}
     for name in dict.fromkeys(name for owner in kind.__mro__ for name in getattr(owner, "__annotations__", ())):
         if name in by_name and "setting" in by_name[name].metadata:
@@ -98,7 +98,7 @@ def require_choice(keyword: str, value: object, kind: Any) -> None:
 class Options:
     """Checks each setting that was given. A subclass adds the rules between them."""
 
-    # In the command's help.
+    # The section of the command's help that lists these options.
     heading = ""
 
     def __post_init__(self) -> None:

@@ -82,7 +82,7 @@ class SolverOptions(Options):
 
     @property
     def may_overflow(self) -> bool:
-        """Otherwise every sum is bounded, and one that overflows shows that the store is damaged."""
+        """Whether a sum can overflow on a sound store. If not, an overflow shows that the store is damaged."""
         return self.textbook and not self.named_start
 
     def needs(self) -> Needs:
@@ -91,7 +91,7 @@ class SolverOptions(Options):
 
 @dataclass(frozen=True)
 class LimitedOptions(SolverOptions):
-    """For an algorithm that may run out of iterations."""
+    """The options of an algorithm that may run out of iterations."""
 
     max_iterations: int | None = iteration_limit()
     allow_unconverged: bool = setting(False, "Warn and write the result, rather than exit 4.")
@@ -99,7 +99,7 @@ class LimitedOptions(SolverOptions):
 
 @dataclass(frozen=True)
 class TextbookOptions(LimitedOptions):
-    """For one that can also take the plain steps of a textbook."""
+    """The options of an algorithm that can also take the plain steps of a textbook."""
 
     start: Any = setting("uniform", "uniform, ones, zeros, sqrt, or a saved ranking.", "WHAT", default=True)
     iterations: int | None = setting(

@@ -182,7 +182,7 @@ def refuse_options(options: InputOptions, keywords: str, what: str) -> None:
 
 @dataclass(frozen=True)
 class ShapeOptions(Options):
-    """What makes another graph of the one that was read. They apply in this order."""
+    """The options that select a part of the graph or merge its nodes. They apply in this order."""
 
     heading = "Part of a graph, or groups (in this order)"
 

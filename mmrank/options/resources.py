@@ -20,7 +20,7 @@ def parse_size(size: int | str) -> int:
 
 @dataclass(frozen=True)
 class Resources(Options):
-    """What is not given comes from the environment, as `memory` does from MMRANK_MEMORY."""
+    """A value that is not given comes from the environment, as `memory` does from MMRANK_MEMORY."""
 
     heading = "Running"
 

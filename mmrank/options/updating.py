@@ -17,7 +17,7 @@ _GROWTH = Check(NUMBER_FROM_0.wanted, lambda share: share == math.inf or NUMBER_
 
 @dataclass(frozen=True)
 class UpdateOptions(Options):
-    """The last two guard a conversion too."""
+    """The options of `update`. `max_shrink` and `overwrite` guard a conversion too."""
 
     heading = "Changes"
 

@@ -88,7 +88,7 @@ class Budget:
     resources: Resources
     nodes: int = 0
     sizes: Sizes = field(default_factory=lambda: SIZES)
-    # So many jobs run side by side, each with this budget.
+    # How many jobs run side by side and divide this budget's `work`.
     sharers: int = 1
 
     def __post_init__(self) -> None:
@@ -107,16 +107,19 @@ class Budget:
 
     @classmethod
     def for_ranking(cls, resources: Resources, nodes: int) -> "Budget":
-        """The client of a cluster holds nothing for each node."""
+        """The budget for ranking so many nodes. The client of a cluster holds nothing for each node."""
         return cls(resources, nodes if resources.cluster is None else 0)
 
     def require_room_for(self, name: str, bytes_per_node: int) -> None:
-        """For a solver that needs more than every budget has for each node."""
+        """Refuse the budget if it is too small for a solver that needs more than the usual bytes for each node."""
         if self.resources.memory is not None and self.limit < least_memory(self.nodes, bytes_per_node):
             raise _too_small(self.limit, self.nodes, name, bytes_per_node)
 
     def limit_to_plan_with(self, nodes: int) -> int:
-        """For the workers: a local run's, so that they find its bytes. If none could run, enough for full speed."""
+        """The limit that a cluster's workers plan with: that of a local run, so that the scores have the same bytes.
+
+        If the budget is too small for a local run, it is one that gives full speed.
+        """
         if self.resources.memory is None or self.limit >= least_memory(nodes):
             return max(self.limit, least_memory(nodes))
         return least_memory(nodes) + _BYTES_FOR_FULL_SPEED * nodes
@@ -128,12 +131,12 @@ class Budget:
         return replace(self, resources=replace(self.resources, memory=least_memory(self.nodes)))
 
     def halved(self) -> "Budget | None":
-        """For each of two jobs that run side by side, if there are the threads and the memory for that."""
+        """The budget of each of two jobs that run side by side, or None without the threads and memory for that."""
         return replace(self, sharers=2) if self.threads > 1 and self.work >= 2 * _LEAST_WORK else None
 
     @cached_property
     def limit(self) -> int:
-        """Found once: the machine's limits are in files that take longer to read than most buffers take to fill."""
+        """The whole budget in bytes. It is cached, since the machine's limits are slow to read."""
         if self.resources.memory is not None:
             return parse_size(self.resources.memory)
         return max(min(_DEFAULT, machine.usable_memory() * 3 // 4), least_memory(self.nodes))
@@ -163,7 +166,7 @@ class Budget:
         return self._share(self.work // 4, 16, MIB // 2, self.sizes.text_block)
 
     def typed_rows(self) -> int:
-        """In a batch of a typed table. Rows of numbers are so quick that fewer would spend a fifth of it in Python."""
+        """The rows in a batch of a typed table. With smaller batches, a fifth of the time would go to Python."""
         return min(4 * self.sizes.table_rows, self.work // _WORK_FOR_A_TYPED_ROW)
 
     def table_readers(self) -> int:
@@ -197,7 +200,7 @@ class Budget:
         return max(64 * MIB, self.work // 8, min(2 * self.nodes, 96 * MIB))
 
     def sweep_workers(self, weighted: bool) -> int:
-        """Each holds one piece of the edges mapped, rounded out to huge pages, and the sums of one stripe."""
+        """Threads for a sweep. Each maps a piece of the edges, rounded out to huge pages, and sums one stripe."""
         stripe_sums = 24 * min(2 * self.nodes // self.sizes.stripes, 1 << 19)
         return max(1, min(self.threads, self._mapped_bytes() // ((22 if weighted else 12) * MIB + stripe_sums)))
 

@@ -45,13 +45,13 @@ class Lock:
 
     @classmethod
     def take(cls, path: Path) -> "Lock | None":
-        """None if another holder has it."""
+        """Take the lock, or return None if another holder has it."""
         with suppress(TimeoutError):
             return cls(path, _acquired(path))
         return None
 
     def release(self) -> None:
-        """The file goes first, or the next holder could lock one that then goes. On Windows filelock removes it."""
+        """Remove the file before unlocking it, or the next holder could lock a file that is then removed."""
         with suppress(OSError):
             self._path.unlink()
         self._held.release()

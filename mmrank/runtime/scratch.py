@@ -21,7 +21,7 @@ _lingering: list[Path] = []
 
 
 def _lock_of(folder: Path) -> Lock | None:
-    """It lies beside the folder, so that a run can hold it before the folder is there."""
+    """Take a folder's lock. That lies beside the folder, so that a run can hold it before the folder is there."""
     return Lock.take(folder.with_name(f"{folder.name}.lock"))
 
 
@@ -43,7 +43,7 @@ def _remove(folder: Path, lock: Lock, owner: int) -> None:
 
 @atexit.register
 def remove_lingering(failure: BaseException | None = None) -> None:
-    """For the end of a job, when its stores have been let go, or are held only by the frames of its failure."""
+    """Try again to remove the folders that had open files. The frames of a `failure` may be what holds them open."""
     if _lingering:
         while failure is not None:
             traceback.clear_frames(failure.__traceback__)
