@@ -1,7 +1,7 @@
 """Reads a whole input: its edges, then its list of nodes, then what they declared."""
 
 import os
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.spelling import option
 
-# The other options describe only the edges.
+# The options that apply to a list of nodes too. The others describe only the edges.
 OPTIONS_FOR_NODES = ("nodes", "label", "encoding", "comments", "on_bad_row", "ids", "ignore_counts")
 
 
@@ -67,14 +67,14 @@ class Input:
         return files + [part for file in files for part in file.parts[1:]]
 
     def want_checksums(self) -> None:
-        """Reading then does most of the work for `Source.checksum`, and fills `fingerprints`."""
+        """Have reading fill `fingerprints`, and do most of the work of `Source.checksum` on the way."""
         self._wants_checksums = True
         for source in self.sources:
             source.so_far.is_wanted = True
 
     @property
     def size(self) -> int | None:
-        """In bytes, if every source is a regular file. Only such an input can be recognised again."""
+        """The size in bytes, if every source is a regular file. Only such an input can be recognised again."""
         in_memory = not self.edge_files or (self.options.nodes is not None and not self.node_files)
         if in_memory or not all(source.stamp for source in self.sources):
             return None
@@ -85,18 +85,19 @@ class Input:
 
     @property
     def plan(self) -> ReadPlan:
-        """That of the first file, once reading has begun."""
+        """The plan of the first file, once reading has begun."""
         return self.edges.plan or ReadPlan("edges")
 
     @property
     def rules(self) -> InputOptions:
         """The options for the builder, with what the file declares, once reading has begun."""
-        plan, weight = self.plan, None if self.plan.weight is None else "weight"
+        plan = self.plan
+        weight = None if plan.weight is None else "weight"
         undirected = self.options.undirected or bool(plan.undirected)
         return replace(self.options, weight=weight, undirected=undirected, directed=False, bipartite=bool(plan.sides))
 
     def final_plan(self) -> ReadPlan:
-        """A graph whose rows each said that they run both ways is undirected too."""
+        """The plan to keep, which is undirected if each row said that it runs both ways."""
         are_all_mutual = self.plan.direction is not None and not self.edges.one_way_edges
         return replace(self.plan, undirected=True) if are_all_mutual else self.plan
 
@@ -130,7 +131,8 @@ class Input:
             return
         shared = InputOptions(**{keyword: getattr(options, keyword) for keyword in OPTIONS_FOR_NODES})
         nodes = self._series("nodes", shared, request.budget, request.folder)
-        nodes.request, nodes.advance = replace(nodes.request, most_rows=request.most_rows), self.edges.advance
+        nodes.request = replace(nodes.request, most_rows=request.most_rows)
+        nodes.advance = self.edges.advance
         for batch in nodes.read(self.node_files) if self.node_files else nodes.read_object("the nodes", options.nodes):
             if not self.plan.sides:
                 self.edges.extent.include(batch)
@@ -149,33 +151,40 @@ class Input:
 
     def _conclude(self, has_declared_nodes: bool) -> None:
         edges, where = self.edges, option("where")
-        if edges.rows:
+        is_all_filtered = not edges.edges and (edges.filtered or edges.filtered_files)
+        if edges.rows or is_all_filtered:
             edges.sightings.conclude(self.name, self.remarks)
-        if not edges.edges and (edges.filtered or edges.filtered_files):
-            edges.sightings.conclude(self.name, self.remarks)
+        if is_all_filtered:
             looked_at = f", of {edges.rows:,}" if edges.rows else ""
             raise InputError(f"{self.name}: no edges match {where}{looked_at}. Check the value's spelling.")
         # A graph may have no edges if it says so. An empty file is more likely a failed download.
-        says_so = self.plan.format == "adjlist" or any(
-            one.counts.edges == 0 or one.counts.binding for one in edges.tallies
-        )
+        has_counts = any(tally.counts.edges == 0 or tally.counts.binding for tally in edges.tallies)
+        says_so = has_counts or self.plan.format == "adjlist"
         if not edges.edges and not (says_so and (edges.nodes or has_declared_nodes)):
             raise InputError(f"{self.name}: there are no edges in it. Check that it is the right file, and whole.")
         files = f" from {edges.files:,} files" if edges.files > 1 else ""
         filtered = f", of which {where} left out {edges.filtered:,}" if self.options.conditions() else ""
         self.remarks.note(f"read {counted(edges.rows, 'row')}{files}{filtered}")
+        if edges.filtered_files:
+            self.remarks.note(f"{where} left out {counted(edges.filtered_files, 'file')} by partition")
 
     def read(
         self, budget: Budget, folder: Path, look_up: NameFinder | None = None, most_rows: int | None = None
     ) -> Generator[Batch | Declaration, None, None]:
-        """With `most_rows`, a file that has more is read only so far, and there is then no declaration."""
+        """Yield the batches and then the declaration. A file with over `most_rows` stops early, without that."""
         options = self.options
         edges = self.edges = self._series("edges", options, budget, folder)
-        edges.request, edges.look_up = replace(edges.request, most_rows=most_rows), look_up
+        edges.request = replace(edges.request, most_rows=most_rows)
+        edges.look_up = look_up
         edges.fingerprints = self.fingerprints if self._wants_checksums else None
         self._check_the_listing()
-        with budget.bar("reading", self.size, "B") as advance:
-            edges.advance = self._counting(advance)
+        with budget.bar("reading", self.size, "B") as advance_the_bar:
+
+            def advance(size: int) -> None:
+                self.bytes_read += size
+                advance_the_bar(size)
+
+            edges.advance = advance
             yield from self._edge_batches()
             yield from self._listed_nodes()
         self.rows += edges.rows
@@ -185,16 +194,7 @@ class Input:
         check_edge_counts(edges.tallies, bool(self.plan.undirected), options, self.remarks)
         declared = declared_ids(edges.tallies, edges.extent, options, self.remarks)
         self._conclude(bool(declared))
-        if edges.filtered_files:
-            self.remarks.note(f"{option('where')} left out {counted(edges.filtered_files, 'file')} by partition")
         if self.plan.sides or options.text_ids:
             yield from self._declared_as_text(declared, budget)
             declared = []
         yield Declaration(max(declared, key=len, default=None))
-
-    def _counting(self, advance: Callable[[int], object]) -> Callable[[int], None]:
-        def count(size: int) -> None:
-            self.bytes_read += size
-            advance(size)
-
-        return count

@@ -22,14 +22,14 @@ from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
 
 _JSON_TEXT_ID = re.compile(rb'\{[^\n]*?"node": ?"')
-# The numbers that may come before a row's id take far less.
-_FIRST_FIELDS = 1024
+# A row's id is well within so many bytes, since only a few numbers come before it.
+_PROBED_BYTES = 1024
 
 
 def read_seeds(
     given: Any, content: Content, is_a_node: Callable[[str], bool], budget: Budget, folder: Path
 ) -> Iterator[Batch]:
-    """Of seeds or of sets. `given` is a file or a table."""
+    """Read seeds, or sets of seeds, from a file or a table."""
     series = Series(Request(content, InputOptions(), budget, folder, Remarks(), is_a_node=is_a_node))
     is_file = isinstance(given, str | os.PathLike)
     return series.read([source_of(given)]) if is_file else series.read_object("the seed sets", given)
@@ -38,7 +38,7 @@ def read_seeds(
 def read_ranking(
     source: Source, wanted: Sequence[str], budget: Budget, folder: Path, with_labels: bool = False
 ) -> Iterator[Batch]:
-    """Ids, with the scores in the first of the `wanted` columns that is there as their weights."""
+    """Read a saved ranking. The weights are the scores in the first of the `wanted` columns that it has."""
     options = InputOptions(ids="text", nodes=(), label="label" if with_labels else None)
     request = Request("scores", options, budget, folder, Remarks(quiet=True), score_columns=wanted)
     series = Series(replace(request, inherited={"quotes": True, "comments": ""}))
@@ -55,7 +55,7 @@ def has_text_ids(source: Source, folder: Path) -> bool:
     ):
         for file in files:
             if binary_format(file.stream.peek(8)) != "parquet":
-                return _JSON_TEXT_ID.match(file.stream.peek(_FIRST_FIELDS)) is not None
+                return _JSON_TEXT_ID.match(file.stream.peek(_PROBED_BYTES)) is not None
             import pyarrow.parquet as pq
 
             from mmrank.read.tables.columnar import as_bad_input
@@ -66,7 +66,7 @@ def has_text_ids(source: Source, folder: Path) -> bool:
 
 
 def read_list(given: Any, files: Sequence[Source], name: str, request: Request) -> Iterator[Batch]:
-    """Nodes or groups from `files`, or else from data in memory."""
+    """Read nodes or groups from `files`, or else from the data that is `given` in memory."""
     has_groups = request.content == "groups"
     series = Series(replace(request, options=InputOptions(nodes=(), label=2 if has_groups else None)))
     is_a_series = hasattr(given, "dtype") and hasattr(given, "items")

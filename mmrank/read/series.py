@@ -32,7 +32,7 @@ from mmrank.spelling import option
 
 # A word in so few of the rows, among integers, is likelier a mistake than an id.
 _RARE = 1 / 100
-# If only the start is wanted: enough shards to meet an odd one.
+# If only the start of an input is wanted, so many shards are read, which is enough to meet an odd one.
 _FIRST_FILES = 20
 
 
@@ -46,7 +46,7 @@ class OpenDoubts(NamedTuple):
 
 
 def _typed(value: str) -> object:
-    """A folder's name is the text of a typed value, which has several spellings: `1.0` and `01`, `true` and `True`."""
+    """The value that a folder's name spells. `1.0` and `01` are one value, and so are `true` and `True`."""
     if is_number(value) and "," not in value and "e" not in value.lower():
         from decimal import Decimal
 
@@ -63,7 +63,7 @@ class Series:
     look_up: NameFinder | None = None
     # What becomes of the ids that are words among integers.
     words: Literal["refused if rare", "refused", "kept"] = "refused if rare"
-    # If set, it gets one for each file, by its real path.
+    # If set, each file's fingerprint is added here, under its real path.
     fingerprints: dict[str, Fingerprint] | None = None
     plan: ReadPlan | None = None
     open_doubts: list[OpenDoubts] = field(default_factory=list)
@@ -85,13 +85,14 @@ class Series:
 
     def _scan(self, sniffed: Sniffed, request: Request) -> Scan:
         plan, options = sniffed.plan, request.options
-        no_weight = f", use {option('weight', False)}" + f" in place of {option('weight')}" * bool(options.weight)
+        in_place = f" in place of {option('weight')}" if options.weight else ""
+        no_weight = f", use {option('weight', False)}{in_place}"
         return Scan(
             request.name,
             plan,
             request.budget,
             sniffed.unit,
-            # A file whose partitions fail a condition is never opened.
+            # The conditions on partitions were applied before the file was opened.
             [(column, Predicate(condition, self.sightings)) for column, condition in plan.conditions if column >= 0],
             None if plan.sides else self.look_up,  # those ids have yet to get their sides
             skips_bad_rows=options.on_bad_row == "skip",
@@ -108,61 +109,69 @@ class Series:
             batch.nodes_only |= self.request.content == "nodes"
             if self._fingerprint is not None and not batch.nodes_only:
                 self._fingerprint.add(batch)
-            yield (batch := with_sides(batch, plan.sides))
+            batch = with_sides(batch, plan.sides)
+            yield batch
             if batch.nodes_only:
                 self.nodes += len(batch)
                 continue
             runs_back = np.ones(len(batch), bool) if mirrors else checked.runs_back
             self.edges += len(batch)
             self.one_way_edges += len(batch) - (0 if runs_back is None else int(runs_back.sum()))
-            if runs_back is not None:
-                yield from filter(None, [batch.turned_round(runs_back)])
+            if runs_back is not None and (backwards := batch.turned_round(runs_back)):
+                yield backwards
 
     def _with_counts_settled(self, findings: Findings) -> Generator[Batch, None, ReadPlan]:
+        """Decide whether a first line of two numbers was counts or an edge. Yields any edge, and returns the plan."""
         plan, counts = findings.scan.plan, findings.scan.plan.counts
         if counts is None or not counts.may_be_an_edge:
             return plan
-        if is_a_count_line(findings.scan.name, counts, findings.rows, findings.extent):
+        if is_a_count_line(findings.scan.name, counts, findings.total.rows, findings.extent):
             return replace(plan, format="counted", counts=counts._replace(may_be_an_edge=False))
-        findings.rows += 1
+        findings.total.rows += 1
         ids = np.array([counts.nodes, counts.edges])[[plan.source, plan.target]]
         yield from self._batches(CheckedRows(Batch(ids)), plan)
         return replace(plan, counts=None)
 
     def _decode(self, sniffed: Sniffed, request: Request) -> Iterator[Batch]:
-        plan, is_first = sniffed.plan, not (self.edges or self.nodes or self.filtered)
-        self.plan = plan if is_first else self.plan
+        plan = sniffed.plan
+        is_first = not (self.edges or self.nodes or self.filtered)
+        if is_first:
+            self.plan = plan
         request.remarks.describe(request.name, sniffed.what)
         findings = Findings(self._scan(sniffed, request), may_skip=request.is_input)
+        total = findings.total
         for checked in sniffed.decode(findings.scan):
             findings.absorb(checked)
             yield from self._batches(checked, plan)
-            if request.most_rows is not None and findings.rows > request.most_rows:
+            if request.most_rows is not None and total.rows > request.most_rows:
                 self.is_whole = False
                 break
         else:
             plan = yield from self._with_counts_settled(findings)
-        if "word" in findings.events:
-            count, line = findings.events["word"]
+        if "word" in total.events:
+            count, line = total.events["word"]
             self._rows_with_words += count
-            self._first_word = self._first_word or f"{request.name}, {sniffed.unit} {line}: {quoted(findings.word)}"
+            self._first_word = self._first_word or f"{request.name}, {sniffed.unit} {line}: {quoted(total.word)}"
         findings.conclude(request.remarks)
-        if plan.format == "counted" != sniffed.plan.format:
-            request.remarks.describe(
-                request.name, f"its first line has the counts ({option('format', 'edges')} overrules)"
-            )
-        self.plan = plan if is_first else self.plan
+        if plan.format != sniffed.plan.format:
+            note = f"its first line has the counts ({option('format', 'edges')} overrules)"
+            request.remarks.describe(request.name, note)
+        if is_first:
+            self.plan = plan
         self.files += 1
-        self.rows += findings.rows
-        self.filtered += findings.filtered
-        self.tallies += [Tally(request.name, plan.counts, findings.rows)] if plan.counts else []
+        self.rows += total.rows
+        self.filtered += total.filtered
+        if plan.counts:
+            self.tallies.append(Tally(request.name, plan.counts, total.rows))
         if sniffed.doubts != Doubts():
             self.open_doubts.append(OpenDoubts(request.name, plan, sniffed.doubts, request.is_change))
 
-    def _sniff_and_decode(self, sniff: Callable[[Request], Sniffed], **file: Any) -> Iterator[Batch]:
+    def _sniff_and_decode(
+        self, sniff: Callable[[Request], Sniffed], name: str, partitions: Partitions
+    ) -> Iterator[Batch]:
         known = self.request.known if self.request.is_change else self.plan or self.request.known
         with ExitStack() as resources:
-            request = replace(self.request, known=known, resources=resources, **file)
+            request = replace(self.request, known=known, name=name, partitions=partitions, resources=resources)
             try:
                 yield from self._decode(sniff(request), request)
             except EncodingError as failure:
@@ -170,7 +179,7 @@ class Series:
                 raise InputError(f"{failure.with_options}. {remedy}.") from None
 
     def _passes(self, name: str, value: str, predicate: Predicate) -> bool:
-        """Whether the value in the name of a file's folder does."""
+        """Whether the file called `name` passes, given this value in the name of its folder."""
         options = self.request.options
         if predicate.condition.operator in ("=", "!="):
             equal = [allowed for allowed in predicate.condition.values if _typed(allowed) == _typed(value)]
@@ -187,40 +196,36 @@ class Series:
         return False
 
     def _is_filtered_out(self, name: str, partitions: Partitions) -> bool:
-        conditions = by_column(
-            self.request.conditions() if partitions else (), partial(find, [k for k, _ in partitions])
-        )
+        keys = [key for key, _ in partitions]
+        conditions = by_column(self.request.conditions(), partial(find, keys)) if keys else ()
         verdicts = [self._passes(name, partitions[at][1], Predicate(one, self.sightings)) for at, one in conditions]
         self.filtered_files += not all(verdicts)
         return not all(verdicts)
 
-    def _read(self, source: Source, opening: Opening) -> Iterator[Batch]:
+    def _refuse_an_unseen_cut(self, name: str) -> None:
         request = self.request
+        if not request.options.ignore_counts:
+            remedy = f"Use {option('ignore_counts', True)} to accept that" if request.is_input else "Download it first"
+            raise InputError(
+                f"{name}: the server does not say where the file ends, so a download that broke off would look whole. "
+                f"{remedy}."
+            )
+
+    def _read(self, source: Source, opening: Opening) -> Iterator[Batch]:
         if self.fingerprints is not None:
             self._fingerprint = self.fingerprints.setdefault(source.real_path, Fingerprint())
-        unpack = partial(data_files, folder=request.folder, remarks=request.remarks)
-        with opening as packed, closing(unpack(packed)) as files:
+        with opening as packed, closing(data_files(packed, self.request.folder, self.request.remarks)) as files:
             for file in files:
-                may_be_cut_off = source.remote is not None and source.remote.may_be_cut_off_unseen and not file.wrapping
-                if may_be_cut_off and not request.options.ignore_counts:
-                    remedy = (
-                        f"Use {option('ignore_counts', True)} to accept that"
-                        if request.is_input
-                        else "Download it first"
-                    )
-                    raise InputError(
-                        f"{file.name}: the server does not say where the file ends, so a download that broke off "
-                        f"would look whole. {remedy}."
-                    )
+                if source.remote is not None and source.remote.may_be_cut_off_unseen and not file.wrapping:
+                    self._refuse_an_unseen_cut(file.name)
                 is_empty = not file.is_a_whole_zip and file.companion is None and not file.stream.peek(1)
-                if not is_empty and not self._is_filtered_out(file.name, file.partitions):
-                    yield from self._sniff_and_decode(
-                        partial(formats.sniff, file), name=file.name, partitions=file.partitions
-                    )
-                    if not self.is_whole:
-                        return
+                if is_empty or self._is_filtered_out(file.name, file.partitions):
+                    continue
+                yield from self._sniff_and_decode(partial(formats.sniff, file), file.name, file.partitions)
+                if not self.is_whole:
+                    return
 
-    def _conclude(self) -> None:
+    def _check_words_among_integers(self) -> None:
         is_skipping = self.request.options.on_bad_row == "skip"
         is_settled = self.words == "kept" or (is_skipping and self.words == "refused")
         if is_settled or not self._rows_with_words or not self.is_whole:
@@ -245,10 +250,10 @@ class Series:
         with closing(openings(wanted, self.advance, request.budget, request.folder)) as each_opening:
             for source, opening in zip(wanted, each_opening, strict=True):
                 yield from self._read(source, opening)
-        self._conclude()
+        self._check_words_among_integers()
 
     def read_object(self, name: str, value: Any) -> Generator[Batch, None, None]:
         from mmrank.read.formats import objects
 
-        yield from self._sniff_and_decode(partial(objects.sniff, value), name=name)
-        self._conclude()
+        yield from self._sniff_and_decode(partial(objects.sniff, value), name, ())
+        self._check_words_among_integers()

@@ -13,10 +13,11 @@ def mark_of(side: str) -> bytes:
 
 
 def with_sides(batch: Batch, sides: Sequence[str]) -> Batch:
-    """The nodes that come with edges are sources that have no targets."""
+    """Put the name of its side before each id. Nodes that come among the edges are sources."""
     if not sides:
         return batch
-    # Without their spellings, 1.0 and 1 are still one id.
+    # Integers are spelled afresh, so that 1.0 and 1 stay one id.
     ids = batch.ids if isinstance(batch.ids, Strings) else integers.spell(batch.ids)
-    endpoints = (ids[end::2].prefixed(mark_of(sides[0 if batch.nodes_only else end])) for end in (0, 1))
-    return replace(batch, rows=paired(*endpoints), spellings=None)
+    sources = ids[0::2].prefixed(mark_of(sides[0]))
+    targets = ids[1::2].prefixed(mark_of(sides[0 if batch.nodes_only else 1]))
+    return replace(batch, rows=paired(sources, targets), spellings=None)

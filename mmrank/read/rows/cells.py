@@ -1,4 +1,4 @@
-"""A column's cells: as text, and against a number or a time."""
+"""Gives the cells of a column as text, numbers or times, and compares them with a bound."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from mmrank.native import Floats, Longs
 from mmrank.read.rows.plan import ReadPlan
 
 Mask = NDArray[np.bool_]
-# For each cell, -1, 0 or 1 as it is below, at or above a bound, or else UNLIKE.
+# For each cell, -1, 0 or 1 as it is below, at or above a bound, or UNLIKE if the two cannot be compared.
 Signs = NDArray[np.int8]
 UNLIKE = 2
 # The first microsecond of a time, and the one after its last.
@@ -22,7 +22,7 @@ Span = tuple[int, int]
 Bound = int | float | Span
 EXACT_IN_A_FLOAT = 2**53
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-# Parsing a time takes Arrow, which is slow to import.
+# Only text with a year in it is parsed as a time, since that takes Arrow, which is slow to import.
 _MAY_BE_A_TIME = re.compile(r"\d{4}[-/.]\w|[-., ]\d{4}\b")
 
 
@@ -57,10 +57,10 @@ def has_comma_decimals(plan: ReadPlan) -> bool:
 
 
 class Cells:
-    """Those of a text file. A typed table has a subclass."""
+    """The cells of one column of a text file. A typed table has a subclass."""
 
-    # Whether a point was taken for a decimal mark, though it may mark thousands.
-    has_unsure_point = False
+    # The cells whose point `numbers` took for a decimal mark, though it may mark thousands.
+    unsure_points: Mask | None = None
 
     def __init__(self, texts: Strings, plan: ReadPlan) -> None:
         self._texts, self._plan = texts, plan
@@ -71,7 +71,7 @@ class Cells:
 
     @property
     def ids(self) -> tuple[Longs | Strings, Mask | None]:
-        """With the rows whose value can be no id."""
+        """The cells as ids, and a mask of those that can be no id."""
         return self.texts, None
 
     @property
@@ -88,14 +88,14 @@ class Cells:
         return False
 
     def spellings(self, values: Sequence[str]) -> Sequence[str]:
-        """The text of a cell that has each of these values."""
+        """How a cell of this column would spell each of these values."""
         return values
 
     @cached_property
     def numbers(self) -> Floats:
-        """NaN where there is none, or where a comma could mark decimals or thousands."""
-        if (typed := self.typed_numbers) is not None:
-            return typed
+        """The cells as numbers. NaN stands for no number, or for one whose comma may mark thousands."""
+        if self.typed_numbers is not None:
+            return self.typed_numbers
         decimal, commas_are_likely = self._plan.decimal, has_comma_decimals(self._plan)
         values, styles = decimals.parse_weights(self.texts, decimal)
         if styles.max(initial=0) >= decimals.WITH_UNSURE_COMMA:
@@ -103,7 +103,7 @@ class Cells:
             if not decimal and not commas_are_likely:
                 values[styles == decimals.WITH_UNSURE_COMMA] = np.nan
         if commas_are_likely and not decimal and not (styles == decimals.WITH_POINT).any():
-            self.has_unsure_point = bool((styles == decimals.WITH_UNSURE_POINT).any())
+            self.unsure_points = styles == decimals.WITH_UNSURE_POINT
         return values
 
     @cached_property
@@ -125,13 +125,14 @@ class Cells:
         signs = signs_of(self.numbers, float(bound))
         signs[np.isnan(self.numbers)] = UNLIKE
         if isinstance(bound, int) and abs(bound) >= EXACT_IN_A_FLOAT:
+            # Large integers that are equal as floats may yet differ.
             ties = np.flatnonzero(signs == 0)
             values, spellings = integers.parse_each(self.texts[ties])
             signs[ties] = np.where(spellings == integers.NOT_AN_INTEGER, 0, signs_of(values, bound))
         return signs
 
     def signs(self, bound: Bound) -> Signs:
-        """A time anywhere within a span is at it."""
+        """Compare each cell with the bound. A time anywhere within a span counts as equal to it."""
         if not isinstance(bound, tuple):
             return self._signs_of_numbers(bound)
         from mmrank.arrays.times import NO_TIME

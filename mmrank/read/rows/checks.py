@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,16 +21,18 @@ from mmrank.read.rows.predicates import positions_among
 from mmrank.read.rows.scan import Scan
 from mmrank.spelling import option
 
+# So many bad rows are shown in a warning.
 EXAMPLES = 3
 ONE_WAY = ("directed", "->", "-->", "=>", "→")
 BOTH_WAYS = ("undirected", "mutual", "--", "<->", "<-->", "<=>", "↔")
 _USUAL_DIRECTIONS = ("Directed", "Undirected", "--", "->")
+_STANDS_FOR_NO_ID = f"stands for a missing value or a total. Fill it in, use {option('ids', 'text')} if it is an id"
 Ids = Longs | Strings
 
 
 @kernel_for("columns")
 def _compress(keep: Bytes, values: Longs, kept: Longs) -> int:
-    """NumPy's indexing by a mask takes several times as long, since it branches on each."""
+    """Copy the one or two values of each kept row. NumPy's masks branch on each, and take several times as long."""
     count, last = 0, len(values) // len(keep) - 1
     for row in range(len(keep)):
         kept[count], kept[count + last] = values[row << last], values[(row << last) + last]
@@ -40,7 +42,7 @@ def _compress(keep: Bytes, values: Longs, kept: Longs) -> int:
 
 @dataclass
 class CheckedRows:
-    """What came of one block. `rows` counts all that stood for an edge, kept or not."""
+    """The result of checking one block. `rows` counts all that stood for an edge, kept or not."""
 
     batch: Batch = field(default_factory=lambda: Batch(np.empty(0, np.int64)))
     rows: int = 0
@@ -56,7 +58,7 @@ class CheckedRows:
     nodes: Batch | None = None
 
     def as_nodes(self, event: str = "") -> "CheckedRows":
-        """These rows had no targets, and their sources stood in for them."""
+        """Turn rows that were read by a scan `for_sources` into nodes, and count them as this `event`."""
         self.batch.nodes_only = True
         events = self.events | ({event: (len(self.batch), 0)} if event and len(self.batch) else {})
         return replace(self, rows=self.bad, filtered=0, events=events, runs_back=None)
@@ -67,17 +69,17 @@ def bad_row(line: int, complaint: str) -> CheckedRows:
 
 
 def for_sources(scan: Scan) -> Scan:
-    """For rows that have no targets."""
+    """The scan for rows that have no targets. Each source stands in for its own target."""
     return replace(scan, plan=replace(scan.plan, target=scan.plan.source, weight=None, direction=None, node=None))
 
 
 def for_nodes(scan: Scan, label: int | None = None) -> Scan:
-    """For the nodes that a file declares apart from its edges, each as a pair of its id."""
+    """The scan for the nodes that a file declares apart from its edges. Each row has its id twice."""
     return replace(scan, plan=ReadPlan("", label=label, ids=scan.plan.ids, missing=scan.plan.missing), predicates=())
 
 
 class RowChecker:
-    """With `typed`, the container says which cells are text, so those are neither trimmed nor taken for missing."""
+    """Checks one block. The text of a `typed` container is neither trimmed nor taken for a missing value."""
 
     def __init__(self, scan: Scan, lines: NDArray[Any] | range, first_line: int = 0, typed: bool = False) -> None:
         self._scan, self._plan, self._typed = scan, scan.plan, typed
@@ -107,7 +109,7 @@ class RowChecker:
             self.keep[found] = False
 
     def reject_ids(self, ids: Strings, is_bad: Mask, complaint: str) -> None:
-        """The `complaint` follows the id in the message."""
+        """Reject the rows that have a bad id. The message is that id, and then the `complaint`."""
         pairs = is_bad.reshape(-1, 2)
         self.reject(
             pairs[:, 0] | pairs[:, 1], lambda row: f"{quoted(ids.item(2 * row + pairs[row].argmax()))} {complaint}"
@@ -115,15 +117,20 @@ class RowChecker:
 
     def _apply_conditions(self, cells: Callable[[int], Cells]) -> None:
         """A cell that cannot be compared makes a bad row only if the row passes the other conditions."""
-        tested = [(test, cells(column), *test.verdicts(cells(column))) for column, test in self._scan.predicates]
-        failing = self.keep & ~reduce(np.logical_and, (passing for _, _, passing, _ in tested))
-        self.checked.filtered += int(np.count_nonzero(failing))
-        self.keep &= ~failing
-        for test, column, _, is_bad in tested:
+        failing = np.zeros_like(self.keep)
+        incomparable = []
+        for column, predicate in self._scan.predicates:
+            tested = cells(column)
+            passing, is_bad = predicate.verdicts(tested)
+            failing |= ~passing
             if is_bad is not None:
-                self.reject(is_bad, partial(test.complaint, column))
-            if column.has_unsure_point:
+                incomparable.append((is_bad, partial(predicate.complaint, tested)))
+            if tested.unsure_points is not None and tested.unsure_points.any():
                 self.checked.events["unsure point"] = 1, 0
+        self.checked.filtered += int(np.count_nonzero(failing & self.keep))
+        self.keep &= ~failing
+        for is_bad, complaint in incomparable:
+            self.reject(is_bad, complaint)
 
     def _leave_out_what_is_no_edge(self, cells: Callable[[int], Cells]) -> None:
         plan = self._plan
@@ -133,7 +140,8 @@ class RowChecker:
             self.checked.nodes = Batch(cells(plan.node).texts[np.flatnonzero(is_a_node).repeat(2)], nodes_only=True)
             self.ignore("node", is_a_node)
         if plan.presence is not None:  # a matrix may store a zero, and count it among its entries
-            self.record("zero", zeros := cells(plan.presence).numbers == 0)
+            zeros = cells(plan.presence).numbers == 0
+            self.record("zero", zeros)
             self.keep &= ~zeros
         if plan.change is not None:
             self.reject(
@@ -153,12 +161,12 @@ class RowChecker:
     def _check_text_ids(self, ids: Strings) -> None:
         plan = self._plan
         if plan.ids != "text" and not self._typed and (is_missing := spelling.tidy(ids, plan.missing)) is not None:
-            self.reject_ids(ids, is_missing, _stands_for_no_id())
+            self.reject_ids(ids, is_missing, _STANDS_FOR_NO_ID)
         lengths = ids.lengths()
         if len(lengths) and not 0 < lengths.min() <= lengths.max() <= MAX_ID_BYTES:
             lengths = lengths.reshape(-1, 2)
-            for end, column in enumerate((plan.source, plan.target)):
-                self.reject(lengths[:, end] == 0, f"an id is empty in {plan.title_of(column)}. Fill it in")
+            for side, column in enumerate((plan.source, plan.target)):
+                self.reject(lengths[:, side] == 0, f"an id is empty in {plan.title_of(column)}. Fill it in")
             too_long = f"an id is longer than the limit of {size_text(MAX_ID_BYTES)}. Check the delimiter"
             self.reject(lengths.max(axis=1) > MAX_ID_BYTES, too_long)
 
@@ -172,7 +180,7 @@ class RowChecker:
         self.reject_ids(ids, is_bad, "has lost digits, or is no integer. Export the ids again as text")
         is_odd[odd[is_integer]] = False
         is_bad[is_odd] = positions_among(ids[is_odd], spelling.MISSING_AMONG_INTEGERS, any_case=True) >= 0
-        self.reject_ids(ids, is_bad, _stands_for_no_id())
+        self.reject_ids(ids, is_bad, _STANDS_FOR_NO_ID)
         is_word = is_odd & self.keep.repeat(2)
         if self.record("word", is_word.reshape(-1, 2).any(axis=1)):
             self.checked.word = ids.item(int(is_word.argmax()))
@@ -204,8 +212,7 @@ class RowChecker:
 
     def _weights_in(self, cells: Cells) -> Floats:
         otherwise = self._scan.without_weights
-        if cells.is_null is not False:
-            self.reject(cells.is_null, f"the weight is missing. Fill it in{otherwise}")
+        self.reject(cells.is_null, f"the weight is missing. Fill it in{otherwise}")
         weights = self._parsed_weights(cells.texts) if cells.typed_numbers is None else cells.numbers
 
         def complaint(fault: str, row: int) -> str:
@@ -217,19 +224,19 @@ class RowChecker:
         return weights + 0.0  # turns -0.0 into 0.0
 
     def _run_both_ways(self, cells: Cells) -> Mask:
-        words = BOTH_WAYS + ONE_WAY
-        # Another letter case than the usual takes Arrow, which is slow to import.
+        words = (*_USUAL_DIRECTIONS, *BOTH_WAYS, *ONE_WAY)
+        # The usual spellings are tried first, since ignoring letter case takes Arrow, which is slow to import.
         positions = positions_among(cells.texts, _USUAL_DIRECTIONS)
-        positions = np.array([*(words.index(word.lower()) for word in _USUAL_DIRECTIONS), -1])[positions]
         if (is_unusual := (positions < 0) & ~cells.is_empty).any():
             positions[is_unusual] = positions_among(cells.texts[is_unusual], words, any_case=True)
         remedy = f"Correct it, use {option('directed', True)} or {option('undirected', True)} for all rows"
         is_unknown = (positions < 0) & ~cells.is_empty
         self.reject(is_unknown, lambda row: f"{quoted(cells.texts.item(row))} is no direction. {remedy}")
-        return (positions >= 0) & (positions < len(BOTH_WAYS))
+        is_mutual: Mask = np.array([word.lower() in BOTH_WAYS for word in words])
+        return is_mutual[positions] & (positions >= 0)
 
     def _kept(self, values: Any) -> Any:
-        """There may be one value or two for each row."""
+        """The values of the rows that are kept. Each row has one value, or two."""
         if values is None or self.keep.all():
             return values
         if isinstance(values, Strings):
@@ -245,13 +252,13 @@ class RowChecker:
         return found if isinstance(found, Cells) else Cells(found, self._plan)
 
     def finish(self, own_cells: Callable[[int], Cells | Strings], ids: Ids | None = None) -> CheckedRows:
-        """`own_cells` gives a column of the file. A decoder that has the pairs of `ids` at hand gives those too."""
+        """Run all checks. `own_cells` gives a column of the file. A decoder that has paired the `ids` passes them."""
         plan, checked, cells = self._plan, self.checked, cache(partial(self._cells, own_cells))
         if self._scan.predicates:
             self._apply_conditions(cells)
         self._leave_out_what_is_no_edge(cells)
         if ids is None:
-            ids = paired(*(self._ids_in(end, cells(end)) for end in (plan.source, plan.target)))
+            ids = paired(*(self._ids_in(column, cells(column)) for column in (plan.source, plan.target)))
         if isinstance(ids, Strings):
             self._check_text_ids(ids)
         weights = None if plan.weight is None else self._weights_in(cells(plan.weight))
@@ -274,7 +281,7 @@ class RowChecker:
         return checked
 
     def finish_pairs(self, ids: Ids, others: Sequence[Strings] = ()) -> CheckedRows:
-        """For a format whose first two columns are these pairs of ids."""
+        """Run all checks, for a format whose columns are these pairs of ids and then the `others`."""
 
         def column(number: int) -> Strings:
             if number >= 2:
@@ -282,7 +289,3 @@ class RowChecker:
             return ids[number::2] if isinstance(ids, Strings) else integers.spell(ids[number::2].copy())
 
         return self.finish(column, ids if (self._plan.source, self._plan.target) == (0, 1) else None)
-
-
-def _stands_for_no_id() -> str:
-    return f"stands for a missing value or a total. Fill it in, use {option('ids', 'text')} if it is an id"

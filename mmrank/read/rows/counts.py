@@ -14,11 +14,13 @@ from mmrank.spelling import option
 
 # A file may lose or gain some rows by accident, but seldom a third of them.
 _FAR_OFF = 1.5
+# This is past every limit, and Python refuses to parse thousands of digits.
+_MOST_DIGITS = 30
 
 
 @dataclass
 class Extent:
-    """The least and the greatest of the ids seen, while all are integers."""
+    """The least and the greatest of the integer ids seen, and whether any id was `text`."""
 
     low: int = 2**63
     high: int = -(2**63)
@@ -32,12 +34,13 @@ class Extent:
 
     def base_for(self, nodes: int, base: int | None) -> int | None:
         """The first id of a range of that many nodes that holds every id, if there is one."""
-        fitting = (first for first in ((0, 1) if base is None else (base,)) if first <= self.low)
-        return None if self.text else next((first for first in fitting if self.high < first + nodes), None)
+        bases = (0, 1) if base is None else (base,)
+        fitting = (first for first in bases if first <= self.low and self.high < first + nodes)
+        return None if self.text else next(fitting, None)
 
 
 def count_of(digits: str) -> int:
-    return int(digits.replace(",", "").lstrip("0")[:30] or 0)
+    return int(digits.replace(",", "").lstrip("0")[:_MOST_DIGITS] or 0)
 
 
 def location_of(file: str, counts: Counts) -> str:
@@ -65,7 +68,7 @@ def cut_off(location: str, declared: str, found: int) -> InputError:
 
 
 def is_a_count_line(file: str, counts: Counts, rows: int, extent: Extent) -> bool:
-    """Of two numbers that may be an edge, once so many `rows` with this `extent` have followed them."""
+    """Whether a first line of two numbers is counts, and no edge, given the `rows` below it and their `extent`."""
     nodes, edges = counts.nodes or 0, counts.edges or 0
     fits = extent.base_for(nodes, None) is not None
     if not fits or rows in (0, edges):
@@ -109,7 +112,8 @@ def check_edge_counts(tallies: Sequence[Tally], undirected: bool, options: Input
         if not options.ignore_counts:
             require_declared_edges(tally, undirected)
         elif tally.rows != (edges := tally.counts.edges or 0):
-            remarks.note(f"{location_of(*tally[:2])}: {counted(edges, 'edge')} declared, but {tally.rows:,} found")
+            location = location_of(tally.file, tally.counts)
+            remarks.note(f"{location}: {counted(edges, 'edge')} declared, but {tally.rows:,} found")
 
 
 def declared_ids(tallies: Sequence[Tally], extent: Extent, options: InputOptions, remarks: Remarks) -> list[range]:

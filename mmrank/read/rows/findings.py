@@ -1,4 +1,4 @@
-"""Adds up what the blocks of a file showed, and says it."""
+"""Adds up what the checks found in the blocks of a file, and turns that into notes, warnings and errors."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +8,7 @@ from mmrank.read.rows.counts import Extent
 from mmrank.read.rows.scan import Scan
 from mmrank.spelling import option
 
+# For each event: the noun that it is counted in, and its note.
 _NOTES = {
     "comment": ("comment", "skipped {} among the rows"),
     "repeated header": ("repeat", "skipped {} of the header"),
@@ -18,7 +19,7 @@ _NOTES = {
     "empty list": ("row", "{} had a source and no targets, which declares a node"),
     "node": ("row", "{} had an id and no ends, which declares a node"),
 }
-# Skipping such a row would be a guess too.
+# These events stop the run even if bad rows are skipped, since skipping the row would be a guess too.
 _REFUSALS = {
     "hash row": f"this row begins with '#'. If it is a comment, use {option('comments', '#')}; if it is an edge, "
     f"{option('ids', 'text')}",
@@ -33,30 +34,25 @@ _NAME_THE_MARK = f"Name the decimal mark with {option('decimal')}"
 
 @dataclass
 class Findings:
-    """With `may_skip`, the file is of a kind that --on-bad-row applies to."""
+    """The totals of one file. With `may_skip`, it is of a kind that --on-bad-row applies to."""
 
     scan: Scan
     may_skip: bool
-    rows: int = 0
-    filtered: int = 0
-    bad: int = 0
-    word: bytes = b""
+    total: CheckedRows = field(default_factory=CheckedRows)
     extent: Extent = field(default_factory=Extent)
-    examples: list[tuple[int, str]] = field(default_factory=list)
-    events: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def absorb(self, checked: CheckedRows) -> None:
-        error, events = self.scan.error, self.events
+        error, total, events = self.scan.error, self.total, self.total.events
         for event in checked.events.keys() & _REFUSALS.keys():
             raise error(checked.events[event][1], _REFUSALS[event])
         if checked.bad and not self.scan.skips_bad_rows:
             line, complaint = min(checked.examples)
             raise error(line, complaint + (f", or use {option('on_bad_row', 'skip')}" if self.may_skip else ""))
-        self.rows += checked.rows
-        self.filtered += checked.filtered
-        self.bad += checked.bad
-        self.word = self.word or checked.word
-        self.examples = sorted(self.examples + checked.examples)[:EXAMPLES]
+        total.rows += checked.rows
+        total.filtered += checked.filtered
+        total.bad += checked.bad
+        total.word = total.word or checked.word
+        total.examples = sorted(total.examples + checked.examples)[:EXAMPLES]
         for event, (count, line) in checked.events.items():
             earlier, first = events.get(event, (0, line))
             events[event] = earlier + count, first
@@ -66,7 +62,7 @@ class Findings:
         self.extent.include(checked.batch)
 
     def conclude(self, remarks: Remarks) -> None:
-        name, unit, events = self.scan.name, self.scan.unit, self.events
+        name, unit, total, events = self.scan.name, self.scan.unit, self.total, self.total.events
         for mark, sure in (("comma", "decimal comma"), ("point", "sure point")):
             if f"unsure {mark}" in events and sure not in events:
                 complaint = f"the {mark} in this number may mark decimals or thousands. {_NAME_THE_MARK}"
@@ -76,6 +72,6 @@ class Findings:
         for event, (noun, note) in _NOTES.items():
             if event in events:
                 remarks.describe(name, note.format(counted(events[event][0], noun)))
-        if self.bad:
-            shown = "; ".join(f"{unit} {line}: {why.rpartition('. ')[0]}" for line, why in self.examples)
-            remarks.warn(f"{name}: skipped {counted(self.bad, 'bad row')} ({shown}).")
+        if total.bad:
+            shown = "; ".join(f"{unit} {line}: {why.rpartition('. ')[0]}" for line, why in total.examples)
+            remarks.warn(f"{name}: skipped {counted(total.bad, 'bad row')} ({shown}).")

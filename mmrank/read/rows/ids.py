@@ -12,18 +12,18 @@ from mmrank.read.rows.cells import EXACT_IN_A_FLOAT, Mask
 EXCELS_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!")
 # What databases and Excel write. R's `NA` is also a name, unless the other ids are in quotes.
 MISSING_AMONG_NAMES = ("\\N", "NULL", "#N/A")
-# In any letter case.
+# These match in any letter case.
 MISSING_AMONG_INTEGERS = (
     *("\\n", "null", "(null)", "<null>", "nil", "none", "na", "n/a", "n.a.", "<na>", "nan", "nat", "undefined"),
     *("missing", "unknown", "(blank)", "-", "--", "?", ".", *map(str.lower, EXCELS_ERRORS)),
     *("total", "totals", "total:", "subtotal", "grand total", "sum"),
 )
 _BLANK, _QUOTE, _APOSTROPHE, _PLUS, _POINT, _CAPITAL_E = b" \"'+.E"
-# The bytes of U+00A0, U+3000 and U+FEFF, the first lowest.
+# The UTF-8 of U+00A0, U+3000 and U+FEFF, as little-endian integers.
 _NO_BREAK, _IDEOGRAPHIC, _BYTE_ORDER = 0xA0C2, 0x8080E3, 0xBFBBEF
 # The first two bytes of U+2000 to U+203F, and of U+2040 to U+207F.
 _PUNCTUATION, _MORE_PUNCTUATION = 0x80E2, 0x81E2
-# C's %g and Excel round to so many digits, and Excel does so from this exponent on.
+# C's %g and Excel round to so many digits. Excel does so only for numbers of at least this size.
 _ROUNDED_DIGITS, _EXCELS_LEAST = 6, 1e11
 
 
@@ -61,15 +61,16 @@ def _tidy(data: Bytes, starts: Longs, stops: Longs, marks: Longs, is_missing: By
 
 
 def tidy(ids: Strings, missing: Sequence[str]) -> Mask | None:
-    """Take blanks of any kind off the ids that are not in quotes, in place. Returns any that are then `missing`."""
+    """Trim blanks of any kind off the ids that are not in quotes, in place. Returns a mask if any are `missing`."""
     marks = np.array([int.from_bytes(mark.encode(), "little") for mark in missing], np.int64)
     is_missing = np.empty(len(ids), np.uint8)
     return is_missing.view(np.bool_) if _tidy(ids.data, ids.starts, ids.stops, marks, is_missing) else None
 
 
 def unguarded(texts: Strings) -> Strings:
-    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    """Remove the apostrophe that keeps a spreadsheet from running a cell as a formula."""
     at = texts.starts.copy()
+    # Move `at` past the leading apostrophes of each cell. One is removed if a formula follows them.
     going = np.flatnonzero(at < texts.stops)
     while len(going := going[texts.data[at[going]] == _APOSTROPHE]):
         at[going] += 1
@@ -81,7 +82,7 @@ def unguarded(texts: Strings) -> Strings:
 
 
 def with_exponents(words: Strings) -> tuple[Longs, Mask, Mask]:
-    """For text that is no plain integer: its value, whether it is one such as `1e+05`, and whether it is inexact."""
+    """Parse ids such as `1e+05`. Returns their values, a mask of the integers, and one of the inexact."""
     values, styles = decimals.parse_weights(words, ".")
     lengths, last = words.lengths(), len(words.data) - 1
     has_plus = (lengths > 4) & (words.data[np.maximum(words.stops - 3, 0)] == _PLUS)

@@ -9,7 +9,7 @@ from mmrank.options.conditions import Condition
 from mmrank.read.files.sources import Partitions
 
 ENDPOINTS = ("source", "target")
-# The same in every container, so that the same table gets the same plan.
+# Every format samples as many rows, so that the same table gets the same plan.
 SAMPLE_ROWS = 100
 ANY_WIDTH = 2**31 - 1
 BLANKS, NO_DELIMITER = " ", "\n"
@@ -23,11 +23,14 @@ Quotes = Literal["none", "in line", "across lines", "always"]
 
 def names_with_endpoints(attributes: Sequence[str]) -> tuple[str, ...]:
     """The columns of a graph whose edges have attributes. One that is called `source` keeps that name."""
-    return *(f"{end} node" if end in attributes else end for end in ENDPOINTS), *attributes
+    return *(f"{role} node" if role in attributes else role for role in ENDPOINTS), *attributes
 
 
 class Dialect(NamedTuple):
-    """`hash_rows` are the rows that begin with `#` and no blank. NetworkX's `attributes` are in the third field."""
+    """How text is punctuated.
+
+    `hash_rows` begin with `#` and no blank. With `attributes`, the third field is a dictionary from NetworkX.
+    """
 
     delimiter: str
     quotes: Quotes = "in line"
@@ -62,9 +65,9 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class ReadPlan:
-    """Columns count from 0, and partitions from the end as -1, -2.
+    """Columns count from 0. Those that folders such as `day=3` give, the `partitions`, count back from -1.
 
-    In a list of nodes, both endpoints are one column.
+    In a list of nodes, the source and the target are the same column.
     """
 
     format: str
@@ -83,18 +86,18 @@ class ReadPlan:
     endpoints_by: Literal["options", "format", "names", "position"] = "position"
     weight: int | None = None
     label: int | None = None
-    # A weight that the first rows all lack, and that no later row may have.
+    # A column of weights that is empty in the first rows, and so must be in all.
     absent_weight: int | None = None
-    # A row is no edge if this value is zero, and a removal if its `change` is negative.
+    # A row is no edge if its `presence` is zero, and a removal if its `change` is negative.
     presence: int | None = None
     change: int | None = None
-    # The id of the node that a row with no ends declares.
+    # The id of the node that a row with no source and no target declares.
     node: int | None = None
-    # Says of each row whether it runs both ways.
+    # The column that says of each row whether it runs both ways.
     direction: int | None = None
     conditions: Sequence[tuple[int, Condition]] = ()
 
-    # None until the sniffer has heard the options, if the file does not say.
+    # None in a draft whose file does not say.
     undirected: bool | None = None
     # What goes before the ids of the sources and of the targets, if those are different kinds of thing.
     sides: Sequence[str] = ()
@@ -116,10 +119,11 @@ class ReadPlan:
     def title_of(self, column: int) -> str:
         return quoted(name) if (name := self.name(column)) else f"column {column + 1}"
 
+    def endpoints(self) -> dict[str, int]:
+        return {"source": self.source, "target": self.target}
+
     def roles(self) -> dict[str, int]:
-        endpoints = (
-            {"source": self.source, "target": self.target} if self.source != self.target else {"id": self.source}
-        )
+        endpoints = {"id": self.source} if self.source == self.target else self.endpoints()
         others = {"weight": self.weight, "label": self.label, "direction": self.direction}
         return {role: column for role, column in (endpoints | others).items() if column is not None}
 
@@ -138,7 +142,7 @@ class ReadPlan:
         return self.used() == [0, 1] == list(self.roles().values()) and not self.conditions
 
     def as_json(self) -> dict[str, Any]:
-        """Without what is at its default."""
+        """The fields that differ from their defaults."""
         values = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
         return values | {key: values[key]._asdict() for key in ("dialect", "counts") if key in values}
 

@@ -18,8 +18,8 @@ from mmrank.spelling import option
 # Beyond this many alternatives, a hash table is quicker than comparing with each.
 _FEW_VALUES = 8
 _NUMERIC_DATE = r"^\d\d?[./-]\d\d?[./-]\d\d"
-# Excel counts its days from the last of 1899, less one for a leap day that never was.
 _MONTHS = 12
+# Excel counts its days from the last of 1899, less one for a leap day that never was.
 _EXCELS_DAY_OF_1970 = 25_569
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
@@ -45,6 +45,12 @@ class Sightings:
 
 def _as_strings(values: Iterable[str]) -> Strings:
     return Strings.of(value.encode(errors="surrogateescape") for value in values)
+
+
+def _matches(texts: Strings, pattern: str) -> Mask:
+    from mmrank.arrays import patterns
+
+    return patterns.matches(texts, pattern)
 
 
 def positions_among(texts: Strings, values: Sequence[str], any_case: bool = False) -> Longs:
@@ -78,7 +84,7 @@ class Predicate:
 
     @cached_property
     def _bound(self) -> Bound | None:
-        """In an ordering, a day or a month is its first moment."""
+        """The value as a number or a time. In an ordering, a day or a month stands for its first moment."""
         bound = bound_in(self._values[0])
         return (bound[0], bound[0] + 1) if isinstance(bound, tuple) and self._operator in ORDERINGS else bound
 
@@ -87,14 +93,12 @@ class Predicate:
         """The values that are times, by their positions."""
         return {at: span for at, value in enumerate(self._values) if (span := span_in(value)) is not None}
 
-    def _unseen(self) -> list[int]:
-        seen, column = self._sightings.seen, self.condition.column
-        return [at for at, value in enumerate(self._values) if not seen[column, value]]
+    def _is_unseen(self, value: str) -> bool:
+        return not self._sightings.seen[self.condition.column, value]
 
     def _look_for_other_cases(self, texts: Strings) -> None:
-        values = [
-            value for at in self._unseen() if (value := self._values[at]).swapcase() != value and value.isprintable()
-        ]
+        unseen = filter(self._is_unseen, self._values)
+        values = [value for value in unseen if value.swapcase() != value and value.isprintable()]
         wanted = _as_strings(values)
         if not values or not len(texts := texts[np.isin(texts.lengths(), wanted.lengths())]):
             return
@@ -105,49 +109,40 @@ class Predicate:
             if row >= 0:
                 self._sightings.in_another_case.setdefault((self.condition.column, value), set()).add(texts.item(row))
 
-    def _which_value(self, cells: Cells) -> Longs:
-        """Numbers must be spelled alike, since they may be codes: version 1.10 is not 1.1."""
-        positions = positions_among(cells.texts, cells.spellings(self._values))
+    def _are_equal(self, cells: Cells) -> Mask:
+        """Which cells have one of the values. Numbers must be spelled alike, since version 1.10 is not 1.1."""
+        spellings = cells.spellings(self._values)
+        positions = positions_among(cells.texts, spellings)
         for at, span in self._spans.items():
             positions[cells.signs(span) == 0] = at
         positions[cells.is_null] = -1
-        return positions
-
-    def _are_equal(self, cells: Cells) -> Mask:
-        positions = self._which_value(cells)
-        if unseen := self._unseen():
-            is_there = np.bincount(positions + 1, minlength=len(self._values) + 1)[1:] > 0
-            spellings = cells.spellings(self._values)
-            there = {spellings[at] for at in np.flatnonzero(is_there).tolist()}
-            for at in (at for at in unseen if spellings[at] in there):
-                self._sightings.seen[self.condition.column, self._values[at]] = True
+        if self._operator == "=" and any(map(self._is_unseen, self._values)):
+            counts = np.bincount(positions + 1)[1:]
+            found = {spellings[at] for at in np.flatnonzero(counts).tolist()}
+            for value, spelling in zip(self._values, spellings, strict=True):
+                if spelling in found:
+                    self._sightings.seen[self.condition.column, value] = True
             self._look_for_other_cases(cells.texts[positions < 0])
         return positions >= 0
 
-    def _differ(self, cells: Cells) -> Mask:
-        differ: Mask = self._which_value(cells) < 0
-        return differ if self._bound is None else differ & (cells.signs(self._bound) != 0)
-
-    def _unreadable_times(self, cells: Cells) -> Mask | None:
-        """Beside a time, a word is just another value. A number or a date might have been that time."""
+    def _equality_verdicts(self, cells: Cells) -> tuple[Mask, Mask | None]:
+        are_equal = self._are_equal(cells)
+        passing = are_equal if self._operator == "=" else ~are_equal
+        if self._operator == "!=" and self._bound is not None:
+            passing &= cells.signs(self._bound) != 0
         if not self._spans:
-            return None
-        from mmrank.arrays import patterns
-
-        is_bad = (cells.signs(next(iter(self._spans.values()))) == UNLIKE) & (self._which_value(cells) < 0)
-        is_bad[is_bad] = patterns.matches(cells.texts[is_bad], rf"{_NUMERIC_DATE}|^\d+$")
-        return is_bad  # type: ignore[no-any-return]
+            return passing, None
+        # Compared with a time, a word is just another value. A number or a date might have been that time.
+        is_bad = ~are_equal & (cells.signs(next(iter(self._spans.values()))) == UNLIKE)
+        is_bad[is_bad] = _matches(cells.texts[is_bad], rf"{_NUMERIC_DATE}|^\d+$")
+        return passing | is_bad, is_bad
 
     def verdicts(self, cells: Cells) -> tuple[Mask, Mask | None]:
         """Which cells pass, and any that cannot be compared. Those count as passing, until they are refused."""
         if self._operator in SEARCHES:
-            from mmrank.arrays import patterns
-
-            return patterns.matches(cells.texts, self._values[0]) == (self._operator == "~"), None
+            return _matches(cells.texts, self._values[0]) == (self._operator == "~"), None
         if self._operator not in ORDERINGS:
-            passing = self._are_equal(cells) if self._operator == "=" else self._differ(cells)
-            is_bad = self._unreadable_times(cells)
-            return passing if is_bad is None else passing | is_bad, is_bad
+            return self._equality_verdicts(cells)
         assert self._bound is not None
         signs = cells.signs(self._bound)
         passing = _COMPARISONS[self._operator](signs, 0)
@@ -155,7 +150,7 @@ class Predicate:
             return passing, None
         is_unlike = signs == UNLIKE
         is_bad = is_unlike & ~cells.is_empty
-        return passing & ~is_unlike | is_bad, is_bad
+        return (passing & ~is_unlike) | is_bad, is_bad
 
     def _remedy_for_a_time(self, cell: str, start: int) -> str:
         from mmrank.arrays import times
@@ -168,7 +163,7 @@ class Predicate:
         if not is_number(cell):
             return f"it is no time that mmrank knows. Give its pattern with {option('date_format')}"
         moment = np.datetime64(start, "us").item()
-        # By the digits that each has today.
+        # The length of the cell tells a year, Excel's count of days, a date such as 20260131 and Unix milliseconds.
         numbers = {
             4: moment.year,
             5: start // times.DAY + _EXCELS_DAY_OF_1970,
@@ -182,7 +177,7 @@ class Predicate:
         return f"it is no Unix time in seconds. Compare it with a number{example}"
 
     def complaint(self, cells: Cells, row: int) -> str:
-        """About a cell that cannot be compared."""
+        """Say why the cell in this row cannot be compared."""
         cell = cells.texts.item(row).decode(errors="replace")
         start = f"{quoted(cell)} cannot be compared by {option('where')} {quoted(self.condition)}"
         if self._spans:
@@ -199,20 +194,21 @@ class Predicate:
         return bool(UNLIKE in (least, greatest) or least <= 0 <= greatest)
 
     def _may_be_between_texts(self, extremes: Cells) -> bool:
-        """A value that is unseen is looked for in any letter case. Capitals sort first."""
         least, greatest = extremes.texts.item(0), extremes.texts.item(1)
-        if self._spans or least == greatest:
-            return least != greatest or bool(self._are_equal(extremes).any())
-        unseen = set(self._unseen())
-        for at, value in enumerate(self._values):
+        if least == greatest:
+            return bool(self._are_equal(extremes).any())
+        if self._spans:
+            return True
+        # A value that no row has had yet is looked for in any letter case. Capitals sort first.
+        for value in self._values:
             spelled = value.encode(errors="surrogateescape")
-            first, last = (spelled.upper(), spelled.lower()) if at in unseen else (spelled, spelled)
+            first, last = (spelled.upper(), spelled.lower()) if self._is_unseen(value) else (spelled, spelled)
             if first <= greatest and last >= least:
                 return True
         return False
 
     def may_pass_between(self, extremes: Cells, are_text: bool) -> bool:
-        """False if no cell from the first of these two to the second can pass."""
+        """Whether a cell may pass, given only the `extremes`: the least cell and the greatest."""
         if self._operator == "=" and are_text:
             return self._may_be_between_texts(extremes)
         if self._operator == "=":
@@ -221,7 +217,7 @@ class Predicate:
 
 
 def by_column(conditions: Iterable[Condition], locate: Callable[[str], int | None]) -> Iterator[tuple[int, Condition]]:
-    """For the columns that `locate` finds. The alternatives of `=` on one column make one condition."""
+    """Pair each condition with its column, if `locate` finds it. Those with `=` on one column are merged."""
     equalities: dict[int, Condition] = {}
     for condition in (given.as_meant(locate) for given in conditions):
         if (column := locate(condition.column)) is None:
@@ -229,8 +225,7 @@ def by_column(conditions: Iterable[Condition], locate: Callable[[str], int | Non
         if condition.operator != "=":
             yield column, condition
         else:
-            so_far = equalities.get(column, condition._replace(values=()))
-            equalities[column] = Condition(
-                so_far.column, "=", tuple(dict.fromkeys([*so_far.values, *condition.values]))
-            )
+            first = equalities.get(column, condition)
+            values = tuple(dict.fromkeys([*first.values, *condition.values]))
+            equalities[column] = Condition(first.column, "=", values)
     yield from equalities.items()

@@ -12,7 +12,7 @@ from mmrank.runtime.budget import Budget
 
 @dataclass(frozen=True)
 class Scan:
-    """One pass over the file called `name`, whose rows are counted in `unit`s. It holds no options but for messages."""
+    """One pass over the file called `name`. Messages call each of its rows a `unit`."""
 
     name: str
     plan: ReadPlan
@@ -24,7 +24,7 @@ class Scan:
     ignores_counts: bool = False
     # Scores may be negative, unlike weights.
     has_scores: bool = False
-    # Ends the remedy for a bad weight.
+    # How to read the file without weights, which is appended to the message about a bad one.
     without_weights: str = ""
 
     def error(self, line: int, complaint: str) -> InputError:
