@@ -26,7 +26,7 @@ def arrow_stream_with_no_end():
 
 # The files, then each piece of advice with the edges that it gives, or their number. Options may follow the files.
 REFUSED = {
-    # Which columns are the ends.
+    # Which columns are the source and the target.
     "scores": (as_text((i, 1 / (i + 2)) for i in range(30)), {BY_NUMBER: 30}),
     "triples": (as_text((a, "P31", b) for a, b in RING), {"--source 1 --target 3": 40, f"{BY_NUMBER} --bipartite": 40}),
     "a list of nodes": ("0\talder\n1\tbirch\n2\tcedar\n", {BY_NUMBER: 3}),
@@ -110,7 +110,7 @@ REFUSED = {
 }
 # The same, after the file and the options that the store was converted with.
 REFUSED_CHANGES = {
-    "other ends": ("1,2\n", "--source 2", "source,target\n3,4\n", {"--source source --target target": "3>4"}),
+    "other endpoints": ("1,2\n", "--source 2", "source,target\n3,4\n", {"--source source --target target": "3>4"}),
     "the target first": ("to,from\n1,2\n", "", "3,4\n", {"--source 2 --target 1": "4>3"}),
     "no column for the condition": ("src,dst,k\n1,2,a\n", "--where k=a", "src,dst,t\n2,3,b\n", {"--where ''": "2>3"}),
     "no column of weights": ("src,dst,n\n1,2,3\n", "--weight n", "src,dst,m\n2,3,1\n", {"--weight m": "2>3"}),

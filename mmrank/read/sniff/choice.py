@@ -17,11 +17,11 @@ def _suits(header: Sequence[str], request: Request) -> bool:
     has_endpoints = is_known_header(header, "edges")
     if content != "edges":
         return is_known_header(header, content) and not has_endpoints
-    return has_endpoints or not all(str(end or 0).isdecimal() for end in (options.source, options.target))
+    return has_endpoints or any(column and not str(column).isdecimal() for column in (options.source, options.target))
 
 
 def chosen_table(request: Request, noun: str, tops: Mapping[str, Sequence[Sequence[str]]], names: Sequence[str]) -> str:
-    """`tops` has the rows that may be the header, for each of the tables that may be chosen unasked."""
+    """Choose among the `names`. `tops` has the first rows of each table that may be chosen without being asked for."""
     every = f"It has {listed([*map(quoted, names)], _MOST_LISTED) or 'none'}"
     if (at := find(names, request.option("table") or "")) is not None:
         return names[at]

@@ -5,9 +5,8 @@ from functools import partial
 
 from mmrank.errors import InputError
 from mmrank.messages import quoted
-from mmrank.options.reading import Column
 from mmrank.read.rows.checks import BOTH_WAYS, ONE_WAY
-from mmrank.read.rows.plan import ENDPOINTS, ReadPlan
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, ReadPlan
 from mmrank.read.rows.predicates import by_column
 from mmrank.read.sniff import names as known_names
 from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
@@ -16,6 +15,7 @@ from mmrank.read.sniff.request import Request, Sample
 from mmrank.spelling import option
 
 _MOST_LISTED = 40
+_ARROWS = {word for word in ONE_WAY + BOTH_WAYS if not word.isalpha()}
 
 
 class MissingColumnError(InputError):
@@ -37,9 +37,9 @@ def _named(plan: ReadPlan, name: str) -> int | None:
     return None if position is None else _column_at(plan, position)
 
 
-def locate(plan: ReadPlan, column: Column) -> int | None:
+def _locate(plan: ReadPlan, column: str) -> int | None:
     """The column with this name, or this number from 1."""
-    text = str(column).strip()
+    text = column.strip()
     return int(text) - 1 if text.isdecimal() and 0 < int(text) <= plan.width else _named(plan, text)
 
 
@@ -55,7 +55,7 @@ def _missing(plan: ReadPlan, request: Request, role: str, column: object, remedy
 def _asked(plan: ReadPlan, request: Request, keyword: str) -> int | None:
     if not (column := getattr(request.options, keyword)):
         return None
-    if (found := locate(plan, column)) is None:
+    if (found := _locate(plan, str(column))) is None:
         raise _missing(plan, request, option(keyword), str(column).strip())
     return found
 
@@ -69,7 +69,7 @@ def name_the_endpoints() -> str:
 
 
 def with_known_names(plan: ReadPlan, request: Request) -> ReadPlan:
-    """A file with no header goes on where the known one left off. Rows in Python have the source first."""
+    """Give a file with no header the names of the known plan. Rows in Python have the source first anyway."""
     known = request.known
     if known is None or plan.names or plan.endpoints_by == "format" or not known.names or plan.width != known.width:
         return plan
@@ -82,18 +82,20 @@ def with_known_names(plan: ReadPlan, request: Request) -> ReadPlan:
 
 
 def _weight(plan: ReadPlan, request: Request) -> int | None:
-    """A format that has its endpoints first has said which column it declares, if any."""
+    """The column of weights. A format that fixes the source and the target has drafted its own, if any."""
     known, declared = request.known, plan.weight
     if request.options.weight is not None:
         return _asked(plan, request, "weight")
     if plan.endpoints_by != "format" and (position := known_names.weight_among(_all_names(plan))) is not None:
         declared = _column_at(plan, position)
     if known is None or known.weight is None:
-        return None if declared in (_asked(plan, request, end) for end in ENDPOINTS) else declared
+        return None if declared in (_asked(plan, request, role) for role in ENDPOINTS) else declared
     is_by_number = str(request.inherited.get("weight")).isdecimal() and known.weight < plan.width
-    has_its_place = not plan.names or (plan.width == known.width if not known.names else plan.width == 3)
-    is_plain_row = not plan.names and plan.width == 3
-    by_position = known.weight if is_by_number and has_its_place else 2 if is_plain_row else None
+    keeps_its_position = not plan.names or plan.width == (3 if known.names else known.width)
+    is_a_bare_triple = not plan.names and plan.width == 3
+    by_position = 2 if is_a_bare_triple else None
+    if is_by_number and keeps_its_position:
+        by_position = known.weight
     for column in (_named(plan, known.name(known.weight)), declared, by_position):
         if column is not None:
             return column
@@ -105,8 +107,8 @@ def _weight(plan: ReadPlan, request: Request) -> int | None:
 
 
 def _are_rather_the_first_two(plan: ReadPlan, sample: Sample, named: list[int]) -> bool:
-    """Whether those plainly hold the edges, though a partition or an attribute is named like an endpoint."""
-    is_weak = min(named) < 0 or (known_names.is_a_fields_own_pair([*map(plan.name, named)]) and named[0] > 1)
+    """Whether the first two columns plainly hold the edges, though others are `named` like endpoints."""
+    is_weak = min(named) < 0 or (known_names.is_a_specialist_pair([*map(plan.name, named)]) and named[0] > 1)
     if not is_weak or plan.width < 2 or plan.weight in (0, 1):
         return False
     first, second, source, target = (evidence_in(plan, sample, column) for column in (0, 1, *named))
@@ -124,39 +126,43 @@ def _endpoints_by_name(plan: ReadPlan, sample: Sample) -> list[int] | None:
 
 
 def _bound_endpoints(plan: ReadPlan, named: list[int] | None, request: Request) -> list[int] | None:
-    """Where the endpoints of the known plan are in this file, whose own header may have `named` some."""
+    """Find the known plan's source and target in this file. None leaves them to its own names or positions."""
     if (known := request.known) is None:
         return None
     endpoints = [known.source, known.target]
     if plan.names and tuple(plan.names) == tuple(known.names) and min(endpoints) >= 0:
         return endpoints
-    by_name = [at for end in endpoints if (at := _named(plan, known.name(end))) is not None]
+    by_name = [at for column in endpoints if (at := _named(plan, known.name(column))) is not None]
     if len(set(by_name)) == len(ENDPOINTS):
         return by_name
     if plan.endpoints_by == "format":
         return None
-    are_chosen, fit = known.endpoints_by == "options", min(endpoints) >= 0 and max(endpoints) < plan.width
+    were_asked_for = known.endpoints_by == "options"
+    fit = min(endpoints) >= 0 and max(endpoints) < plan.width
     is_alike = fit and plan.width == known.width and not (plan.names and known.names)
-    if named is not None:
-        if not (are_chosen and is_alike and named != endpoints):
-            return None
-    elif (is_alike and not known.names) or (are_chosen and fit and not known.names):
+    if named is None and fit and not known.names and (is_alike or were_asked_for):
         return endpoints
-    elif not are_chosen or (plan.width == len(ENDPOINTS) and not plan.names and endpoints[0] < endpoints[1]):
-        return None
-    chosen = " and ".join(map(known.title_of, endpoints))
-    raise request.refusal(
-        f"the store's ends are {chosen}, and it is not plain which those are here. {name_the_endpoints()}"
-    )
+    if named is None:
+        is_unclear = not (plan.width == len(ENDPOINTS) and not plan.names and known.source < known.target)
+    else:
+        is_unclear = is_alike and named != endpoints
+    if were_asked_for and is_unclear:
+        chosen = " and ".join(map(known.title_of, endpoints))
+        raise request.refusal(
+            f"the store's source and target are {chosen}, and it is not plain which those are here. "
+            f"{name_the_endpoints()}"
+        )
+    return None
 
 
 def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
-    cells = {cell for cell in sample.cells(1) if not cell.isalpha()} if plan.width > 2 else set()
-    return bool(cells) and cells == set(sample.cells(1)) and cells <= {*ONE_WAY, *BOTH_WAYS}
+    """Whether the rows are text such as `a -> b`."""
+    cells = set(sample.cells(1)) if plan.width > 2 and not sample.typed else set()
+    return bool(cells) and cells <= _ARROWS
 
 
 def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    source, target = (_asked(plan, request, end) for end in ENDPOINTS)
+    source, target = (_asked(plan, request, role) for role in ENDPOINTS)
     if source is not None and target is not None:
         return replace(plan, source=source, target=target, endpoints_by="options")
     named = None if plan.endpoints_by == "format" else _endpoints_by_name(plan, sample)
@@ -165,7 +171,7 @@ def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPla
         usual = usual or [plan.source, plan.target]
     elif usual is not None:
         plan = replace(plan, endpoints_by="names")
-    elif not sample.typed and _has_arrows(plan, sample):
+    elif _has_arrows(plan, sample):
         plan, usual = replace(plan, endpoints_by="format"), [0, 2]
     else:
         first = int(has_index_column(plan.names) and plan.width > 2)
@@ -176,14 +182,16 @@ def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPla
             usual = usual[:1] * 2
     if source is not None or target is not None:
         plan = replace(plan, endpoints_by="options")
-    source = source if source is not None else usual[0] if usual[0] != target else usual[1]
-    target = target if target is not None else usual[1] if usual[1] != source else usual[0]
+    if source is None:
+        source = usual[0] if usual[0] != target else usual[1]
+    if target is None:
+        target = usual[1] if usual[1] != source else usual[0]
     return replace(plan, source=source, target=target)
 
 
 def _direction(plan: ReadPlan, sample: Sample) -> int | None:
     """The column of arrows, or Gephi's `Type`."""
-    if {plan.source, plan.target} == {0, 2} and not sample.typed and _has_arrows(plan, sample):
+    if {plan.source, plan.target} == {0, 2} and _has_arrows(plan, sample):
         return 1
     column = find(plan.names, "type")
     if column is None or column in (plan.source, plan.target):
@@ -192,19 +200,22 @@ def _direction(plan: ReadPlan, sample: Sample) -> int | None:
 
 
 def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    options = request.options
+    options, known = request.options, request.known
     plan = _with_endpoints(replace(plan, weight=_weight(plan, request)), sample, request)
-    for end in ENDPOINTS:
-        if plan.weight == getattr(plan, end):
+    for role, column in plan.endpoints().items():
+        if plan.weight == column:
             raise request.refusal(
-                f"the column {plan.title_of(getattr(plan, end))} would be both the {end} and the weight. An edge "
-                f"needs two other columns; if it does hold ids, use {option('weight', False)}"
+                f"the column {plan.title_of(column)} would be both the {role} and the weight. An edge needs two other "
+                f"columns; if it does hold ids, use {option('weight', False)}"
             )
-    is_unasked = not request.option("weight") and (request.known is None or request.known.weight is None)
+    is_unasked = not request.option("weight") and (known is None or known.weight is None)
     if plan.weight is not None and plan.weight >= 0 and is_unasked:
-        rows = [*zip(sample.cells(max(plan.source, 0)), sample.cells(plan.weight), strict=False)]
-        if any(source for source, _ in rows) and not any(weight for source, weight in rows if source):
+        rows = zip(sample.cells(max(plan.source, 0)), sample.cells(plan.weight), strict=False)
+        weights = [weight for source, weight in rows if source]
+        if weights and not any(weights):
             plan = replace(plan, weight=None, absent_weight=plan.weight)
+    if known is not None and known.weight is None and plan.weight is not None and options.weight is None:
+        raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {option('weight', False)}")
     if request.option("weight") and plan.weight is not None:  # asked for, a stored zero is an edge
         plan = replace(plan, presence=None)
     if plan.name(plan.source) in ("_start", "start.id"):  # Neo4j's export of a whole database
@@ -215,7 +226,7 @@ def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
 
 
 def _for_sets(plan: ReadPlan) -> ReadPlan:
-    """The set, the node and the weight. Where no column names the set, each node is one."""
+    """Find the columns of the set, the node and the weight. Where none names the set, each node is one."""
     free = list(range(has_index_column(plan.names), max(plan.width, 1)))
     named = [first_named(plan.names, names) for names in (("set",), NODE_NAMES, AMOUNT_NAMES)]
     if named[0] is None and named[1] == free[0] and named[2] is None:
@@ -229,20 +240,19 @@ def _for_sets(plan: ReadPlan) -> ReadPlan:
 def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
     names, wanted = list(plan.names), request.score_columns
     column = next((column for column in wanted if column in names), None)
-    is_rounded = plan.dialect is not None and plan.dialect.delimiter == " "
+    is_rounded = plan.dialect is not None and plan.dialect.delimiter == BLANKS
     if column is None or "node" not in names or is_rounded:
         raise request.refusal(
             f"this is no saved ranking, which has the columns 'node' and {quoted(wanted[0])}. Save one with -o as csv, "
             "tsv, jsonl or parquet"
         )
     label = names.index("label") if request.options.label and "label" in names else None
-    return replace(
-        plan, source=names.index("node"), target=names.index("node"), weight=names.index(column), label=label
-    )
+    ids = names.index("node")
+    return replace(plan, source=ids, target=ids, weight=names.index(column), label=label)
 
 
 def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int | None) -> int:
-    """It is the first, unless the position of that column cannot mean so."""
+    """The ids of a list are in its first column, unless the known plan or the names point to another."""
     if request.known is not None and (bound := find(plan.names, request.known.name(request.known.source))) is not None:
         return bound
     first = int(has_index_column(plan.names))
@@ -272,7 +282,7 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
 
 
 def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
-    conditions, finder = request.conditions(), partial(locate, plan)
+    conditions, finder = request.conditions(), partial(_locate, plan)
     if (request.is_a_removal and plan.width <= len(ENDPOINTS) and not request.options.conditions()) or not plan.width:
         # Bare pairs name edges of the store, and those have passed its conditions. With no rows, none apply.
         conditions = [condition for condition in conditions if finder(condition.column) is not None]

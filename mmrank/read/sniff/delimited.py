@@ -22,12 +22,12 @@ from mmrank.read.text.splitting import Row, rows_of
 _STRING_HEADER = re.compile(r"node1 node2 node1_(string|external)_")
 # How `export` begins a CSV file in which it has guarded formulas. No other writer quotes just one name.
 _GUARDED_EXPORT = re.compile(rb'"source",target(,weight)?[\r\n]', re.IGNORECASE)
-# An id with a quote inside it is not found as it was written.
+# The share of the ids that must be found in quotes. One with a quote inside it is written otherwise, and is missed.
 _MOSTLY = 0.9
 
 
 def _with_widths(dialect: Dialect, body: list[Row], plan: ReadPlan, request: Request) -> Dialect:
-    """Later rows are held to what the sample shows."""
+    """Set how many fields the later rows may have, by what the sample shows."""
     least, needed = max(plan.source, plan.target) + 1, max(plan.used(), default=0) + 1
     dialect = dialect._replace(least_fields=least)
     are_named = request.option("source") is not None and request.option("target") is not None
@@ -50,13 +50,13 @@ def _with_widths(dialect: Dialect, body: list[Row], plan: ReadPlan, request: Req
 
 
 def _with_hash_rows(dialect: Dialect, rows: list[Row], plan: ReadPlan, ids: list[str], request: Request) -> Dialect:
-    """Such a row may be an edge that was commented out, or begin with a hashtag."""
+    """Decide whether a row such as `#a,b` is an edge that was commented out, or begins with a hashtag."""
     if are_integers(ids):
         return dialect._replace(hash_rows="comments")
     later_cells = (cell for row in rows for cell in row.fields[1:])
     are_tags = any(cell.startswith("#") for cell in later_cells) or 2 * sum(row.marked for row in rows) > len(rows)
-    is_open = request.content == "edges" and plan.ids != "text" and not are_tags
-    return dialect._replace(hash_rows="unclear") if is_open else dialect
+    is_unclear = request.content == "edges" and plan.ids != "text" and not are_tags
+    return dialect._replace(hash_rows="unclear") if is_unclear else dialect
 
 
 def _are_in_quotes(ids: list[str], sample: bytes) -> bool:
@@ -64,19 +64,15 @@ def _are_in_quotes(ids: list[str], sample: bytes) -> bool:
     return b'"' in sample and sum(f'"{name}"'.encode() in sample for name in names) > _MOSTLY * len(names)
 
 
-def _column_names(
-    top: Top, rows: list[Row], body: list[Row], dialect: Dialect, text: Text, request: Request
-) -> list[str]:
-    if top.has_header:
-        header = headers.names_in(top_row := rows[top.rows - 1])
-        counts_rows = all(row.fields[0] == str(number) for number, row in enumerate(body, 1))
-        is_short = bool(body) and all(len(row.fields) == len(header) + 1 for row in body)
-        labels_rows = all(row.fields[0] == name for row, name in zip(body, header, strict=False))
-        has_row_names = (is_short and (counts_rows or labels_rows)) or headers.lacks_a_name_for_its_rows(top_row, body)
-        return ["", *header] if has_row_names else header
-    if request.option("header") is False or not text.comments:
-        return []
-    return headers.names_in_comment(text.comments[-1][1], dialect, usual_width(body), request)
+def _names_in_header(row: Row, body: list[Row]) -> list[str]:
+    """A header may lack a name for a first column that numbers or labels the rows. That gets an empty one."""
+    header = headers.names_in(row)
+    is_short = bool(body) and all(len(below.fields) == len(header) + 1 for below in body)
+    firsts = [below.fields[0] for below in body]
+    counts_rows = all(cell == str(number) for number, cell in enumerate(firsts, 1))
+    labels_rows = firsts[: len(header)] == header[: len(firsts)]
+    has_row_names = (is_short and (counts_rows or labels_rows)) or headers.lacks_a_name_for_its_rows(row, body)
+    return ["", *header] if has_row_names else header
 
 
 def _with_attributes(draft: ReadPlan, dialect: Dialect, keys: list[str], body: list[Row]) -> ReadPlan:
@@ -93,8 +89,8 @@ def _with_attributes(draft: ReadPlan, dialect: Dialect, keys: list[str], body: l
 
 
 def _with_columns(draft: ReadPlan, names: tuple[str, ...], body: list[Row]) -> ReadPlan:
-    """A role that the format gives to the third column lapses if the rows have none."""
-    width = max(len(names), even_cells(body), *(len(row.fields) for row in body), 0)
+    """Set the names and the width. A role that the format gives to the third column lapses if there is none."""
+    width = max(len(names), even_cells(body), *(len(row.fields) for row in body))
     draft = replace(draft, names=names, width=width)
     if width <= len(ENDPOINTS):
         draft = replace(draft, change=None, weight=draft.weight if draft.format == "mtx" else None)
@@ -111,22 +107,30 @@ def _skip_the_top(text: Text, top: Top, rows: list[Row], request: Request) -> No
 
 
 def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_have_header: bool = True) -> Sniffed:
-    """The format may have drafted the dialect, and the names of the columns."""
-    head, first_line, is_drafted = preamble.sample(text.stream), text.stream.line, draft.dialect is not None
+    """Plan the reading of the rows. The format may have drafted the dialect, and the names of the columns."""
+    head, first_line = preamble.sample(text.stream), text.stream.line
+    is_drafted = draft.dialect is not None
     encoding.decoded(head, request.name, first_line)
     dialect = draft.dialect or guess_dialect(head, text.delimiter, request)
     draft, rows, top = replace(draft, dialect=dialect), rows_of(dialect, head), Top()
     what = what if is_drafted else f"{what} {dialect}"
-    is_open = draft.format == "edges" == request.content and not request.options.header
-    if is_open and (keys := attributes.keys_in(body := unmarked(rows))):
+    may_have_attributes = draft.format == "edges" == request.content and not request.options.header
+    if may_have_attributes and (keys := attributes.keys_in(body := unmarked(rows))):
         draft, what = _with_attributes(draft, dialect, keys, body), f"{what}, with NetworkX's attributes"
         sample = Sample(cells_of([[*row.fields[:2], "1"] for row in body]))  # no weight means 1
     else:
-        top = headers.find_top(rows, text, request, first_line) if may_have_header else top
+        top = headers.find_top(rows, text, request) if may_have_header else top
         body = unmarked(rows[top.rows :])
-        names = tuple(draft.names or _column_names(top, rows, body, dialect, text, request))
+        names = tuple(draft.names)
+        if not names and top.has_header:
+            names = tuple(_names_in_header(rows[top.rows - 1], body))
+        elif not names and text.comments and request.option("header") is not False:
+            names = tuple(headers.names_in_comment(text.comments[-1][1], dialect, usual_width(body), request))
         body = [row for row in body if tuple(row.fields) != names]
-        what += ", with a header" if names and not draft.names else "" if is_drafted else ", no header"
+        if names and not draft.names:
+            what += ", with a header"
+        elif not is_drafted:
+            what += ", no header"
         draft, sample = _with_columns(draft, names, body), Sample(cells_of([row.fields for row in body]))
     sniffed = planned(draft, sample, request, partial(delimited.checked_rows, text.stream), what)
 

@@ -15,10 +15,14 @@ _DECIMAL_COMMA = re.compile(r"([^\s,|]+[ |]+){2}\d+(,\d+)?")
 _QUOTED_HEADER = re.compile(rb'([^\t\r\n]*[\r\n]){0,9}"[^"\r\n]*"\t"')  # perhaps below a title
 _DICTIONARY = re.compile(r"\{('.*)?\}")
 _TWO_NUMBERS = re.compile(r"\d+ +\d+")
+# A header is looked for in so many rows, since a title may come first.
+MOST_TITLE_ROWS = 20
+# The share of the rows that makes a rule, since a few may be bad.
+_NEARLY_ALL = 0.9
 
 
 def _dialect_for(delimiter: str, sample: bytes, request: Request) -> Dialect:
-    """Between tabs and blanks a stray quote is common, so there a field spans lines only if the first is quoted."""
+    """Choose the quoting. Between tabs or blanks a stray quote is common, so few such fields may span lines."""
     dialect, quotes = Dialect(delimiter, "across lines", request.option("comments")), request.option("quotes")
     if quotes is not None or delimiter == DOUBLE_COLON:
         return dialect._replace(quotes="always" if quotes else "none")
@@ -28,6 +32,7 @@ def _dialect_for(delimiter: str, sample: bytes, request: Request) -> Dialect:
 
 
 def unmarked(rows: list[Row]) -> list[Row]:
+    """The rows that do not begin with `#` or `%`, or all if every row does."""
     return [row for row in rows if not row.marked] or rows
 
 
@@ -45,7 +50,7 @@ def _share(truths: list[bool]) -> float:
     return sum(truths) / len(truths) if truths else 0
 
 
-def _heads(rows: list[Row], dialect: Dialect, content: Content) -> bool:
+def _begins_with_a_header(rows: list[Row], dialect: Dialect, content: Content) -> bool:
     """Whether the first row is a header that we know. Split at blanks, many a sentence has `from` and `to`."""
     names = rows[0].fields
     if len(names) < 2 or not is_known_header(names, content):
@@ -54,25 +59,25 @@ def _heads(rows: list[Row], dialect: Dialect, content: Content) -> bool:
 
 
 def _merit(dialect: Dialect, rows: list[Row], content: Content) -> tuple[float, ...]:
-    """Higher is better: a header that we know, then numbers for ids, then rows that split, and split alike."""
+    """Score a dialect: first for splitting rows at all, then a known header, integer ids, and even rows."""
     rows = unmarked(rows)
-    header = next((at for at in range(min(len(rows), 20)) if _heads(rows[at:], dialect, content)), -1)
+    header = next(
+        (at for at in range(min(len(rows), MOST_TITLE_ROWS)) if _begins_with_a_header(rows[at:], dialect, content)), -1
+    )
     rows = rows[max(header, 0) :]
     splitting = _share([len(row.fields) > 1 for row in rows])
-    if splitting < 0.5:
-        return (0, 0, 0, splitting)
-    ids = 2 if content == "edges" else 1
-    numeric = _share([len(row.fields) > 1 and all(map(is_integer, row.fields[:ids])) for row in rows[len(rows) > 1 :]])
-    if dialect.delimiter == "," and all(_DECIMAL_COMMA.fullmatch(",".join(row.fields)) for row in rows):
+    has_decimal_commas = dialect.delimiter == "," and all(_DECIMAL_COMMA.fullmatch(",".join(r.fields)) for r in rows)
+    if splitting < 0.5 or has_decimal_commas:
         return (0, 0, 0, splitting)
     # NetworkX writes attributes as a dictionary, with commas in it.
-    if dialect.delimiter == BLANKS and all(
-        len(row.fields) == 3 and _DICTIONARY.fullmatch(row.fields[2]) for row in rows
-    ):
+    has_attributes = all(len(row.fields) == 3 and _DICTIONARY.fullmatch(row.fields[2]) for row in rows)
+    if dialect.delimiter == BLANKS and has_attributes:
         return (1, header >= 0, True, True)
-    width = usual_width(rows)
-    even = dialect.delimiter != BLANKS or _share([len(row.fields) == width for row in rows]) == 1
-    return (1, header >= 0, numeric > 0.9, splitting > 0.9 and even)
+    ids = 2 if content == "edges" else 1
+    body = rows[1:] or rows
+    numeric = _share([len(row.fields) > 1 and all(map(is_integer, row.fields[:ids])) for row in body])
+    even = dialect.delimiter != BLANKS or len({len(row.fields) for row in rows}) == 1
+    return (1, header >= 0, numeric > _NEARLY_ALL, splitting > _NEARLY_ALL and even)
 
 
 def _has_empty_cells(rows: list[Row]) -> bool:
@@ -82,8 +87,7 @@ def _has_empty_cells(rows: list[Row]) -> bool:
         return False
     usual, rows_with_it = Counter(row.cells for row in rows).most_common(1)[0]
     regular = [row for row in rows if row.cells == usual]
-    # A few rows may be bad, and are then reported as such.
-    if rows_with_it < 0.9 * len(rows):
+    if rows_with_it < _NEARLY_ALL * len(rows):
         # Some writers drop the empty cells at the end of a row.
         first = rows[0]
         if not all(first.fields) or any(not 1 < row.cells <= len(first.fields) for row in rows):
@@ -94,8 +98,8 @@ def _has_empty_cells(rows: list[Row]) -> bool:
     return has_gaps and {0, 1} <= filled
 
 
-def _stated_delimiter(sample: bytes, request: Request) -> str | None:
-    """The store's fits if it parts at least half of the rows."""
+def _implied_delimiter(sample: bytes, request: Request) -> str | None:
+    """The delimiter of the store that is updated, if it splits half of the rows, or one that partitions imply."""
     if (mark := InputOptions(delimiter=request.inherited.get("delimiter")).delimiter_mark()) is not None:
         parted = _share([row.cells > 1 for row in unmarked(rows_of(_dialect_for(mark, sample, request), sample))])
         if parted >= 0.5:
@@ -107,7 +111,7 @@ def _stated_delimiter(sample: bytes, request: Request) -> str | None:
 
 def guess_dialect(sample: bytes, declared: str | None, request: Request) -> Dialect:
     content = request.content
-    if given := request.options.delimiter_mark() or declared or _stated_delimiter(sample, request):
+    if given := request.options.delimiter_mark() or declared or _implied_delimiter(sample, request):
         return _dialect_for(given, sample, request)
     dialects = [_dialect_for(mark, sample, request) for mark in DELIMITERS if mark.encode() in sample or mark == BLANKS]
     tried = [(dialect, rows_of(dialect, sample)) for dialect in dialects]

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import permutations
+from functools import cached_property
+from itertools import chain, permutations
 
 from mmrank.messages import listed, printable, quoted
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, ReadPlan
 from mmrank.read.sniff import names
-from mmrank.read.sniff.columns import evidence_in, name_the_endpoints
+from mmrank.read.sniff.columns import evidence_in
 from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
 from mmrank.read.sniff.request import Doubts, Request, Sample
 from mmrank.spelling import option
@@ -21,7 +21,7 @@ _ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|
 _KIND = re.compile(r"(link|edge|rel|relation|relationship)?(type|kind)")
 # A column with more values in its first rows holds no kinds.
 _MOST_KINDS = 20
-# Each column that is looked at is read, so the far end of a wide table is not.
+# Each column that is looked at is read, so the last columns of a wide table are left out.
 _MOST_RIVALS = 30
 # Columns that have this much of their first values in common draw on the same ids.
 _CLEARLY_SHARED = 0.1
@@ -30,6 +30,10 @@ _CLEARLY_SHARED = 0.1
 _LEAST_SHARED = 0.01
 # The same, once other columns have been seen to share more. The endpoints of real graphs mostly share over half.
 _LEAST_SHARED_IF_SUSPECT = 0.25
+_LISTS_NODES = (
+    f"each row has a number and a name. If these are nodes, give it as {option('nodes')}; if not, give "
+    f"{option('source')} and {option('target')}"
+)
 
 
 @dataclass(frozen=True)
@@ -40,25 +44,31 @@ class Case:
     sample: Sample
     request: Request
 
+    def evidence(self, column: int) -> Evidence:
+        return evidence_in(self.plan, self.sample, column)
+
     @cached_property
     def endpoints(self) -> dict[str, Evidence]:
-        return {end: evidence_in(self.plan, self.sample, getattr(self.plan, end)) for end in ENDPOINTS}
+        return {role: self.evidence(column) for role, column in self.plan.endpoints().items()}
 
     @cached_property
     def guessed(self) -> list[str]:
-        """If only one endpoint was asked for, and the names do not give the other, that is a guess too."""
-        open_ends = [end for end in ENDPOINTS if getattr(self.request.options, end) is None]
-        is_half_asked = (
-            len(open_ends) == 1 and not names.known_endpoints(self.plan.names) and self.request.known is None
-        )
-        return open_ends if self.plan.endpoints_by == "position" or is_half_asked else []
+        """The roles that were guessed. If only one was asked for, and no names give the other, that is a guess too."""
+        unasked = [role for role in ENDPOINTS if getattr(self.request.options, role) is None]
+        is_half_asked = len(unasked) == 1 and not names.known_endpoints(self.plan.names) and self.request.known is None
+        return unasked if self.plan.endpoints_by == "position" or is_half_asked else []
 
-    def other_end(self, end: str) -> Evidence:
-        return self.endpoints["target" if end == "source" else "source"]
+    def other_endpoint(self, role: str) -> Evidence:
+        return self.endpoints["target" if role == "source" else "source"]
 
     @property
-    def remedy(self) -> str:
-        return "Give " + " and ".join(option(end) for end in self.guessed or ENDPOINTS)
+    def overlap(self) -> float:
+        return self.endpoints["source"].shared_with(self.endpoints["target"])
+
+    @property
+    def flags(self) -> str:
+        """The options that would settle the doubt."""
+        return " and ".join(map(option, self.guessed or ENDPOINTS))
 
     @cached_property
     def unused_columns(self) -> list[int]:
@@ -68,41 +78,40 @@ class Case:
         return [column for column in candidates if column not in taken]
 
     @cached_property
-    def spare_columns(self) -> dict[int, Evidence]:
+    def spare_columns(self) -> list[Evidence]:
         """The columns that have no role, and so might have been an endpoint."""
-        plan, first = self.plan, int(names.has_index_column(self.plan.names))
-        found = {column: evidence_in(plan, self.sample, column) for column in self.unused_columns}
-        ignored = {"nothing"} | ({"dates"} if first + 2 >= plan.width else set())
-        return {column: evidence for column, evidence in found.items() if evidence.kind not in ignored}
+        has_only_two = self.plan.width - names.has_index_column(self.plan.names) <= len(ENDPOINTS)
+        ignored = ("nothing", "dates") if has_only_two else ("nothing",)  # those dates are in the names of folders
+        return [evidence for evidence in map(self.evidence, self.unused_columns) if evidence.kind not in ignored]
 
-    def rivals(self, end: str) -> list[Evidence]:
-        """The spare columns that could be this end, going by the other."""
-        kept = self.other_end(end)
-        alike = (spare for spare in self.spare_columns.values() if spare.is_like(kept) or self.plan.sides)
+    def rivals(self, role: str) -> list[Evidence]:
+        """The spare columns that could take this role, since they are like the other endpoint."""
+        kept = self.other_endpoint(role)
+        alike = (spare for spare in self.spare_columns if spare.is_like(kept) or self.plan.sides)
         return [spare for spare in alike if spare.kind not in MEASUREMENTS and kept.are_times >= spare.are_times]
 
-    def has_varied_rival(self, end: str) -> bool:
-        return any(not rival.is_code and len(rival.values) > 1 for rival in self.rivals(end))
+    def has_varied_rival(self, role: str) -> bool:
+        return any(not rival.is_code and len(rival.values) > 1 for rival in self.rivals(role))
 
     def linked_spares(self) -> list[Evidence]:
         """The spare columns that seem to draw on the same ids as another."""
-        spare = [evidence for evidence in self.spare_columns.values() if evidence.kind not in MEASUREMENTS]
+        spare = [evidence for evidence in self.spare_columns if evidence.kind not in MEASUREMENTS]
         return [a for a, b in permutations(spare, 2) if a.shared_with(b) > _CLEARLY_SHARED and a.cells != b.cells]
 
     def has_better_pair(self) -> bool:
         """Whether some other two columns share clearly more of their values than the endpoints do."""
-        least = 2 * self.endpoints["source"].shared_with(self.endpoints["target"]) + _CLEARLY_SHARED
-        spare = [evidence for evidence in self.spare_columns.values() if not evidence.is_code]
+        least = 2 * self.overlap + _CLEARLY_SHARED
+        spare = [evidence for evidence in self.spare_columns if not evidence.is_code]
         pairs = ((a, b) for a in spare for b in [*self.endpoints.values(), *spare] if a is not b and len(a.values) > 1)
         return any(a.shared_with(b) > least for a, b in pairs)
 
     def has_a_pair_to_spare(self) -> bool:
         """Whether the endpoints share nothing so far, while the first two columns or another well-known pair do."""
-        if self.endpoints["source"].shared_with(self.endpoints["target"]):
+        if self.overlap:
             return False
-        unused, seen = self.unused_columns, partial(evidence_in, self.plan, self.sample)
+        unused = self.unused_columns
         rival = names.known_endpoints([name if at in unused else "" for at, name in enumerate(self.plan.names)])
-        pairs = [(seen(a), seen(b)) for a, b in ((0, 1), rival or (0, 1)) if a in unused and b in unused]
+        pairs = [map(self.evidence, pair) for pair in {(0, 1), rival} if pair and set(pair) <= set(unused)]
         return any(a.kind not in MEASUREMENTS and not a.is_code and a.shared_with(b) > 0 for a, b in pairs)
 
     def lists_nodes(self, least_rows: int) -> bool:
@@ -127,7 +136,7 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
     if above and list(labels[: len(above)]) == list(above) and (is_large_square or not is_numbered):
         return True
     is_named = plan.names and not is_numbered and (not skipped or len(set(first)) == len(first))
-    # Under any names, and of any shape: the first two have too many zeros to be ids.
+    # Whatever the names and the shape, the first two columns may have too many zeros to be ids.
     if is_named and (is_binary or (size > 3 and all(3 * column.count(0) > len(column) for column in numbers[:2]))):
         return True
     if skipped or len(first) != min(size, SAMPLE_ROWS):
@@ -137,15 +146,15 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
 
 
 def _against_the_cells(case: Case) -> Iterator[str]:
-    """These hold even if the endpoints are no guess."""
+    """Yield complaints about the ids themselves, which hold even if the endpoints are no guess."""
     plan, as_ids = case.plan, f"use {option('ids', 'text')}"
     source, target = case.endpoints.values()
     if source.kind == target.kind == "dates" and plan.endpoints_by == "names" and case.spare_columns:
-        yield f"{_both_titles(plan)} are named like ends, but hold dates. {case.remedy}"
+        yield f"{_both_titles(plan)} are named like a source and a target, but hold dates. Give {case.flags}"
     if case.request.options.ids == "text":
         return
-    for end, evidence in case.endpoints.items():
-        title, other = plan.title_of(getattr(plan, end)), case.other_end(end)
+    for role, evidence in case.endpoints.items():
+        title, other = plan.title_of(plan.endpoints()[role]), case.other_endpoint(role)
         # Where both endpoints are in brackets, those are ids such as a grid's `[0, 1]`.
         if evidence.holds_written_lists and not other.holds_written_lists:
             yield (
@@ -163,7 +172,7 @@ def _against_the_cells(case: Case) -> Iterator[str]:
 
 
 def or_two_sides(is_change: bool) -> str:
-    """Ends the remedy for ends that are unlike. A store cannot be given sides later."""
+    """The last words of the remedy for a source and a target that are unlike. A store cannot be given sides later."""
     return "" if is_change else f", with {option('bipartite', True)} if they are different kinds of thing"
 
 
@@ -172,71 +181,60 @@ def _both_titles(plan: ReadPlan) -> str:
 
 
 def _against_the_guess(case: Case) -> Iterator[str]:
-    """The most telling first."""
+    """Yield complaints about the endpoints that were guessed, the most telling first."""
     plan, sample = case.plan, case.sample
     is_open = len(case.guessed) == len(ENDPOINTS) and case.request.options.format != "edges"
     if is_open and (_is_a_matrix(plan, sample, 0) or (plan.names and _is_a_matrix(plan, sample, 1))):
         way_round = "Save a row for each edge" if plan.names else f"As text, {option('format', 'matrix')} reads it"
-        yield f"this looks like a matrix, with a column for each node. {way_round}. If not, {_lower(case.remedy)}"
+        yield f"this looks like a matrix, with a column for each node. {way_round}. If not, give {case.flags}"
     if sample.index_names and len(case.guessed) == len(ENDPOINTS):
-        yield f"the index ({', '.join(map(quoted, sample.index_names))}) may hold the ends. {case.remedy}"
-    for end in case.guessed:
-        column, this, other = getattr(plan, end), case.endpoints[end], case.other_end(end)
-        would_be = f"{plan.title_of(column)} would be the {end}, but that column"
+        index = ", ".join(map(quoted, sample.index_names))
+        yield f"the index ({index}) may hold the source and the target. Give {case.flags}"
+    for role in case.guessed:
+        column, this, other = plan.endpoints()[role], case.endpoints[role], case.other_endpoint(role)
+        would_be = f"{plan.title_of(column)} would be the {role}, but that column"
         is_key = column == 0 and names.is_row_id(plan.names) and not sample.lists
         if is_key or (case.spare_columns and _ROW_KEY.fullmatch(names.plain(plan.name(column)))):
-            yield f"{would_be} may number the rows. {case.remedy}; if it lists nodes, give it as {option('nodes')}"
+            yield f"{would_be} may number the rows. Give {case.flags}; if it lists nodes, give it as {option('nodes')}"
         if this.kind in MEASUREMENTS and this.kind != other.kind:
-            yield f"{would_be} holds {this.kind}. {case.remedy}"
-        rivals = [*case.rivals(end), *case.linked_spares()] if this.is_code else []
+            yield f"{would_be} holds {this.kind}. Give {case.flags}"
+        rivals = [*case.rivals(role), *case.linked_spares()] if this.is_code else []
         if any(len(rival.values) > 2 * len(this.values) for rival in rivals):
-            yield f"{would_be} has only {len(this.values)} values in its first rows. {case.remedy}"
+            yield f"{would_be} has only {len(this.values)} values in its first rows. Give {case.flags}"
     source, target = case.endpoints.values()
     if plan.sides or not case.guessed:
         return
     if case.lists_nodes(least_rows=3) and not case.has_varied_rival("target"):
-        yield _lists_nodes()
+        yield _LISTS_NODES
     if case.spare_columns and not source.is_like(target) and "nothing" not in (source.kind, target.kind):
         yield (
-            f"{_both_titles(plan)} would be the ends, but one column holds {source.kind} and the other {target.kind}. "
-            f"{case.remedy}{or_two_sides(case.request.is_change)}"
+            f"{_both_titles(plan)} would be the source and the target, but one column holds {source.kind} and the "
+            f"other {target.kind}. Give {case.flags}{or_two_sides(case.request.is_change)}"
         )
 
 
-def _lower(sentence: str) -> str:
-    return sentence[0].lower() + sentence[1:]
-
-
-def _lists_nodes() -> str:
-    as_nodes, otherwise = option("nodes"), _lower(name_the_endpoints())
-    return f"each row has a number and a name. If these are nodes, give it as {as_nodes}; if not, {otherwise}"
-
-
 def _against_a_shard(case: Case, first: ReadPlan) -> Iterator[str]:
-    """For a later file that is unlike the first."""
-    plan, options = case.plan, case.request.options
-    renamed = [
-        first.name(column)
-        for role, column in first.roles().items()
-        if first.name(column)
-        and names.plain(plan.name(plan.roles().get(role, column))) != names.plain(first.name(column))
-    ]
-    if any(names.find(plan.names, name) is not None for name in renamed) and not names.known_endpoints(plan.names):
-        yield "its columns are in another order than those of the first file. Give them by name, not by number"
+    """Yield complaints about a later file that is unlike the first."""
+    plan, options, roles = case.plan, case.request.options, case.plan.roles()
+    for role, column in first.roles().items():
+        name = first.name(column)
+        is_renamed = names.plain(plan.name(roles.get(role, column))) != names.plain(name)
+        if is_renamed and names.find(plan.names, name) is not None and not names.known_endpoints(plan.names):
+            yield "its columns are in another order than those of the first file. Give them by name, not by number"
     if options.source is not None or options.target is not None:
         return
     if case.lists_nodes(least_rows=1) and first.ids == "integers" and not first.sides:
-        yield _lists_nodes()
+        yield _LISTS_NODES
     if case.guessed and ((plan.names and first.names) or plan.width != first.width):
         has = "other names" if plan.names and first.names else f"{plan.width} columns"
         yield (
             f"it has {has}, unlike the first file. If it lists nodes, give it as {option('nodes')}; if it holds "
-            f"no edges, leave it out. Otherwise {_lower(case.remedy)}"
+            f"no edges, leave it out. Otherwise give {case.flags}"
         )
 
 
 def _note_the_kinds(case: Case) -> None:
-    """A crawl lists images and scripts among its links, and a graph database every kind of relationship."""
+    """Note a column of kinds of edge. A crawl lists images and scripts among its links, which few want ranked."""
     plan = case.plan
     named = (at for at, name in enumerate(plan.names) if _KIND.fullmatch(names.plain(name)))
     for column in (at for at in named if at not in plan.used() and plan.node is None):
@@ -263,28 +261,28 @@ def _for_the_whole_graph(case: Case) -> Doubts:
     titles = [plan.name(plan.source), plan.name(plan.target)]
     spaces = {found[1] for name in titles if (found := _ID_SPACE.search(name))}
     are_two_kinds = len(spaces) > 1 or names.are_people_and_things(titles)
-    rivals = {end: ([len(one.values) for one in case.rivals(end)], case.has_varied_rival(end)) for end in case.guessed}
+    sizes = {role: [len(rival.values) for rival in case.rivals(role)] for role in case.guessed}
     is_unweighed = request.options.weight is None and plan.weight is None and not plan.conditions
     may_be_numbers = (at for at in case.unused_columns if at >= 0 and at not in case.sample.texts)
-    with_zeros = (at for at in may_be_numbers if 0 in evidence_in(plan, case.sample, at).numbers)
+    with_zeros = (at for at in may_be_numbers if 0 in case.evidence(at).numbers)
     return Doubts(
         two_kinds=are_two_kinds and not (plan.sides or request.is_change or request.options.format == "edges"),
         least_shared=_least_shared(case),
-        rivals={end: found for end, found in rivals.items() if found[0]} or None,
+        rivals={role: (found, case.has_varied_rival(role)) for role, found in sizes.items() if found} or None,
         zeros=next(with_zeros, None) if is_unweighed else None,
     )
 
 
 def doubts_about(plan: ReadPlan, sample: Sample, request: Request) -> Doubts:
-    """Refuses the table if its first rows speak against the plan."""
-    case, is_a_shard = Case(plan, sample, request), request.known is not None and not request.is_change
-    against_the_shard = _against_a_shard(case, request.known) if request.known and is_a_shard else ()
-    for signs in (against_the_shard, _against_the_cells(case), _against_the_guess(case)):
-        for complaint in signs:
-            raise request.refusal(complaint)
+    """Refuse the table if its first rows speak against the plan. Returns what only the whole graph can settle."""
+    case = Case(plan, sample, request)
+    first_shard = None if request.is_change else request.known
+    against_the_shard = _against_a_shard(case, first_shard) if first_shard else ()
+    for complaint in chain(against_the_shard, _against_the_cells(case), _against_the_guess(case)):
+        raise request.refusal(complaint)
     # The endpoints of a few changes seldom meet, so it is enough that each has ids which the store knows.
-    are_known = all(any(map(request.is_a_node, end.values)) for end in case.endpoints.values())
-    if is_a_shard or (request.is_change and (not case.guessed or are_known or bool(request.sides))):
+    are_known = all(any(map(request.is_a_node, evidence.values)) for evidence in case.endpoints.values())
+    if first_shard or (request.is_change and (not case.guessed or are_known or bool(request.sides))):
         return Doubts()
     _note_the_kinds(case)
     return _for_the_whole_graph(case)

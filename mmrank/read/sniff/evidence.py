@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from typing import Literal
@@ -11,7 +10,7 @@ from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.ids import MISSING_AMONG_INTEGERS
 
 Kind = Literal["nothing", "integers", "fractions", "dates", "true or false", "names", "integers and names"]
-# Two ends are seldom of these kinds, though ids such as arXiv's 0704.0001 look like one.
+# Sources and targets are seldom of these kinds, though ids such as arXiv's 0704.0001 look like one.
 MEASUREMENTS: Sequence[Kind] = ("fractions", "dates", "true or false")
 
 _INTEGER = re.compile(r"-?\d+(\.0+)?", re.ASCII)
@@ -30,16 +29,20 @@ TELLING_ROWS = 8
 
 
 def is_integer(text: str) -> bool:
-    """In any spelling, such as `007`, `7.0` or `7e+00`."""
+    """Whether the text is an integer in any spelling, such as `007`, `7.0` or `7e+00`."""
     return bool(_INTEGER.fullmatch(text) or (_WITH_EXPONENT.fullmatch(text) and float(text).is_integer()))
 
 
 def is_an_integer_id(text: str) -> bool:
-    """`007` and a number past 64 bits are names."""
+    """Whether the text is read as an integer id. `007` and a number past 64 bits are names."""
     if not _INTEGER.fullmatch(text):
         return is_integer(text)
     whole = text.partition(".")[0]
     return len(whole) <= len(str(-(2**63))) and str(int(whole)) == whole and -(2**63) <= int(whole) < 2**63
+
+
+def is_a_number_or_date(cell: str) -> bool:
+    return is_number(cell) or _DATE.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -56,17 +59,12 @@ def shape_of(cell: str) -> str | None:
     return shape if "0" in shape else None
 
 
-@dataclass(frozen=True)
 class Evidence:
-    all_cells: Sequence[str]
+    """The `cells` of a column that are not missing, and their distinct `values`."""
 
-    @cached_property
-    def cells(self) -> list[str]:
-        return [cell for cell in self.all_cells if not is_missing(cell)]
-
-    @cached_property
-    def values(self) -> set[str]:
-        return {cell.partition(".")[0] if _INTEGER.fullmatch(cell) else cell for cell in self.cells}
+    def __init__(self, cells: Sequence[str]) -> None:
+        self.cells = [cell for cell in cells if not is_missing(cell)]
+        self.values = {cell.partition(".")[0] if _INTEGER.fullmatch(cell) else cell for cell in self.cells}
 
     @cached_property
     def kind(self) -> Kind:
@@ -89,7 +87,7 @@ class Evidence:
 
     @property
     def numbers(self) -> list[float]:
-        """Empty unless all are numbers."""
+        """The cells as numbers, or nothing unless all are numbers."""
         is_numeric = self.kind in ("integers", "fractions")
         return [float(cell.replace(",", ".")) for cell in self.cells] if is_numeric else []
 
@@ -104,9 +102,10 @@ class Evidence:
 
     @property
     def is_code(self) -> bool:
-        """A few values that take turns. A sorted column may also begin with few, but each comes in one run."""
+        """Whether a few values take turns, as a status does. A sorted column has each value in one run."""
         few = len(self.cells) >= TELLING_ROWS and len(self.values) <= max(3, len(self.cells) // TELLING_ROWS)
-        return few and sum(1 for _ in groupby(self.cells)) > 2 * len(self.values)
+        runs = sum(1 for _ in groupby(self.cells))
+        return few and runs > 2 * len(self.values)
 
     @property
     def holds_written_lists(self) -> bool:

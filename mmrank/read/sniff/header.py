@@ -1,24 +1,25 @@
 """Finds where a table's rows begin, and whether a header comes before them."""
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from mmrank.messages import quoted
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.plan import Dialect, ReadPlan
 from mmrank.read.sniff import names as known_names
-from mmrank.read.sniff.dialect import unmarked, usual_width
-from mmrank.read.sniff.evidence import Evidence, is_integer, is_missing, shape_of
+from mmrank.read.sniff.dialect import MOST_TITLE_ROWS, unmarked, usual_width
+from mmrank.read.sniff.evidence import is_a_number_or_date, is_integer, is_missing, shape_of
 from mmrank.read.sniff.names import is_recognised
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import FirstRow, Request
 from mmrank.read.text.splitting import Row
 from mmrank.spelling import option
 
-_MOST_TITLE_ROWS = 20
+# No more rows than this are dropped merely because they are words above numbers, or stand apart.
+_MOST_WORDY_ROWS = 3
 # So many rows in one style make a first row in another stand out.
 _LEAST_ROWS = 3
+_SAY_WHICH = f"If it is a header, use {option('header', True)}; if it is an edge, {option('header', False)}"
 
 
 class Top(NamedTuple):
@@ -32,31 +33,27 @@ def names_in(row: Row) -> list[str]:
     return [row.fields[0].lstrip("#% "), *row.fields[1:]] if row.marked else row.fields
 
 
-def _is_measure(cell: str) -> bool:
-    return is_number(cell) or Evidence([cell]).kind == "dates"
-
-
-def _numeric_columns(rows: Sequence[Row]) -> list[int]:
-    """Those with numbers or dates, and nothing else but missing values."""
-    width = usual_width(list(rows))
+def _numeric_columns(rows: list[Row]) -> list[int]:
+    """The columns that have numbers or dates, and nothing else but missing values."""
+    width = usual_width(rows)
     full = [row.fields for row in rows if len(row.fields) == width]
     filled = ([fields[at] for fields in full if not is_missing(fields[at])] for at in range(width))
-    return [at for at, cells in enumerate(filled) if cells and all(map(_is_measure, cells))]
+    return [at for at, cells in enumerate(filled) if cells and all(map(is_a_number_or_date, cells))]
 
 
-def _is_title(above: Sequence[Row], header: Row, below: Sequence[Row], endpoints: int = 2) -> bool:
+def _is_title(above: list[Row], header: Row, below: list[Row], endpoints: int = 2) -> bool:
     """Whether the rows above a header are a title. In a graph of words, `from to` may be just another edge."""
-    apart = above[-1].line + 1 < header.line and len(above) <= 3
+    apart = above[-1].line + 1 < header.line and len(above) <= _MOST_WORDY_ROWS
     unlike = all(row.marked or len(row.fields) != len(header.fields) for row in above)
     numeric = _numeric_columns(below)
     cells_above = [row.fields[at] for row in above for at in numeric if at < len(row.fields)]
-    wordy = numeric and not any(map(_is_measure, cells_above))
+    wordy = numeric and not any(map(is_a_number_or_date, cells_above))
     # Headings over groups of columns, as in NodeXL, leave most cells empty.
     has_no_edge = all(len(row.fields) > endpoints and not any(row.fields[:endpoints]) for row in above)
     return bool(apart or unlike or wordy or has_no_edge)
 
 
-def _heads_an_index(first: Row, rest: Sequence[Row]) -> bool:
+def _heads_an_index(first: Row, rest: list[Row]) -> bool:
     """Whether an empty first cell is that above a data frame's index, rather than a missing source."""
     if not known_names.has_index_column(first.fields) or not all(row.fields[0] for row in rest):
         return False
@@ -67,8 +64,8 @@ def _heads_an_index(first: Row, rest: Sequence[Row]) -> bool:
     return bool(first.fields[0]) or numbered or labels_rows or not (recurs or any(map(is_number, names)))
 
 
-def lacks_a_name_for_its_rows(header: Row, body: Sequence[Row]) -> bool:
-    """R's `write.table` quotes the other names, and pandas' `to_string` indents them."""
+def lacks_a_name_for_its_rows(header: Row, body: list[Row]) -> bool:
+    """Whether the rows begin with a number that has no name. R quotes such a header, and pandas indents it."""
     if not body or any(len(row.fields) != len(header.fields) + 1 for row in body):
         return False
     labels = [row.fields[0] for row in body]
@@ -76,8 +73,8 @@ def lacks_a_name_for_its_rows(header: Row, body: Sequence[Row]) -> bool:
     return header.is_set_off and len(header.fields) > 1 and are_row_numbers
 
 
-def _has_default_names(first: Row, rest: Sequence[Row]) -> bool:
-    """pandas calls unnamed columns 0, 1, 2, and R calls them V1, V2, V3. Either could also be an edge."""
+def _has_default_names(first: Row, rest: list[Row]) -> bool:
+    """Whether the first row is pandas' 0, 1, 2 or R's V1, V2, V3, and cannot well be an edge."""
     width, cells = len(first.fields), {cell for row in rest for cell in row.fields}
     if width < 2 or len(rest) < 2:
         return False
@@ -89,22 +86,20 @@ def _has_default_names(first: Row, rest: Sequence[Row]) -> bool:
 
 
 def _words_over_numbers(rows: list[Row], first: int, endpoints: int) -> Top | None:
-    """Any rows of words before the last are a title."""
-    wordy = next(
-        (at for at, row in enumerate(rows) if not row.marked and all(map(is_number, row.fields[:endpoints]))), 0
-    )
-    for start in dict.fromkeys((wordy, first + 1)):
+    """Find a header or a title by its words above columns of numbers. Of several such rows, the last is the header."""
+    are_numeric = [not row.marked and all(map(is_number, row.fields[:endpoints])) for row in rows]
+    first_numeric = are_numeric.index(True) if any(are_numeric) else 0
+    for start in dict.fromkeys((first_numeric, first + 1)):
         body, above = unmarked(rows[start:]), [row for row in rows[:start] if not row.marked]
         numeric = _numeric_columns(body)
-        if not numeric or not 0 < len(above) <= 3:
+        if not numeric or not 0 < len(above) <= _MOST_WORDY_ROWS:
             continue
         names, width = above[-1].fields, usual_width(body)
         # A row's width ends at its last field that is not empty, so a header may be wider.
         as_wide = width <= len(names) <= max(row.cells for row in body if len(row.fields) == width)
-        if as_wide and (
-            any(map(_is_measure, names))
-            or any(is_missing(names[at]) for at in numeric if at >= endpoints or not names[at] or len(numeric) == 1)
-        ):
+        # A header has no number, and no missing value where that could not also be a name, as `unknown` could.
+        telling = (at for at in numeric if at >= endpoints or not names[at] or len(numeric) == 1)
+        if as_wide and (any(map(is_a_number_or_date, names)) or any(is_missing(names[at]) for at in telling)):
             continue
         if any(row.fields != names and not set(row.fields[:endpoints]).isdisjoint(names[:endpoints]) for row in body):
             continue  # an edge with a word for its number
@@ -112,7 +107,7 @@ def _words_over_numbers(rows: list[Row], first: int, endpoints: int) -> Top | No
         if fits and (len(above) == 1 or _is_title(above[:-1], above[-1], [])):
             return Top(rows.index(above[-1]) + 1, has_header=True)
         is_unlike = all(len(row.fields) != width and row.cells != body[0].cells for row in above)
-        if start == wordy and is_unlike and numeric[:endpoints] == [0, 1][:endpoints]:
+        if start == first_numeric and is_unlike and numeric[:endpoints] == [0, 1][:endpoints]:
             return Top(start)
     return None
 
@@ -126,12 +121,14 @@ def _is_a_seed(row: Row, request: Request) -> bool:
     return word[:1].isdigit() or is_mostly_digits or request.is_a_node(word)
 
 
-def find_top(rows: list[Row], text: Text, request: Request, first_line: int) -> Top:
+def find_top(rows: list[Row], text: Text, request: Request) -> Top:
     wanted = request.options.header
     if wanted is False or not rows:
         return Top()
-    endpoints, inherited = 2 if request.content == "edges" else 1, None if wanted else request.inherited.get("header")
-    for at, row in enumerate(rows[: 0 if inherited is False or text.header else _MOST_TITLE_ROWS]):
+    endpoints = 2 if request.content == "edges" else 1
+    inherited = None if wanted else request.inherited.get("header")
+    candidates = [] if inherited is False or text.header else rows[:MOST_TITLE_ROWS]
+    for at, row in enumerate(candidates):
         if is_recognised(names_in(row), request) and (not at or _is_title(rows[:at], row, rows[at + 1 :], endpoints)):
             return Top(at + 1, has_header=True)
     first = rows.index(unmarked(rows)[0])
@@ -149,7 +146,7 @@ def find_top(rows: list[Row], text: Text, request: Request, first_line: int) -> 
         raise request.refusal(
             f"the store was converted with {option('header', True)}, but {quoted(' '.join(rows[first].fields))} is "
             f"unlike that header and could be an edge. Give {option('header', True)} or {option('header', False)}",
-            first_line + rows[first].line,
+            text.stream.line + rows[first].line,
         )
     return Top()
 
@@ -166,36 +163,30 @@ def names_in_comment(comment: str, dialect: Dialect, width: int, request: Reques
 def _style_of(cell: str) -> str:
     """The pattern that an id was made to, or else its letter case and whether it has several words."""
     case = "lower" if cell.islower() else "upper" if cell.isupper() else "mixed"
-    return "a letter" if len(cell) == 1 else shape_of(cell) or f"words in {case} case{', several' * (' ' in cell)}"
+    several = ", several" if " " in cell else ""
+    return "a letter" if len(cell) == 1 else shape_of(cell) or f"words in {case} case{several}"
 
 
 def first_row_in_doubt(top: Top, rows: list[Row], plan: ReadPlan, request: Request, first_line: int) -> FirstRow | None:
-    """For a top that was guessed. A first row may be a header if its ids are words that the sample does not repeat."""
+    """Check a guessed top. Returns the first row if it may be a header, since its words do not recur in the sample."""
     body = unmarked(rows[top.rows :])
     is_under_an_empty_cell = top.has_header and plan.endpoints_by == "position" and not rows[top.rows - 1].fields[0]
     if is_under_an_empty_cell and request.content == "edges" and not all(is_integer(row.fields[0]) for row in body):
-        raise request.refusal(
-            f"the first cell is empty. If this is a header above an index, use {option('header', True)}; if it is an "
-            f"edge that lacks its source, {option('header', False)}",
-            first_line + rows[top.rows - 1].line,
-        )
+        complaint = "the first cell is empty, as it is above an index, or in an edge that lacks its source"
+        raise request.refusal(f"{complaint}. {_SAY_WHICH}", first_line + rows[top.rows - 1].line)
     if top.has_header or not body or (plan.names and request.known is None) or not request.is_input:
         return None
+    line = first_line + body[0].line
     first, *rest = ([row.fields[at] for at in (plan.source, plan.target) if 0 <= at < len(row.fields)] for row in body)
     below = {cell for cells in rest for cell in cells if cell}
     is_numbered = body[0].fields == [str(at) for at in range(plan.width)] and below.isdisjoint(first)
     if is_numbered and len(rest) > 1 and all("." in "".join(row.fields[2:]) for row in body[1:]):
-        raise request.refusal(
-            f"pandas names columns like this. If it is a header, use {option('header', True)}; if it is an edge, "
-            f"{option('header', False)}",
-            first_line + body[0].line,
-        )
+        raise request.refusal(f"pandas names columns like this. {_SAY_WHICH}", line)
     if len(first) < 2 or any(is_number(cell) or cell in below or request.is_a_node(cell) for cell in first):
         return None
     styles, styles_below = set(map(_style_of, first)), set(map(_style_of, below))
     has_header_words = known_names.looks_like_header(body[0].fields)
     is_unlike = has_header_words or (len(rest) >= _LEAST_ROWS and styles.isdisjoint(styles_below))
-    line = first_line + body[0].line
     if request.content != "edges":
         if has_header_words or (is_unlike and not any(style.startswith("words") for style in styles_below)):
             remedy = "If it is, call that column 'id'; if not, put a header with that name above it"

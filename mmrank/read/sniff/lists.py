@@ -22,6 +22,7 @@ from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import lists, preamble
 from mmrank.spelling import option
 
+# The delimiter is guessed from so many bytes.
 _HEAD = 1 << 14
 
 
@@ -66,7 +67,7 @@ def _sources_with_targets(stream: Stream, draft: ReadPlan, request: Request) -> 
 
 
 def _with_its_base(stream: Stream, draft: ReadPlan, nodes: int, request: Request) -> tuple[Stream, int]:
-    """Read on, keeping a copy, until id 0 or id N shows where the ids start."""
+    """Read on until id 0 or id N shows where the ids start. Returns that, after a stream that starts over."""
     copy = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
     again = Stream(stream.name, lambda into: copy.readinto(into) or stream.readinto(into))
     ahead = Stream(stream.name, lambda into: int(copy.write(into[: stream.readinto(into)])))
@@ -93,7 +94,8 @@ def _counted_lists(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed
         raise request.refusal(
             f"expected the number of nodes, not {quoted(first)}. Check {option('format')}", stream.line
         )
-    counts = Counts(stream.line, nodes := count_of(first.strip(" \t,;")), binding=True)
+    nodes = count_of(first.strip(" \t,;"))
+    counts = Counts(stream.line, nodes, binding=True)
     require_possible(request.name, replace(draft, counts=counts))
     request.budget.for_nodes(nodes)
     preamble.skip_lines(stream)

@@ -21,14 +21,14 @@ _USUAL_PAIRS = (
     ("referringpage", "target"),
 )
 _ANY_PAIRS = tuple(product(("source", "src", "from", "origin"), ("destination", "target", "dst", "dest", "tgt", "to")))
-# These count only where none of the above is there.
-_FIELD_PAIRS = (("citing", "cited"), ("subject", "object"), ("head", "tail"), ("prev", "curr"))
+# Pairs from particular fields of study. These count only where none of the above is there.
+_SPECIALIST_PAIRS = (("citing", "cited"), ("subject", "object"), ("head", "tail"), ("prev", "curr"))
 # A bare start and end are more often times, and so are those of most nouns.
 _START_AND_END = [(f"start{noun}", f"end{noun}") for noun in ("id", "node", "nodeid", "vertex")]
 _OPENALEX = ("id", "referencedworks")
 _NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page", "pageid", "pageurl", "link", "name")
 _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
-_FIELD_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
+_SPECIALIST_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
 _ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
 NODE_NAMES = (*_ID_NAMES, "name", "url")
 _PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
@@ -46,7 +46,7 @@ _HEADER_WORDS = (
 
 
 def plain(name: str) -> str:
-    """Lower case and letters only, without Neo4j's and Gremlin's types and id spaces."""
+    """The name in lower case, without punctuation or the types and id spaces of Neo4j and Gremlin."""
     name = name.lower()
     if found := re.fullmatch("_(start|end)", name):
         return {"start": "fromid", "end": "toid"}[found[1]]
@@ -56,35 +56,34 @@ def plain(name: str) -> str:
 
 
 @cache
-def _known_pairs() -> dict[str, list[tuple[int, str, str]]]:
-    """For each name of a source column, the pairs that it is in, each after its rank."""
+def _known_pairs() -> dict[str, list[tuple[int, str]]]:
+    """For each name of a source column, the names of its targets. Each comes after the pair's rank, best first."""
     spelled: list[tuple[str, str]] = []
-    for kinds, nouns in ((_USUAL_PAIRS + _ANY_PAIRS, _NOUNS + _MORE_NOUNS), (_FIELD_PAIRS, _NOUNS + _FIELD_NOUNS)):
-        for noun, (source, target) in product(nouns, kinds):
-            if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
-                spelled += [(source + noun, target + noun), (noun + source, noun + target)]
+    usual = product(_NOUNS + _MORE_NOUNS, _USUAL_PAIRS + _ANY_PAIRS)
+    specialist = product(_NOUNS + _SPECIALIST_NOUNS, _SPECIALIST_PAIRS)
+    for noun, (source, target) in (*usual, *specialist):
+        if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
+            spelled += [(source + noun, target + noun), (noun + source, noun + target)]
     pairs = defaultdict(list)
     for rank, (source, target) in enumerate([*spelled, *_START_AND_END, _OPENALEX]):
-        pairs[source].append((rank, source, target))
+        pairs[source].append((rank, target))
     return pairs
 
 
 def known_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
     """The source and target columns, if a well-known pair of names is there."""
-    column = {plain(name): number for number, name in reversed(list(enumerate(names)))}
-    present = (pair for name in column for pair in _known_pairs().get(name, ()) if pair[2] in column)
-    if best := min(present, default=None):
-        return column[best[1]], column[best[2]]
+    words = [plain(name) for name in names]
+    present, pairs = set(words), _known_pairs()
+    found = [(rank, word, target) for word in present for rank, target in pairs.get(word, ()) if target in present]
+    if found:
+        _, source, target = min(found)
+        return words.index(source), words.index(target)
     # In the first two columns any other noun will do, as in ORIGIN_COUNTRY_NAME and DEST_COUNTRY_NAME.
-    found = {
-        (at, column[target + name[len(source) :]])
-        for name, at in column.items()
-        for source, target in _ANY_PAIRS
-        if name.startswith(source)
-        and target + name[len(source) :] in column
-        and re.fullmatch(source + "[a-z]{3,}", name)
-    }
-    return next((pair for pair in found if sorted(pair) == [0, 1]), None)
+    for (at, word), (source, target) in product(enumerate(words[:2]), _ANY_PAIRS if len(words) > 1 else ()):
+        noun = word[len(source) :]
+        if word.startswith(source) and words[1 - at] == target + noun and re.fullmatch("[a-z]{3,}", noun):
+            return at, 1 - at
+    return None
 
 
 def first_named(names: Sequence[str], wanted: Sequence[str]) -> int | None:
@@ -119,12 +118,12 @@ def is_known_header(names: Sequence[str], content: Content) -> bool:
 
 
 def weight_among(names: Sequence[str]) -> int | None:
-    """Neo4j and graphology keep an edge's attributes one level down."""
+    """The column that is named as the weight. Neo4j and graphology keep it one level down."""
     return first_named(names, ("weight", "propertiesweight", "attributesweight"))
 
 
 def are_numbered_twins(names: Sequence[str]) -> bool:
-    """As in `protein1,protein2`. Ids look the same, so this settles the endpoints but shows no row to be a header."""
+    """Whether the names are like `protein1,protein2`. Ids can look so too, so this is no sign of a header."""
     words = " ".join(map(plain, names))
     return re.fullmatch(r"(?!col|field|var|attr|feat|value)([a-z]{4,})1([a-z]*) \1[2]\2", words) is not None
 
@@ -134,9 +133,9 @@ def are_people_and_things(names: Sequence[str]) -> bool:
     return any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
 
 
-def is_a_fields_own_pair(names: Sequence[str]) -> bool:
-    """Whether these are ends only in some fields: elsewhere a `subject` or a `head` is just an attribute."""
-    pairs = (*_FIELD_PAIRS, *_START_AND_END)
+def is_a_specialist_pair(names: Sequence[str]) -> bool:
+    """Whether these name a source and a target only in some fields. Elsewhere a `subject` is an attribute."""
+    pairs = (*_SPECIALIST_PAIRS, *_START_AND_END)
     return any(source in plain(names[0]) and target in plain(names[1]) for source, target in pairs)
 
 
@@ -158,9 +157,11 @@ def asked_names(request: Request, names: Sequence[str] = ()) -> list[str]:
 
 
 def find(names: Sequence[str], wanted: str) -> int | None:
-    for same in (str, str.casefold, plain):
-        if same(wanted) and same(wanted) in (spelled := [same(name) for name in names]):
-            return spelled.index(same(wanted))
+    """The position of a name: as it is written, or else in any letter case, or else without punctuation."""
+    for normalised in (str, str.casefold, plain):
+        key, keys = normalised(wanted), [normalised(name) for name in names]
+        if key and key in keys:
+            return keys.index(key)
     return None
 
 

@@ -22,7 +22,7 @@ _SIGNATURE = re.compile(r"\s*(%%?matrixmarket|[{\[]\s*\"|\[.*\]\s*$|<[^<>]*>\s*<
 # A manifest keeps the title, and is read each time that its store is opened.
 _LONGEST_TITLE = 200
 _NOT_ASCII = re.compile(rb"[\x80-\xff]{1,256}")
-# Changes are seldom larger.
+# So much of a file of changes is checked for UTF-8. Few are larger.
 _CHECKED_BYTES = 1 << 22
 
 
@@ -45,19 +45,19 @@ class Text(NamedTuple):
 
 
 def _has_double_colons(head: bytes) -> bool:
-    """An IPv6 address may start the same way, but has only one pair."""
+    """Whether `::` separates the fields. An IPv6 address may start the same way, but has only one pair."""
     lines = head.splitlines()[: -1 if len(head) == _PROBED_BYTES else None]
     return bool(lines) and all(_DOUBLE_COLONS.match(line) for line in lines if line)
 
 
 def _fields(line: str, like: str, request: Request) -> list[str]:
-    """Roughly, and by the delimiter that another line has."""
+    """Split a line roughly, by the delimiter that the line `like` has."""
     marks = (request.option("delimiter") or "", *"\t;,|")
     return line.replace('"', "").split(next((mark for mark in marks if mark and mark in like), None))
 
 
 def _inherited_title(stream: Stream, count: int, request: Request) -> int:
-    """How many lines to skip in a file of changes, if the store's source had so many."""
+    """How many lines to skip in a file of changes, if the store was converted with `count` lines skipped."""
     assert request.known is not None
     lines = preamble.first_lines(stream, count + 1)
     below, old_title = "".join(lines[count:]), request.known.title
@@ -83,8 +83,9 @@ def _inherited_title(stream: Stream, count: int, request: Request) -> int:
 
 
 def _refuse_utf8_under_another_encoding(raw: Stream, encoding: str, request: Request) -> None:
-    """Many encodings take any bytes, so the store's would garble these names unseen."""
-    runs = _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))[:-1] or _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))
+    """Many encodings accept any bytes, so the store's encoding would garble UTF-8 without an error."""
+    runs = _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))
+    runs = runs[:-1] or runs  # the last may end in the middle of a character
     if runs and "\ufffd" not in b" ".join(runs).decode(errors="replace"):
         raise request.refusal(
             f"the store was converted from {encoding}, but this could be UTF-8. Say which with {option('encoding')}"

@@ -23,7 +23,7 @@ _YEARS = range(1900, 2101)
 
 
 def ids_in(plan: ReadPlan, sample: Sample) -> list[str]:
-    return [cell for end in {plan.source, plan.target} if end >= 0 for cell in sample.cells(end) if cell]
+    return [cell for column in {plan.source, plan.target} if column >= 0 for cell in sample.cells(column) if cell]
 
 
 def are_integers(ids: list[str]) -> bool:
@@ -41,9 +41,8 @@ def _with_kind_of_ids(plan: ReadPlan, sample: Sample, request: Request) -> ReadP
     if known is not None and known.ids != "text":
         plan = replace(plan, ids=known.ids)
     elif ids:
-        plan = replace(
-            plan, ids="integers" if request.is_input and are_integers(ids) and not are_meant_as_text else "names"
-        )
+        are_numbered = request.is_input and are_integers(ids) and not are_meant_as_text
+        plan = replace(plan, ids="integers" if are_numbered else "names")
     return replace(plan, missing=MISSING_AMONG_NAMES) if request.is_input and not sample.typed else plan
 
 
@@ -82,10 +81,10 @@ def _with_direction(plan: ReadPlan, request: Request) -> ReadPlan:
 
 
 def _decimal_mark(plan: ReadPlan, sample: Sample, request: Request) -> str | None:
-    """The store's does not fit weights that can be read only with the other mark."""
-    mark = request.option("decimal")
+    """The mark that was given, or else the store's, unless fewer of these weights can be read with that."""
+    mark: str | None = request.option("decimal")
     if request.options.decimal or mark is None or plan.weight is None or plan.weight < 0:
-        return mark  # type: ignore[no-any-return]
+        return mark
     cells = Strings.of(cell.encode(errors="replace") for cell in sample.cells(plan.weight))
     with_it, without = ((decimals.parse_weights(cells, one)[1] == decimals.NO_NUMBER).sum() for one in (mark, None))
     return mark if with_it <= without else None
@@ -105,20 +104,16 @@ def _refuse_a_year_against_unix_times(plan: ReadPlan, sample: Sample, request: R
                 )
 
 
-def _for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    plan, known = columns.for_edges(plan, sample, request), request.known
-    if known is not None and known.weight is None and plan.weight is not None and request.options.weight is None:
-        raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {option('weight', False)}")
-    return _with_direction(plan, request)
-
-
 def planned(
     draft: ReadPlan, sample: Sample, request: Request, decode: Decoder, what: str, unit: str = "line"
 ) -> Sniffed:
     sample = sample._replace(cells=cache(sample.cells))
     plan = replace(draft, partitions=tuple(request.partitions), date_format=request.options.date_format)
     plan = columns.with_known_names(plan, request)
-    plan = (_for_edges if request.content == "edges" else columns.for_a_list)(plan, sample, request)
+    if request.content == "edges":
+        plan = _with_direction(columns.for_edges(plan, sample, request), request)
+    else:
+        plan = columns.for_a_list(plan, sample, request)
     plan = _with_sides(columns.with_conditions(plan, request), sample, request)
     require_possible(request.name, plan)
     has_both_endpoints = max(plan.source, plan.target) < plan.width
@@ -127,7 +122,7 @@ def planned(
         raise request.refusal(f"there is no second column, and an edge needs two. {remedy}")
     plan = replace(_with_kind_of_ids(plan, sample, request), decimal=_decimal_mark(plan, sample, request))
     _refuse_a_year_against_unix_times(plan, sample, request)
-    is_open = request.content == "edges" and has_both_endpoints and draft.endpoints_by != "format"
+    may_be_doubted = request.content == "edges" and has_both_endpoints and draft.endpoints_by != "format"
     roles = ", ".join(f"{role} = {plan.title_of(column)}" for role, column in plan.roles().items())
     what = what if plan.has_only_endpoints and draft.endpoints_by == "format" else f"{what}; {roles}"
-    return Sniffed(plan, decode, what, doubts_about(plan, sample, request) if is_open else Doubts(), unit)
+    return Sniffed(plan, decode, what, doubts_about(plan, sample, request) if may_be_doubted else Doubts(), unit)

@@ -22,7 +22,7 @@ _TOP_LINES = 10
 
 
 def _plain(lines: str, has_borders: bool, cuts: list[int], request: Request) -> str:
-    """Every line stays a line, so that their numbers hold."""
+    """Take the frame off these lines. None is removed, so that messages give the right line numbers."""
     if re.search(_PARTIAL, lines):
         raise request.refusal(
             "the shell printed only some rows of this table, or cut its cells short. Export the whole table as CSV"
@@ -38,7 +38,7 @@ def _plain(lines: str, has_borders: bool, cuts: list[int], request: Request) -> 
 
 
 def _fixed_columns(ruler: str, lines: list[str]) -> list[int]:
-    """Where the ruler has gaps, if every line has them there too. A cell may then be empty or hold blanks."""
+    """The positions of the ruler's gaps, if every line has them too. A cell may then be empty or hold blanks."""
     cuts = [gap.start() for gap in re.finditer(rf"(?<=[{_DASH}]) +(?=[{_DASH}])", ruler)]
     rows = [line.expandtabs() for line in lines if line.strip() and not re.fullmatch(_FOOTER, line)]
     are_aligned = all(len(row) > cuts[0] and not row[cut : cut + 1].strip() for cut in cuts for row in rows)
@@ -53,21 +53,22 @@ def without_frame(text: Text, request: Request) -> Text:
         return text
     rulers = [at for at, line in enumerate(lines[:_TOP_LINES]) if re.fullmatch(_RULER, line)]
     is_boxed = len(rulers) > 1 and rulers[1] - rulers[0] in (2, 3) and lines[rulers[0] + 1].lstrip()[:1] in ("|", "│")
-    above = max(rulers[0] + (1 if is_boxed else -1), 0) if rulers else 0
+    # The header is below the top of a box, or else above the first ruler.
+    header = max(rulers[0] + (1 if is_boxed else -1), 0) if rulers else 0
     # Below a row of numbers, dashes are missing values.
-    if rulers and rulers[0] and not is_boxed and any(map(is_number, re.split(r"[\s,;|]+", lines[above])[:2])):
+    if rulers and rulers[0] and not is_boxed and any(map(is_number, re.split(r"[\s,;|]+", lines[header])[:2])):
         return text
     if not rulers and not any(re.fullmatch(_FOOTER, line) for line in lines[-3:]):
         return text
     ruler = lines[rulers[0]].strip() if rulers else ""
     has_columns = bool(re.search(rf"[{_DASH}][^{_DASH}]+[{_DASH}]|^[{_JOINT}]", ruler)) and (is_boxed or rulers[0] > 0)
     has_bars = has_columns and any(joint in ruler for joint in _JOINT)
-    cuts = _fixed_columns(lines[rulers[0]], lines[above:]) if has_columns and not has_bars else []
-    has_borders = has_bars and lines[above].lstrip()[:1] in ("|", "│")
+    cuts = _fixed_columns(lines[rulers[0]], lines[header:]) if has_columns and not has_bars else []
+    has_borders = has_bars and lines[header].lstrip()[:1] in ("|", "│")
     if has_columns:
-        preamble.skip_lines(stream, above)
-    if is_boxed and rulers[1] - rulers[0] == 3:
-        stream = preamble.rewritten(stream, partial(re.sub, rf"(?m)^{re.escape(lines[above + 1])}$", ""))
+        preamble.skip_lines(stream, header)
+    if is_boxed and rulers[1] - rulers[0] == 3:  # DuckDB's line of types
+        stream = preamble.rewritten(stream, partial(re.sub, rf"(?m)^{re.escape(lines[header + 1])}$", ""))
     stream = preamble.rewritten(stream, lambda some: _plain(some, has_borders, cuts, request))
     delimiter = "|" if has_bars else "\t" if cuts else text.delimiter
     return text._replace(stream=stream, delimiter=delimiter, header=has_columns)

@@ -16,8 +16,8 @@ from mmrank.read.rows.plan import SAMPLE_ROWS, ReadPlan
 from mmrank.read.rows.scan import Scan
 from mmrank.runtime.budget import Budget
 
-# A table of nodes declares ids, and one of seeds gives them weights too. One of sets is of seeds, each after the name
-# of its set. In one of groups, a node's label is its group. One of scores is a saved ranking.
+# What a file holds. "nodes" are ids, "seeds" are ids with weights, and "sets" are seeds after the name of their set.
+# "groups" are ids whose label is their group, and "scores" are a saved ranking.
 Content = Literal["edges", "nodes", "seeds", "sets", "groups", "scores"]
 
 
@@ -38,7 +38,7 @@ class Request:
     is_a_removal: bool = False
     # The options of that store's conversion, which hold where they fit the file.
     inherited: Mapping[str, Any] = field(default_factory=dict)
-    # Those of the graph, if it has two. With `has_marked_ids`, its source's own ids began with their side's name.
+    # The sides of a bipartite graph. With `has_marked_ids`, the ids in its input already began with a side's name.
     sides: Sequence[str] = ()
     has_marked_ids: bool = False
     is_a_node: Callable[[str], bool] = lambda text: False
@@ -57,7 +57,7 @@ class Request:
         return self.inherited.get(keyword) if given is None else given
 
     def conditions(self) -> Sequence[Condition]:
-        """Those of the known plan are on a column's name where it had one, and otherwise on its number."""
+        """The conditions that were given, or else those of the known plan, by column name if it has one."""
         if (known := self.known) is None or self.options.conditions():
             return self.options.conditions()
         return [one._replace(column=known.name(at) or str(at + 1), text="") for at, one in known.conditions]
@@ -88,7 +88,7 @@ def cells_of(rows: Sequence[Sequence[str]]) -> Callable[[int], Sequence[str]]:
 
 
 class FirstRow(NamedTuple):
-    """One that may be a header, if its `ids` never recur. It `is_unlike` the rows below if it also looks like one."""
+    """A row that may be a header, if its `ids` never recur. With `is_unlike`, it also looks like one."""
 
     line: int
     ids: tuple[str, str]
@@ -103,8 +103,7 @@ class Doubts(NamedTuple):
     two_kinds: bool = False
     # The share of their ids that the endpoints must have in common.
     least_shared: float = 0
-    # For each endpoint that was guessed: how many values each column has that could take its place, and whether one
-    # varies.
+    # For each guessed endpoint: the number of values in each column that could take its place, and whether one varies.
     rivals: Mapping[str, tuple[Sequence[int], bool]] | None = None
     # An unused column of numbers with zeros, which may say which pairs are edges.
     zeros: int | None = None
