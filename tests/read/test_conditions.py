@@ -200,6 +200,8 @@ def test_the_times_of_spark_reach_the_year_9999():
 def test_decimal_commas():
     assert passing(csv_with(["1,5", "2,250", "3"], delimiter=";"), "x<2.5") == [0, 1]
     assert passing(csv_with(["1.500", "2,5"], delimiter=";"), "x>3", decimal=",") == [0]
+    with pytest.raises(mmrank.InputError, match="line 3: the point in this number may mark decimals or thousands"):
+        passing(csv_with(["7", "1.500"], delimiter=";"), "x>3")
 
 
 def test_values_that_no_row_has(any_buffers):

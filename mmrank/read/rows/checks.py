@@ -126,7 +126,7 @@ class RowChecker:
             if is_bad is not None:
                 incomparable.append((is_bad, partial(predicate.complaint, tested)))
             if tested.unsure_points is not None and tested.unsure_points.any():
-                self.checked.events["unsure point"] = 1, 0
+                self.checked.events["unsure point"] = 1, self._line(int(tested.unsure_points.argmax()))
         self.checked.filtered += int(np.count_nonzero(failing & self.keep))
         self.keep &= ~failing
         for is_bad, complaint in incomparable:
