@@ -184,3 +184,10 @@ def test_in_python_the_advice_is_in_keywords():
     with pytest.raises(mmrank.InputError, match="weight=False"):
         mmrank.convert(write("g", as_parquet({"src": [1], "dst": [2], "weight": [-1]})))
     assert edges_of(mmrank.convert("g", weight=False)) == {(1, 2): 1}
+
+
+@pytest.mark.parametrize("rows", [("#tag,n1", "target,source"), ("target,source", "#tag,n1")])
+def test_of_two_rows_that_are_refused_the_first_is_named(rows):
+    text = as_text([("source", "target"), *RING], ",") + "\n".join(rows) + "\n"
+    with pytest.raises(mmrank.InputError, match=f"line {len(RING) + 2}:"):
+        mmrank.convert(write("g.csv", text))

@@ -43,8 +43,8 @@ class Findings:
 
     def absorb(self, checked: CheckedRows) -> None:
         error, total, events = self.scan.error, self.total, self.total.events
-        for event in checked.events.keys() & _REFUSALS.keys():
-            raise error(checked.events[event][1], _REFUSALS[event])
+        if refusals := [(line, _REFUSALS[event]) for event, (_, line) in checked.events.items() if event in _REFUSALS]:
+            raise error(*min(refusals))
         if checked.bad and not self.scan.skips_bad_rows:
             line, complaint = min(checked.examples)
             raise error(line, complaint + (f", or use {option('on_bad_row', 'skip')}" if self.may_skip else ""))
