@@ -5,19 +5,7 @@ from typing import Protocol, TypeVar
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.signatures import refuse_foreign_binary
-from mmrank.read.formats import (
-    bvgraph,
-    documents,
-    jsonl,
-    metis,
-    mtx,
-    npz,
-    ntriples,
-    plain_text,
-    sqlite,
-    typed,
-    workbook,
-)
+from mmrank.read.formats import bvgraph, documents, jsonl, metis, mtx, ntriples, plain_text, sqlite, typed, workbook
 from mmrank.read.sniff import opening
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
@@ -29,16 +17,19 @@ TEXT_OPTIONS = f"{_CHARACTER_OPTIONS} header skip_rows"
 
 
 class Format(Protocol[_Content]):
+    """What the module of a format has."""
+
     @property
     def NAMES(self) -> tuple[str, ...]:
-        """The values of `--from` that ask for it."""
+        """The values of `--from` that ask for this format."""
 
     def recognises(self, content: _Content, request: Request, /) -> bool: ...
 
     def sniff(self, content: _Content, request: Request, /) -> Sniffed: ...
 
 
-BINARY: list[Format[DataFile]] = [npz, workbook, typed, sqlite, bvgraph]
+# The first format that recognises a file reads it.
+BINARY: list[Format[DataFile]] = [workbook, typed, sqlite, bvgraph]
 TEXT: list[Format[Text]] = [mtx, documents, jsonl, ntriples, metis, plain_text]
 
 
@@ -62,7 +53,8 @@ def sniff(file: DataFile, request: Request) -> Sniffed:
     else:
         refuse_foreign_binary(file.name, file.stream.peek(512))
         text = opening.opened(opening.decoded(file.stream, request), request, request.option("comments"))
-        wrapping += [text.encoding] if text.encoding and text.encoding != "utf-8" else []
-        is_its_format = (asked in one.NAMES if asked else one.recognises(text, request) for one in TEXT)
-        sniffed = next(one for one, is_it in zip(TEXT, is_its_format, strict=True) if is_it).sniff(text, request)
+        if text.encoding and text.encoding != "utf-8":
+            wrapping.append(text.encoding)
+        format = next(one for one in TEXT if (asked in one.NAMES if asked else one.recognises(text, request)))
+        sniffed = format.sniff(text, request)
     return sniffed._replace(what=", ".join([*wrapping, sniffed.what]))
