@@ -1,4 +1,4 @@
-"""Data in Python's memory."""
+"""Plans the reading of Python objects: tables, sparse matrices, and the graphs of other libraries."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +15,9 @@ from mmrank.read.tables import graphs, objects, sparse
 
 
 def _sniff_a_graph(graph: graphs.LibraryGraph, request: Request) -> Sniffed:
-    refuse_options(request.options, "source target bipartite", f"{request.name}, whose edges have their ends")
+    refuse_options(
+        request.options, "source target bipartite", f"{request.name}, whose edges have their sources and targets"
+    )
     weight, counts = weight_among(graph.edges.names), Counts(0, edges=graph.size)
     draft = ReadPlan("object", endpoints_by="format", weight=weight, undirected=graph.is_undirected, counts=counts)
     sniffed = sniff_table(graph.edges, draft, request)
@@ -31,9 +33,9 @@ def sniff(value: Any, request: Request) -> Sniffed:
     name, draft = request.name, ReadPlan("object")
     if request.content == "nodes":
         return sniff_table(objects.nodes_table(name, value), draft, request)
-    unusable = f"table {TEXT_OPTIONS}" + " format" * (request.options.format != "edges")
+    unusable = f"table {TEXT_OPTIONS}" if request.options.format == "edges" else f"table {TEXT_OPTIONS} format"
     refuse_options(request.options, unusable, "data in memory")
-    if graph := graphs.described(name, value):
+    if graph := graphs.library_graph(name, value):
         return _sniff_a_graph(graph, request)
     if not sparse.is_sparse_matrix(value):
         return sniff_table(objects.object_table(name, value), draft, request)

@@ -22,15 +22,17 @@ from mmrank.runtime.system import mapping
 from mmrank.spelling import option
 
 _KINDS = {"parquet": "Parquet", "arrow": "Arrow IPC", "npy": "NumPy", "npz": "NumPy"}
+# Enough rows to estimate their size, and few enough to read even if they are long.
 _PROBED_ROWS = 256
-# For each column. From a server each filling is a request, which takes as long as sending a few megabytes does.
+# The read buffer of each Parquet column. On a server each refill is a request, which costs as much as a few megabytes.
 _BUFFER, _REMOTE_BUFFER = 1 << 20, 8 << 20
+# The magic bytes that end one Parquet file and begin the next.
 _JOINT = b"PAR1PAR1"
 _TIME_UNITS = {"s": "=seconds", "ms": "=milliseconds", "us": "=microseconds", "ns": "=nanoseconds"}
 
 
 def _table(kind: str, schema: Any, chunks: Any) -> Table:
-    """pandas saves a frame's index as the last columns."""
+    """Leaves out an unnamed index, which pandas and Dask save as the last columns."""
     names = schema.names
     while len(names) > 1 and names[-1].startswith(("__index_level_", "__null_dask_index__")):
         names = names[:-1]
@@ -42,7 +44,7 @@ def _table(kind: str, schema: Any, chunks: Any) -> Table:
 
 
 def _without_dictionaries(parquet: Any) -> Any:
-    """The metadata less Arrow's own schema, by which a categorical's dictionary is built anew for each batch."""
+    """Returns the metadata without Arrow's schema, which would have each batch rebuild a categorical's dictionary."""
     import pyarrow.parquet as pq
 
     sink = pa.BufferOutputStream()
@@ -53,7 +55,7 @@ def _without_dictionaries(parquet: Any) -> Any:
 
 
 def _refuse_joined(metadata: Any, file: Any) -> None:
-    """Of two files that were joined, the last one's footer would be read with the first one's data."""
+    """If two files were concatenated, the second one's footer would be read with the first one's data."""
     if metadata.num_row_groups and metadata.num_columns:
         last = metadata.row_group(metadata.num_row_groups - 1).column(metadata.num_columns - 1)
         end_of_data, size = last.data_page_offset + last.total_compressed_size, file.seek(0, os.SEEK_END)
@@ -64,7 +66,7 @@ def _refuse_joined(metadata: Any, file: Any) -> None:
 
 
 def _extremes(parquet: Any, group: int, column: int) -> Any:
-    """For the types whose recorded values are those that Arrow has."""
+    """Returns the least and greatest value that a row group records for a column, or None if they cannot be used."""
     field, row_group = parquet.schema_arrow.field(column), parquet.metadata.row_group(group)
     chunks = (row_group.column(at) for at in range(row_group.num_columns))
     named = [chunk for chunk in chunks if chunk.path_in_schema == field.name]
@@ -118,7 +120,7 @@ def _parquet(file: Any, buffer: int) -> Table:
 
 
 def _joined_streams(buffer: Any, lacks_end_mark: Callable[[], None]) -> Iterator[Any]:
-    """The batches of one stream after another, as `cat` leaves them."""
+    """Yields the batches of one or more streams that follow each other, as `cat` leaves them."""
     source, names = pa.BufferReader(buffer), None
     while source.tell() < buffer.size:
         reader = pa.ipc.open_stream(source)
@@ -175,7 +177,7 @@ def _npy(name: str, file: Any, content: memoryview) -> Table:
     if file.tell() + values.nbytes < len(content):
         raise InputError(f"{name}: more data follows the array. Save each array in a file of its own.")
     array = values.reshape(shape, order="F" if by_column else "C")
-    # The name says that the rows are the two endpoints, which a shape such as (2, 3) does not.
+    # The name says that the two rows are the sources and the targets, which a shape such as (2, 3) does not.
     is_edge_index = len(shape) == 2 and shape[0] == 2 and "edge_index" in os.path.basename(name)
     return array_table(name, array.T if is_edge_index else array)
 
@@ -211,6 +213,7 @@ def open_table(name: str, file: Any, kind: str, may_lack_end_mark: bool, is_remo
             table = _arrow(content, lacks_end_mark) if kind == "arrow" else _npy(name, file, content)
 
     def guarded(chunks: Chunks, used: list[int], rows: int) -> Iterator[Sequence[Any]]:
+        """Reports damage as bad input, and releases the mapped pages after each chunk."""
         with as_bad_input(name, kind):
             for chunk in chunks(used, rows):
                 yield chunk

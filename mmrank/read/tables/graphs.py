@@ -1,4 +1,4 @@
-"""The graphs of NetworkX and igraph, which are recognised by what they offer."""
+"""The graphs of NetworkX and igraph, which are recognised by their methods and so never imported."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -32,7 +32,7 @@ def _are_integers(nodes: Iterable[Any]) -> bool:
 
 
 def _ids_of(name: str, nodes: Sequence[Any]) -> list[Any]:
-    """Nodes that are not all integers become their text."""
+    """Returns the id of each node. Nodes that are not all integers become their text."""
     ids: list[Any] = list(map(int if _are_integers(nodes) else str, nodes))
     if "" in ids:
         raise InputError(f"{name}: the name of a node is empty. Give each its own.")
@@ -43,7 +43,7 @@ def _ids_of(name: str, nodes: Sequence[Any]) -> list[Any]:
 
 
 def _table(name: str, keys: list[Any], rows: Callable[[], Iterable[tuple[Any, Any, Any]]]) -> Table:
-    """Each row has the two endpoints and the attributes. As NetworkX has it, an edge with no weight weighs 1."""
+    """`rows` gives each edge's source, target and attributes. As in NetworkX, an edge with no weight weighs 1."""
 
     def attribute(some: Iterable[Any], key: Any) -> list[Any]:
         default = 1 if str(key).lower() == "weight" else None
@@ -88,5 +88,7 @@ def has_named_nodes(value: Any) -> bool:
     return not _are_integers(nodes)
 
 
-def described(name: str, value: Any) -> LibraryGraph | None:
-    return _of_networkx(name, value) if _is_networkx(value) else _of_igraph(name, value) if _is_igraph(value) else None
+def library_graph(name: str, value: Any) -> LibraryGraph | None:
+    if _is_networkx(value):
+        return _of_networkx(name, value)
+    return _of_igraph(name, value) if _is_igraph(value) else None

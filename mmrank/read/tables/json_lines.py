@@ -41,11 +41,13 @@ class Field(NamedTuple):
 
 
 def _type_holding(leaves: Sequence[tuple[Sequence[Any], Any]]) -> Any:
-    """Of a value that has these types at these paths."""
+    """Builds the nested Arrow type that has each of these types at its path."""
     path, kind = leaves[0]
+    if not path:
+        return kind
     below = [(inner[0], inner[1:], kind) for inner, kind in leaves if inner]
-    if not path or not isinstance(path[0], str):
-        return pa.list_(_type_holding([leaf[1:] for leaf in below])) if path else kind
+    if not isinstance(path[0], str):
+        return pa.list_(_type_holding([leaf[1:] for leaf in below]))
     keys = dict.fromkeys(key for key, _, _ in below if isinstance(key, str))
     return pa.struct({key: _type_holding([leaf[1:] for leaf in below if leaf[0] == key]) for key in keys})
 
@@ -63,7 +65,7 @@ def _array_at(array: Any, path: Sequence[Any]) -> Any:
 
 
 def _value_at(value: Any, keys: Sequence[Any]) -> Any:
-    """Text, "" if there is none, or a flat list of texts. An object is left as it is."""
+    """Returns the text at these keys, "" if there is none, or a flat list of texts. An object is left as it is."""
     if isinstance(value, list) and not (keys and isinstance(keys[0], int)):
         items = [_value_at(item, keys) for item in value]
         return [text for item in items for text in (item if isinstance(item, list) else [item])]
@@ -83,6 +85,7 @@ def _texts(values: Sequence[str]) -> Any:
 class _Parser:
     scan: Scan
     fields: Mapping[int, Field]
+    # If set, a row that is an array may have no more items than this.
     most_items: int | None
 
     def _leaves(self) -> Iterator[tuple[Sequence[Any], Any]]:
@@ -97,8 +100,10 @@ class _Parser:
         is_an_array = pa.types.is_list(row[0].type)
         if is_an_array:  # Arrow reads only objects
             text = b'{"row":' + text[:-1].replace(b"\n", b'}\n{"row":') + b"}"
-        parsing = pyarrow.json.ParseOptions(pa.schema(row if is_an_array else row[0].type), False, "ignore")
-        table = pyarrow.json.read_json(pa.BufferReader(text), pyarrow.json.ReadOptions(False, len(text) + 1), parsing)
+        schema = pa.schema(row if is_an_array else row[0].type)
+        parsing = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="ignore")
+        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(text) + 1)
+        table = pyarrow.json.read_json(pa.BufferReader(text), reading, parsing)
         if table.num_rows != lines:
             raise ValueError("the rows would get the wrong lines")
         (batch,) = table.to_batches()
@@ -108,7 +113,7 @@ class _Parser:
         return {column: _array_at(rows, field.path) for column, field in self.fields.items()}
 
     def _cells(self, line: str) -> dict[int, Any]:
-        """Raises a ValueError with the complaint about a bad line."""
+        """Returns the used cells of a line. A bad line raises a ValueError with the complaint."""
         plan = self.scan.plan
         try:
             if not isinstance(record := _DECODE(line), dict | list):
@@ -130,13 +135,13 @@ class _Parser:
     def _with_lists(self, rows: list[dict[int, Any]]) -> Arrays:
         """If any row has a list of targets, then the targets and the weights of every row become lists."""
         plan, columns = self.scan.plan, {column: [row[column] for row in rows] for column in self.fields}
-        is_usual = plan.target in self.fields and None in self.fields[plan.target].path
+        expects_lists = plan.target in self.fields and None in self.fields[plan.target].path
         lists = [at for at in (plan.target, plan.weight) if at in columns and plan.target != plan.source]
-        if not is_usual and not any(list in map(type, columns[at]) for at in lists):
+        if not expects_lists and not any(list in map(type, columns[at]) for at in lists):
             lists = []
         arrays = {column: _texts(cells) for column, cells in columns.items() if column not in lists}
         targets = columns.get(plan.target, [""] * len(rows))
-        sizes = [len(cell) if isinstance(cell, list) else int(bool(cell) or not is_usual) for cell in targets]
+        sizes = [len(cell) if isinstance(cell, list) else int(bool(cell) or not expects_lists) for cell in targets]
         for column in lists:
             items = [
                 cell if isinstance(cell, list) else [cell] * size

@@ -1,4 +1,4 @@
-"""Python objects as tables. Each is recognised by what it offers, so its library is never imported."""
+"""Python objects as tables. Each is recognised by its methods, so its library is never imported."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from itertools import chain, islice
@@ -15,15 +15,21 @@ from mmrank.read.rows.plan import SAMPLE_ROWS
 from mmrank.read.tables.table import Table
 from mmrank.runtime.parallel import spans
 
+# A row of an edge has a source, a target and perhaps a weight. A longer sequence is more likely a column.
+_EDGE_FIELDS = 3
+# An array with more columns is more likely a matrix, or features of the nodes.
+_MOST_COLUMNS = 16
+
 
 def _as_text(value: Any) -> Any:
-    """Numbers among names, and numbers past int64, are text."""
+    """Spells out the ids that share no Arrow type: numbers among names, and numbers past int64."""
     if isinstance(value, list | tuple | set | np.ndarray):
         return list(map(_as_text, value))
     return str(value) if isinstance(value, int | np.integer | UUID) else value
 
 
 def converted(name: str, values: Any) -> Any:
+    """Turns a column of any kind into one Arrow array."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "iuf" and values.itemsize <= 8:
         return arrow.to_arrow(values)
     try:
@@ -51,13 +57,13 @@ def array_table(name: str, array: NDArray[Any]) -> Table:
     if 1 in np.asarray(getattr(array, "mask", False)).tobytes():  # as bytes, since a mask may have fields
         raise InputError(f"{name}: some of its values are masked. Leave those rows out.")
     array = np.asarray(array)
-    is_matrix = array.ndim == 2 and array.shape[0] == array.shape[1] > 2
-    is_matrix = is_matrix and (len(array) > 3 or bool(np.isin(array, (0, 1)).all()))
+    is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 2
+    is_matrix = is_square and (len(array) > _EDGE_FIELDS or np.isin(array, (0, 1)).all())
     if array.dtype.names and array.ndim == 1:
         return _sliced(name, "an array of records", array.dtype.names, [array[field] for field in array.dtype.names])
-    if array.ndim == 2 and len(array) == 2 and array.shape[1] > 3:
+    if array.ndim == 2 and len(array) == 2 and array.shape[1] > _EDGE_FIELDS:
         return _sliced(name, "an array with a column for each edge", (), list(array))
-    if array.ndim != 2 or array.shape[1] > 16 or is_matrix:
+    if array.ndim != 2 or array.shape[1] > _MOST_COLUMNS or is_matrix:
         raise InputError(
             f"{name}: an array of shape {array.shape} is no list of edges. Give one of shape (edges, 2); "
             "for a dense matrix, give scipy.sparse.csr_array of it."
@@ -66,7 +72,7 @@ def array_table(name: str, array: NDArray[Any]) -> Table:
 
 
 def _frame_table(name: str, frame: Any) -> Table:
-    """Through Arrow, pandas would convert all its rows and columns at once."""
+    """Converts a pandas frame in slices. Its own export to Arrow would convert all its rows and columns at once."""
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     series = [frame.iloc[:, at] for at in range(len(frame.columns))] + [*map(frame.index.get_level_values, levels)]
     table = _sliced(name, "a data frame", [*map(str, [*frame.columns, *levels])], [column.array for column in series])
@@ -74,7 +80,7 @@ def _frame_table(name: str, frame: Any) -> Table:
 
 
 def replayable(batches: Iterator[Any]) -> Callable[[], Iterator[Any]]:
-    """Batches that can be read only once, with those that hold the sample kept so that it can be read again."""
+    """Keeps the first batches of a stream, so that it can be started again after its sample has been read."""
     head: list[Any] = []
     rows = 0
     while rows < SAMPLE_ROWS and (batch := next(batches, None)) is not None:
@@ -83,21 +89,16 @@ def replayable(batches: Iterator[Any]) -> Callable[[], Iterator[Any]]:
     return lambda: chain(head, batches)
 
 
-def _stream_table(reader: Any) -> Table:
-    batches = replayable(iter(reader))
-
-    def chunks(used: list[int], _: int) -> Iterator[Sequence[Any]]:
-        return ([batch.column(at) for at in used] for batch in batches())
-
-    return Table("an Arrow table", reader.schema.names, len(reader.schema), chunks)
+def _stream_table(kind: str, names: Sequence[str], stream: Iterable[Any]) -> Table:
+    batches = replayable(iter(stream))
+    return Table(kind, names, len(names), lambda used, _: (batch.select(used).columns for batch in batches()))
 
 
 def _lazy_table(frame: Any) -> Table:
-    """A Polars LazyFrame, which is run once, a batch at a time where Polars can."""
+    """Runs a Polars LazyFrame once, a batch at a time where Polars can."""
     names = list(frame.collect_schema())
     parts = frame.collect_batches() if hasattr(frame, "collect_batches") else [frame.collect()]
-    batches = replayable(batch for part in parts for batch in pa.RecordBatchReader.from_stream(part))
-    return Table("a lazy frame", names, len(names), lambda used, _: (batch.select(used).columns for batch in batches()))
+    return _stream_table("a lazy frame", names, chain.from_iterable(map(pa.RecordBatchReader.from_stream, parts)))
 
 
 def _unreadable(what: str) -> UsageError:
@@ -108,7 +109,7 @@ def _unreadable(what: str) -> UsageError:
 
 
 def _rows_table(name: str, rows: Iterable[Any]) -> Table:
-    """Sequences, named tuples or mappings, which are read once."""
+    """The rows may be sequences, named tuples or mappings. They are iterated over only once."""
     rest = iter(rows)
     head = list(islice(rest, SAMPLE_ROWS))
     first = head[0] if head else ((), ())
@@ -133,14 +134,14 @@ def _rows_table(name: str, rows: Iterable[Any]) -> Table:
             some = list(islice(rest, count))
 
     if head:
-        columns_of(head)
+        columns_of(head)  # refuses what is no row
     names: Sequence[Any] = getattr(first, "_fields", ()) if keys is None else keys
     return Table("a list of rows", list(map(str, names)), len(first), chunks)
 
 
 def _are_columns(parts: tuple[Any, ...]) -> bool:
-    """Arrays, or two or three lists that are too long to be a source, a target and a weight."""
-    are_long_lists = len(parts) in (2, 3) and all(isinstance(part, list) and len(part) > 3 for part in parts)
+    """Whether the parts are arrays, or two or three lists that are too long to be rows."""
+    are_long_lists = len(parts) in (2, 3) and all(isinstance(part, list) and len(part) > _EDGE_FIELDS for part in parts)
     return are_long_lists or (bool(parts) and all(isinstance(part, np.ndarray) for part in parts))
 
 
@@ -153,7 +154,8 @@ def object_table(name: str, value: Any) -> Table:
         if hasattr(type(value), "collect") and hasattr(type(value), "collect_schema"):
             return _lazy_table(value)
         if hasattr(value, "__arrow_c_stream__"):
-            return _stream_table(pa.RecordBatchReader.from_stream(value))
+            reader = pa.RecordBatchReader.from_stream(value)
+            return _stream_table("an Arrow table", reader.schema.names, reader)
     except (pa.ArrowException, AttributeError) as failure:
         raise UsageError(
             f"{name} is no table that mmrank reads ({failure}). Give a frame with columns of ids."
@@ -167,7 +169,7 @@ def object_table(name: str, value: Any) -> Table:
 
 
 def is_plain_list(value: Any) -> bool:
-    """Whether it holds ids, rather than rows or columns."""
+    """Whether the value holds ids, rather than rows or columns."""
     if isinstance(value, list | tuple):
         return not any(isinstance(item, list | tuple | np.ndarray) for item in value[:1])
     is_column = getattr(value, "ndim", len(getattr(value, "shape", ()))) == 1
@@ -178,6 +180,5 @@ def is_plain_list(value: Any) -> bool:
 def nodes_table(name: str, value: Any) -> Table:
     if not is_plain_list(value):
         return object_table(name, value)
-    return _sliced(
-        name, "a list of ids", (), [list(value) if isinstance(value, Set) else getattr(value, "array", value)]
-    )
+    ids = list(value) if isinstance(value, Set) else getattr(value, "array", value)
+    return _sliced(name, "a list of ids", (), [ids])

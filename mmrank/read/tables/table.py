@@ -18,18 +18,19 @@ from mmrank.read.tables import values
 from mmrank.runtime.parallel import Buffers, in_order, made_ahead, spans
 from mmrank.spelling import option
 
-# A batch of text takes no more memory than one with so many bytes of numbers in each row, unless it is small anyway.
+# Wide rows come in shorter batches, which take no more memory than usual rows would, or than a small batch does.
 _USUAL_ROW_BYTES, _SMALL_BATCH_BYTES = 32, 1 << 20
 # Some batches take longer than others to decode, since they begin a row group.
 _DECODED_AHEAD = 3
 _UNREADABLE = (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError, pa.ArrowIndexError)
 
+# The Arrow array of each column that is used, by its number.
 Arrays = dict[int, Any]
 Chunks = Callable[[list[int], int], Iterable[Sequence[Any]]]
 
 
 class RowGroup(NamedTuple):
-    """Rows that can be read apart. `extremes` gives a column's least and greatest value as an array, or None."""
+    """Rows that can be read alone. `extremes` gives a column's least and greatest value as an array, or None."""
 
     rows: int
     chunks: Chunks
@@ -67,14 +68,15 @@ def _size(array: Any) -> int:
 
 
 def first_cells(table: Table, column: int, lists: set[int]) -> list[str]:
-    """Adds the column to `lists` if it holds them."""
+    """Returns the sample of a column as text. If the column holds lists, its number is added to `lists`."""
     cells: list[str] = []
     try:
         for (array,) in table.chunks([column], SAMPLE_ROWS):
             first = array.slice(0, SAMPLE_ROWS - len(cells))
             first.validate(full=True)
             cells += values.as_cells(first)
-            lists.update([column] if values.is_list(array.type) else [])
+            if values.is_list(array.type):
+                lists.add(column)
             if len(cells) == SAMPLE_ROWS:
                 break
     except (InputError, *_UNREADABLE):
@@ -83,7 +85,7 @@ def first_cells(table: Table, column: int, lists: set[int]) -> list[str]:
 
 
 class Task(NamedTuple):
-    """Some rows for a thread to check, and their numbers. With no `arrays`, none of them can match."""
+    """Some rows for a thread to check, and their numbers. `arrays` is None if no row can pass the conditions."""
 
     arrays: Arrays | None
     rows: Longs | range
@@ -116,7 +118,7 @@ def _taken(arrays: Arrays, which: Longs) -> Arrays:
 
 
 def _from_lists(arrays: Arrays, rows: Longs, scan: Scan) -> Iterator[Task]:
-    """An edge to each item of the target's lists. The weights may be lists of the same lengths."""
+    """Makes an edge to each item of the target's lists. The weights may be lists of the same lengths."""
     plan = scan.plan
     lengths = values.list_lengths(arrays[plan.target])
     parallel = [at for at in arrays if at in (plan.target, plan.weight) and values.is_list(arrays[at].type)]
@@ -159,7 +161,9 @@ def _tasks_in(chunks: Chunks, first_row: int, scan: Scan) -> Iterator[Task]:
 
 
 def _may_match(group: RowGroup, scan: Scan) -> bool:
-    for column, predicate in scan.predicates if scan.plan.date_format is None else ():
+    if scan.plan.date_format is not None:  # times in such a format need not sort as they are stored
+        return True
+    for column, predicate in scan.predicates:
         if (extremes := group.extremes(column)) is not None:
             cells = values.TypedCells(extremes, scan.plan)
             if not predicate.may_pass_between(cells, are_text=pa.types.is_large_string(extremes.type)):

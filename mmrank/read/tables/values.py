@@ -23,16 +23,12 @@ def is_list(kind: Any) -> bool:
     return str(kind).startswith(("list", "large_list", "fixed_size_list"))
 
 
-def _numpy_type(kind: Any) -> str:
-    return f"f{kind.bit_width // 8}" if pa.types.is_floating(kind) else str(kind)
-
-
 def _is_uuid(kind: Any) -> bool:
     return getattr(kind, "extension_name", "") == "arrow.uuid"
 
 
 def decoded(array: Any) -> Any:
-    """The array without a dictionary or another layer that only says how its values are kept."""
+    """Unwraps dictionary and extension types, which only say how the values are stored."""
     if isinstance(array.type, pa.BaseExtensionType) and not _is_uuid(array.type):
         return decoded(array.storage)
     if not pa.types.is_dictionary(array.type):
@@ -41,6 +37,7 @@ def decoded(array: Any) -> Any:
 
 
 def takeable(array: Any) -> Any:
+    """Arrow has no `take` for its view types."""
     return array.cast(pa.large_string()) if str(array.type) in ("string_view", "binary_view") else array
 
 
@@ -52,7 +49,7 @@ def _uuids(array: Any) -> Strings:
 
 
 def text(array: Any) -> Strings:
-    """A whole decimal is spelled as the integer that it is."""
+    """Spells each value. A whole decimal is spelled as an integer."""
     if _is_uuid(array.type):
         return _uuids(array)
     spelled = array.cast(pa.large_string())
@@ -64,7 +61,7 @@ def text(array: Any) -> Strings:
 
 
 def ids_in(array: Any) -> tuple[Longs | Strings, Mask | None]:
-    """With the floats that are no exact integers."""
+    """Returns the values as ids and, for floats, a mask of those that are not exact integers."""
     if pa.types.is_floating(array.type):
         values = numbers(array)
         # Past this, neighbouring ids have been rounded to the same float.
@@ -136,9 +133,10 @@ class TypedCells(Cells):
     def signs(self, bound: Bound) -> Signs:
         kind = self._array.type
         if (pa.types.is_integer(kind) or pa.types.is_floating(kind)) and not isinstance(bound, tuple):
+            dtype = f"f{kind.bit_width // 8}" if pa.types.is_floating(kind) else str(kind)
             # NumPy rounds the bound to a float32 column's type, so that 0.1 is equal to 0.1.
             with np.errstate(over="ignore"):
-                signs = signs_of(arrow.to_numbers(self._array, _numpy_type(kind)), bound)
+                signs = signs_of(arrow.to_numbers(self._array, dtype), bound)
         else:
             signs = super().signs(bound)
         signs[self.is_empty] = UNLIKE
@@ -146,7 +144,7 @@ class TypedCells(Cells):
 
 
 def _as_decimal(value: str, scale: int) -> str:
-    """As `text` spells it in a column with this many places."""
+    """Spells a number as `text` does in a decimal column with `scale` places."""
     if not (parts := re.fullmatch(r"(-?\d+)\.(\d*?)0*", value)):
         return value
     return f"{parts[1]}.{parts[2]:0<{max(scale, 1)}}" if parts[2] else parts[1]
@@ -159,7 +157,7 @@ def list_lengths(array: Any) -> Longs:
 
 
 def as_cells(array: Any) -> list[str]:
-    """A few values as the cells of a sample."""
+    """Spells a few values as the cells of a sample. A list is represented by its first item."""
     array = decoded(array)
     if is_list(array.type):
         firsts = (as_cells(array.slice(row, 1).flatten().slice(0, 1)) for row in range(len(array)))
