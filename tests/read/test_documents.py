@@ -172,7 +172,7 @@ BAD = {
     "entity": ('<!DOCTYPE graphml [\n<!ENTITY a "b">]>' + GRAPHML, "line 2: it has an XML entity"),
     "entity from elsewhere": ('<!DOCTYPE graphml SYSTEM "x">' + GRAPHML.format("&a;"), "XML entity"),
     "hyperedge": (GRAPHML.format("\n<hyperedge/>"), "line 2: this is a hyperedge"),
-    "json hyperedge": ('{"nodes": [], "links": [{"source": 1, "target": [2, 3]}]}', "item 1, an end is a list"),
+    "json hyperedge": ('{"nodes": [], "links": [{"source": 1, "target": [2, 3]}]}', "item 1, an endpoint is a list"),
     "two graphml": (GRAPHML.format("</graph><graph>"), "second graph"),
     "two gml": ("graph [ ]\ngraph [ ]", "line 2: a second graph"),
     "two dot": ("graph { a -- b }\ngraph { }", "line 2: a second graph"),

@@ -1,5 +1,6 @@
 """The text of a document, as chunks, lines or tokens."""
 
+import io
 import re
 from collections.abc import Iterator
 
@@ -18,7 +19,7 @@ _NOTABLE = '\n"<#/'
 
 
 class Characters:
-    """`line` is that of the last line or token. The collector is flushed before each chunk."""
+    """`line` is the number of the last line or token that was yielded. The collector is flushed before each chunk."""
 
     def __init__(self, stream: Stream, graph: Collector) -> None:
         self.line = stream.line
@@ -32,18 +33,14 @@ class Characters:
         )
 
     def chunks(self) -> Iterator[str]:
-        """None ends between a CR and its LF."""
-        held = ""
-        for text in encoding.text_chunks(self._stream, "UTF-8", CHUNK):
+        for chunk in encoding.text_chunks(self._stream, "UTF-8", CHUNK):
             self._graph.flush()
-            text, held = held + text.removesuffix("\r"), "\r" * text.endswith("\r")
-            yield text
-        yield held
+            yield chunk
 
     def lines(self) -> Iterator[str]:
-        held = ""
+        held, newlines = "", io.IncrementalNewlineDecoder(None, translate=True)
         for chunk in self.chunks():
-            *whole, held = (held + chunk).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+            *whole, held = (held + newlines.decode(chunk)).split("\n")
             for line in whole:
                 yield line
                 self.line += 1
@@ -52,12 +49,13 @@ class Characters:
         yield held
 
     def tokens(self, pattern: re.Pattern[str]) -> Iterator[str]:
-        """Without comments and line ends. The pattern must match those too, and whatever is left open at the end."""
+        """Leaves out comments and line ends. The pattern must match those too, and a token that a chunk cuts off."""
         held, chunks = "", self.chunks()
         following = next(chunks, None)
         while following is not None:
             text, following = held + following, next(chunks, None)
             found = pattern.findall(text)
+            # The last token may go on in the next chunk.
             held = found.pop() if following is not None and found and text.endswith(found[-1]) else ""
             for token in found:
                 if token[0] not in _NOTABLE:

@@ -5,12 +5,13 @@ They wait in a scratch file until the document ends, since only then are its dir
 
 import json
 import marshal
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
-from typing import IO, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,12 +30,13 @@ from mmrank.read.sniff.request import Request, Sample, Sniffed
 
 # The values are text, or whatever JSON can hold.
 Attributes = Mapping[str, Any]
-# Its line, its id and its label.
+# A line number, an id and a label.
 Node = tuple[int, Any, Any]
-# Its line, its two endpoints, whether it is directed, and its attributes. None leaves the direction to the graph.
+# A line number, a source, a target, whether the edge is directed (None: as the graph is), and its attributes.
 Edge = tuple[int, Any, Any, bool | None, Attributes]
+# The column that is added if some edges are directed and some are not.
 _DIRECTION = "(direction)"
-# A few words of DOT can stand for any number of edges, so the length of the text is not enough to go by.
+# A few words of DOT can stand for any number of edges, so flushing after each chunk of text is not enough.
 _MOST_HELD = 1 << 16
 
 
@@ -53,7 +55,7 @@ def is_true(value: Any) -> bool:
 
 
 def _texts(values: Sequence[Any]) -> Sequence[str]:
-    """`text_of` each, without a call for each in the usual cases."""
+    """Applies `text_of` to each value, without a call for each in the usual cases."""
     if (kinds := set(map(type, values))) == {str}:
         return values
     if kinds <= {int, float}:
@@ -82,10 +84,18 @@ def _at_path(attributes: Any, name: str) -> Any:
     return attributes.get(name) if isinstance(attributes, dict) else None
 
 
+def _late_label(label: Any, late_names: Mapping[str, str]) -> Any:
+    """If a node's keys were not yet declared, its label is a tuple of all its data. This picks the real one."""
+    if not isinstance(label, tuple):
+        return label
+    named = {late_names.get(key, key).lower(): value for key, value in label}
+    return named.get("label") or named.get("name")
+
+
 class Collector:
     """`what` names the format for people. A parser may set the other public attributes at any time."""
 
-    def __init__(self, what: str, request: Request, spool: IO[bytes]) -> None:
+    def __init__(self, what: str, request: Request) -> None:
         self.what, self.request = what, request
         self.unit = "line"
         self.is_directed = True
@@ -93,16 +103,16 @@ class Collector:
         self.defaults: dict[str, Any] = {}
         # False where the column called weight is only the last number of a line, and may be a length.
         self.declares_weights = True
-        # The names of attributes that were met before they were declared. A node then has all its data for a label.
+        # For each GraphML key that was used before it was declared, the name that it stands for.
         self.late_names: dict[str, str] = {}
         self.counts = Counts(0)
         # Whether edges name each node by its position among the nodes. Its own id is then a label.
-        self.counts_nodes = False
+        self.has_positions = False
         # Whether the format wants every node of an edge to be declared.
         self.lists_every_node = False
         self.nodes: list[Node] = []
         self.edges: list[Edge] = []
-        self._spool = spool
+        self._spool = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
         self._sizes: list[int] = []
         self._directions: Counter[bool | None] = Counter()
         self._names: dict[str, None] = {}
@@ -119,7 +129,7 @@ class Collector:
         return self.error(line, "a second graph begins here. Save each in a file of its own")
 
     def hyperedge(self, line: int) -> InputError:
-        return self.error(line, "this is a hyperedge. Save it as a node, with an edge to each of its ends")
+        return self.error(line, "this is a hyperedge. Save it as a node, with an edge to each of its members")
 
     def too_deep(self, line: int) -> InputError:
         return self.error(line, f"this is nested deeper than the limit of {MAX_NESTING}. Save the graph flat")
@@ -129,7 +139,7 @@ class Collector:
         self._bad.examples = [*self._bad.examples, (line, complaint)][:EXAMPLES]
 
     def edge(self, *edge: Any) -> None:
-        """Takes the fields of an `Edge`. A parser may also add to `edges` itself, in step with its text."""
+        """Adds an `Edge`. A parser that finds few edges in a chunk of text may append to `edges` itself."""
         self.edges.append(edge)
         if len(self.edges) >= _MOST_HELD:
             self.flush()
@@ -138,8 +148,9 @@ class Collector:
         if not self.nodes and not self.edges:
             return
         attributes = list(map(itemgetter(4), self.edges))
-        inner = chain.from_iterable(map(_inner_names, () if self._directions else attributes[:SAMPLE_ROWS]))
-        self._names |= dict.fromkeys(chain(chain.from_iterable(attributes), inner))
+        self._names |= dict.fromkeys(chain.from_iterable(attributes))
+        if not self._directions:  # nested attributes are looked for only in the first edges
+            self._names |= dict.fromkeys(chain.from_iterable(map(_inner_names, attributes[:SAMPLE_ROWS])))
         if len(self._names) > MAX_ATTRIBUTES:
             raise self.error(self.edges[-1][0], f"edges may have only {MAX_ATTRIBUTES:,} kinds of attribute. Drop some")
         self._directions.update(map(itemgetter(3), self.edges))
@@ -154,7 +165,7 @@ class Collector:
             raise EnoughRowsError
 
     def spooled(self) -> Iterator[tuple[list[Node], list[Edge]]]:
-        """For when the document has been parsed and flushed."""
+        """Yields the nodes and edges of each flush."""
         self._spool.seek(0)
         for size in self._sizes:
             yield marshal.loads(self._spool.read(size))
@@ -168,19 +179,14 @@ class Collector:
             checker.reject_ids(ids, is_unknown, f"is not among {known}. Correct it")
         return checker
 
-    def _late_label(self, data: Any) -> Any:
-        named = (
-            {self.late_names.get(key, key).lower(): value for key, value in data} if isinstance(data, tuple) else None
-        )
-        return data if named is None else named.get("label") or named.get("name")
-
     def _node_rows(self, nodes: list[Node], first: int, scan: Scan) -> Iterator[CheckedRows]:
-        if self.counts_nodes:
+        if self.has_positions:
             nodes = [(line, at, id if label is None else label) for at, (line, id, label) in enumerate(nodes, first)]
         lines, names, labels = zip(*nodes, strict=True)
-        ids, texts = _strings(names)[np.arange(len(nodes)).repeat(2)], _strings([*map(self._late_label, labels)])
-        # A node that is named again without its label keeps that.
-        is_labelled = (texts.lengths() > 0) & bool(self._has_labels or self.counts_nodes or self.late_names)
+        ids = _strings(names)[np.arange(len(nodes)).repeat(2)]
+        texts = _strings([_late_label(label, self.late_names) for label in labels])
+        # A node that is named again without its label keeps the label.
+        is_labelled = (texts.lengths() > 0) & bool(self._has_labels or self.has_positions or self.late_names)
         for chosen, label in ((~is_labelled, None), (is_labelled, len(ENDPOINTS))):
             checker = self._checker(for_nodes(scan, label), lines, ids)
             checker.keep &= chosen
@@ -194,7 +200,7 @@ class Collector:
         values = [_at_path(edge[4], key) for edge in edges] if "." in key else [edge[4].get(key) for edge in edges]
         if None in values:
             default = self.defaults.get(name)
-            # Every tool that has a weight of that name takes a missing one for 1.
+            # Every tool with an attribute called weight takes a missing one for 1.
             default = "1" if default is None and is_the_weight and name.lower() == "weight" else default
             values = [default if value is None else value for value in values]
         return _strings(values)
@@ -213,17 +219,20 @@ class Collector:
         yield self._bad
         nodes_so_far = 0
         for nodes, edges in self.spooled():
-            yield from self._node_rows(nodes, nodes_so_far, scan) if nodes else ()
-            yield from [self._edge_rows(edges, scan)] if edges else ()
+            if nodes:
+                yield from self._node_rows(nodes, nodes_so_far, scan)
+            if edges:
+                yield self._edge_rows(edges, scan)
             nodes_so_far += len(nodes)
 
     def sniffed(self, draft: ReadPlan) -> Sniffed:
-        """For when the document has been parsed and flushed."""
+        """Plans the reading, once the whole document has been parsed and flushed."""
         request, present = self.request, [self.late_names.get(name, name) for name in self._names]
         has_weights = weight_among(present) is not None
         declared = [name for name in self.defaults if name != "weight" or not has_weights]
         directions = {self.is_directed if one is None else one for one in self._directions} or {self.is_directed}
-        names = names_with_endpoints(list(dict.fromkeys([*declared, *present, *[_DIRECTION] * (len(directions) > 1)])))
+        is_mixed = len(directions) > 1
+        names = names_with_endpoints(list(dict.fromkeys(declared + present + ([_DIRECTION] if is_mixed else []))))
         if self.counts.binding and request.options.base is not None:
             self.counts = self.counts._replace(base=request.options.base)
         draft = replace(
@@ -232,11 +241,11 @@ class Collector:
             width=len(names),
             endpoints_by="format",
             weight=weight_among(names) if has_weights and self.declares_weights else None,
-            direction=len(names) - 1 if len(directions) > 1 else None,
+            direction=len(names) - 1 if is_mixed else None,
             undirected=directions == {False},
             counts=self.counts if self._directions else self.counts._replace(edges=self.counts.edges or 0),
         )
-        kind = "partly directed" if len(directions) > 1 else "directed" if True in directions else "undirected"
+        kind = "partly directed" if is_mixed else "directed" if True in directions else "undirected"
         request = replace(request, options=replace(request.options, source=None, target=None))
         sniffed = planned(draft, Sample(typed=True), request, self._decode, f"{self.what}, {kind}", self.unit)
         return sniffed._replace(doubts=sniffed.doubts._replace(lists_every_node=self.lists_every_node))

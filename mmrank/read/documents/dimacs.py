@@ -8,9 +8,9 @@ from mmrank.read.rows.counts import count_of
 from mmrank.read.rows.plan import Counts
 
 WHAT = "DIMACS graph"
-# Comments, and what is said of nodes: their supply, their weight or their position.
-_NO_EDGES = {"c", "n", "d", "v", "x"}
-# In a problem of least cost, an arc has two bounds before its cost.
+# The lines that give a node's supply, weight or coordinates.
+_NO_EDGES = {"n", "d", "v", "x"}
+# In a minimum-cost flow problem, an arc has two bounds before its cost.
 _WITH_BOUNDS = ("low", "capacity", "weight")
 
 
@@ -26,7 +26,7 @@ def parse(stream: Stream, graph: Collector) -> None:
             raise graph.several_graphs(text.line)
         elif kind == "p" and len(words) == 3 and words[1].isdecimal() and words[2].isdecimal():
             graph.counts = Counts(text.line, count_of(words[1]), count_of(words[2]), base=1, binding=True)
-        elif kind in _NO_EDGES or kind.startswith("c"):
+        elif kind in _NO_EDGES or kind.startswith("c"):  # a comment
             continue
         elif graph.counts.binding:
             graph.bad_row(text.line, f"{quoted(line)} is no arc or edge of DIMACS. Correct it")

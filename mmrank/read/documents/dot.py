@@ -34,11 +34,15 @@ _SIGNS = {*"{}[]=;,:+<>-/\\!@$%^&*()|'`~?", "->", "--", ""}
 
 @dataclass
 class _Subgraph:
-    """It has no `members` if they were too many to keep. One that is opened again goes on where it was."""
+    """`members` is None if there were too many to keep. A named subgraph that is opened again is extended."""
 
     members: dict[str, None] | None
     edge_defaults: dict[str, str] = field(default_factory=dict)
     inner: dict[str, "_Subgraph"] = field(default_factory=dict)
+
+
+# What stands on either side of an arrow.
+_Operand = list[str] | _Subgraph
 
 
 class _NamedEdges:
@@ -62,11 +66,9 @@ class _NamedEdges:
         self._edges.executemany("insert into edges values (?, ?, ?, ?, ?)", self._held)
         self._held.clear()
 
-    def add(
-        self, key: str, line: int, endpoints: tuple[str, str], defaults: dict[str, str], own: dict[str, str]
-    ) -> None:
-        pair = endpoints if self._graph.is_directed else sorted(endpoints)
-        self._held.append((*pair, key, next(self._numbers), marshal.dumps((line, endpoints, defaults, own))))
+    def add(self, key: str, line: int, pair: tuple[str, str], defaults: dict[str, str], own: dict[str, str]) -> None:
+        source, target = pair if self._graph.is_directed else sorted(pair)
+        self._held.append((source, target, key, next(self._numbers), marshal.dumps((line, pair, defaults, own))))
         if len(self._held) == _HELD_EDGES:
             self._flush()
 
@@ -81,13 +83,14 @@ class _NamedEdges:
 
 
 class _Parser:
-    """`token` is the next one, or empty at the end."""
+    """`token` is the next token, or "" at the end."""
 
     def __init__(self, stream: Stream, graph: Collector) -> None:
         self.graph, self.text = graph, Characters(stream, graph)
         self.tokens = self.text.tokens(_TOKEN)
         self.token, self.arrow = next(self.tokens, ""), "->"
         self.open = [_Subgraph(None)]
+        # How many more members the subgraphs may keep.
         self.room = MAX_NODES_IN_SUBGRAPHS
         self.is_strict, self.named_edges = False, _NamedEdges(graph)
 
@@ -123,7 +126,7 @@ class _Parser:
         return "".join(_ESCAPE.sub(r"\1\2", part[1:-1]) if "\\" in part else part[1:-1] for part in parts)
 
     def value(self) -> str:
-        """Of HTML only its text."""
+        """An HTML label is reduced to its text."""
         is_html, value = self.token.startswith("<"), self.name()
         return " ".join(html.unescape(re.sub("<[^<>]*>", " ", value)).split()) if is_html else value
 
@@ -137,7 +140,7 @@ class _Parser:
                     self.takes(";")
         return found
 
-    def enter(self, node: str) -> None:
+    def add_member(self, node: str) -> None:
         for subgraph in self.open[1:]:
             if subgraph.members is not None and node not in subgraph.members:
                 subgraph.members[node] = None
@@ -148,9 +151,9 @@ class _Parser:
     def nodes(self, first: str) -> list[str]:
         found = [first]
         while True:
-            while self.takes(":"):
+            while self.takes(":"):  # a port
                 self.name()
-            self.enter(found[-1])
+            self.add_member(found[-1])
             if not self.takes(",") or self.token == "}":
                 return found
             found.append(self.name())
@@ -168,26 +171,25 @@ class _Parser:
             self.room += len(subgraph.members or ())
         return subgraph
 
-    def end(self) -> list[str] | _Subgraph:
+    def operand(self) -> _Operand:
         return self.subgraph() if self.token == "{" or self.token.lower() == "subgraph" else self.nodes(self.name())
 
-    def members(self, end: list[str] | _Subgraph) -> list[str]:
-        members = end.members if isinstance(end, _Subgraph) else end
+    def members(self, operand: _Operand) -> list[str]:
+        members = operand.members if isinstance(operand, _Subgraph) else operand
         if members is None:
-            complaint = (
-                f"an edge leads to or from a subgraph, and those may have {MAX_NODES_IN_SUBGRAPHS:,} nodes in all"
-            )
-            raise self.graph.error(self.text.line, f"{complaint}. Write each edge by itself")
+            limit = f"those may have {MAX_NODES_IN_SUBGRAPHS:,} nodes in all"
+            complaint = f"an edge leads to or from a subgraph, and {limit}. Write each edge by itself"
+            raise self.graph.error(self.text.line, complaint)
         return list(members)
 
-    def edges(self, line: int, first: list[str] | _Subgraph) -> None:
-        endpoints = [first]
+    def edges(self, line: int, first: _Operand) -> None:
+        operands = [first]
         while self.takes(self.arrow):
-            endpoints.append(self.end())
+            operands.append(self.operand())
         defaults = {key: value for scope in self.open for key, value in scope.edge_defaults.items()}
         own = self.attributes()
         name = "" if self.is_strict else own.get("key")
-        for sources, targets in pairwise(map(self.members, endpoints)):
+        for sources, targets in pairwise(map(self.members, operands)):
             if not sources or not targets:
                 self.graph.nodes += [(line, node, None) for node in sources + targets]
             for pair in product(sources, targets):
@@ -201,13 +203,14 @@ class _Parser:
         if word in ("graph", "node", "edge"):
             self.takes(word)
             defaults = self.attributes()
-            self.open[-1].edge_defaults |= defaults if word == "edge" else {}
+            if word == "edge":
+                self.open[-1].edge_defaults |= defaults
             return
         if self.token == "{" or word == "subgraph":
-            first: list[str] | _Subgraph = self.subgraph()
+            first: _Operand = self.subgraph()
         else:
             name = self.name()
-            if self.takes("="):
+            if self.takes("="):  # an attribute of the graph
                 self.name()
                 return
             first = self.nodes(name)

@@ -1,26 +1,24 @@
 """Gephi's GEXF. Its edges are undirected unless it says otherwise."""
 
-from functools import partial
-
 from mmrank.read.documents.collector import Collector
-from mmrank.read.documents.markup import Closer, ElementHandler, XmlAttributes, go_inside
+from mmrank.read.documents.markup import Closer, XmlAttributes, XmlReader, go_inside
 from mmrank.read.files.sources import Stream
 
 WHAT = "GEXF document"
 _IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
-_HOLDERS = (("", "gexf"), ("graph", "nodes"), ("graph", "edges"), ("node", "nodes"), ("node", "edges"))
+_CONTAINERS = (("", "gexf"), ("graph", "nodes"), ("graph", "edges"), ("node", "nodes"), ("node", "edges"))
 
 
-class _Reader:
+class _Reader(XmlReader):
     def __init__(self, graph: Collector) -> None:
-        self.graph, self.walk = graph, ElementHandler(graph)
+        super().__init__(graph)
         # The title of each attribute of edges, by its id.
         self.titles: dict[str, str] = {}
         self.declares_edges, self.last_title = False, ""
         self.values: dict[str, str] = {}
 
     def whole_graph(self, given: XmlAttributes) -> None:
-        self.walk.begin_the_graph()
+        self.begin_the_graph()
         self.graph.is_directed = given.get("defaultedgetype", "").lower() == "directed"
         self.graph.defaults["weight"] = "1"
         if given.get("mode") == "dynamic":
@@ -38,31 +36,31 @@ class _Reader:
             self.graph.defaults.setdefault(self.last_title, None)
 
     def default(self, _: XmlAttributes) -> Closer:
-        take = partial(self.graph.defaults.__setitem__, self.last_title)
-        return self.walk.text_to(take) if self.declares_edges else None
+        return self.store_text(self.graph.defaults, self.last_title) if self.declares_edges else None
 
     def node(self, given: XmlAttributes) -> None:
-        self.graph.nodes.append((self.walk.line, given.get("id"), given.get("label")))
+        self.graph.nodes.append((self.line, given.get("id"), given.get("label")))
 
     def edge(self, given: XmlAttributes) -> Closer:
-        line, endpoints = self.walk.line, (given.pop("source", ""), given.pop("target", ""))
+        line, endpoints = self.line, (given.pop("source", ""), given.pop("target", ""))
         # NetworkX writes an attribute called type in this place, whatever its value.
         is_directed, self.values = _IS_DIRECTED.get(given.get("type", "").lower()), {}
         return lambda: self.graph.edges.append((line, *endpoints, is_directed, given | self.values))
 
     def value(self, given: XmlAttributes) -> None:
-        """Several values over time are kept together, so that none passes for the only one."""
-        title, value = self.titles.get(id := given.get("for", given.get("id", "")), id), given.get("value", "")
+        """Values that change over time are joined, so that none of them is taken for the only one."""
+        id = given.get("for", given.get("id", ""))
+        title, value = self.titles.get(id, id), given.get("value", "")
         earlier = self.values.get(title, value)
         self.values[title] = value if earlier == value else f"{earlier.partition('; ')[0]}; {value}"
 
 
 def parse(stream: Stream, graph: Collector) -> None:
     reader = _Reader(graph)
-    reader.walk.through(
+    reader.walk(
         stream,
         {
-            **dict.fromkeys([*_HOLDERS, ("edge", "attvalues")], go_inside),
+            **dict.fromkeys([*_CONTAINERS, ("edge", "attvalues")], go_inside),
             ("gexf", "graph"): reader.whole_graph,
             ("graph", "attributes"): reader.attributes,
             ("attributes", "attribute"): reader.attribute,

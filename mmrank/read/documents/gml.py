@@ -34,7 +34,7 @@ def parse(stream: Stream, graph: Collector) -> None:
     text, key, graphs = Characters(stream, graph), "", 0
     graph.is_directed, graph.lists_every_node = False, True
     current: dict[str, Any] = {}
-    # For each open list: its key, its line, and the list around it.
+    # For each open list: its key, its line, and the list that holds it.
     around: list[tuple[str, int, dict[str, Any]]] = []
     for token in text.tokens(_TOKEN):
         if not key and token == "]" and around:
@@ -51,8 +51,10 @@ def parse(stream: Stream, graph: Collector) -> None:
             raise graph.error(text.line, f"expected {wanted} of GML, not {quoted(token)}. Correct it")
         elif token == "[":
             graphs += key == "graph"
-            if graphs > 1 or len(around) == MAX_NESTING:
-                raise (graph.several_graphs if graphs > 1 else graph.too_deep)(text.line)
+            if graphs > 1:
+                raise graph.several_graphs(text.line)
+            if len(around) == MAX_NESTING:
+                raise graph.too_deep(text.line)
             around.append((key, text.line, current))
             current, key = {}, ""
         else:

@@ -1,40 +1,37 @@
 """GraphML. The graphs inside nodes, which yEd makes of groups, count as part of the whole."""
 
-from functools import partial
-
 from mmrank.limits import MAX_ATTRIBUTES
 from mmrank.read.documents.collector import Collector
-from mmrank.read.documents.markup import OTHER, Closer, ElementHandler, XmlAttributes, go_inside
+from mmrank.read.documents.markup import OTHER, Closer, XmlAttributes, XmlReader, go_inside
 from mmrank.read.files.sources import Stream
 
 WHAT = "GraphML document"
-# The best first.
+# The data that can be a node's label, in order of preference.
 _LABELS = ("label", "name")
 
 
-class _Reader:
+class _Reader(XmlReader):
     def __init__(self, graph: Collector) -> None:
-        self.graph, self.walk = graph, ElementHandler(graph)
+        super().__init__(graph)
         # The name that each key stands for, or "" for a drawing.
         self.names: dict[str, str] = {}
-        self.last_edge_key = ""
+        self.last_edge_attribute = ""
         self.undeclared: set[str] = set()
         # For each graph, node and edge that is open: its direction, or its data so far.
         self.directions: list[bool] = []
         self.data: list[dict[str, str]] = []
 
     def key(self, given: XmlAttributes) -> None:
-        name = given.get("attr.name", "" if "yfiles.type" in given else given.get("id", ""))
-        self.names[key := given.get("id", "")] = name
+        key = given.get("id", "")
+        self.names[key] = name = given.get("attr.name", "" if "yfiles.type" in given else key)
         if key in self.undeclared:
             self.graph.late_names[key] = name
-        self.last_edge_key = name if given.get("for", "all") in ("edge", "all") else ""
-        if self.last_edge_key:
+        self.last_edge_attribute = name if given.get("for", "all") in ("edge", "all") else ""
+        if self.last_edge_attribute:
             self.graph.defaults.setdefault(name, None)
 
     def default(self, _: XmlAttributes) -> Closer:
-        name = self.last_edge_key
-        return self.walk.text_to(partial(self.graph.defaults.__setitem__, name)) if name else None
+        return self.store_text(self.graph.defaults, self.last_edge_attribute) if self.last_edge_attribute else None
 
     def subgraph(self, given: XmlAttributes) -> Closer:
         outer = self.directions[-1] if self.directions else True
@@ -42,12 +39,12 @@ class _Reader:
         return self.directions.pop
 
     def whole_graph(self, given: XmlAttributes) -> Closer:
-        self.walk.begin_the_graph()
+        self.begin_the_graph()
         self.graph.is_directed = given.get("edgedefault") != "undirected"
         return self.subgraph(given)
 
     def node(self, given: XmlAttributes) -> Closer:
-        line = self.walk.line
+        line = self.line
         self.data.append({})
 
         def close() -> None:
@@ -65,39 +62,34 @@ class _Reader:
 
     def node_data(self, given: XmlAttributes) -> Closer:
         name = self.name_of(given)
-        if name.lower() in _LABELS or given.get("key") in self.undeclared:
-            return self.walk.text_to(
-                partial(self.data[-1].__setitem__, name.lower() if name.lower() in _LABELS else name)
-            )
-        return None
+        if name.lower() in _LABELS:
+            return self.store_text(self.data[-1], name.lower())
+        return self.store_text(self.data[-1], name) if given.get("key") in self.undeclared else None
 
     def drawn_label(self, _: XmlAttributes) -> Closer:
-        return self.walk.text_to(partial(self.data[-1].setdefault, "label")) if self.data else None
+        return self.store_text(self.data[-1], "label") if self.data and "label" not in self.data[-1] else None
 
     def edge(self, given: XmlAttributes) -> Closer:
-        line, endpoints, said = (
-            self.walk.line,
-            (given.pop("source", ""), given.pop("target", "")),
-            given.pop("directed", ""),
-        )
-        is_directed = said.lower() in ("true", "1") if said else self.directions[-1]
+        line, endpoints = self.line, (given.pop("source", ""), given.pop("target", ""))
+        directed = given.pop("directed", "")
+        is_directed = directed.lower() in ("true", "1") if directed else self.directions[-1]
         self.data.append(given)
         return lambda: self.graph.edges.append((line, *endpoints, is_directed, self.data.pop()))
 
     def edge_data(self, given: XmlAttributes) -> Closer:
         name = self.name_of(given)
-        return self.walk.text_to(partial(self.data[-1].__setitem__, name)) if name else None
+        return self.store_text(self.data[-1], name) if name else None
 
     def hyperedge(self, _: XmlAttributes) -> None:
-        raise self.graph.hyperedge(self.walk.line)
+        raise self.graph.hyperedge(self.line)
 
     def locator(self, _: XmlAttributes) -> None:
-        raise self.graph.error(self.walk.line, "a part of the graph is in another file. Save it all in one")
+        raise self.graph.error(self.line, "a part of the graph is in another file. Save it all in one")
 
 
 def parse(stream: Stream, graph: Collector) -> None:
     reader = _Reader(graph)
-    reader.walk.through(
+    reader.walk(
         stream,
         {
             ("", "graphml"): go_inside,

@@ -14,7 +14,7 @@ from mmrank.read.files.sources import Stream
 
 _BLANKS = re.compile(r"[ \t\r\n]*")
 _CLOSERS = {"{": "}", "[": "]"}
-# A guess at where an item ends is wrong inside a string, or in a list within the item.
+# How often to guess where the last whole item of a chunk ends. A guess is wrong inside a string or a nested list.
 _GUESSES = 3
 
 
@@ -37,7 +37,7 @@ class JsonText:
         return chunk is not None
 
     def next_sign(self) -> str:
-        """The next character that is no blank, which is not taken. Empty at the end."""
+        """Skips blanks and returns the next character without taking it, or "" at the end."""
         while True:
             self._at = _BLANKS.match(self._text, self._at).end()  # type: ignore[union-attr]
             if self._at < len(self._text) or not self._read_more():
@@ -68,9 +68,8 @@ class JsonText:
                     self._characters.line = self.line
                     raise self._characters.too_long() from None
                 self._at = position
-                raise self._broken(
-                    getattr(failure, "msg", "a number is too long").removesuffix(" at").lower()
-                ) from None
+                cause = getattr(failure, "msg", "a number is too long")
+                raise self._broken(cause.removesuffix(" at").lower()) from None
             # A number may go on in the next chunk, even after an `e` and its sign.
             if len(self._text) - end > len("e+") or not self._read_more():
                 self._at = end
@@ -78,10 +77,12 @@ class JsonText:
 
     def _is_empty(self, opener: str) -> bool:
         self._take(opener)
-        return self.next_sign() == _CLOSERS[opener] and bool(self._take(_CLOSERS[opener]))
+        if is_empty := self.next_sign() == _CLOSERS[opener]:
+            self._at += 1
+        return is_empty
 
     def keys(self) -> Iterator[str]:
-        """Of an object. Each value must be taken or skipped before the next key is asked for."""
+        """Yields the keys of an object. Each value must be taken or skipped before the next key is asked for."""
         going_on = not self._is_empty("{")
         while going_on:
             if self.next_sign() != '"':
@@ -92,7 +93,7 @@ class JsonText:
             going_on = self._take(",}") == ","
 
     def _several_items(self) -> list[Any]:
-        """All up to the last that seems to end in the text so far. If they are JSON, that guess was right."""
+        """Decodes in one call all the items that seem to end in the text so far. If that fails, decodes just one."""
         closer, end = _CLOSERS.get(self.next_sign(), ""), len(self._text)
         for _ in range(_GUESSES if self._may_guess else 0):
             if (end := self._text.rfind(f"{closer},", self._at, end)) < 0:
@@ -106,7 +107,7 @@ class JsonText:
         return [self.value()]
 
     def items(self) -> Iterator[list[Any]]:
-        """Of an array, some at a time."""
+        """Yields the items of an array, several at a time."""
         going_on = not self._is_empty("[")
         while going_on:
             yield self._several_items()
@@ -129,3 +130,10 @@ class JsonText:
             raise self._graph.error(
                 self.line, "more follows the JSON document. If those are rows, save one to a line, as 'jq -c' does"
             )
+
+    def as_lines(self) -> Iterator[bytes]:
+        """Rewrites a document that is an array of rows as JSON Lines."""
+        encode = json.JSONEncoder(separators=(",", ":")).encode
+        for items in self.items():
+            yield "".join(f"{encode(item if isinstance(item, dict | list) else [item])}\n" for item in items).encode()
+        self.require_the_end()

@@ -16,19 +16,21 @@ from mmrank.spelling import option
 
 WHAT = "JSON document"
 _LISTS = ("nodes", "links", "edges", "elements")
-_OF_THE_GRAPH = ("id", "key", "directed", "undirected")
+# In graphology's `attributes` these keys are the user's own, and say nothing about ids or direction.
+_RESERVED = ("id", "key", "directed", "undirected")
+# Any number with this many digits fits an int64.
 _MOST_DIGITS = 18
 
 
 def _as_objects(items: list[Any], fields: Sequence[str]) -> list[dict[str, Any]]:
-    """Cytoscape wraps each in `data`, and graphology all but its ids in `attributes`.
+    """Turns each node or link into a flat object. An array has these `fields`, and a plain value is the first of them.
 
-    An array has these `fields`, and a plain value is the first of them.
+    Cytoscape wraps an item in `data`, and graphology wraps all but its ids in `attributes`.
     """
 
     def as_object(item: Any) -> dict[str, Any]:
         if isinstance(item, dict) and isinstance(item.get("attributes"), dict):
-            return {key: value for key, value in item["attributes"].items() if key not in _OF_THE_GRAPH} | item
+            return {key: value for key, value in item["attributes"].items() if key not in _RESERVED} | item
         if isinstance(item, dict):
             return item["data"] if isinstance(item.get("data"), dict) and fields[0] not in item else item
         return dict(zip(fields, item if isinstance(item, list) else [item], strict=False))
@@ -61,6 +63,13 @@ def _direction_of(link: dict[str, Any]) -> bool | None:
     return None if link.get("undirected") is None else not is_true(link["undirected"])
 
 
+def _id_of(endpoint: Any) -> Any:
+    """After a layout, D3's links hold the nodes themselves."""
+    if not isinstance(endpoint, dict):
+        return endpoint
+    return next((endpoint[key] for key in ("id", "index", "name") if key in endpoint), None)
+
+
 class _Reader:
     def __init__(self, text: JsonText, graph: Collector) -> None:
         self.text, self.graph = text, graph
@@ -69,8 +78,8 @@ class _Reader:
         # NetworkX writes a node that is a tuple as an array.
         self.has_tuples = False
         self.keys_of_endpoints: list[str] = []
-        # Of the nodes' own ids that are numbers; of the endpoints of the links; and of those if text may spell them.
-        self.ids, self.endpoints, self.spelled_ends = Extent(), Extent(), Extent()
+        # The ranges of the nodes' numeric ids, of the links' endpoints, and of the endpoints if "1" counts as 1.
+        self.ids, self.endpoints, self.spelled_endpoints = Extent(), Extent(), Extent()
 
     def take_nodes(self, items: list[Any]) -> None:
         nodes = _as_objects(items, ("id", "label"))
@@ -98,10 +107,6 @@ class _Reader:
             )
         return [keys[at] for at in found if at is not None]
 
-    def _named(self, end: Any) -> Any:
-        """After a layout, D3 has the nodes themselves at the endpoints."""
-        return next((end[key] for key in ("id", "index", "name") if key in end), None) if isinstance(end, dict) else end
-
     def take_links(self, items: list[Any]) -> None:
         links = _as_objects(items, ("source", "target", "weight"))
         self.graph.declares_weights &= isinstance(items[0], dict)
@@ -112,13 +117,13 @@ class _Reader:
             if list in (kinds := set(map(type, values))) and not self.has_tuples:
                 item = self.links + 1 + list(map(type, values)).index(list)
                 raise self.graph.request.refusal(
-                    f"in item {item}, an end is a list, as in a hyperedge. Give it one node"
+                    f"in item {item}, an endpoint is a list, as in a hyperedge. Give it one node"
                 )
-            endpoints.append(list(map(self._named, values)) if dict in kinds else values)
+            endpoints.append(list(map(_id_of, values)) if dict in kinds else values)
             _widen(self.endpoints, endpoints[-1])
-            _widen(self.spelled_ends, map(_as_number, endpoints[-1]))
-        says_more = not {"directed", "undirected"}.isdisjoint(chain.from_iterable(links))
-        directions = map(_direction_of, links) if says_more else repeat(None)
+            _widen(self.spelled_endpoints, map(_as_number, endpoints[-1]))
+        has_directions = not {"directed", "undirected"}.isdisjoint(chain.from_iterable(links))
+        directions = map(_direction_of, links) if has_directions else repeat(None)
         self.graph.edges += zip(count(self.links + 1), endpoints[0], endpoints[1], directions, links)
         self.links += len(links)
 
@@ -127,9 +132,9 @@ class _Reader:
         are_links = list(map(_is_a_link, items, elements))
         nodes = [element for element, is_a_link in zip(elements, are_links, strict=True) if not is_a_link]
         links = [element for element, is_a_link in zip(elements, are_links, strict=True) if is_a_link]
-        for take, some in ((self.take_nodes, nodes), (self.take_links, links)):
-            if some:
-                take(some)
+        self.take_nodes(nodes)
+        if links:
+            self.take_links(links)
 
     def take_list(self, key: str) -> None:
         if key != "nodes" and self.links:
@@ -156,18 +161,19 @@ class _Reader:
                 self.text.skip()
 
     def _endpoints_among_the_ids(self) -> set[bool]:
-        """Whether each endpoint is some node's id. All are numbers below the count of nodes."""
-        is_an_id, is_an_end = np.zeros((2, self.nodes), bool)
+        """Returns which answers occur to "is this endpoint a node's id?". All endpoints must be valid positions."""
+        is_an_id, is_an_endpoint = np.zeros((2, self.nodes), bool)
         self.graph.flush()
         for nodes, links in self.graph.spooled():
             numbers = (_as_number(node[1]) for node in nodes)
             is_an_id[[number for number in numbers if type(number) is int and 0 <= number < self.nodes]] = True
-            is_an_end[[_as_number(end) for link in links for end in link[1:3]]] = True
-        return set(is_an_id[is_an_end].tolist())
+            is_an_endpoint[[_as_number(node) for link in links for node in link[1:3]]] = True
+        return set(is_an_id[is_an_endpoint].tolist())
 
     def settle_the_ids(self) -> None:
-        """D3 and old NetworkX name a node by its position in the list."""
-        endpoints, ids, request = self.endpoints if self.has_ids else self.spelled_ends, self.ids, self.graph.request
+        """Decides whether links name nodes by id or, as D3 and old NetworkX do, by their position in the list."""
+        ids, request = self.ids, self.graph.request
+        endpoints = self.endpoints if self.has_ids else self.spelled_endpoints
         are_the_positions = (ids.low, ids.high) == (0, self.nodes - 1)
         is_settled = endpoints.text or are_the_positions or (request.options.ids == "text" and self.has_ids)
         if is_settled or not self.nodes or not self.links:
@@ -185,13 +191,14 @@ class _Reader:
                 "only some of the numbers in its links are ids of its nodes. If they are positions in the list of "
                 f"nodes, use {option('base', 0)}; if they are ids, {option('ids', 'text')}"
             )
-        self.graph.counts_nodes = False in are_ids or request.options.base == 0
-        if self.graph.counts_nodes:
+        self.graph.has_positions = False in are_ids or request.options.base == 0
+        if self.graph.has_positions:
             request.remarks.describe(request.name, "its links name each node by its position, from 0")
 
 
 def parse(stream: Stream, graph: Collector) -> None:
-    reader = _Reader(text := JsonText(stream, graph), graph)
+    text = JsonText(stream, graph)
+    reader = _Reader(text, graph)
     graph.unit, graph.lists_every_node = "item", True
     try:
         if text.next_sign() == "[":

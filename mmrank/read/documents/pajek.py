@@ -13,7 +13,7 @@ from mmrank.read.rows.plan import Counts
 WHAT = "Pajek network"
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _HEADING = re.compile(r'\*\s*([a-z]*)\s*(?::\s*(\d+))?\s*(?:"([^"]*))?', re.IGNORECASE)
-# A project keeps these beside its network. Each has a *Vertices line of its own.
+# A project keeps these sections beside its network. Each has a *Vertices line of its own.
 _NO_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
@@ -24,8 +24,9 @@ def _words(line: str) -> list[str]:
 class _Reader:
     def __init__(self, text: Characters, graph: Collector) -> None:
         self.text, self.graph = text, graph
+        # Reads the words of a line in the current section.
         self.take: Callable[[list[str]], None] = self.stray
-        self.is_directed, self.is_aside = True, False
+        self.is_directed, self.is_skipped = True, False
         self.relation: Attributes = {}
         self.relations: dict[str, str] = {}
         # In a network of two modes, the vertices of the first are the rows of a matrix, and the others its columns.
@@ -63,9 +64,8 @@ class _Reader:
         for cell, word in enumerate(words, self.cells):
             if word.strip("-+0."):
                 row, column = divmod(cell, len(self.columns))
-                self.graph.edge(
-                    self.text.line, self.rows[row], self.columns[column], True, {"weight": word, **self.relation}
-                )
+                attributes = {"weight": word, **self.relation}
+                self.graph.edge(self.text.line, self.rows[row], self.columns[column], True, attributes)
         self.cells += len(words)
 
     def vertices(self, line: str) -> None:
@@ -89,8 +89,8 @@ class _Reader:
         assert heading is not None
         name, number, title = heading[1].lower(), heading[2], heading[3]
         takers = {"arcs": self.link, "edges": self.link, "arcslist": self.neighbours, "edgeslist": self.neighbours}
-        self.is_aside = name in _NO_NETWORK or (self.is_aside and name not in ("network", "matrix", *takers))
-        if self.is_aside or name in ("network", "description"):
+        self.is_skipped = name in _NO_NETWORK or (self.is_skipped and name not in ("network", "matrix", *takers))
+        if self.is_skipped or name in ("network", "description"):
             self.take = self.stray if name == "network" else lambda words: None
             return
         if name in ("vertices", "nodes"):
@@ -103,7 +103,8 @@ class _Reader:
 
 
 def parse(stream: Stream, graph: Collector) -> None:
-    reader = _Reader(text := Characters(stream, graph), graph)
+    text = Characters(stream, graph)
+    reader = _Reader(text, graph)
     graph.defaults["weight"] = "1"
     for line in map(str.strip, text.lines()):
         if line.startswith("*"):

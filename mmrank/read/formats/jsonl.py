@@ -23,15 +23,18 @@ NAMES = ("jsonl",)
 _SUFFIXES = {".jsonl", ".ndjson"}
 # An index of words, as OpenAlex has for abstracts, would make a column of every word.
 _MOST_INNER_FIELDS = 64
+# The most columns that a row which is an array may have.
 _MOST_ITEMS = 4096
+# Enough to find a second record among empty lines.
+_PROBED_LINES = 10
 # Neo4j writes all its nodes first, and there may be more than a sample holds.
 _NEO4J_RELATIONSHIP = {"id": None, "label": None, "start": {"id": None}, "end": {"id": None}}
 # The keys that lead to a value. None stands for each item of a list, and a number for an item of a row.
 Path = tuple[str | int | None, ...]
 
 
-def first_records(text: Text, count: int, having: bytes = b"") -> Iterator[Any]:
-    """None for a line that is no JSON."""
+def first_records(text: Text, count: int = _PROBED_LINES, having: bytes = b"") -> Iterator[Any]:
+    """Decodes the first lines that contain `having`, and yields None for one that is not JSON."""
     ahead = text.stream.peek(MAX_ROW_BYTES)
     lines = ahead.split(b"\n" if b"\n" in ahead else b"\r", -1 if having else count + 1)
     whole_lines = lines if len(ahead) < MAX_ROW_BYTES else lines[:-1]
@@ -43,7 +46,7 @@ def first_records(text: Text, count: int, having: bytes = b"") -> Iterator[Any]:
             yield None
 
 
-def _is_neo4js(record: Any) -> bool:
+def _is_from_neo4j(record: Any) -> bool:
     return isinstance(record, dict) and record.get("type") in ("node", "relationship") and "id" in record
 
 
@@ -51,18 +54,18 @@ def recognises(text: Text, request: Request) -> bool:
     """A single line is more likely a whole document, unless its fields are known or asked for, or its name says so."""
     if text.stream.peek(64).lstrip()[:1] not in (b"{", b"["):
         return False
-    first, *more = [*first_records(text, 10)] or [None]
+    first, *more = [*first_records(text)] or [None]
     if not first:
         return False
     is_named = isinstance(first, dict) and is_known_header(list(first), request.content)
     is_named = is_named and not any(isinstance(value, dict) for value in list(first.values())[:2])
     is_expected = request.options.source is not None or (request.known is not None and request.known.format in NAMES)
     has_the_suffix = not _SUFFIXES.isdisjoint(PurePath(request.name.lower()).suffixes)
-    return bool(more) or is_named or is_expected or has_the_suffix or _is_neo4js(first)
+    return bool(more) or is_named or is_expected or has_the_suffix or _is_from_neo4j(first)
 
 
 def _leaves(value: Any, path: Path) -> Iterator[tuple[Path, Any]]:
-    """Of a list, only the first item."""
+    """Yields each plain value in a record after its path. Of a list inside the record, only the first item counts."""
     if isinstance(value, dict) and len(path) < MAX_NESTING:
         for key, inner in islice(value.items(), _MOST_INNER_FIELDS if path else None):
             yield from _leaves(inner, (*path, key))
@@ -84,15 +87,15 @@ def _cell(value: Any) -> str:
 
 
 def _sampled_records(text: Text, request: Request) -> tuple[list[str], list[Any]]:
-    """With the names in any first row that is an array, and a header."""
+    """Returns the header, if the first row is an array of names, and the records of the sample."""
     records = [record for record in first_records(text, SAMPLE_ROWS) if isinstance(record, dict | list)]
     if not records:
         complaint = f"this is not one whole JSON object or array. Correct it, or check {option('format')}"
         raise request.refusal(complaint, text.stream.line)
     if isinstance(records[0], dict):
         refuse_options(request.options, "header", f"the JSON objects in {request.name}")
-        if _is_neo4js(records[0]):
-            relationships = [one for one in first_records(text, SAMPLE_ROWS, b'"relationship"') if _is_neo4js(one)]
+        if _is_from_neo4j(records[0]):
+            relationships = [one for one in first_records(text, SAMPLE_ROWS, b'"relationship"') if _is_from_neo4j(one)]
             records = relationships or [*records, _NEO4J_RELATIONSHIP | {"properties": {"weight": None}}]
         return [], records
     header, wanted = [str(name) for name in records[0]], request.options.header
@@ -113,12 +116,14 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
         width = min(Counter(map(len, records)).most_common(1)[0][0], _MOST_ITEMS)
         keys = list(map(str, range(width)))
     lacks_weights = width is None and request.content == "edges" and not any("weight" in key.lower() for key in keys)
-    keys += ["weight"] if lacks_weights and request.options.weight == "weight" else []
+    if lacks_weights and request.options.weight == "weight":
+        keys.append("weight")
 
     def field(column: int) -> Field:
-        found = [row[keys[column]] for row in rows if column < len(keys) and keys[column] in row]
-        default = ((keys[column] if width is None else column),) if column < len(keys) else ("weight",)
-        path = max((path for path, _ in found), key=len, default=default)
+        if column == len(keys):  # the plan's `absent_weight`, which notices a weight after the sample
+            return Field(("weight",), frozenset())
+        found = [row[keys[column]] for row in rows if keys[column] in row]
+        path = max((path for path, _ in found), key=len, default=(keys[column] if width is None else column,))
         return Field(path, frozenset(type(value) for _, value in found if value is not None))
 
     def cells(column: int) -> list[str]:
