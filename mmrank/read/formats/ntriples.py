@@ -14,7 +14,6 @@ from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options.conditions import Condition
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
-from mmrank.read.formats.escapes import BACKSLASH, unescape
 from mmrank.read.rows.checks import CheckedRows, RowChecker
 from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.opening import Text
@@ -33,6 +32,7 @@ _LAST_DOT = re.compile(rb"\.[ \t]*(#|$)")
 # Empty lines may lie among the comments.
 _FIRST_LINES = 100
 _OPEN, _CLOSE, _UNDERSCORE, _COLON, _DOT, _HASH = b"<>_:.#"
+_BACKSLASH, _SLASH, _SMALL_U, _CAPITAL_U, _B, _F, _N, _R, _T = b"\\/uUbfnrt"
 _LINK, _LITERAL, _MALFORMED = range(3)
 
 
@@ -51,15 +51,69 @@ def recognises(text: Text, request: Request) -> bool:
 
 
 @helper
+def _hexadecimal(data: Bytes, at: int, count: int, stop: int) -> int:
+    """Returns the value of `count` digits, or -1 if they are not all there and hexadecimal."""
+    value = 0
+    for i in range(at, at + count):
+        if i >= stop:
+            return -1
+        digit = data[i] - 48 if data[i] < 58 else (data[i] | 32) - 87
+        if not 0 <= digit < 16 or (data[i] >= 58 and digit < 10):
+            return -1
+        value = value << 4 | digit
+    return value
+
+
+@helper
+def _write_utf8(data: Bytes, at: int, code: int) -> int:
+    following = (code > 0x7F) + (code > 0x7FF) + (code > 0xFFFF)
+    data[at] = (0xFF80 >> following & 0xFF | code >> 6 * following) if following else code
+    for i in range(following):
+        data[at + 1 + i] = 0x80 | code >> 6 * (following - 1 - i) & 0x3F
+    return at + 1 + following
+
+
+@helper
+def _escaped(letter: int) -> int:
+    """Returns the byte that a backslash and this letter stand for, or -1."""
+    for written, meant in ((_B, 8), (_T, 9), (_N, 10), (_F, 12), (_R, 13)):
+        if letter == written:
+            return meant
+    return letter if letter in (QUOTE, _SLASH, _BACKSLASH) else -1
+
+
+@helper
+def _unescape(data: Bytes, at: int, stop: int) -> int:
+    """Replace the escapes in place, which never lengthens the text. Returns its new end, or -1 if one is bad."""
+    end = at
+    while at < stop:
+        if data[at] != _BACKSLASH:
+            data[end] = data[at]
+            at, end = at + 1, end + 1
+            continue
+        digits = 4 if data[at + 1] == _SMALL_U else 8 if data[at + 1] == _CAPITAL_U else 0
+        code = _hexadecimal(data, at + 2, digits, stop) if digits else _escaped(data[at + 1])
+        at += 2 + digits
+        if 0xD800 <= code < 0xDC00 and at + 6 <= stop and data[at] == _BACKSLASH and data[at + 1] == _SMALL_U:
+            low = _hexadecimal(data, at + 2, 4, stop)
+            code = 0x10000 + (code - 0xD800 << 10) + low - 0xDC00 if 0xDC00 <= low < 0xE000 else -1
+            at += 6
+        if not 0 <= code <= 0x10FFFF or 0xD800 <= code < 0xE000 or at > stop:
+            return -1
+        end = _write_utf8(data, end, code)
+    return end
+
+
+@helper
 def _end_of_iri(data: Bytes, at: int) -> tuple[int, bool]:
-    """Where the closing bracket or the line ends, and whether a backslash came before."""
+    """Returns the position of the closing bracket or of the line's end, and whether a backslash came before it."""
     escaped = False
     while True:
-        stoppers = bytes_between(data, at, _CLOSE, _CLOSE) | bytes_between(data, at, BACKSLASH, BACKSLASH)
+        stoppers = bytes_between(data, at, _CLOSE, _CLOSE) | bytes_between(data, at, _BACKSLASH, _BACKSLASH)
         at += trailing_zeros(stoppers | bytes_between(data, at, 0, 13) | 1 << 31)
         if data[at] == _CLOSE or data[at] <= 13:
             return at, escaped
-        escaped |= data[at] == BACKSLASH
+        escaped |= data[at] == _BACKSLASH
         at += 1
 
 
@@ -78,7 +132,7 @@ def _after_literal(data: Bytes, at: int) -> int:
     while data[at] != QUOTE:
         if ends_line(data[at]):
             return -1
-        at += 2 if data[at] == BACKSLASH and not ends_line(data[at + 1]) else 1
+        at += 2 if data[at] == _BACKSLASH and not ends_line(data[at + 1]) else 1
     at = _end_of_word(data, at)
     if data[at] == _OPEN and data[at - 1] != QUOTE:
         at = _end_of_iri(data, at)[0]
@@ -95,7 +149,7 @@ def _statement(data: Bytes, at: int, starts: Longs, stops: Longs, first_slot: in
         if data[at] == _OPEN:
             start = at + 1
             after, escaped = _end_of_iri(data, at)
-            stop = unescape(data, start, after) if escaped else after
+            stop = _unescape(data, start, after) if escaped else after
             if data[after] != _CLOSE or stop < 0:
                 return after, _MALFORMED
             after += 1
@@ -133,7 +187,7 @@ def _parse(scan: Scan, block: Block, buffers: Buffers) -> CheckedRows:
     starts, stops = (buffers.get(name, _TERMS * block.lines, np.int64) for name in ("starts", "stops"))
     lines, kinds = buffers.get("lines", block.lines, np.int32), buffers.get("kinds", block.lines, np.uint8)
     rows = _split_statements(block.data, block.size, starts, stops, lines, kinds)
-    terms = Strings(block.data, *(ends.reshape(-1, _TERMS)[:rows] for ends in (starts, stops)))
+    terms = Strings(block.data, starts.reshape(-1, _TERMS)[:rows], stops.reshape(-1, _TERMS)[:rows])
     checker = RowChecker(scan, lines[:rows], block.first_line, typed=True)
     checker.ignore("literal", kinds[:rows] == _LITERAL)
     checker.reject(kinds[:rows] == _MALFORMED, "this is no whole N-Triples statement. Correct it")
