@@ -6,7 +6,7 @@ runs of consecutive targets; and the gaps between the remaining ones. See Boldi 
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,9 +42,9 @@ _PADDING = b"\xff" * 16
 _MOST_BITS = 40
 # Why the decoder stopped.
 _LACKS_BITS, _LACKS_ROOM, _DAMAGED = -1, -2, -3
-# Its state: the next bit and node, and how many lists the buffer holds.
+# The fields of the decoder's state: the next bit and node, and how many lists the buffer holds.
 _BIT, _NODE, _LISTS = range(3)
-# Its settings.
+# The fields of `_Settings`, which a kernel gets as an array.
 _NODES, _WINDOW, _LEAST_RUN, _ZETA = range(4)
 
 
@@ -58,46 +58,45 @@ def _properties(source: Source) -> dict[str, str]:
     return {key.lower(): value.strip() for key, value in re.findall(r"^[ \t]*(\w+)[ \t]*[=:](.*)$", text, re.MULTILINE)}
 
 
-@dataclass(frozen=True)
-class _Settings:
+class _Settings(NamedTuple):
     nodes: int
-    arcs: int
     window: int
     least_run: int
     zeta: int
+    arcs: int
 
-    @classmethod
-    def of(cls, source: Source) -> "_Settings":
-        found = _properties(source)
 
-        def number(key: str, allowed: range, default: str = "") -> int:
-            value = found.get(key, default)
-            if not (re.fullmatch(r"\d{1,18}", value, re.ASCII) and int(value) in allowed):
-                raise InputError(f"{source.name}: {key} is {quoted(value)}, which is impossible. Copy the file again.")
-            return int(value)
+def _settings_in(source: Source) -> _Settings:
+    found = _properties(source)
 
-        flags = set(re.findall(r"\w+", found.get("compressionflags", "")))
-        unread = sorted(flag for flag in flags - _USUAL_FLAGS if not flag.startswith("OFFSETS_"))
-        unread += ["endianness=little"] if found.get("endianness", "big") != "big" else []
-        unread += [f"version={found['version']}"] if found.get("version", "0") not in ("0", "1") else []
-        unread += [] if found.get("graphclass", "").endswith(".BVGraph") else [quoted(found.get("graphclass"))]
-        if unread:
-            raise InputError(
-                f"{source.name}: mmrank does not read {', '.join(unread)}. With WebGraph, compress the graph again as "
-                "a BVGraph with the default codes, or write out its arcs."
-            )
-        return cls(
-            number("nodes", range(2**63)),
-            number("arcs", range(2**63)),
-            number("windowsize", range(_WIDEST_WINDOW + 1)),
-            number("minintervallength", range(2**31)),
-            number("zetak", range(1, 8), "3"),
+    def number(key: str, allowed: range, default: str = "") -> int:
+        value = found.get(key, default)
+        if not (re.fullmatch(r"\d{1,18}", value, re.ASCII) and int(value) in allowed):
+            raise InputError(f"{source.name}: {key} is {quoted(value)}, which is impossible. Copy the file again.")
+        return int(value)
+
+    flags = set(re.findall(r"\w+", found.get("compressionflags", "")))
+    unread = sorted(flag for flag in flags - _USUAL_FLAGS if not flag.startswith("OFFSETS_"))
+    unread += ["endianness=little"] if found.get("endianness", "big") != "big" else []
+    unread += [f"version={found['version']}"] if found.get("version", "0") not in ("0", "1") else []
+    unread += [] if found.get("graphclass", "").endswith(".BVGraph") else [quoted(found.get("graphclass"))]
+    if unread:
+        raise InputError(
+            f"{source.name}: mmrank does not read {', '.join(unread)}. With WebGraph, compress the graph again as "
+            "a BVGraph with the default codes, or write out its arcs."
         )
+    return _Settings(
+        number("nodes", range(2**63)),
+        number("windowsize", range(_WIDEST_WINDOW + 1)),
+        number("minintervallength", range(2**31)),
+        number("zetak", range(1, 8), "3"),
+        number("arcs", range(2**63)),
+    )
 
 
 @helper
 def _peek(data: Bytes, bit: int) -> int:
-    """At least 57 bits, the first one highest."""
+    """Returns at least 57 bits from `bit` on, with the first one highest."""
     return swap_bytes(load_word(data, min(bit >> 3, len(data) - 8))) << (bit & 7)
 
 
@@ -108,7 +107,7 @@ def _bits(data: Bytes, bit: int, count: int) -> int:
 
 @helper
 def _unary(data: Bytes, bit: int) -> tuple[int, int]:
-    """Each of these readers returns a number and the bit after it."""
+    """Like `_gamma` and `_zeta`, returns a number and the position of the bit after it."""
     end = bit
     while leading_zeros(_peek(data, end)) >= _MOST_BITS:
         end += _MOST_BITS
@@ -237,7 +236,7 @@ def _decode_list(data: Bytes, bit: int, node: int, settings: Longs, offsets: Lon
 
 @kernel_for("bvgraph")
 def _decode(data: Bytes, size: int, settings: Longs, state: Longs, offsets: Longs, targets: Ints) -> int:
-    """Decode whole lists from the first `size` bytes until something runs out. Returns what, or 0 at the last node."""
+    """Decode lists from the first `size` bytes. Returns why it stopped, or 0 after the last node."""
     while state[_NODE] < settings[_NODES]:
         row = state[_LISTS]
         if row + 1 == len(offsets):
@@ -261,11 +260,11 @@ def _as_pairs(offsets: Longs, first_node: int, first_edge: int, targets: Ints, i
 
 
 class _Decoder:
-    """Holds a stretch of the bits, and the lists decoded from them after those that a later one may refer to."""
+    """Holds a stretch of the file, the lists decoded from it, and the earlier lists that those may refer to."""
 
     def __init__(self, stream: Stream, settings: _Settings, budget: Budget) -> None:
         self._stream, self._window, self._budget = stream, settings.window, budget
-        self._settings = np.array([settings.nodes, settings.window, settings.least_run, settings.zeta])
+        self._settings = np.array(settings)
         self._step = budget.sizes.text_block // 8
         self._state = np.zeros(3, np.int64)
         self._bytes = b""
@@ -285,7 +284,7 @@ class _Decoder:
                 f"{self._stream.name}: a node has too many links for the budget. Raise {option('memory')}."
             )
 
-    def _read_on(self) -> None:
+    def _read_more(self) -> None:
         rest = self._bytes[self._state[_BIT] >> 3 :]
         self._require_room(4 * len(rest))
         if not (fresh := self._stream.read(max(self._step, len(rest)))):
@@ -321,7 +320,7 @@ class _Decoder:
             yield from self._batches(self._offsets[first_list : self._state[_LISTS] + 1], first_node)
             self._keep_only_the_window(grow=outcome == _LACKS_ROOM and self._state[_NODE] == first_node)
             if outcome == _LACKS_BITS:
-                self._read_on()
+                self._read_more()
         # Writers fill up the last word with zeros.
         if (self._bytes[-(-self._state[_BIT] // 8) :] + self._stream.peek(1024)).strip(b"\0"):
             raise self._fault("goes on after its last node")
@@ -330,13 +329,12 @@ class _Decoder:
 def sniff(file: DataFile, request: Request) -> Sniffed:
     if file.companion is None:
         raise request.refusal("a BVGraph is a .graph file with its .properties beside it. Put them so")
-    settings = _Settings.of(file.companion)
+    settings = _settings_in(file.companion)
 
     def decode(scan: Scan) -> Iterator[CheckedRows]:
         for ids in _Decoder(file.stream, settings, scan.budget).batches():
             yield RowChecker(scan, range(len(ids) // 2)).finish_pairs(ids)
 
     counts = Counts(0, settings.nodes, settings.arcs, base=0, binding=True)
-    return planned(
-        ReadPlan("bvgraph", width=2, endpoints_by="format", counts=counts), Sample(), request, decode, "a BVGraph"
-    )
+    draft = ReadPlan("bvgraph", width=2, endpoints_by="format", counts=counts)
+    return planned(draft, Sample(), request, decode, "a BVGraph")

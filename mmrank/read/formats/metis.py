@@ -3,8 +3,8 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,15 +30,14 @@ _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*
 _NAMED = re.compile(r"\.(m?graph|metis|chaco)(\.\w{2,4})?$")
 # Enough lines to meet both endpoints of some edge in most graphs, and few enough to cost an edge list a millisecond.
 _HEAD_LINES = 500
-# In so many times the square root of its nodes, the first lines of an edge list would name each other about 32 times.
+# An edge list's first `_TELLING_LINES * sqrt(nodes)` lines would name each other about 32 times, if taken for METIS.
 _TELLING_LINES = 4
 # No row of an edge list has so many numbers.
 _WIDER_THAN_EDGES = 100
 _NOT_FOR_METIS = {"source", "target", "header", "delimiter", "where"}
 
 
-@dataclass(frozen=True)
-class _Header:
+class _Header(NamedTuple):
     nodes: int
     edges: int
     # How many numbers each line has before its first neighbour.
@@ -54,7 +53,7 @@ class _Header:
         return cls(count_of(found[1]), count_of(found[2]), sized + constraints, bool(edge_weights))
 
     def neighbours(self, words: Sequence[bytes]) -> list[int] | None:
-        """None if the words cannot be a node's line."""
+        """Returns the neighbours on a node's line, or None if the words cannot be such a line."""
         rest = words[self.leading :]
         ids = rest[:: 1 + self.weighted]
         if len(words) < self.leading or (self.weighted and len(rest) % 2):
@@ -76,15 +75,14 @@ def _is_named(request: Request) -> bool:
 
 
 def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool | None:
-    """Going by so many lines. None if they could be either."""
+    """Judges by the first `count` lines. Returns None if they could be METIS or rows of edges."""
     (first, *lines), is_whole = preamble.lines_past_comments(text.stream, b"%", count + 1)
     rows, named = [line.split() for line in lines], _is_named(request)
-    widths = {len(row) for row in rows if row}
     if not is_whole and rows and len(rows) < count:  # the last is cut short
         cut = rows.pop()
         if len(cut) > _WIDER_THAN_EDGES and not header.weighted:
             return header.neighbours(cut[:_WIDER_THAN_EDGES]) is not None
-        widths = {len(row) for row in rows if row}
+    widths = {len(row) for row in rows if row}
     if any(rows[header.nodes :]):
         return False
     lists = []
@@ -108,10 +106,8 @@ def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool
 
 def recognises(text: Text, request: Request) -> bool:
     """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
-    is_ruled_out = request.option("format") not in (None, *NAMES) or not _NOT_FOR_METIS.isdisjoint(
-        request.options.given()
-    )
-    if request.content != "edges" or is_ruled_out:
+    has_other_options = not _NOT_FOR_METIS.isdisjoint(request.options.given())
+    if request.content != "edges" or request.option("format") not in (None, *NAMES) or has_other_options:
         return False
     lines, _ = preamble.lines_past_comments(text.stream, b"%", 1)
     if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):
@@ -138,8 +134,8 @@ def _checked_rows(stream: Stream, header: _Header, scan: Scan) -> Iterator[Check
         at = np.flatnonzero((positions >= 0) & (positions % (1 + header.weighted) == 0))
         if header.weighted and len(at) and at[-1] == len(positions) - 1:
             held, at = Words(Strings.joined([words.texts[-1:]]), *(part[-1:] for part in words[1:])), at[:-1]
-        if header.weighted and len(lonely := at[words.rows[at + 1] != words.rows[at]]):
-            raise _missing_weight(words.lines[lonely[0]], scan)
+        if header.weighted and len(unweighted := at[words.rows[at + 1] != words.rows[at]]):
+            raise _missing_weight(words.lines[unweighted[0]], scan)
         entries += len(at)
         yield numbered_targets(words, at, scan, words.texts[at + 1] if header.weighted else None)
     if held is not None:
@@ -168,7 +164,7 @@ def sniff(text: Text, request: Request) -> Sniffed:
         weight=2 if header.weighted else None,
         counts=Counts(line, header.nodes, base=1, binding=True),
     )
-    what = "a METIS graph" + ", leaving out its node weights" * bool(header.leading)
+    what = "a METIS graph, leaving out its node weights" if header.leading else "a METIS graph"
     sniffed = planned(draft, Sample(), request, partial(_checked_rows, stream, header), what)
     request.budget.for_nodes(header.nodes)
     return sniffed

@@ -21,8 +21,8 @@ _FIELDS = ("pattern", "integer", "unsigned-integer", "real", "double")
 def recognises(text: Text, request: Request) -> bool:
     if _BANNER.match(text.first_line):
         return True
-    is_open = request.content == "edges" and not text.title
-    return is_open and _lacks_its_banner(text) and not metis.recognises(text, request)
+    may_be_entries = request.content == "edges" and not text.title
+    return may_be_entries and _lacks_its_banner(text) and not metis.recognises(text, request)
 
 
 def _lacks_its_banner(text: Text) -> bool:
@@ -53,17 +53,13 @@ def sniff(text: Text, request: Request) -> Sniffed:
     stream = text.stream
     refuse_options(request.options, "header", "a Matrix Market file")
     preamble.leading_comments(stream, "%")
-    (field, symmetry), sizes = (
-        _field_and_symmetry(text.first_line, stream.line, request),
-        preamble.peek_line(stream) or "",
-    )
+    field, symmetry = _field_and_symmetry(text.first_line, stream.line, request)
+    sizes = preamble.peek_line(stream) or ""
     if not (found := re.fullmatch(r"\s*(\d+)\s+(\d+)\s+(\d+)\s*", sizes)):
         raise request.refusal(f"expected 'ROWS COLUMNS ENTRIES', not {quoted(sizes)}. Correct it", stream.line)
     rows, columns, entries = map(count_of, found.groups())
-    counts, values = (
-        Counts(stream.line, rows, entries, 1, binding=True, targets=columns),
-        None if field == "pattern" else 2,
-    )
+    counts = Counts(stream.line, rows, entries, base=1, binding=True, targets=columns)
+    values = None if field == "pattern" else 2
     preamble.skip_lines(stream)
     names = ENDPOINTS if values is None else (*ENDPOINTS, "weight")
     draft = text.draft(

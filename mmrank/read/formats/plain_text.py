@@ -9,7 +9,7 @@ from mmrank.messages import quoted
 from mmrank.read.files.signatures import refuse_foreign_text
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.counts import count_of
-from mmrank.read.rows.plan import ENDPOINTS, Counts, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, Counts, ReadPlan
 from mmrank.read.sniff import lists
 from mmrank.read.sniff.delimited import sniff_rows
 from mmrank.read.sniff.names import is_recognised
@@ -30,10 +30,11 @@ _KONECT_WEIGHTED = re.compile("(multi)?((pos)?weighted|signed)")
 _ATTRIBUTES_OF_A_TARGET = re.compile(rb"^[^#{\r\n]+ \{.*\}\r?$", re.MULTILINE)
 _SOURCE_WITH_A_COLON = re.compile(r"\s*[^\s,;|]+:(\s[^|]*[^|:])?\s*")
 _NODE_OF_LGL = re.compile(r"# \d+")
-_HEAD = 1 << 14
+# The format is judged by this many bytes, and by this many lines of them.
+_HEAD, _HEAD_LINES = 1 << 14, 200
 # The header that R writes above a vector.
 _NAMELESS_VECTOR = '"x"'
-# So many nodes seldom all have just two targets.
+# More lines of two numbers than this look like edges, since nodes seldom all have just two targets.
 _LEAST_PAIRS = 3
 # No list of edges has rows of so many numbers.
 _WIDER_THAN_EDGES = 32
@@ -44,7 +45,7 @@ def recognises(text: Text, request: Request) -> bool:
 
 
 def _declared_in_comments(text: Text, request: Request) -> ReadPlan:
-    """KONECT's `% sym unweighted` with `% M N N` below it, or SNAP's `# Undirected graph` and `# Nodes: N Edges: M`."""
+    """Reads KONECT's `% sym unweighted` and `% M N N`, or SNAP's `# Undirected graph` and `# Nodes: N Edges: M`."""
     comments, draft = text.comments, text.draft("edges")
     if comments and (kind := _KONECT.fullmatch(comments[0][1])):
         found = _KONECT_COUNTS.fullmatch(comments[1][1]) if len(comments) > 1 else None
@@ -79,6 +80,10 @@ def _is_networkx_list(text: Text, request: Request) -> bool:
     return True
 
 
+def _data_lines(lines: list[str]) -> list[str]:
+    return [line for line in lines if line.strip()[:1] not in ("", "#", "%")]
+
+
 def _is_counted(rows: list[list[str]], is_whole: bool) -> bool:
     """Whether the first row can be the counts of the nodes and of the other rows."""
     if len(rows[0]) != len(ENDPOINTS) or not all(len(row) > 1 and all(map(str.isdecimal, row[:2])) for row in rows):
@@ -88,7 +93,7 @@ def _is_counted(rows: list[list[str]], is_whole: bool) -> bool:
 
 
 def _inherited_format(rows: list[list[str]], is_whole: bool, request: Request) -> str | None:
-    """The store's, if these rows can be in it."""
+    """Returns the format of the store's source, if these rows can be in it."""
     wanted, width = request.inherited.get("format"), len(rows[0])
     if wanted == "counted" and _is_counted(rows, is_whole):
         return "counted"
@@ -100,16 +105,16 @@ def _inherited_format(rows: list[list[str]], is_whole: bool, request: Request) -
 
 
 def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
-    """None for rows of edges, which may yet have a count line."""
+    """Returns None for rows of edges, which may yet have a count line."""
     options, head = request.options, text.stream.peek(_HEAD)
     if options.format or _is_networkx_list(text, request):
         return options.format or "adjlist"
     whole_lines = head.decode(errors="replace").splitlines()[: -1 if len(head) == _HEAD and b"\n" in head else None]
-    lines = [line for line in whole_lines[:200] if line.strip()[:1] not in "#%"]
+    lines = _data_lines(whole_lines[:_HEAD_LINES])
     rows = [re.sub("[,;]", " ", line).split() or [""] for line in lines]
     if not rows or options.header or options.source or options.target or text.header:
         return None
-    if inherited := _inherited_format(rows, len(head) < _HEAD and len(whole_lines) <= 200, request):
+    if inherited := _inherited_format(rows, len(head) < _HEAD and len(whole_lines) <= _HEAD_LINES, request):
         return inherited
     has_colons = len(rows) > 1 and not options.delimiter and all(map(_SOURCE_WITH_A_COLON.fullmatch, lines))
     if has_colons or ".adjlist" in PurePath(request.name.lower()).suffixes[-2:]:
@@ -143,23 +148,23 @@ def _sniff_counted(text: Text, draft: ReadPlan, request: Request) -> Sniffed:
 
 
 def _possible_counts(text: Text, request: Request) -> Counts | None:
-    """Of a first line of two numbers, if no id in the first rows is above the first number."""
-    first, *rest = preamble.first_lines(text.stream, 100)[:100] or [""]
+    """Takes a first line of two numbers for counts, if no id in the first rows is above the first number."""
+    first, *rest = preamble.first_lines(text.stream, SAMPLE_ROWS)[:SAMPLE_ROWS] or [""]
     is_a_later_shard = request.known is not None and not request.is_change and request.known.format != "counted"
     if is_a_later_shard or request.options.header or not (found := _COUNT_LINE.fullmatch(first)):
         return None
     nodes, edges = count_of(found[1]), count_of(found[2])
-    rows = [re.split(r"[\s,;|]+", line.strip()) for line in rest if line.strip()[:1] not in "#%"]
+    lines = _data_lines(rest)
+    rows = [re.split(r"[\s,;|]+", line.strip()) for line in lines]
     fits = all(word.isdecimal() and count_of(word) <= nodes for row in rows for word in row[:2])
     if not fits or not 0 < nodes <= MAX_NODES or (edges and not rows):
         return None
-    is_like_the_rows = all(len(line.split()) == len(ENDPOINTS) for line in rest if line.strip()[:1] not in "#%")
+    is_like_the_rows = all(len(line.split()) == len(ENDPOINTS) for line in lines)
     if request.is_change and is_like_the_rows:  # changes are short, so the first edge often looks like counts
         if len(rows) == edges or request.inherited.get("format") == "counted":
             remedy = f"Use {option('format', 'counted')} or {option('format', 'edges')} to say which"
-            raise request.refusal(
-                f"{quoted(first)} may be an edge, or count the nodes and edges. {remedy}", text.stream.line
-            )
+            complaint = f"{quoted(first)} may be an edge, or count the nodes and edges"
+            raise request.refusal(f"{complaint}. {remedy}", text.stream.line)
         return None
     return Counts(text.stream.line, nodes, edges, may_be_an_edge=is_like_the_rows and not request.conditions())
 
@@ -183,7 +188,6 @@ def sniff(text: Text, request: Request) -> Sniffed:
     if format is None and draft.counts is None and (counts := _possible_counts(text, request)):
         preamble.skip_lines(text.stream)
         draft = replace(draft, format="edges" if counts.may_be_an_edge else "counted", counts=counts)
-        return sniff_rows(
-            text, draft, request, "edges" if counts.may_be_an_edge else "counted edges", may_have_header=False
-        )
+        what = "edges" if counts.may_be_an_edge else "counted edges"
+        return sniff_rows(text, draft, request, what, may_have_header=False)
     return sniff_rows(text, draft, request, "KONECT edges" if draft.endpoints_by == "format" else "edges")

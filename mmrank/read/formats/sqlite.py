@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,8 @@ from mmrank.runtime.scratch import ScratchFolder
 from mmrank.spelling import option
 
 NAMES = ("sqlite",)
-# Seconds that a writer gets to finish.
-_PATIENCE = 10
+# How long to wait for a writer to finish.
+_BUSY_SECONDS = 10
 # As Python's objects, this many rows of ids take a few megabytes.
 _MOST_ROWS = 1 << 14
 _LISTING = (
@@ -37,7 +37,7 @@ def _copy(stream: Stream, path: Path) -> None:
 
 @contextmanager
 def _path_of(file: DataFile, folder: Path) -> Iterator[Path]:
-    """SQLite opens only files that have a name."""
+    """Copies a database that is in a pipe or an archive, since SQLite opens only files that have a name."""
     if file.stream.database is not None:
         yield file.stream.database
         return
@@ -75,13 +75,7 @@ def _identifier(name: str) -> str:
 
 
 def _columns(database: Any, table: str) -> list[str]:
-    """None of a table that cannot be read, such as one that needs an extension."""
-    import sqlite3
-
-    try:
-        return [column[0] for column in database.execute(f"select * from {_identifier(table)} limit 0").description]
-    except sqlite3.OperationalError:
-        return []
+    return [column[0] for column in database.execute(f"select * from {_identifier(table)} limit 0").description]
 
 
 def _of_one_type(column: Sequence[Any]) -> Sequence[Any]:
@@ -101,11 +95,15 @@ def sniff(file: DataFile, request: Request) -> Sniffed:
     enter = request.resources.enter_context
     address = f"{enter(_path_of(file, request.folder)).as_uri()}?mode=ro"
     enter(_as_our_errors(file.name))
-    database = enter(closing(sqlite3.connect(address, _PATIENCE, uri=True, check_same_thread=False)))
+    database = enter(closing(sqlite3.connect(address, _BUSY_SECONDS, uri=True, check_same_thread=False)))
     database.execute("begin")  # so that every query sees the same rows
     kinds = dict(database.execute(_LISTING))
-    table = chosen_table(request, "table", {name: [_columns(database, name)] for name in kinds}, list(kinds))
-    names = [column[0] for column in database.execute(f"select * from {_identifier(table)} limit 0").description]
+    headers: dict[str, list[list[str]]] = {name: [[]] for name in kinds}
+    for name in kinds:
+        with suppress(sqlite3.OperationalError):  # a table that needs an extension matters only if it is chosen
+            headers[name] = [_columns(database, name)]
+    table = chosen_table(request, "table", headers, list(kinds))
+    names = _columns(database, table)
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
         wanted = ", ".join(_identifier(names[at]) for at in used)

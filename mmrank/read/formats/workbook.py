@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from zipfile import ZipFile
 
 NAMES = ("xlsx",)
-# The rows that may be a header below a title.
+# How many of the first rows may be the header, since a title may come before it.
 _TOP_ROWS = 10
+# Each batch of rows has to set up the handling of openpyxl's errors and warnings.
 _ROWS_AT_ONCE = 1000
 # A formula's cell, with its column, its row and any saved value. An empty result of the type "str" is a value.
 _FORMULA = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>'
@@ -48,7 +49,7 @@ def recognises(file: DataFile, request: Request) -> bool:
 
 
 def _require_room(archive: "ZipFile", request: Request) -> None:
-    """A zip gives no more than the sizes that it lists."""
+    """Goes by the sizes that the zip lists, since zipfile never unpacks more than those."""
     sizes = {entry.filename.lower(): entry.file_size for entry in archive.infolist()}
     if (unpacked := sum(sizes.values())) > MAX_WORKBOOK_BYTES:
         raise InputError(
@@ -105,11 +106,13 @@ def _text(value: Any, decimal: str) -> str:
         return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else repr(value).replace(".", decimal)
     if isinstance(value, datetime):
         return value.date().isoformat() if value.time() == time() else value.isoformat()
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
 
 
 def _rows(sheet: Any, request: Request, step: int) -> Iterator[list[list[str]]]:
-    """So many at a time."""
+    """Yields the rows of a sheet as text, `step` at a time."""
     sheet.reset_dimensions()  # some writers give too small a size, at which openpyxl would stop
     decimal = request.option("decimal") or "."
     with closing(sheet.iter_rows(values_only=True)) as rows:
@@ -145,12 +148,13 @@ def _width(row: Sequence[str]) -> int:
 
 
 def _delimited(rows: Iterator[list[list[str]]]) -> Iterator[bytes]:
-    """Cells to the right of all that the first rows have are notes, and no columns."""
+    """Writes the rows as TSV. A cell to the right of those that the first rows use is a note, and is left out."""
     first = next(rows, [])
     width = max(map(_width, first), default=0)
     for some in chain([first], rows):
         even = ([*row[:width], *[""] * (width - len(row))] if any(row[:width]) else [] for row in some)
-        csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(even)
+        text = io.StringIO()
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(even)
         yield text.getvalue().encode(errors="backslashreplace")
 
 
