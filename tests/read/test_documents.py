@@ -11,7 +11,7 @@ from support import edges_of, json_rows, random_edges, read, seeds, with_weights
 
 import mmrank
 from mmrank.jobs.building import peeking
-from mmrank.read.documents import characters, dot, markup
+from mmrank.read.documents import characters, collector, dot, markup
 
 GRAPHML = '<graphml><key id="w" for="edge" attr.name="weight"/><graph edgedefault="directed">{}</graph></graphml>'
 GEXF = '<gexf><graph defaultedgetype="directed">{}</graph></gexf>'
@@ -219,6 +219,14 @@ def test_a_subgraph_may_be_too_large_only_for_an_edge(monkeypatch):
     assert len(read("digraph { subgraph s { a -> b -> c -> d } a -> {b c} }")) == 4
     with pytest.raises(mmrank.InputError, match="subgraph"):
         read("digraph { a -> {b c d} }")
+
+
+def test_the_nodes_of_a_subgraph_do_not_pile_up_in_memory(monkeypatch):
+    held, flush = [], collector.Collector.flush
+    monkeypatch.setattr(collector, "_MOST_HELD", 10)
+    monkeypatch.setattr(collector.Collector, "flush", lambda self: (held.append(len(self.nodes)), flush(self)))
+    assert read("digraph { subgraph s { a -> b } " + "subgraph s {} -> {}; " * 100 + "}") == {("a", "b"): 1}
+    assert max(held) <= 10
 
 
 def test_peek_reads_only_the_start(cli, monkeypatch):

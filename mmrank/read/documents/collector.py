@@ -36,7 +36,7 @@ Node = tuple[int, Any, Any]
 Edge = tuple[int, Any, Any, bool | None, Attributes]
 # The column that is added if some edges are directed and some are not.
 _DIRECTION = "(direction)"
-# A few words of DOT can stand for any number of edges, so flushing after each chunk of text is not enough.
+# A few words of DOT can stand for any number of rows, so flushing after each chunk of text is not enough.
 _MOST_HELD = 1 << 16
 
 
@@ -141,7 +141,10 @@ class Collector:
     def edge(self, *edge: Any) -> None:
         """Adds an `Edge`. A parser that finds few edges in a chunk of text may append to `edges` itself."""
         self.edges.append(edge)
-        if len(self.edges) >= _MOST_HELD:
+        self.flush_if_full()
+
+    def flush_if_full(self) -> None:
+        if len(self.nodes) + len(self.edges) >= _MOST_HELD:
             self.flush()
 
     def flush(self) -> None:

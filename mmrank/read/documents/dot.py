@@ -192,6 +192,7 @@ class _Parser:
         for sources, targets in pairwise(map(self.members, operands)):
             if not sources or not targets:
                 self.graph.nodes += [(line, node, None) for node in sources + targets]
+                self.graph.flush_if_full()
             for pair in product(sources, targets):
                 if name is None:
                     self.graph.edge(line, *pair, None, defaults | own)
