@@ -139,3 +139,8 @@ def test_pairs_in_order_mean_what_they_do_in_any_order(any_buffers, options):
     for name, order in (("sorted", rows), ("reversed", rows[::-1]), ("in two halves", [*rows[::2], *rows[1::2]])):
         mmrank.convert(write("g", as_text(order)), name, format="edges", **options)
     assert arrays_of("sorted") == arrays_of("reversed") == arrays_of("in two halves")
+
+
+def test_a_repeated_header_is_found_below_a_field_with_quotes_and_a_line_end():
+    write("g.csv", 'src,dst,note\na,b,"say ""x"" ""y""\n"\nb,c,k\nsrc,dst,note\nc,a,k\n')
+    assert set(edges_of(mmrank.convert("g.csv", where="note!=z"))) == {("a", "b"), ("b", "c"), ("c", "a")}

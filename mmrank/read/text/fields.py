@@ -112,12 +112,18 @@ def _closing_quote(data: Bytes, at: int, size: int, across_lines: bool) -> tuple
 
 
 @helper
-def _undouble_quotes(data: Bytes, start: int, stop: int) -> int:
+def _unescape(data: Bytes, start: int, stop: int, escape: int) -> int:
+    """Drop each `escape` that comes before a quote or before another `escape`. Returns the field's new stop."""
     end = start
     while start < stop:
+        if data[start] == escape and (data[start + 1] == QUOTE or data[start + 1] == escape):
+            start += 1
         data[end] = data[start]
-        start += 2 if data[start] == QUOTE else 1
+        start += 1
         end += 1
+    # A line end that was left behind would count twice if the block were split into lines again.
+    for at in range(end, stop):
+        data[at] = BLANKS
     return end
 
 
@@ -135,18 +141,6 @@ def _closing_quote_past_escapes(data: Bytes, at: int, delimiter: int) -> int:
         at += 1
     after = at + 1 if delimiter == BLANKS else skip_blanks(data, at + 1, delimiter)
     return at if has_escape and _ends_field(data[after], delimiter) else 0
-
-
-@helper
-def _unescape_quotes(data: Bytes, start: int, stop: int) -> int:
-    end = start
-    while start < stop:
-        if data[start] == _BACKSLASH and (data[start + 1] == QUOTE or data[start + 1] == _BACKSLASH):
-            start += 1
-        data[end] = data[start]
-        start += 1
-        end += 1
-    return end
 
 
 @helper
@@ -207,14 +201,14 @@ def split_rows(
                     start, stop = at + 1, escaped_close
                     at = stop + 1 if split == BLANKS else skip_blanks(data, stop + 1, split)
                     if slot >= 0:
-                        stop = _unescape_quotes(data, start, stop)
+                        stop = _unescape(data, start, stop, _BACKSLASH)
                         odd |= ESCAPED
                 elif close == size and across and not room:
                     return row_start
                 elif is_closed:
                     start, stop, at, line = at + 1, close, after, line + lines
                     if slot >= 0:
-                        stop = _undouble_quotes(data, start, stop)
+                        stop = _unescape(data, start, stop, QUOTE)
                         for i in range(start, stop if lines and slot < 2 else start):
                             odd |= SWALLOWS_ROWS if data[i] == delimiter else 0
                 elif across and (lines or close == size):
@@ -290,7 +284,7 @@ def split_words(data: Bytes, size: int, delimiter: int, marks: Bytes, state: Lon
             while _is_blank(data[stop - 1], BLANKS):
                 stop -= 1
             if start < close == stop - 1:
-                start, stop = start + 1, _undouble_quotes(data, start + 1, close)
+                start, stop = start + 1, _unescape(data, start + 1, close, QUOTE)
             words[5 * count], words[5 * count + 1], words[5 * count + 2] = start, stop, line
             words[5 * count + 3], words[5 * count + 4] = row, position
             position += 1
