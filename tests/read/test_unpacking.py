@@ -4,7 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import random
+import sys
 import threading
 
 import pytest
@@ -13,7 +15,7 @@ from support import as_text, edges_of, lay_out, random_edges
 
 import mmrank
 from mmrank.read.files import ahead, compression
-from mmrank.read.files.sources import Stream
+from mmrank.read.files.sources import Stream, source_of
 
 RNG = random.Random(1)
 TEXT = RNG.randbytes(450_000).hex().encode() + b"x" * 9_000_000 + b"end"
@@ -53,3 +55,15 @@ def test_the_first_bad_shard_is_named_and_no_thread_is_left():
     with pytest.raises(mmrank.InputError, match=r"g[/\\]1, line 2"):
         mmrank.convert("g", threads=4, format="edges")
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("mmrank")]
+
+
+@pytest.mark.linux
+def test_a_pause_in_a_non_blocking_pipe_is_not_its_end(monkeypatch):
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+    os.write(writing, b"1 2\n")
+    threading.Timer(0.2, lambda: (os.write(writing, b"2 3\n"), os.close(writing))).start()
+    with open(reading) as pipe:
+        monkeypatch.setattr(sys, "stdin", pipe)
+        with source_of("-").open(lambda size: None) as stream:
+            assert stream.read(100) == b"1 2\n2 3\n"

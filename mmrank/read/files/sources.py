@@ -2,6 +2,7 @@
 
 import io
 import os
+import select
 import stat
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -206,7 +207,9 @@ class Source:
         with nullcontext(sys.stdin.buffer) if self.path is None else open(self.path, "rb", buffering=0) as file:
 
             def pull(into: memoryview) -> int:
-                done: int = file.readinto(into)
+                done: int | None
+                while (done := file.readinto(into)) is None:  # the parent process left a pipe non-blocking
+                    select.select([file], [], [])
                 if self.stamp and self.so_far.is_wanted:
                     self.so_far.take(into[:done], file.tell() - done)
                 advance(done)
