@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
@@ -25,7 +26,7 @@ _WRITTEN = (
     r"(?:[T, ]+(?P<hour>[01]?\d|2[0-4])(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-6]\d)(?:[.,](?P<fraction>\d+))?)?)?"
     r"(?: ?(?P<half>[ap])m)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
 )
-# With blanks in place of the punctuation.
+# The spellings of a day, once its punctuation has been replaced by blanks.
 _DAY_PATTERNS = ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%a %d %b %Y", "%a %b %d %Y")
 _FRACTION = r"(?P<seconds>:\d\d)[.,](?P<fraction>\d+)"
 
@@ -41,14 +42,26 @@ def _microseconds(timestamps: Any) -> Longs:
     return np.where(arrow.nulls(timestamps), NO_TIME, arrow.to_numbers(timestamps, np.int64))
 
 
-def _by_pattern(texts: Any, pattern: str) -> Longs:
-    found = _microseconds(pc.strptime(texts, pattern, "us", error_is_null=True))
-    # PyArrow 25 takes 30 February for a day in March. A second day overrides the first, and shows the month.
-    on_the_first = pc.utf8_replace_slice(texts, _PAST_THE_END, _PAST_THE_END, " 1")
-    first = _microseconds(pc.strptime(on_the_first, f"{pattern} %d", "us", error_is_null=True))
-    day, month = (found - first) // DAY + 1, (first + DAY).view("M8[us]").astype("M8[M]")
+def _strptime(texts: Any, pattern: str) -> Longs:
+    return _microseconds(pc.strptime(texts, pattern, "us", error_is_null=True))
+
+
+def _overflows_its_month(texts: Any, pattern: str, found: Longs) -> NDArray[np.bool_]:
+    """Parse again with a day of 1 appended, which overrides the written day and so shows the written month."""
+    first = _strptime(pc.utf8_replace_slice(texts, _PAST_THE_END, _PAST_THE_END, " 1"), f"{pattern} %d")
+    day = (found - first) // DAY + 1
+    month = (first + DAY).view("M8[us]").astype("M8[M]")  # in UTC, the first may still lie in the month before
     last_day = ((month + 1).astype("M8[D]") - month.astype("M8[D]")).view(np.int64)
-    return np.where((found < _YEAR_1000) | ((last_day < day) & (day <= 31)), NO_TIME, found)
+    return np.asarray((last_day < day) & (day <= 31))
+
+
+def _by_pattern(texts: Any, pattern: str) -> Longs:
+    found = _strptime(texts, pattern)
+    is_wrong = found < _YEAR_1000
+    # Up to version 25, the last for Python 3.10, PyArrow takes 30 February for a day in March.
+    if _strptime(arrow.to_arrow(Strings.of([b"2026-02-30"])), "%Y-%m-%d")[0] != NO_TIME:
+        is_wrong |= _overflows_its_month(texts, pattern, found)
+    return np.where(is_wrong, NO_TIME, found)
 
 
 def _number(parts: Any, name: str) -> Longs:
@@ -61,7 +74,7 @@ def _fraction(parts: Any) -> Longs:
     return arrow.to_numbers(six_digits.cast(pa.int64()), np.int64)
 
 
-def _is(parts: Any, name: str, pattern: str) -> Any:
+def _matches(parts: Any, name: str, pattern: str) -> Any:
     return arrow.to_numbers(pc.match_substring_regex(parts.field(name), pattern).cast(pa.uint8()), np.bool_)
 
 
@@ -76,15 +89,16 @@ def _days(written: Any) -> Longs:
 def _in_any_spelling(texts: Any) -> Longs:
     parts = pc.extract_regex(texts, _WRITTEN)
     days, hours = _days(parts.field("day")), _number(parts, "hour")
-    hours = np.where(_is(parts, "half", "."), hours % 12 + 12 * _is(parts, "half", "[pP]"), hours)
+    hours = np.where(_matches(parts, "half", "."), hours % 12 + 12 * _matches(parts, "half", "[pP]"), hours)
     zone_minutes = 60 * _number(parts, "zone_hour") + _number(parts, "zone_minute")
-    minutes = 60 * hours + _number(parts, "minute") + np.where(_is(parts, "sign", "-"), zone_minutes, -zone_minutes)
+    to_utc = np.where(_matches(parts, "sign", "-"), zone_minutes, -zone_minutes)
+    minutes = 60 * hours + _number(parts, "minute") + to_utc
     clock = SECOND * (60 * minutes + _number(parts, "second")) + _fraction(parts)
     return np.where(days == NO_TIME, NO_TIME, days + clock)
 
 
 def from_text(cells: Strings) -> Longs:
-    """ISO 8601, and the other spellings that have one reading."""
+    """Parse ISO 8601, and the other spellings that have one reading. Any other text gives NO_TIME."""
     texts = arrow.to_arrow(cells)
     # A cast is far quicker, but takes only ISO times that all have a zone, or all have none.
     for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
@@ -113,7 +127,7 @@ def span_of(text: str) -> Period | None:
     texts = arrow.to_arrow(Strings.of([text.encode(errors="replace")]))
     if (start := int(_in_any_spelling(texts)[0])) == NO_TIME:
         return None
-    if _is(pc.extract_regex(texts, _WRITTEN), "hour", ".")[0]:
+    if _matches(pc.extract_regex(texts, _WRITTEN), "hour", ".")[0]:
         return Period(start, start + 1)
     if len(text) > len("2026-01"):
         return Period(start, start + DAY)
