@@ -91,8 +91,8 @@ def require_a_file_system(store: PathName | None) -> None:
         raise UsageError(f"{store}: a store has to be on a file system. Name a folder of this machine.")
 
 
-def changed(address: Address) -> InputError:
-    return InputError(f"{address}: the file changed while it was being read. Run again once it is complete.")
+def changed(file: Address | str) -> InputError:
+    return InputError(f"{file}: the file changed while it was being read. Run again once it is complete.")
 
 
 def timeout() -> float:

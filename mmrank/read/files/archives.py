@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import filterfalse
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -19,7 +18,7 @@ from mmrank.read.files.signatures import refuse_zip_documents
 from mmrank.read.files.sources import Partitions, Source, Stream, checksum_of
 
 if TYPE_CHECKING:
-    from zipfile import ZipFile
+    from zipfile import ZipFile, ZipInfo
 
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
 _TAR = rb"(?s).{257}ustar[\x00 ]"
@@ -32,7 +31,10 @@ _TAR_BUFFER = 1 << 16
 
 @dataclass(frozen=True)
 class DataFile:
-    """The plain bytes of one file. A zip whose members belong together is given instead as `arrays` or `workbook`."""
+    """The plain bytes of one file. A zip whose members belong together is given instead as `arrays` or `workbook`.
+
+    `wrapping` names the compressions and archives that the file lay in, from the outside in.
+    """
 
     stream: Stream
     wrapping: Sequence[str] = ()
@@ -52,6 +54,7 @@ class DataFile:
 
 @contextmanager
 def as_damage(name: str, kind: str) -> Iterator[None]:
+    """Report what zipfile and tarfile raise as bad input."""
     import tarfile
     import zipfile
 
@@ -68,18 +71,16 @@ def as_damage(name: str, kind: str) -> Iterator[None]:
             raise InputError(f"{name}: cannot unpack the {kind} archive ({failure}). Unpack it first.") from None
 
 
-def member_stream(name: str, kind: str, member: IO[bytes]) -> Stream:
+def member_stream(name: str, kind: str, member: Any) -> Stream:
     def pull(into: memoryview) -> int:
         with as_damage(name, kind):
-            data = member.read(len(into))
-        into[: len(data)] = data
-        return len(data)
+            return int(member.readinto(into))
 
     return Stream(name, pull)
 
 
-def _parts(path: str) -> list[str]:
-    return [part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")] or [""]
+def _parts(path: str) -> tuple[str, ...]:
+    return tuple(part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")) or ("",)
 
 
 @dataclass
@@ -88,28 +89,31 @@ class _Members:
 
     archive: DataFile
     kind: str
-    skipped: list[list[str]] = field(default_factory=list)
-    by_folder: dict[tuple[str, ...], list[str]] = field(default_factory=lambda: defaultdict(list))
+    skipped: list[str] = field(default_factory=list)
+    # The files that may have side files, and those that were skipped as side files, with their folders.
+    main_files: dict[tuple[str, ...], list[str]] = field(default_factory=lambda: defaultdict(list))
+    side_files: list[tuple[tuple[str, ...], str]] = field(default_factory=list)
 
     def enter(self, path: str) -> None:
         *folder, name = parts = _parts(path)
         if lake := folders.lake_marked_by(parts):
             raise folders.lake_refusal(self.archive.name, lake)
         if folders.is_main_file(name):
-            self.by_folder[tuple(folder)].append(name)
+            self.main_files[tuple(folder)].append(name)
 
     def holds_data(self, path: str, all_entered: bool) -> bool:
-        *folder, name = parts = _parts(path)
-        names = [*filterfalse(folders.is_partition, folder), name]
+        *folder, name = _parts(path)
+        names = [part for part in folder if not folders.is_partition(part)] + [name]
         if any(map(folders.is_hidden, names)):
             return False
         if folders.is_unfinished(name):
             raise folders.unfinished_refusal(f"{self.archive.name}/{printable(name)}")
-        siblings = self.by_folder[tuple(folder)] if all_entered else None
-        if any(map(folders.is_prose, names)) or folders.is_side_file(name, siblings):
-            self.skipped.append(parts)
-            return False
-        return True
+        if not any(map(folders.is_prose, names)):
+            if not folders.is_side_file(name, self.main_files[tuple(folder)] if all_entered else None):
+                return True
+            self.side_files.append((tuple(folder), name))
+        self.skipped.append(name)
+        return False
 
     def data_file(self, path: str, content: IO[bytes], alone: bool = False) -> DataFile:
         archive, parts = self.archive, _parts(path)
@@ -119,16 +123,24 @@ class _Members:
 
     def conclude(self, remarks: Remarks) -> None:
         """A tar shows only at its end whether what was taken for a side file had a graph to go with."""
-        for *folder, name in self.skipped:
-            is_prose = any(map(folders.is_prose, [*filterfalse(folders.is_partition, folder), name]))
-            if not is_prose and not folders.is_side_file(name, self.by_folder[tuple(folder)]):
+        for folder, name in self.side_files:
+            if not folders.is_side_file(name, self.main_files[folder]):
                 raise InputError(f"{self.archive.name}: {printable(name)} may or may not hold edges. Unpack it first.")
         if self.skipped:
-            remarks.describe(self.archive.name, folders.skipped_note([parts[-1] for parts in self.skipped]))
+            remarks.describe(self.archive.name, folders.skipped_note(self.skipped))
 
 
 def _no_file(archive: str, member: str) -> InputError:
     return InputError(f"{archive}: {printable(member)} is a link or a device. Unpack the archive first.")
+
+
+def _zip_entries(archive: "ZipFile", name: str, remarks: Remarks) -> list["ZipInfo"]:
+    """The files of a zip in order of path, without those that macOS adds. Of two with one path, the later counts."""
+    entries = [entry for entry in archive.infolist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", entry.filename)]
+    latest = {_parts(entry.filename): entry for entry in entries}
+    if replaced := [entry.filename for entry in entries if latest[_parts(entry.filename)] is not entry]:
+        remarks.describe(name, f"it has {quoted(replaced[0])} more than once, and only the last is read")
+    return [latest[path] for path in sorted(latest)]
 
 
 def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
@@ -142,20 +154,17 @@ def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
             yield replace(file, workbook=archive)
             return
         refuse_zip_documents(file.name, archive.namelist())
-        entries = [entry for entry in archive.infolist() if not re.search(r"^__MACOSX/|/$|\.DS_Store$", entry.filename)]
-        latest = {tuple(_parts(entry.filename)): entry for entry in entries}
-        if replaced := [entry.filename for entry in entries if latest[tuple(_parts(entry.filename))] is not entry]:
-            remarks.describe(file.name, f"it has {quoted(replaced[0])} more than once, and only the last is read")
-            entries = list(latest.values())
+        entries = _zip_entries(archive, file.name, remarks)
         names = [entry.filename for entry in entries]
+        are_arrays = all(re.fullmatch(r"[^/]+\.npy", name) for name in names)
         # Any other lone array is read as a .npy file is.
-        if (len(names) > 1 or names == ["edge_index.npy"]) and all(re.fullmatch(r"[^/]+\.npy", name) for name in names):
+        if are_arrays and (len(names) > 1 or names == ["edge_index.npy"]):
             yield replace(file, arrays=archive)
             return
         for path in archive.namelist():
             members.enter(path)
         alone = len(entries) == 1
-        for entry in sorted(entries, key=lambda entry: _parts(entry.filename)):
+        for entry in entries:
             if alone or members.holds_data(entry.filename, all_entered=True):
                 if stat.S_ISLNK(entry.external_attr >> 16):
                     raise _no_file(file.name, entry.filename)
@@ -191,7 +200,7 @@ def _open_tar(stream: Stream) -> Any:
 
 def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, None]:
     members = _Members(file, "tar")
-    seen: set[str] = set()
+    seen: set[tuple[str, ...]] = set()
     with as_damage(file.name, "tar"):
         archive = _open_tar(file.stream)
     while True:
@@ -205,7 +214,7 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
             continue
         if not entry.isfile():
             raise _no_file(file.name, entry.name)
-        if (path := "/".join(_parts(entry.name))) in seen:
+        if (path := _parts(entry.name)) in seen:
             raise InputError(
                 f"{file.name}: {printable(entry.name)} is in it more than once, and the later one replaces the "
                 "earlier. Unpack the archive first."
@@ -220,7 +229,7 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
 
 
 def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
-    """Each file must be read before the next is asked for."""
+    """Yield the file itself, or each data file that is packed in it. Each must be read before the next is asked for."""
     with unpacked(packed.stream) as (stream, layers):
         file = replace(packed, stream=stream, wrapping=[*packed.wrapping, *layers])
         if len(file.wrapping) > _MOST_WRAPPINGS:
@@ -239,7 +248,7 @@ def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
 
 
 def unpacked_checksums(source: Source, folder: Path) -> Iterator[int]:
-    """Of each file that is packed in this one. A file on a server is not fetched again for that."""
+    """Yield the checksum of each file that is packed in `source`. A file on a server is not fetched again for that."""
     if source.remote is not None:
         return
     with (

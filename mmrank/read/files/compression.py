@@ -15,11 +15,12 @@ from typing import Any
 from zlib_ng import zlib_ng
 
 from mmrank.errors import InputError
-from mmrank.read.files.sources import Stream, pull_from
+from mmrank.read.files.sources import CHUNK, Stream, pull_from
 
-_CHUNK = 1 << 18
+# The most that one call may unpack, however well the data was compressed.
+_UNPACKED_CHUNK = 4 * CHUNK
 _XZ_MEMORY = 96 << 20  # `xz -9` needs 65 MiB
-_DEEPEST = 3
+_MOST_LAYERS = 3  # stops a file that unpacks to itself
 _DAMAGE: Any = (EOFError, OSError, zlib.error, zlib_ng.error, lzma.LZMAError)
 _MAGIC = {
     "gzip": rb"\x1f\x8b",
@@ -41,32 +42,34 @@ def seekable(stream: Stream, folder: Path) -> Iterator[Any]:
         yield stream.file
         return
     with tempfile.TemporaryFile(dir=folder) as copy:
-        shutil.copyfileobj(stream, copy, _CHUNK)
+        shutil.copyfileobj(stream, copy, CHUNK)
         copy.flush()
         yield copy
 
 
 def _members(stream: Stream, new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
-    """The standard library's file classes would take a damaged later member for the end of the file."""
-    data = stream.read(_CHUNK) or b""
+    """Unpack each member in turn. The standard library's files would take a damaged later member for the end."""
+    chunks = stream.chunks()
+    data = next(chunks, b"")
     while data:
         member = new_decompressor()
         while not member.eof:
-            chunk = member.decompress(data, 4 * _CHUNK)
-            yield chunk
-            data = getattr(member, "unconsumed_tail", b"")
-            if not (chunk or data or member.eof or (data := stream.read(_CHUNK) or b"")):
+            unpacked = member.decompress(data, _UNPACKED_CHUNK)
+            yield unpacked
+            data = getattr(member, "unconsumed_tail", b"")  # only zlib hands back the input that it has not used
+            needs_input = not (unpacked or data or member.eof)
+            if needs_input and not (data := next(chunks, b"")):
                 raise EOFError("it ends too early")
-        data = member.unused_data.lstrip(b"\0")
-        while not data and (more := stream.read(_CHUNK)):
-            data = more.lstrip(b"\0")  # tape tools pad with zeros
+        data = member.unused_data.lstrip(b"\0")  # tape tools pad with zeros
+        while not data and (more := next(chunks, b"")):
+            data = more.lstrip(b"\0")
 
 
 def _zstd(stream: Stream) -> Iterator[bytes]:
     import pyarrow as pa
 
     unpacked = pa.CompressedInputStream(pa.PythonFile(stream, "r"), "zstd")
-    yield from iter(lambda: unpacked.read(4 * _CHUNK), b"")
+    yield from iter(lambda: unpacked.read(_UNPACKED_CHUNK), b"")
 
 
 @contextmanager
@@ -74,10 +77,10 @@ def damage_as_bad_input(name: str, kind: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as failure:
-        # A damaged zip can send a seek before the start of the file.
+        # An error with a number is the system's, except that a damaged zip can seek before the start of the file.
         if isinstance(failure, OSError) and failure.errno and not (kind == "zip" and failure.errno == errno.EINVAL):
             raise
-        if "emory" in str(failure):
+        if "memory" in str(failure).lower():
             command = "zstd -dc --long=31" if kind == "zstd" else f"{kind} -dc"
             raise InputError(f"{name}: unpacking it takes too much memory. Pipe it in from '{command}'.") from None
         raise InputError(
@@ -104,7 +107,7 @@ def unpacked(stream: Stream) -> Iterator[tuple[Stream, list[str]]]:
     layers: list[str] = []
     with ExitStack() as generators:
         while kind := compression_of(stream):
-            if len(layers) == _DEEPEST:
+            if len(layers) == _MOST_LAYERS:
                 raise too_deep(stream.name)
             layers.append(kind)
             chunks = generators.enter_context(closing(_unpack(stream, kind)))

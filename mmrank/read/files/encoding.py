@@ -1,13 +1,12 @@
-"""Text as UTF-8."""
+"""Detects the encoding of a stream of text, and turns it into UTF-8."""
 
 import codecs
 import json
 from collections.abc import Iterator
 
 from mmrank.errors import InputError
-from mmrank.read.files.sources import Stream, pull_from
+from mmrank.read.files.sources import CHUNK, Stream, pull_from
 
-_CHUNK = 1 << 18
 _WITH_A_MARK = ("utf-8-sig", "utf-16", "utf-32")
 
 
@@ -23,13 +22,14 @@ def decoded(text: bytes, name: str, first_line: int) -> str:
     try:
         return text.decode()
     except UnicodeDecodeError as failure:
-        raise not_in("UTF-8", name, first_line + len((text[: failure.start] + b".").splitlines()) - 1) from None
+        lines_before = text[: failure.start + 1].splitlines()[:-1]
+        raise not_in("UTF-8", name, first_line + len(lines_before)) from None
 
 
-def text_chunks(stream: Stream, encoding: str, size: int = _CHUNK) -> Iterator[str]:
+def text_chunks(stream: Stream, encoding: str, size: int = CHUNK) -> Iterator[str]:
     line = stream.line
     try:
-        for text in codecs.iterdecode(iter(lambda: stream.read(size) or b"", b""), encoding):
+        for text in codecs.iterdecode(stream.chunks(size), encoding):
             yield text
             line += text.count("\n")
     except UnicodeError as failure:
@@ -40,7 +40,8 @@ def text_chunks(stream: Stream, encoding: str, size: int = _CHUNK) -> Iterator[s
 def encoding_of(stream: Stream, given: str | None) -> str:
     """A byte-order mark counts before the encoding that was given."""
     shown = json.detect_encoding(stream.peek(4))
-    return codecs.lookup(shown if shown in _WITH_A_MARK else given or shown).name.removesuffix("-sig")
+    chosen = shown if shown in _WITH_A_MARK else given or shown
+    return codecs.lookup(chosen).name.removesuffix("-sig")
 
 
 def as_utf8(stream: Stream, encoding: str) -> Stream:

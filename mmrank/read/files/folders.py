@@ -37,7 +37,8 @@ _SIDE_FILES = (
     ),
     (re.compile(r".+\.(properties|offsets|obl|ef|dcf|stats)"), re.compile(r".+\.graph")),
 )
-_LAKE_WAYS_ROUND = {
+# Lakes are versioned tables. Their files must be read through a library that knows which rows were deleted.
+_LAKE_READERS = {
     "a Delta": "deltalake.DeltaTable(path).to_pyarrow_dataset().scanner().to_reader()",
     "an Iceberg": "PyIceberg's table.scan().to_arrow_batch_reader()",
     "a Hudi": "the record batches that the hudi package reads",
@@ -47,12 +48,12 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def is_partition(folder: str) -> bool:
-    """Its value may be anything, so no other rule about names holds for it. Its key may start with `_`."""
+    """Whether a folder is named `key=value`. No other rule about names holds for it, as the value may be anything."""
     return re.match(r"[^.=][^=]*=", folder) is not None
 
 
 def is_hidden(name: str) -> bool:
-    """Spark and Hive keep their own files under names like these."""
+    """Whether a name is that of a checksum, or of a tool's own file, such as Spark's `_SUCCESS`."""
     return _HIDDEN.fullmatch(name) is not None and not re.match(r"_\w+=", name)
 
 
@@ -73,11 +74,12 @@ def unfinished_refusal(name: str) -> InputError:
 
 
 def is_main_file(name: str) -> bool:
+    """Whether a file may be a graph that has side files."""
     return any(main.fullmatch(name) for _, main in _SIDE_FILES)
 
 
 def is_side_file(name: str, siblings: Iterable[str] | None) -> bool:
-    """With no `siblings` to go by, whether it may be one."""
+    """Whether a file describes a graph among its `siblings`. If those are not known yet, whether it may."""
     for side, main in _SIDE_FILES:
         if side.fullmatch(name) and (siblings is None or any(map(main.fullmatch, siblings))):
             return True
@@ -93,6 +95,15 @@ def partitions_in(folders: Iterable[str]) -> Partitions:
     return [(unquote(key), "" if value == _HIVE_NULL else unquote(value)) for key, sign, value in pairs if key and sign]
 
 
+def _partitions_above(folder: Path | Address) -> Partitions:
+    """The unbroken run of `key=value` folders that ends in this one, so that a glob reads as its folder would."""
+    names: list[str] = []
+    while "=" in folder.name:
+        names.insert(0, folder.name)
+        folder = folder.parent
+    return partitions_in(names)
+
+
 def lake_marked_by(parts: Sequence[str]) -> str | None:
     """The kind of versioned table that a file with this relative path belongs to."""
     if "_delta_log" in parts:
@@ -105,11 +116,12 @@ def lake_marked_by(parts: Sequence[str]) -> str | None:
 def lake_refusal(name: str, lake: str) -> InputError:
     return InputError(
         f"{name}: this is {lake} table, whose files also hold the rows that were deleted from it. "
-        f"In Python, give mmrank.convert {_LAKE_WAYS_ROUND[lake]}."
+        f"In Python, give mmrank.convert {_LAKE_READERS[lake]}."
     )
 
 
 def _exists(entry: "_Entry") -> bool:
+    """`Path.exists` would raise in a folder that may not be searched."""
     return os.path.exists(entry) if isinstance(entry, Path) else entry.exists()
 
 
@@ -128,17 +140,21 @@ def _lake_around(folder: "_Entry") -> str | None:
     return lake
 
 
+def _first_file(entries: Iterable["_Entry"]) -> Source | None:
+    return next((source_of(entry) for entry in entries if _exists(entry) and not entry.is_dir()), None)
+
+
 def _companion_of(file: "_Entry") -> Source | None:
-    """A BVGraph's description, or the log without which an SQLite database lacks rows or has too many."""
-    is_a_graph, real = file.name.endswith(".graph"), file.resolve() if isinstance(file, Path) else file
-    logs = [real.parent / f"{real.name}-{kind}" for kind in ("wal", "journal")]
-    beside = [file.parent / f"{file.name.removesuffix('.graph')}.properties"] if is_a_graph else logs
-    found = next((source_of(entry) for entry in beside if _exists(entry) and not entry.is_dir()), None)
-    if found is None or is_a_graph:
-        return found
+    """Find a BVGraph's description, or the log without which an SQLite database lacks rows or has too many."""
+    if file.name.endswith(".graph"):
+        return _first_file([file.parent / f"{file.name.removesuffix('.graph')}.properties"])
+    real = file.resolve() if isinstance(file, Path) else file
+    log = _first_file([real.parent / f"{real.name}-{kind}" for kind in ("wal", "journal")])
+    if log is None or not log.stamp or not log.stamp["size"]:
+        return None
     # SQLite sets the log's owner whenever root reads it, which counts as a change.
-    stamp = {key: value for key, value in (found.stamp or {}).items() if key != "changed_ns"}
-    return replace(found, stamp=stamp, is_a_log=True) if stamp.get("size") else None
+    stamp = {key: value for key, value in log.stamp.items() if key != "changed_ns"}
+    return replace(log, stamp=stamp, is_a_log=True)
 
 
 def _file(name: PathName, entry: "_Entry", partitions: Partitions) -> Source:
@@ -205,18 +221,18 @@ class Listing:
 
     def _named(self, name: PathName) -> list[Source]:
         entry: _Entry
-        whole: _Entry
+        absolute: _Entry
         if isinstance(name, Address):
             from mmrank.runtime.s3 import Key
 
-            name = entry = whole = Key(name)
+            name = entry = absolute = Key(name)
             is_folder, remedy = entry.is_dir(), "Copy it to a file system to rank it"
         else:
-            entry, whole = Path(name), Path(os.path.abspath(name))
+            entry, absolute = Path(name), Path(os.path.abspath(name))
             is_folder, remedy = os.path.isdir(name), "Rank it as it is, or export it"
         if is_folder and _exists(entry / "Srow.npy"):
             raise UsageError(f"{os.fspath(name)}: this is a store already. {remedy}.")
-        folder = whole if is_folder else whole.parent
+        folder = absolute if is_folder else absolute.parent
         partitions = _partitions_above(folder)
         found = self._folder(name, entry, partitions) if is_folder else [_file(name, entry, partitions)]
         lake = _lake_around(folder)
@@ -224,24 +240,18 @@ class Listing:
 
     def sources(self, inputs: Sequence[PathName]) -> list[Source]:
         sources: list[Source] = []
+        # Beside other files, an unfinished download was probably matched by a wildcard. Alone, it was meant.
+        has_a_finished_file = not all(is_unfinished(str(name)) for name in inputs)
         for name in inputs:
             if isinstance(name, Address) and name.scheme != "s3":
                 sources.append(_downloaded(name))
-            elif len(inputs) > 1 and is_unfinished(str(name)) and not all(is_unfinished(str(one)) for one in inputs):
-                self._leave_out_unfinished(str(name))  # as a wildcard matches it
+            elif has_a_finished_file and is_unfinished(str(name)):
+                self._leave_out_unfinished(str(name))
             else:
                 sources += [source_of(name)] if name == "-" else self._named(name)
         distinct: dict[object, Source] = {}
         for source in sources:
-            if distinct.setdefault(source.real_path if source.stamp else id(source), source) is not source:
+            identity = source.real_path if source.stamp else id(source)  # a pipe gives new bytes each time
+            if distinct.setdefault(identity, source) is not source:
                 self.repeated.append(source.name)
         return list(distinct.values())
-
-
-def _partitions_above(folder: Path | Address) -> Partitions:
-    """The unbroken run of `key=value` folders that ends in this one, so that a glob reads as its folder would."""
-    names: list[str] = []
-    while "=" in folder.name:
-        names.insert(0, folder.name)
-        folder = folder.parent
-    return partitions_in(names)

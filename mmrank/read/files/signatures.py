@@ -14,13 +14,12 @@ _BINARY: dict[InputFormat, bytes] = {
 }
 _SAVE_AS_CSV = "Save it as .xlsx, or its sheet of edges as CSV"
 _EXPORT = "Export its edges as CSV with the program that wrote it"
-_UNPACK = "Unpack it first"
 _FOREIGN_BINARY = (
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook that is old or encrypted", _SAVE_AS_CSV),
     (rb"%PDF-", "a PDF document", "Check the file name"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never loaded", _EXPORT),
     (rb"\x89HDF|MATLAB \d", "an HDF5 or MATLAB file", _EXPORT),
-    (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18", "a 7z, RAR or LZ4 archive", _UNPACK),
+    (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18", "a 7z, RAR or LZ4 archive", "Unpack it first"),
 )
 _XML_PROLOGUE = r"(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*){0,9}?"
 _DOWNLOAD = "The download probably failed; fetch the raw file"

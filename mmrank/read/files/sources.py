@@ -5,23 +5,28 @@ import os
 import select
 import stat
 import sys
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import xxhash
 
 from mmrank.errors import InputError
 from mmrank.options.declaration import PathName
-from mmrank.runtime.addresses import Address, is_address
+from mmrank.runtime.addresses import Address, changed, is_address
+
+if TYPE_CHECKING:
+    from mmrank.runtime.s3 import Object
+    from mmrank.runtime.web import Download
 
 Partitions = Sequence[tuple[str, str]]
 SQLITE_MAGIC = b"SQLite format 3\0"
-_CHECKSUM_CHUNK = 1 << 19
-# An SQLite database is whole pages.
+# Large enough to hide Python's cost for each read, and small enough to stay in the cache.
+CHUNK = 1 << 18
+# The size of an SQLite database is a multiple of this, its smallest page size.
 _LEAST_PAGE = 512
 
 
@@ -48,6 +53,10 @@ class Stream(io.RawIOBase):
             filled += done
         return filled
 
+    def chunks(self, size: int = CHUNK) -> Iterator[bytes]:
+        while chunk := self.read(size):
+            yield chunk
+
     def peek(self, size: int) -> bytes:
         if len(self._held) < size:
             ahead = memoryview(bytearray(size))
@@ -60,6 +69,7 @@ class Stream(io.RawIOBase):
 
 
 def pull_from(chunks: Iterator[bytes]) -> Callable[[memoryview], int]:
+    """Make the `pull` of a `Stream`: a function that fills some of a buffer, and returns 0 only at the end."""
     rest = memoryview(b"")
 
     def pull(into: memoryview) -> int:
@@ -79,7 +89,7 @@ def _stamp(status: os.stat_result) -> dict[str, int]:
 
 def checksum_of(stream: Stream, most_bytes: int = sys.maxsize) -> int:
     digest = xxhash.xxh3_64()
-    while chunk := stream.read(min(_CHECKSUM_CHUNK, most_bytes)):
+    while chunk := stream.read(min(CHUNK, most_bytes)):
         digest.update(chunk)
         most_bytes -= len(chunk)
     return digest.intdigest()
@@ -100,7 +110,7 @@ def _is_a_database(path: Path, size: int) -> bool:
 
 
 class Checksum:
-    """Of a file's first `size` bytes. Once it `is_wanted`, it grows as the file is read, which saves reading twice."""
+    """The hash of a file's first `size` bytes. If it `is_wanted`, it grows as the file is read, which saves a pass."""
 
     def __init__(self) -> None:
         self.is_wanted, self.size = False, 0
@@ -112,26 +122,13 @@ class Checksum:
             self.size += len(data)
 
 
-class Remote(Protocol):
-    """A file on a server. Its stamp is its size and its ETag. Reading it fails if it changes meanwhile."""
-
-    may_be_cut_off_unseen: bool
-
-    @property
-    def identity(self) -> str: ...
-
-    @property
-    def ranges(self) -> io.RawIOBase | None: ...
-
-    def chunks(self) -> Generator[bytes, None, None]: ...
-
-
 @dataclass(frozen=True)
 class Source:
-    """A file as it was when the input was listed. A pipe has no stamp, and standard input no path either.
+    """A file as it was when the input was listed.
 
-    `partitions` are the keys and values of the `key=value` folders that it lies in. `companion` is a file that
-    belongs to it, and `lake` the kind of versioned table that it is a part of.
+    `stamp` tells this version of it from others: its size, and its times or its ETag. A pipe has no stamp, and
+    standard input no path either. `partitions` are the keys and values of the `key=value` folders that it lies in.
+    `companion` is a file that belongs to it, and `lake` the kind of versioned table that it is a part of.
     """
 
     name: str
@@ -141,7 +138,7 @@ class Source:
     companion: "Source | None" = None
     lake: str | None = None
     so_far: Checksum = field(default_factory=Checksum)
-    remote: Remote | None = None
+    remote: "Download | Object | None" = None
     # A database's log may grow while the database is read, and then only its stamp says what has been read.
     is_a_log: bool = False
 
@@ -167,7 +164,7 @@ class Source:
         return {"path": self.real_path, **(self.stamp or {})}
 
     def path_from(self, folder: PathName) -> str:
-        """It stays the same when the two are moved together."""
+        """The path relative to `folder`, which stays the same when the file and the folder are moved together."""
         if is_address(self.real_path):
             return self.real_path
         try:
@@ -175,19 +172,16 @@ class Source:
         except ValueError:  # on Windows, another drive
             return self.real_path
 
-    def _require_same(self, before: dict[str, int], after: dict[str, int]) -> None:
-        if self.stamp is not None and before != after and not self.is_a_log:
-            raise InputError(f"{self.name}: the file changed while it was being read. Run again once it is complete.")
-
     def open(self, advance: Callable[[int], object]) -> AbstractContextManager[Stream]:
+        """`advance` is told the size of each read."""
         if self.is_a_database:
             stream = Stream(self.name, pull_from(iter([SQLITE_MAGIC])))
             stream.database = Path(self.real_path)
             return nullcontext(stream)
-        return self._open_here(advance) if self.remote is None else self._open_remote(self.remote, advance)
+        return self._open_local(advance) if self.remote is None else self._open_remote(self.remote, advance)
 
     @contextmanager
-    def _open_remote(self, remote: Remote, advance: Callable[[int], object]) -> Iterator[Stream]:
+    def _open_remote(self, remote: "Download | Object", advance: Callable[[int], object]) -> Iterator[Stream]:
         with closing(remote.chunks()) as chunks:
             take = pull_from(chunks)
 
@@ -200,7 +194,7 @@ class Source:
             yield stream
 
     @contextmanager
-    def _open_here(self, advance: Callable[[int], object]) -> Iterator[Stream]:
+    def _open_local(self, advance: Callable[[int], object]) -> Iterator[Stream]:
         if self.path is None and sys.stdin is None:
             raise InputError("standard input is closed. Name a file instead of '-'.")
         file: Any
@@ -215,20 +209,24 @@ class Source:
                 advance(done)
                 return done
 
-            # On Windows a file's name and its descriptor give different times, so each is compared with its like.
-            opened = _stamp(os.fstat(file.fileno())) if self.stamp else {}
-            if self.path is not None and self.stamp is not None:
-                self._require_same(self.stamp, _stamp(os.stat(self.path)))
-
-            def require_unchanged() -> None:
-                self._require_same(opened, _stamp(os.fstat(file.fileno())) if self.stamp else {})
-
-            try:
+            with self._unchanged(file) if self.stamp and not self.is_a_log else nullcontext():
                 yield Stream(self.name, pull, file if self.stamp else None)
-            except InputError:
-                require_unchanged()  # the likelier cause of whatever looked wrong
-                raise
-            require_unchanged()
+
+    @contextmanager
+    def _unchanged(self, file: Any) -> Iterator[None]:
+        """Refuse the open file if it has changed since it was listed, or if it changes within the block."""
+        # On Windows a file's name and its descriptor give different times, so each is compared with its like.
+        before = _stamp(os.fstat(file.fileno()))
+        if _stamp(os.stat(file.name)) != self.stamp:
+            raise changed(self.name)
+        try:
+            yield
+        except InputError:
+            if _stamp(os.fstat(file.fileno())) != before:  # the likelier cause of whatever looked wrong
+                raise changed(self.name) from None
+            raise
+        if _stamp(os.fstat(file.fileno())) != before:
+            raise changed(self.name)
 
     def checksum(self) -> int:
         """XXH3 of a regular file's bytes. A file on a server, a database or its log is known by its stamp instead."""
@@ -239,36 +237,35 @@ class Source:
         if self.so_far.size < self.stamp["size"]:
             with self.open(lambda size: None) as stream:
                 stream.file.seek(self.so_far.size)
-                buffer = bytearray(min(_CHECKSUM_CHUNK, self.stamp["size"]))
-                while stream.readinto(buffer):
+                buffer = bytearray(min(CHUNK, self.stamp["size"]))
+                while stream.readinto(buffer):  # each read extends `so_far`
                     pass
         return self.so_far.digest.intdigest()
 
     def begins_with(self, size: int, checksum: int) -> bool:
-        """Whether it has more bytes than `size`, and those first ones have this checksum."""
+        """Whether the file is longer than `size`, and its first `size` bytes have this checksum."""
         if self._is_known_by_its_stamp or self.stamp is None or not 0 < size < self.stamp["size"]:
             return False
         with self.open(lambda size: None) as stream:
             return checksum_of(stream, size) == checksum
 
 
-def _source_at(address: Address) -> Source:
+def _remote_file(address: Address) -> "Download | Object":
     if address.scheme == "s3":
         from mmrank.runtime.s3 import Key, Object
 
-        stored = Object(address if isinstance(address, Key) else Key(address))
-        return Source(str(address), address, stored.stamp, remote=stored)
+        return Object(address if isinstance(address, Key) else Key(address))
     if address.scheme not in ("http", "https"):
         raise InputError(f"{address}: only http, https and s3 are fetched. Download or export it, and name that file.")
     from mmrank.runtime.web import Download
 
-    download = Download(address)
-    return Source(str(address), address, download.stamp, remote=download)
+    return Download(address)
 
 
 def source_of(name: PathName) -> Source:
     if isinstance(name, Address):
-        return _source_at(name)
+        remote = _remote_file(name)
+        return Source(str(name), name, remote.stamp, remote=remote)
     if name == "-":
         return Source("standard input", None, None)
     try:
