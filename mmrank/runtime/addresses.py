@@ -22,30 +22,32 @@ _USUAL_TIMEOUT = 20.0
 # Seconds, doubling each time. The pauses add up to eight, which outlasts a server's restart but not a user's patience.
 FIRST_PAUSE = 0.25
 _ATTEMPTS = 6
-# So a silent server is tried twice.
+# A silence counts as this many attempts, so a silent server is tried twice.
 _ATTEMPTS_IN_A_SILENCE = 3
 _BUSY = (408, 425, 429, *range(500, 600))
 _FORBIDDEN = (401, 403, 407)
 _Address = TypeVar("_Address", bound="Address")
 
 
-def _query_apart(rest: str, scheme: str) -> list[str]:
-    """The address of a database may have its settings after a semicolon."""
-    return re.split("[?]" if scheme.startswith("http") else "[?;]", rest.partition("#")[0], maxsplit=1)
-
-
 class Address:
-    """As a path or as text it has no login and no query, so that no message or store can give those away."""
+    """A URL. As a path or as text it has no login and no query, so that no message or store can give those away.
+
+    `place` is the host or the bucket, with the path.
+    """
 
     def __init__(self, text: str) -> None:
         scheme = _SCHEME.match(text)
         assert scheme is not None
-        login = (_S3_LOGIN if scheme[1].lower() == "s3" else _WEB_LOGIN).match(text, scheme.end())
+        self.scheme = scheme[1].lower()
+        login = (_S3_LOGIN if self.scheme == "s3" else _WEB_LOGIN).match(text, scheme.end())
         assert login is not None
-        self.scheme, self.login = scheme[1].lower(), login[0][:-1]
-        rest = text[login.end() :]
-        rest = rest.replace("\\", "/") if scheme[0].endswith("\\") else rest
-        parts = _S3_SETTINGS.split(rest, 1) if self.scheme == "s3" else _query_apart(rest, self.scheme)
+        self.login, rest = login[0].removesuffix("@"), text[login.end() :]
+        if scheme[0].endswith("\\"):  # it has been through a path of Windows
+            rest = rest.replace("\\", "/")
+        if self.scheme == "s3":
+            parts = _S3_SETTINGS.split(rest, 1)
+        else:  # the address of a database may have its settings after a semicolon
+            parts = re.split("[?]" if self.scheme.startswith("http") else "[?;]", rest.partition("#")[0], maxsplit=1)
         self.place, self.query = parts[0], "".join(parts[1:])
 
     def __str__(self) -> str:
@@ -115,7 +117,7 @@ class DeniedError(ResourceError):
 
 
 class Attempts:
-    """Each method waits for the next attempt, or raises the failure if it lasts.
+    """Counts the failures of one request. Each method waits for the next attempt, or raises if none is left.
 
     No text of a library or a server is passed on, since that may quote a secret.
     """
@@ -139,7 +141,8 @@ class Attempts:
             raise DeniedError(f"{said}. Check the login or the credentials, and the address.") from None
         if code not in _BUSY:
             raise InputError(f"{said}. Check the address.") from None
-        self._wait(ResourceError(f"{said}. Try again later."), 1, float(retry_after) if retry_after.isdecimal() else 0)
+        asked_to_wait = float(retry_after) if retry_after.isdecimal() else 0
+        self._wait(ResourceError(f"{said}. Try again later."), asked_to_wait=asked_to_wait)
 
     def after_a_silence(self) -> None:
         remedy = "Try again later, or allow it longer with MMRANK_TIMEOUT"

@@ -41,7 +41,8 @@ class ArrayFile:
             return self._length - count
 
     def append(self, values: NDArray[Any]) -> int:
-        self.write(at := self.extend(values.size), values)
+        at = self.extend(values.size)
+        self.write(at, values)
         return at
 
     def write(self, at: int, values: NDArray[Any]) -> None:
@@ -54,8 +55,9 @@ class ArrayFile:
 
     def hollow_out(self, start: int) -> None:
         """Give back the room of the values from `start` on, where the system allows that while the file is mapped."""
-        for length in (start, len(self)) if filesystem.can_remove_open_files() else ():
-            os.ftruncate(self.descriptor, self.offset + length * self.dtype.itemsize)
+        if filesystem.can_remove_open_files():
+            os.ftruncate(self.descriptor, self.offset + start * self.dtype.itemsize)
+            os.ftruncate(self.descriptor, self.offset + len(self) * self.dtype.itemsize)
 
     def read(self, start: int, stop: int, into: NDArray[Any] | None = None) -> NDArray[Any]:
         values = np.empty(stop - start, self.dtype) if into is None else into[: stop - start]

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import cycle
 from typing import Any, Generic, TypeVar
@@ -19,12 +19,14 @@ _Result = TypeVar("_Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 # A second step takes about a tenth as long as a first, so these fill the wait for the last task.
 _MOST_PUT_OFF = 12
+# A smaller array is not worth the system calls of a map.
+_LEAST_MAPPED = 1 << 16
 
 
 def zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
     """A large array that bypasses the heap, so that dropping it lowers the resident set at once."""
     size = count * np.dtype(dtype).itemsize
-    return np.frombuffer(mapping.fresh_memory(size), dtype) if size >= 1 << 16 else np.zeros(count, dtype)
+    return np.frombuffer(mapping.fresh_memory(size), dtype) if size >= _LEAST_MAPPED else np.zeros(count, dtype)
 
 
 def clear(array: NDArray[Any]) -> None:
@@ -77,7 +79,7 @@ def in_order(work: Callable[[_Task, Buffers], _Result], tasks: Iterable[_Task], 
     pending: deque[_Job[_Result]] = deque()
 
     def oldest_result() -> _Result:
-        """Rather than wait for it, this thread takes a share of the work. A thread more would only be in its way."""
+        """While the oldest job is not done, this thread runs jobs itself. So the pool needs one thread less."""
         for job in pending:
             if not pending[0].future.done():
                 job.take_over()
@@ -115,30 +117,29 @@ def one_by_one(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list
     return list(map(work, tasks))
 
 
-def share_out(
+def _popped(queue: deque[_Task]) -> Iterator[_Task]:
+    """Take items until the queue is empty. Other threads may do so at the same time."""
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()
+
+
+def _share_out(
     pool: ThreadPoolExecutor, helpers: int, work: Callable[[_Task], _Result], tasks: Iterable[_Task]
 ) -> list[_Result]:
     """Map `work` on this thread and some of the pool's. Waking a thread for each task would cost too much."""
     waiting, results = deque(enumerate(tasks)), {}
-    # NumPy keeps these for each thread.
-    float_error_rules = np.geterr()
+    float_error_rules = np.geterr()  # NumPy keeps these for each thread
 
     def drain() -> None:
         try:
-            while True:
-                try:
-                    number, task = waiting.popleft()
-                except IndexError:
-                    return
-                results[number] = work(task)
+            with np.errstate(**float_error_rules):
+                for number, task in _popped(waiting):
+                    results[number] = work(task)
         finally:
             waiting.clear()  # after a failure or a signal, the others stop too
 
-    def help_out() -> None:
-        with np.errstate(**float_error_rules):
-            drain()
-
-    others = [pool.submit(help_out) for _ in range(min(helpers, len(waiting) - 1))]
+    others = [pool.submit(drain) for _ in range(min(helpers, len(waiting) - 1))]
     drain()
     for other in others:
         if not other.cancel():
@@ -149,7 +150,7 @@ def share_out(
 def map_in_two_steps(
     map: Mapper, first: Callable[[_Task], object], second: Callable[[_Task], _Result], tasks: Sequence[_Task]
 ) -> list[_Result]:
-    """The second steps of the last few tasks are left for whichever thread first has nothing else to do."""
+    """Run `first` and then `second` on each task. The last few second steps wait for a thread that is idle."""
     put_off: deque[int] = deque()
     results: dict[int, _Result] = {}
     last_has_begun = False
@@ -162,12 +163,9 @@ def map_in_two_steps(
             results[number] = second(tasks[number])
         else:
             put_off.append(number)
-        while last_has_begun:
-            try:
-                number = put_off.popleft()
-            except IndexError:
-                return
-            results[number] = second(tasks[number])
+        if last_has_begun:
+            for earlier in _popped(put_off):
+                results[earlier] = second(tasks[earlier])
 
     map(run, range(len(tasks)))
     return [results[number] for number in range(len(tasks))]
@@ -176,7 +174,7 @@ def map_in_two_steps(
 @contextmanager
 def shared_threads(workers: int) -> Iterator[Mapper]:
     with thread_pool(workers) as pool:
-        yield partial(share_out, pool, workers - 1)
+        yield partial(_share_out, pool, workers - 1)
 
 
 def spans(total: int, step: int, start: int = 0) -> Iterator[tuple[int, int]]:

@@ -101,7 +101,7 @@ class Key(Address):
         return _retried(self, lambda: self.client.list_objects_v2(Bucket=self._bucket, Prefix=prefix, **settings))
 
     def stamp(self) -> dict[str, Any] | None:
-        """None if there is no such object."""
+        """The object's size and ETag, or None if there is no such object."""
         if self.parent.place in self._listed:
             return self._listed[self.parent.place].get(self.name)
         with suppress(InputError):
@@ -118,16 +118,17 @@ class Key(Address):
         return False
 
     def is_dir(self) -> bool:
-        """A name may be both. It then means the folder only if it ends in a slash."""
+        """A name that is both an object and a folder means the folder only if it ends in a slash."""
         return self.stamp() is None and self._is_a_prefix()
 
     def exists(self) -> bool:
-        """As far as it may be known: leave to read an object need not be leave to look beside it."""
+        """False also if access is denied, since a user who may read an object need not be allowed to look beside it."""
         with suppress(addresses.DeniedError):
             return not self.place.startswith("/") and (self.stamp() is not None or self._is_a_prefix())
         return False
 
     def _enter(self, place: str, stamp: dict[str, Any] | None) -> None:
+        """Add an object, or a folder if there is no stamp, to `_listed`, with the folders between it and this one."""
         folder, _, name = place.rpartition("/")
         if name and (self._listed[folder].setdefault(name, stamp) is None) != (stamp is None):
             raise InputError(f"{self._at(place)}: this is both an object and a folder. Rename one.")
@@ -161,8 +162,8 @@ class Key(Address):
             )
 
     def replace_with(self, file: Path) -> None:
-        """The object is the old one or the new one at every moment. Threads would each hold a part in memory."""
-        one_by_one = TransferConfig(use_threads=False)
+        """Upload a file. The object is the old one or the new one at every moment."""
+        one_by_one = TransferConfig(use_threads=False)  # threads would each hold a part in memory
         _retried(self, lambda: self.client.upload_file(str(file), **self.where, Config=one_by_one))
 
 
@@ -185,7 +186,7 @@ class _Ranges(io.RawIOBase):
 
 
 class Object:
-    """One object, as it was when this was made."""
+    """One version of an object. Reading it fails if the object has changed since this was made."""
 
     may_be_cut_off_unseen = False
 

@@ -44,7 +44,7 @@ class _Version(NamedTuple):
 
 
 def _settled_time(response: Response) -> str | None:
-    """A file that was written in this very second may change again and keep its time."""
+    """The time of last change, unless that is this very second, in which the file may change again unseen."""
     modified, now = response.headers.get("Last-Modified"), response.headers.get("Date")
     with suppress(TypeError, ValueError, OverflowError):
         if modified and now and parsedate_to_datetime(modified) < parsedate_to_datetime(now):
@@ -57,7 +57,7 @@ def _has_no_known_end(response: Response) -> bool:
 
 
 def _pool_for(url: str) -> urllib3.PoolManager:
-    """Each hop gets its own, so that a proxy's password goes only to the proxy."""
+    """Each redirection gets a pool of its own, so that a proxy's password goes only to the proxy."""
     parts = urllib3.util.parse_url(url)
     if not (proxy := getproxies().get(parts.scheme or "")) or proxy_bypass(parts.netloc or ""):
         return urllib3.PoolManager()
@@ -67,7 +67,7 @@ def _pool_for(url: str) -> urllib3.PoolManager:
 
 
 def _get(address: Address, headers: dict[str, str]) -> Response:
-    """The login goes only to the first hop."""
+    """Send a request and follow its redirections. The login goes only to the first server."""
     url = str(address) + (f"?{address.query}" if address.query else "")
     headers = {"User-Agent": f"mmrank/{__version__}", "Accept-Encoding": "identity", **headers}
     secret = address.login if ":" in address.login else f"{address.login}:"
@@ -92,9 +92,9 @@ def _get(address: Address, headers: dict[str, str]) -> Response:
 
 
 class Download:
-    """Making one asks the server for the file. Its answer waits to be read, until any other request is made."""
+    """A file on a web server. It is asked for at once, and the answer stays open until any other request is made."""
 
-    # Only one, since a simple server answers nobody else meanwhile.
+    # At most one answer stays open, since a simple server answers nobody else meanwhile.
     _waiting: ClassVar[dict["Download", Response]] = {}
     ranges = None
 
@@ -104,12 +104,6 @@ class Download:
         self._version = _Version.of(response)
         self.may_be_cut_off_unseen = _has_no_known_end(response)
         self._waiting[self] = response
-
-    @classmethod
-    def hang_up(cls) -> None:
-        with suppress(KeyError):
-            while True:
-                cls._waiting.popitem()[1].close()
 
     @property
     def stamp(self) -> dict[str, Any] | None:
@@ -126,25 +120,29 @@ class Download:
         digest = hashlib.sha256(choosing.encode(errors="replace")).hexdigest()[:8]
         return f"{self._address}#{digest}" if choosing else str(self._address)
 
-    def _after(self, failure: exceptions.HTTPError, attempts: Attempts, has_begun: bool) -> None:
+    def _wait_or_raise(self, failure: exceptions.HTTPError, attempts: Attempts, has_begun: bool) -> None:
         cause = failure.original_error if isinstance(failure, exceptions.ProxyError) else failure
         if isinstance(cause, exceptions.SSLError) and not has_begun:
             raise untrusted(self._address) from None
         if isinstance(cause, exceptions.TimeoutError) and not isinstance(cause, exceptions.NewConnectionError):
             attempts.after_a_silence()
+        elif has_begun:
+            attempts.after_a_cut()
         else:
-            (attempts.after_a_cut if has_begun else attempts.after_no_answer)()
+            attempts.after_no_answer()
 
     def _answer(self, headers: dict[str, str], attempts: Attempts, has_begun: bool = False) -> Response:
-        self.hang_up()
-        timeout()  # a wrong one is no fault of the address
+        with suppress(KeyError):
+            while True:
+                self._waiting.popitem()[1].close()
+        timeout()  # refuses a wrong MMRANK_TIMEOUT, which would otherwise look like a wrong address
         while True:
             try:
                 response = _get(self._address, headers)
             except ValueError:
                 raise InputError(f"{self._address}: this, or where it leads, is no web address. Correct it.") from None
             except exceptions.HTTPError as failure:
-                self._after(failure, attempts, has_begun)
+                self._wait_or_raise(failure, attempts, has_begun)
                 continue
             if response.status == HTTPStatus.OK or (response.status == HTTPStatus.PARTIAL_CONTENT and headers):
                 return response
@@ -152,8 +150,9 @@ class Download:
             attempts.after_the_status(response.status, response.headers.get("Retry-After", ""))
 
     def _answer_again(self, done: int, attempts: Attempts) -> tuple[Response, int]:
-        """With the position at which it begins. Only a strong tag makes sure that a range is of the same content."""
+        """Ask for the bytes from `done` on. Returns the answer, and the position at which it really begins."""
         size, tag = self._version
+        # Only a strong tag makes sure that a range is of the same content.
         can_resume = done and size is not None and tag is not None and not tag.startswith("W/")
         headers = {"Range": f"bytes={done}-", "If-Range": str(tag)} if can_resume else {}
         response = self._answer(headers, attempts, has_begun=done > 0)
@@ -168,7 +167,7 @@ class Download:
         return response, done if is_a_range else 0
 
     def _body(self, response: Response, position: int, done: int, digest: int) -> Iterator[bytes]:
-        """From byte `done` on. What the server sends again must have the same `digest` as before."""
+        """Yield the bytes from `done` on. Any that the server sends again must have the same `digest` as before."""
         size, again = self._version.size or _Version.of(response).size, xxhash.xxh3_64()
         if size is None and _has_no_known_end(response) and not self.may_be_cut_off_unseen:
             raise exceptions.ProtocolError
@@ -199,4 +198,4 @@ class Download:
                         yield chunk
                 return
             except exceptions.HTTPError as failure:
-                self._after(failure, attempts, has_begun=True)
+                self._wait_or_raise(failure, attempts, has_begun=True)

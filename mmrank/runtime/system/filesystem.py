@@ -38,7 +38,7 @@ def expanded(path: str) -> list[str]:
 
 
 def is_closed_pipe(failure: OSError) -> bool:
-    """For a write to a stream."""
+    """Whether a write to a stream failed because its reader has gone."""
     return failure.errno == errno.EPIPE or (sys.platform == "win32" and failure.errno == errno.EINVAL)
 
 
@@ -49,7 +49,7 @@ def can_remove_open_files() -> bool:
 def rename(old: Path, new: Path, replace: bool = False) -> None:
     """Windows refuses while anything that is moved or replaced is open or mapped, which garbage may be."""
     move = os.replace if replace else os.rename
-    for pause in _PAUSES_FOR_A_SCANNER[: 1 if can_remove_open_files() else None]:
+    for pause in (0,) if can_remove_open_files() else _PAUSES_FOR_A_SCANNER:
         with suppress(PermissionError):
             return move(old, new)
         gc.collect()
@@ -67,8 +67,10 @@ def restrict(path: Path, models: Sequence[os.stat_result]) -> None:
     status = path.stat()
     mode = stat.S_IMODE(status.st_mode)
     for model in models:
-        for_the_group = model.st_mode & stat.S_IRWXG if model.st_gid == status.st_gid else (model.st_mode & 7) << 3
-        mode &= ~0o077 | for_the_group | model.st_mode & stat.S_IRWXO
+        for_others = model.st_mode & stat.S_IRWXO
+        # To a model of another group, the members of this one are others.
+        for_the_group = model.st_mode & stat.S_IRWXG if model.st_gid == status.st_gid else for_others << 3
+        mode &= ~0o077 | for_the_group | for_others
     if mode != stat.S_IMODE(status.st_mode):
         path.chmod(mode)
 
@@ -173,5 +175,5 @@ def _stand_in_for_pread() -> Any:
 
 
 def address_of_pread() -> int:
-    """For kernels to call. Where there is no such function, one in Python stands in, and is much slower."""
+    """The address by which kernels call `pread`. Where there is none, a much slower one in Python stands in."""
     return ctypes.cast(libc().pread if hasattr(os, "preadv") else _stand_in_for_pread(), ctypes.c_void_p).value or 0

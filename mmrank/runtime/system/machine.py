@@ -19,7 +19,7 @@ _OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def _cgroup_folders(controller: str) -> list[Path]:
-    """Those of this process's group and of each group above it."""
+    """The folders in which a controller may have settings for this process's cgroup, or for one above it."""
     folders: set[Path] = set()
     with suppress(OSError):
         for line in _OWN_CGROUPS.read_text().splitlines():
@@ -33,7 +33,7 @@ def _cgroup_folders(controller: str) -> list[Path]:
 
 
 def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> Iterator[list[str]]:
-    """The words in the control files of each setting, wherever those are."""
+    """Each setting is the names of some control files. Yield their words, for each folder that has them."""
     for folder, names in product(_cgroup_folders(controller), settings):
         with suppress(OSError):
             yield [word for name in names for word in (folder / name).read_text().split()]
