@@ -16,7 +16,7 @@ from mmrank.runtime.parallel import Buffers
 
 
 @kernel
-def _survey(ids: Longs, extent: Longs) -> int:
+def _find_extent(ids: Longs, extent: Longs) -> int:
     """Find the least and the greatest id. Returns whether the sources ascend."""
     low, high, descents = min(ids[0], ids[1]), max(ids[0], ids[1]), 0
     for row in range(1, len(ids) // 2):
@@ -29,6 +29,7 @@ def _survey(ids: Longs, extent: Longs) -> int:
 
 @kernel
 def pack(ids: Longs, keys: Longs) -> None:
+    """Make a key of each row, with the source in its high half and the target in its low half."""
     for i in range(len(keys)):
         keys[i] = ids[2 * i] << 32 | ids[2 * i + 1]
 
@@ -88,7 +89,8 @@ class Batch:
         if isinstance(self.ids, Strings) or not len(self.ids):
             return None, False
         if self._surveyed is None:
-            sources_ascend = bool(_survey(self.ids, extent := np.empty(2, np.int64)))
+            extent = np.empty(2, np.int64)
+            sources_ascend = bool(_find_extent(self.ids, extent))
             self._surveyed = (int(extent[0]), int(extent[1])), sources_ascend
         return self._surveyed
 
@@ -103,7 +105,6 @@ class Batch:
 
     @property
     def first_and_last_source(self) -> tuple[int, int]:
-        """Of integer ids."""
         sources = cast(Longs, self.ids)[::2] if self.runs is None else self.runs.marks[:, 0]
         return int(sources[0]), int(sources[-1])
 
@@ -113,13 +114,12 @@ class Batch:
 
     @property
     def has_small_ids(self) -> bool:
-        """Whether each is a plain integer that fits half a key."""
-        return (
-            (extent := self.extent) is not None and self.spellings is None and extent[0] >= 0 and extent[1] <= MAX_NODES
-        )
+        """Whether each id is a plain integer that fits half a key."""
+        extent = self.extent
+        return extent is not None and self.spellings is None and extent[0] >= 0 and extent[1] <= MAX_NODES
 
     def prepare(self, buffers: Buffers) -> "Batch":
-        """Does some of the builder's work, for a reader that has threads and has the ids in its cache."""
+        """Make `runs` or `keys` for the builder. A reader can do that on its threads, while the ids are in cache."""
         is_done = self.runs is not None or self.keys is not None
         if is_done or isinstance(self.ids, Strings) or not len(self.ids):
             return self
@@ -130,7 +130,7 @@ class Batch:
         return self
 
     def turned_round(self, rows: NDArray[np.bool_]) -> "Batch":
-        """Those of these rows that are no loops, each from its target to its source."""
+        """A batch of the marked `rows` with source and target swapped, and without self-loops."""
         ids = self.ids
         differ = ids[::2].compared(ids[1::2]) != 0 if isinstance(ids, Strings) else ids[::2] != ids[1::2]
         chosen = np.flatnonzero(rows & differ)

@@ -8,7 +8,7 @@ from mmrank.native import Bytes, Floats, Longs, helper, kernel_for
 from mmrank.native.primitives import LONGS_AT_ONCE, join_digits, load_word
 
 _ZERO, _NINE, _POINT, _COMMA, _PLUS, _MINUS, _LETTER_D, _LETTER_E = b"09.,+-de"
-_POWERS_OF_TEN = np.array([10**power for power in range(23)], np.float64)
+_POWERS_OF_TEN = np.array([10**power for power in range(23)], np.float64)  # all that a float holds exactly
 # A point in each byte, as `as_digits` leaves it.
 _POINTS = 0x1E1E1E1E1E1E1E1E
 _LOWEST_BITS = 0x0101010101010101
@@ -39,13 +39,13 @@ def _begins_an_exponent(data: Bytes, at: int, stop: int) -> bool:
 
 @helper
 def _last_bytes(word: int, count: int) -> int:
-    """As digits, with zeros in place of the others."""
+    """Turn the last `count` bytes of a word into digits, with zeros in place of the bytes before them."""
     return as_digits(word) & -1 << (-8 * min(count, 8) & 63) if count > 0 else 0
 
 
 @helper
 def _short_decimal(high: int, low: int, length: int) -> tuple[int, int, int, int]:
-    """From the 16 bytes that end with a number. Any point must be in the `low` word. There is no branch.
+    """Parse the number that ends 16 bytes, with no branch. Any point must be in the `low` word.
 
     Returns the digits of the two words without the point, those of the power of ten to divide by, and the style.
     """
@@ -64,7 +64,7 @@ def _short_decimal(high: int, low: int, length: int) -> tuple[int, int, int, int
 
 @kernel_for("weights")
 def _short_decimals(data: Bytes, starts: Longs, stops: Longs, words: Longs, values: Floats, styles: Bytes) -> None:
-    """The usual numbers, with SIMD: no sign or exponent, and a point if any mark. The others get NO_NUMBER."""
+    """Parse with SIMD the numbers that have only digits and perhaps a point. The others get the style NO_NUMBER."""
     for first in range(0, len(starts), _CHUNK):
         count = min(_CHUNK, len(starts) - first)
         for i in range(count):

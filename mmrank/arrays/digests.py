@@ -1,4 +1,4 @@
-"""Hashes of rows, whatever the format of their files and their order in those."""
+"""Hashes of rows that depend neither on the format of their files nor on their order."""
 
 from dataclasses import dataclass
 
@@ -35,9 +35,10 @@ def _stir_in(data: Bytes, starts: Longs, stops: Longs, states: Longs) -> None:
 
 
 def _sum_of_hashes(batch: Batch, rows: int) -> int:
-    """Of so many first rows."""
+    """Hash each of the first `rows` rows by its weight, the text of its ids and its label, and add the hashes up."""
     states = np.ones(rows, np.int64) if batch.weights is None else batch.weights[:rows].view(np.int64).copy()
-    ids, spellings = batch.ids[: 2 * rows], None if batch.spellings is None else batch.spellings[: 2 * rows]
+    ids = batch.ids[: 2 * rows]
+    spellings = None if batch.spellings is None else batch.spellings[: 2 * rows]
     texts = ids if isinstance(ids, Strings) else integers.spell(ids, spellings)
     for text in (texts[::2], texts[1::2], *([] if batch.labels is None else [batch.labels])):
         _stir_in(text.data, text.starts, text.stops, states)
@@ -62,7 +63,7 @@ class Fingerprint:
 
 
 class Digest:
-    """Of all that an update says."""
+    """A hash of all the rows and declarations of an update, by which a ledger knows it again."""
 
     def __init__(self) -> None:
         self._sums: dict[str, int] = {}

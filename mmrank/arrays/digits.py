@@ -21,7 +21,7 @@ def non_digits(digits: int) -> int:
 
 @helper
 def first_digits(digits: int, count: int) -> int:
-    """From 1 to 8 of them, with zeros in front."""
+    """Keep the first `count` digits, from 1 to 8, and put zeros in front of them."""
     return digits << (-8 * count & 63)
 
 

@@ -73,7 +73,7 @@ def parse_each(texts: Strings) -> tuple[Longs, Bytes]:
 
 
 def parse_all(texts: Strings) -> tuple[Longs, Bytes | None] | None:
-    """Values, with spellings if any has a point. None as soon as one is no integer."""
+    """Returns the values, and their spellings if any has a point. Gives up with None at a text that is no integer."""
     values, spellings = np.empty(len(texts), np.int64), np.empty(len(texts), np.uint8)
     if not _parse(texts.data, texts.starts, texts.stops, values, spellings, True):
         return None

@@ -14,20 +14,18 @@ from mmrank.spelling import option
 
 
 def matches(texts: Strings, pattern: str) -> NDArray[np.bool_]:
-    """Whether the regular expression occurs anywhere in each."""
+    """Whether the regular expression occurs anywhere in each text."""
     found = pc.match_substring_regex(arrow.to_arrow(texts), pattern)
     return arrow.to_numbers(found.cast(pa.uint8()), np.bool_)
 
 
 def fault_in(pattern: str) -> str | None:
-    """Why this is no regular expression, if it is none."""
+    """Say what is wrong with a regular expression, or return None."""
     try:
         matches(Strings.of([b""]), pattern)
     except (pa.ArrowException, UnicodeError) as failure:
-        return (
-            "this is no regular expression of RE2's syntax "
-            f"({str(failure).removeprefix('Invalid regular expression: ')})"
-        )
+        reason = str(failure).removeprefix("Invalid regular expression: ")
+        return f"this is no regular expression of RE2's syntax ({reason})"
     return None
 
 

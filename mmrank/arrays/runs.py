@@ -11,7 +11,8 @@ from mmrank.runtime.parallel import Buffers
 
 # So many rows are split at a time, so that what one loop leaves for the next stays in the nearest cache.
 CHUNK = 1024
-# What is known of the rows so far: how many there are, and where the last run began; the rest is as in `Runs`.
+# The entries of `known`, for the rows so far: their number, the row at which the open run began, the number of closed
+# runs and of self-loops, and the least and the greatest target.
 _ROWS, _RUN_START, _RUNS, _LOOPS, _LEAST, _GREATEST = range(6)
 
 
@@ -25,7 +26,7 @@ class Runs(NamedTuple):
     greatest_id: int
 
     def ids(self) -> Longs:
-        """Source, target, source, target."""
+        """Spell the edges out as source, target, source, target."""
         return np.stack([self.marks[:, 0].repeat(self.marks[:, 1]), self.targets], axis=1, dtype=np.int64).ravel()
 
 
@@ -106,6 +107,6 @@ def accumulate(counts: Longs) -> None:
 
 
 def runs_of(ids: Longs, buffers: Buffers) -> Runs | None:
-    """From some pairs of ids. None if they are out of order, or one repeats, or an id does not fit 31 bits."""
+    """Split pairs of ids into runs. None if they are out of order, or one repeats, or an id does not fit 31 bits."""
     splitting = Splitting.for_rows(len(ids) // 2, buffers)
     return splitting.runs() if _split(ids, *splitting) else None

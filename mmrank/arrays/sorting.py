@@ -7,7 +7,10 @@ from mmrank.native.primitives import trailing_zeros
 from mmrank.runtime.parallel import Buffers
 
 NO_PAYLOAD = np.empty(0, np.int64)
-DIGIT_BITS = 12
+# The counts of a digit this wide fit the nearest cache. In a short range, clearing them would cost more than it saves.
+DIGIT_BITS, _SHORT_DIGIT_BITS, _SHORT_RANGE = 12, 8, 8192
+# Fewer keys than this are sorted by insertion, which has no counts to clear.
+_FEW_KEYS = 48
 
 
 @helper
@@ -28,8 +31,8 @@ def _insertion_sort(keys: Longs, payload: Longs, start: int, stop: int) -> None:
 def sort_range(
     keys: Longs, payload: Longs, spare: Longs, spare_payload: Longs, counts: Ints, start: int, stop: int
 ) -> int:
-    """Returns 1 if the result is in the spare arrays, and 0 if it is in place."""
-    if stop - start < 48:
+    """Sort by the bits in which the keys differ. Returns 1 if the result is in the spare arrays, and 0 if in place."""
+    if stop - start < _FEW_KEYS:
         _insertion_sort(keys, payload, start, stop)
         return 0
     varying = descents = 0
@@ -37,8 +40,9 @@ def sort_range(
     for i in range(start + 1, stop):
         varying |= keys[i] ^ first
         descents |= keys[i] - keys[i - 1]
-    varying = varying if descents < 0 else 0
-    digit = (1 << (DIGIT_BITS if stop - start > 8192 else 8)) - 1
+    if descents >= 0:  # sorted already
+        return 0
+    digit = (1 << (DIGIT_BITS if stop - start > _SHORT_RANGE else _SHORT_DIGIT_BITS)) - 1
     swapped = 0
     while varying:
         shift = trailing_zeros(varying)

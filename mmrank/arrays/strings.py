@@ -11,7 +11,7 @@ from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import load_word, prefetch, store_word, swap_bytes
 from mmrank.runtime.parallel import zeros
 
-# About as many reads as a core can wait for at once.
+# About as many reads as a CPU can wait for at once.
 _AHEAD = 8
 
 
@@ -82,7 +82,7 @@ def _compare_each(
 def _fill_keys(
     data: Bytes, starts: Longs, stops: Longs, members: Longs, keys: Longs, start: int, stop: int, depth: int
 ) -> None:
-    """Members lie all over memory, so each is asked for early: first where it is, and then its bytes."""
+    """Make each member's key from its bytes at `depth`. They lie all over memory, so they are prefetched."""
     last = len(members) - 1
     for i in range(start, stop):
         later, sooner = members[min(i + 2 * _AHEAD, last)], members[min(i + _AHEAD, last)]
@@ -190,10 +190,10 @@ class Strings:
     def order(self) -> Ints:
         """The permutation that sorts by bytes. Needs about 36 bytes a string."""
         order = zeros(len(self), np.int32)
-        scratch = [zeros(len(self), np.int64) for _ in range(4)]
+        keys, members, spare, spare_members = (zeros(len(self), np.int64) for _ in range(4))
         stack = zeros(3 * (len(self) // 2 + 1), np.int32)
         counts = np.empty(1 << DIGIT_BITS, np.int32)
-        _sort(self.data, self.starts, self.stops, order, scratch[0], scratch[1], scratch[2], scratch[3], counts, stack)
+        _sort(self.data, self.starts, self.stops, order, keys, members, spare, spare_members, counts, stack)
         return order
 
     def distinct(self) -> tuple["Strings", Longs]:

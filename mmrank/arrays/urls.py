@@ -21,7 +21,7 @@ def _joined(*parts: Any) -> Any:
 
 
 def parts_of(ids: Strings, part: UrlPart) -> tuple[Strings, int]:
-    """An id that is no URL stays as it is. Also returns how many were URLs."""
+    """Returns that part of each id, or the whole id if it is no URL, and how many ids were URLs."""
     given = arrow.to_arrow(ids)
     found = pc.extract_regex(given, _URL)
     piece = partial(pc.struct_field, found)

@@ -17,7 +17,7 @@ _OPEN_ROUND, _OPEN_SQUARE, _OPEN_CURLY, _CLOSE_ROUND, _CLOSE_SQUARE, _CLOSE_CURL
 
 
 def keys_in(rows: Sequence[Row]) -> list[str]:
-    """Empty unless every row has such a dictionary. The weight comes first, since NetworkX gives every edge one."""
+    """List the keys, if every row has a dictionary. `weight` comes first, since NetworkX gives every edge one."""
     if not rows or not all(len(row.fields) > 2 and _BEGINNING.match(row.fields[2]) for row in rows):
         return []
     found = (key for row in rows for field in row.fields[2:] for key in _KEY.findall(field))
@@ -57,7 +57,7 @@ def _equals(data: Bytes, start: int, stop: int, key: Bytes) -> bool:
 
 @helper
 def _unwrapped(data: Bytes, start: int, stop: int) -> tuple[int, int]:
-    """Without its quotes, and without NumPy's name for its type, as in `np.float64(0.5)`."""
+    """The bounds of a value without its quotes, and without NumPy's name for its type, as in `np.float64(0.5)`."""
     if stop > start and data[stop - 1] == _CLOSE_ROUND and data[start] != _OPEN_ROUND:
         while start < stop - 1 and data[start - 1] != _OPEN_ROUND:
             start += 1
@@ -84,11 +84,11 @@ def _find_values(data: Bytes, fields: Longs, key: Bytes, starts: Longs, stops: L
 
 
 def values_of(key: str, fields: Strings, is_the_weight: bool) -> tuple[Strings, Bytes]:
-    """The value in each dictionary, and whether that is whole. As in NetworkX, an edge with no weight weighs 1."""
+    """Returns the value of `key` in each dictionary, and whether each dictionary is closed."""
+    # As in NetworkX, an edge with no weight weighs 1. Each value starts as this default, which is put after the text.
     default = np.frombuffer(b"1" if is_the_weight and key == "weight" else b"", np.uint8)
     data, whole = np.concatenate([fields.data, default]), np.empty(len(fields), np.uint8)
     starts, stops = np.full(len(fields), len(fields.data)), np.full(len(fields), len(data))
-    _find_values(
-        data, np.ascontiguousarray(fields.starts), np.frombuffer(repr(key).encode(), np.uint8), starts, stops, whole
-    )
+    written_key = np.frombuffer(repr(key).encode(), np.uint8)
+    _find_values(data, np.ascontiguousarray(fields.starts), written_key, starts, stops, whole)
     return Strings(data, starts, stops), whole

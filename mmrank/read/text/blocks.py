@@ -52,6 +52,7 @@ def row_too_long(name: str, line: int) -> InputError:
 def blocks(
     stream: Stream, size: int, ring: Iterator[Buffers], after_last_row: Callable[[Bytes, int], int]
 ) -> Iterator[Block]:
+    """Read about `size` bytes at a time. An unfinished last row is `held` for the next read, which grows to fit it."""
     held, line, most_lines = np.empty(0, np.uint8), stream.line, size // _BYTES_PER_LINE + 1
     buffers = next(ring)
     while True:

@@ -31,7 +31,8 @@ _DICTIONARY = 2
 
 def checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     assert scan.plan.dialect is not None
-    parser, (workers, size) = RowParser(scan, scan.plan.dialect), scan.budget.reading()
+    parser = RowParser(scan, scan.plan.dialect)
+    workers, size = scan.budget.reading()
     # A row's cost grows with the columns used.
     size = size * 3 // max(3, len(parser.used))
     # The cutter runs one block ahead of the parsers.
@@ -46,7 +47,7 @@ class RowParser:
 
     @cached_property
     def used(self) -> list[int]:
-        """The fields that are needed."""
+        """The positions of the fields that the plan needs. All attributes lie in the one field of the dictionary."""
         used = self.scan.plan.used() or [0]
         return list(dict.fromkeys(min(number, _DICTIONARY) for number in used)) if self.dialect.attributes else used
 
@@ -68,12 +69,13 @@ class RowParser:
             return CheckedRows(batch, block.lines)
         if (rows := plain_rows(block, dialect, plan.width, used, buffers)) is None:
             return None
+        ids, others = rows
 
         def column(number: int) -> Strings:
             slot = used.index(number)
-            return rows.others[slot - 2] if slot >= 2 else integers.spell(rows.ids[slot::2].copy())
+            return others[slot - 2] if slot >= 2 else integers.spell(ids[slot::2].copy())
 
-        return RowChecker(self.scan, range(block.lines), block.first_line).finish(column, rows.ids)
+        return RowChecker(self.scan, range(block.lines), block.first_line).finish(column, ids)
 
     def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         require_utf8(block, self.scan.name)
@@ -96,7 +98,8 @@ class RowParser:
             ids = Strings(block.data, split.starts.ravel(), split.stops.ravel())
         elif min(plan.source, plan.target) >= 0:
             ids = paired(column(plan.source), column(plan.target))  # type: ignore[assignment]
-        checker.checked.events |= {"comment": (split.comments, 0)} if split.comments else {}
+        if split.comments:
+            checker.checked.events["comment"] = split.comments, 0
         if split.oddities.any():
             self._check_odd_rows(checker, split, cells)
         if ids is not None:
@@ -127,8 +130,8 @@ class RowParser:
         if dialect.quotes == "across lines":
             checker.record("swallowed rows", odd & fields.SWALLOWS_ROWS > 0)
 
-    def _with_the_other_names(self, rows: Longs, block: Block, split: Split) -> Longs:
-        """An edge may have the names of its columns for ids, but then it has no such names in its other cells."""
+    def _confirmed_headers(self, rows: Longs, block: Block, split: Split) -> Longs:
+        """Keep the `rows` that also have the name of a third column. The others are edges whose ids look like names."""
         plan = self.scan.plan
         others = [name for at, name in enumerate(plan.names) if name and at not in (plan.source, plan.target)]
         if not len(rows) or not others:
@@ -140,27 +143,27 @@ class RowParser:
     def _check_headers(self, checker: RowChecker, ids: Strings, block: Block, split: Split) -> None:
         """Files that were joined into one repeat their header."""
         plan = self.scan.plan
-        names = [plan.name(end).encode(errors="replace") for end in (plan.source, plan.target)]
+        names = [plan.name(column).encode(errors="replace") for column in (plan.source, plan.target)]
         if all(names) and plan.endpoints_by != "format" and (plan.source != plan.target or plan.width > 1):
             lengths = ids.stops[::2] - ids.starts[::2]
             for event, (first, second) in (("repeated header", names), ("reordered header", names[::-1])):
                 rows = np.flatnonzero(lengths == len(first))
                 rows = rows[ids[2 * rows].compared(Strings.of([first])) == 0]
                 rows = rows[ids[2 * rows + 1].compared(Strings.of([second])) == 0]
-                if len(rows := self._with_the_other_names(rows, block, split)):
+                if len(rows := self._confirmed_headers(rows, block, split)):
                     checker.ignore(event, np.bincount(rows, minlength=len(lengths)) > 0)
 
     def _check_widths(self, checker: RowChecker, split: Split, cells: Strings) -> None:
         plan, dialect = self.scan.plan, self.dialect
-        last_end = max(plan.source, plan.target)
+        last_id = max(plan.source, plan.target)
 
         def complaint(row: int) -> str:
             width, usual = int(split.widths[row]), min(max(plan.width, dialect.least_fields), dialect.most_fields)
-            if width <= last_end:
+            if width <= last_id:
                 found = cells[:, 0].item(row)
                 remedy = f"If it spans lines, use {option('quotes', True)}" if found[:1] == b'"' else "Fill it in"
                 return (
-                    f"an id is missing in {plan.title_of(last_end)}, beside {quoted(found)} (rows are {dialect}). "
+                    f"an id is missing in {plan.title_of(last_id)}, beside {quoted(found)} (rows are {dialect}). "
                     f"{remedy}, check {option('delimiter')}"
                 )
             return (
@@ -169,8 +172,8 @@ class RowParser:
                 f"{option('source')} and {option('target')} if the extra fields mean nothing"
             )
 
-        is_short = split.cells < dialect.least_fields
+        is_short = split.full_widths < dialect.least_fields
         if tested := [column for column in plan.tested() if column >= 0]:
             # A row that is not asked for needs no ids, as long as its cells can be told apart.
-            is_short &= (split.cells <= max(tested)) | (split.cells > last_end)
+            is_short &= (split.full_widths <= max(tested)) | (split.full_widths > last_id)
         checker.reject(is_short | (split.widths > dialect.most_fields), complaint)

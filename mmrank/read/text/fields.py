@@ -15,9 +15,10 @@ NO_DELIMITER = LF
 NO_QUOTES, IN_LINE, ACROSS_LINES = range(3)
 # What a byte means at the start of a line. After a DOUBTFUL mark, only a blank makes the line a comment for sure.
 CERTAIN, DOUBTFUL = 1, 2
-# What is odd about a row.
+# What is odd about a row. It is MARKED if it begins with a DOUBTFUL mark, and it SWALLOWS_ROWS if a quoted id spans
+# lines and holds the delimiter.
 MARKED, OPEN_QUOTE, HAS_NUL, SWALLOWS_ROWS, ESCAPED = 1, 2, 4, 8, 16
-# What `split_rows` tells of each row.
+# How many numbers `split_rows` gives for each row.
 FACTS = 4
 # The state of `split_words` between calls.
 LINE, ROW, POSITION, IN_COMMENT, WORDS = range(5)
@@ -87,8 +88,10 @@ def _ends_field(byte: int, delimiter: int) -> bool:
 
 @helper
 def _is_comment(data: Bytes, at: int, marks: Bytes, delimiter: int) -> bool:
-    mark, after = marks[data[at]], data[at + 1] if marks[data[at]] else 0
-    return bool(mark == CERTAIN or (mark and (_is_blank(after, delimiter) or ends_line(after) or after == data[at])))
+    if marks[data[at]] != DOUBTFUL:
+        return bool(marks[data[at]] == CERTAIN)
+    after = data[at + 1]
+    return bool(_is_blank(after, delimiter) or ends_line(after) or after == data[at])
 
 
 @helper
@@ -183,6 +186,7 @@ def split_rows(
             at, line = next_line(data, at), line + 1
             continue
         odd = MARKED if marks[data[at]] else 0
+        # Among rows with tabs, a row of only numbers may be separated by spaces.
         split = BLANKS if delimiter == TAB and len(slots) > 1 and _only_digits_and_spaces(data, at) else delimiter
         for slot in range(rows * stride, (rows + 1) * stride):
             starts[slot] = stops[slot] = 0

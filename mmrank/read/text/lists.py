@@ -25,6 +25,8 @@ from mmrank.spelling import option
 
 
 class Words(NamedTuple):
+    """Words, each with its line, its row (comments are no rows), and its position in that row."""
+
     texts: Strings
     lines: Longs
     rows: Longs
@@ -33,7 +35,7 @@ class Words(NamedTuple):
 
 @dataclass
 class WordReader:
-    """Afterwards, `rows` is the number of lines that were no comments."""
+    """Yields the words of a stream, a block at a time. `rows` counts the lines so far that were no comments."""
 
     stream: Stream
     scan: Scan
@@ -55,7 +57,9 @@ class WordReader:
         state, held = np.array([self.stream.line, 0, 0, 0, 0]), b""
         while True:
             fresh = self.stream.read(max(size, len(held))) or b""
-            text = held + fresh if fresh else held + b"\n" * bool(held or state[fields.POSITION])
+            text = held + fresh
+            if not fresh and (held or state[fields.POSITION]):  # the last line lacks its line end
+                text += b"\n"
             data = np.frombuffer(bytearray(text + bytes(fields.PADDING)), np.uint8)
             found = np.empty((len(text) // 2 + 1, 5), np.int64)
             used = fields.split_words(data, len(text), ord(dialect.delimiter), marks, state, found)
@@ -79,8 +83,8 @@ def sources_with_targets(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
         # Word 0 is the source of a line that began in an earlier block.
         texts, leading = Strings.joined([source, words.texts]), words.positions == 0
         numbers = np.arange(1, len(texts))
-        owners = np.maximum.accumulate(np.where(leading, numbers, 0))
-        pairs, source = texts[interleaved(owners, numbers)], texts[owners[-1:]]
+        sources = np.maximum.accumulate(np.where(leading, numbers, 0))  # the first word of each word's line
+        pairs, source = texts[interleaved(sources, numbers)], texts[sources[-1:]]
         yield RowChecker(for_nodes(scan), words.lines[leading]).finish_pairs(pairs[leading.repeat(2)]).as_nodes()
         yield RowChecker(scan, words.lines[~leading]).finish_pairs(pairs[~leading.repeat(2)])
 
@@ -117,7 +121,8 @@ def counted_lists(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
 
 
 def dense_matrix(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
-    (size, base), cells = _numbering(scan), 0
+    size, base = _numbering(scan)
+    cells = 0
     for words in WordReader(stream, scan):
         numbers = cells + np.arange(len(words.lines))
         if len(stray := np.flatnonzero(words.positions != numbers % max(size, 1))):

@@ -26,7 +26,7 @@ _NOT_PAIRS, _OUT_OF_ORDER, _READ = range(3)
 
 @helper
 def _fetch_around(data: Bytes, delimiters: Ints, gaps: int, after: Longs, before: Longs) -> None:
-    """What `read_between_marks` needs, for so many gaps between the delimiters."""
+    """Fetch the word after each delimiter and the word before the next, for `read_between_marks`."""
     for i in range(WORDS_AT_ONCE):
         delimiters[gaps + 1 + i] = delimiters[gaps + i] + _FILLER_LENGTH
     after[0] = load_word(data, delimiters[0] + 1)
@@ -55,7 +55,7 @@ def _read_pairs(
     marks: Ints,
     known: Longs,
 ) -> int:
-    """If it `splits` the rows into runs, then `ids` has only one chunk of them at a time."""
+    """Parse the rows into `ids`. With `splits` they become runs instead, and `ids` holds only a chunk at a time."""
     count = done = 0
     for start in range(0, size, CHUNK):
         stop = min(start + CHUNK, size)

@@ -5,8 +5,6 @@ into numbers. No turn of a loop waits for the one before, and the first and the 
 gives up, and the general parser in `fields.py` takes the whole block. `pairs.py` is faster still on the simplest rows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mmrank.arrays.digits import as_digits, first_digits, non_digits, value_of
@@ -33,19 +31,19 @@ CHUNK = 4096
 # Rows of two ids of six digits have just fewer than this in 64 bytes.
 USUAL_ROWS = 5
 _USUAL_SEPARATORS = 2 * USUAL_ROWS
-_MOST_DIGITS = 18
+_MOST_DIGITS = 18  # so many always fit 63 bits
 _SOURCE, _TARGET, _OTHERS = range(3)
 
 
 @helper
 def _where_is(data: Bytes, at: int, low: int, high: int) -> int:
-    """A bit for each of 64 bytes."""
+    """A mask of the 64 bytes from `at`, with a bit set for each that lies from `low` to `high`."""
     return bytes_between(data, at, low, high) | bytes_between(data, at + 32, low, high) << 32
 
 
 @helper
 def _in_text(at: int, size: int) -> int:
-    """A bit for each of 64 bytes that lies before the padding."""
+    """A mask of the 64 bytes from `at`, with a bit set for each that lies before the padding."""
     return -1 if size - at >= 64 else (1 << size - at) - 1
 
 
@@ -87,7 +85,7 @@ def _fetch_id(data: Bytes, ends: Ints, field: int, words: Longs, bounds: Longs, 
 
 @helper
 def _fetch_ids(data: Bytes, ends: Ints, rows: int, width: int, columns: Longs, words: Longs, bounds: Longs) -> bool:
-    """What `read_integers` needs of each. False unless the last separator of each row is a line end."""
+    """Fetch each id's first word and bounds for `read_integers`. False unless each row's last separator ends a line."""
     source, target, faults = columns[_SOURCE], columns[_TARGET], 0
     for row in range(rows):
         _fetch_id(data, ends, row * width + source, words, bounds, 2 * row)
@@ -102,15 +100,15 @@ def _fetch_ids(data: Bytes, ends: Ints, rows: int, width: int, columns: Longs, w
 
 @helper
 def _short_integers(words: Longs, bounds: Longs, count: int, ids: Longs, first: int) -> bool:
-    """False if one is not from 1 to 8 digits, or has a leading zero. Copies of the first fill up the last register."""
-    for i in range(WORDS_AT_ONCE):
+    """Turn the fetched words into ids. False if one is not from 1 to 8 digits, or has a leading zero."""
+    for i in range(WORDS_AT_ONCE):  # copies of the first fill up the last register
         words[count + i], bounds[count + i] = words[0], bounds[0]
     return read_integers(words, bounds, count, ids, first)
 
 
 @helper
 def long_integer(data: Bytes, at: int, stop: int) -> int:
-    """Or -1."""
+    """Parse up to 18 digits with no leading zero. Returns -1 for anything else."""
     if not 0 < stop - at <= _MOST_DIGITS or (as_digits(data[at]) & 0xFF == 0 and stop - at > 1):
         return -1
     value = 0
@@ -190,13 +188,10 @@ def _may_have_comments(block: Block, dialect: Dialect) -> bool:
     return any(has_byte(block.data[: block.size], mark) for mark in marks)
 
 
-class PlainRows(NamedTuple):
-    ids: Longs
-    others: list[Strings]
-
-
-def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], buffers: Buffers) -> PlainRows | None:
-    """`columns` are the source, the target and any others that are wanted."""
+def plain_rows(
+    block: Block, dialect: Dialect, width: int, columns: list[int], buffers: Buffers
+) -> tuple[Longs, list[Strings]] | None:
+    """Returns the ids, and the cells of the further `columns` that follow the source and the target in that list."""
     if 0 not in columns[:_OTHERS] and _may_have_comments(block, dialect):
         return None
     others = len(columns) - _OTHERS
@@ -211,4 +206,4 @@ def plain_rows(block: Block, dialect: Dialect, width: int, columns: list[int], b
     if width > _OTHERS and not _is_plain(*text):
         return None
     spans = zip(starts.reshape(others, block.lines), stops.reshape(others, block.lines), strict=True)
-    return PlainRows(ids[: 2 * block.lines], [Strings(block.data, *span) for span in spans])
+    return ids[: 2 * block.lines], [Strings(block.data, *span) for span in spans]

@@ -33,6 +33,7 @@ def first_lines(stream: Stream, count: int) -> list[str]:
 
 
 def _whole_lines(stream: Stream, least: int = 1) -> list[bytes]:
+    """Peek at the next lines, and look further if the usual sample has fewer than `least`."""
     for size in (_SAMPLE_BYTES, MAX_ROW_BYTES + len(b"\r\n")):
         ahead = stream.peek(size)
         lines = ahead.splitlines(keepends=True)
@@ -79,7 +80,7 @@ def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]
 
 
 def rewritten(stream: Stream, rewrite: Callable[[str], str]) -> Stream:
-    """`rewrite` is given whole lines. Bytes that are not UTF-8 pass through it, and are refused later."""
+    """Pass the text through `rewrite`, whole lines at a time. Bytes that are not UTF-8 stay, and are refused later."""
 
     def chunks() -> Iterator[bytes]:
         text = io.TextIOWrapper(io.BufferedReader(stream), "utf-8", "surrogateescape")

@@ -11,7 +11,9 @@ from mmrank.read.text import fields
 from mmrank.read.text.blocks import Block, block_of
 from mmrank.runtime.parallel import Buffers
 
+# Bounds the memory that splitting a sample takes.
 _MOST_COLUMNS = 4096
+_INVISIBLE_SPACES = "\u00a0\u200b\u202f\u3000\ufeff"
 _QUOTING = {"none": fields.NO_QUOTES, "in line": fields.IN_LINE}
 
 
@@ -31,14 +33,14 @@ def _settings(dialect: Dialect) -> tuple[int, int, Bytes]:
 
 
 class Split(NamedTuple):
-    """The fields of a block, with a row of each array for each of its rows."""
+    """The fields of a block. Each array has an entry for each row, as `fields.split_rows` describes."""
 
     starts: Longs
     stops: Longs
     lines: Ints
     widths: Ints
     oddities: Ints
-    cells: Ints
+    full_widths: Ints
     comments: int
 
 
@@ -49,9 +51,9 @@ def split(dialect: Dialect, block: Block, columns: list[int], buffers: Buffers) 
     facts, tally = buffers.get("facts", fields.FACTS * block.lines, np.int32), np.zeros(2, np.int64)
     fields.split_rows(block.data, block.size, *_settings(dialect), slots, starts, stops, facts, tally)
     rows, comments = tally.tolist()
-    lines, widths, oddities, cells = facts.reshape(-1, fields.FACTS)[:rows].T
-    starts, stops = (ends.reshape(-1, len(columns))[:rows] for ends in (starts, stops))
-    return Split(starts, stops, lines, widths, oddities, cells, comments)
+    lines, widths, oddities, full_widths = facts.reshape(-1, fields.FACTS)[:rows].T
+    starts, stops = (bounds.reshape(-1, len(columns))[:rows] for bounds in (starts, stops))
+    return Split(starts, stops, lines, widths, oddities, full_widths, comments)
 
 
 def after_last_row(dialect: Dialect, data: Bytes, size: int) -> int:
@@ -63,27 +65,24 @@ def after_last_row(dialect: Dialect, data: Bytes, size: int) -> int:
 
 
 class Row(NamedTuple):
-    """A row of a sample. `line` counts from 0. `fields` ends with the last that is not empty, of so many `cells`."""
+    """A row of a sample."""
 
-    line: int
-    fields: list[str]
-    marked: bool
-    cells: int = 0
-    # Whether its line begins with a blank or a quote.
-    is_set_off: bool = False
+    line: int  # from 0
+    fields: list[str]  # up to the last that is not empty
+    marked: bool  # whether it begins with what may be a comment's mark
+    cells: int = 0  # the number of fields, with the empty ones at the end
+    is_set_off: bool = False  # whether its line begins with a blank or a quote
 
 
 def rows_of(dialect: Dialect, sample: bytes) -> list[Row]:
-    width = min(int(split(dialect, block_of(sample, 0), [0, 1], Buffers()).widths.max(initial=1)), _MOST_COLUMNS)
-    block = block_of(sample, 0)
-    found = split(dialect, block, list(range(max(width, 2))), Buffers())
+    widest = split(dialect, block_of(sample, 0), [0, 1], Buffers()).widths.max(initial=2)
+    block = block_of(sample, 0)  # a fresh one, since splitting unescapes in place
+    found = split(dialect, block, list(range(min(widest, _MOST_COLUMNS))), Buffers())
     text = block.data.tobytes()
     rows, lines = [], sample.splitlines()
     for row, count in enumerate(found.widths.tolist()):
         spans = zip(found.starts[row, :count].tolist(), found.stops[row, :count].tolist(), strict=True)
-        cells = [
-            text[start:stop].decode(errors="replace").strip("\u00a0\u200b\u202f\u3000\ufeff") for start, stop in spans
-        ]
+        cells = [text[start:stop].decode(errors="replace").strip(_INVISIBLE_SPACES) for start, stop in spans]
         line, is_marked = int(found.lines[row]), bool(found.oddities[row] & fields.MARKED)
-        rows.append(Row(line, cells, is_marked, int(found.cells[row]), lines[line].startswith((b" ", b'"'))))
+        rows.append(Row(line, cells, is_marked, int(found.full_widths[row]), lines[line].startswith((b" ", b'"'))))
     return rows
