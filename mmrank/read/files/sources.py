@@ -201,13 +201,12 @@ class Source:
         with nullcontext(sys.stdin.buffer) if self.path is None else open(self.path, "rb", buffering=0) as file:
 
             def pull(into: memoryview) -> int:
-                done: int | None
                 while (done := file.readinto(into)) is None:  # the parent process left a pipe non-blocking
                     select.select([file], [], [])
                 if self.stamp and self.so_far.is_wanted:
                     self.so_far.take(into[:done], file.tell() - done)
                 advance(done)
-                return done
+                return int(done)
 
             with self._unchanged(file) if self.stamp and not self.is_a_log else nullcontext():
                 yield Stream(self.name, pull, file if self.stamp else None)
