@@ -1,7 +1,6 @@
 """Runs the phases of a conversion in turn."""
 
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.assemble.csr import EdgeRules, write_in_links, write_matrix, write_out_links
+from mmrank.assemble.csr import EdgeCounts, EdgeRules, write_in_links, write_matrix, write_out_links
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.name_lookup import NameLookup
@@ -19,6 +18,7 @@ from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
 from mmrank.assemble.review import Survey
 from mmrank.assemble.sorter import SortedRun
+from mmrank.assemble.spool import Spool
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted
 from mmrank.options.ranking import Needs
@@ -80,15 +80,6 @@ class Builder:
         )
         return Survey(numbering, names, self.budget)
 
-    def _in_links_sorter(self, out_links: Matrix, numbering: Numbering, is_sure: bool) -> Callable[[], Matrix]:
-        """Gives up the spool. If the in-links are sure to need sorting, they are sorted in it first."""
-        edges, sort = numbering.edges, partial(write_in_links, out_links, self.writer, self.budget, self.folder)
-        if edges.ordered is not None:
-            return sort
-        with closing(edges.spool) as spent:
-            in_links = sort(spent) if is_sure else None
-        return sort if in_links is None else lambda: in_links
-
     def _note_what_the_rules_did(self, rules: EdgeRules, rows: int, edges: int, repeats: int) -> None:
         if rules.drop_loops:
             dropped = rows - (edges + repeats) // (2 if rules.mirror else 1)
@@ -99,14 +90,22 @@ class Builder:
             how = ", adding their weights" if rules.weights_given else ", counting them" if rules.weighted else ""
             self.remarks.note(f"merged {counted(repeats, 'repeated edge')}{how}")
 
-    def _settle_the_needs(self, out_links: Matrix) -> bool:
-        """Returns whether the store gets tiles. One that is ranked without them needs T."""
-        tiled = self.is_for_ranking and is_worth_tiling(out_links, self.budget)
+    def _finish(self, out_links: Matrix, counts: EdgeCounts, spent: Spool | None = None) -> Manifest:
+        """Write T and the tiles. `spent` is the spool from which S was sorted."""
+        writer, budget, rules = self.writer, self.budget, EdgeRules.of(self.options)
+        tiled = self.is_for_ranking and is_worth_tiling(out_links, budget)
         if self.needs == "in-weights":  # only the input can say whether it has weights
-            self.needs = "tiles" if out_links.weights is None else "everything"
-        if self.is_for_ranking and not tiled:
+            self.needs = "everything" if rules.weighted else "tiles"
+        if self.is_for_ranking and not tiled:  # a ranking with no tiles needs T
             self.needs = "everything"
-        return tiled
+        # If T is sure to be sorted, the spool serves again, since old pages of a file are cheaper than new ones.
+        must_sort = self.needs == "everything" and not rules.mirror and (rules.weighted or not tiled)
+        if spent is not None and not (must_sort and rules.weighted == rules.weights_given):
+            spent.close()
+            spent = None
+        sort_in_links = partial(write_in_links, out_links, writer, budget, self.folder, spent)
+        manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
+        return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
 
     def build(self, stream: Iterable[Batch | Declaration]) -> Manifest:
         """Write every array. The manifest does not yet say where the graph came from."""
@@ -127,19 +126,11 @@ class Builder:
         mapping.trim_heap()
 
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
-        tiled = self._settle_the_needs(out_links)
-        must_sort = self.needs == "everything" and not rules.mirror and (rules.weighted or not tiled)
-        sort_in_links = self._in_links_sorter(out_links, numbering, must_sort)
-        self._note_what_the_rules_did(rules, numbering.edges.count, len(out_links.columns), counts.repeats)
-        manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
-        return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
+        edges = numbering.edges
+        self._note_what_the_rules_did(rules, edges.count, len(out_links.columns), counts.repeats)
+        return self._finish(out_links, counts, edges.spool if edges.ordered is None else None)
 
     def build_from_sorted(self, runs: Iterable[SortedRun], nodes: int) -> Manifest:
-        """As `build`, for edges between so many nodes, whose ids have been written."""
-        writer, budget, weighted = self.writer, self.budget.for_nodes(nodes), EdgeRules.of(self.options).weighted
-        out_links, counts = write_matrix("S", runs, weighted, writer, budget)
-        sort_in_links = partial(write_in_links, out_links, writer, budget, self.folder)
-        manifest = finish(
-            out_links, sort_in_links, counts, self._settle_the_needs(out_links), writer, budget, self.needs
-        )
-        return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
+        """Like `build`, for edges that are numbered and sorted already. The ids must have been written."""
+        self.budget = self.budget.for_nodes(nodes)
+        return self._finish(*write_matrix("S", runs, EdgeRules.of(self.options).weighted, self.writer, self.budget))

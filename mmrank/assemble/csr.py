@@ -14,13 +14,12 @@ from mmrank.arrays.runs import accumulate
 from mmrank.assemble import keys as kernels
 from mmrank.assemble.mirroring import with_its_transpose
 from mmrank.assemble.numbering import Numbering
-from mmrank.assemble.ordered import OrderedEdges
 from mmrank.assemble.sorter import KeyRange, Loader, SortedRun, Sorter, Transposer
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import WeightRange
 from mmrank.errors import InputError
 from mmrank.options.reading import InputOptions
-from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.mapped import MappedArray
@@ -123,25 +122,19 @@ def _spooled_ranges(
         start = stop
 
 
-def _as_a_matrix(ordered: OrderedEdges, numbering: Numbering, offsets: ArrayFile, budget: Budget) -> Matrix:
-    ordered.finish(budget.nodes, numbering.renumbering, offsets)
-    weights = None if ordered.weights is None else MappedArray(ordered.weights)
-    return Matrix(MappedArray(offsets), MappedArray(ordered.targets), weights)
-
-
 def write_out_links(
     numbering: Numbering, rules: EdgeRules, writer: StoreWriter, budget: Budget, folder: Path
 ) -> tuple[Matrix, EdgeCounts]:
     ordered = numbering.edges.ordered
-    if ordered is not None and ordered.is_in_the_store and not rules.mirror:
-        out_links = _as_a_matrix(ordered, numbering, writer.create("Srow", "<i8"), budget)
+    if ordered is not None and not rules.mirror:
+        out_links = ordered.finish(budget.nodes, numbering.renumbering, writer.create("Srow", "<i8"))
         if not rules.weighted:
             writer.fill_with_ones(writer.create("Sval", "u1"), len(ordered))
         writer.start_sync(writer.files["Sval"])
         return out_links, EdgeCounts(ordered.self_loops, weights=ordered.weight_range)
-    if ordered is not None and not ordered.is_in_the_store:
+    if ordered is not None:
         with closing(ordered), closing(scratch_array(folder, np.int64)) as offsets:
-            forward = _as_a_matrix(ordered, numbering, offsets, budget)
+            forward = ordered.finish(budget.nodes, numbering.renumbering, offsets)
             with closing(_transposed(forward, budget, folder)) as backward:
                 runs = with_its_transpose(forward, backward, budget)
                 return write_matrix("S", runs, rules.weighted, writer, budget)
@@ -168,7 +161,7 @@ def _transposed(
 
     pieces = list(out_links.pieces(sorter.chunk_size(edges)))
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
-    room = Spool(folder, weighted) if spent is None else spent.for_reuse(weighted)
+    room = Spool(folder, weighted) if spent is None else spent
     with closing(room), budget.bar("transposing", edges, "edge") as advance:
         whole = KeyRange(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
         yield from sorter.runs([whole], lambda steps: advance(steps // 2))
@@ -177,6 +170,6 @@ def _transposed(
 def write_in_links(
     out_links: Matrix, writer: StoreWriter, budget: Budget, folder: Path, spent: Spool | None = None
 ) -> Matrix:
-    """A `spent` spool holds nothing that is still needed. It is written over if it can be, and closed."""
+    """Sort T from S. A `spent` spool, which has weights if S does, is written over and then closed."""
     with closing(_transposed(out_links, budget, folder, spent)) as runs:
         return write_matrix("T", runs, out_links.weights is not None, writer, budget)[0]

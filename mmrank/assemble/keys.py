@@ -1,12 +1,14 @@
 """Kernels over edges packed as keys: the row in the high 32 bits, the column in the low ones."""
 
+import numpy as np
+
 from mmrank.native import Ints, Longs, kernel, kernel_for
 from mmrank.native.primitives import prefetch
 from mmrank.store.kernels import advance_two
 
 COLUMN = 0xFFFFFFFF
-# An index is asked for this many edges before it is needed.
-_AHEAD = 32
+# An index is prefetched this many ids ahead, which covers the wait for a read from memory.
+_AHEAD = 64
 
 
 @kernel_for("rules")
@@ -116,10 +118,14 @@ def group_by_row(keys: Longs, weights: Longs, first_row: int, lengths: Ints, col
 
 
 @kernel
+def look_up_ids(indices: Ints, ids: Ints, found: Ints) -> None:
+    """Put `indices[ids]` into `found`, which may be `ids` itself."""
+    for i in range(len(ids)):
+        prefetch(indices, ids[min(i + _AHEAD, len(ids) - 1)])
+        found[i] = indices[ids[i]]
+
+
 def look_up(indices: Ints, keys: Longs) -> None:
     """Replace both halves of each key by their entries in `indices`."""
-    for i in range(len(keys)):
-        later = keys[min(i + _AHEAD, len(keys) - 1)]
-        prefetch(indices, later >> 32)
-        prefetch(indices, later & COLUMN)
-        keys[i] = indices[keys[i] >> 32] << 32 | indices[keys[i] & COLUMN]
+    ids = keys.view(np.int32)
+    look_up_ids(indices, ids, ids)

@@ -11,7 +11,7 @@ from mmrank.assemble.spool import Spool
 from mmrank.native import Longs
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, spans, zeros
+from mmrank.runtime.parallel import spans, zeros
 from mmrank.store.ids import TextColumn
 from mmrank.store.mapped import MappedArray
 from mmrank.store.writer import StoreWriter
@@ -35,9 +35,8 @@ class Labels:
         return np.arange(first, first + len(nodes))
 
     def write(self, nodes: Spool, renumber: Callable[[Longs], object], writer: StoreWriter, budget: Budget) -> None:
-        numbers, buffers = zeros(budget.nodes, np.int64), Buffers()
-        for start, stop in spans(len(nodes), budget.sizes.vector_slice):
-            keys, carried = nodes.read([(start, stop)], buffers, stop - start)
+        numbers = zeros(budget.nodes, np.int64)
+        for keys, carried in nodes.each_span(budget.sizes.vector_slice):
             renumber(keys)
             np.maximum.at(numbers, keys >> 32, carried)  # of two labels for one node, the later wins
         write_labels(TextColumn(MappedArray(self._heap), MappedArray(self._offsets)), numbers, writer, budget)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays.batch import Batch, Declaration, interleaved, paired
 from mmrank.arrays.strings import Strings
+from mmrank.assemble.keys import look_up_ids
 from mmrank.assemble.labels import write_labels
 from mmrank.assemble.name_lookup import NameLookup
 from mmrank.assemble.names import Names
@@ -20,18 +21,16 @@ from mmrank.assemble.sorter import SortedRun
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.native import Floats, Ints, Longs, helper, kernel_for
-from mmrank.native.primitives import INTS_AT_ONCE, ints_below, prefetch
+from mmrank.native.primitives import INTS_AT_ONCE, ints_below
 from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, shared_threads, spans, zeros
+from mmrank.runtime.parallel import Buffers, in_order, shared_threads, zeros
 from mmrank.store.ids import TextColumn
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.reader import Store
 from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 from mmrank.store.writer import StoreWriter
 
-# Edges. A map that merges outgrows the cache, and this many cover the wait for a read from memory.
-_AHEAD = 64
 # The nodes that are left out get numbers from here on, which all stay negative.
 _BELOW_ANY_INDEX = -(2**31)
 _NO_WORDS = np.empty(0, np.int64)
@@ -93,10 +92,9 @@ def grouping(
             if len(nodes):
                 numbering.add(Batch(paired(groups, groups), typed=True), 2 * nodes + lends_label)
         count = numbering.finish(None, writer)
-    indices, spool, buffers = np.full(old.nodes, -1, np.int32), numbering.edges.spool, Buffers()
+    indices = np.full(old.nodes, -1, np.int32)
     lenders = np.full(count if old.labels else 0, old.nodes)
-    for start, stop in spans(len(spool), budget.sizes.vector_slice):
-        keys, carried = spool.read([(start, stop)], buffers, stop - start)
+    for keys, carried in numbering.edges.spool.each_span(budget.sizes.vector_slice):
         numbering.renumber(keys)
         nodes, new = carried >> 1, keys >> 32
         indices[nodes] = np.where(indices[nodes] < 0, new, indices[nodes])
@@ -108,13 +106,6 @@ def grouping(
     if old.labels:
         write_labels(old.labels, lenders, writer, budget)
     return NodeMap(indices, count)
-
-
-@kernel_for("maps")
-def _look_up(columns: Ints, indices: Ints, targets: Ints) -> None:
-    for edge in range(len(columns)):
-        prefetch(indices, columns[min(edge + _AHEAD, len(columns) - 1)])
-        targets[edge] = indices[columns[edge]]
 
 
 @helper
@@ -185,7 +176,7 @@ def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Ite
             lengths = buffers.get("lengths", len(sources), np.int32)
             weights = buffers.get("weights", len(rows.weights), np.float64)
             if node_map.merges:
-                _look_up(rows.columns, node_map.indices, mapped)
+                look_up_ids(node_map.indices, rows.columns, mapped)
             else:
                 find_positions(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
             edges = rows.offsets, piece.first_edge, mapped, rows.weights

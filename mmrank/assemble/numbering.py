@@ -4,7 +4,7 @@ Small integers are numbered by a declared range or a presence map. All other ids
 and integers as eight bytes that sort like the number.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,18 +15,20 @@ from mmrank.arrays.batch import Batch, Lookup, pack
 from mmrank.arrays.sorting import NO_PAYLOAD
 from mmrank.arrays.strings import Strings
 from mmrank.assemble import keys as kernels
-from mmrank.assemble.bitmap import Presence
+from mmrank.assemble.bitmap import mark_ids, number_marked
 from mmrank.assemble.names import Names
-from mmrank.assemble.ordered import OrderedEdges, Renumber
-from mmrank.assemble.spool import Edges, Spool
+from mmrank.assemble.ordered import OrderedEdges
+from mmrank.assemble.spool import Edges, Renumber, Spool, visit_ids
 from mmrank.native import Bytes, Ints, Longs
 from mmrank.options.reading import InputOptions
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, spans
+from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.writer import StoreWriter
 
 _SIGN = np.int64(-(2**63))
+# A presence map that is far larger than the input would take longer to scan than the ids take to hash.
+_SMALL_MAP, _MAP_BYTES_PER_ROW = 1 << 20, 64
 
 
 class SpooledRows:
@@ -62,8 +64,15 @@ class SpooledRows:
         file, buffer = self._spool.keys, np.empty(step, np.int64)
         return (file.read(start, stop, buffer) for start, stop in spans(len(file), step))
 
+    def visit_ids(self, visit: Callable[[Ints], object], budget: Budget) -> None:
+        if self.ordered is None:
+            visit_ids(self._spool.keys, visit, budget)
+        else:
+            self.ordered.visit_ids(visit)
+
     @property
     def all_small(self) -> bool:
+        """Whether every row went straight into a key, so that none is wide or coded."""
         return len(self._spool if self.ordered is None else self.ordered) == self.count
 
     def _keys(self, ids: Longs) -> Longs:
@@ -95,8 +104,7 @@ class SpooledRows:
 
     def drain_integers(self, step: int) -> Iterator[tuple[Longs, Bytes | None, Longs]]:
         """The integer rows in their order: ids, spellings and weights. Afterwards only the coded rows are left."""
-        for start, stop in spans(len(self.spool), step):
-            keys, weights = self.spool.read([(start, stop)], self._buffers, stop - start)
+        for keys, weights in self.spool.each_span(step):
             yield np.stack([keys >> 32, keys & kernels.COLUMN], axis=1).ravel(), None, weights
         for start, stop in spans(len(self._wide) // 2, step):
             weights = self._wide_weights.read(start, stop) if len(self._wide_weights) else NO_PAYLOAD
@@ -110,22 +118,20 @@ class Numbering:
     def __init__(
         self, budget: Budget, folder: Path, options: InputOptions, names: Names, ordered: OrderedEdges | None = None
     ) -> None:
+        self.edges = SpooledRows(folder, options.weight is not None, ordered)
         # A declared node carries the number of its label in place of a weight.
-        self.edges, self.declared_nodes = (
-            SpooledRows(folder, options.weight is not None, ordered),
-            SpooledRows(folder, weighted=True),
-        )
+        self.declared_nodes = SpooledRows(folder, weighted=True)
         self.quoted = SpooledRows(folder, weighted=False)
         self.text_ids = options.text_ids
         self._all = self.edges, self.declared_nodes, self.quoted
-        self.renumbering: Renumber = None
+        self.renumbering: Renumber | None = None
         self._budget = budget
         self._names = names
         self._greatest = 0
 
     def renumber(self, keys: Longs) -> None:
         if self.renumbering is not None:
-            self.renumbering(keys)
+            self.renumbering(keys.view(np.int32))
 
     def add(self, batch: Batch, weights: Longs) -> None:
         rows = self.declared_nodes if batch.nodes_only else self.edges
@@ -144,20 +150,17 @@ class Numbering:
         """Write the ids and return their count. From here on, `renumber` completes any keys read from a spool."""
         if declared is not None:
             return self._by_range(declared, writer)
-        # A map far larger than the input would take longer to scan than the ids take to hash.
-        worth_a_map = min(self._budget.presence_map_ids(), (1 << 20) + 64 * sum(rows.count for rows in self._all))
-        if all(rows.all_small for rows in self._all) and self._greatest < worth_a_map:
+        count = sum(rows.count for rows in self._all)
+        largest_map = min(self._budget.presence_map_ids(), _SMALL_MAP + _MAP_BYTES_PER_ROW * count)
+        if all(rows.all_small for rows in self._all) and self._greatest < largest_map:
             return self._by_presence(writer.create("ids", "<i8"))
         return self._by_name(writer)
 
     def _by_presence(self, ids: ArrayFile) -> int:
-        presence = Presence(self._greatest, self._budget)
+        present = zeros(self._greatest + 1, np.uint8)
         for rows in self._all:
-            if rows.ordered is None:
-                presence.mark_spool(rows.spool)
-            else:
-                rows.ordered.show_every_id(presence.mark)
-        self.renumbering = presence.number(ids)
+            rows.visit_ids(partial(mark_ids, present), self._budget)
+        self.renumbering = number_marked(present, ids, self._budget.sizes.vector_slice)
         return len(ids)
 
     def _by_range(self, declared: range, writer: StoreWriter) -> int:
@@ -171,7 +174,7 @@ class Numbering:
                 for values, _, weights in rows.drain_integers(self._budget.sizes.table_rows):
                     rows.coded.append(Edges(values[::2] << 32 | values[1::2], weights))
         if declared.start:
-            self.renumbering = lambda keys: np.subtract(keys, declared.start << 32 | declared.start, out=keys)
+            self.renumbering = lambda ids: np.subtract(ids, declared.start, out=ids)
         return len(declared)
 
     def _by_name(self, writer: StoreWriter) -> int:
@@ -186,7 +189,7 @@ class Numbering:
             nodes = self._write_integers(writer.create("ids", "<i8"))
         # The sorter can decode as it reads, which saves a pass, unless it has to search the spool for whole rows.
         if self._names.generations == 1 and not self.edges.sources_ascend:
-            self.renumbering = partial(kernels.look_up, self._names.indices_by_code(0))
+            self.renumbering = self._decoder(0)
             return nodes
         for rows in self._all:
             self._decode(rows)
@@ -197,22 +200,18 @@ class Numbering:
             ids.append(names.packed()[0].view(">i8") ^ _SIGN)
         return len(ids)
 
+    def _decoder(self, generation: int) -> Renumber:
+        indices = self._names.indices_by_code(generation)
+        return lambda codes: kernels.look_up_ids(indices, codes, codes)
+
     def _decode(self, rows: SpooledRows) -> None:
-        """Replace codes by indices, in place."""
-        file, start = rows.spool.keys, 0
-
-        def decode(indices: Ints, span: tuple[int, int], buffers: Buffers) -> int:
-            keys = file.read(*span, buffers.get("keys", span[1] - span[0], np.int64))
-            kernels.look_up(indices, keys)
-            file.write(span[0], keys)
-            return len(keys)
-
-        workers, capacity = self._budget.sorting(weighted=False)
-        with self._budget.bar("numbering", len(file), "edge") as advance:
+        """Replace the codes in the spool by node indices."""
+        start = 0
+        with self._budget.bar("numbering", len(rows.spool), "edge") as advance:
             for generation, stop in rows.generation_ends.items():
-                tasks = spans(stop, min(capacity, self._budget.sizes.vector_slice), start)
-                for done in in_order(partial(decode, self._names.indices_by_code(generation)), tasks, workers):
-                    advance(done)
+                part = range(start, stop)
+                visit_ids(rows.spool.keys, self._decoder(generation), self._budget, rewrite=True, part=part)
+                advance(len(part))
                 start = stop
 
 

@@ -7,25 +7,15 @@ import numpy as np
 
 from mmrank.arrays.runs import Runs, accumulate
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.assemble.spool import Edges
+from mmrank.assemble.spool import Edges, Renumber, visit_ids
 from mmrank.assemble.weights import WeightRange
 from mmrank.native import Ints, Longs, kernel
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, clear, in_order, spans
+from mmrank.runtime.parallel import Buffers, clear, spans
+from mmrank.store.mapped import MappedArray
+from mmrank.store.matrix import Matrix
 from mmrank.store.writer import StoreWriter
-
-# Turns both halves of each key from ids into node indices, in place. None if the ids are the indices.
-Renumber = Callable[[Longs], object] | None
-
-
-def _in_pairs(ids: Ints, buffers: Buffers) -> Longs:
-    """Two ids to a key, perhaps in the same memory. An odd one out is paired with itself."""
-    if len(ids) % 2 == 0 and ids.flags.c_contiguous:
-        return ids.view(np.int64)
-    paired = buffers.get("pairs", len(ids) + len(ids) % 2, np.int32)
-    paired[: len(ids)], paired[-1] = ids, ids[-1]
-    return paired.view(np.int64)
 
 
 @kernel
@@ -54,10 +44,6 @@ class OrderedEdges:
     def __len__(self) -> int:
         return len(self.targets)
 
-    @property
-    def is_in_the_store(self) -> bool:
-        return self._writer is not None
-
     def add(self, runs: Runs | None, weights: Longs) -> bool:
         """False, and nothing is added, if these edges are out of order."""
         if runs is None or (runs.marks[0, 0], runs.targets[0]) <= self._last_edge:
@@ -84,9 +70,8 @@ class OrderedEdges:
             for start, stop in spans(int(borders[-1]), self._step, int(borders[0])):
                 first, last = np.searchsorted(borders, (start, stop - 1), "right")
                 lengths = np.diff(borders[first - 1 : last + 1].clip(start, stop))
-                keys = np.repeat(sources[first - 1 : last].astype(np.int64) << 32, lengths) | self.targets.read(
-                    start, stop
-                )
+                keys = np.repeat(sources[first - 1 : last].astype(np.int64) << 32, lengths)
+                keys |= self.targets.read(start, stop)
                 yield Edges(keys, NO_PAYLOAD if self.weights is None else self.weights.read(start, stop).view(np.int64))
 
     def close(self) -> None:
@@ -98,29 +83,17 @@ class OrderedEdges:
             elif file is not None:
                 file.close()
 
-    def _with_targets(self, work: Callable[[Longs], object], rewrite: bool) -> None:
-        def run(span: tuple[int, int], buffers: Buffers) -> None:
-            keys = _in_pairs(self.targets.read(*span, buffers.get("targets", self._step, np.int32)), buffers)
-            work(keys)
-            if rewrite:
-                self.targets.write(span[0], keys.view(np.int32)[: span[1] - span[0]])
-
-        for _ in in_order(run, spans(len(self), self._step), self._budget.sorting(weighted=False)[0]):
-            pass
-
-    def show_every_id(self, look: Callable[[Longs], object]) -> None:
-        """As the halves of keys, and on threads."""
-        self._with_targets(look, rewrite=False)
+    def visit_ids(self, visit: Callable[[Ints], object]) -> None:
+        visit_ids(self.targets, visit, self._budget)
         for sources, _ in self._each_span_of_runs():
-            look(_in_pairs(sources, Buffers()))
+            visit(sources)
 
-    def finish(self, nodes: int, renumber: Renumber, offsets: ArrayFile) -> None:
-        """Turn the targets into node indices, which are in the order of the ids, and write the offsets of the rows."""
+    def finish(self, nodes: int, renumber: Renumber | None, offsets: ArrayFile) -> Matrix:
+        """Write the offsets of the rows, and turn the targets into node indices, which keeps them in order."""
         buffers, first_edge = Buffers(), 0
         for sources, lengths in self._each_span_of_runs():
             if renumber is not None:
-                renumber(keys := _in_pairs(sources, buffers))
-                sources = keys.view(np.int32)[: len(sources)]
+                renumber(sources)
             # The last source may have more runs to come, so where its row ends is not written yet.
             starts = buffers.get("starts", int(sources[-1]) + 2 - len(offsets), np.int64)
             clear(starts)
@@ -131,4 +104,6 @@ class OrderedEdges:
             first_edge = int(starts[-1])
         offsets.append(np.full(nodes + 1 - len(offsets), len(self)))
         if renumber is not None:
-            self._with_targets(renumber, rewrite=True)
+            visit_ids(self.targets, renumber, self._budget, rewrite=True)
+        weights = None if self.weights is None else MappedArray(self.weights)
+        return Matrix(MappedArray(offsets), MappedArray(self.targets), weights)

@@ -1,15 +1,19 @@
 """Edges waiting in scratch files."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.native import Longs
+from mmrank.native import Ints, Longs
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
-from mmrank.runtime.parallel import Buffers
+from mmrank.runtime.budget import Budget
+from mmrank.runtime.parallel import Buffers, in_order, spans
+
+# Turns ids into node indices, in place.
+Renumber = Callable[[Ints], object]
 
 
 class Edges(NamedTuple):
@@ -21,8 +25,6 @@ class Edges(NamedTuple):
 
 class Spool:
     def __init__(self, folder: Path, weighted: bool) -> None:
-        self._folder = folder
-        self._closed = False
         self.keys = scratch_array(folder, np.int64)
         self.weights: ArrayFile | None = scratch_array(folder, np.int64) if weighted else None
 
@@ -50,15 +52,31 @@ class Spool:
             at += stop - start
         return Edges(keys, weights)
 
-    def for_reuse(self, weighted: bool) -> "Spool":
-        """A spool to write over: this one if it can serve, since old pages of a file are cheaper than new ones."""
-        if not self._closed and weighted == (self.weights is not None):
-            return self
-        self.close()
-        return Spool(self._folder, weighted)
+    def each_span(self, step: int) -> Iterator[Edges]:
+        """All the edges, `step` at a time. Each span is valid until the next."""
+        buffers = Buffers()
+        for start, stop in spans(len(self), step):
+            yield self.read([(start, stop)], buffers, stop - start)
 
     def close(self) -> None:
-        self._closed = True
         self.keys.close()
         if self.weights is not None:
             self.weights.close()
+
+
+def visit_ids(
+    file: ArrayFile, visit: Callable[[Ints], object], budget: Budget, rewrite: bool = False, part: range | None = None
+) -> None:
+    """Call `visit` on threads for the 32-bit ids in a file of keys or of columns. `rewrite` saves what it changes."""
+    part = range(len(file)) if part is None else part
+    workers, capacity = budget.sorting(weighted=False)
+    step = min(capacity, budget.sizes.vector_slice)
+
+    def visit_span(span: tuple[int, int], buffers: Buffers) -> None:
+        values = file.read(*span, buffers.get("values", step, file.dtype))
+        visit(values.view(np.int32))
+        if rewrite:
+            file.write(span[0], values)
+
+    for _ in in_order(visit_span, spans(part.stop, step, part.start), workers):
+        pass
