@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -84,6 +84,10 @@ def write_matrix(
     return Matrix(MappedArray(rows), MappedArray(columns), MappedArray(values) if weighted else None), counts
 
 
+def _all_keys(budget: Budget) -> tuple[int, int]:
+    return 0, (budget.nodes << 32) - 1
+
+
 def _spooled_ranges(
     spool: Spool, numbering: Numbering, rules: EdgeRules, sorter: Sorter, budget: Budget
 ) -> Iterator[KeyRange]:
@@ -104,20 +108,20 @@ def _spooled_ranges(
         return [partial(load, *span) for span in spans(stop, chunk, start)]
 
     if rules.mirror or not numbering.edges.sources_ascend:
-        whole = KeyRange(growth * len(spool), loaders(0, len(spool)), (0, (budget.nodes << 32) - 1))
-        yield (
-            replace(whole, release=spool.close)
-            if rules.mirror
-            else replace(whole, overwrite=(spool, range(0, len(spool), chunk)))
-        )
+        whole = KeyRange(growth * len(spool), loaders(0, len(spool)), _all_keys(budget))
+        if rules.mirror:  # a chunk doubles, so it cannot go back to where it was read
+            whole.release = spool.close
+        else:
+            whole.overwrite = spool, range(0, len(spool), chunk)
+        yield whole
         return
     # In order of source, the spool needs only to be cut between rows.
     start, step = 0, min(chunk, budget.sizes.sort_bin)
     while start < len(spool):
         last_row = spool.keys[min(start + step, len(spool)) - 1] >> 32
         stop = bisect_left(spool.keys, last_row + 1 << 32, start)
-        if stop - start > chunk:
-            stop = bisect_left(spool.keys, last_row << 32, start) if spool.keys[start] >> 32 < last_row else stop
+        if stop - start > chunk and spool.keys[start] >> 32 < last_row:  # a long row gets a range of its own
+            stop = bisect_left(spool.keys, last_row << 32, start)
         yield KeyRange(stop - start, loaders(start, stop))
         start = stop
 
@@ -141,8 +145,7 @@ def write_out_links(
     sorter = Sorter(budget, folder, rules.weights_given, rules.count_repeats)
     with budget.bar("sorting", numbering.edges.count * (2 if rules.mirror else 1), "edge") as advance:
         ranges = _spooled_ranges(numbering.edges.spool, numbering, rules, sorter, budget)
-        runs = sorter.runs(ranges, lambda steps: advance(steps // 2))
-        return write_matrix("S", runs, rules.weighted, writer, budget)
+        return write_matrix("S", sorter.runs(ranges, advance), rules.weighted, writer, budget)
 
 
 def _transposed(
@@ -163,8 +166,8 @@ def _transposed(
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
     room = Spool(folder, weighted) if spent is None else spent
     with closing(room), budget.bar("transposing", edges, "edge") as advance:
-        whole = KeyRange(edges, loaders, (0, (budget.nodes << 32) - 1), (room, [piece.first_edge for piece in pieces]))
-        yield from sorter.runs([whole], lambda steps: advance(steps // 2))
+        whole = KeyRange(edges, loaders, _all_keys(budget), (room, [piece.first_edge for piece in pieces]))
+        yield from sorter.runs([whole], advance)
 
 
 def write_in_links(

@@ -54,12 +54,6 @@ def _hash(data: Bytes, at: int, stop: int, seed: int) -> int:
     return wrapping_product(_mixed(state, last_word), _MIXER) >> 33 & 0x7FFFFFFF
 
 
-@kernel
-def _hash_all(data: Bytes, starts: Longs, stops: Longs, seed: int, hashes: Longs) -> None:
-    for i in range(len(hashes)):
-        hashes[i] = _hash(data, starts[i], stops[i], seed)
-
-
 @helper
 def _is_record_of(arena: Bytes, record: int, data: Bytes, start: int, stop: int) -> bool:
     size, at = stop - start, 0
@@ -168,7 +162,10 @@ def _records(arena: Bytes, at: int, starts: Longs, stops: Longs) -> int:
 
 
 @kernel
-def _refill(slots: Longs, starts: Longs, hashes: Longs) -> None:
+def _refill(arena: Bytes, starts: Longs, stops: Longs, seed: int, hashes: Longs, slots: Longs) -> None:
+    """Give each of these records a slot. They are all hashed first, so that their slots can be prefetched."""
+    for i in range(len(starts)):
+        hashes[i] = _hash(arena, starts[i], stops[i], seed)
     mask = len(slots) - 1
     for i in range(len(starts)):
         if i + _AHEAD < len(starts):
@@ -193,11 +190,6 @@ class Dictionary:
     def __len__(self) -> int:
         return int(self._state[_COUNT])
 
-    def _hashes(self, names: Strings) -> Longs:
-        hashes = np.empty(len(names), np.int64)
-        _hash_all(names.data, names.starts, names.stops, self._seed, hashes)
-        return hashes
-
     def _search(self) -> Search:
         """Finds the names that are here now."""
         seed, slots, arena = self._seed, self._slots, self._arena[: self._state[_USED]]
@@ -214,7 +206,7 @@ class Dictionary:
         self._name_lookup.withdraw()
         self._slots = zeros(2 * len(self._slots), np.int64)
         for held in self._names(_NAMES_TO_A_TASK):
-            _refill(self._slots, held.starts, self._hashes(held))
+            _refill(self._arena, held.starts, held.stops, self._seed, np.empty(len(held), np.int64), self._slots)
 
     def intern(self, names: Strings, lookup: Lookup | None, map: Mapper) -> Longs:
         """The codes of these names, or of as many as there was room for. They last until the next batch."""

@@ -11,6 +11,7 @@ from mmrank.options.ranking import Needs
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.manifest import Manifest
+from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
 from mmrank.store.tiles.layout import Tiling
@@ -39,18 +40,21 @@ def _count_in_links(out_links: Matrix, writer: StoreWriter, budget: Budget) -> N
     writer.create("Trow", "<i8").append(np.cumsum(counts, dtype=np.int64))
 
 
-def _copy_as_in_links(out_links: Matrix, is_wanted_whole: bool, writer: StoreWriter, budget: Budget) -> Matrix:
-    """Those of a graph in which every edge also runs backwards."""
-    arrays = {"Trow": out_links.offsets}
-    if is_wanted_whole:
-        arrays |= {"Tcol": out_links.columns} | ({} if out_links.weights is None else {"Tval": out_links.weights})
-    for name, array in arrays.items():
-        copy = writer.create(name, array.file.dtype)
-        for _, values in array.windows(budget.window_bytes()):
-            copy.append(values)
-        writer.start_sync(copy)
-    if is_wanted_whole and out_links.weights is None:
+def _copy(array: MappedArray, name: str, writer: StoreWriter, budget: Budget) -> None:
+    copy = writer.create(name, array.file.dtype)
+    for _, values in array.windows(budget.window_bytes()):
+        copy.append(values)
+    writer.start_sync(copy)
+
+
+def _copy_as_in_links(out_links: Matrix, writer: StoreWriter, budget: Budget) -> Matrix:
+    """In an undirected graph, T equals S."""
+    _copy(out_links.offsets, "Trow", writer, budget)
+    _copy(out_links.columns, "Tcol", writer, budget)
+    if out_links.weights is None:
         writer.fill_with_ones(writer.create("Tval", "u1"), len(out_links.columns))
+    else:
+        _copy(out_links.weights, "Tval", writer, budget)
     return out_links
 
 
@@ -82,7 +86,7 @@ def _write_in_degrees_and_tiles(
     writer.leave_hole(writer.create("Tcol", "<i4"), len(out_links.columns))
     writer.leave_hole(writer.create("Tval", "u1" if out_links.weights is None else "<f8"), len(out_links.columns))
     if is_symmetric:
-        _copy_as_in_links(out_links, False, writer, budget)
+        _copy(out_links.offsets, "Trow", writer, budget)
     elif scatterer is None:
         _count_in_links(out_links, writer, budget)
     if scatterer is None:
@@ -115,7 +119,7 @@ def finish(
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
     scatterer = scatterer_for(out_links, sums, budget) if tiled else None
     if needs == "everything":
-        find_in_links = partial(_copy_as_in_links, out_links, True, writer, budget) if is_symmetric else sort_in_links
+        find_in_links = partial(_copy_as_in_links, out_links, writer, budget) if is_symmetric else sort_in_links
         may_gather = sums is None and not is_symmetric
         in_links, grid = _write_in_links_and_tiles(scatterer, find_in_links, may_gather, writer)
     else:

@@ -35,19 +35,6 @@ class _Run:
     byte: int
 
 
-def _distinct(heads: list[Strings]) -> tuple[Strings, Longs]:
-    """The names of some sorted runs, ascending and each once, and where among them each name of each run is."""
-    if len(heads) == 1:
-        return heads[0], np.arange(len(heads[0]))
-    names = Strings.joined(heads)
-    order = names.order()
-    names, fresh = names[order], np.ones(len(names), bool)
-    fresh[1:] = names[1:].compared(names[:-1])
-    positions = np.empty(len(names), np.int64)
-    positions[order] = np.cumsum(fresh) - 1
-    return names[fresh], positions
-
-
 class Names:
     def __init__(self, budget: Budget, folder: Path, map: Mapper, name_lookup: NameLookup) -> None:
         self._name_lookup = name_lookup
@@ -121,12 +108,15 @@ class Names:
         count = 0
         while runs := [run for run in self._runs if run.entry < run.stop]:
             heads = [self._head(run, self._budget.window_bytes() // len(runs)) for run in runs]
-            # Every name up to the least of the heads' last ones is in view.
-            if lasts := [
-                head.item(-1) for run, head in zip(runs, heads, strict=True) if run.entry + len(head) < run.stop
-            ]:
-                heads = [head[: bisect_right(range(len(head)), min(lasts), key=head.item)] for head in heads]
-            names, indices = _distinct(heads)
+            unfinished = [head for run, head in zip(runs, heads, strict=True) if run.entry + len(head) < run.stop]
+            if unfinished:
+                # Every name up to this one is in view.
+                last = min(head.item(-1) for head in unfinished)
+                heads = [head[: bisect_right(range(len(head)), last, key=head.item)] for head in heads]
+            if len(heads) == 1:
+                names, indices = heads[0], np.arange(len(heads[0]))
+            else:
+                names, indices = Strings.joined(heads).distinct()
             indices += count
             count += len(names)
             if count > MAX_NODES:

@@ -26,7 +26,7 @@ from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, shared_threads, zeros
 from mmrank.store.ids import TextColumn
-from mmrank.store.matrix import Matrix, Piece
+from mmrank.store.matrix import Piece
 from mmrank.store.reader import Store
 from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 from mmrank.store.writer import StoreWriter
@@ -165,9 +165,9 @@ def _filter_edges(
     return loops
 
 
-def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Ints, SortedRun]]:
-    """Each piece with new columns, but still a row for each old node, after the new indices of those."""
-    rules = node_map.merges, node_map.merges or old.manifest.self_loops > 0
+def _mapped(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Ints, SortedRun]]:
+    """For each piece of S, the new index of each row, and its edges with new targets but still in their old rows."""
+    links, may_loop = old.out_links, node_map.merges or old.manifest.self_loops > 0
 
     def map_piece(piece: Piece, buffers: Buffers) -> tuple[Ints, SortedRun]:
         sources = node_map.indices[piece.first_row : piece.stop_row]
@@ -180,28 +180,27 @@ def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Ite
             else:
                 find_positions(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
             edges = rows.offsets, piece.first_edge, mapped, rows.weights
-            loops = _filter_edges(*edges, sources, *rules, lengths, targets, weights)
+            loops = _filter_edges(*edges, sources, node_map.merges, may_loop, lengths, targets, weights)
         kept = int(lengths.sum())
         return sources, SortedRun(piece.first_row, lengths, targets[:kept], weights[:kept], loops, 0)
 
+    pieces = links.pieces(budget.sizes.sort_bin)
     with budget.bar("mapping", None, "edge") as advance:
-        for sources, run in in_order(
-            map_piece, links.pieces(budget.sizes.sort_bin), budget.sweep_workers(weighted=True)
-        ):
+        for sources, run in in_order(map_piece, pieces, budget.sweep_workers(weighted=True)):
             advance(len(run.columns))
             if len(run.columns):
                 yield sources, run
 
 
-def selected_edges(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Iterator[SortedRun]:
-    """A selection keeps the nodes in order, and so the edges too, in S and in T."""
-    for sources, run in _mapped(old, links, node_map, budget):
+def selected_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[SortedRun]:
+    """A selection keeps the nodes in order, and so the edges too."""
+    for sources, run in _mapped(old, node_map, budget):
         is_kept = sources >= 0
         yield run._replace(first_row=int(sources[is_kept.argmax()]), lengths=run.lengths[is_kept])
 
 
 def merged_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[Batch | Declaration]:
     """Their ids are the new indices."""
-    for sources, run in _mapped(old, old.out_links, node_map, budget):
+    for sources, run in _mapped(old, node_map, budget):
         yield Batch(interleaved(sources.repeat(run.lengths), run.columns), run.weights if old.weighted else None)
     yield Declaration(nodes=range(node_map.nodes))

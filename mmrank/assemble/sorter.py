@@ -79,28 +79,25 @@ class Sorter:
         """Large chunks make long reads when the bins are gathered, but there must be some for every thread."""
         return min(self.capacity, max(4 * self._budget.sizes.sort_bin, edges // (16 * self._workers)))
 
-    def runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object]) -> Iterator[SortedRun]:
-        """Sort ranges that come in ascending order.
-
-        `advance` hears of each edge twice: when scattered and when sorted.
-        """
-        return self._runs(ranges, advance, 2)
-
-    def _runs(self, ranges: Iterable[KeyRange], advance: Callable[[int], object], steps: int) -> Iterator[SortedRun]:
+    def runs(
+        self, ranges: Iterable[KeyRange], advance: Callable[[int], object], are_bins: bool = False
+    ) -> Iterator[SortedRun]:
+        """Sort ranges that come in ascending order. Scattering edges into bins counts as half of their progress."""
         for fits, alike in groupby(ranges, lambda key_range: len(key_range.loaders) == 1):
             if fits:
                 for run in in_order(self._sort, (key_range.loaders[0] for key_range in alike), self._workers):
                     if run is not None:
                         yield run
-                        advance(steps * (len(run.columns) + run.repeats))
+                        edges = len(run.columns) + run.repeats
+                        advance(edges // 2 if are_bins else edges)
                 continue
             for key_range in alike:
                 low, high = key_range.extent or self._extent(key_range)
                 if low == high:
                     yield self._one_edge(key_range, low)
                 elif low < high:
-                    scattered = self._scatter(key_range, low, high, advance if steps == 2 else lambda _: None)
-                    yield from self._runs(scattered, advance, 1)
+                    bins = self._scatter(key_range, low, high, (lambda _: None) if are_bins else advance)
+                    yield from self.runs(bins, advance, are_bins=True)
 
     def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
         keys, weights = sort(*load(buffers), buffers)
@@ -116,7 +113,8 @@ class Sorter:
     @staticmethod
     def _chunks(key_range: KeyRange) -> Iterator[Edges]:
         buffers = Buffers()
-        return (edges for load in key_range.loaders if len((edges := load(buffers)).keys))
+        chunks = (load(buffers) for load in key_range.loaders)
+        return (edges for edges in chunks if len(edges.keys))
 
     def _extent(self, key_range: KeyRange) -> tuple[int, int]:
         low, high = 2**63, -1
@@ -151,14 +149,14 @@ class Sorter:
             scattered = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
             bounds = np.zeros(bins + 1, np.int32)
             kernels.partition(keys, weights, low, shift, bounds[1:], *scattered)
-            return bounds.astype(np.int64) + (
-                spool.write(positions[chunk], scattered) if positions else spool.append(scattered)
-            )
+            start = positions[chunk] if positions else spool.keys.extend(len(keys))
+            spool.write(start, scattered)
+            return bounds.astype(np.int64) + start
 
         bounds = np.empty((len(key_range.loaders), bins + 1), np.int64)
         for chunk, row in enumerate(in_order(scatter, range(len(key_range.loaders)), self._workers)):
             bounds[chunk] = row
-            advance(int(row[-1] - row[0]))
+            advance(int(row[-1] - row[0]) // 2)
         key_range.release()
         # The spool closes when the last loader that reads it is dropped.
         for first, stop in spans_within(np.diff(bounds.sum(axis=0)), bin_size):

@@ -31,14 +31,13 @@ class Spool:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def append(self, edges: Edges) -> int:
-        return self.write(self.keys.extend(len(edges.keys)), edges)
+    def append(self, edges: Edges) -> None:
+        self.write(self.keys.extend(len(edges.keys)), edges)
 
-    def write(self, at: int, edges: Edges) -> int:
+    def write(self, at: int, edges: Edges) -> None:
         self.keys.write(at, edges.keys)
         if self.weights is not None:
             self.weights.write(at, edges.weights)
-        return at
 
     def read(self, ranges: Iterable[tuple[int, int]], buffers: Buffers, room: int) -> Edges:
         """These ranges, joined at the start of arrays that are `room` long."""

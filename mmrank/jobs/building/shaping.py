@@ -227,10 +227,10 @@ class Shaper:
         options = InputOptions(weight="weight" if old.weighted else None, duplicates="count" if counts else "merge")
         builder = Builder(options, writer, budget, self.folder, self.remarks, needs, is_for_ranking)
         if node_map.merges:
-            return builder.build(node_maps.merged_edges(old, node_map, budget)), builder.needs
-        return builder.build_from_sorted(
-            node_maps.selected_edges(old, old.out_links, node_map, budget), node_map.nodes
-        ), builder.needs
+            manifest = builder.build(node_maps.merged_edges(old, node_map, budget))
+        else:
+            manifest = builder.build_from_sorted(node_maps.selected_edges(old, node_map, budget), node_map.nodes)
+        return manifest, builder.needs
 
     def _scratch_store(self, step: _Step, old: Store, path: Path) -> Store:
         return scratch.written(path, lambda writer: self._build(step, old, writer, "out-links", False)[0], "out-links")
