@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, get_origin
@@ -120,6 +121,16 @@ def _is_an_update(entry: object) -> bool:
     return isinstance(entry, dict) and all(type(entry.get(key)) is kind for key, kind in _UPDATE_KEYS.items())
 
 
+# Whether the value of an optional key has the form that the code relies on.
+_FORMS: dict[str, Callable[[Any], bool]] = {
+    "tiles": lambda tiles: isinstance(tiles, dict) and isinstance(tiles.get("files"), dict),
+    "updates": lambda updates: isinstance(updates, list) and bool(updates) and all(map(_is_an_update, updates)),
+    "sides": lambda sides: isinstance(sides, list) and list(map(type, sides)) == [str, str],
+    "shapes": lambda shapes: isinstance(shapes, list) and all(isinstance(shape, dict) for shape in shapes),
+    "ledger": lambda ledger: isinstance(ledger, dict) and "size" in ledger,
+}
+
+
 def decode(raw: bytes, file: Path) -> Manifest:
     try:
         content = json.loads(raw)
@@ -139,18 +150,9 @@ def decode(raw: bytes, file: Path) -> Manifest:
     for field in required:
         if type(content.get(field.name)) is not (get_origin(field.type) or field.type):
             raise damaged(file, f"'{field.name}' is missing or has the wrong type")
-    tiles = content.get("tiles")
-    if tiles is not None and not (isinstance(tiles, dict) and isinstance(tiles.get("files"), dict)):
-        raise damaged(file, "'tiles' lists no files")
-    updates = content.get("updates")
-    if updates is not None and not (isinstance(updates, list) and updates and all(map(_is_an_update, updates))):
-        raise damaged(file, "'updates' is no list of updates")
-    sides = content.get("sides")
-    if sides is not None and not (isinstance(sides, list) and list(map(type, sides)) == [str, str]):
-        raise damaged(file, "'sides' is no pair of names")
-    shapes = content.get("shapes")
-    if shapes is not None and not (isinstance(shapes, list) and all(isinstance(shape, dict) for shape in shapes)):
-        raise damaged(file, "'shapes' is no list of options")
+    for key, has_its_form in _FORMS.items():
+        if content.get(key) is not None and not has_its_form(content[key]):
+            raise damaged(file, f"'{key}' has the wrong form")
     manifest = Manifest(**{field.name: content.get(field.name) for field in fields(Manifest)})  # type: ignore[arg-type]
     if not (0 < manifest.nodes <= MAX_NODES and manifest.edges >= 0 and 0 <= manifest.greatest_weight < math.inf):
         raise damaged(file, "its counts are impossible")

@@ -93,6 +93,14 @@ def test_verify_checks_the_rules_and_not_only_the_checksums(name, words):
         mmrank.open("store").verify()
 
 
+@pytest.mark.parametrize("key", ["tiles", "updates", "sides", "shapes", "ledger"])
+def test_an_optional_key_of_the_wrong_form_is_damage(key):
+    make_store(named=False)
+    rewrite_manifest(lambda content: content.update({key: {}}))
+    with pytest.raises(mmrank.StoreError, match=key):
+        mmrank.open("store")
+
+
 def test_a_newer_store_says_to_upgrade_and_is_not_rebuilt(cli):
     cli("convert -o store", write("edges.csv", "1,2\n"))
     rewrite_manifest(lambda content: content.update(format_version=2))
