@@ -1,7 +1,7 @@
 """The per-node columns of a store: integer ids, names and labels, from index to value and back."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
@@ -13,16 +13,16 @@ from mmrank.native import Longs
 from mmrank.runtime.parallel import spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
-from mmrank.store.mapped import MappedArray
+from mmrank.store.mapped import MappedArray, require_offsets
 
 # A binary search for one id takes about as long as a scan of so many.
 _IDS_FOR_A_SEARCH = 1 << 15
 
 
-def _searched(ids: Any, queries: Iterable[Any]) -> Longs:
-    """As `find`, for a few queries among many ids."""
-    places = ((bisect_left(ids, query), query) for query in queries)
-    return np.array([at if at < len(ids) and ids[at] == query else ~at for at, query in places], np.int64)
+def _search(ids: Any, query: int | bytes) -> int:
+    """What `find` gives for one query, by binary search."""
+    at = bisect_left(ids, query)
+    return at if at < len(ids) and ids[at] == query else ~at
 
 
 class IntegerIds:
@@ -42,10 +42,7 @@ class IntegerIds:
             node = parsed[0][0] if parsed else None
         if isinstance(node, float | np.floating) and node.is_integer():  # a row of a mixed frame is all floats
             node = int(node)
-        if not isinstance(node, Integral):
-            return -1
-        at = bisect_left(self.values.file, int(node))
-        return at if at < len(self.values) and self.values.file[at] == int(node) else -1
+        return max(_search(self.values.file, int(node)), -1) if isinstance(node, Integral) else -1
 
     def each_window(self, size: int) -> Iterator[Longs]:
         return (self.values.file.read(*span) for span in spans(len(self.values), max(size // 8, 1)))
@@ -56,7 +53,7 @@ class IntegerIds:
             values, spellings = integers.parse_each(queries)
             return np.where(spellings == integers.NOT_AN_INTEGER, -1, self.find(values, window))
         if _IDS_FOR_A_SEARCH * len(queries) < len(self.values):
-            return _searched(self.values.file, queries.tolist())
+            return np.array([_search(self.values.file, query) for query in queries.tolist()], np.int64)
         found, waiting = np.full(len(queries), ~len(self.values)), np.ones(len(queries), bool)
         for first, ids in self.values.windows(window):
             inside = np.flatnonzero(waiting & (queries <= ids[-1]))
@@ -80,13 +77,14 @@ class TextColumn:
     def __getitem__(self, at: int) -> bytes:
         return self.between(at, at + 1).item(0)
 
-    def _require(self, sound: object) -> None:
-        if not sound:
-            raise damaged(self.offsets.file.path, "an offset is out of order or out of range")
+    def _read_offsets(self, start: int, stop: int) -> Longs:
+        offsets = self.offsets.file.read(start, stop + 1)
+        require_offsets(self.offsets, not kernels.any_descent(offsets, len(self.heap)))
+        return offsets
 
     def _bounds(self, nodes: Longs, window: int) -> tuple[Longs, Longs]:
         starts, stops = self.offsets.take(nodes, window), self.offsets.take(nodes + 1, window)
-        self._require(((starts >= 0) & (starts <= stops) & (stops <= len(self.heap))).all())
+        require_offsets(self.offsets, ((starts >= 0) & (starts <= stops) & (stops <= len(self.heap))).all())
         return starts, stops
 
     def sizes(self, nodes: Longs, window: int) -> Longs:
@@ -110,14 +108,15 @@ class TextColumn:
                 str(data.data, "utf-8")
             except UnicodeDecodeError:
                 raise damaged(self.heap.file.path, "it holds text that is not UTF-8") from None
-            self._require(not (data[strings.starts[strings.starts < len(data)]] & 0xC0 == 0x80).any())
+            first_bytes = data[strings.starts[strings.starts < len(data)]]
+            starts_within_a_character = (first_bytes & 0xC0 == 0x80).any()
+            require_offsets(self.offsets, not starts_within_a_character)
         return strings
 
     def windows(self, size: int, first: int = 0) -> Iterator[tuple[int, Strings]]:
         """The strings in order, packed, about `size` bytes at a time."""
         for start, stop in spans(len(self), max(1, size // 64), first):
-            offsets = self.offsets.file.read(start, stop + 1)
-            self._require(not kernels.any_descent(offsets, len(self.heap)))
+            offsets = self._read_offsets(start, stop)
             for low, high in spans_within(np.diff(offsets), size):
                 with self.heap.window(int(offsets[low]), int(offsets[high])) as heap:
                     yield start + low, Strings.from_offsets(heap, offsets[low : high + 1] - offsets[low])
@@ -127,16 +126,13 @@ class TextColumn:
         return (self.between(first, first + len(strings)) for first, strings in self.windows(size))
 
     def between(self, start: int, stop: int) -> Strings:
-        offsets = self.offsets.file.read(start, stop + 1)
-        self._require(not kernels.any_descent(offsets, len(self.heap)))
+        offsets = self._read_offsets(start, stop)
         return Strings.from_offsets(self.heap.file.read(int(offsets[0]), int(offsets[-1])), offsets - offsets[0])
 
     def index(self, node: object) -> int:
         if not isinstance(node, str | Integral | tuple):  # the nodes of a NetworkX grid are tuples
             return -1
-        name = str(node).encode(errors="surrogatepass")
-        at = bisect_left(self, name)
-        return at if at < len(self) and self[at] == name else -1
+        return max(_search(self, str(node).encode(errors="surrogatepass")), -1)
 
     def has_any_beginning_with(self, prefix: bytes) -> bool:
         at = bisect_left(self, prefix)
@@ -146,7 +142,7 @@ class TextColumn:
         """As `IntegerIds.find`."""
         texts = queries if isinstance(queries, Strings) else integers.spell(queries)
         if _IDS_FOR_A_SEARCH * len(texts) < len(self):
-            return _searched(self, map(texts.item, range(len(texts))))
+            return np.array([_search(self, texts.item(at)) for at in range(len(texts))], np.int64)
         are_in_order = len(texts) < 2 or (texts[1:].compared(texts[:-1]) >= 0).all()
         order = np.arange(len(texts)) if are_in_order else texts.order()
         texts, matches, done = texts[order], np.full(len(texts), ~len(self)), 0

@@ -12,7 +12,7 @@ from mmrank.native import Longs
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.system import filesystem, mapping
 from mmrank.store.kernels import take_from
-from mmrank.store.manifest import HEADER_BYTES
+from mmrank.store.manifest import HEADER_BYTES, damaged
 
 # A copy of this much takes less than keeping its map does, since a process may have only 65,530 maps.
 _WORTH_COPYING = 1 << 18
@@ -71,9 +71,8 @@ class MappedArray:
     def release(self, start: int, stop: int) -> None:
         if self._map is not None:
             size, offset = self.whole.itemsize, self.file.offset
-            self._map.release(
-                offset + start * size, offset + stop * size, self.file.descriptor if self.file.is_open else None
-            )
+            descriptor = self.file.descriptor if self.file.is_open else None
+            self._map.release(offset + start * size, offset + stop * size, descriptor)
 
     @contextmanager
     def window(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
@@ -90,8 +89,10 @@ class MappedArray:
         step = max(1, size // self.whole.itemsize)
         starts: Iterable[int] = range(0, len(self), step)
         if ranges is not None and len(ranges[0]) < len(self) // step:
-            touched = (range(start // step, -(-stop // step)) for start, stop in zip(*map(list, ranges), strict=True))
-            starts = sorted({int(number) * step for numbers in touched for number in numbers})
+            touched: set[int] = set()
+            for first, stop in zip(ranges[0].tolist(), ranges[1].tolist(), strict=True):
+                touched.update(range(first - first % step, stop, step))
+            starts = sorted(touched)
         for start in starts:
             with self.window(start, min(start + step, len(self))) as values:
                 yield start, values
@@ -115,3 +116,8 @@ class MappedArray:
         for first, values in self.windows(size, (wanted, wanted + 1)):
             take_from(values.view(np.int64), first, wanted, found)
         return found.view(self.whole.dtype)
+
+
+def require_offsets(offsets: MappedArray, are_sound: object) -> None:
+    if not are_sound:
+        raise damaged(offsets.file.path, "an offset is out of order or out of range")

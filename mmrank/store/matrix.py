@@ -14,7 +14,7 @@ from mmrank.native import Floats, Ints, Longs
 from mmrank.runtime.parallel import Mapper, spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
-from mmrank.store.mapped import MappedArray
+from mmrank.store.mapped import MappedArray, require_offsets
 
 NO_WEIGHTS = np.empty(0, np.float64)
 # A row takes about as long to sweep as this many edges.
@@ -55,9 +55,9 @@ class Matrix:
     def cost(self) -> int:
         return len(self.columns) + ROW_COST * self.nodes
 
-    def _require_offsets(self, sound: object) -> None:
-        if not sound:
-            raise damaged(self.offsets.file.path, "an offset is out of order or out of range")
+    def _check_columns(self, columns: Ints) -> None:
+        if kernels.any_outside(columns, self.nodes):
+            raise damaged(self.columns.file.path, "a node index is out of range")
 
     def row_at(self, cost: int, least: int = 0, most: int | None = None) -> int:
         """The last row, from `least` to `most`, that starts at or before this much of a sweep's cost."""
@@ -75,13 +75,13 @@ class Matrix:
         offsets = self.offsets.file
         stop_row = self.nodes if stop_row is None else stop_row
         row, edge = first_row, offsets[first_row]
-        self._require_offsets(offsets[0] == 0 and offsets[self.nodes] == len(self.columns))
+        require_offsets(self.offsets, offsets[0] == 0 and offsets[self.nodes] == len(self.columns))
         while row < stop_row:
             stop = self.row_at(edge + ROW_COST * row + size, row + 1, stop_row)
             end = offsets[stop]
-            self._require_offsets(0 <= edge <= end <= len(self.columns))
+            require_offsets(self.offsets, 0 <= edge <= end <= len(self.columns))
             if end - edge > size:
-                self._require_offsets(stop == row + 1)
+                require_offsets(self.offsets, stop == row + 1)
                 yield Piece(row, stop, edge, edge + size)
                 edge += size
             else:
@@ -102,9 +102,8 @@ class Matrix:
         rows = Rows(self.offsets.whole[first_row : stop_row + 1], self.columns.whole[first_edge:stop_edge], weights)
         try:
             if check:
-                self._require_offsets(not kernels.any_descent(rows.offsets, len(self.columns)))
-                if kernels.any_outside(rows.columns, self.nodes):
-                    raise damaged(self.columns.file.path, "a node index is out of range")
+                require_offsets(self.offsets, not kernels.any_descent(rows.offsets, len(self.columns)))
+                self._check_columns(rows.columns)
                 if self.weights is not None and kernels.any_bad_weight(weights, self.greatest_weight):
                     raise damaged(self.weights.file.path, "a weight is out of range")
             yield rows
@@ -127,7 +126,7 @@ class Matrix:
     @contextmanager
     def checked_offsets(self, first_row: int, stop_row: int) -> Iterator[Longs]:
         with self.offsets.window(first_row, stop_row + 1) as offsets:
-            self._require_offsets(not kernels.any_descent(offsets, len(self.columns)))
+            require_offsets(self.offsets, not kernels.any_descent(offsets, len(self.columns)))
             yield offsets
 
     def check(self, size: int) -> None:
@@ -139,15 +138,15 @@ class Matrix:
         """A copy of one row's columns, for which nothing is mapped."""
         assert not self.is_hollow
         start, stop = self.offsets.file.read(node, node + 2).tolist()
-        self._require_offsets(0 <= start <= stop <= len(self.columns))
-        if kernels.any_outside(columns := self.columns.file.read(start, stop), self.nodes):
-            raise damaged(self.columns.file.path, "a node index is out of range")
+        require_offsets(self.offsets, 0 <= start <= stop <= len(self.columns))
+        columns = self.columns.file.read(start, stop)
+        self._check_columns(columns)
         return columns
 
     def degrees_of(self, rows: Longs, size: int) -> Longs:
         """The lengths of some ascending rows."""
         degrees: Longs = self.offsets.take_ascending(rows + 1, size) - self.offsets.take_ascending(rows, size)
-        self._require_offsets(degrees.min(initial=0) >= 0)
+        require_offsets(self.offsets, degrees.min(initial=0) >= 0)
         return degrees
 
     def longest_row(self, size: int, map: Mapper) -> int:

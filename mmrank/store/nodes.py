@@ -8,8 +8,8 @@ from mmrank.native import Longs
 from mmrank.options.declaration import PathName
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.ids import IntegerIds, TextColumn
-from mmrank.store.manifest import Manifest, damaged
-from mmrank.store.mapped import MappedArray
+from mmrank.store.manifest import Manifest
+from mmrank.store.mapped import MappedArray, require_offsets
 
 _ARRAYS = ("Srow", "Trow", "ids", "names", "name_offsets", "labels", "label_offsets")
 
@@ -40,6 +40,5 @@ class Nodes:
         found = {}
         for name, offsets in (("in", self.arrays["Trow"]), ("out", self.arrays["Srow"])):
             found[name] = counts = offsets.take(nodes + 1, window) - offsets.take(nodes, window)
-            if ((counts < 0) | (counts > self.nodes)).any():
-                raise damaged(offsets.file.path, "an offset is out of order or out of range")
+            require_offsets(offsets, ((counts >= 0) & (counts <= self.nodes)).all())
         return found

@@ -142,12 +142,12 @@ class Draft:
         old = None
         if real.exists():
             shutil.copymode(real, new)
-        for model in (real, copy_of):
-            if model is not None and model.exists():
-                _make_as_private_as(model, new)
+            _make_as_private_as(real, new)
+        if copy_of is not None and copy_of.exists():
+            _make_as_private_as(copy_of, new)
         if real.exists():
             old = new if filesystem.exchange(new, real) else self._set_the_old_aside()
-        if old != new:
+        if old != new:  # they were not exchanged
             try:
                 filesystem.rename(new, real)
             finally:

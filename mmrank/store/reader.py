@@ -84,11 +84,7 @@ class Store(Nodes):
         return turned
 
     def _map_tiles(self, entry: dict[str, Any], folder: _Folder) -> Tiles:
-        limits = {
-            "core": (1, self.nodes),
-            "block_bits": (1, MOST_BLOCK_BITS),
-            "stripe_bits": (0, MOST_STRIPE_BITS),
-        }
+        limits = {"core": (1, self.nodes), "block_bits": (1, MOST_BLOCK_BITS), "stripe_bits": (0, MOST_STRIPE_BITS)}
         if not all(type(entry.get(key)) is int and low <= entry[key] <= high for key, (low, high) in limits.items()):
             raise damaged(self.path / MANIFEST, "the grid of its tiles is impossible")
         grid = Grid(self.nodes, entry["core"], entry["block_bits"], entry["stripe_bits"])

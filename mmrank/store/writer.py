@@ -1,7 +1,7 @@
 """Writes a store's files into a folder that nobody reads yet."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
@@ -23,12 +23,18 @@ _READ_BYTES = 1 << 19
 _WORTH_SENDING = 16 << 20
 
 
-def checksum(file: ArrayFile) -> str:
-    """XXH3 of a whole file, header included."""
-    digest, buffer = xxhash.xxh3_64(), memoryview(bytearray(_READ_BYTES))
+def _chunks(file: ArrayFile) -> Iterator[memoryview]:
+    """The bytes of a whole file, header included. Each chunk is valid until the next."""
+    buffer = memoryview(bytearray(_READ_BYTES))
     for start, stop in spans(file.offset + len(file) * file.dtype.itemsize, _READ_BYTES):
         filesystem.read_at(file.descriptor, buffer[: stop - start], start)
-        digest.update(buffer[: stop - start])
+        yield buffer[: stop - start]
+
+
+def checksum(file: ArrayFile) -> str:
+    digest = xxhash.xxh3_64()
+    for chunk in _chunks(file):
+        digest.update(chunk)
     return digest.hexdigest()
 
 
@@ -79,11 +85,8 @@ class StoreWriter:
             if os.path.samestat(os.fstat(old.descriptor), path.stat()):
                 return
         path.unlink(missing_ok=True)  # the other store may have been replaced since it was opened
-        buffer = memoryview(bytearray(_READ_BYTES))
         with path.open("xb") as copy:
-            for start, stop in spans(old.offset + len(old) * old.dtype.itemsize, _READ_BYTES):
-                filesystem.read_at(old.descriptor, buffer[: stop - start], start)
-                copy.write(buffer[: stop - start])
+            copy.writelines(_chunks(old))
         filesystem.sync(path)
 
     def discard(self, name: str) -> None:

@@ -10,7 +10,7 @@ A scratch store whose tiles all stay in memory has them in order of the source's
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from mmrank.native import Floats, Ints, Longs, helper
 from mmrank.runtime.parallel import spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
-from mmrank.store.mapped import MappedArray
+from mmrank.store.mapped import MappedArray, require_offsets
 from mmrank.store.matrix import NO_WEIGHTS
 from mmrank.store.tiles.positions import MOST_BLOCK_BITS, Grid
 
@@ -82,9 +82,9 @@ class Stretch(NamedTuple):
 
 def array_shapes(grid: Grid, edges: int, weighted: bool) -> dict[str, tuple[str, int]]:
     shapes = {"tile_offsets": ("<i8", grid.tiles + 1), "tile_edges": ("<i4", edges)}
-    return shapes | (
-        {"tile_shares": ("<f8", edges), "tile_totals": ("<f8", grid.non_dangling_stop)} if weighted else {}
-    )
+    if weighted:
+        shapes |= {"tile_shares": ("<f8", edges), "tile_totals": ("<f8", grid.non_dangling_stop)}
+    return shapes
 
 
 def size_of_tiles(grid: Grid, edges: int, weighted: bool) -> int:
@@ -112,8 +112,7 @@ class Tiles:
             edges = len(self.edges.whole)
             for start, stop in spans(len(offsets), max(window // 8, 1)):
                 with offsets.window(start, stop + 1) as values:
-                    if kernels.any_descent(values, edges):
-                        raise damaged(offsets.file.path, "an offset is out of order or out of range")
+                    require_offsets(offsets, not kernels.any_descent(values, edges))
             if (offsets.file[0], offsets.file[len(offsets) - 1]) != (0, edges):
                 raise damaged(offsets.file.path, "the offsets do not cover the edges")
 
@@ -122,9 +121,10 @@ class Tiles:
         if self.grid.by_source:  # this process has only just made them
             return
         *_, first, stop, edges, shares = stretch
-        may_stray = isinstance(self.edges, MappedArray) and self.grid.block_bits < MOST_BLOCK_BITS
-        if may_stray and edges[first:stop].view(np.uint16).max(initial=0) >= self.grid.block:
-            raise damaged(cast(MappedArray, self.edges).file.path, "a place is out of range")
+        if isinstance(self.edges, MappedArray) and self.grid.block_bits < MOST_BLOCK_BITS:
+            greatest = edges[first:stop].view(np.uint16).max(initial=0)
+            if greatest >= self.grid.block:
+                raise damaged(self.edges.file.path, "a position is out of range")
         if isinstance(self.shares, MappedArray) and kernels.any_bad_weight(shares[first:stop], 1):
             raise damaged(self.shares.file.path, "a share is out of range")
 

@@ -18,8 +18,11 @@ class Destination(Protocol):
 
 
 def _write_totals(scatterer: Scatterer, to: Mapping[str, Destination], block: int) -> None:
-    for name, totals in scatterer.totals(block).items():
-        to[name].write(block * scatterer.positions.grid.block, totals)
+    """With weights, write the out-weight at each of the block's positions."""
+    if scatterer.out_weights is not None:
+        size = scatterer.positions.grid.block
+        totals = scatterer.out_weights.relative(scatterer.positions.nodes_in(block * size))
+        to["tile_totals"].write(block * size, np.pad(totals, (0, size - len(totals))))
 
 
 class Tiling:
@@ -79,13 +82,6 @@ def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
     is_first = np.diff(offsets[filled] - starts, prepend=-(2**62)) != 0
     bounds = np.append(starts[is_first], counts.sum()).tolist()
     return zip(bounds, bounds[1:], offsets[filled[is_first]].tolist(), strict=False)
-
-
-def can_tile_by_source(scatterer: Scatterer) -> bool:
-    return all(
-        len(scatterer.edges_from(block)) <= scatterer.capacity
-        for block in range(scatterer.positions.grid.source_blocks)
-    )
 
 
 def tile_by_source(scatterer: Scatterer, to: Mapping[str, Destination]) -> None:

@@ -28,6 +28,7 @@ CHUNK = 1024
 # Nodes to a turn of the shortest loop, in which counting the turns would be a third of the work.
 _UNROLLED = 8
 _LOW_HALF = 0xFFFFFFFF
+_OWN_INDICES = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -166,9 +167,8 @@ def _find_positions(
 
 def find_positions(nodes: Ints, words: Longs, non_dangling_stop: int, positions: Ints) -> None:
     """Each member gets its number among the members. The numbers of the other nodes begin at `non_dangling_stop`."""
-    _find_positions(
-        nodes, words, non_dangling_stop, np.empty(2 * CHUNK, np.int32), np.empty(CHUNK, np.int32), positions
-    )
+    halves, found = np.empty(2 * CHUNK, np.int32), np.empty(CHUNK, np.int32)
+    _find_positions(nodes, words, non_dangling_stop, halves, found, positions)
 
 
 @helper
@@ -189,7 +189,10 @@ def _word_with_member(words: Longs, is_non_dangling: bool, number: int) -> int:
 def _move(
     words: Longs, is_non_dangling: bool, first: int, by_node: Longs, by_position: Longs, to_positions: bool
 ) -> None:
-    """Copy between a vector of nodes and the positions of the members from number `first` on."""
+    """Copy between a vector of nodes and the positions of one group, from its member number `first` on.
+
+    An empty `by_node` stands for the nodes' own indices.
+    """
     at = _word_with_member(words, is_non_dangling, first)
     done = _members_before(words, at, is_non_dangling) - first
     while done < len(by_position):
@@ -197,25 +200,11 @@ def _move(
         while bits and done < len(by_position):
             node = 32 * at + trailing_zeros(bits)
             if done >= 0 and to_positions:
-                by_position[done] = by_node[node]
+                by_position[done] = by_node[node] if len(by_node) else node
             elif done >= 0:
                 by_node[node] = by_position[done]
             bits &= bits - 1
             done += 1
-        at += 1
-
-
-@kernel
-def _members(words: Longs, is_non_dangling: bool, first: int, nodes: Longs) -> None:
-    """The nodes of one group, from the one that has `first` of that group before it."""
-    at = _word_with_member(words, is_non_dangling, first)
-    filled = _members_before(words, at, is_non_dangling) - first
-    while filled < len(nodes):
-        bits = (words[at] if is_non_dangling else ~words[at]) & _LOW_HALF
-        while bits and filled < len(nodes):
-            nodes[max(filled, 0)] = 32 * at + trailing_zeros(bits)
-            bits &= bits - 1
-            filled += 1
         at += 1
 
 
@@ -258,21 +247,15 @@ class Positions:
         is_non_dangling, first, count = self._members_at(start, length or self.grid.block)
         nodes = np.empty(count, np.int64)
         if count:
-            _members(self.words, is_non_dangling, first, nodes)
+            _move(self.words, is_non_dangling, first, _OWN_INDICES, nodes, True)
         return nodes
 
     def move(self, span: tuple[int, int], by_node: NDArray[Any], by_position: NDArray[Any], to_positions: bool) -> None:
         """Copy 8-byte values between a vector of nodes, and the positions of a `span` that stays within a stripe."""
         is_non_dangling, first, count = self._members_at(span[0], span[1] - span[0])
         if count:
-            _move(
-                self.words,
-                is_non_dangling,
-                first,
-                by_node.view(np.int64),
-                by_position[:count].view(np.int64),
-                to_positions,
-            )
+            held = by_position[:count].view(np.int64)
+            _move(self.words, is_non_dangling, first, by_node.view(np.int64), held, to_positions)
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Longs]]:
         """For each block in a range, the positions that hold nodes, and those nodes."""

@@ -141,10 +141,8 @@ def _scatter(
             _put(edges, at_one, edge_of_one)
             _put(edges, at_other, edge_of_other)
             if len(shares):
-                scattered_shares[at_one], scattered_shares[at_other] = (
-                    shares[start + 2 * pair],
-                    shares[start + 2 * pair + 1],
-                )
+                first = start + 2 * pair
+                scattered_shares[at_one], scattered_shares[at_other] = shares[first], shares[first + 1]
         if count % 2:
             at = cursors[bins[count - 1]]
             cursors[bins[count - 1]], edges[at] = at + 1, packed[count - 1]
@@ -216,9 +214,7 @@ class Scatterer:
         buffers = self._buffers
         cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], _edges_in(pieces)
         edges = buffers.get("edges", total, np.int32)
-        scattered_shares = (
-            NO_WEIGHTS if self.out_weights is None else buffers.get("scattered shares", total, np.float64)
-        )
+        scattered_shares = buffers.get("scattered shares", 0 if self.out_weights is None else total, np.float64)
         for piece in pieces:
             with self.out_links.rows(piece, check=False) as rows:
                 shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
@@ -232,11 +228,3 @@ class Scatterer:
         kept = self._buffers.get("kept", _edges_in(pieces), np.int32)
         counts = self.counts(block, pieces, kept=kept)
         return counts, self.scattered(block, pieces, counts, kept)
-
-    def totals(self, block: int) -> dict[str, Floats]:
-        """With weights, the out-weight at each of the block's positions."""
-        if self.out_weights is None:
-            return {}
-        size = self.positions.grid.block
-        totals = self.out_weights.relative(self.positions.nodes_in(block * size))
-        return {"tile_totals": np.pad(totals, (0, size - len(totals)))}

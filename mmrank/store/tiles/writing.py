@@ -10,7 +10,7 @@ from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import OutWeights
 from mmrank.store.tiles.format import Tiles, array_shapes, size_of_tiles
-from mmrank.store.tiles.layout import Tiling, can_tile_by_source, tile_by_source
+from mmrank.store.tiles.layout import Tiling, tile_by_source
 from mmrank.store.tiles.positions import Positions
 from mmrank.store.tiles.scatter import Scatterer
 from mmrank.store.writer import StoreWriter
@@ -23,10 +23,8 @@ def scatterer_for(out_links: Matrix, sums: OutWeights | None, budget: Budget) ->
 
 
 def _create_files(scatterer: Scatterer, writer: StoreWriter) -> dict[str, ArrayFile]:
-    files, edges = {}, len(scatterer.out_links.columns)
-    for name, (dtype, length) in array_shapes(
-        scatterer.positions.grid, edges, scatterer.out_weights is not None
-    ).items():
+    grid, edges, files = scatterer.positions.grid, len(scatterer.out_links.columns), {}
+    for name, (dtype, length) in array_shapes(grid, edges, scatterer.out_weights is not None).items():
         files[name] = writer.create(name, dtype)
         writer.leave_hole(files[name], length)
     return files
@@ -48,9 +46,12 @@ def write_tiles(scatterer: Scatterer, tiling: Tiling, writer: StoreWriter, repla
 
 
 def is_worth_tiling_in_place(scatterer: Scatterer) -> bool:
-    """The tiles to a stripe are then scattered, which is slow unless one process keeps them all in memory."""
-    size = size_of_tiles(scatterer.positions.grid, len(scatterer.out_links.columns), scatterer.out_weights is not None)
-    return scatterer.budget.resources.cluster is None and scatterer.budget.holds(size) and can_tile_by_source(scatterer)
+    """Tiles by source are slow to sweep unless one process holds them all, and are made a whole block at a time."""
+    grid, budget = scatterer.positions.grid, scatterer.budget
+    size = size_of_tiles(grid, len(scatterer.out_links.columns), scatterer.out_weights is not None)
+    if budget.resources.cluster is not None or not budget.holds(size):
+        return False
+    return all(len(scatterer.edges_from(block)) <= scatterer.capacity for block in range(grid.source_blocks))
 
 
 def write_tiles_in_place(scatterer: Scatterer, writer: StoreWriter) -> Tiles:
