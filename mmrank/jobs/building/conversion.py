@@ -64,12 +64,13 @@ def _record_of(source: Source, given: Input, home: str | None) -> dict[str, Any]
 
 
 def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home: str | None, **purpose: Any) -> _Built:
-    """The `purpose` of the store is for the builder."""
+    """Build a store from an input. `purpose` has the builder's `needs` and `is_for_ranking`."""
     if home is not None:
         given.want_checksums()
     name_lookup = NameLookup()
     with system_failures(writer.folder), closing(given.read(budget, folder, name_lookup.look_up)) as items:
-        first, check = next(items), partial(check_the_graph, given)  # only then is there a plan
+        first = next(items)  # only then is there a plan
+        check = partial(check_the_graph, given)
         builder = Builder(
             given.rules, writer, budget, folder, given.remarks, check=check, name_lookup=name_lookup, **purpose
         )
@@ -137,8 +138,10 @@ class Conversion:
 
     def has_made(self, manifest: Manifest) -> bool:
         """Whether that store was made of these very files with these options. With no plan, they meant less then."""
-        if manifest.shapes != self._shapes() or isinstance(self.origin, Store):
-            return manifest.shapes == self._shapes()
+        if manifest.shapes != self._shapes():
+            return False
+        if isinstance(self.origin, Store):  # the shapes name it, with its checksum
+            return True
         records, sources = manifest.sources, self.origin.sources
         same_sources = len(records) == len(sources) and all(
             source.record().items() <= record.items() for source, record in zip(sources, records, strict=True)
@@ -196,14 +199,11 @@ def _old_store(path: Path, if_damaged: str) -> Store | None:
         return None
 
 
-def _kept_store(given: Conversion, path: Path) -> Store | None:
-    store = _old_store(path, "Converting again now.") if given.can_be_recognised else None
+def _reusable_store(given: Conversion, path: Path) -> Store | None:
+    if has_updates(path) or not given.can_be_recognised:
+        return None
+    store = _old_store(path, "Converting again now.")
     return store if store and not store.manifest.updates and given.has_made(store.manifest) else None
-
-
-def _guard(path: Path, new: Manifest, max_shrink: float | None) -> None:
-    if max_shrink is not None and (old := _old_store(path, f"So {option('max_shrink')} has nothing to go by.")):
-        refuse_shrinking(path, old.manifest, new, max_shrink)
 
 
 def refuse_to_lose_updates(path: Path, lineage: str | None = None) -> None:
@@ -237,7 +237,7 @@ def _convert_to(
         raise UsageError(f"{path}: this is the store that is read, and the rest of it would be lost. Name a new one.")
     budget = Budget(resources)
     with system_failures(path):
-        if reuse and not has_updates(path) and (store := _kept_store(given, path)):
+        if reuse and (store := _reusable_store(given, path)):
             log.info(f"{path}: the input is unchanged, so the store is reused")
             for warning in store.manifest.warnings:
                 given.remarks.warn(warning)
@@ -245,7 +245,9 @@ def _convert_to(
         with drafting(path) as draft:
             if not overwrite:
                 (_refuse_to_reuse_updates if reuse else refuse_to_lose_updates)(path)
-            _guard(path, given.build(draft.folder, os.path.realpath(path), budget).manifest, max_shrink)
+            manifest = given.build(draft.folder, os.path.realpath(path), budget).manifest
+            if max_shrink is not None and (old := _old_store(path, f"So {option('max_shrink')} has nothing to go by.")):
+                refuse_shrinking(path, old.manifest, manifest, max_shrink)
             draft.publish(copy_of=given.origin.path if isinstance(given.origin, Store) else None)
             return open_store(path)
 

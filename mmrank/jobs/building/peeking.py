@@ -12,7 +12,7 @@ from mmrank.arrays.batch import Batch
 from mmrank.errors import system_failures
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.checking import check_the_graph
-from mmrank.messages import Remarks, printable
+from mmrank.messages import printable
 from mmrank.options.resources import Resources
 from mmrank.output.sheet import as_list
 from mmrank.read.reader import Input
@@ -101,5 +101,5 @@ def peek(given: Input, resources: Resources) -> Glimpse:
     ):
         rows = batches(items)
         rows, check = chain([next(rows)], rows), partial(check_the_graph, given)
-        scratch.built(folder / "store", rows, given.rules, budget, Remarks(quiet=True), check)
+        scratch.built(folder / "store", rows, given.rules, budget, check=check)
     return glimpse
