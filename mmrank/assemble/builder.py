@@ -1,4 +1,4 @@
-"""Runs the phases of a conversion in turn."""
+"""Runs the phases of a conversion in turn: spool the rows, number the ids, sort S, and make T and the tiles."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -16,9 +16,9 @@ from mmrank.assemble.name_lookup import NameLookup
 from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
-from mmrank.assemble.review import Survey
 from mmrank.assemble.sorter import SortedRun
 from mmrank.assemble.spool import Spool
+from mmrank.assemble.survey import Survey
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted
 from mmrank.options.ranking import Needs
@@ -37,9 +37,9 @@ _HEADERS_AND_MANIFEST = 4096
 
 @dataclass
 class Builder:
-    """Builds into `writer`, with scratch files in `folder`. What became of the rows goes into `remarks`.
+    """Builds into `writer`, with scratch files in `folder`. Notes on dropped and merged rows go into `remarks`.
 
-    A store that is used once and thrown away may lack what its job does not need. `needs` then says what it has.
+    A store that is used once and thrown away may lack what its job does not need. Afterwards `needs` says what it has.
     """
 
     options: InputOptions
@@ -75,9 +75,9 @@ class Builder:
 
     def _survey(self, numbering: Numbering) -> Survey:
         files = self.writer.files
-        names = (
-            TextColumn(MappedArray(files["names"]), MappedArray(files["name_offsets"])) if "names" in files else None
-        )
+        names = None
+        if "names" in files:
+            names = TextColumn(MappedArray(files["names"]), MappedArray(files["name_offsets"]))
         return Survey(numbering, names, self.budget)
 
     def _note_what_the_rules_did(self, rules: EdgeRules, rows: int, edges: int, repeats: int) -> None:
@@ -111,8 +111,9 @@ class Builder:
         """Write every array. The manifest does not yet say where the graph came from."""
         options, writer, folder = self.options, self.writer, self.folder
         rules = EdgeRules.of(options)
-        home = None if rules.mirror else writer
-        ordered = OrderedEdges(home, rules.weighted, folder, self.budget) if rules.suit_ordered_edges else None
+        ordered = None
+        if rules.suit_ordered_edges:
+            ordered = OrderedEdges(None if rules.mirror else writer, rules.weighted, folder, self.budget)
         with shared_threads(self.budget.threads) as map:
             names = Names(self.budget, folder, map, self.name_lookup)
             numbering, labels = Numbering(self.budget, folder, options, names, ordered), Labels(folder)

@@ -29,7 +29,7 @@ from mmrank.store.writer import StoreWriter
 
 @dataclass(frozen=True)
 class EdgeRules:
-    """What becomes of the rows on their way into the matrix."""
+    """How the rows of the input become edges. With `mirror`, each also runs backwards."""
 
     weights_given: bool
     count_repeats: bool
@@ -62,6 +62,7 @@ class EdgeCounts:
 def write_matrix(
     side: str, runs: Iterable[SortedRun], weighted: bool, writer: StoreWriter, budget: Budget
 ) -> tuple[Matrix, EdgeCounts]:
+    """Write the three arrays of one `side`, which is "S" or "T"."""
     rows, columns = writer.create(f"{side}row", "<i8"), writer.create(f"{side}col", "<i4")
     values = writer.create(f"{side}val", "<f8" if weighted else "u1")
     offsets, counts = zeros(budget.nodes + 1, np.int64), EdgeCounts()
@@ -91,6 +92,7 @@ def _all_keys(budget: Budget) -> tuple[int, int]:
 def _spooled_ranges(
     spool: Spool, numbering: Numbering, rules: EdgeRules, sorter: Sorter, budget: Budget
 ) -> Iterator[KeyRange]:
+    """The ranges of keys for the sorter. Their loaders renumber the edges and apply the rules."""
     growth = 2 if rules.mirror else 1
     chunk = sorter.chunk_size(len(spool)) // growth
 
@@ -129,6 +131,7 @@ def _spooled_ranges(
 def write_out_links(
     numbering: Numbering, rules: EdgeRules, writer: StoreWriter, budget: Budget, folder: Path
 ) -> tuple[Matrix, EdgeCounts]:
+    """Write S. Edges that came in order are in the store already, or need only be merged with their transpose."""
     ordered = numbering.edges.ordered
     if ordered is not None and not rules.mirror:
         out_links = ordered.finish(budget.nodes, numbering.renumbering, writer.create("Srow", "<i8"))

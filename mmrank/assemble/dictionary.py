@@ -29,11 +29,13 @@ _MIXER = 0x2545F4914F6CDD1D
 _LOAD = 0.7
 # At worst, just after it has doubled, the table takes 8 / (_LOAD / 2) bytes for each name.
 _SLOT_BYTES = 23
+# What sorting takes for each name.
 _SORT_BYTES = 60
-# About as many reads as a core can wait for at once.
+# About as many reads as a processor can wait for at once.
 _AHEAD = 16
 # Half a millisecond of work, which is well above the cost of handing it to a thread.
 _NAMES_TO_A_TASK = 1 << 14
+# The entries of `state`: the bytes of the arena that are in use, and the number of names.
 _USED, _COUNT = 0, 1
 
 
@@ -45,7 +47,7 @@ def _mixed(state: int, word: int) -> int:
 
 @helper
 def _hash(data: Bytes, at: int, stop: int, seed: int) -> int:
-    """The last word overlaps the one before, which spares a branch on the length."""
+    """A hash of 31 bits. The last word overlaps the one before, which spares a branch on the length."""
     last_word = load_word(data, stop - 8) if stop - at >= 8 else word_of(data, at, stop)
     state = seed + stop - at
     while at + 8 < stop:
@@ -76,7 +78,7 @@ def _home(slots: Longs, hashed: int) -> int:
 
 @helper
 def _likely_record(slots: Longs, hashed: int) -> int:
-    """That of the first slot with this hash, or 0."""
+    """The record in the first slot that has this hash, or 0 if there is none."""
     line = _home(slots, hashed)
     while True:
         matches = high_halves_equal(slots, line, hashed)
@@ -89,7 +91,7 @@ def _likely_record(slots: Longs, hashed: int) -> int:
 
 @kernel
 def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, arena: Bytes, codes: Longs) -> None:
-    """The code of each name that is found at the first try, and for any other the complement of its hash.
+    """Fill in the code of each name that is found at the first try, and for any other the complement of its hash.
 
     It changes nothing, so threads may share it, even with one that adds names: records beyond `arena` count as
     missing. Both of its reads miss the cache, so each is started some names ahead.
@@ -154,6 +156,7 @@ def _add_missing(
 
 @kernel
 def _records(arena: Bytes, at: int, starts: Longs, stops: Longs) -> int:
+    """Find the bounds of the names in the records from byte `at` on. Returns where the next record begins."""
     for i in range(len(starts)):
         starts[i] = at + 8
         stops[i] = at + 8 + (load_word(arena, at) >> 32)
@@ -191,7 +194,7 @@ class Dictionary:
         return int(self._state[_COUNT])
 
     def _search(self) -> Search:
-        """Finds the names that are here now."""
+        """A search among the names that are in the table now, which other threads may run."""
         seed, slots, arena = self._seed, self._slots, self._arena[: self._state[_USED]]
         return lambda names, codes: _look_up(names.data, names.starts, names.stops, seed, slots, arena, codes)
 
@@ -209,7 +212,7 @@ class Dictionary:
             _refill(self._arena, held.starts, held.stops, self._seed, np.empty(len(held), np.int64), self._slots)
 
     def intern(self, names: Strings, lookup: Lookup | None, map: Mapper) -> Longs:
-        """The codes of these names, or of as many as there was room for. They last until the next batch."""
+        """Add these names and return their codes, or those of as many as fit. The next batch reuses the array."""
         codes = self._answers(names, lookup, map)
         missing = np.flatnonzero(codes < 0)
         while True:
@@ -232,7 +235,7 @@ class Dictionary:
 
     @property
     def _most_sorted(self) -> int:
-        """So many names can be sorted in the room that the slots leave behind."""
+        """How many names can be sorted in the room that the slots leave behind."""
         return max(1, (len(self._arena) - int(self._state[_USED])) // _SORT_BYTES)
 
     @property
@@ -240,7 +243,7 @@ class Dictionary:
         return len(self) <= self._most_sorted
 
     def drain(self) -> Iterator[Strings]:
-        """The names in order of code, in groups that there is room to sort."""
+        """Free the table, and yield the names in order of code, in groups that there is room to sort."""
         self._name_lookup.withdraw()
         del self._slots
         return self._names(self._most_sorted)

@@ -1,4 +1,4 @@
-"""Writes all that follows from the two matrices, and seals the store."""
+"""Writes all that follows from S, which is T, the tiles and the out-weights, and seals the store."""
 
 from collections.abc import Callable
 from functools import partial
@@ -61,7 +61,7 @@ def _copy_as_in_links(out_links: Matrix, writer: StoreWriter, budget: Budget) ->
 def _write_in_links_and_tiles(
     scatterer: Scatterer | None, find_in_links: Callable[[], Matrix], may_gather: bool, writer: StoreWriter
 ) -> tuple[Matrix | None, Grid | None]:
-    """Returns T, unless it was gathered from the tiles, and their grid."""
+    """Returns T and the grid of the tiles. T is None if it was gathered from the tiles."""
     if scatterer is None:
         return find_in_links(), None
     tiling = Tiling(scatterer)
@@ -82,7 +82,7 @@ def _write_in_degrees_and_tiles(
     writer: StoreWriter,
     budget: Budget,
 ) -> Grid | None:
-    """T gets only its offsets. Returns the grid of the tiles."""
+    """For a scratch store, whose T gets only its offsets. Returns the grid of the tiles."""
     writer.leave_hole(writer.create("Tcol", "<i4"), len(out_links.columns))
     writer.leave_hole(writer.create("Tval", "u1" if out_links.weights is None else "<f8"), len(out_links.columns))
     if is_symmetric:
@@ -110,9 +110,9 @@ def finish(
     needs: Needs = "everything",
     is_symmetric: bool = False,
 ) -> Manifest:
-    """The manifest does not yet say where the graph came from.
+    """Complete the store, and return a manifest that does not yet say where the graph came from.
 
-    `sort_in_links` is called unless there is a faster way to them. If they are not needed, T has only its offsets.
+    `sort_in_links` is called only if T is needed and there is no faster way to make it.
     """
     sums, in_links = None, None
     if out_links.weights is not None:

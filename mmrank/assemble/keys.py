@@ -13,6 +13,7 @@ _AHEAD = 64
 
 @kernel_for("rules")
 def drop_loops(keys: Longs, weights: Longs) -> int:
+    """Move the edges that are no self-loops to the front, and return their count."""
     kept = 0
     for i in range(len(keys)):
         key = keys[kept] = keys[i]
@@ -52,7 +53,7 @@ def transposed(offsets: Longs, first_row: int, first_edge: int, columns: Ints, k
 
 @kernel
 def partition(keys: Longs, weights: Longs, low: int, shift: int, ends: Ints, out: Longs, out_weights: Longs) -> None:
-    """Group the keys by `(key - low) >> shift`, keeping their order. `ends` starts as zeros."""
+    """Group the keys by `(key - low) >> shift`, keeping their order. `ends` goes from zeros to each group's end."""
     pairs, last = len(keys) // 2, len(keys) - 1
     for pair in range(pairs):
         advance_two(ends, keys[2 * pair] - low >> shift, keys[2 * pair + 1] - low >> shift)

@@ -27,7 +27,7 @@ class Labels:
         return len(self._heap) > 0
 
     def add(self, nodes: Batch) -> Longs:
-        """Returns the numbers of their labels, which travel with the nodes in place of weights."""
+        """Keep the labels of these nodes, and return their numbers, which are spooled in place of weights."""
         if nodes.labels is None:
             return np.zeros(len(nodes), np.int64)
         data, ends = nodes.labels.packed()
@@ -48,7 +48,8 @@ def write_labels(labels: TextColumn, numbers: Longs, writer: StoreWriter, budget
 
     def in_node_order() -> Iterator[Strings]:
         for start, stop in spans(len(numbers), budget.output_rows()):
-            has_one, taken = numbers[start:stop] < len(labels), numbers[start:stop] % len(labels)
+            has_one = numbers[start:stop] < len(labels)
+            taken = np.where(has_one, numbers[start:stop], 0)
             for low, high in spans_within(labels.sizes(taken, window), window // 2):
                 texts = labels.take(taken[low:high], window)
                 yield Strings(texts.data, texts.starts, np.where(has_one[low:high], texts.stops, texts.starts))

@@ -1,4 +1,4 @@
-"""Finds ids that look like one: they differ only by blanks that are not seen, or in Unicode's normal form."""
+"""Finds ids that look the same: they differ only by blanks that are hard to see, or in Unicode's normal form."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ _PYTHON_COST = 16
 
 
 def _plain_spaces(run: re.Match[str]) -> str:
-    """Spaces at an end of a name go, as blanks around a field do."""
+    """Replace a run of odd spaces by plain ones, or by nothing at the start or end of a name."""
     text, (start, stop) = run.string, run.span()
     if text[start - 1 : start] in "\0" or text[stop : stop + 1] in "\0":
         return ""
@@ -32,16 +32,16 @@ def _plain_spaces(run: re.Match[str]) -> str:
 
 
 def _plain_forms(text: str) -> str:
-    """Of names with a NUL between each two."""
+    """Normalise the spaces and the Unicode form of some names that are separated by NULs."""
     text = _BLANKS_AT_AN_END.sub("", text)
     return unicodedata.normalize("NFC", _ODD_RUN.sub(_plain_spaces, text) if _ODD.search(text) else text)
 
 
 def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]]:
-    """Those that differ from their plain forms, and those forms."""
+    """The names that differ from their plain forms, and those forms."""
     for _, names in ids.windows(window // _PYTHON_COST):
-        ends = names.data[np.append(names.starts, names.stops - 1)]
-        if names.data.max() < 0x80 and not (ends == ord(" ")).any():
+        outer_bytes = names.data[np.append(names.starts, names.stops - 1)]
+        if names.data.max() < 0x80 and not (outer_bytes == ord(" ")).any():
             continue
         joined = np.insert(names.data, names.starts[1:], 0).tobytes()
         plain = np.frombuffer(_plain_forms(joined.decode(errors="replace")).encode() + b"\0", np.uint8)
@@ -53,7 +53,7 @@ def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]
 
 
 def _twins(ids: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
-    """Two names that are both odd are found only if they sort near each other, as most such pairs do."""
+    """Pairs of names with one plain form. If both are odd, they are found only if they sort near each other."""
     earlier = Strings.of([]), Strings.of([])
     for names, forms in _odd_names(ids, window):
         for at in np.flatnonzero(ids.find(forms, window) >= 0)[:1].tolist():
@@ -67,7 +67,7 @@ def _twins(ids: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
 
 
 def _new_twins(new: TextColumn, old: TextColumn, window: int) -> Iterator[tuple[bytes, bytes]]:
-    """Of which the old ids lack one. Twins that were there already were meant."""
+    """Pairs of names that look the same, unless both are old ids, since those were accepted before."""
     for odd, plain in ((new, new), (new, old), (old, new)):
         for names, forms in _odd_names(odd, window):
             were_both_there = (old.find(names, window) >= 0) & (old.find(forms, window) >= 0)

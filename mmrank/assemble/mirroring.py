@@ -18,8 +18,8 @@ from mmrank.store.matrix import NO_WEIGHTS, Matrix
 _NO_KEY = 2**63 - 1
 
 
-class _Stretch(NamedTuple):
-    """Consecutive edges in CSR form. Those in it are from the first of the `offsets` up to the last."""
+class _Segment(NamedTuple):
+    """Consecutive edges in CSR form: those of `columns` from the first of the `offsets` up to the last."""
 
     first_row: int
     offsets: Longs
@@ -27,26 +27,26 @@ class _Stretch(NamedTuple):
     weights: Floats
 
     @property
-    def count_of_edges(self) -> int:
+    def edges(self) -> int:
         return int(self.offsets[-1] - self.offsets[0])
 
     def last_key_among(self, most: int) -> int:
-        """Among at most so many of the first edges."""
-        if not self.count_of_edges:
+        """The key of the last of the first `most` edges."""
+        if not self.edges:
             return _NO_KEY
-        stop = self.offsets[0] + min(self.count_of_edges, most)
+        stop = self.offsets[0] + min(self.edges, most)
         row = self.first_row + int(np.searchsorted(self.offsets, stop)) - 1
         return row << 32 | int(self.columns[stop - 1])
 
-    def copied(self, name: str, buffers: Buffers) -> "_Stretch":
-        """One that stays valid when its stream moves on."""
-        edges = slice(self.offsets[0], self.offsets[-1])
-        columns = buffers.get(f"{name} columns", self.count_of_edges, np.int32)
-        weights = buffers.get(f"{name} weights", len(self.weights[edges]), np.float64)
-        columns[:], weights[:] = self.columns[edges], self.weights[edges]
-        return _Stretch(self.first_row, self.offsets - edges.start, columns, weights)
+    def copied(self, name: str, buffers: Buffers) -> "_Segment":
+        """A copy that stays valid when its stream moves on."""
+        span = slice(self.offsets[0], self.offsets[-1])
+        columns = buffers.get(f"{name} columns", self.edges, np.int32)
+        weights = buffers.get(f"{name} weights", len(self.weights[span]), np.float64)
+        columns[:], weights[:] = self.columns[span], self.weights[span]
+        return _Segment(self.first_row, self.offsets - span.start, columns, weights)
 
-    def cut_after(self, key: int) -> tuple["_Stretch", "_Stretch"]:
+    def cut_after(self, key: int) -> tuple["_Segment", "_Segment"]:
         row = (key >> 32) - self.first_row
         if row < 0 or row + 1 >= len(self.offsets):
             nothing = self._replace(first_row=key >> 32, offsets=self.offsets[:1])
@@ -57,21 +57,21 @@ class _Stretch(NamedTuple):
         return self._replace(offsets=head), self._replace(first_row=key >> 32, offsets=tail)
 
 
-_NOTHING = _Stretch(0, np.zeros(1, np.int64), np.empty(0, np.int32), NO_WEIGHTS)
-# The edges of the matrix and of its transpose in one range of keys, and the last row of that.
-_Task = tuple[_Stretch, _Stretch, int]
+_NOTHING = _Segment(0, np.zeros(1, np.int64), np.empty(0, np.int32), NO_WEIGHTS)
+# The edges of the matrix and of its transpose in one range of keys, and the last row of that range.
+_Task = tuple[_Segment, _Segment, int]
 
 
 @helper
 def _row(offsets: Longs, row: int) -> tuple[int, int]:
-    """One that lies outside the offsets is empty."""
+    """The range of a row's edges, which is empty if the row lies outside the offsets."""
     last = len(offsets) - 1
     return offsets[min(max(row, 0), last)], offsets[min(max(row + 1, 0), last)]
 
 
 @helper
 def _sum_of_two(one: float, other: float, pair: Floats, limbs: Longs) -> float:
-    """To the bit what the sorter makes of an edge that is repeated."""
+    """Add two weights, with the very bits that the sorter gives a repeated edge."""
     pair[0], pair[1] = one, other
     limbs[0] = limbs[1] = limbs[2] = 0
     return add_fixed(pair, 0, 2, unit_for(max(one, other)), limbs)
@@ -94,7 +94,7 @@ def _merge(
     pair: Floats,
     limbs: Longs,
 ) -> int:
-    """Returns how many self-loops there were. Each is in both, but counts once."""
+    """Merge two segments row by row, and return the number of self-loops. Each is in both, but counts once."""
     kept = loops = 0
     for row in range(first_row, first_row + len(lengths)):
         (a, stop_a), (b, stop_b), row_start = _row(offsets_a, row - first_a), _row(offsets_b, row - first_b), kept
@@ -119,36 +119,33 @@ def _merge(
 
 def _merged(weighted: bool, task: _Task, buffers: Buffers) -> SortedRun:
     one, other, last_row = task
-    first_row = min(stretch.first_row for stretch in (one, other) if stretch.count_of_edges)
-    total = one.count_of_edges + other.count_of_edges
-    lengths, columns = (
-        buffers.get("lengths", last_row + 1 - first_row, np.int32),
-        buffers.get("columns", total, np.int32),
-    )
+    first_row = min(segment.first_row for segment in (one, other) if segment.edges)
+    total = one.edges + other.edges
+    lengths = buffers.get("lengths", last_row + 1 - first_row, np.int32)
+    columns = buffers.get("columns", total, np.int32)
     weights = buffers.get("weights", total * weighted, np.float64)
     loops = _merge(*one, *other, first_row, lengths, columns, weights, np.empty(2), np.empty(3, np.int64))
     kept = int(lengths.sum())
     return SortedRun(first_row, lengths, columns[:kept], weights[:kept], loops, total - kept - loops)
 
 
-def _stretches_of(matrix: Matrix, size: int) -> Iterator[_Stretch]:
+def _segments_of(matrix: Matrix, size: int) -> Iterator[_Segment]:
     for piece in matrix.pieces(size):
         with matrix.rows(piece, check=False) as rows:
             offsets = rows.offsets.clip(piece.first_edge, piece.stop_edge) - piece.first_edge
-            yield _Stretch(piece.first_row, offsets, rows.columns, rows.weights)
+            yield _Segment(piece.first_row, offsets, rows.columns, rows.weights)
 
 
 def _tasks(matrix: Matrix, transposed: Iterable[SortedRun], size: int, ring: Iterator[Buffers]) -> Iterator[_Task]:
-    """Each has at most `size` edges of either."""
-    backward = (_Stretch(run.first_row, offsets_of(run.lengths), run.columns, run.weights) for run in transposed)
-    streams = [(one for one in stream if one.count_of_edges) for stream in (_stretches_of(matrix, size), backward)]
+    """Cut both matrices at the same keys, so that a task has at most `size` edges of each."""
+    backward = (_Segment(run.first_row, offsets_of(run.lengths), run.columns, run.weights) for run in transposed)
+    streams = [(one for one in stream if one.edges) for stream in (_segments_of(matrix, size), backward)]
     waiting = [_NOTHING, _NOTHING]
     for buffers in ring:
-        waiting = [
-            one if one.count_of_edges else next(stream, _NOTHING) for one, stream in zip(waiting, streams, strict=True)
-        ]
+        waiting = [one if one.edges else next(stream, _NOTHING) for one, stream in zip(waiting, streams, strict=True)]
         # Every edge up to this one is in view.
-        if (last_key := min(one.last_key_among(size) for one in waiting)) == _NO_KEY:
+        last_key = min(one.last_key_among(size) for one in waiting)
+        if last_key == _NO_KEY:
             return
         (forward_head, forward_tail), (backward_head, backward_tail) = (one.cut_after(last_key) for one in waiting)
         yield forward_head.copied("forward", buffers), backward_head.copied("backward", buffers), last_key >> 32
@@ -156,7 +153,7 @@ def _tasks(matrix: Matrix, transposed: Iterable[SortedRun], size: int, ring: Ite
 
 
 def with_its_transpose(matrix: Matrix, transposed: Iterable[SortedRun], budget: Budget) -> Iterator[SortedRun]:
-    """Each run is valid until the next."""
+    """The edges of a matrix merged with those of its transpose. Each run is valid until the next."""
     workers, size = budget.mirroring()
     tasks = _tasks(matrix, transposed, size, buffer_ring(workers))
     return in_order(partial(_merged, matrix.weights is not None), tasks, workers)

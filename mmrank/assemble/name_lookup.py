@@ -24,11 +24,12 @@ class NameLookup:
         self._changed = threading.Condition()
 
     def show(self, generation: int, search: Search) -> None:
+        """Offer the parsers a search of this generation of the dictionary."""
         with self._changed:
             self._shown = generation, search
 
     def withdraw(self) -> None:
-        """Returns once no thread is searching, so that the memory of what was shown can be freed."""
+        """End the offer, and wait until no thread is searching, so that the table can be freed."""
         with self._changed:
             self._shown = None
             self._changed.wait_for(lambda: not self._searchers)

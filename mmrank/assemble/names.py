@@ -24,11 +24,13 @@ from mmrank.runtime.parallel import Mapper, in_order, spans, zeros
 
 # Finding the sorted names takes less time than writing them, so more threads would only wait.
 _GATHERERS = 2
+# A guess at the length of a name, by which the number of lengths to read is chosen.
+_USUAL_NAME_BYTES = 64
 
 
 @dataclass
 class _Run:
-    """What is left of a run: a range of entries, and where the bytes of the first one are."""
+    """The part of a sorted run that is not merged yet: a range of entries, and where the first is in the heap."""
 
     entry: int
     stop: int
@@ -47,12 +49,11 @@ class Names:
         self._generations: list[tuple[int, int]] = []
 
     def encode(self, pairs: Strings, lookup: Lookup | None) -> Iterator[tuple[int, Longs]]:
-        """Codes for the names, a stretch at a time, each after its generation. A pair is never split."""
+        """Yield each generation that these names fall in, with their codes. A source stays with its target."""
         while len(pairs):
             if self._dictionary is None:
-                self._dictionary = Dictionary(
-                    self._budget.dictionary_bytes(), len(self._generations), self._name_lookup
-                )
+                size = self._budget.dictionary_bytes()
+                self._dictionary = Dictionary(size, len(self._generations), self._name_lookup)
             codes = self._dictionary.intern(pairs, lookup, self._map)
             codes = codes[: len(codes) // 2 * 2]
             yield len(self._generations), codes
@@ -84,8 +85,11 @@ class Names:
         self._dictionary = None
 
     def _head(self, run: _Run, size: int) -> Strings:
-        lengths = self._lengths.read(run.entry, min(run.stop, run.entry + max(1, size // 64))).astype(np.int64)
-        offsets = offsets_of(lengths[: next(spans_within(lengths, size))[1]])
+        """The next names of a run: at least one, and about `size` bytes."""
+        stop = min(run.stop, run.entry + max(1, size // _USUAL_NAME_BYTES))
+        lengths = self._lengths.read(run.entry, stop).astype(np.int64)
+        _, count = next(spans_within(lengths, size))
+        offsets = offsets_of(lengths[:count])
         return Strings.from_offsets(self._heap.read(run.byte, run.byte + int(offsets[-1])), offsets)
 
     def merge(self) -> Iterator[Strings]:
@@ -95,7 +99,7 @@ class Names:
         return self._merged_runs()
 
     def _only_run(self, dictionary: Dictionary) -> Iterator[Strings]:
-        """It has nothing to be merged with, so it need not go to disk."""
+        """A single run has nothing to be merged with, so it need not go to disk."""
         self._generations.append((0, len(dictionary)))
         self._dictionary = None
         for names in dictionary.drain():
@@ -131,11 +135,11 @@ class Names:
 
     @property
     def generations(self) -> int:
-        """Valid after the merge."""
+        """How many dictionaries were used. This is valid after the merge."""
         return len(self._generations)
 
     def indices_by_code(self, generation: int) -> Ints:
-        """Valid after the merge."""
+        """The node index for each code of a generation. This is valid after the merge."""
         first, stop = self._generations[generation]
         indices = zeros(stop - first, np.int32)
         for start, end in spans(stop, self._budget.sizes.vector_slice, first):

@@ -37,9 +37,10 @@ _NO_WORDS = np.empty(0, np.int64)
 
 
 class NodeMap(NamedTuple):
-    """A selection also has `words` like those of `Positions`, which say the same in a sixteenth of the room.
+    """The new index of each old node, and the number of new nodes.
 
-    Any other map merges nodes, and the edges within one new node are dropped.
+    A selection also has `words` like those of `Positions`, which say the same in a sixteenth of the room. Any other
+    map merges nodes, and the edges within one new node are dropped.
     """
 
     indices: Ints
@@ -83,7 +84,7 @@ def selection(old: Store, is_kept: NDArray[np.bool_], writer: StoreWriter, budge
 def grouping(
     old: Store, name: str, members: Iterable[Members], text_ids: bool, writer: StoreWriter, budget: Budget, folder: Path
 ) -> NodeMap:
-    """`members` must have every old node. `name` says where they came from."""
+    """Map each old node to its group. `members` must have them all, and `name` is their source, for messages."""
     with shared_threads(budget.threads) as map:
         # The groups are numbered like the ids of any input. Each row carries its member in place of a weight.
         options = InputOptions(weight="member", ids="text" if text_ids else "auto")
@@ -110,7 +111,7 @@ def grouping(
 
 @helper
 def _next_negative(values: Ints, at: int, stop: int) -> int:
-    """None lies between `at` and the result, which may be a little early."""
+    """The index of the next negative value, or one a little before it."""
     while at + INTS_AT_ONCE <= stop and not ints_below(values, at, 0):
         at += INTS_AT_ONCE
     return at
@@ -138,9 +139,9 @@ def _filter_edges(
     targets: Ints,
     kept_weights: Floats,
 ) -> int:
-    """`sources` has the new index of each row, and `lengths` gets what is left of it. Returns how many are loops.
+    """Copy the edges that stay, count them by row into `lengths`, and return the number of self-loops.
 
-    Rows that plainly lose nothing are copied together.
+    `sources` and `mapped` have the new indices of the rows and targets. Rows that lose nothing are copied together.
     """
     kept = loops = copied = next_doubtful = 0
     for row in range(len(sources)):
@@ -200,7 +201,7 @@ def selected_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[So
 
 
 def merged_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[Batch | Declaration]:
-    """Their ids are the new indices."""
+    """The edges between groups, as batches whose ids are the new indices."""
     for sources, run in _mapped(old, node_map, budget):
         yield Batch(interleaved(sources.repeat(run.lengths), run.columns), run.weights if old.weighted else None)
     yield Declaration(nodes=range(node_map.nodes))

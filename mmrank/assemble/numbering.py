@@ -36,8 +36,9 @@ class SpooledRows:
 
     def __init__(self, folder: Path, weighted: bool, ordered: OrderedEdges | None = None) -> None:
         self._spool = Spool(folder, weighted)
-        # The rows wait here instead, until one is out of order or the spool is asked for.
+        # The rows wait here instead of in the spool, until one is out of order or the spool is asked for.
         self.ordered = ordered
+        # Rows of names, as their codes, and where the codes of each generation end.
         self.coded = Spool(folder, weighted)
         self.generation_ends: dict[int, int] = {}
         self.sources_ascend = True
@@ -58,7 +59,7 @@ class SpooledRows:
         return self._spool
 
     def each_span_of_keys(self, step: int) -> Iterator[Longs]:
-        """Each is valid until the next."""
+        """The keys of all the rows, wherever they wait. Each span is valid until the next."""
         if self.ordered is not None:
             return (keys for keys, _ in self.ordered.each_span())
         file, buffer = self._spool.keys, np.empty(step, np.int64)

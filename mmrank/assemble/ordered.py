@@ -25,7 +25,7 @@ def _add_lengths(sources: Ints, lengths: Ints, first_row: int, totals: Longs) ->
 
 
 class OrderedEdges:
-    """With no `writer` they go into scratch files, to be merged with their transpose."""
+    """With no `writer`, the edges go into scratch files, to be merged with their transpose."""
 
     def __init__(self, writer: StoreWriter | None, weighted: bool, folder: Path, budget: Budget) -> None:
         def create(name: str, dtype: str) -> ArrayFile:
@@ -45,7 +45,7 @@ class OrderedEdges:
         return len(self.targets)
 
     def add(self, runs: Runs | None, weights: Longs) -> bool:
-        """False, and nothing is added, if these edges are out of order."""
+        """Append these edges. If they are out of order, add nothing and return False."""
         if runs is None or (runs.marks[0, 0], runs.targets[0]) <= self._last_edge:
             return False
         self._runs.append(runs.marks)
@@ -58,7 +58,7 @@ class OrderedEdges:
         return True
 
     def _each_span_of_runs(self) -> Iterator[tuple[Ints, Ints]]:
-        """Their sources and lengths. A source that spans batches has several runs."""
+        """The sources and the lengths of the runs. A source that spans batches has several runs."""
         for start, stop in spans(len(self._runs), 2 * self._step):
             sources, lengths = self._runs.read(start, stop).reshape(-1, 2).T.copy()
             yield sources, lengths
@@ -75,7 +75,7 @@ class OrderedEdges:
                 yield Edges(keys, NO_PAYLOAD if self.weights is None else self.weights.read(start, stop).view(np.int64))
 
     def close(self) -> None:
-        """Afterwards the store has none of the edges."""
+        """Throw the edges away, and take their files out of the store."""
         self._runs.close()
         for name, file in (("Scol", self.targets), ("Sval", self.weights)):
             if file is not None and self._writer is not None:

@@ -24,6 +24,7 @@ from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.matrix import NO_WEIGHTS
 
 Loader = Callable[[Buffers], Edges]
+# More bins would crowd the cache, and make the reads of each bin short.
 _MOST_BIN_BITS = 10
 # A table says where each bin of each chunk is. With very many chunks there are fewer bins, so that it stays this small.
 _TABLE_BITS = 21
@@ -33,8 +34,9 @@ _TABLE_BITS = 21
 class KeyRange:
     """About `size` edges, which the loaders bring in a buffer at a time.
 
-    `overwrite` is a spool and, for each loader, a position in it for its edges. That takes no more disk, and is much
-    faster than filling a new file. Without one, `release` frees what the loaders read from.
+    `extent` bounds the keys, if that is known. `overwrite` is a spool and, for each loader, the offset in it to which
+    its edges are scattered. That takes no more disk, and is much faster than filling a new file. Otherwise `release`
+    frees what the loaders read from, once they are scattered.
     """
 
     size: int
@@ -56,7 +58,7 @@ class SortedRun(NamedTuple):
 
     @classmethod
     def of(cls, keys: Longs, buffers: Buffers) -> "SortedRun":
-        """From some sorted keys, with no weights yet."""
+        """The run of some sorted keys, with repeats merged and no weights yet."""
         first_row = int(keys[0]) >> 32
         lengths = buffers.get("lengths", (int(keys[-1]) >> 32) - first_row + 1, np.int32)
         columns = buffers.get("columns", len(keys) + 1, np.int32)
@@ -66,7 +68,7 @@ class SortedRun(NamedTuple):
 
 
 class Sorter:
-    """With `count_repeats`, edges that have no weights get their count as one."""
+    """With `count_repeats`, an edge that has no weight gets the number of its repeats as its weight."""
 
     def __init__(self, budget: Budget, folder: Path, weighted: bool, count_repeats: bool = False) -> None:
         self._budget = budget
@@ -123,6 +125,7 @@ class Sorter:
         return low, high
 
     def _one_edge(self, key_range: KeyRange, key: int) -> SortedRun:
+        """Merge an edge that has more repeats than fit a buffer."""
         count = sum(len(keys) for keys, _ in self._chunks(key_range))
         total = float(count)
         if self._weighted:

@@ -40,7 +40,7 @@ class Spool:
             self.weights.write(at, edges.weights)
 
     def read(self, ranges: Iterable[tuple[int, int]], buffers: Buffers, room: int) -> Edges:
-        """These ranges, joined at the start of arrays that are `room` long."""
+        """Read these ranges of edges, one after another, into the start of arrays that are `room` long."""
         keys, weights, at = buffers.get("keys", room, np.int64), NO_PAYLOAD, 0
         if self.weights is not None:
             weights = buffers.get("weights", room, np.int64)

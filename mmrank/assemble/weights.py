@@ -1,4 +1,4 @@
-"""The range of weights, and their sums for repeated edges. Those are in 90-bit fixed point, so order is no matter."""
+"""The range of the weights, and the sums of repeated edges, which use 90-bit fixed point to be alike in any order."""
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def add_repeats(keys: Longs, weights: Floats, sums: Floats, limbs: Longs) -> Non
 
 @kernel_for("weights")
 def _widen(bits: Longs, extremes: Longs) -> None:
-    """Floats that are not negative are in the order of their bits, and integers are quicker to compare."""
+    """Update the least positive and the greatest weight. Their bits sort as they do, and are quicker to compare."""
     least, greatest = extremes[0], extremes[1]
     for i in range(len(bits)):
         least, greatest = min(least, bits[i] if bits[i] > 0 else _ABOVE_ALL), max(greatest, bits[i])
@@ -62,7 +62,7 @@ def _widen(bits: Longs, extremes: Longs) -> None:
 
 
 class WeightRange:
-    """Of the positive weights so far. Both ends are 0 if there are none."""
+    """The least and the greatest positive weight so far. Both are 0 if there is none."""
 
     def __init__(self) -> None:
         self._extremes = np.array([np.inf, 0.0])

@@ -15,7 +15,7 @@ from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray, require_offsets
 
-# A binary search for one id takes about as long as a scan of so many.
+# A binary search for one id takes about as long as a scan of this many ids.
 _IDS_FOR_A_SEARCH = 1 << 15
 
 
@@ -122,7 +122,7 @@ class TextColumn:
                     yield start + low, Strings.from_offsets(heap, offsets[low : high + 1] - offsets[low])
 
     def each_window(self, size: int) -> Iterator[Strings]:
-        """Copies, which stay valid."""
+        """Like `windows`, but yields copies, which stay valid."""
         return (self.between(first, first + len(strings)) for first, strings in self.windows(size))
 
     def between(self, start: int, stop: int) -> Strings:
@@ -139,7 +139,7 @@ class TextColumn:
         return at < len(self) and self[at].startswith(prefix)
 
     def find(self, queries: Longs | Strings, window: int) -> Longs:
-        """As `IntegerIds.find`."""
+        """Each name's index, or the complement of the index that it would have."""
         texts = queries if isinstance(queries, Strings) else integers.spell(queries)
         if _IDS_FOR_A_SEARCH * len(texts) < len(self):
             return np.array([_search(self, texts.item(at)) for at in range(len(texts))], np.int64)

@@ -8,10 +8,13 @@ from mmrank.arrays.strings import compare
 from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel, kernel_for
 from mmrank.native.primitives import prefetch
 
+# About as many reads as a processor can wait for at once.
+_AHEAD = 16
+
 
 @helper
 def count_each(values: Ints, start: int, stop: int, mask: int, counts: NDArray[Any], base: int) -> None:
-    """Add 1 at `base` plus the masked bits of each. Reading four first spares a wait to see whether they collide."""
+    """Count each masked value at `counts[base + value]`. Reading four first spares a wait to see if they collide."""
     fours = max(stop - start, 0) // 4
     for four in range(fours):
         at = start + 4 * four
@@ -64,8 +67,8 @@ def any_bad_weight(weights: Floats, greatest: float) -> int:
 def take_from(window: Longs, first: int, wanted: Longs, found: Longs) -> None:
     """Fill in those of the `wanted` elements that lie in `window`, which starts at element `first`."""
     for i in range(len(wanted)):
-        if i + 16 < len(wanted):
-            prefetch(window, wanted[i + 16] - first)
+        if i + _AHEAD < len(wanted):
+            prefetch(window, wanted[i + _AHEAD] - first)
         if 0 <= wanted[i] - first < len(window):
             found[i] = window[wanted[i] - first]
 
@@ -74,7 +77,7 @@ def take_from(window: Longs, first: int, wanted: Longs, found: Longs) -> None:
 def match_sorted(
     names: Bytes, offsets: Longs, first: int, data: Bytes, starts: Longs, stops: Longs, done: int, found: Longs
 ) -> int:
-    """Merge sorted queries, from number `done` on, with a window of sorted names. Returns the queries passed.
+    """Merge sorted queries, from number `done` on, with a window of sorted names. Returns how many are done.
 
     A query that is no name gets the complement of the index that it would have.
     """

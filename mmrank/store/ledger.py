@@ -32,7 +32,7 @@ def key_of(*words: object) -> int:
 
 
 def entries_with(key: int, update: int, text: str) -> list[Entry]:
-    """ASCII text, in the three other words of as many entries as it takes."""
+    """Entries that hold an ASCII text in their `content`, `size` and `stamp`."""
     room = 3 * _WORD.itemsize
     words = np.frombuffer((text + " " * (-len(text) % room)).encode(), _WORD).reshape(-1, 3)
     return [Entry(key, first, update, second, third) for first, second, third in words.tolist()]
@@ -56,18 +56,18 @@ class Ledger:
         return int(self._column("update").max(initial=0))
 
     def having(self, field: str, values: Iterable[int]) -> list[Entry]:
-        """The oldest first."""
+        """The entries whose `field` has one of these values, the oldest first."""
         return [Entry(*row) for row in self._rows[np.isin(self._column(field), np.fromiter(values, _WORD))].tolist()]
 
     def texts(self, keys: Iterable[int]) -> dict[int, str]:
-        """What `entries_with` was given."""
+        """The text that `entries_with` stored under each of these keys."""
         words: dict[int, list[int]] = defaultdict(list)
         for entry in self.having("key", keys):
             words[entry.key] += entry.content, entry.size, entry.stamp
         return {key: np.array(some, _WORD).tobytes().decode().rstrip() for key, some in words.items()}
 
     def write_with(self, entries: Sequence[Entry], writer: StoreWriter) -> dict[str, Any]:
-        """Returns what the manifest says of the file."""
+        """Write the ledger with these entries added, and return the manifest's entry for it."""
         parts = [self._rows.ravel(), np.array(entries, _WORD).ravel()]
         writer.write_file(LEDGER, parts)
         digest = xxhash.xxh3_64()

@@ -24,7 +24,7 @@ _UPDATE_KEYS = {"number": int, "finished": str, "changes": str, "digest": str}
 
 
 class NewerStoreError(StoreError):
-    """Not damage, so nothing rebuilds such a store unasked."""
+    """A store in a newer format is not damaged, so nothing rebuilds it unasked."""
 
 
 def damaged(file: Path, cause: str) -> StoreError:
@@ -57,17 +57,13 @@ class Manifest:
     warnings: list[str]
     files: dict[str, dict[str, Any]]
     written_by: str
-    # Optional, so that every release opens the store: the grid of the tiles, and their `files`.
+    # The rest are optional, so that every release opens the store. docs/store.md describes each.
     tiles: dict[str, Any] | None = None
-    # Optional too: what the two kinds of node in a bipartite graph are called; the last few updates, the latest last.
     sides: list[str] | None = None
     updates: list[dict[str, Any]] | None = None
-    # And: the plan by which the first source was read; the size and checksum of the ledger.
     plan: dict[str, Any] | None = None
     ledger: dict[str, Any] | None = None
-    # And: the options that made this graph of another, once for each time that was done.
     shapes: list[dict[str, Any]] | None = None
-    # And, after an update: what tells the conversion that it comes from.
     conversion: str | None = None
 
     @property
@@ -97,7 +93,7 @@ class Manifest:
         return self.files | (self.tiles["files"] if self.tiles else {}) | ({LEDGER: self.ledger} if self.ledger else {})
 
     def lineage(self) -> str:
-        """The same for a conversion and for all its updates. With no files to go by, its arrays tell it apart."""
+        """A hash that a conversion shares with all its updates. If it was made of no files, its arrays count."""
         arrays = None if self.source_files() else self.files
         return self.conversion or _checksum({"made of": [self.sources, self.shapes, self.notes, arrays]})
 

@@ -14,8 +14,9 @@ from mmrank.runtime.system import filesystem, mapping
 from mmrank.store.kernels import take_from
 from mmrank.store.manifest import HEADER_BYTES, damaged
 
-# A copy of this much takes less than keeping its map does, since a process may have only 65,530 maps.
+# A detached array of up to this many bytes is copied, since a process may have only 65,530 maps.
 _WORTH_COPYING = 1 << 18
+# Touching one element may map a huge page, so a few elements are taken from small windows.
 _SMALL_WINDOW = 4 << 20
 _BYTES_FOR_EACH_WANTED = 1024
 
@@ -82,7 +83,7 @@ class MappedArray:
             self.release(start, stop)
 
     def windows(self, size: int, ranges: tuple[Longs, Longs] | None = None) -> Iterator[tuple[int, NDArray[Any]]]:
-        """Each window of about `size` bytes, after the index of its first element.
+        """Yield the index of the first element, and the values, of each window of about `size` bytes.
 
         With the starts and the stops of some `ranges`, it may leave out the windows that none of them touches.
         """
@@ -111,7 +112,6 @@ class MappedArray:
     def take(self, wanted: Longs, size: int) -> NDArray[Any]:
         """Elements of an array of 8-byte values, in any order."""
         found = np.empty(len(wanted), np.int64)
-        # Touching one element may map a huge page, so a few are looked for in small windows.
         size = min(size, max(_BYTES_FOR_EACH_WANTED * len(wanted), _SMALL_WINDOW))
         for first, values in self.windows(size, (wanted, wanted + 1)):
             take_from(values.view(np.int64), first, wanted, found)

@@ -18,12 +18,12 @@ def ids_match(ids: Longs | Strings, pattern: str) -> NDArray[np.bool_]:
 
 
 def labels_match(labels: Strings, pattern: str) -> NDArray[np.bool_]:
-    """An empty label is none."""
+    """An empty label is no label, so it never matches."""
     return patterns.matches(labels, pattern) & (labels.lengths() > 0)
 
 
 def matching(store: Nodes, pattern: str, window: int, label_mark: bytes = b"") -> NDArray[np.bool_]:
-    """For every node. `label_mark` stands before each label, and is no part of it."""
+    """Whether each node's id or label matches. `label_mark` stands before each label, and is no part of it."""
     found, first = zeros(store.nodes, np.bool_), 0
     for ids in store.ids.each_window(window // _GROWTH_OF_INTEGERS):
         found[first : first + len(ids)] = ids_match(ids, pattern)

@@ -44,7 +44,7 @@ class Matrix:
     columns: MappedArray
     weights: MappedArray | None
     greatest_weight: float = sys.float_info.max
-    # Whether it has only its offsets.
+    # In a scratch store, the tiles may have replaced the columns and the weights.
     is_hollow: bool = False
 
     @property
@@ -89,7 +89,7 @@ class Matrix:
                 row, edge = stop, end
 
     def whole_rows(self, size: int) -> list[Piece]:
-        """As `pieces`, but a long row is not cut."""
+        """Like `pieces`, but a long row is not cut."""
         offsets, borders = self.offsets.file, sorted({0, *(piece.stop_row for piece in self.pieces(size))})
         return [Piece(first, stop, offsets[first], offsets[stop]) for first, stop in pairwise(borders)]
 
@@ -117,7 +117,7 @@ class Matrix:
             self.weights.release(piece.first_edge, piece.stop_edge)
 
     def edges(self, size: int, first_row: int = 0, stop_row: int | None = None) -> Iterator[tuple[Longs, Rows]]:
-        """Each piece, after the row of each of its edges."""
+        """For each piece, the row of each of its edges, and its arrays."""
         for piece in self.pieces(size, first_row, stop_row):
             with self.rows(piece) as rows:
                 lengths = np.diff(rows.offsets.clip(piece.first_edge, piece.stop_edge))

@@ -42,7 +42,7 @@ def weight_unit(greatest: float) -> float:
 
 @dataclass(frozen=True)
 class OutWeights:
-    """Weights too extreme to add are first divided by their row's greatest, which is then in `divisors`."""
+    """Each row's sum. Weights too extreme to add are first divided by their row's greatest, kept in `divisors`."""
 
     totals: Floats
     divisors: Floats

@@ -102,7 +102,7 @@ def _require_replaceable(path: Path) -> None:
 
 
 def _discard(old: Path, path: Path, trash: Path) -> None:
-    """Give up the old store, but for any file that was saved into it since it was checked."""
+    """Move the old store to `trash`. A file that someone saved into it since it was checked goes to the new one."""
     for name in _names_in(old) - (_own_files(old) or _ANY_STORE_FILE):
         filesystem.rename(old / name, path / name)
     filesystem.rename(old, trash)
@@ -136,7 +136,7 @@ class Draft:
         return old
 
     def publish(self, copy_of: Path | None = None) -> None:
-        """It is no more open than the store that it replaces, or that it is a copy of."""
+        """Put the draft in place, with permissions no wider than those of the store that it replaces or copies."""
         new, path, real = self.folder, self._path, self._real
         _require_replaceable(path)
         old = None

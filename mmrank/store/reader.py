@@ -67,7 +67,7 @@ class Store(Nodes):
             self.walk = Matrix(arrays["Trow"], arrays["Tcol"], arrays["Tshare"], 1.0)
 
     def has_only(self, parts: Needs) -> None:
-        """For a scratch store, whose other arrays are holes. Tiles that lie by source have taken the place of S."""
+        """Declare which parts a scratch store has. The rest are holes, and tiles by source lie in the files of S."""
         self.has_in_links = parts == "everything"
         self.out_links = replace(self.out_links, is_hollow=parts == "tiles")
         if self.tiles is not None and self.manifest.tiles is not None and "by_source" in self.manifest.tiles:
@@ -95,7 +95,7 @@ class Store(Nodes):
         return Tiles.of(grid, self.arrays.get)
 
     def accept(self, reading: Mapping[str, Any]) -> None:
-        """Hold it to options that were given for reading a file, of which only `strict` can apply to a store."""
+        """Refuse any option for reading a file, except `strict`, which applies to the store's warnings."""
         if keyword := next((keyword for keyword in reading if keyword != "strict"), None):
             raise UsageError(
                 f"{option(keyword)} is for reading a file, but {self.path} is a store. Convert again with it."
@@ -204,7 +204,7 @@ def is_store(path: Path) -> bool:
 
 
 def reversed_store(store: Store, budget: Budget) -> Store:
-    """It shares the store's two matrices. Only the sums of weights are new, and those go to scratch files."""
+    """The store with every edge reversed. It shares the matrices, and has new out-weights in scratch files."""
     assert store.has_in_links
     files: dict[str, ArrayFile] = {}
 

@@ -39,7 +39,7 @@ def checksum(file: ArrayFile) -> str:
 
 
 class _EagerFile(ArrayFile):
-    """Sends what is appended on its way to the disk while the work goes on."""
+    """Starts writing what is appended to the disk, so that the final sync has little left to do."""
 
     _sent = 0
 
@@ -69,7 +69,7 @@ class StoreWriter:
         return self.files[name]
 
     def write_texts(self, noun: Literal["name", "label"], parts: Iterable[Strings]) -> int:
-        """Returns how many there were."""
+        """Write the heap and the offsets of the names or the labels, and return their count."""
         heap, offsets = self.create(f"{noun}s", "u1"), self.create(f"{noun}_offsets", "<i8")
         offsets.append(np.zeros(1))
         for texts in parts:
@@ -102,7 +102,7 @@ class StoreWriter:
             file.append(np.zeros(1))
 
     def start_sync(self, file: ArrayFile) -> None:
-        """Have a large file that is whole go to the disk, and through the disk's own cache, while the work goes on."""
+        """Sync a large file that is complete on another thread, while the work goes on."""
         if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SENDING:
             self._syncs.append(self._syncer.submit(filesystem.sync, file.path))
 
@@ -132,7 +132,7 @@ class StoreWriter:
         return {f"{name}.npy": entry for name, entry in zip(self.files, entries, strict=True)}
 
     def write_file(self, name: str, parts: Iterable[NDArray[Any]]) -> None:
-        """One that is no array."""
+        """Write a file that has no .npy header."""
         file = self.folder / name
         descriptor = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL | filesystem.BINARY, 0o666)
         with closing(ArrayFile(descriptor, np.uint8, file)) as opened:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mmrank.assemble.lookalikes import complaint_about_lookalikes
-from mmrank.assemble.review import Overlap, Survey
+from mmrank.assemble.survey import Overlap, Survey
 from mmrank.errors import InputError
 from mmrank.messages import counted, quoted
 from mmrank.read.reader import Input
@@ -14,13 +14,13 @@ from mmrank.read.sniff.evidence import TELLING_ROWS
 from mmrank.read.sniff.request import FirstRow
 from mmrank.spelling import option
 
-# An end with no more values than this, and a quarter as many as the other, may be a status or a type.
+# A source or target with no more values than this, and a quarter as many as the other, may be a status or a type.
 _MOST_CODES = 64
 # If both endpoints have few values, the graph may just be small.
 _MOST_CODES_IN_BOTH_COLUMNS = 8
-# An end with fewer ids than this for each row clearly repeats them, as the ends of a chain do not.
+# A column with fewer distinct ids than this for each row clearly repeats them, as those of a chain do not.
 _REPEATING = 0.8
-# If more of the edges than this share touch no other, a first row that does so is no surprise.
+# If more than this share of the edges touch no other edge, a first row that touches none is no surprise.
 _RARE = 0.01
 # Fewer rows than this show nothing about what is usual in a graph.
 _LEAST_ROWS = 4
@@ -29,7 +29,7 @@ _MOST_FIRST_ROWS = 10
 
 
 def _overlap(survey: Survey, case: OpenDoubts) -> Overlap | None:
-    """None as soon as no further edges could speak against the endpoints."""
+    """The overlap of sources and targets, or None as soon as no further edge could put those columns in doubt."""
     seen = None
     for seen in survey.overlaps():
         both_repeat = max(seen.sources, seen.targets) < seen.rows
@@ -54,12 +54,12 @@ def _against_the_endpoints(case: OpenDoubts, seen: Overlap) -> Iterator[str]:
     is_telling = seen.rows >= TELLING_ROWS or doubts.rivals or plan.endpoints_by == "names"
     if is_telling and seen.both < doubts.least_shared * min(sizes):
         yield (
-            f"{endpoints} would be the ends, but {'hardly any' if seen.both else 'no'} id is in both columns. "
+            f"{endpoints} would be the endpoints, but {'hardly any' if seen.both else 'no'} id is in both columns. "
             f"{name_the_endpoints()}{or_two_sides(case.is_change)}"
         )
-    for end, (rival_sizes, has_varied_rival) in (doubts.rivals or {}).items():
-        size, other_size = sizes if end == "source" else sizes[::-1]
-        would_be = f"{plan.title_of(getattr(plan, end))} would be the {end}, but that column"
+    for role, (rival_sizes, has_varied_rival) in (doubts.rivals or {}).items():
+        size, other_size = sizes if role == "source" else sizes[::-1]
+        would_be = f"{plan.title_of(getattr(plan, role))} would be the {role}, but that column"
         richer = sum(rival > 2 * size for rival in rival_sizes)
         is_far_poorer = richer > 0 and size <= min(_MOST_CODES, other_size / 4)
         if is_far_poorer or (richer > 1 and size <= _MOST_CODES_IN_BOTH_COLUMNS):
@@ -69,7 +69,7 @@ def _against_the_endpoints(case: OpenDoubts, seen: Overlap) -> Iterator[str]:
 
 
 def _lists_every_pair(survey: Survey) -> bool:
-    """With or without the loops. Every node would then rank alike."""
+    """Whether every source has a row for every target, with or without loops. All nodes would then rank alike."""
     nodes = survey.budget.nodes
     if survey.rows <= TELLING_ROWS or survey.rows < nodes - 1 or survey.rows > nodes * nodes:
         return False

@@ -36,6 +36,8 @@ from mmrank.store.writer import StoreWriter
 
 
 class _Built(NamedTuple):
+    """A store that has been written, and which parts it has."""
+
     manifest: Manifest
     has: Needs
 
@@ -55,7 +57,7 @@ def refuse_shrinking(path: Path, old: Manifest, new: Manifest, max_shrink: float
 
 
 def _record_of(source: Source, given: Input, home: str | None) -> dict[str, Any]:
-    """In a store that is kept, it has what an update knows the file by."""
+    """The manifest's entry for a source. In a kept store, it includes what an update recognises the file by."""
     if home is None or source.stamp is None:
         return source.record()
     record = source.record() | {"from_store": source.path_from(home), "xxh3_64": f"{source.checksum():016x}"}
@@ -137,7 +139,7 @@ class Conversion:
         return self.shape.can_be_recognised and (isinstance(self.origin, Store) or self.origin.size is not None)
 
     def has_made(self, manifest: Manifest) -> bool:
-        """Whether that store was made of these very files with these options. With no plan, they meant less then."""
+        """Whether a store was made of these very files and options. One with no plan was read by older rules."""
         if manifest.shapes != self._shapes():
             return False
         if isinstance(self.origin, Store):  # the shapes name it, with its checksum
@@ -159,7 +161,7 @@ class Conversion:
         source = old.manifest
         shaper = Shaper(self.shape, source, self.remarks, folder, budget)
         manifest, has = shaper.write(old, writer, needs)
-        # So that an update knows what the graph has been given.
+        # The ledger goes along, so that an update knows which files the graph has had.
         if old.ledger is not None:
             writer.share(old.ledger)
         manifest = replace(
@@ -174,7 +176,7 @@ class Conversion:
         return _Built(manifest, has)
 
     def build(self, folder: Path, home: str | None, budget: Budget, needs: Needs = "everything") -> _Built:
-        """`home` is where the store will be kept, or None for a scratch store."""
+        """Write the store into `folder`. `home` is where the store will be kept, or None for a scratch store."""
         tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
         with system_failures(folder), closing(StoreWriter(folder, durable=home is not None)) as writer:
             if isinstance(self.origin, Input) and not self.shape.given:
@@ -207,7 +209,7 @@ def _reusable_store(given: Conversion, path: Path) -> Store | None:
 
 
 def refuse_to_lose_updates(path: Path, lineage: str | None = None) -> None:
-    """They may give way only to a store of this `lineage`."""
+    """Refuse to replace an updated store, unless it has this `lineage`."""
     if not has_updates(path):
         return
     with suppress(StoreError):
@@ -276,7 +278,7 @@ def convert(
     needs: Needs = "everything",
     overwrite: bool = False,
 ) -> tuple[Store, scratch.ScratchFolder | None]:
-    """With no `path`, the store is in a scratch folder, which the caller removes."""
+    """Build and open a store. With no `path`, it is in a scratch folder, which the caller removes."""
     if path is not None:
         require_a_file_system(path)
         return _convert_to(given, Path(path), resources, reuse, max_shrink, overwrite), None

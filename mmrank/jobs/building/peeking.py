@@ -26,11 +26,11 @@ _MOST_ROWS = 200_000
 
 
 class _OnlyTheStartError(Exception):
-    """There is no whole graph to check."""
+    """Stops the build when only the start of the input was read, or it has no edges, so there is no graph to check."""
 
 
 def _columns(plan: ReadPlan) -> list[dict[str, Any]]:
-    """A partition has no number."""
+    """The number, name and role of each column. A partition, which comes from a folder's name, has no number."""
     roles = dict.fromkeys(plan.tested(), "where") | {column: role for role, column in reversed(plan.roles().items())}
     columns = [*range(plan.width), *range(-len(plan.partitions), 0)]
     return [{"number": at + 1 if at >= 0 else None, "name": plan.name(at), "role": roles.get(at)} for at in columns]
@@ -100,6 +100,7 @@ def peek(given: Input, resources: Resources) -> Glimpse:
         suppress(_OnlyTheStartError),
     ):
         rows = batches(items)
-        rows, check = chain([next(rows)], rows), partial(check_the_graph, given)
-        scratch.built(folder / "store", rows, given.rules, budget, check=check)
+        first = next(rows)  # only then is there a plan
+        check = partial(check_the_graph, given)
+        scratch.built(folder / "store", chain([first], rows), given.rules, budget, check=check)
     return glimpse

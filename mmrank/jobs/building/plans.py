@@ -16,11 +16,11 @@ _NOTED_ROLE = re.compile(r"(source|target|weight) = ('.*?'|column \d+)(?=, (?:ta
 
 
 def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
-    """Up to 0.3, a store kept its options and its notes, and at last the `head` of its source, with long names cut."""
+    """Derive a plan for a store of 0.3 or earlier, from its options, its notes and any `head` of its source."""
     options, head = manifest["options"], manifest.get("head") or {}
     names: list[str] = head.get("names", [])
     noted = dict(_NOTED_ROLE.findall(next((note for note in manifest["notes"] if "; source = " in note), "")))
-    # A column that has a name and no known place is kept as a partition is.
+    # A column that has a name but no known number is treated as a partition.
     unplaced: list[str] = []
 
     def locate(column: str) -> int:
@@ -55,7 +55,7 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
         partitions=[(name, "") for name in reversed(unplaced)],
         source=source,
         target=target,
-        # Such ends are not to be guessed in a file that lacks their names.
+        # Such endpoints are not to be guessed in a file that lacks their names.
         endpoints_by="options" if is_cut_short or not options.keys().isdisjoint(ENDPOINTS) else "position",
         weight=weight,
         conditions=conditions,

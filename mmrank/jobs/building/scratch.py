@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.assemble.builder import Builder
-from mmrank.assemble.review import Survey
+from mmrank.assemble.survey import Survey
 from mmrank.messages import Remarks
 from mmrank.options.ranking import Needs
 from mmrank.options.reading import InputOptions
@@ -17,6 +17,7 @@ from mmrank.store.writer import StoreWriter
 
 
 def written(path: Path, write: Callable[[StoreWriter], Manifest], has: Needs = "everything") -> Store:
+    """Make a scratch store at `path` with `write`, and open it."""
     path.mkdir()
     with closing(StoreWriter(path, durable=False)) as writer:
         writer.finish(write(writer))
@@ -33,6 +34,8 @@ def built(
     remarks: Remarks | None = None,
     check: Callable[[Survey], None] | None = None,
 ) -> Store:
+    """Build a scratch store of these rows, with no tiles, and open it."""
+
     def write(writer: StoreWriter) -> Manifest:
         said = remarks or Remarks(quiet=True)
         return Builder(options, writer, budget, path.parent, said, is_for_ranking=False, check=check).build(rows)

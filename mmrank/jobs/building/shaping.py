@@ -37,7 +37,7 @@ _Step = Callable[[Store, StoreWriter, Budget], NodeMap]
 _LISTS = ("keep", "group_by")
 # On its way to a group, an id is copied about this many times.
 _COPIES_OF_AN_ID = 16
-# So many nodes are enough to find a giant component.
+# This many nodes are enough to find a giant component.
 _SAMPLE = 1024
 
 
@@ -61,7 +61,7 @@ class Shape:
 
     @property
     def can_be_recognised(self) -> bool:
-        """A pipe, or data in memory, may differ the next time."""
+        """Whether the lists are all files. A pipe, or data in memory, may differ the next time."""
         return all(files and all(file.stamp for file in files) for files in self.files.values())
 
     def paths(self) -> list[PathName]:
@@ -71,13 +71,13 @@ class Shape:
         return self.files[keyword][0].name if self.files[keyword] else option(keyword)
 
     def record(self) -> dict[str, Any]:
-        """What a manifest keeps."""
+        """The entry for the manifest's `shapes`."""
         lists = {key: [file.record() for file in files] or "in memory" for key, files in self.files.items()}
         return self.given | lists | ({"duplicates": "count"} if self.counts_repeats else {})
 
 
 def _each_window(store: Store, budget: Budget) -> Iterator[tuple[Longs, Longs | Strings]]:
-    """Nodes and their ids."""
+    """The indices and the ids of the nodes, a window at a time."""
     first = 0
     for ids in store.ids.each_window(budget.window_bytes() // _COPIES_OF_AN_ID):
         yield np.arange(first, first + len(ids)), ids
@@ -104,7 +104,7 @@ class Shaper:
     label_mark: bytes = b""
 
     def _listed(self, keyword: str, old: Store, budget: Budget) -> Iterator[tuple[Longs, Batch]]:
-        """The rows of a list, after their nodes, which are negative for an unknown id."""
+        """Each batch of a list, with the node index of each row. That is negative for an unknown id."""
         from mmrank.read.scores import read_list
 
         shape, unknown, example = self.shape, 0, b""
@@ -161,7 +161,7 @@ class Shaper:
             for nodes, ids in _each_window(old, budget):
                 groups, count = parts_of(_as_text(ids), part)
                 urls += count
-                # Every spelling of a page has its title, but no page speaks for a folder or a host.
+                # Every spelling of a page has its title, but a page's title does not name its folder or host.
                 yield Members(nodes, groups, (groups.compared(_as_text(ids)) == 0) | (part == "page"))
             if not urls and self.known is None:
                 raise InputError(
@@ -169,10 +169,8 @@ class Shaper:
                     f"columns, or use {option('group_by')}."
                 )
 
-        text_ids = old.manifest.text_ids
-        return self._merged(
-            option("group"), node_maps.grouping(old, "", members(), text_ids, writer, budget, self.folder)
-        )
+        node_map = node_maps.grouping(old, "", members(), old.manifest.text_ids, writer, budget, self.folder)
+        return self._merged(option("group"), node_map)
 
     def _group_by(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         name, options = self.shape.name_of("group_by"), self.origin.options
@@ -183,12 +181,13 @@ class Shaper:
                 assert batch.labels is not None
                 rows = np.flatnonzero((nodes >= 0) & (batch.labels.lengths() > 0))
                 is_listed[nodes[rows]] = True
-                yield Members(nodes[rows], batch.labels[rows], batch.labels[rows].compared(batch.text()[2 * rows]) == 0)
+                groups = batch.labels[rows]
+                yield Members(nodes[rows], groups, lends_label=groups.compared(batch.text()[2 * rows]) == 0)
             if not is_listed.any():
                 raise InputError(f"{name}: it gives no node of the graph a group. Check that the nodes come first.")
             for nodes, ids in _each_window(old, budget):
                 alone = ~is_listed[nodes]
-                yield Members(nodes[alone], ids[alone], alone[alone])
+                yield Members(nodes[alone], ids[alone], lends_label=np.ones(np.count_nonzero(alone), np.bool_))
 
         stays_text = options.get("ids") == "text" or bool(self.origin.sides or options.get("bipartite"))
         node_map = node_maps.grouping(old, name, members(), stays_text, writer, budget, self.folder)
@@ -236,7 +235,7 @@ class Shaper:
         return scratch.written(path, lambda writer: self._build(step, old, writer, "out-links", False)[0], "out-links")
 
     def write(self, old: Store, writer: StoreWriter, needs: Needs = "everything") -> tuple[Manifest, Needs]:
-        """Returns a manifest that does not yet say where the graph came from, and what the store has."""
+        """Apply every step. Returns a manifest that lacks the graph's origin, and which parts the store has."""
         *earlier, last = self._steps()
         for number, step in enumerate(earlier):
             spent, old = old.path, self._scratch_store(step, old, self.folder / f"step {number}")

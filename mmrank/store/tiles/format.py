@@ -36,13 +36,13 @@ def endpoint_of(edge: int, end: int) -> int:
 
 @helper
 def edges_of(offsets: Longs, tile: int, first: int, stop: int) -> tuple[int, int]:
-    """The range of a tile's edges that a stretch has. It may end before it begins."""
+    """The range of a tile's edges that lie from `first` up to `stop`. If none do, it may end before it begins."""
     return max(offsets[tile], first), min(offsets[tile + 1], stop)
 
 
 @helper
 def target_block(source: int, slot: int, blocks: int) -> int:
-    """The block, within a stripe of so many, that a tile from the block `source` leads to."""
+    """The block, within a stripe of `blocks` blocks, that a tile from the block `source` leads to."""
     return slot - 1 if slot else source & blocks - 1
 
 
@@ -117,7 +117,7 @@ class Tiles:
                 raise damaged(offsets.file.path, "the offsets do not cover the edges")
 
     def check(self, stretch: Stretch) -> None:
-        """Kernels trust the endpoints. In blocks of the full size, any endpoint is within bounds."""
+        """Check the endpoints and shares, which kernels trust. In blocks of the full size, any endpoint is valid."""
         if self.grid.by_source:  # this process has only just made them
             return
         *_, first, stop, edges, shares = stretch
@@ -129,7 +129,7 @@ class Tiles:
             raise damaged(self.shares.file.path, "a share is out of range")
 
     def stretches(self, first_tile: int, stop_tile: int, size: int | None) -> Iterator[Stretch]:
-        """These tiles, `size` edges at a time and released after use, or with no size at once and kept."""
+        """Yield these tiles `size` edges at a time, and release each stretch. With no size, they stay mapped."""
         offsets = self.offsets.whole[first_tile : stop_tile + 1]
         first, stop = int(offsets[0]), int(offsets[-1])
         shares = NO_WEIGHTS if self.shares is None else self.shares.whole

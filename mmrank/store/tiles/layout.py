@@ -26,7 +26,7 @@ def _write_totals(scatterer: Scatterer, to: Mapping[str, Destination], block: in
 
 
 class Tiling:
-    """Lays the tiles out by stripe, as a store has them. So it counts them all at once, and scatters when asked."""
+    """Lays the tiles out by stripe, as a kept store has them. The constructor counts them, and `write` fills them."""
 
     def __init__(self, scatterer: Scatterer) -> None:
         self._scatterer = scatterer
@@ -39,7 +39,7 @@ class Tiling:
         np.cumsum(self._offsets, out=self._offsets)
 
     def write(self, to: Mapping[str, Destination], give_up: Callable[[int], None] | None = None) -> None:
-        """With `give_up`, the last block goes first, and that is told the edge from which S is no longer needed."""
+        """With `give_up`, the blocks go last to first, and it is told from which edge on S is no longer needed."""
         scatterer = self._scatterer
         to["tile_offsets"].write(0, self._offsets)
         blocks = range(scatterer.positions.grid.source_blocks)[:: 1 if give_up is None else -1]
@@ -76,7 +76,7 @@ class Tiling:
 
 
 def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
-    """The ranges of scattered edges that belong in one piece, each with its offset."""
+    """Join the tiles that are neighbours in the file into one write: a start, a stop and an offset for each."""
     filled = np.flatnonzero(counts)
     starts = (np.cumsum(counts) - counts)[filled]
     is_first = np.diff(offsets[filled] - starts, prepend=-(2**62)) != 0
@@ -85,7 +85,7 @@ def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
 
 
 def tile_by_source(scatterer: Scatterer, to: Mapping[str, Destination]) -> None:
-    """In one pass. The tiles from a block lie where its edges do in S, so they may be written over S itself."""
+    """Make the tiles in one pass. Those from a block lie where its edges do in S, so they may overwrite S."""
     tiles_from_a_block = scatterer.positions.grid.tiles // scatterer.positions.grid.source_blocks
 
     def tile(block: int, _: Buffers) -> int:

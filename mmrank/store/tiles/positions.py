@@ -23,9 +23,9 @@ from mmrank.store.matrix import Matrix
 MOST_BLOCK_BITS = 16
 # Each stripe streams the whole vector, but the sums of more than 8 blocks crowd even a shared cache.
 MOST_STRIPE_BITS = 3
-# So many nodes go through each loop at a time, so that what one loop leaves for the next stays in the nearest cache.
+# Each loop takes this many nodes at a time, so that what it leaves for the next stays in the nearest cache.
 CHUNK = 1024
-# Nodes to a turn of the shortest loop, in which counting the turns would be a third of the work.
+# The shortest loop is unrolled this many times, since counting its turns would be a third of the work.
 _UNROLLED = 8
 _LOW_HALF = 0xFFFFFFFF
 _OWN_INDICES = np.empty(0, np.int64)
@@ -97,7 +97,7 @@ class Grid:
         return self.positions // self.stripe * self.slots if self.by_source else self.slots
 
     def tiles_between(self, sources: tuple[int, int], stripe_start: int) -> tuple[int, int]:
-        """The first tile from these positions to the stripe that starts at that one, and the tile after the last."""
+        """The range of the tiles from the positions in `sources` to the stripe that begins at `stripe_start`."""
         first_of_the_stripe = stripe_start // self.stripe * (self.slots if self.by_source else self.tiles_to_a_stripe)
         first, stop = (first_of_the_stripe + position // self.block * self.stride for position in sources)
         return (first, stop - self.stride + self.slots) if first < stop else (0, 0)
@@ -108,7 +108,7 @@ class Grid:
 
 @helper
 def position_of(members: int, before: int, node: int, non_dangling_stop: int) -> int:
-    """From the two halves of the word of `Positions.words` that has this node. All in 32 bits, for the sake of SIMD."""
+    """A node's position, from the two halves of its word in `Positions.words`. It keeps to 32 bits, for SIMD."""
     up_to_the_node = shift_left_32(members, ~node & 31)
     counted, is_non_dangling = np.int32(before + count_ones(up_to_the_node)), np.int32(up_to_the_node) < 0
     return int(np.int32(counted - 1) if is_non_dangling else np.int32(non_dangling_stop + node - counted))
@@ -137,6 +137,7 @@ def _mark_non_dangling(offsets: Longs, words: Longs) -> None:
 
 @kernel
 def count_earlier(words: Longs) -> int:
+    """Put the number of earlier members into the high half of each word, and return the total."""
     count = 0
     for i in range(len(words)):
         bits = words[i]
@@ -210,7 +211,7 @@ def _move(
 
 @dataclass(frozen=True)
 class Positions:
-    """`words` has one for every 32 nodes: the count of earlier non-dangling nodes, above a bit for each of its own."""
+    """A word describes 32 nodes: a bit for each that is non-dangling, and above those the count of earlier ones."""
 
     grid: Grid
     words: Longs
@@ -239,7 +240,7 @@ class Positions:
         return is_non_dangling, first, min(max(remaining, 0), most)
 
     def count_of_nodes(self, start: int, length: int) -> int:
-        """How many of so many positions within a stripe hold nodes. Those come first."""
+        """How many of `length` positions within one stripe hold nodes. The rest, which come last, are padding."""
         return self._members_at(start, length)[2]
 
     def nodes_in(self, start: int, length: int | None = None) -> Longs:

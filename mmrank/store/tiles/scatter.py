@@ -28,6 +28,7 @@ _FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _NON_DANGLING_STOP = range(5
 
 _NOT_KEPT = np.empty(0, np.int32)
 
+# The arguments that `_count` and `_scatter` both begin with.
 _Locating = tuple[Longs, int, Ints, Longs, Ints, Ints, Ints, Ints]
 
 
@@ -93,7 +94,7 @@ def _count(
     kept: Ints,
     counts: Longs,
 ) -> None:
-    """What is found of the targets also goes into `kept`, unless that is empty."""
+    """Count a piece's edges by bin. Unless `kept` is empty, it gets each target's bin and position, for `_scatter`."""
     row, block_bits = 0, facts[_BLOCK_BITS]
     for start in range(0, len(columns), CHUNK):
         count = min(CHUNK, len(columns) - start)
@@ -155,7 +156,7 @@ def _edges_in(pieces: list[Piece]) -> int:
 
 
 class Scatterer:
-    """Threads may each work on a block at once. What one is given back is valid until its next call."""
+    """Threads may work on different blocks at once. The arrays that a thread gets are valid until its next call."""
 
     def __init__(self, out_links: Matrix, positions: Positions, out_weights: OutWeights | None, budget: Budget) -> None:
         self.out_links = out_links
@@ -197,7 +198,7 @@ class Scatterer:
         return rows.offsets, piece.first_edge, rows.columns, self.positions.words, facts.astype(np.int32), *room
 
     def counts(self, block: int, pieces: list[Piece], check: bool = False, kept: Ints = _NOT_KEPT) -> Longs:
-        """For each tile from the block, by stripe and then by slot."""
+        """The number of edges in each tile from the block, by stripe and then by slot."""
         grid, tiles = self.positions.grid, self._tiles_of_bins(block)
         by_bin = np.zeros(_COUNTERS * len(tiles), np.int64)
         for piece in pieces:
@@ -210,7 +211,7 @@ class Scatterer:
     def scattered(
         self, block: int, pieces: list[Piece], counts: Longs, kept: Ints = _NOT_KEPT
     ) -> dict[str, NDArray[Any]]:
-        """The edges, and any shares, in the order of the `counts`."""
+        """The edges of these pieces, and any shares, grouped into tiles of the sizes in `counts`."""
         buffers = self._buffers
         cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], _edges_in(pieces)
         edges = buffers.get("edges", total, np.int32)

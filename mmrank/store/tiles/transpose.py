@@ -55,7 +55,7 @@ def _gather(
     cursors: Ints,
     columns: Ints,
 ) -> None:
-    """From the tiles to a stripe, those to one of its blocks. The last of `columns` takes what belongs in none."""
+    """Put the sources of one block's in-links at their cursors. The last of `columns` takes those of other tasks."""
     spare, last_edge = len(columns) - 1, len(edges) - 1
     for source in range((len(offsets) - 1) // slots):
         for slot in (0, 1 + block):
@@ -69,13 +69,12 @@ def _gather(
                 edge = edges[at]
                 position = cursors[endpoint_of(edge, TARGET)]
                 cursors[endpoint_of(edge, TARGET)] = position + 1
-                columns[min(position & 0xFFFFFFFF, spare)] = non_dangling[
-                    (source << block_bits) + endpoint_of(edge, SOURCE)
-                ]
+                node = non_dangling[(source << block_bits) + endpoint_of(edge, SOURCE)]
+                columns[min(position & 0xFFFFFFFF, spare)] = node
 
 
 def _capacity(budget: Budget) -> int:
-    """The edges in a task. They take two thirds of a sorter's room, which leaves enough to map the tiles."""
+    """The most edges in a task. They take two thirds of a sorter's room, which leaves enough to map the tiles."""
     return 4 * budget.sorting(weighted=False)[1]
 
 
@@ -92,7 +91,7 @@ class _Blocks(NamedTuple):
 
 
 class Gatherer:
-    """Finds T's offsets at once."""
+    """The constructor finds the offsets of T, and `write` gathers its columns."""
 
     def __init__(self, tiles: Tiles, positions: Positions, budget: Budget) -> None:
         self._tiles = tiles
@@ -118,9 +117,8 @@ class Gatherer:
         for stretch in self._stretches(stripe[0]):
             _count_targets(*stretch, grid.block_bits, counts)
         for start, in_block in zip(range(*stripe, grid.block), counts.reshape(-1, grid.block), strict=True):
-            self._positions.move(
-                (start, start + grid.block), self._offsets[1:], in_block.astype(np.int64), to_positions=False
-            )
+            degrees = in_block.astype(np.int64)
+            self._positions.move((start, start + grid.block), self._offsets[1:], degrees, to_positions=False)
 
     def write_offsets(self, writer: StoreWriter) -> None:
         """The offsets give the in-degrees, which are all that a listing needs of T."""
@@ -163,7 +161,7 @@ class Gatherer:
         return columns[:-1]
 
     def write(self, writer: StoreWriter) -> None:
-        """For a graph with no weights."""
+        """Write all of T. The graph must have no weights."""
         budget, blocks = self._budget, self._blocks()
         offsets = writer.create("Trow", "<i8")
         columns = writer.create("Tcol", "<i4")

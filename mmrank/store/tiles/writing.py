@@ -37,7 +37,7 @@ def _hollow_out(out_links: Matrix, first_edge: int) -> None:
 
 
 def write_tiles(scatterer: Scatterer, tiling: Tiling, writer: StoreWriter, replaces_s: bool = False) -> Tiles:
-    """Tiles that replace S take over its disk and its pages of memory as they grow, and fresh pages are slow."""
+    """With `replaces_s`, S is freed as the tiles grow, so they reuse its pages. Fresh pages are slow."""
     files = _create_files(scatterer, writer)
     tiling.write(files, partial(_hollow_out, scatterer.out_links) if replaces_s else None)
     for file in files.values():
@@ -55,7 +55,7 @@ def is_worth_tiling_in_place(scatterer: Scatterer) -> bool:
 
 
 def write_tiles_in_place(scatterer: Scatterer, writer: StoreWriter) -> Tiles:
-    """Over the columns and the weights of S. The files of the tiles' own edges and shares stay holes."""
+    """Write tiles by source over the columns and weights of S. The tiles' own files for those stay holes."""
     files = _create_files(scatterer, writer)
     tile_by_source(scatterer, files | {"tile_edges": writer.files["Scol"], "tile_shares": writer.files["Sval"]})
     grid = replace(scatterer.positions.grid, by_source=True)

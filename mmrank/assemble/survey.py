@@ -33,7 +33,7 @@ def _mark_endpoints(keys: Longs, endpoints: Bytes, counts: Longs) -> None:
 
 
 @kernel_for("rules")
-def _add_to_ends(keys: Longs, amount: int, totals: Longs) -> None:
+def _add_to_endpoints(keys: Longs, amount: int, totals: Longs) -> None:
     for i in range(len(keys)):
         totals[keys[i] >> 32] += amount
         totals[keys[i] & COLUMN] += amount
@@ -50,7 +50,7 @@ class Overlap(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """Of a graph whose rows have been numbered, and are neither mirrored nor merged yet. It has `names` or integers."""
+    """Measures rows that are numbered, but neither mirrored nor merged yet. `names` is None if the ids are integers."""
 
     numbering: Numbering
     names: TextColumn | None
@@ -66,7 +66,7 @@ class Survey:
             yield keys
 
     def overlaps(self) -> Iterator[Overlap]:
-        """Of ever more of the edges."""
+        """The overlap so far, after each span of edges."""
         endpoints, counts, rows = zeros(self.budget.nodes, np.uint8), np.zeros(3, np.int64), 0
         for keys in self._keys():
             _mark_endpoints(keys, endpoints, counts)
@@ -84,10 +84,10 @@ class Survey:
         return not any(np.isin(keys >> 32, nodes).any() or np.isin(keys & COLUMN, nodes).any() for keys in others)
 
     def lone_edges(self) -> int:
-        """How many touch no other."""
+        """How many edges share no node with any other."""
         degrees = zeros(self.budget.nodes, np.int64)
         for keys in self._keys():
-            _add_to_ends(keys, 1, degrees)
+            _add_to_endpoints(keys, 1, degrees)
         return sum(int(np.count_nonzero(degrees[keys >> 32] + degrees[keys & COLUMN] == 2)) for keys in self._keys())
 
     def any_listed_node_is_linked(self) -> bool:
@@ -103,9 +103,9 @@ class Survey:
         # A quoted id is noted as both endpoints of a row, so twice.
         unquoted = zeros(self.budget.nodes, np.int64)
         for keys in self._keys(self.numbering.quoted):
-            _add_to_ends(keys, -1, unquoted)
+            _add_to_endpoints(keys, -1, unquoted)
         was_quoted = unquoted < 0
         for keys in self._keys():
-            _add_to_ends(keys, 2, unquoted)
+            _add_to_endpoints(keys, 2, unquoted)
         merged = was_quoted & (unquoted > 0)
         return self.names[int(merged.argmax())] if merged.any() else None
