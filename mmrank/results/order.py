@@ -12,10 +12,11 @@ from mmrank.results.scores import Scores, ScoresInFile, SparseScores, windows_of
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, zeros
 
-# The sizes of floats are in the order of their bits. So this less the bits ascends as a positive score falls, and the
-# bits themselves do as a negative one falls.
+# Without its sign, a float's bits are in the order of its magnitude. So a negative score's sort key is those bits, and
+# any other's is this less them. Both ascend as the score falls, and neither is negative, as the radix sort requires.
 _HIGHEST = 2**63 - 1
 _INFINITY = int(np.float64(np.inf).view(np.int64))
+# What `_collect` keeps between calls: how many nodes it has gathered, and the next that it will look at.
 _FILLED, _NEXT = 0, 1
 # Sorting this many takes no longer than the call to do so.
 _LEAST_ROOM = 4096
@@ -26,10 +27,10 @@ USUALLY_CERTAIN = 1000
 
 
 class Listable(NamedTuple):
-    """Which nodes a listing may have: none of the ascending `excluded`, and if there are marks, only the `allowed`.
+    """Says which nodes a listing may have. It has none of those in `excluded`, which is ascending.
 
-    There is a mark for each score, so for sparse scores only for the nodes that have one. In a ranking that is
-    `seeded`, a score of 0 means that no seed reaches the node.
+    `allowed` is empty, or has a mark for each score that is stored. In a ranking that is `seeded`, a score of 0 means
+    that no seed reaches the node.
     """
 
     excluded: Longs = NO_NODES
@@ -79,24 +80,28 @@ def _collect(
 def _best_of_one_sign(
     scores: Floats | ScoresInFile, allowed: Bytes, count: int, negative: bool, budget: Budget
 ) -> Iterator[Longs]:
-    room = min(max(2 * count, min(_LEAST_ROOM, budget.sizes.table_rows)), budget.ordered_rows(), len(scores)) + 1
+    """Each pass over the scores finds the next batch. Whenever the arrays fill, it keeps only their better half."""
+    least_room = min(_LEAST_ROOM, budget.sizes.table_rows)
+    room = min(max(2 * count, least_room), budget.ordered_rows(), len(scores)) + 1
+    largest_batch = room // 2 if room <= len(scores) else room
     keys, nodes, buffers = zeros(room, np.int64), zeros(room, np.int64), Buffers()
     last_key = last_node = -1
     while count > 0:
-        wanted, cutoff, state = min(count, room // 2 if room <= len(scores) else room), _HIGHEST, np.zeros(2, np.int64)
+        wanted, cutoff, state = min(count, largest_batch), _HIGHEST, np.zeros(2, np.int64)
         for first, values in windows_of(scores):
+            bits = values.view(np.int64)
             while state[_NEXT] < first + len(values):
-                _collect(
-                    values.view(np.int64), allowed, first, negative, last_key, last_node, cutoff, keys, nodes, state
-                )
+                _collect(bits, allowed, first, negative, last_key, last_node, cutoff, keys, nodes, state)
                 if state[_FILLED] == room or state[_NEXT] == len(scores):
-                    ordered = sorting.sort(keys[: state[_FILLED]], nodes[: state[_FILLED]], buffers)
+                    sorted_keys, sorted_nodes = sorting.sort(keys[: state[_FILLED]], nodes[: state[_FILLED]], buffers)
                     kept = state[_FILLED] = min(wanted, state[_FILLED])
-                    keys[:kept], nodes[:kept] = ordered[0][:kept], ordered[1][:kept]
-                    cutoff = keys[kept - 1] - 1 if kept == wanted else cutoff
+                    keys[:kept], nodes[:kept] = sorted_keys[:kept], sorted_nodes[:kept]
+                    if kept == wanted:
+                        cutoff = keys[kept - 1] - 1
         if not state[_FILLED]:
             return
-        last_key, last_node, count = keys[kept - 1], nodes[kept - 1], count - kept if kept == wanted else 0
+        last_key, last_node = keys[kept - 1], nodes[kept - 1]
+        count = count - kept if kept == wanted else 0
         yield nodes[:kept]
 
 
@@ -112,14 +117,18 @@ def best(scores: Scores, count: int, budget: Budget, allowed: Bytes = _ALL) -> I
 
 
 def best_listable(scores: Scores, count: int, listable: Listable, budget: Budget) -> Iterator[Longs]:
+    """As `best`, among the nodes that a listing may have."""
+    if not count:
+        return
     excluded, allowed, seeded = listable
-    for nodes in best(scores, min(count + len(excluded), len(scores)), budget, allowed) if count else ():
+    for nodes in best(scores, min(count + len(excluded), len(scores)), budget, allowed):
         if len(excluded):
             nodes = nodes[excluded.take(np.searchsorted(excluded, nodes), mode="clip") != nodes][:count]
         listed = nodes[scores[nodes] > 0] if seeded and len(nodes) else nodes
         if len(listed):
             yield listed
-        if len(listed) < len(nodes) or not (count := count - len(nodes)):
+        count -= len(nodes)
+        if len(listed) < len(nodes) or not count:
             return
 
 
@@ -134,7 +143,7 @@ def certain_ranks(scores: Scores, bound: float, most: int, listable: Listable, b
                 return ranks + int(close[0])
             ranks, previous = ranks + len(values) - 1, values[-1:]
         if ranks < looked_at:
-            # The last node has none to be mistaken for, but for any that were not reached.
+            # No node follows the last, unless some were not reached. Those have the score 0.
             has_unreached = listable.seeded or isinstance(scores, SparseScores)
             return ranks + int(np.count_nonzero(previous > (bound if has_unreached else -math.inf)))
         if looked_at == most:

@@ -16,7 +16,7 @@ _PASS_WINDOW = 2 << 20
 
 @dataclass(frozen=True)
 class ScoresInFile:
-    """`window` is how much may be mapped while scores are picked out."""
+    """Scores in a scratch file, of which at most `window` bytes are mapped at a time."""
 
     values: MappedArray
     window: int
@@ -54,11 +54,10 @@ Scores = Floats | ScoresInFile | SparseScores
 
 
 def windows_of(scores: Floats | ScoresInFile) -> Iterator[tuple[int, Floats]]:
-    return (
-        scores.values.windows(min(_PASS_WINDOW, scores.window))
-        if isinstance(scores, ScoresInFile)
-        else iter([(0, scores)])
-    )
+    """Yield the scores a window at a time, each after the index of its first node."""
+    if isinstance(scores, ScoresInFile):
+        return scores.values.windows(min(_PASS_WINDOW, scores.window))
+    return iter([(0, scores)])
 
 
 def in_memory(scores: Scores) -> Floats:

@@ -37,7 +37,7 @@ def ranks_of(scores: Floats, budget: Budget) -> Ints:
 
 
 def jaccard_at(cuts: Longs, first: ArrayFile, second: ArrayFile, budget: Budget) -> Floats:
-    """From two results of `first_cuts`. A node is in both tops from the later of its two cuts on."""
+    """Compare two results of `first_cuts` at each cut. A node is in both tops from the later of its two cuts on."""
     entering = np.zeros((3, len(cuts) + 1), np.int64)
     for span in spans(len(first), budget.sizes.vector_slice):
         one, other = first.read(*span), second.read(*span)

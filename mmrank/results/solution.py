@@ -37,30 +37,33 @@ class Progress:
 
 @dataclass
 class Solution:
-    """`floor` is set when the tolerance is below what float64 can certify.
-
-    `bound` is on the L1 error of the scores as they are scaled, if one is proven. `scale` is the one that they
-    have so far. `doubt` is a warning about them, and `facts` are for the summary.
-    """
+    """A solver's result: the scores for each column, and the error after each iteration."""
 
     scores: dict[str, Scores]
     errors: list[float]
     converged: bool = True
+    # The least error that float64 can certify, if the tolerance is below that.
     floor: float | None = None
     exact: bool = False
+    # A proven bound on the L1 error of the scores, as they are scaled.
     bound: float = math.inf
+    # The scale that the solver gave the scores.
     scale: Scale = "none"
+    # A warning about the scores.
     doubt: str | None = None
     # What may have kept it from converging.
     obstacle: str | None = None
     # How the run went in words, if its error and its iterations would not say.
     outcome: str | None = None
+    # Figures for the summary.
     facts: dict[str, float] = field(default_factory=dict)
     listable: Listable = field(default_factory=Listable)
 
     @property
     def error(self) -> float:
-        return self.errors[-1] if self.errors else 0.0 if self.exact else math.inf
+        if self.errors:
+            return self.errors[-1]
+        return 0.0 if self.exact else math.inf
 
     def vector(self, name: str) -> Floats:
         """The scores in memory, where they then stay."""
