@@ -208,9 +208,9 @@ class PeerSweeper(Sweeper):
         parcels = [[choice.taken_from(vector) for choice in choices] for choices in routes.gives]
         for choices, parcel in zip(routes.gets, self.peers.exchange(parcels), strict=True):
             for choice, packed in zip(choices, parcel, strict=True):
-                choice.put_into(vector, packed, self.graph.buffers())
+                choice.put_into(vector, packed, self.graph.buffers)
 
-    def lent(self, vector: Vector) -> Vector:
+    def sweepable(self, vector: Vector) -> Vector:
         if self.peers.count == 1:
             return vector
         copy = self._copies.get("lent", len(vector), vector.dtype)
@@ -232,7 +232,6 @@ class PeerSweeper(Sweeper):
             assert out is not None and then is None
             self._sweep_rows(step, vector, out)
             return []
-        step.prepare(self.graph)
         if step.reads != "nothing" and self.peers.count > 1:
             self._fetch_what_others_have(step, vector)
         run, parts = self._runner(step, vector, out, then), step.parts(self.graph)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from mmrank.results.solution import Progress, Solution
 from mmrank.sweep import vectors
 from mmrank.sweep.sweeper import Slicer, Vector
+from mmrank.sweep.vectors import UNIT_ROUNDOFF
 
-_ROUNDING = 2.0**-53
 # Besides those of its longest sum, a step is allowed so many roundings.
 _OTHER_ROUNDINGS = 256
 # Driven below this change, a Krylov method finds copies of the top eigenvalue that are only rounding errors.
@@ -27,11 +27,11 @@ GREATEST_DISTANCE = 2.0
 
 @dataclass
 class Convergence:
-    """`longest_sum` is the most terms that a step adds up for one score."""
+    """Follows the changes of an iteration. `longest_sum` is the most terms that a step adds up for one score."""
 
     tol: float
     longest_sum: int
-    # The least that a Krylov method has shown, and the one that the last plain steps suggest.
+    # The least gap that a Krylov method has shown, and the one that the last plain steps suggest.
     krylov_gap: float = 1.0
     plain_gap: float = 1.0
     # Of each measurement: the L1 change, and the greatest change of a score as a share of that score.
@@ -49,28 +49,30 @@ class Convergence:
     @property
     def noise(self) -> float:
         """A change that rounding errors alone could make."""
-        return _ROUNDING * (self.longest_sum + _OTHER_ROUNDINGS)
+        return UNIT_ROUNDOFF * (self.longest_sum + _OTHER_ROUNDINGS)
 
     @property
     def gap(self) -> float:
-        return max(min(self.krylov_gap, self.plain_gap), _ROUNDING)
+        return max(min(self.krylov_gap, self.plain_gap), UNIT_ROUNDOFF)
+
+    @property
+    def _relative_gap(self) -> float:
+        """The gap by which each score is taken to settle, as a share of itself."""
+        return min(self.gap, _UNSEEN_LEAD)
 
     def estimate(self, change: float) -> float:
-        """The L1 distance from the limit, by the L1 change alone."""
-        by_the_gap = max(change, 2 * _ROUNDING) / self.gap
+        """Estimate the L1 distance from the limit by the L1 change alone."""
+        by_the_gap = max(change, 2 * UNIT_ROUNDOFF) / self.gap
         return min(max(by_the_gap, (change - self.noise) / UNSEEN_GAP), GREATEST_DISTANCE)
 
     @property
-    def _unsettled(self) -> float:
-        """What may yet come of scores that are too small to show in the L1 change."""
-        return (self.relative_change - self.noise) / min(self.gap, _UNSEEN_LEAD)
-
-    @property
     def error(self) -> float:
-        return min(max(self.estimate(self.change), self._unsettled), GREATEST_DISTANCE)
+        # What may yet come of scores that are too small to show in the L1 change.
+        unsettled = (self.relative_change - self.noise) / self._relative_gap
+        return min(max(self.estimate(self.change), unsettled), GREATEST_DISTANCE)
 
     def measure(self, slicer: Slicer, old: Vector, new: Vector, least_leader: float) -> None:
-        """Both sum to 1. A part that leads has a score of at least `least_leader`, so far smaller ones are noise."""
+        """Record a step between vectors that sum to 1. Scores far below `least_leader` cannot lead, and are noise."""
         self._changes.add(vectors.distance(slicer, new, old, "l1"))
         self._relative_changes.add(vectors.greatest_share(slicer, new, old, least_leader, subtracted=1))
 
@@ -79,7 +81,7 @@ class Convergence:
         return (self._changes if self.change > max(self.noise, self.target) else self._relative_changes).gain(steps)
 
     def infer_gap(self, steps: int) -> None:
-        """From the rate of the last few measurements, which must have had only plain steps between them."""
+        """Infer the gap from the last few measurements, which must have had only plain steps between them."""
         changes = self._changes.errors[-steps - 1 :]
         if len(changes) > 1 and changes[0] > self.noise:
             self.plain_gap = 1 - min(changes[-1] / changes[0], 1) ** (1 / (len(changes) - 1))
@@ -91,7 +93,7 @@ class Convergence:
 
     @property
     def relative_target(self) -> float:
-        return self.noise + self.tol * min(self.gap, _UNSEEN_LEAD)
+        return self.noise + self.tol * self._relative_gap
 
     @property
     def is_down_to_noise(self) -> bool:
@@ -106,7 +108,7 @@ class Convergence:
         return self.error <= self.tol or self.is_at_the_floor
 
     def solution(self, progress: Progress, values: str) -> Solution:
-        """With no scores yet. `values` is what the field calls those whose gap it is."""
+        """Make a solution that has no scores yet. `values` is "eigenvalues" or "singular values", for a message."""
         solution = Solution({}, progress.errors, self.error <= self.tol)
         if self.is_at_the_floor and not solution.converged:
             solution.floor = self.error

@@ -1,28 +1,17 @@
 """Holds the basis vectors of Arnoldi iteration in one array, and computes with all of them at once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Longs, kernel_for, summing_helper
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
-from mmrank.sweep.vectors import add_up, sliced
+from mmrank.sweep.vectors import Sums, add_up
 
 # So many elements of each of thirty vectors stay in the second-level cache between two uses.
 _CHUNK = 512
-
-
-class Lengths(NamedTuple):
-    """The sums of a vector's entries and of their sizes, and its square length in the basis's own measure."""
-
-    total: float
-    absolute: float
-    squares: float
-
-
-_SUMS = len(Lengths._fields)
+_SUMS = len(Sums._fields)
 
 
 @summing_helper
@@ -76,7 +65,10 @@ def _recombine(rows: Floats, starts: Longs, length: int, amounts: Floats, chunks
 
 
 class Basis:
-    """A vector takes no memory until it is used. Products divide each entry by that of `scale`, plus `floor`."""
+    """Holds `size` vectors, each of which takes no memory until it is used.
+
+    Inner products and sums of squares are weighted: each element is divided by `|scale| + floor`.
+    """
 
     def __init__(self, operator: Operator, size: int, scale: Vector) -> None:
         self.slicer, self._length = operator.slicer, len(scale)
@@ -88,23 +80,24 @@ class Basis:
         starts: Longs = np.arange(count) * self._length + at.start
         return starts
 
-    def project(self, x: Vector, count: int, subtracted: Floats | None = None) -> tuple[Floats, Lengths]:
-        """The products of x with the first `count` vectors, and its lengths, after so much of each is `subtracted`."""
+    def project(self, x: Vector, count: int, subtracted: Floats | None = None) -> tuple[Floats, Sums]:
+        """Subtract these multiples of the vectors from x. Return its products with the first `count`, and its sums."""
         amounts = np.empty(0) if subtracted is None else subtracted
 
-        def work(at: slice, sums: Floats) -> None:
-            starts, chunk = self._starts(count, at), np.empty(_CHUNK)
+        def work(at: slice) -> Floats:
+            starts, chunk, sums = self._starts(count, at), np.empty(_CHUNK), np.zeros(_SUMS + count)
             _subtract_and_project(self._rows, starts, amounts, x[at], self._scale[at], self.floor, chunk, sums)
+            return sums
 
-        found = sliced(self.slicer, self._length, _SUMS + count, work)
-        return found[_SUMS:], Lengths(*found[:_SUMS].tolist())
+        found = self.slicer.add_up(self._length, work)
+        return np.array(found[_SUMS:]), Sums(*found[:_SUMS])
 
     def recombine(self, amounts: Floats) -> None:
         """Vector i becomes the sum over j of `amounts[i, j]` times what vector j was."""
         results, terms = amounts.shape
         flat = np.ascontiguousarray(amounts).ravel()
 
-        def work(at: slice, _: Floats) -> None:
+        def work(at: slice) -> None:
             _recombine(self._rows, self._starts(terms, at), at.stop - at.start, flat, np.empty(results * _CHUNK))
 
-        sliced(self.slicer, self._length, 0, work)
+        self.slicer.each(self._length, work)

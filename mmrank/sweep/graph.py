@@ -4,14 +4,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
 from itertools import pairwise
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
 from mmrank.native import Floats, Ints, Singles, kernel
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, Mapper, ThreadBuffers, one_by_one, zeros
+from mmrank.runtime.parallel import Mapper, ThreadBuffers, one_by_one, zeros
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
@@ -24,22 +24,24 @@ from mmrank.store.tiles.scatter import Scatterer
 Side = Literal["in_links", "out_links", "walk"]
 # The rows, or the positions, that one thread takes at a time.
 Part = tuple[int, int]
-_Found = TypeVar("_Found")
-# Enough to keep any likely number of threads level.
+_Finder = TypeVar("_Finder", bound=Callable[..., Any])
+# Enough to keep any likely number of threads busy.
 _MOST_ROW_PARTS = 64
 
 
-def once(find: Callable[["SweptGraph"], _Found]) -> Callable[["SweptGraph"], _Found]:
-    @wraps(find)
-    def remembered(graph: "SweptGraph") -> _Found:
-        if find not in graph.known:
-            with graph.finding:
-                if find not in graph.known:
-                    graph.known[find] = find(graph)
-        found: _Found = graph.known[find]
-        return found
+def once(find: _Finder) -> _Finder:
+    """Cache a function of a graph until the graph is closed. Only one thread computes each result."""
 
-    return remembered
+    @wraps(find)
+    def cached(graph: "SweptGraph", *arguments: object) -> Any:
+        key = find, arguments
+        if key not in graph.known:
+            with graph.finding:
+                if key not in graph.known:
+                    graph.known[key] = find(graph, *arguments)
+        return graph.known[key]
+
+    return cast(_Finder, cached)
 
 
 @kernel
@@ -51,7 +53,7 @@ def _find_loops(first: int, stop: int, edges: Ints, shares: Floats, loops: Singl
 
 
 class SweptGraph:
-    """All that it has is found when first asked for, since each solver needs different things."""
+    """A store, and what sweeps derive from it. That is found lazily, since each solver needs different things."""
 
     def __init__(self, store: Store, budget: Budget, map: Mapper = one_by_one) -> None:
         self.store = store
@@ -61,7 +63,7 @@ class SweptGraph:
         # Picks this process's share of some ranges of positions.
         self.own: Callable[[Iterable[Part]], list[Part]] = list
         self.map = map
-        self._buffers = ThreadBuffers()
+        self.buffers = ThreadBuffers()
         # If the tiles as a whole do not stay in memory, those of so many edges do.
         self._edges_held = -1
         self._checked: set[tuple[int, int]] = set()
@@ -73,23 +75,24 @@ class SweptGraph:
         self.known.clear()
         self.own = list
 
-    def buffers(self) -> Buffers:
-        return self._buffers
-
     def matrix(self, side: Side) -> Matrix:
         assert self.store.has_in_links
         matrix: Matrix = getattr(self.store, side)
         return matrix
 
+    @once
     def row_parts(self, side: Side) -> list[Part]:
-        """Ranges of rows of about equal cost."""
-        if side not in self.known:
-            matrix = self.matrix(side)
-            count = min(matrix.cost // self.budget.sizes.least_block + 1, _MOST_ROW_PARTS)
-            borders = {0, matrix.nodes, *(matrix.row_at(matrix.cost * at // count) for at in range(count))}
-            self.known[side] = list(pairwise(sorted(borders)))
-        parts: list[Part] = self.known[side]
-        return parts
+        """Cut a matrix into ranges of rows of about equal cost."""
+        matrix = self.matrix(side)
+        count = min(matrix.cost // self.budget.sizes.least_block + 1, _MOST_ROW_PARTS)
+        borders = {0, matrix.nodes, *(matrix.row_at(matrix.cost * at // count) for at in range(count))}
+        return list(pairwise(sorted(borders)))
+
+    @once
+    def greatest_degree(self, side: Side) -> int:
+        """Find the longest row. That needs only the offsets, which even a store with no in-links has."""
+        links: Matrix = getattr(self.store, side)
+        return links.longest_row(self.budget.sizes.vector_slice, self.map)
 
     @once
     def out_weights(self) -> Floats:
@@ -111,7 +114,7 @@ class SweptGraph:
         return self.budget.spare_bytes() - self.held_bytes() - self.positions().words.nbytes
 
     def spend_the_spare_on_tiles(self, kept_back: int = 0) -> None:
-        """All but the bytes that the solver has a use for. Mapping tiles anew takes a fifth of a sweep."""
+        """Keep tiles mapped in the spare bytes that are not `kept_back`. Mapping them anew takes a fifth of a sweep."""
         self._edges_held = (self.spare_bytes() - kept_back) // (12 if self.store.weighted else 4)
 
     @once
@@ -169,15 +172,17 @@ class SweptGraph:
 
     @once
     def _loops(self) -> tuple[Singles, set[Part]]:
-        """With the stripes that have been filled in."""
+        """The vector behind `loops_in`, and the stripes of it that have been filled in."""
         return zeros(self.positions().grid.non_dangling_stop, np.float32), set()
 
     def loops_in(self, stripe: Part) -> Singles:
         """For each non-dangling node in a stripe, the share of its contribution that a self-loop brings back."""
         grid, (everywhere, filled) = self.positions().grid, self._loops()
-        for start in () if stripe in filled else range(*stripe, grid.block):
-            own_tile = grid.tiles_between((start, start + grid.block), start)[0] + 1 + start % grid.stripe // grid.block
-            for stretch in self._stretches(own_tile, own_tile + 1):
-                _find_loops(stretch.first, stretch.stop, stretch.edges, stretch.shares, everywhere[start:])
-        filled.add(stripe)
+        if stripe not in filled:
+            for block, start in enumerate(range(*stripe, grid.block)):
+                first_tile, _ = grid.tiles_between((start, start + grid.block), start)
+                own_tile = first_tile + 1 + block
+                for stretch in self._stretches(own_tile, own_tile + 1):
+                    _find_loops(stretch.first, stretch.stop, stretch.edges, stretch.shares, everywhere[start:])
+            filled.add(stripe)
         return everywhere[slice(*stripe)]

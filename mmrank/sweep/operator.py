@@ -20,10 +20,9 @@ from mmrank.runtime.parallel import spans, zeros
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
 from mmrank.store.mapped import MappedArray
-from mmrank.store.matrix import Matrix
 from mmrank.store.outweights import weight_unit
 from mmrank.store.tiles.positions import Grid
-from mmrank.sweep.graph import Part, Side
+from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.steps import ToSources, ToTargets
 from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
 
@@ -36,8 +35,12 @@ class Operator:
     stochastic: bool = False
 
     @property
+    def graph(self) -> SweptGraph:
+        return self.sweeper.graph
+
+    @property
     def _grid(self) -> Grid:
-        return self.sweeper.graph.positions().grid
+        return self.graph.positions().grid
 
     @property
     def slicer(self) -> Slicer:
@@ -45,24 +48,22 @@ class Operator:
 
     @property
     def greatest_weight(self) -> float:
-        """0 if no edge has any weight."""
-        store = self.sweeper.graph.store
+        """The greatest entry of A, before any row is divided by its sum."""
+        store = self.graph.store
         return store.manifest.greatest_weight if store.weighted else float(store.edges > 0)
 
     @property
     def unit(self) -> float:
         """A factor that keeps products in range whatever the weights, and that takes no time to apply."""
-        return weight_unit(self.greatest_weight) if self.sweeper.graph.store.weighted and not self.stochastic else 1.0
+        return weight_unit(self.greatest_weight) if self.graph.store.weighted and not self.stochastic else 1.0
 
-    def longest_sum(self, side: Side) -> int:
-        """The greatest degree."""
-        links: Matrix = getattr(self.sweeper.graph.store, side)
-        return links.longest_row(self.sweeper.budget.sizes.vector_slice, self.sweeper.map)
+    def fill(self, vector: Vector, value: float) -> None:
+        self.apply(lambda part: part.fill(value), vector)
 
     def non_dangling_vector(self, value: float = 0) -> Vector:
         vector = self.sweeper.new_vector(self._grid.non_dangling_stop)
         if value:
-            self.apply(lambda part: part.fill(value), vector)
+            self.fill(vector, value)
         return vector
 
     def whole_vector(self) -> Vector:
@@ -70,18 +71,14 @@ class Operator:
 
     def room_for(self, vector: Vector, held: int = 0) -> int:
         """How many such vectors the budget holds, beside `held` bytes of others. Three of any kind always fit."""
-        graph = self.sweeper.graph
+        graph = self.graph
         return (graph.spare_bytes() + graph.budget.vector_bytes - held) // vector.nbytes
 
     def _on_blocks(self, function: Callable[..., Any], vectors: tuple[Vector, ...], stripe: Part) -> list[Any]:
-        """Without the positions that hold no node, which stay 0."""
-        grid = self._grid
-        last = (
-            grid.non_dangling
-            if stripe[0] < grid.non_dangling_stop
-            else grid.non_dangling_stop + grid.nodes - grid.non_dangling
-        )
-        blocks = spans(min(stripe[1], last), grid.block, stripe[0])
+        """Call `function` on each block of a stripe, leaving out the positions that hold no node. Those stay 0."""
+        first, stop = stripe
+        occupied = self.graph.positions().count_of_nodes(first, stop - first)
+        blocks = spans(first + occupied, self._grid.block, first)
         return [function(*(vector[start:stop] for vector in vectors)) for start, stop in blocks]
 
     def apply(self, function: Callable[..., object], *vectors: Vector) -> None:
@@ -101,19 +98,14 @@ class Operator:
 
     def spread_evenly(self, sources: Vector) -> float:
         """Share 1 among the sources that have some out-weight, and return what each gets."""
-        divisors = self.sweeper.graph.find_divisors()
-        stripes = self.sweeper.graph.positions().grid.stripes(non_dangling_only=True)
-        each = 1 / sum(self.sweeper.collect(lambda stripe: np.count_nonzero(divisors[slice(*stripe)]), stripes))
-
-        def fill(stripe: Part) -> None:
-            np.multiply(divisors[slice(*stripe)] > 0, each, out=sources[slice(*stripe)])
-
-        self.sweeper.each(fill, stripes)
+        divisors = self.graph.find_divisors()
+        each = 1 / sum(self.collect(np.count_nonzero, divisors))
+        self.apply(lambda part, own: np.multiply(own > 0, each, out=part), sources, divisors)
         return float(each)
 
     def _times_totals(self, sources: Vector, out: Vector | None) -> Vector:
-        """The vector times what each source's edges in the tiles must be multiplied by. In `out`, unless that is 1."""
-        graph = self.sweeper.graph
+        """Scale each source so that its edges in the tiles act as those of A. `out` is unused if they already do."""
+        graph = self.graph
         if graph.store.weighted == self.stochastic:
             return sources
         out = self.non_dangling_vector() if out is None else out
@@ -130,7 +122,7 @@ class Operator:
             np.multiply(sources[at], totals.whole[at], out=out[at])
             totals.release(*stripe)
 
-        self.sweeper.each(multiply, graph.positions().grid.stripes(non_dangling_only=True))
+        self.sweeper.each(multiply, self._grid.stripes(non_dangling_only=True))
         return out
 
     def forward(
@@ -148,13 +140,14 @@ class Operator:
         that is made `exactly` has a few roundings in all, and otherwise one for each term. With labels for the
         non-dangling nodes, only the links `within` each label count.
         """
-        step, multiplier = ToTargets(exactly, len(out) < self._grid.positions, within), factor / self.unit
+        step = ToTargets(exactly, non_dangling_only=len(out) < self._grid.positions, labels=within)
+        multiplier = factor / self.unit
         scale = None if multiplier == 1 else lambda _, part: np.multiply(part, multiplier, out=part).size
-        self.sweeper.sweep(step, self.sweeper.lent(self._times_totals(x, spare)), out, scale)
+        self.sweeper.sweep(step, self.sweeper.sweepable(self._times_totals(x, spare)), out, scale)
 
     def forward_from_even(self, sources: Vector, each: float, targets: Vector, spare: Vector) -> None:
-        """`forward`, for sources that have `each` wherever there is some out-weight. In-degrees can spare its sweep."""
-        graph = self.sweeper.graph
+        """As `forward`, for sources that `spread_evenly` filled. With no weights, the in-degrees replace the sweep."""
+        graph = self.graph
         if graph.store.weighted:
             self.forward(sources, targets, self.unit, spare)
             return
@@ -163,7 +156,7 @@ class Operator:
             for at, nodes in graph.positions().blocks(*stripe):
                 np.multiply(graph.store.in_links.degrees_of(nodes, graph.budget.sizes.piece), each, out=targets[at])
 
-        self.sweeper.each(fill, graph.positions().grid.stripes())
+        self.sweeper.each(fill, self._grid.stripes())
 
     def backward(self, x: Vector, out: Vector, factor: float = 1) -> None:
         """out = factor * A x, for a whole vector x and a non-dangling vector `out`."""
@@ -172,23 +165,21 @@ class Operator:
         if factor != self.unit:
             self.apply(lambda part: np.multiply(part, factor / self.unit, out=part), out)
 
+    def _move(self, by_node: Floats, by_position: Vector, to_positions: bool) -> None:
+        positions, stripes = self.graph.positions(), spans(len(by_position), self._grid.stripe)
+        self.sweeper.each(lambda part: positions.move(part, by_node, by_position[slice(*part)], to_positions), stripes)
+
     def from_node_order(self, values: Floats, out: Vector) -> None:
-        positions, stripes = self.sweeper.graph.positions(), spans(len(out), self._grid.stripe)
-        self.sweeper.each(
-            lambda stripe: positions.move(stripe, values, out[slice(*stripe)], to_positions=True), stripes
-        )
+        self._move(values, out, to_positions=True)
 
     def of_non_dangling(self, values: NDArray[Any]) -> NDArray[Any]:
-        """A value for each node, in the order of a non-dangling vector. Every process of a cluster has them all."""
+        """Reorder a value for each node as a non-dangling vector, which is whole in every process of a cluster."""
         found = zeros(self._grid.non_dangling_stop, values.dtype)
-        for at, nodes in self.sweeper.graph.positions().blocks(0, len(found)):
+        for at, nodes in self.graph.positions().blocks(0, len(found)):
             found[at] = values[nodes]
         return found
 
     def in_node_order(self, vector: Vector) -> Floats:
-        positions, stripes = self.sweeper.graph.positions(), spans(len(vector), self._grid.stripe)
         scores = self.sweeper.new_vector()
-        self.sweeper.each(
-            lambda stripe: positions.move(stripe, scores, vector[slice(*stripe)], to_positions=False), stripes
-        )
+        self._move(scores, vector, to_positions=False)
         return scores

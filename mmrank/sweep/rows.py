@@ -1,6 +1,7 @@
 """Sweeps that add up the rows of a CSR matrix in their usual order, so as to match a textbook to the last bit."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ RUN = 32
 # A gathered value is asked for this many edges before it is needed.
 _AHEAD = 160
 # The running sums that carry an unfinished row into the next piece.
-CARRY, LOST = range(2)
+_CARRY, _LOST = range(2)
 
 
 @kernel_for("plain steps")
@@ -29,7 +30,7 @@ def _multiply(
     sums: Floats,
 ) -> None:
     """`out[row]` is the sum over the row's edges of `weight * unit * vector[column]`."""
-    total, lost, at = sums[CARRY], sums[LOST], 0
+    total, lost, at = sums[_CARRY], sums[_LOST], 0
     for row in range(len(out)):
         stop = min(offsets[row + 1] - first_edge, len(columns))
         while at < stop:
@@ -49,7 +50,7 @@ def _multiply(
             at = end
         if offsets[row + 1] - first_edge <= len(columns):
             out[row], total, lost = total, 0.0, 0.0
-    sums[CARRY], sums[LOST] = total, lost
+    sums[_CARRY], sums[_LOST] = total, lost
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,10 @@ class Multiply:
 
     side: Side
     unit: float = 1.0
+    reads: ClassVar[Reads] = "nodes"
 
     def parts(self, graph: SweptGraph) -> list[Part]:
         return graph.row_parts(self.side)
-
-    def prepare(self, graph: SweptGraph) -> None:
-        pass
-
-    @property
-    def reads(self) -> Reads:
-        return "nodes"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
         matrix, sums = graph.matrix(self.side), np.zeros(2)

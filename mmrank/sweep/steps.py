@@ -1,6 +1,7 @@
 """Multiplies a vector by the matrix or by its transpose, reading the edges from the tiles."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mmrank.sweep import tile_kernels as kernels
 from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 
-# Each part of a backward sweep visits every stripe, so there are only enough of them to keep the threads level.
+# Each part of a backward sweep visits every stripe, so there are only enough of them to keep all threads busy.
 _PARTS_FOR_EACH_THREAD = 2
 
 
@@ -22,20 +23,14 @@ class ToTargets:
     non_dangling_only: bool = False
     # If there is one for each non-dangling node, only links between equal labels count.
     labels: Ints | None = None
+    reads: ClassVar[Reads] = "sources"
 
     def parts(self, graph: SweptGraph) -> list[Part]:
         return graph.positions().grid.stripes(self.non_dangling_only)
 
-    def prepare(self, graph: SweptGraph) -> None:
-        graph.tiles()
-
-    @property
-    def reads(self) -> Reads:
-        return "sources"
-
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
         grid = graph.positions().grid
-        sums = graph.buffers().get("sums", 2 * len(out), np.float64) if self.exactly else out
+        sums = graph.buffers.get("sums", 2 * len(out), np.float64) if self.exactly else out
         clear(sums)
         add = kernels.add_to_targets_exactly if self.exactly else kernels.add_to_targets
         for stretch in graph.stretches_between((0, grid.non_dangling_stop), part):
@@ -51,18 +46,13 @@ class ToTargets:
 class ToSources:
     """Each non-dangling node gets the sum of the vector over its out-links, times their shares."""
 
+    reads: ClassVar[Reads] = "targets"
+
     def parts(self, graph: SweptGraph) -> list[Part]:
         grid = graph.positions().grid
         stripes = grid.non_dangling_stop // grid.stripe
         width = max(stripes // (_PARTS_FOR_EACH_THREAD * graph.budget.threads), 1)
         return list(spans(grid.non_dangling_stop, width * grid.stripe))
-
-    def prepare(self, graph: SweptGraph) -> None:
-        graph.tiles()
-
-    @property
-    def reads(self) -> Reads:
-        return "targets"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
         grid = graph.positions().grid

@@ -7,45 +7,58 @@ A vector is indexed by node, or by *position*, which is the order that the tiles
 own share of the second kind, so all work on such a vector must go through `each` or `collect`.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.native import Floats
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Mapper, map_in_two_steps, shared_threads, zeros
+from mmrank.runtime.parallel import Mapper, map_in_two_steps, shared_threads, spans, zeros
 from mmrank.store.reader import Store
 from mmrank.sweep.graph import Part, SweptGraph
 
-# Solvers only hand these on. What is in one, and where it lies, is this package's business.
 Vector = NDArray[Any]
 # Takes a finished part of a step's result, while that is still in the cache.
 Then = Callable[[Part, Vector], Any]
-# Which end of each edge a step reads a vector of positions at. Or that it reads a vector of nodes, or nothing at all.
+# Where a step reads its vector: at the positions of the edges' sources or targets, at nodes, or not at all.
 Reads = Literal["sources", "targets", "nodes", "nothing"]
-PartMapper = Callable[[Callable[[Part], Any], Iterable[Part]], Any]
 
 
-class Slicer(NamedTuple):
-    """Runs work on one kind of vector, `step` elements at a time. Only `collect` gives back the results."""
+@dataclass(frozen=True)
+class Slicer:
+    """Runs work on each slice of a vector. The slices have a fixed size, so no sum depends on the threads."""
 
-    each: PartMapper
-    collect: PartMapper
-    step: int
+    _each: Callable[[Callable[[Part], Any], Iterable[Part]], object]
+    _collect: Mapper
+    _size: int
+
+    def each(self, length: int, work: Callable[[slice], object]) -> None:
+        self._each(lambda span: work(slice(*span)), spans(length, self._size))
+
+    def _results(self, length: int, work: Callable[[slice], Any]) -> Floats:
+        return np.array(self._collect(lambda span: work(slice(*span)), spans(length, self._size)))
+
+    def greatest(self, length: int, work: Callable[[slice], Any]) -> float:
+        return float(self._results(length, work).max())
+
+    def add_up(self, length: int, work: Callable[[slice], Any]) -> list[float]:
+        """Add up each of the sums that `work` returns for a slice. A total that is not finite becomes infinity."""
+        columns = self._results(length, work).T
+        return [math.fsum(column) if np.isfinite(column).all() else math.inf for column in columns]
 
 
 class Step(Protocol):
-    def parts(self, graph: SweptGraph) -> list[Part]: ...
-
-    def prepare(self, graph: SweptGraph) -> None:
-        """Have the graph find what `run` will ask it for, while the other threads are free to help."""
+    """One pass over the edges. It reads the rows of a matrix if it `reads` nodes, and otherwise the tiles."""
 
     @property
     def reads(self) -> Reads: ...
+
+    def parts(self, graph: SweptGraph) -> list[Part]: ...
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None: ...
 
@@ -59,14 +72,14 @@ class Sweeper:
     map: Mapper
 
     def own(self, parts: Iterable[Part]) -> list[Part]:
-        """As much of these ranges of positions as this process has."""
+        """Cut these ranges of positions down to those that this process holds."""
         return list(parts)
 
     def each(self, work: Callable[[Part], object], parts: Iterable[Part]) -> None:
         self.map(work, self.own(parts))
 
     def collect(self, work: Callable[[Part], Any], parts: Iterable[Part]) -> list[Any]:
-        """What `work` makes of each part, wherever that lies, in order."""
+        """Run `work` on each part, in the process that holds it, and return all the results in order."""
         return self.map(work, parts)
 
     def complete(self, scores: Floats) -> None:
@@ -83,19 +96,20 @@ class Sweeper:
     def _runner(self, step: Step, vector: Vector, out: Vector | None, then: Then | None) -> Callable[[Part], Any]:
         def run(part: Part) -> Any:
             start, stop = part
-            result = self.graph.buffers().get("result", stop - start, vector.dtype) if out is None else out[start:stop]
+            result = self.graph.buffers.get("result", stop - start, vector.dtype) if out is None else out[start:stop]
             step.run(self.graph, part, vector, result)
             return then and then(part, result)
 
-        step.prepare(self.graph)
+        if step.reads != "nodes":
+            self.graph.tiles()  # so that they are not first made on a thread that all the others wait for
         return run
 
-    def lent(self, vector: Vector) -> Vector:
-        """What to sweep in place of one of many vectors, which on a cluster would all grow to their full length."""
+    def sweepable(self, vector: Vector) -> Vector:
+        """Return the vector, or on a cluster a reused copy: a worker's vector grows to full length once it is swept."""
         return vector
 
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
-        """Returns what `then` made of each part. With no `out`, that is all that is kept of the result."""
+        """Run a step, and return what `then` made of each part of its result. With no `out`, only that is kept."""
         parts = step.parts(self.graph)
         if out is None or then is None:
             return self.map(self._runner(step, vector, out, then), parts)

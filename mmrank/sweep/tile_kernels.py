@@ -23,15 +23,15 @@ EDGES_AHEAD = 512
 
 
 @helper
-def _opposite(end: int) -> int:
-    return SOURCE + TARGET - end
+def _opposite(endpoint: int) -> int:
+    return SOURCE + TARGET - endpoint
 
 
 @helper
 def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
-    """Reading for all four edges before writing for any spares the processor a wait to see whether they collide.
+    """Add four edges, and return the greatest magnitude among their sums.
 
-    Returns the greatest magnitude among the four sums.
+    Reading for all four before writing for any spares the processor a wait to see whether they collide.
     """
     other = _opposite(read)
     a, to_a = vector[base + endpoint_of(edges[at], read)], endpoint_of(edges[at], other)
@@ -49,7 +49,7 @@ def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, s
 def fetch_ahead(
     edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
 ) -> None:
-    """For four later edges of a sparse tile. Sources are also fetched from `upcoming` on.
+    """Prefetch for four later edges of a sparse tile, and the next block's sources from position `upcoming` on.
 
     Memory gives them far faster in order than at random. Targets are too skewed for that to pay.
     """
@@ -64,6 +64,7 @@ def fetch_ahead(
 
 @helper
 def fetched_by(four: int) -> int:
+    """How many of the next block's values a tile has prefetched after so many groups of four edges."""
     return min(2 * four * _VALUES_TO_A_LINE, _MOST_UPCOMING)
 
 
@@ -80,7 +81,7 @@ def add_tile(
     to: int,
     upcoming: int,
 ) -> None:
-    """Add the vector at the end `read` of each edge to the sums at the other. Their blocks are at `base` and `to`."""
+    """Add the vector at each edge's endpoint `read` to the sums at the other. Their blocks start at `base` and `to`."""
     other, is_sparse = _opposite(read), stop - start < _SPARSE
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
@@ -102,7 +103,7 @@ def add_tile(
 
 @helper
 def upcoming_source(source: int, target: int, blocks: int, block_bits: int) -> int:
-    """A source block's tiles share the fetching of the next block."""
+    """The position from which this tile prefetches. The tiles of a source block share out the next block."""
     return (source + 1 << block_bits) + (target << block_bits) // blocks
 
 
@@ -237,9 +238,7 @@ def add_within_labels(
             to = target_block(block, slot, blocks) << block_bits
             start, end = edges_of(offsets, block * stride + slot, first, stop)
             for at in range(start, end):
-                source, target = (
-                    (block << block_bits) + endpoint_of(edges[at], SOURCE),
-                    to + endpoint_of(edges[at], TARGET),
-                )
+                source = (block << block_bits) + endpoint_of(edges[at], SOURCE)
+                target = to + endpoint_of(edges[at], TARGET)
                 if labels[source] == labels[stripe_start + target]:
                     sums[target] += shares[at] * vector[source] if len(shares) else vector[source]

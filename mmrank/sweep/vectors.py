@@ -1,40 +1,30 @@
 """Work on whole vectors, fused into few passes and spread over threads in slices of a fixed size."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, kernel, summing_helper
 from mmrank.options.ranking import Norm, Scale
-from mmrank.runtime.parallel import spans
 from mmrank.sweep.sweeper import Slicer
 
+# The greatest relative error of one rounding in float64.
+UNIT_ROUNDOFF = 2.0**-53
 NOWHERE = np.empty(0)
+# Between these, the squares of a vector's greatest elements neither overflow nor vanish.
+_LEAST_SAFE, _GREATEST_SAFE = 1e-100, 1e100
 # So many elements of each of a few vectors stay in the first-level cache.
 _CHUNK = 1024
 
 
 class Sums(NamedTuple):
+    """The sums of a vector's elements, of their absolute values and of their squares."""
+
     total: float
     absolute: float
     squares: float
-
-
-def sliced(slicer: Slicer, length: int, count: int, work: Callable[[slice, Floats], object]) -> Floats:
-    """Run `work` on each slice, with `count` sums to fill in. Returns those added up over the slices."""
-
-    def run(span: tuple[int, int]) -> Floats:
-        sums = np.zeros(count)
-        work(slice(*span), sums)
-        return sums
-
-    if not count:
-        slicer.each(run, spans(length, slicer.step))
-        return NOWHERE
-    parts = np.array(slicer.collect(run, spans(length, slicer.step)))
-    return np.array([math.fsum(column) if np.isfinite(column).all() else math.inf for column in parts.T])
 
 
 @summing_helper
@@ -59,23 +49,27 @@ def _blend(a: float, x: Floats, b: float, y: Floats, out: Floats, chunk: Floats,
         sums[0], sums[1], sums[2] = sums[0] + total, sums[1] + absolute, sums[2] + squares
 
 
+def _blended(a: float, x: Floats, b: float, y: Floats, out: Floats) -> Floats:
+    sums = np.zeros(len(Sums._fields))
+    _blend(a, x, b, y, out, np.empty(_CHUNK), sums)
+    return sums
+
+
 def blend(slicer: Slicer, a: float, x: Floats, b: float, y: Floats, out: Floats = NOWHERE) -> Sums:
-    """The sums of `a * x + b * y`, which is also stored if there is an `out`."""
-    found = sliced(slicer, len(x), 3, lambda at, sums: _blend(a, x[at], b, y[at], out[at], np.empty(_CHUNK), sums))
-    return Sums(*found.tolist())
+    """Return the sums of `a * x + b * y`, and store that vector too if there is an `out`."""
+    return Sums(*slicer.add_up(len(x), lambda at: _blended(a, x[at], b, y[at], out[at])))
 
 
 def combine(slicer: Slicer, amounts: Sequence[float], terms: Sequence[Floats], out: Floats) -> Sums:
     """As `blend`, for two terms or more. `out` may be the first, and each slice of it stays in the cache."""
 
-    def add_terms(at: slice, sums: Floats) -> None:
-        amount, so_far, chunk = amounts[0], terms[0], np.empty(_CHUNK)
-        for next_amount, term in zip(amounts[1:], terms[1:], strict=True):
-            sums.fill(0)
-            _blend(amount, so_far[at], next_amount, term[at], out[at], chunk, sums)
-            amount, so_far = 1, out
+    def add_terms(at: slice) -> Floats:
+        sums = _blended(amounts[0], terms[0][at], amounts[1], terms[1][at], out[at])
+        for amount, term in zip(amounts[2:], terms[2:], strict=True):
+            sums = _blended(1, out[at], amount, term[at], out[at])
+        return sums
 
-    return Sums(*sliced(slicer, len(out), 3, add_terms).tolist())
+    return Sums(*slicer.add_up(len(out), add_terms))
 
 
 def sums_of(slicer: Slicer, x: Floats) -> Sums:
@@ -83,20 +77,16 @@ def sums_of(slicer: Slicer, x: Floats) -> Sums:
 
 
 def clear_negatives(slicer: Slicer, x: Floats) -> None:
-    sliced(slicer, len(x), 0, lambda at, _: np.maximum(x[at], 0, out=x[at]))
-
-
-def _greatest(slicer: Slicer, length: int, values: Callable[[slice], Floats]) -> float:
-    return float(np.max(slicer.collect(lambda span: values(slice(*span)).max(), spans(length, slicer.step))))
+    slicer.each(len(x), lambda at: np.maximum(x[at], 0, out=x[at]))
 
 
 def _divide(slicer: Slicer, x: Floats, divisor: float) -> None:
-    sliced(slicer, len(x), 0, lambda at, _: np.divide(x[at], divisor, out=x[at]))
+    slicer.each(len(x), lambda at: np.divide(x[at], divisor, out=x[at]))
 
 
 def distance(slicer: Slicer, x: Floats, y: Floats, norm: Norm) -> float:
     if norm == "max":
-        return _greatest(slicer, len(x), lambda at: np.abs(x[at] - y[at]))
+        return slicer.greatest(len(x), lambda at: np.abs(x[at] - y[at]).max())
     sums = blend(slicer, 1.0, x, -1.0, y)
     return sums.absolute if norm == "l1" else math.sqrt(sums.squares)
 
@@ -112,20 +102,16 @@ def _greatest_share(x: Floats, subtracted: float, scale: Floats, floor: float) -
 
 
 def greatest_share(slicer: Slicer, x: Floats, scale: Floats, floor: float, subtracted: float = 0) -> float:
-    """The greatest element of `x - subtracted * scale`, in size, as a share of that of `scale` plus `floor`."""
-
-    def greatest_in(span: tuple[int, int]) -> float:
-        return float(_greatest_share(x[slice(*span)], subtracted, scale[slice(*span)], floor))
-
-    return float(max(slicer.collect(greatest_in, spans(len(x), slicer.step))))
+    """Return the greatest element of `|x - subtracted * scale| / (|scale| + floor)`."""
+    return slicer.greatest(len(x), lambda at: _greatest_share(x[at], subtracted, scale[at], floor))
 
 
 def rescale(slicer: Slicer, x: Floats, how: Scale) -> float:
     """Scale a vector with no negative element in place, and return the factor. Zeros stay zeros."""
-    if how == "none" or not (greatest := _greatest(slicer, len(x), x.__getitem__)):
+    if how == "none" or not (greatest := slicer.greatest(len(x), lambda at: x[at].max())):
         return 1.0
     factor = 1.0
-    if not 1e-100 < greatest < 1e100 or how == "max":
+    if not _LEAST_SAFE < greatest < _GREATEST_SAFE or how == "max":
         _divide(slicer, x, greatest)
         factor /= greatest
     if how != "max":

@@ -19,7 +19,7 @@ from mmrank.native import Floats
 from mmrank.rank.convergence import LEAST_KRYLOV_CHANGE, Convergence
 from mmrank.results.solution import Progress
 from mmrank.sweep import vectors
-from mmrank.sweep.basis import Basis, Lengths
+from mmrank.sweep.basis import Basis
 from mmrank.sweep.sweeper import Vector
 
 # With fewer vectors, it would be no better than plain steps.
@@ -59,25 +59,25 @@ class Arnoldi:
         # H, with b in the row below it; the sum of each vector; and how many columns H has.
         self._h, self._totals, self._known = np.zeros((size, size - 1)), np.zeros(size), 0
 
-    def _normalise(self, number: int, source: Vector, lengths: Lengths) -> float:
-        length = math.sqrt(lengths.squares)
+    def _normalise(self, number: int, source: Vector, sums: vectors.Sums) -> float:
+        length = math.sqrt(sums.squares)
         vectors.blend(self._basis.slicer, 1 / (length or 1), source, 0, source, out=self._basis.vectors[number])
-        self._totals[number] = lengths.total / (length or 1)
+        self._totals[number] = sums.total / (length or 1)
         return length
 
     def _extend(self) -> float:
         """Add the part of M times the last vector that is new. Returns the L1 norm of that part."""
         basis, last = self._basis, self._known
         self._multiply(basis.vectors[last], new := basis.vectors[last + 1])
-        products, lengths = basis.project(new, last + 1)
+        products, sums = basis.project(new, last + 1)
         for _ in range(2):  # twice is enough (Kahan and Parlett)
             self._h[: last + 1, last] += products
-            products, lengths = basis.project(new, last + 1, subtracted=products)
-            if np.abs(products).max() <= _ORTHOGONAL * math.sqrt(lengths.squares):
+            products, sums = basis.project(new, last + 1, subtracted=products)
+            if np.abs(products).max() <= _ORTHOGONAL * math.sqrt(sums.squares):
                 break
-        self._h[last + 1, last] = self._normalise(last + 1, new, lengths)
+        self._h[last + 1, last] = self._normalise(last + 1, new, sums)
         self._known += 1
-        return lengths.absolute
+        return sums.absolute
 
     @property
     def _square(self) -> Floats:

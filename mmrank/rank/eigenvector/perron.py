@@ -35,10 +35,10 @@ class PerronIteration:
 
     def __init__(self, A: Operator, multiply: Product, x: Vector, tol: float, held: int = 0) -> None:
         self._A, self._multiply, self.x = A, multiply, x
-        others = 2 if A.sweeper.graph.store.weighted else 1
+        others = 2 if A.graph.store.weighted else 1
         self._basis = Basis(A, max(min(A.room_for(x, held) - others, _LARGEST_BASIS), 1), x)
         self._next = self._basis.vectors[0]
-        self.convergence = Convergence(tol, A.longest_sum("in_links"))
+        self.convergence = Convergence(tol, A.graph.greatest_degree("in_links"))
         self._start_total = vectors.sums_of(A.slicer, x).total
         vectors.rescale(A.slicer, x, "sum")
         # For each plain step from the start: by what factor the scores grew, and what multiple of them it kept.

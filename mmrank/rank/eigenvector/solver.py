@@ -38,9 +38,9 @@ class _ByComponents:
 
     def __init__(self, A: Operator, x: Vector, spare: Vector, progress: Progress, options: EigenvectorOptions) -> None:
         self._A, self._x, self._spare, self._progress, self._options = A, x, spare, progress, options
-        self._store, self._budget = A.sweeper.graph.store, A.sweeper.budget
+        self._store, self._budget = A.graph.store, A.sweeper.budget
         self._held = _BYTES_OF_COMPONENTS * self._store.nodes
-        if self._held > A.sweeper.graph.spare_bytes():
+        if self._held > A.graph.spare_bytes():
             self._budget.require_room_for("eigenvector", _BYTES_OF_VECTORS + _BYTES_OF_COMPONENTS)
         self.eigenvalue = 0.0
 
@@ -54,7 +54,7 @@ class _ByComponents:
     def _leaders(self, labels: Ints) -> Ints | None:
         """Their labels, if the iteration gets so far. With no links between components, only they keep any score."""
         A, by_position = self._A, self._A.of_non_dangling(labels)
-        A.apply(lambda part: part.fill(1), self._x)
+        A.fill(self._x, 1)
         convergence, least_leader = self._iterate(
             lambda x, out: A.forward(x, out, A.unit, self._spare, within=by_position), EigenvectorOptions.tol
         )
@@ -119,7 +119,7 @@ class _ByComponents:
         if (found := self._levels()) is None:
             return self._unfinished()
         (levels, is_leading, to_solve), tol, error = found, self._options.tol, 0.0
-        self._A.apply(lambda part: part.fill(1), self._x)
+        self._A.fill(self._x, 1)
         for level in to_solve[:-1]:
             convergence, least_leader = self._on_level(level, levels, tol * _MARGIN_OF_EARLIER_LEVELS)
             if not convergence.is_finished or (inflow := self._start_the_level(level + 1, levels, is_leading)) <= 0:

@@ -130,7 +130,8 @@ def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solu
     """The scores are still in the order of the positions."""
     positions, last = operator.sweeper.by_position, options.iteration_limit
     hub, next_hub, authority = operator.non_dangling_vector(), operator.non_dangling_vector(), operator.whole_vector()
-    convergence = Convergence(options.tol, operator.longest_sum("in_links") + operator.longest_sum("out_links"))
+    longest_sum = operator.graph.greatest_degree("in_links") + operator.graph.greatest_degree("out_links")
+    convergence = Convergence(options.tol, longest_sum)
     # Nodes with no out-weight add nothing to the first authorities. Leaving them out keeps their scores exactly 0.
     even, plain_rounds, is_near_miss = operator.spread_evenly(hub), 0, False
     while True:

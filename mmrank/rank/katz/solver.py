@@ -19,11 +19,11 @@ from mmrank.spelling import option
 from mmrank.sweep import vectors
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
+from mmrank.sweep.vectors import UNIT_ROUNDOFF
 from mmrank.traversal.cycles import has_cycle
 
 # The default alpha is this share of the one at which the series would diverge, so each term is about half the last.
 _SHARE_OF_THE_LIMIT = 0.5
-_ROUNDING = 2.0**-53
 # Besides those of a plain sum, a term has at most this many roundings.
 _OTHER_ROUNDINGS = 16
 # A term as large as this is likelier a sign of divergence than a count of walks, so the spectral radius is asked.
@@ -47,7 +47,7 @@ def _radius_from_above(A: Operator, v: Vector, enough: float, is_hurried: bool) 
 
     It is in the operator's unit. The steps end early once it is at most `enough`.
     """
-    if not has_cycle(A.sweeper.graph):
+    if not has_cycle(A.graph):
         return 0
     product, spare, bounds = A.non_dangling_vector(), A.non_dangling_vector(), Progress()
     while len(bounds) < (_FEW_STEPS if is_hurried else _MANY_STEPS):
@@ -91,7 +91,7 @@ def _first_term(A: Operator, run: Run, alpha: float, options: KatzOptions) -> tu
         A.from_node_order(run.start("score"), scores)
         A.forward(scores, term := A.non_dangling_vector(), alpha, exactly=True)
         A.apply(lambda new, old: np.add(new - old, 1, out=new), term, scores)
-        rounding = _OTHER_ROUNDINGS * _ROUNDING * (2 + A.greatest(np.max, scores))
+        rounding = _OTHER_ROUNDINGS * UNIT_ROUNDOFF * (2 + A.greatest(np.max, scores))
         if A.greatest(lambda part: np.abs(part).max(), term) < 1 and rounding < options.tol / 2:
             return scores, term, rounding
         scores = term = A.non_dangling_vector()  # no better than nothing
@@ -101,18 +101,18 @@ def _first_term(A: Operator, run: Run, alpha: float, options: KatzOptions) -> tu
 def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: float, limit: int) -> Solution:
     """It has no scores if a term passes `ceiling`."""
     progress, tol = run.progress, options.tol
-    of_an_exact_sum = _OTHER_ROUNDINGS * _ROUNDING
-    of_a_plain_sum = of_an_exact_sum + A.longest_sum("in_links") * _ROUNDING
+    of_an_exact_sum = _OTHER_ROUNDINGS * UNIT_ROUNDOFF
+    of_a_plain_sum = of_an_exact_sum + A.graph.greatest_degree("in_links") * UNIT_ROUNDOFF
     scores, term, rounding = _first_term(A, run, alpha, options)
     largest, next_term = A.greatest(_add_term, scores, term), A.non_dangling_vector()
     # The last product takes an iteration too, and has its own rounding.
     while largest + rounding + of_an_exact_sum > tol and len(progress) + 1 < limit:
-        if largest < _ROUNDING:
+        if largest < UNIT_ROUNDOFF:
             break
         # A product's rounding is a share of the terms from it on, and so of at most this share of any score.
         affected = min(largest, 1)
         exactly = rounding + affected * of_a_plain_sum > tol / 2
-        rounding += affected * (of_an_exact_sum if exactly else of_a_plain_sum) + 2 * _ROUNDING
+        rounding += affected * (of_an_exact_sum if exactly else of_a_plain_sum) + 2 * UNIT_ROUNDOFF
         A.forward(term, next_term, alpha, spare=term, exactly=exactly)
         term, next_term = next_term, term
         largest = A.greatest(_add_term, scores, term)
@@ -127,7 +127,7 @@ def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: 
     progress.add(error := largest + rounding + (of_an_exact_sum if exactly else of_a_plain_sum))
     if not math.isfinite(greatest):
         return Solution({}, progress.errors, converged=False)
-    floor = error if tol < error and largest < _ROUNDING else None
+    floor = error if tol < error and largest < UNIT_ROUNDOFF else None
     bound = 2 * error / (1 - error) * greatest if error < 1 else math.inf
     return Solution({"score": A.in_node_order(whole)}, progress.errors, error <= tol, floor, bound=bound)
 
@@ -138,7 +138,7 @@ def _safe_alpha(A: Operator, radius: float) -> float:
 
 def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -> Solution:
     # With no cycle the series ends by itself, after as many terms as the longest path has nodes.
-    is_finite = not has_cycle(A.sweeper.graph)
+    is_finite = not has_cycle(A.graph)
     limit = options.max_iterations or (MOST_ITERATIONS_UNASKED if is_finite else options.iteration_limit)
     solution = _series(A, run, alpha, options, math.inf if is_finite else _SUSPECT, limit)
     if solution.scores and solution.error < 1:
@@ -170,7 +170,8 @@ def solve(run: Run, options: KatzOptions) -> Solution:
     A, alpha = Operator(run.sweeper), options.alpha
     run.sweeper.graph.spend_the_spare_on_tiles()
     if not A.greatest_weight:
-        A.apply(lambda part: part.fill(1), ones := A.whole_vector())
+        ones = A.whole_vector()
+        A.fill(ones, 1)
         solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)
     else:
         if alpha is None:

@@ -62,7 +62,7 @@ class Estimate:
 
     def _room(self, count: int) -> Floats:
         """Valid until this thread's next call."""
-        return self._sweeper.graph.buffers().get("scores", count, np.float64)
+        return self._sweeper.graph.buffers.get("scores", count, np.float64)
 
     def _to_contributions(self, scores: Floats, contributions: Vector, at: slice) -> float:
         divisors = self._divisors[at]

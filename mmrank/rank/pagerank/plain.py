@@ -6,12 +6,11 @@ from mmrank.native import Floats, kernel_for
 from mmrank.rank.pagerank.walk import Jumps
 from mmrank.sweep.rows import RUN, Multiply
 from mmrank.sweep.sweeper import Sweeper
-from mmrank.sweep.vectors import sliced
 
 
 @kernel_for("plain steps")
 def _dangling_mass(contribution: Floats, out_weights: Floats) -> float:
-    """Summed as accurately as a row of the matrix."""
+    """Add up the dangling nodes' scores, as accurately as a row of the matrix."""
     total = lost = 0.0
     for start in range(0, len(contribution), RUN):
         run = 0.0
@@ -40,29 +39,25 @@ def _convert(vector: Floats, out_weights: Floats, to_contribution: bool) -> None
 
 @dataclass(frozen=True)
 class PlainSteps:
-    """Here the contribution of a dangling node is its score."""
+    """The parts of a step. A contribution is a score over its node's out-weight, or a dangling node's whole score."""
 
     sweeper: Sweeper
 
     def convert(self, vector: Floats, to_contribution: bool) -> None:
         weights = self.sweeper.graph.out_weights()
-        sliced(self.sweeper.by_node, len(vector), 0, lambda at, _: _convert(vector[at], weights[at], to_contribution))
+        self.sweeper.by_node.each(len(vector), lambda at: _convert(vector[at], weights[at], to_contribution))
 
     def dangling_mass(self, contribution: Floats) -> float:
         weights = self.sweeper.graph.out_weights()
-
-        def add(at: slice, sums: Floats) -> None:
-            sums[0] = _dangling_mass(contribution[at], weights[at])
-
-        return float(sliced(self.sweeper.by_node, len(contribution), 1, add)[0])
+        return self.sweeper.by_node.add_up(len(weights), lambda at: [_dangling_mass(contribution[at], weights[at])])[0]
 
     def step(self, contribution: Floats, scores: Floats, damping: float, jumps: Jumps) -> None:
         weights = self.sweeper.graph.out_weights()
         self.sweeper.sweep(Multiply("walk"), contribution, scores)
 
-        def finish(at: slice, _: Floats) -> None:
+        def finish(at: slice) -> None:
             _add_jumps(scores[at], contribution[at], weights[at], damping, jumps.to_all, jumps.own_share)
             seeds = jumps.seeds.within(at.start, at.stop)
             scores[seeds.nodes] += seeds.shares * jumps.to_seeds
 
-        sliced(self.sweeper.by_node, len(contribution), 0, finish)
+        self.sweeper.by_node.each(len(contribution), finish)

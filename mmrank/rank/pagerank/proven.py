@@ -21,9 +21,10 @@ from mmrank.rank.pagerank.search import Search, best_method
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.results.solution import Progress, Solution
 from mmrank.sweep.sweeper import Sweeper
+from mmrank.sweep.vectors import UNIT_ROUNDOFF
 
 # Relative to a total of 1: up to 16 roundings in a score, whose sum is compensated, and 32 in the dangling mass.
-_ROUNDING = (16 + 32) * 2.0**-53
+_ROUNDING = (16 + 32) * UNIT_ROUNDOFF
 # The change is itself a sum of up to 2^31 rounded terms.
 _ROUNDING_OF_THE_CHANGE = 1e-9
 # Multiples of the least possible bound: a search for less would chase rounding errors, and so would another proof.
@@ -52,8 +53,7 @@ class _Solver:
         self.floor = bound(0, 0, walk.damping)
         self.dangling_mass = 0.0
         # Each addition to a plain sum rounds once.
-        most_terms = sweeper.graph.store.in_links.longest_row(sweeper.budget.sizes.vector_slice, sweeper.map)
-        plain = _ROUNDING + most_terms * 2.0**-53
+        plain = _ROUNDING + sweeper.graph.greatest_degree("in_links") * UNIT_ROUNDOFF
         self.compensates = bound(0, 0, walk.damping, plain) > _SHARE_FOR_PLAIN_SUMS * options.tol
         self.rounding = _ROUNDING if self.compensates else plain
 

@@ -56,16 +56,13 @@ class Relax:
     def parts(self, graph: SweptGraph) -> list[Part]:
         return graph.positions().grid.stripes(non_dangling_only=True)
 
-    def prepare(self, graph: SweptGraph) -> None:
-        graph.tiles(), graph.divisors()
-
     @property
     def reads(self) -> Reads:
         return "sources" if self.size else "nothing"
 
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
         grid = graph.positions().grid
-        sums = graph.buffers().get("sums", len(out), np.float64)
+        sums = graph.buffers.get("sums", len(out), np.float64)
         clear(sums)
         if self.size:
             # The float64 sums of the widest stripes crowd the cache. For the others, float32 gains nothing.
@@ -86,7 +83,7 @@ class Relax:
     def _add_far_contributions(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats) -> None:
         """Those from all the other stripes."""
         block_bits = graph.positions().grid.block_bits
-        recent = graph.buffers().get("result", len(sums), np.float32)  # idle, since this step has an `out`
+        recent = graph.buffers.get("result", len(sums), np.float32)  # idle, since this step has an `out`
         clear(recent)
         limit = _MOST_CONTRIBUTIONS_IN_FLOAT32 * self.size / graph.store.edges
         for sources in ((0, stripe[0]), (stripe[1], len(vector))):
@@ -104,7 +101,7 @@ class Relax:
         seeds, shares = seeds_among(graph.positions(), stripe, jumps.seeds) if jumps.to_seeds else NO_SEEDS
         teleport = self.damping, jumps.to_all, seeds, jumps.to_seeds * shares
         given = self.residuals[at], graph.divisors()[at], graph.loops_in(stripe) if self.solves_loops else NOTHING
-        room = graph.buffers().get("to contribution", grid.block, np.float32), sums, out[:occupied]
+        room = graph.buffers.get("to contribution", grid.block, np.float32), sums, out[:occupied]
         stage = 0
         for stretch in graph.stretches_between(stripe, stripe) if self.gauss_seidel else [_NO_EDGES]:
             stage = kernels.finish_stripe(*stretch, *teleport, *given, vector[at], *room, stage)
