@@ -16,13 +16,15 @@ from mmrank.rank.run import Seeds
 from mmrank.runtime.parallel import zeros
 from mmrank.store.matrix import Piece, Rows
 from mmrank.sweep.sweeper import Sweeper
+from mmrank.sweep.vectors import NOWHERE
 
 # For each node: its contributions, and its scores after the last step.
 BYTES = 2 * 8 * LANES
 # A gathered line is asked for this many edges before it is needed.
 _AHEAD = 24
-# The rows of a group's state. The last two carry an unfinished row into the next piece.
-_TO_ALL, _TO_SEEDS, _IS_MOVING, _SCALE, _CHANGE, _MASS, _DANGLING, _SEEDED, _INFLOW, _LOOP = range(10)
+# The rows of a group's state: four that a sweep reads, its three sums, and one for scratch. The last two carry an
+# unfinished row of the matrix into the next piece.
+_TO_ALL, _TO_SEEDS, _IS_MOVING, _SCALE, _CHANGE, _MASS, _DANGLING, _SCRATCH, _INFLOW, _LOOP = range(10)
 
 
 class LaneSums(NamedTuple):
@@ -34,17 +36,16 @@ class LaneSums(NamedTuple):
 
 
 class LaneStep(NamedTuple):
-    """A `Jumps` for each lane.
+    """One sweep of a group, with the `Jumps` of each lane.
 
     A step that has a `scale` is a plain one from the contributions times that, into the scores. Any other is
-    Gauss-Seidel, and changes the contributions of the lanes that are `moving`.
+    Gauss-Seidel, and changes the contributions of the lanes that are still moving.
     """
 
     damping: float
     to_all: Floats
     to_seeds: Floats
     own_share: float
-    moving: Floats
     scale: Floats | None = None
 
 
@@ -52,7 +53,7 @@ class LaneStep(NamedTuple):
 def _add_inflow(
     row: int, start: int, stop: int, columns: Ints, weights: Floats, contributions: Floats, inflow: Lanes, loop: float
 ) -> tuple[Lanes, float]:
-    """`loop` is the weight of the row's edge to itself."""
+    """Add these edges to the row's `inflow`, and the weight of any self-loop among them to `loop`."""
     last = len(columns) - 1
     if len(weights):
         for edge in range(start, stop):
@@ -96,24 +97,21 @@ def _sweep(
             break
         jumped = to_all
         if seed < len(seed_slots) and seed_slots[seed] // LANES == row:
-            store_lanes(state, _SEEDED, nothing)
+            store_lanes(state, _SCRATCH, nothing)
             while seed < len(seed_slots) and seed_slots[seed] // LANES == row:
-                state[_SEEDED * LANES + seed_slots[seed] % LANES] = seed_shares[seed]
+                state[_SCRATCH * LANES + seed_slots[seed] % LANES] = seed_shares[seed]
                 seed += 1
-            jumped += load_lanes(state, _SEEDED) * load_lanes(state, _TO_SEEDS)
+            jumped += load_lanes(state, _SCRATCH) * load_lanes(state, _TO_SEEDS)
         dangles = out_weights[row] == 0.0
-        divisor, withheld, old = (
-            (1.0 if dangles else out_weights[row]),
-            own_share * dangles,
-            load_lanes(contributions, row),
-        )
+        divisor = 1.0 if dangles else out_weights[row]
+        withheld, old = own_share * dangles, load_lanes(contributions, row)
         if len(scores):
             old *= scale
             new = inflow * scale * damping + (jumped - old * withheld)
-            new = (new + abs(new)) * 0.5
-            store_lanes(state, _SEEDED, new)
+            new = (new + abs(new)) * 0.5  # the greater of itself and 0
+            store_lanes(state, _SCRATCH, new)
             for lane in range(LANES):
-                scores[lane * len(out_weights) + row] = state[_SEEDED * LANES + lane]
+                scores[lane * len(out_weights) + row] = state[_SCRATCH * LANES + lane]
         else:
             # Solving for a self-loop spares the many sweeps that its score would take to go round it.
             contribution = ((inflow - old * loop) * damping + jumped) * (1.0 / (divisor - damping * loop + withheld))
@@ -132,12 +130,11 @@ def _sweep(
 
 
 class Group:
-    """The vectors of up to eight seed sets. Row i of `scores` is that of set i."""
+    """The vectors of up to eight seed sets. Row i of `scores` is that of set i. `start_anew` gives it its sets."""
 
     def __init__(self, nodes: int) -> None:
         self._contributions = zeros(nodes * LANES, np.float64)
         self._state = np.zeros((_LOOP + 1, LANES))
-        self._slots, self._shares = np.empty(0, np.int64), np.empty(0)
         self.scores = zeros(nodes * LANES, np.float64).reshape(LANES, nodes)
 
     def start_anew(self, sets: Sequence[Seeds]) -> None:
@@ -145,19 +142,25 @@ class Group:
         order = np.argsort(slots)
         self._slots, self._shares = slots[order], np.concatenate([seeds.shares for seeds in sets])[order]
         self._contributions.fill(0)
+        self._state[_MASS], self._state[_DANGLING] = 1, 0
+        # For each lane: whether sweeps still change it, and how many have.
+        self.moving, self.sweeps = np.arange(LANES) < len(sets), np.zeros(LANES, np.int64)
 
     def begin(self, step: LaneStep) -> None:
         self._state.fill(0)
-        self._state[[_TO_ALL, _TO_SEEDS, _IS_MOVING]] = step.to_all, step.to_seeds, step.moving
+        self._state[[_TO_ALL, _TO_SEEDS, _IS_MOVING]] = step.to_all, step.to_seeds, self.moving
         self._state[_SCALE] = 1 if step.scale is None else step.scale
 
     def take(self, step: LaneStep, piece: Piece, rows: Rows, out_weights: Floats) -> None:
         first = np.searchsorted(self._slots, piece.first_row * LANES)
-        seeds, scores = (self._slots[first:], self._shares[first:]), self.scores[: 0 if step.scale is None else LANES]
+        seeds = self._slots[first:], self._shares[first:]
+        scores = NOWHERE if step.scale is None else self.scores
         edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights
         _sweep(*edges, out_weights, *seeds, step.damping, step.own_share, self._contributions, scores, self._state)
 
+    @property
     def sums(self) -> LaneSums:
+        """The sums of the last sweep."""
         return LaneSums(*self._state[[_CHANGE, _MASS, _DANGLING]])
 
 
@@ -167,15 +170,13 @@ class LaneSweeper:
     def __init__(self, sweeper: Sweeper) -> None:
         self._map, self._matrix = sweeper.map, sweeper.graph.matrix("walk")
         self._out_weights = sweeper.graph.out_weights()
+        self._matrix.check(sweeper.budget.sizes.piece)
         self._pieces = list(self._matrix.pieces(sweeper.budget.sizes.piece))
         # The most terms in a sum over the nodes, which is taken a piece at a time, and in one over in-links.
         self.longest_total = max(piece.stop_row - piece.first_row for piece in self._pieces) + len(self._pieces)
-        self.greatest_degree = 0
-        for piece in self._pieces:
-            with self._matrix.rows(piece) as rows:  # which also checks them
-                self.greatest_degree = max(self.greatest_degree, int(np.diff(rows.offsets).max()))
+        self.greatest_degree = sweeper.graph.greatest_degree("walk")
 
-    def sweep(self, steps: dict[Group, LaneStep]) -> dict[Group, LaneSums]:
+    def sweep(self, steps: dict[Group, LaneStep]) -> None:
         def take(piece: Piece, rows: Rows, group: Group) -> None:
             group.take(steps[group], piece, rows, self._out_weights)
 
@@ -184,4 +185,3 @@ class LaneSweeper:
         for piece in self._pieces:
             with self._matrix.rows(piece, check=False) as rows:
                 self._map(partial(take, piece, rows), steps)
-        return {group: group.sums() for group in steps}

@@ -29,7 +29,7 @@ _SOME_SEEDS = Seeds(np.zeros(1, np.int64), np.ones(1))
 
 
 def _groups_at_once(store: Store, budget: Budget) -> int:
-    """There must be room beside them to solve a set on its own, which then gets no more than the least budget."""
+    """How many groups fit the budget, leaving the least budget for a set that must be solved on its own."""
     room = budget.spare_bytes() - budget.least().spare_bytes() - 8 * store.nodes
     for_each_node = lanes.BYTES + _BYTES_FOR_A_SEED * LANES // _NODES_FOR_EACH_SEED
     # If the edges stay in memory, more groups than threads would only crowd the cache.
@@ -38,7 +38,7 @@ def _groups_at_once(store: Store, budget: Budget) -> int:
 
 
 def can_use_lanes(store: Store, options: PageRankOptions, budget: Budget) -> bool:
-    """On this machine, or on each worker of a cluster."""
+    """Whether sets can be solved side by side, on this machine or on each worker of a cluster."""
     local = replace(budget.resources, cluster=None, memory=budget.limit_to_plan_with(store.nodes))
     return options.is_proven and _groups_at_once(store, Budget(local, store.nodes, budget.sizes)) > 0
 
@@ -48,7 +48,7 @@ def _is_small(seeds: Seeds, store: Store) -> bool:
 
 
 def batches_of(sets: Iterable[Seeds], at_once: int, store: Store) -> Iterator[list[Seeds]]:
-    """A large set ends its batch, so that no more than one is held."""
+    """Group the sets into batches. A large set ends its batch, so that no more than one is held."""
     batch: list[Seeds] = []
     for seeds in sets:
         batch.append(seeds)
@@ -83,11 +83,10 @@ class SetSolver:
                 self._lanes, self._budget = side_by_side, budget.least()
 
     def solved(self, sets: Iterable[Seeds]) -> Iterator[tuple[Seeds, Solution]]:
-        """The scores of each are valid until the next is asked for."""
+        """Yield each set with its solution, whose scores are valid until the next is asked for."""
         for batch in batches_of(sets, self._at_once, self._store):
             small = [seeds for seeds in batch if _is_small(seeds, self._store)]
-            with np.errstate(all="ignore"):
-                proven = iter(self._lanes.solve(small) if self._lanes else ())
+            proven = self._lanes.solve(small) if self._lanes else iter(())
             for seeds in batch:
                 if _is_small(seeds, self._store) and (solution := next(proven, None)):
                     scores = solution.vector("score")
