@@ -5,20 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from mmrank.errors import UsageError
-from mmrank.options.declaration import (
-    NUMBER_FROM_0,
-    SHARE,
-    Check,
-    require,
-    setting,
-)
-from mmrank.options.ranking import (
-    USUAL_ITERATIONS,
-    Needs,
-    TextbookOptions,
-    iteration_limit,
-    tolerance,
-)
+from mmrank.options.declaration import NUMBER_FROM_0, SHARE, Check, require, setting
+from mmrank.options.ranking import USUAL_ITERATIONS, Needs, TextbookOptions, iteration_limit, tolerance
 from mmrank.rank.algorithm import MOST_ITERATIONS_UNASKED, Algorithm, Score
 from mmrank.spelling import option
 

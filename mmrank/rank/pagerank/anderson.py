@@ -12,7 +12,7 @@ _SHORTFALL_WEIGHT = 10
 
 
 class Anderson:
-    """Works from the changes' products alone, and never sees a vector. At depth 0 there is no mixing."""
+    """Finds the blend from the changes' inner products alone, and never sees a vector. Depth 0 means no mixing."""
 
     def __init__(self, depth: int) -> None:
         self._depth = depth

@@ -49,13 +49,13 @@ class Measures(NamedTuple):
 
 @helper
 def _fetch_ahead(vector: Vector, start: int) -> None:
-    """The processor's own guess cannot follow so many vectors at once."""
+    """The hardware prefetcher cannot follow so many vectors at once."""
     for line in range(_CHUNK // _VALUES_TO_A_LINE):
         prefetch(vector, start + _AHEAD + line * _VALUES_TO_A_LINE)
 
 
 def _random_signs() -> Singles:
-    """The same on every machine. Half are the opposite of the others, so that neither sign is likelier."""
+    """Make the table of signs, the same on every machine. Its halves are opposites, so neither sign is likelier."""
     positions = 1 << _SIGN_BITS
     hashes = b"".join(xxhash.xxh3_64_digest(b"", seed) for seed in range(positions // 2 // 64))
     half = np.unpackbits(np.frombuffer(hashes, np.uint8)).astype(np.float32) * 2 - 1
@@ -64,7 +64,7 @@ def _random_signs() -> Singles:
 
 @helper
 def _first_sign(chunk_number: int) -> int:
-    """A hash of the square. That of the number itself is spread so evenly that a smooth change would cancel out."""
+    """Hash the chunk's square. Hashes of the number itself are spread so evenly that a smooth change would cancel."""
     return (chunk_number * chunk_number * _HASH_FACTOR & 0xFFFFFFFF) >> 32 - _SIGN_BITS
 
 
@@ -78,7 +78,7 @@ def _size(chunk: Singles, count: int) -> float:
 
 @summing_helper
 def _mass(chunk: Singles, count: int) -> float:
-    """In float64, since what it lacks of the expected mass is fed back."""
+    """Add up a chunk in float64, since what the sum lacks of the expected mass is fed back."""
     total = 0.0
     for i in range(count):
         total += chunk[i]
@@ -124,15 +124,18 @@ def _mix(results: Singles, starts: Longs, weights: Floats, chunk: Singles, out: 
 
 
 class Correction:
+    """Holds the current correction, and in a ring the results of the last `depth` + 1 sweeps."""
+
     def __init__(self, sweeper: Sweeper, depth: int) -> None:
         self._sweeper = sweeper
         self._depth = depth
-        self._length = length = sweeper.graph.positions().grid.non_dangling_stop
-        self._non_dangling = sweeper.graph.positions().grid.non_dangling
-        self._stripes = sweeper.graph.positions().grid.stripes(non_dangling_only=True)
+        grid = sweeper.graph.positions().grid
+        self._length = length = grid.non_dangling_stop
+        self._non_dangling = grid.non_dangling
+        self._stripes = grid.stripes(non_dangling_only=True)
         self._results = zeros((depth + 1) * length, np.float32)
         self._signs = _random_signs()
-        # For each stripe, those of its last changes, the latest first.
+        # For each stripe, the sketches of its last changes, the latest first.
         self._sketches: dict[Part, list[Singles]] = {stripe: [] for stripe in self._stripes}
         self._sweeps = 0
         self.current: Vector = zeros(length, np.float32)

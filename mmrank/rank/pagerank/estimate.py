@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrank.native import Floats, Ints, Singles, kernel
-from mmrank.rank.pagerank.relax import NOTHING, add_at_seeds
+from mmrank.rank.pagerank.relax import NOTHING
 from mmrank.rank.pagerank.walk import Jumps
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.sweep.graph import Part
@@ -18,7 +18,7 @@ BYTES = 8 + 4 + 4
 
 
 class StepOutcome(NamedTuple):
-    """Of a step: the L1 change of the nodes that do not dangle, the new scores of the others, and all new scores."""
+    """A step's L1 change over the non-dangling nodes, its dangling mass, and its scores if it was a whole step."""
 
     change: float
     dangling_mass: float
@@ -27,7 +27,7 @@ class StepOutcome(NamedTuple):
 
 @kernel
 def _find_residuals(new: Floats, contributions: Floats, divisors: Ints, residuals: Singles, sizes: Floats) -> None:
-    """Their `sizes` are left for NumPy to add, since the proof counts on the few roundings of its pairwise sums."""
+    """The residuals' `sizes` are left for NumPy to add, since the proof counts on its pairwise sums."""
     for i in range(len(new)):
         residual = (new[i] - contributions[i] * divisors[i]) * (divisors[i] > 0)
         residuals[i], sizes[i] = residual, abs(residual)
@@ -61,7 +61,7 @@ class Estimate:
         return bool(sum(linking) < self._positions.grid.nodes)
 
     def _room(self, count: int) -> Floats:
-        """Valid until this thread's next call."""
+        """Return a scratch array, which is valid until this thread's next call."""
         return self._sweeper.graph.buffers.get("scores", count, np.float64)
 
     def _to_contributions(self, scores: Floats, contributions: Vector, at: slice) -> float:
@@ -78,13 +78,20 @@ class Estimate:
 
         self.mass = math.fsum(self._sweeper.collect(take, self._stripes))
 
+    def _add_jumps(self, jumps: Jumps, scores: Floats, start: int) -> None:
+        """Add what the jumps bring to the scores of the block at `start`."""
+        scores += jumps.to_all
+        if jumps.to_seeds:
+            seeds, amounts = jumps.to_seeds_among(self._positions, start, len(scores))
+            scores[seeds] += amounts
+
     def spread(self, jumps: Jumps, contributions: Vector) -> float:
-        """Set other contributions to those of these jumps alone. Returns the sum of their scores."""
+        """Fill another vector with the contributions of these jumps alone. Returns the sum of their scores."""
         block = self._positions.grid.block
 
         def fill(part: Part) -> float:
-            scores = np.full(block, jumps.to_all)
-            add_at_seeds(scores, part[0], self._positions, jumps.seeds, jumps.to_seeds)
+            scores = np.zeros(block)
+            self._add_jumps(jumps, scores, part[0])
             return self._to_contributions(scores, contributions, slice(*part))
 
         return math.fsum(self._sweeper.collect(fill, spans(len(contributions), block)))
@@ -128,13 +135,11 @@ class Estimate:
             terms = []
             for start, new in zip(range(*stripe, block), inflows.reshape(-1, block), strict=True):
                 new *= damping
-                new += jumps.to_all
-                add_at_seeds(new, start, self._positions, jumps.seeds, jumps.to_seeds)
+                self._add_jumps(jumps, new, start)
                 terms.append(self._finish_block(new, start, jumps.own_share, scores))
             return terms
 
-        by_stripe = self._sweeper.sweep(
-            ToTargets(exactly=exactly, non_dangling_only=not whole), self._contributions, None, finish
-        )
+        step = ToTargets(exactly, non_dangling_only=not whole)
+        by_stripe = self._sweeper.sweep(step, self._contributions, None, finish)
         terms = [term for stripe in by_stripe for term in stripe]
         return StepOutcome(math.fsum(change for change, _ in terms), math.fsum(mass for _, mass in terms), scores)

@@ -10,8 +10,7 @@ from mmrank.native.primitives import prefetch
 from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
 from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_four, add_tile, fetch_ahead, fetched_by, upcoming_source
 
-# How far a block has come: its sums are scores but for its forward edges; its scores are whole, and are contributions
-# too.
+# How far a block has come. Once begun, its sums lack only its forward edges. Once scored, it has new contributions.
 _BEGUN, _SCORED, _STAGES = 1, 2, 3
 
 
@@ -28,7 +27,10 @@ def add_old_contributions(
     vector: Singles,
     sums: Floats,
 ) -> None:
-    """If the stripe's blocks start at `first_own`, leave out the edges that lead forward within it. -1 leaves none."""
+    """Add a stripe's in-links, but for those that lead forward within it.
+
+    The stripe starts at block `first_own` of the vector. If that is -1, no link is left out.
+    """
     blocks = len(sums) >> block_bits
     for source in range(len(vector) >> block_bits):
         is_own = first_own >= 0 and 0 <= source - first_own < blocks
@@ -52,7 +54,7 @@ def add_far_contributions(
     recent: Singles,
     limit: float,
 ) -> None:
-    """Add to `recent`, which takes half the cache that `sums` do. There are no shares.
+    """Add unweighted links from other stripes to `recent`, which takes half the cache that `sums` do.
 
     Float32 would lose the small terms of a large sum, so whatever passes `limit` is moved on to `sums`.
     """

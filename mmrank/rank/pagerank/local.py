@@ -35,7 +35,7 @@ _CUT_SHORT = (
 
 
 class _Search:
-    """It reaches at most `most_nodes`. Its arrays have that length, but take memory only as far as they are used."""
+    """A search that reaches at most `most_nodes`. Its arrays take memory only as far as they are used."""
 
     def __init__(self, store: Store, options: PageRankOptions, seeds: Seeds, most_nodes: int, buffers: Buffers) -> None:
         def array(name: str, kind: DTypeLike, count: int = most_nodes) -> NDArray[Any]:
@@ -43,10 +43,8 @@ class _Search:
 
         self._store, self._buffers, self._damping = store, buffers, float(options.damping)
         self._epsilon = float(options.epsilon or USUAL_EPSILON)
-        self._columns, self._weights = (
-            array("columns", np.int32),
-            array("weights", np.float64, most_nodes * store.weighted),
-        )
+        self._columns = array("columns", np.int32)
+        self._weights = array("weights", np.float64, most_nodes * store.weighted)
         self._nodes, self._queue = array("nodes", np.int32), array("queue", np.int32, most_nodes + 1)
         self._limits, self._left, self._settled = (array(name, np.float64) for name in ("limits", "left", "settled"))
         self._state, self._stranded, count = np.zeros(4, np.int64), np.zeros(1), len(seeds.nodes)
@@ -57,40 +55,27 @@ class _Search:
         self._queue[: len(due)], self._state[ENTRIES], self._state[TAIL] = due, count, len(due)
 
     def _slots_for(self, entries: int) -> Longs:
-        """They stay at most half full."""
+        """Rebuild the hash table, so large that this many entries leave it at least half empty."""
         slots = self._buffers.get("slots", max(_FEWEST_SLOTS, 1 << (2 * entries - 1).bit_length()), np.int64)
         slots[:] = 0
         kernels.fill_slots(self._nodes[: self._state[ENTRIES]], slots)
         return slots
 
     def run(self) -> bool:
-        """False if it ran out of room."""
+        """Push until no node is due. Returns False if the search ran out of room first."""
         links, state = self._store.out_links, self._state
-        descriptors = [
-            array.file.descriptor
-            for array in (links.columns, links.columns if links.weights is None else links.weights)
-        ]
-        files = np.array([filesystem.address_of_pread(), *descriptors, links.columns.file.offset, len(links.columns)])
+        columns, weights = links.columns.file, (links.columns if links.weights is None else links.weights).file
+        pread = filesystem.address_of_pread()
+        files = np.array([pread, columns.descriptor, weights.descriptor, columns.offset, len(links.columns)])
+        fixed = links.offsets.whole, files, self._damping, self._epsilon, self._columns, self._weights
         entries = self._nodes, self._limits, self._left, self._settled
         slots, outcome = self._slots_for(int(state[ENTRIES])), kernels.PAUSED
         while outcome != kernels.DONE:
-            row = self._columns, self._weights
-            outcome = kernels.push(
-                links.offsets.whole,
-                files,
-                self._damping,
-                self._epsilon,
-                *row,
-                slots,
-                *entries,
-                self._queue,
-                state,
-                self._stranded,
-            )
+            outcome = kernels.push(*fixed, slots, *entries, self._queue, state, self._stranded)
             if outcome == kernels.DAMAGED:
                 raise damaged(self._store.path, "an offset, a node index or a weight is out of range")
             if outcome == kernels.UNREADABLE:
-                raise OSError(errno.EIO, "a row could not be read", str(links.columns.file.path))
+                raise OSError(errno.EIO, "a row could not be read", str(columns.path))
             if outcome == kernels.NEEDS_ROOM:
                 if (needed := int(state[ENTRIES] + state[ROW_LENGTH])) > len(self._nodes):
                     return False
@@ -98,12 +83,13 @@ class _Search:
         return True
 
     def lower_bounds(self, dangling: str) -> tuple[SparseScores, float]:
-        """And the most that the exact scores add up to."""
+        """Return a lower bound on each score, and the most that the exact scores add up to."""
         count, total = self._state[ENTRIES], 1 - float(self._stranded[0])
         # The next push would settle this much of what is left, wherever the rest then goes.
         values: Floats = (self._settled[:count] + (1 - self._damping) * self._left[:count]) * DOWN
         if dangling == "teleport":  # what is stranded starts again, which scales every score alike
             values *= DOWN / total
+        # Sorting each node together with its entry is quicker than an argsort.
         keys = self._nodes[:count].astype(np.int64) << 32 | np.arange(count)
         keys = np.sort(keys if values.all() else keys[values > 0])
         scores = SparseScores(keys >> 32, values[keys & 0xFFFFFFFF], self._store.nodes)
@@ -111,7 +97,7 @@ class _Search:
 
 
 def solve(store: Store, options: PageRankOptions, seeds: Seeds, most_nodes: int, buffers: Buffers) -> Solution:
-    """It has a `doubt` if the search would have reached more than `most_nodes`."""
+    """The solution has a `doubt` if the search would have reached more than `most_nodes`."""
     # A row is read only if there is room for all its targets, though they may have been reached before.
     search = _Search(store, options, seeds, max(min(most_nodes, 2 * store.nodes), len(seeds.nodes)), buffers)
     is_whole = search.run()

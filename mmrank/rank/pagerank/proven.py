@@ -14,7 +14,6 @@ proof. It also gives equal scores to nodes with the same in-links.
 
 from dataclasses import replace
 
-from mmrank.native import Floats
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.estimate import Estimate, StepOutcome
 from mmrank.rank.pagerank.search import Search, best_method
@@ -41,7 +40,9 @@ def bound(change: float, misplaced_mass: float, damping: float, rounding: float 
     return (damping * change * (1 + _ROUNDING_OF_THE_CHANGE) + step_error) / (1 - damping)
 
 
-class _Solver:
+class ProvenSolver:
+    """Alternates searches and steps until the bound meets the tolerance. The caller may first set the estimate `x`."""
+
     def __init__(self, sweeper: Sweeper, walk: Walk, options: PageRankOptions, progress: Progress) -> None:
         self.sweeper = sweeper
         self.options = options
@@ -96,19 +97,10 @@ class _Solver:
             at_floor = error <= _AT_THE_FLOOR * self.floor or is_stuck
             if error <= tol or at_floor or len(progress) >= self.options.iteration_limit:
                 assert scores is not None
-                least = error if at_floor else self.floor if self.floor > tol else None
-                return Solution({"score": scores}, progress.errors, error <= tol, least, bound=error)
-            del scores
+                solution = Solution({"score": scores}, progress.errors, error <= tol, bound=error)
+                if at_floor or self.floor > tol:
+                    solution.floor = error if at_floor else self.floor
+                return solution
+            del scores  # the search needs their memory
             # A search that stopped too soon is asked for more.
             self.improve(target / 2 ** (len(proofs) - has_start))
-
-
-def pagerank(
-    sweeper: Sweeper, walk: Walk, starts: list[Floats], options: PageRankOptions, progress: Progress
-) -> Solution:
-    """`starts` may hold scores to begin from. It is emptied, so that their memory is free for the search."""
-    solver = _Solver(sweeper, walk, options, progress)
-    has_start = bool(starts)
-    if has_start:
-        solver.x.set_to(starts.pop())
-    return solver.solve(has_start)

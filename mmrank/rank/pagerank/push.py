@@ -7,7 +7,7 @@ the graph. Rows are read with a system call each, since mapping them would fill 
 from mmrank.native import Floats, Ints, Longs, helper, kernel_for
 from mmrank.native.primitives import prefetch, read_bytes, wrapping_product
 
-# The integers of a search: its entries, the two ends of its queue, and the longest row that it has needed.
+# The integers of a search: its entries, the head and the tail of its queue, and the longest row that it has needed.
 ENTRIES, HEAD, TAIL, ROW_LENGTH = range(4)
 # Where the rows are: the function that reads, and the files of the columns and of any weights.
 PREAD, COLUMNS, WEIGHTS, HEADER, EDGES = range(5)
@@ -31,7 +31,7 @@ def _home(slots: Longs, node: int) -> int:
 
 @helper
 def _slot_of(slots: Longs, node: int) -> int:
-    """A slot is 0, or has a node above one more than its entry."""
+    """Find the node's slot, or a free one, which is 0. A slot's high half is its node, and its low one 1 + entry."""
     at = _home(slots, node)
     while slots[at] != 0 and slots[at] >> 32 != node:
         at = at + 1 & len(slots) - 1

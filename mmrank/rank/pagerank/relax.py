@@ -7,10 +7,9 @@ import numpy as np
 from mmrank.native import Floats, Singles
 from mmrank.rank.pagerank import kernels
 from mmrank.rank.pagerank.walk import Jumps
-from mmrank.rank.run import NO_SEEDS, Seeds
 from mmrank.runtime.parallel import clear
 from mmrank.store.tiles.format import Stretch
-from mmrank.store.tiles.positions import MOST_STRIPE_BITS, Positions
+from mmrank.store.tiles.positions import MOST_STRIPE_BITS
 from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
 
@@ -19,23 +18,6 @@ _NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, 0, np.empty(0, np.int32), np.em
 # A sum of so many average contributions is moved to float64. That is too seldom to cost time, and often enough that
 # even equal terms, whose roundings all go one way, lose only a few millionths.
 _MOST_CONTRIBUTIONS_IN_FLOAT32 = 128
-
-
-def seeds_among(positions: Positions, span: Part, seeds: Seeds) -> Seeds:
-    """Those in a block or a stripe, each as its position there."""
-    if not len(seeds.nodes) or not len(nodes := positions.nodes_in(span[0], span[1] - span[0])):
-        return NO_SEEDS
-    near = seeds.within(nodes[0], nodes[-1] + 1)
-    at = positions.of_nodes(near.nodes) - span[0]
-    inside = (at >= 0) & (at < span[1] - span[0])
-    return Seeds(at[inside], near.shares[inside])
-
-
-def add_at_seeds(values: Floats, start: int, positions: Positions, seeds: Seeds, amount: float) -> None:
-    """Share `amount` among the seeds, and add to `values` what falls to those in the block at `start`."""
-    if amount:
-        at, shares = seeds_among(positions, (start, start + len(values)), seeds)
-        values[at] += amount * shares
 
 
 @dataclass(frozen=True)
@@ -81,7 +63,7 @@ class Relax:
             kernels.add_old_contributions(*stretch, grid.block_bits, first_own, vector[slice(*sources)], sums)
 
     def _add_far_contributions(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats) -> None:
-        """Those from all the other stripes."""
+        """Add the contributions from all the other stripes."""
         block_bits = graph.positions().grid.block_bits
         recent = graph.buffers.get("result", len(sums), np.float32)  # idle, since this step has an `out`
         clear(recent)
@@ -98,8 +80,8 @@ class Relax:
         grid, jumps, at = graph.positions().grid, self.jumps, slice(*stripe)
         occupied = min(len(out), -(-(grid.non_dangling - stripe[0]) // grid.block) * grid.block)
         out[occupied:] = 0
-        seeds, shares = seeds_among(graph.positions(), stripe, jumps.seeds) if jumps.to_seeds else NO_SEEDS
-        teleport = self.damping, jumps.to_all, seeds, jumps.to_seeds * shares
+        seeds, amounts = jumps.to_seeds_among(graph.positions(), stripe[0], len(out))
+        teleport = self.damping, jumps.to_all, seeds, amounts
         given = self.residuals[at], graph.divisors()[at], graph.loops_in(stripe) if self.solves_loops else NOTHING
         room = graph.buffers.get("to contribution", grid.block, np.float32), sums, out[:occupied]
         stage = 0

@@ -42,6 +42,8 @@ _BYTES_FOR_LOOPS = 4
 
 @dataclass(frozen=True)
 class Method:
+    """How a search sweeps. `depth` is the number of earlier results that Anderson mixing blends in."""
+
     gauss_seidel: bool
     depth: int
     solves_loops: bool = False
@@ -51,33 +53,27 @@ class Method:
         """Whether its sweeps are plain steps, which never fail to gain a factor of d."""
         return not (self.gauss_seidel or self.depth)
 
-    @property
-    def bytes_for_a_position(self) -> int:
-        fixed = estimate.BYTES + correction.BYTES + _BYTES_FOR_LOOPS * self.solves_loops
-        return fixed + correction.BYTES_PER_LEVEL * self.depth
-
     def simpler(self) -> "Method":
         return Method(True, 0, self.solves_loops) if self.gauss_seidel and self.depth else Method(False, 0)
 
 
 def best_method(sweeper: Sweeper, walk: Walk) -> Method:
-    """The fastest that the budget holds. What that leaves goes to keeping tiles in memory."""
+    """Choose the fastest method that the budget holds. What that leaves goes to keeping tiles in memory."""
     graph, positions = sweeper.graph, max(sweeper.graph.positions().grid.non_dangling_stop, 1)
-    spare = graph.spare_bytes() + graph.budget.vector_bytes - _BYTES_PER_SEED * len(walk.seeds.nodes)
-    for_each_position = spare // positions - estimate.BYTES - correction.BYTES
+    room = graph.spare_bytes() + graph.budget.vector_bytes - _BYTES_PER_SEED * len(walk.seeds.nodes)
+    room -= positions * (estimate.BYTES + correction.BYTES)
     # On a small graph time is no object, and plain steps keep every symmetry of the graph in the scores.
     gauss_seidel = graph.store.out_links.cost > graph.budget.sizes.least_block
-    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and for_each_position >= _BYTES_FOR_LOOPS
-    depth = (for_each_position - _BYTES_FOR_LOOPS * solves_loops) // correction.BYTES_PER_LEVEL
-    method = Method(gauss_seidel, min(max(depth, 0), _DEPTH), solves_loops)
-    graph.spend_the_spare_on_tiles(
-        kept_back=max(graph.spare_bytes() - spare + positions * method.bytes_for_a_position, 0)
-    )
-    return method
+    solves_loops = gauss_seidel and graph.store.manifest.self_loops > 0 and room >= positions * _BYTES_FOR_LOOPS
+    room -= positions * _BYTES_FOR_LOOPS * solves_loops
+    depth = min(max(room // (positions * correction.BYTES_PER_LEVEL), 0), _DEPTH)
+    room -= positions * correction.BYTES_PER_LEVEL * depth
+    graph.spend_the_spare_on_tiles(kept_back=max(graph.spare_bytes() - room, 0))
+    return Method(gauss_seidel, depth, solves_loops)
 
 
 class Search:
-    """Lasts over several corrections, since what mixing has learnt about the graph holds for them all."""
+    """One search finds several corrections in turn, since what mixing has learnt holds for them all."""
 
     def __init__(self, sweeper: Sweeper, walk: Walk, method: Method, progress: Progress) -> None:
         self.method = method
@@ -113,7 +109,7 @@ class Search:
         self._size = 1.0
 
     def go_on_after_a_step(self, mass_gain: float) -> None:
-        """The correction has been applied, and the dangling mass has gained this much."""
+        """Begin the next correction, after the last was applied and the dangling mass gained this much."""
         self._vectors.rebase()
         self._mass_gains -= mass_gain
         self._mass_gain = self._size = 0.0

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from mmrank.native import Floats
 from mmrank.options.ranking import Norm, SolverOptions
-from mmrank.rank.pagerank import PageRankOptions, proven
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.plain import PlainSteps
+from mmrank.rank.pagerank.proven import ProvenSolver
 from mmrank.rank.pagerank.start import useful_start
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run
@@ -16,18 +17,18 @@ from mmrank.sweep import vectors
 
 def _plain_steps(run: Run, walk: Walk, start: Floats, options: SolverOptions) -> Solution:
     sweeper, progress = run.sweeper, run.progress
-    plain, pair = PlainSteps(sweeper), [start, sweeper.new_vector()]
+    plain, new, old = PlainSteps(sweeper), start, sweeper.new_vector()
 
     def step(norm: Norm) -> float:
-        pair.reverse()
-        new, old = pair
+        nonlocal new, old
+        new, old = old, new
         plain.convert(old, to_contribution=True)
         plain.step(old, new, walk.damping, walk.jumps(1 - walk.damping, plain.dangling_mass(old)))
         plain.convert(old, to_contribution=False)
         return vectors.distance(sweeper.by_node, new, old, norm)
 
-    converged = take_steps(options, progress, step, lambda: pair[:1])
-    return Solution({"score": pair[0]}, progress.errors, converged)
+    converged = take_steps(options, progress, step, lambda: [new])
+    return Solution({"score": new}, progress.errors, converged)
 
 
 def solve(run: Run, options: PageRankOptions) -> Solution:
@@ -38,6 +39,8 @@ def solve(run: Run, options: PageRankOptions) -> Solution:
     if not options.is_proven:
         return _plain_steps(run, walk, useful_start(run, walk, options), replace(options, stop="l1"))
     # A first exact step costs a small graph nothing, and may find that the start is the answer to the last bit.
-    begins_with_a_step = not options.named_start or not walk.damping or store.edges < sweeper.budget.sizes.few_edges
-    starts = [useful_start(run, walk, options)] if begins_with_a_step else []
-    return proven.pagerank(sweeper, walk, starts, options, run.progress)
+    has_start = not options.named_start or not walk.damping or store.edges < sweeper.budget.sizes.few_edges
+    solver = ProvenSolver(sweeper, walk, options, run.progress)
+    if has_start:
+        solver.x.set_to(useful_start(run, walk, options))
+    return solver.solve(has_start)

@@ -46,9 +46,11 @@ def useful_start(run: Run, walk: Walk, options: PageRankOptions) -> Floats:
     start, seeded = run.start("score"), len(seeds.nodes) > 0 and walk.damping < 1
     if seeded and not options.named_start:
         _clear_unreached(start, sweeper.graph.store.out_links, seeds, sweeper.budget.sizes.piece)
-    if (seeded and options.named_start) or not start.max():
-        start[:] = 0 if seeded else 1
-        start[seeds.nodes] = seeds.shares if seeded else 1
+    if seeded and (options.named_start or not start.max()):
+        start[:] = 0
+        start[seeds.nodes] = seeds.shares
+    elif not start.max():
+        start[:] = 1
     if walk.keeps_mass or start.max() > 1 or vectors.sums_of(sweeper.by_node, start).total > 1:
         vectors.rescale(sweeper.by_node, start, "sum")
     return start

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmrank.rank.pagerank import Dangling
-from mmrank.rank.run import Seeds
+from mmrank.rank.run import NO_SEEDS, Seeds
+from mmrank.store.tiles.positions import Positions
 
 
 class Jumps(NamedTuple):
@@ -17,6 +18,15 @@ class Jumps(NamedTuple):
     to_seeds: float
     own_share: float
     seeds: Seeds
+
+    def to_seeds_among(self, positions: Positions, start: int, length: int) -> Seeds:
+        """The seeds in a block or a stripe, as offsets from its `start`, and what each of them gets."""
+        if not self.to_seeds or not len(nodes := positions.nodes_in(start, length)):
+            return NO_SEEDS
+        near = self.seeds.within(nodes[0], nodes[-1] + 1)
+        at = positions.of_nodes(near.nodes) - start
+        inside = (at >= 0) & (at < length)
+        return Seeds(at[inside], self.to_seeds * near.shares[inside])
 
 
 @dataclass(frozen=True)
