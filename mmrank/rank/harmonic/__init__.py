@@ -3,17 +3,8 @@
 from dataclasses import dataclass
 
 from mmrank.errors import UsageError
-from mmrank.options.declaration import (
-    Check,
-    setting,
-    whole_number,
-)
-from mmrank.options.ranking import (
-    USUAL_ITERATIONS,
-    LimitedOptions,
-    Needs,
-    iteration_limit,
-)
+from mmrank.options.declaration import Check, setting, whole_number
+from mmrank.options.ranking import USUAL_ITERATIONS, LimitedOptions, Needs, iteration_limit
 from mmrank.rank.algorithm import Algorithm, Score
 from mmrank.spelling import option
 

@@ -34,10 +34,16 @@ def room_for_nodes(budget: Budget) -> int:
 
 
 class Balls:
-    """`scores` gains the sum of 1 / distance over whatever reaches each node. See `kernels` for the counters."""
+    """`scores` gains the sum of 1 / distance over whatever reaches each node. See `kernels` for the counters.
 
-    def __init__(self, sweeper: Sweeper, width: int, estimates: Floats) -> None:
-        self._sweeper, self._width, self._estimates = sweeper, width, estimates
+    Each pass begins with some balls and grows them, for at most `most_rounds`.
+    """
+
+    def __init__(self, sweeper: Sweeper, width: int, estimates: Floats, most_rounds: int) -> None:
+        self._sweeper, self._width, self._estimates, self._most_rounds = sweeper, width, estimates, most_rounds
+        # The rounds that each pass took, and whether all had enough.
+        self.rounds: list[int] = []
+        self.is_finished = True
         links, piece = (sweeper.graph.store.out_links, sweeper.graph.matrix("in_links")), sweeper.budget.sizes.piece
         nodes = sweeper.graph.store.nodes
         self._old, self._new = zeros(nodes * width, np.uint8), zeros(nodes * width, np.uint8)
@@ -97,7 +103,8 @@ class Balls:
         return self._tallies[: len(targets)]
 
     def _count_gains(self, part: Part) -> Floats:
-        kernels.count_gains(self._old, self._new, self._width, self._grows, *part, counts := np.zeros(8 * self._width))
+        counts = np.zeros(8 * self._width)
+        kernels.count_gains(self._old, self._new, self._width, self._grows, *part, counts)
         return counts
 
     def _pull(self, distance: int) -> None:
@@ -119,7 +126,7 @@ class Balls:
         self._old, self._new = self._new, self._old
 
     def _push_once(self, front: Ints) -> int:
-        """A window of the out-links at a time. Returns the length of the new front, which takes the old one's place."""
+        """Push the front, a window of out-links at a time. Returns the length of the new front, which replaces it."""
         links, found = self._out_links, 0
         front.sort()
         borders = np.searchsorted(front, [window.first_row for window in self._windows] + [links.nodes])
@@ -133,31 +140,33 @@ class Balls:
         self._front, self._spare = self._spare, self._front
         return found
 
-    def _push_while_few(self, distance: int, last_distance: int, advance: Callable[[int], object]) -> int:
-        """Returns the distance that was reached."""
+    def _push_while_few(self, distance: int, advance: Callable[[int], object]) -> int:
+        """Take rounds by pushing, while few balls grow. Returns the distance that was reached."""
         count = len(front := np.flatnonzero(self._grows))
         self._front[:count], self._grows[front] = front, 0
         kernels.catch_up(self._front[:count], self._old, self._new, self._width, not len(self._estimates))
-        while 0 < count <= self._few and distance < last_distance:
+        while 0 < count <= self._few and distance < self._most_rounds:
             state = np.array([self._push_once(self._front[:count]), distance + 1])
             offsets, columns = self._out_links.offsets.whole, self._out_links.columns.whole
             counters = self._old, self._new, self._width, self._estimates, *self._credited, self._tallies, self._grows
-            until = min(last_distance, distance + _ROUNDS_AT_ONCE) if self._is_held else 0
+            until = min(self._most_rounds, distance + _ROUNDS_AT_ONCE) if self._is_held else 0
             kernels.settle_and_go_on(offsets, columns, self._front, self._spare, *counters, state, until, self._few)
             advance(int(state[1]) - distance)
             count, distance = state.tolist()
         self._grows[self._front[:count]] = 1
         return distance
 
-    def grow(self, most_rounds: int, advance: Callable[[int], object]) -> tuple[int, bool]:
-        """Until no ball grows. Returns the number of rounds, and whether they were enough."""
+    def grow(self, advance: Callable[[int], object]) -> None:
+        """Make a pass: take rounds until no ball grows, or the rounds run out."""
         distance = 0
-        while (growing := int(np.count_nonzero(self._grows))) and distance < most_rounds:
+        while (growing := int(np.count_nonzero(self._grows))) and distance < self._most_rounds:
             if growing <= self._few:
-                distance = self._push_while_few(distance, most_rounds, advance)
+                distance = self._push_while_few(distance, advance)
             else:
-                self._pull(distance := distance + 1)
+                distance += 1
+                self._pull(distance)
                 advance(1)
         self._grows[:] = 0
         self._out_links.release(Piece(0, self._out_links.nodes, 0, len(self._out_links.columns)))
-        return distance, not growing
+        self.rounds.append(distance)
+        self.is_finished &= not growing

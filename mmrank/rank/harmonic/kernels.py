@@ -80,7 +80,7 @@ def _size_of(counters: Bytes, node: int, width: int, estimates: Floats) -> float
 def _credit(
     counters: Bytes, node: int, width: int, estimates: Floats, distance: int, sizes: Singles, scores: Floats
 ) -> None:
-    """The nodes that its counter has just gained are at this distance."""
+    """Add 1 / distance to the node's score for each node that its counter has just gained."""
     if len(scores):
         before = sizes[node]
         sizes[node] = max(_size_of(counters, node, width, estimates), before)

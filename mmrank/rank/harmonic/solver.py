@@ -50,29 +50,28 @@ def _widest(sweeper: Sweeper, wanted: int) -> int:
 
 
 def _estimates(registers: int) -> Floats:
-    """As the kernels take them."""
+    """Tabulate a counter's size for each number of empty registers. Entry 0 is the factor of the harmonic mean."""
     bias = _BIAS_OF_FEW.get(registers, 0.7213 / (1 + 1.079 / registers))
     by_the_empty = registers * np.log(registers / np.arange(1, registers + 1))
     return np.append(bias * registers**2 * 2.0**GREATEST_REGISTER, by_the_empty)
 
 
-def _exactly(sweeper: Sweeper, most_rounds: int) -> tuple[Floats, list[tuple[int, bool]]]:
+def _exactly(sweeper: Sweeper, most_rounds: int) -> Balls:
     nodes, width = sweeper.graph.store.nodes, _widest(sweeper, _EXACT_WIDTH)
-    balls, passes = Balls(sweeper, width, np.empty(0)), []
+    balls = Balls(sweeper, width, np.empty(0), most_rounds)
     with sweeper.budget.bar("harmonic", nodes, "node") as advance:
-        for first in range(0, nodes, 8 * width):
-            balls.begin_with_sources(first, stop := min(first + 8 * width, nodes))
-            passes.append(balls.grow(most_rounds, lambda rounds: None))
+        for first, stop in spans(nodes, 8 * width):
+            balls.begin_with_sources(first, stop)
+            balls.grow(lambda rounds: None)
             advance(stop - first)
-    return balls.scores, passes
+    return balls
 
 
-def _leaders(balls: Balls, count: int, budget: Budget) -> Longs:
-    return np.concatenate([nodes.copy() for nodes in best(balls.scores, count, budget)])
+def _take_out_the_bias(balls: Balls, nodes: Longs, exact: Floats, budget: Budget) -> float:
+    """Scale the estimates by the error that the `exact` scores of some nodes show, and return that factor.
 
-
-def _take_out_the_bias(balls: Balls, nodes: Longs, exact: Floats, budget: Budget) -> None:
-    """Balls that end with about the same members have the same error, which the exact scores of some nodes show."""
+    Only balls that end with about the same members share an error, so only those are scaled.
+    """
     sizes = balls.sizes[nodes]
     usual = np.sort(sizes)[len(sizes) // 2]
     is_telling = (np.abs(sizes - usual) <= _SAME_SIZE * usual) & (exact > 0)
@@ -80,53 +79,51 @@ def _take_out_the_bias(balls: Balls, nodes: Longs, exact: Floats, budget: Budget
     for span in spans(len(balls.scores), budget.sizes.vector_slice):
         at = slice(*span)
         balls.scores[at][np.abs(balls.sizes[at] - usual) <= _SAME_SIZE * usual] *= factor
+    return float(factor)
 
 
-def _count_the_in_links(scores: Floats, sweeper: Sweeper) -> None:
+def _raise_to_in_degrees(scores: Floats, sweeper: Sweeper) -> None:
     in_links = sweeper.graph.matrix("in_links")
     for window in in_links.whole_rows(sweeper.budget.sizes.piece):
         with in_links.rows(window, check=False) as rows:
             raise_to_in_degrees(rows.offsets, window.first_row, rows.columns, scores)
 
 
-def _rescore_the_top(balls: Balls, sweeper: Sweeper, at_once: int, most_rounds: int) -> list[tuple[int, bool]]:
+def _rescore_the_top(balls: Balls, sweeper: Sweeper, at_once: int) -> None:
     budget, scores = sweeper.budget, balls.scores
-    passes: list[tuple[int, bool]] = []
     rescored, exact = np.empty(0, np.int64), np.empty(0)
-    _count_the_in_links(scores, sweeper)
+    _raise_to_in_degrees(scores, sweeper)
     for _ in range(_MOST_RESCORINGS):
-        leaders = _leaders(balls, len(rescored) + at_once, budget)
+        leaders = np.concatenate([nodes.copy() for nodes in best(scores, len(rescored) + at_once, budget)])
         is_estimated = ~np.isin(leaders, rescored)
         if not is_estimated[:EXACT_LEADERS].any():
-            return passes
+            return
         chosen = leaders[is_estimated][:at_once]
         with budget.bar("harmonic, the leaders", None, "round") as advance:
             found = balls.begin_with_targets(chosen)
-            passes.append(balls.grow(most_rounds, advance))
-        _take_out_the_bias(balls, chosen, found, budget)
-        _count_the_in_links(scores, sweeper)
+            balls.grow(advance)
+        if _take_out_the_bias(balls, chosen, found, budget) < 1:  # only then can a score fall below its in-degree
+            _raise_to_in_degrees(scores, sweeper)
         rescored, exact = np.append(rescored, chosen), np.append(exact, found)
         scores[rescored] = exact
     # So many nodes are about level that some estimates are still ahead. They go just behind the exact scores.
     np.minimum(scores, np.nextafter(np.sort(exact)[-EXACT_LEADERS:][0], 0), out=scores)
     scores[rescored] = exact
-    return passes
 
 
-def _by_hyperball(
-    sweeper: Sweeper, registers: int, most_rounds: int, must_finish: bool
-) -> tuple[Floats, list[tuple[int, bool]]]:
+def _by_hyperball(sweeper: Sweeper, registers: int, most_rounds: int, must_finish: bool) -> Balls:
     """The mean of several passes with fewer registers each has the same error as one pass with all."""
     width = _widest(sweeper, registers)
-    balls, count, passes = Balls(sweeper, width, _estimates(width)), registers // width, []
+    balls, count = Balls(sweeper, width, _estimates(width), most_rounds), registers // width
     for number in range(count):
         with sweeper.budget.bar(f"harmonic, pass {number + 1} of {count}", None, "round") as advance:
             balls.begin_with_every_node(seed=number)
-            passes.append(balls.grow(most_rounds, advance))
-        if must_finish and not passes[-1][1]:
-            return balls.scores, passes
+            balls.grow(advance)
+        if must_finish and not balls.is_finished:
+            return balls
     balls.scores /= count
-    return balls.scores, passes + _rescore_the_top(balls, sweeper, 8 * min(width, TARGETS_WIDTH), most_rounds)
+    _rescore_the_top(balls, sweeper, 8 * min(width, TARGETS_WIDTH))
+    return balls
 
 
 def solve(run: Run, options: HarmonicOptions) -> Solution:
@@ -135,27 +132,27 @@ def solve(run: Run, options: HarmonicOptions) -> Solution:
         log.info("harmonic centrality counts links, so the weights are ignored")
     most_rounds = options.max_iterations or max(USUAL_ITERATIONS, _NODE_ROUNDS_UNASKED // store.nodes)
     if options.exact or (options.registers is None and store.nodes <= MOST_EXACT_NODES):
-        scores, passes = _exactly(sweeper, most_rounds)
+        balls = _exactly(sweeper, most_rounds)
         error, quality = 0.0, "the scores are exact"
     else:
         registers = options.registers or USUAL_REGISTERS
-        scores, passes = _by_hyperball(sweeper, registers, most_rounds, not options.allow_unconverged)
+        balls = _by_hyperball(sweeper, registers, most_rounds, not options.allow_unconverged)
         error = _ERROR / math.sqrt(registers)
         quality = (
             f"the first {EXACT_LEADERS} scores are exact, and the others are estimates from {registers:,} registers, "
             f"typically off by {error:.1%}"
         )
-    rounds, is_finished = max(rounds for rounds, _ in passes), all(is_enough for _, is_enough in passes)
-    solution = Solution(
-        {"score": scores}, [error] * rounds, is_finished, outcome=f"{counted(rounds, 'round')}; {quality}"
-    )
-    if not is_finished:
+    rounds = max(balls.rounds)
+    solution = Solution({"score": balls.scores}, [error] * rounds, balls.is_finished)
+    if not balls.is_finished:
         problem = f"harmonic stopped after {counted(rounds, 'round')}, so longer paths are not counted"
         if not options.allow_unconverged:
             raise ConvergenceError(
                 f"{problem}. Raise {option('max_iterations')}, or use {option('allow_unconverged', True)}.", rounds
             )
-        solution.outcome, solution.doubt = None, f"{problem}. Raise {option('max_iterations')}."
-    elif not error:
-        solution.bound = _ROUNDING * rounds * len(passes) * float(scores.max())
+        solution.doubt = f"{problem}. Raise {option('max_iterations')}."
+        return solution
+    solution.outcome = f"{counted(rounds, 'round')}; {quality}"
+    if not error:
+        solution.bound = _ROUNDING * rounds * len(balls.rounds) * float(balls.scores.max())
     return solution
