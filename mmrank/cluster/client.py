@@ -38,11 +38,11 @@ _Starts = dict[str, tuple[ArrayFile, ArrayFile]]
 
 
 def _most_cut_off(workers: list[str], news: list[News]) -> str:
-    """The worker at an end of the most broken links. In a tie, one that could not be reached."""
+    """Find the worker with the most broken links, to it or from it. In a tie, one that could not be reached."""
     receivers = [receiver for its in news for receiver in its.unreachable]
     senders = [sender for sender, its in zip(workers, news, strict=True) for _ in its.unreachable]
-    ends = receivers + senders
-    return max(ends, key=ends.count)
+    involved = receivers + senders
+    return max(involved, key=involved.count)
 
 
 @dataclass
@@ -96,7 +96,7 @@ class _Attempt:
                 time.sleep(_PAUSE_SECONDS)
 
     def fetch(self, solutions: list[Solution]) -> None:
-        """Each score comes from the worker that owns it. Those that are not wanted are a hole, which reads as 0."""
+        """Fetch each score from the worker that owns it. Unwanted ones leave holes in the file, which read as 0."""
         folder, window = scratch_parent(self.budget.resources.tmp), self.budget.window_bytes()
         keys = [(number, column) for number, solution in enumerate(solutions) for column in solution.scores]
         files = {key: scratch_array(folder, np.float64) for key in keys}
@@ -152,7 +152,7 @@ def solve_on_cluster(
     starts: _Starts,
     sets: Sequence[Seeds] = (),
 ) -> list[Solution]:
-    """One solution, or one for each of the `sets`."""
+    """Run the solver on the workers. Returns one solution, or one for each of the `sets`."""
     follower = _Follower(advance, options.trace)
     shunned: set[str] = set()
     with connected(budget.resources.cluster) as connection:
@@ -162,7 +162,8 @@ def solve_on_cluster(
             lost: Collection[str] = ()
             try:
                 attempt.begin(job, starts)
-                attempt.fetch(solutions := attempt.follow(follower))
+                solutions = attempt.follow(follower)
+                attempt.fetch(solutions)
                 return solutions
             except WorkersLostError as loss:
                 lost = loss.workers

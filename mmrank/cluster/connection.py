@@ -42,13 +42,14 @@ def _begun(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> "Futur
 
 
 def _in_time(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    if not wait([future := _begun(call, *arguments, **keywords)], PATIENCE_SECONDS).done:
+    future = _begun(call, *arguments, **keywords)
+    if not wait([future], PATIENCE_SECONDS).done:
         raise OSError(f"no reply in {PATIENCE_SECONDS} seconds")
     return future.result()
 
 
 def _on_each(workers: Sequence[str], call: Callable[[str], Any]) -> dict[str, Any]:
-    """The answers of those that gave one in time."""
+    """Make the call for all the workers at once, and return the answers that came in time."""
     futures = {worker: _begun(call, worker) for worker in workers}
     for future in wait(futures.values(), PATIENCE_SECONDS).done:
         if future.exception():
@@ -73,7 +74,7 @@ class Connection:
         self._sign_of_life: tuple[float, object] = -math.inf, None
 
     def _keep_the_scheduler_awake(self) -> None:
-        """One with an `idle_timeout` shuts down if it sees no task, so it gets one that does nothing."""
+        """A scheduler with an `idle_timeout` shuts down if it sees no task, so it gets one that does nothing."""
         if time.monotonic() - self._sign_of_life[0] > _GLANCE_SECONDS:
             with suppress(Exception):  # Dask raises a bare one if the connection is lost, which the next call finds
                 self._sign_of_life = time.monotonic(), self._client.submit(int, pure=False)
@@ -95,7 +96,7 @@ class Connection:
         return {worker: said for worker, said in _on_each(workers, ask).items() if not isinstance(said, _SILENCE)}
 
     def _with_this_python(self, workers: Sequence[str]) -> list[str]:
-        """Those that answer. Dask sends functions as bytecode, which can crash another version of Python."""
+        """List the workers that answer. Refuse another version of Python, which Dask's bytecode can crash."""
         versions, (major, minor, _) = self._run_on(workers, platform.python_version), platform.python_version_tuple()
         for worker, version in versions.items():
             if not str(version).startswith(f"{major}.{minor}."):
@@ -103,7 +104,7 @@ class Connection:
         return list(versions)
 
     def _enlisted(self, workers: Sequence[str]) -> list[str]:
-        """Those that answer and are not paused, after giving them the handler."""
+        """Give the workers the handler, and list those that answer and are not paused."""
 
         # As a nested function this travels whole, so it runs even where mmrank is missing.
         def enlist(version: str, dask_worker: Any) -> tuple[Any, str]:
@@ -121,7 +122,7 @@ class Connection:
         return [worker for worker, (_, status) in answers.items() if status == "running"]
 
     def usable_workers(self, shunned: Collection[str]) -> list[str]:
-        """The `shunned` get another chance only if there are no others."""
+        """Wait for workers that can run a job. The `shunned` get another chance only if there are no others."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             listed = self._listed()
@@ -147,7 +148,7 @@ class Connection:
         return self.ask_each(dict.fromkeys(workers, arguments), token, call)
 
     def ask_each(self, arguments: Mapping[str, tuple[Any, ...]], token: str, call: str) -> list[Any]:
-        """Each worker has arguments of its own."""
+        """Make a call on each worker, with its own arguments. Raises `WorkersLostError` if some do not answer."""
         self._keep_the_scheduler_awake()
         answers = self._answers(arguments, token, call)
         for worker, answer in answers.items():
@@ -158,7 +159,7 @@ class Connection:
         return list(answers.values())
 
     def stop(self, workers: Sequence[str], lost: Collection[str], token: str) -> None:
-        """The `lost` are not waited for. One that does not hear this gives the job up by itself, later."""
+        """End the job, without waiting for the `lost`. A worker that does not hear gives it up by itself, later."""
         _begun(self._answers, dict.fromkeys(lost, ()), token, "stop")
         workers = [worker for worker in workers if worker not in lost]
         self._answers(dict.fromkeys(workers, ()), token, "stop")

@@ -17,7 +17,9 @@ from mmrank.store.reader import Store
 
 @dataclass(frozen=True)
 class Job:
-    """`limit` is the budget to plan with. With a `top`, only that many scores of each kind are wanted.
+    """What the workers are to solve.
+
+    `limit` is the budget to plan with. With a `top`, only that many scores of each kind are wanted.
 
     `patience` is the seconds that another worker has to answer. The workers solve together for `seeds`, unless there
     are `sets` of seeds. Those they share out, and each solves its own as a local run would.
@@ -38,8 +40,9 @@ class Job:
 
 @dataclass
 class News:
-    """`errors` are those that the client has not had. `traced` is a step's number and its vectors.
+    """A worker's answer when the client asks how the job is going.
 
+    `errors` are those that the client has not had. `traced` is a step's number and its vectors.
     `solutions` come without their scores. Each has the number of its set, or 0.
     """
 

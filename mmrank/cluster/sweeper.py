@@ -34,14 +34,14 @@ class Peers(Protocol):
 
 @kernel_for("cluster")
 def _mark_endpoints(
-    offsets: Longs, first: int, stop: int, edges: Ints, end: int, block_bits: int, slots: int, marks: Bytes
+    offsets: Longs, first: int, stop: int, edges: Ints, endpoint: int, block_bits: int, slots: int, marks: Bytes
 ) -> None:
-    """The tiles are those from some whole stripes of sources to one stripe. `marks` starts with that endpoint's."""
+    """Mark the sources or the targets in the tiles from some stripes to one. `marks` starts where their range does."""
     for tile in range(len(offsets) - 1):
         source, slot = divmod(tile, slots)
-        base = (source if end == SOURCE else target_block(source, slot, slots - 1)) << block_bits
+        base = (source if endpoint == SOURCE else target_block(source, slot, slots - 1)) << block_bits
         for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-            marks[base + endpoint_of(edges[at], end)] = 1
+            marks[base + endpoint_of(edges[at], endpoint)] = 1
 
 
 @helper
@@ -70,7 +70,7 @@ def _move_doubles(chosen: Ints, spread: Longs, packed: Longs, to_packed: bool) -
 
 
 class _Choice(NamedTuple):
-    """Some `size` of the positions from `start` on, as a bit for each."""
+    """A set of `size` positions, as a bit for each position from `start` on."""
 
     start: int
     bits: Ints
@@ -99,7 +99,7 @@ class _Choice(NamedTuple):
 
 @dataclass
 class _Routes:
-    """For one end of the edges: what this process reads, and for each other, what it gets from it and gives to it."""
+    """The sources, or the targets, that this process reads, and those that it gets from and gives to each other."""
 
     marks: Bytes
     # The steps so far had parts up to this position.
@@ -130,11 +130,12 @@ class PeerSweeper(Sweeper):
         """The positions of each process: a range of non-dangling nodes, and one of dangling ones."""
         grid, offsets = self.graph.positions().grid, self.graph.tiles().offsets.whole
         costs = np.diff(offsets[:: grid.tiles_to_a_stripe]) + ROW_COST * grid.stripe
-        is_non_dangling = grid.non_dangling_stop // grid.stripe
+        first_dangling = grid.non_dangling_stop // grid.stripe
         shares: list[list[Part]] = [[] for _ in range(self.peers.count)]
-        for first, some in ((0, costs[:is_non_dangling]), (is_non_dangling, costs[is_non_dangling:])):
+        for first, some in ((0, costs[:first_dangling]), (first_dangling, costs[first_dangling:])):
             for share, (start, stop) in zip(shares, _even_ranges(some, self.peers.count), strict=True):
-                share += [((first + start) * grid.stripe, (first + stop) * grid.stripe)] if stop > start else []
+                if start < stop:
+                    share.append(((first + start) * grid.stripe, (first + stop) * grid.stripe))
         return shares
 
     def own(self, parts: Iterable[Part]) -> list[Part]:
@@ -160,7 +161,7 @@ class PeerSweeper(Sweeper):
 
     @property
     def _has_shared_the_positions(self) -> bool:
-        """Otherwise the solver has used only vectors of nodes, which are whole in every process."""
+        """False if the solver has used only vectors of nodes, which are whole in every process."""
         return "_shares" in vars(self)
 
     def complete(self, scores: Floats) -> None:
@@ -170,26 +171,26 @@ class PeerSweeper(Sweeper):
         for theirs, values in self._from_everyone((nodes, scores[nodes])):
             scores[theirs] = values
 
-    def _of_others(self) -> list[Part]:
-        return [part for rank, share in enumerate(self._shares) if rank != self.peers.rank for part in share]
-
     def _mark(self, reads: Reads, marks: Bytes, part: Part) -> None:
         """Mark what a step reads of the others' positions, to make this part."""
         grid = self.graph.positions().grid
+        others = [theirs for rank, share in enumerate(self._shares) if rank != self.peers.rank for theirs in share]
         if reads == "sources":
-            end = SOURCE
-            pairs = [(theirs, part) for theirs in self._of_others() if theirs[0] < grid.non_dangling_stop]
+            endpoint = SOURCE
+            pairs = [(theirs, part) for theirs in others if theirs[0] < grid.non_dangling_stop]
         else:
-            end = TARGET
-            pairs = [(part, stripe) for low, high in self._of_others() for stripe in spans(high, grid.stripe, low)]
+            endpoint = TARGET
+            pairs = [(part, stripe) for low, high in others for stripe in spans(high, grid.stripe, low)]
         for sources, targets in pairs:
-            into = marks[sources[0] if end == SOURCE else targets[0] :]
+            into = marks[sources[0] if endpoint == SOURCE else targets[0] :]
             for offsets, _, first, stop, edges, _ in self.graph.stretches_between(sources, targets):
-                _mark_endpoints(offsets, first, stop, edges, end, grid.block_bits, grid.slots, into)
+                _mark_endpoints(offsets, first, stop, edges, endpoint, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:
-        """They are found again when a step comes that reads more, as a last step to all the nodes does."""
-        routes = self._routes.get(step.reads) or self._routes.setdefault(step.reads, _Routes(zeros(length, np.uint8)))
+        """Find the routes, and extend them when a step reads more, as a last step to all the nodes does."""
+        if step.reads not in self._routes:
+            self._routes[step.reads] = _Routes(zeros(length, np.uint8))
+        routes = self._routes[step.reads]
         parts = step.parts(self.graph)
         if parts[-1][1] > routes.reach:
             unmarked = [part for part in self.own(parts) if part not in routes.marked]
@@ -219,7 +220,7 @@ class PeerSweeper(Sweeper):
         return copy
 
     def _sweep_rows(self, step: Step, vector: Vector, out: Vector) -> None:
-        """Vectors of nodes are whole in every process."""
+        """Sweep a share of the rows, and exchange the results, since a vector of nodes is whole in every process."""
         parts = step.parts(self.graph)
         own = parts[slice(*_even_ranges(np.ones(len(parts), np.int64), self.peers.count)[self.peers.rank])]
         self.map(self._runner(step, vector, out, None), own)

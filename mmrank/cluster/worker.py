@@ -8,11 +8,10 @@ import asyncio
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +29,7 @@ from mmrank.rank.pagerank.sets import SetSolver
 from mmrank.rank.run import Seeds, run_solver
 from mmrank.rank.starts import StartVector, named_start
 from mmrank.results.order import best
+from mmrank.results.scores import SparseScores
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import shared_threads
@@ -44,40 +44,10 @@ _HOLD_SECONDS = 0.5
 
 # A solution's number, and one of its columns.
 ScoresKey = tuple[int, str]
-_OwnerTest = Callable[[Longs], NDArray[np.bool_]]
-_Solved = tuple[int, Solution, _OwnerTest | None]
-# Gives the nodes in a range whose scores are to come from this worker, and those scores.
-_Owned = Callable[[int, int], tuple[Longs, Floats]]
-
-
-def _leaders(solution: Solution, top: int, owns: _OwnerTest | None, budget: Budget) -> Longs:
-    """This worker's nodes in the top of any column, ascending."""
-    tops = [nodes.copy() for scores in solution.scores.values() for nodes in best(scores, top, budget)]
-    nodes = np.unique(np.concatenate(tops))
-    return nodes if owns is None else nodes[owns(nodes)]
-
-
-def _owned(scores: Floats, owns: _OwnerTest | None, leaders: Longs | None) -> _Owned:
-    """With no test, all the nodes are this worker's, and the vector is about to be used again."""
-
-    def part_of_all(first: int, stop: int) -> tuple[Longs, Floats]:
-        nodes = np.arange(first, stop)
-        nodes = nodes if owns is None else nodes[owns(nodes)]
-        return nodes, scores[nodes]
-
-    if leaders is None:
-        scores = scores.copy() if owns is None else scores
-        return part_of_all
-    return partial(_part_of_some, leaders, scores[leaders])
-
-
-def _part_of_some(nodes: Longs, scores: Floats, first: int, stop: int) -> tuple[Longs, Floats]:
-    within = slice(*np.searchsorted(nodes, (first, stop)))
-    return nodes[within], scores[within]
 
 
 class _StoppedError(Exception):
-    pass
+    """The client stopped the job or fell silent, or another worker cannot be reached."""
 
 
 def _unforeseen() -> Error:
@@ -110,10 +80,12 @@ class _Run:
         self._news, self._exchanges = News(), 0
         self._has_news = asyncio.Event()
         self._heard, self._has_begun, self._is_stopped = time.monotonic(), False, False
-        self._scores: dict[ScoresKey, _Owned] = {}
+        self._scores: dict[ScoresKey, Floats | SparseScores] = {}
+        # Says which of some nodes have their scores from this worker.
+        self._owns: Callable[[Longs], NDArray[np.bool_]] = lambda nodes: np.full(len(nodes), True)
         threading.Thread(target=self._live, name="mmrank", daemon=True).start()
 
-    def _wait_until(self, condition: Any) -> None:
+    def _wait_until(self, condition: Callable[[], object]) -> None:
         with self._changed:
             while not self._is_stopped and time.monotonic() - self._heard < _LEASE_SECONDS:
                 if condition():
@@ -121,10 +93,13 @@ class _Run:
                 self._changed.wait(1)
         raise _StoppedError
 
-    def _tell(self, **changes: object) -> None:
+    def _wake(self) -> None:
         with self._changed:
-            vars(self).update(changes, _heard=time.monotonic())
             self._changed.notify_all()
+
+    def _renew_the_lease(self) -> None:
+        self._heard = time.monotonic()
+        self._wake()
 
     def _announce(self) -> None:
         with suppress(RuntimeError):  # the worker has shut down
@@ -132,22 +107,21 @@ class _Run:
 
     def _live(self) -> None:
         try:
-            try:
-                self._wait_until(lambda: self._has_begun)
-                with system_failures(self._job.path):
-                    self._solve()
-            except Error as failure:
-                self._news.failure = type(failure)(failure.with_options)
-            except _StoppedError:
-                pass
-            except Exception:
-                self._news.failure = _unforeseen()
-            for sending in self._sends.values():
-                sending.cancel()
-            self._announce()
-            self._wait_until(lambda: False)
+            self._wait_until(lambda: self._has_begun)
+            with system_failures(self._job.path):
+                self._solve()
+        except Error as failure:
+            self._news.failure = type(failure)(failure.with_options)
         except _StoppedError:
-            _runs.pop((self._server.address, self._token), None)
+            pass
+        except Exception:
+            self._news.failure = _unforeseen()
+        for sending in self._sends.values():
+            sending.cancel()
+        self._announce()
+        with suppress(_StoppedError):
+            self._wait_until(lambda: False)  # the client may ask for news and scores until it stops the job
+        _runs.pop((self._server.address, self._token), None)
 
     def _trace(self, step: int, *vectors: Floats) -> None:
         self._news.traced = step, vectors
@@ -163,31 +137,39 @@ class _Run:
         if self._starts:
             options = replace(options, start=self._starts)
         store = reversed_store(store, budget) if job.is_turned_round else store
-        solutions = {}
-        solved = self._solve_sets(store, options, budget) if job.sets else self._solve_together(store, options, budget)
-        for number, solution, owns in solved:
-            leaders = None if job.top is None else _leaders(solution, job.top, owns, budget)
-            for column in solution.scores:
-                self._scores[number, column] = _owned(solution.vector(column), owns, leaders)
-            solutions[number] = replace(solution, scores=dict.fromkeys(solution.scores, np.empty(0)))
-        self._news.solutions = solutions
+        solve = self._solve_sets if job.sets else self._solve_together
+        self._news.solutions = solve(store, options, budget)
+
+    def _kept(self, number: int, solution: Solution, budget: Budget) -> Solution:
+        """Keep the scores that the client will fetch, and return the solution without them."""
+        top, columns = self._job.top, {column: solution.vector(column) for column in solution.scores}
+        if top is None:
+            for column, scores in columns.items():
+                # The next sets will be solved in the same vector.
+                self._scores[number, column] = scores.copy() if self._job.sets else scores
+        else:
+            tops = [nodes.copy() for scores in columns.values() for nodes in best(scores, top, budget)]
+            leaders = np.unique(np.concatenate(tops))
+            for column, scores in columns.items():
+                self._scores[number, column] = SparseScores(leaders, scores[leaders], len(scores))
+        return replace(solution, scores=dict.fromkeys(columns, np.empty(0)))
 
     def _start(self, column: str) -> Floats:
         if column in self._starts:
             return self._starts.pop(column).finished()
         return named_start(self._job.options.start, self._store.nodes)
 
-    def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
+    def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> dict[int, Solution]:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
             sweeper = PeerSweeper(graph, budget, map, self)
             solution = run_solver(sweeper, options, self._job.seeds, self._news.errors.append, self._start)
-            owns = sweeper.owner_test()
+            self._owns = sweeper.owner_test()
         self._finish_sending()
-        yield 0, solution, owns
+        return {0: self._kept(0, solution, budget)}
 
-    def _solve_sets(self, store: Store, options: SolverOptions, budget: Budget) -> Iterator[_Solved]:
+    def _solve_sets(self, store: Store, options: SolverOptions, budget: Budget) -> dict[int, Solution]:
         assert isinstance(options, PageRankOptions)
-        numbers = range(self.rank, len(self._job.sets), self.count)
+        numbers, solutions = range(self.rank, len(self._job.sets), self.count), {}
 
         def solve_alone(own_budget: Budget, seeds: Seeds) -> Solution:
             with local_sweeper(store, own_budget) as sweeper:
@@ -197,8 +179,9 @@ class _Run:
             solver = SetSolver(store, options, budget, stack, solve_alone)
             solved = solver.solved(self._job.sets[number] for number in numbers)
             for number, (_, solution) in zip(numbers, solved, strict=False):
-                self._wait_until(lambda: True)
-                yield number, solution, None
+                self._wait_until(lambda: True)  # which raises if the job has been stopped
+                solutions[number] = self._kept(number, solution, budget)
+        return solutions
 
     async def _send(self, address: str, content: Any) -> None:
         """A large parcel may take any time, as long as the other worker still answers meanwhile."""
@@ -214,7 +197,7 @@ class _Run:
             delivery.cancel()
 
     def _failed_sends(self) -> list[str]:
-        """None until all have ended, since the client tells who is cut off by how many links of each are broken."""
+        """List the workers not reached, once all sends have ended: the client counts each worker's broken links."""
         if not all(sending.done() for sending in self._sends.values()):
             return []
         return [address for address, sending in self._sends.items() if sending.cancelled() or sending.exception()]
@@ -242,42 +225,48 @@ class _Run:
         self._inbox[self._exchanges, self.rank] = parcels[self.rank]
         return [self._inbox.pop((self._exchanges, rank)) for rank in range(self.count)]
 
-    def _wake(self) -> None:
-        with self._changed:
-            self._changed.notify_all()
-
     async def deliver(self, exchange: int, sender: int, parcel: Any) -> None:
         self._inbox[exchange, sender] = parcel
         self._wake()
 
     async def add_to_start(self, column: str, nodes: Longs, scores: Floats) -> None:
-        self._tell()
+        self._renew_the_lease()
         if column not in self._starts:
             self._starts[column] = await asyncio.to_thread(StartVector, self._store.nodes)
         self._starts[column].add(nodes, scores)
 
     async def begin(self) -> None:
-        self._tell(_has_begun=True)
+        self._has_begun = True
+        self._renew_the_lease()
 
     async def news(self, errors_had: int, steps_had: int) -> News:
         news = self._news
         if news.traced is not None and news.traced[0] < steps_had:
             news.traced = None
         self._has_news.clear()
-        self._tell()
+        self._renew_the_lease()
         if not (self.rank or news.traced or news.solutions is not None or news.failure or news.unreachable):
             with suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(self._has_news.wait(), _HOLD_SECONDS)
         return replace(news, errors=[] if self.rank else news.errors[errors_had:])
 
     async def scores(self, first: int, stop: int) -> dict[ScoresKey, tuple[Ints, Floats]]:
-        """Those of this worker in a range of nodes, each after its position in that range."""
-        self._tell()
-        parts = {key: owned(first, stop) for key, owned in self._scores.items()}
-        return {key: ((nodes - first).astype(np.int32), values) for key, (nodes, values) in parts.items() if len(nodes)}
+        """Give this worker's scores in a range of nodes, as offsets in that range and values."""
+        self._renew_the_lease()
+        found = {}
+        for key, scores in self._scores.items():
+            if isinstance(scores, SparseScores):
+                nodes = scores.nodes[slice(*np.searchsorted(scores.nodes, (first, stop)))]
+            else:
+                nodes = np.arange(first, stop)
+            nodes = nodes[self._owns(nodes)]
+            if len(nodes):
+                found[key] = (nodes - first).astype(np.int32), scores[nodes]
+        return found
 
     async def stop(self) -> None:
-        self._tell(_is_stopped=True)
+        self._is_stopped = True
+        self._wake()
 
 
 # By the worker's address too, since the workers of a local cluster may share a process.
