@@ -22,8 +22,6 @@ class Seeds(NamedTuple):
     shares: Floats
 
     def within(self, first: int, stop: int) -> "Seeds":
-        if not len(self.nodes):
-            return self
         span = slice(*np.searchsorted(self.nodes, (first, stop)))
         return Seeds(self.nodes[span], self.shares[span])
 
@@ -61,7 +59,9 @@ def run_solver(
     given = Run(sweeper, Progress(advance, overflowed), start, seeds)
     with np.errstate(all="ignore"):
         solution: Solution = algorithm_for(options).solver()(given, options)
-        for column in solution.scores if options.scale != solution.scale else ():
-            sweeper.complete(scores := solution.vector(column))
-            solution.bound *= vectors.rescale(sweeper.by_node, scores, options.scale)
+        if options.scale != solution.scale:
+            for column in solution.scores:
+                scores = solution.vector(column)
+                sweeper.complete(scores)
+                solution.bound *= vectors.rescale(sweeper.by_node, scores, options.scale)
     return solution

@@ -15,6 +15,8 @@ def named_start(name: str, nodes: int) -> Floats:
 
 
 class StartVector:
+    """Gathers a saved ranking's scores in batches. A node of -1 stands for an id that the graph lacks."""
+
     def __init__(self, nodes: int) -> None:
         self._vector, self._least = zeros(nodes, np.float64), math.inf
         self._vector[:] = -1

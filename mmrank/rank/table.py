@@ -33,7 +33,8 @@ def chosen_rankings(names: str | Sequence[str] | None, least: int) -> list[str]:
 
 
 def algorithms_of(rankings: Sequence[str]) -> list[Algorithm]:
-    return list({RANKINGS[name][0].name: RANKINGS[name][0] for name in rankings}.values())
+    names = dict.fromkeys(RANKINGS[ranking][0].name for ranking in rankings)
+    return [ALGORITHMS[name] for name in names]
 
 
 def room_for(*algorithms: Algorithm) -> AbstractContextManager[None]:

@@ -1,4 +1,4 @@
-"""Strong components, in memory that grows only with the nodes. A node's label is its component's least.
+"""Strong components, in memory that grows only with the nodes. A component's label is its least node.
 
 A few passes first find what the best-linked node both reaches and is reached from, which in most graphs is the giant
 component. Tarjan's depth-first search (1972), with a stack of its own, then takes the rest, and reads their rows in no
@@ -110,7 +110,7 @@ def _search(
     most_pages: int,
     state: Longs,
 ) -> None:
-    """Goes on until every root is done, or so many pages are mapped.
+    """Run Tarjan's search until every root is done, or `most_pages` are mapped.
 
     `lowest` is 0 for a node that is unvisited, the complement of its label for one that is done, and otherwise the
     number of the earliest visit that it is known to reach. `waiting` has the nodes of that last kind.
@@ -157,7 +157,8 @@ def _search(
 def _search_from(roots: range, links: Matrix, lowest: Ints, budget: Budget) -> None:
     nodes, edges = links.nodes, len(links.columns)
     path, visits, edges_done, waiting = (zeros(nodes, np.int32) for _ in range(4))
-    stacks, state = (path, visits, edges_done, waiting), np.array([roots.start, roots.stop, -1, 0, 0])
+    stacks = path, visits, edges_done, waiting
+    state = np.array([roots.start, roots.stop, -1, 0, 0])
     pages = np.zeros((8 * nodes + 4 * edges >> _PAGE_BITS) + 4, np.uint8)
     most_pages = min(budget.spare_bytes() >> _PAGE_BITS, budget.sizes.piece // 16)
     with budget.bar("components", len(roots), "node") as advance:
@@ -169,7 +170,7 @@ def _search_from(roots: range, links: Matrix, lowest: Ints, budget: Budget) -> N
 
 
 def strong_labels(store: Store, budget: Budget, links: Matrix | None = None) -> Ints:
-    """`links` may stand in for the store's out-links."""
+    """Label each node with its strong component. `links` may stand in for the store's out-links."""
     lowest, links = zeros(store.nodes, np.int32), links or store.out_links
     links.check(budget.sizes.piece)
     _label_the_giant(store, links, lowest, budget)

@@ -1,4 +1,4 @@
-"""Weak components by union-find, in memory that grows only with the nodes. A node's label is its component's least.
+"""Weak components by union-find, in memory that grows only with the nodes. A component's label is its least node.
 
 As in Afforest (Sutton, Ben-Nun and Barak, 2018), a few links of each node first join most of the giant component, whose
 other links then need no look.
@@ -30,7 +30,7 @@ def _root_of(parents: Ints, node: int) -> int:
 def _unite(
     offsets: Longs, first_row: int, first_edge: int, columns: Ints, most: int, skipped: int, parents: Ints
 ) -> None:
-    """By the first `most` links of each node whose parent is not the `skipped` one.
+    """Join trees along the first `most` links of each node whose parent is not the `skipped` one.
 
     A parent is never greater than its child, so each root is the least node of its tree.
     """

@@ -2,12 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmrank.options.ranking import (
-    LimitedOptions,
-    Scale,
-    scaling,
-    tolerance,
-)
+from mmrank.options.ranking import LimitedOptions, Scale, scaling, tolerance
 from mmrank.rank.algorithm import ESTIMATED, Algorithm, Score
 
 

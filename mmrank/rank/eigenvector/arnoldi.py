@@ -30,7 +30,7 @@ _ORTHOGONAL = 1e-12
 _INVARIANT = 1e-13
 # If the separation is less than this share of the gap, H has values that belong to long paths and not to cycles.
 _ILL_CONDITIONED = 1e-4
-# So it has if its greatest is above the spectral radius by more than this share.
+# The same holds if its greatest eigenvalue is above the spectral radius by more than this share.
 _OVERSHOOT = 0.02
 # A run that has not gained one digit after so many steps is following a long path.
 _PATIENCE, _DIGIT = 100, 0.1
@@ -51,7 +51,7 @@ class _Approximation(NamedTuple):
 
 
 class Arnoldi:
-    """One run, from the vector that the basis measures by. M has no eigenvalue above `radius`."""
+    """One run of the iteration, which starts from the basis's `scale`. M has no eigenvalue above `radius`."""
 
     def __init__(self, multiply: Product, basis: Basis, radius: float) -> None:
         self._multiply, self._basis, self._radius = multiply, basis, radius
@@ -157,7 +157,10 @@ class Arnoldi:
     def improve(
         self, x: Vector, convergence: Convergence, progress: Progress, last_iteration: int, is_patient: bool
     ) -> bool:
-        """Until the tolerance seems to be met. False, with x as it was, if H misleads. x may get negative entries."""
+        """Improve x until the tolerance seems to be met. Some of its entries may become negative.
+
+        Returns False, and leaves x as it was, if H misleads.
+        """
         self._normalise(0, x, self._basis.project(x, 0)[1])
         changes = Progress()
         while (best := self._take_a_step()) is not None:

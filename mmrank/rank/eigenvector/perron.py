@@ -73,7 +73,7 @@ class PerronIteration:
     def approach(
         self, progress: Progress, last_iteration: int, gives_way: bool = False, radius: float = math.inf
     ) -> bool:
-        """Returns whether it got to the end. `radius` is the eigenvalue, if that is known.
+        """Iterate, and return whether that converged or ran out of iterations. `radius` is the eigenvalue, if known.
 
         If it `gives_way`, it stops at a near tie, and where Arnoldi iteration is misled or stalls.
         """
@@ -97,6 +97,9 @@ class PerronIteration:
                 is_improved = arnoldi.improve(self.x, convergence, progress, last_iteration - 1, not gives_way)
                 if gives_way and (not is_improved or convergence.krylov_gap < UNSEEN_GAP):
                     return False
-                is_from_the_start &= not is_improved
-                plain_steps, pause = 0, pause if is_improved else 2 * max(pause, len(self._basis.vectors))
+                plain_steps = 0
+                if is_improved:
+                    is_from_the_start = False
+                else:  # take more plain steps before the next try
+                    pause = 2 * max(pause, len(self._basis.vectors))
         return len(progress) >= last_iteration

@@ -45,14 +45,14 @@ class _ByComponents:
         self.eigenvalue = 0.0
 
     def _iterate(self, multiply: Product, tol: float) -> tuple[Convergence, float]:
-        """With the least score of a leader."""
+        """Iterate on x. Returns how far that converged, and the least score that a leading component can have."""
         iteration = PerronIteration(self._A, multiply, self._x, tol, self._held)
         iteration.approach(self._progress, self._options.iteration_limit, radius=self.eigenvalue or math.inf)
         self.eigenvalue = iteration.eigenvalue or self.eigenvalue
         return iteration.convergence, iteration.least_leader if iteration.eigenvalue else 0
 
     def _leaders(self, labels: Ints) -> Ints | None:
-        """Their labels, if the iteration gets so far. With no links between components, only they keep any score."""
+        """Find the leading components, which alone keep a score once no links join components. None if unfinished."""
         A, by_position = self._A, self._A.of_non_dangling(labels)
         A.fill(self._x, 1)
         convergence, least_leader = self._iterate(
@@ -96,7 +96,7 @@ class _ByComponents:
         return self._iterate(multiply, tol)
 
     def _start_the_level(self, level: int, levels: Ints, is_leading: Vector) -> float:
-        """Its leaders begin with what they get from the level before. Returns the most that any gets."""
+        """Give the level's leaders what flows to them from the level before. Returns the most that any node gets."""
         A, inflow = self._A, self._A.non_dangling_vector()
 
         def keep_the_leaders(part: Vector, own: Ints, leads: Vector) -> float:
@@ -153,7 +153,7 @@ def solve(run: Run, options: EigenvectorOptions) -> Solution:
 
     vectors.clear_negatives(A.slicer, x)
     A.forward(x, whole := A.whole_vector(), A.unit, spare=x)
-    spare = x = np.empty(0)
+    spare = x = np.empty(0)  # the scores in node order need their memory
     vectors.rescale(A.slicer, whole, "l2")
     solution.scores["score"], solution.scale = A.in_node_order(whole), "l2"
     solution.facts["eigenvalue"] = eigenvalue / A.unit

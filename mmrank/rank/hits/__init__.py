@@ -4,17 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mmrank.errors import UsageError
-from mmrank.options.declaration import (
-    setting,
-)
-from mmrank.options.ranking import (
-    TEXTBOOK,
-    Needs,
-    Scale,
-    TextbookOptions,
-    scaling,
-    tolerance,
-)
+from mmrank.options.declaration import setting
+from mmrank.options.ranking import TEXTBOOK, Needs, Scale, TextbookOptions, scaling, tolerance
 from mmrank.rank.algorithm import ESTIMATED, Algorithm, Score
 from mmrank.spelling import option
 

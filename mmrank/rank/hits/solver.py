@@ -42,7 +42,7 @@ class _Lanczos:
         self._even = even
         self._basis = basis
         self._authority = authority
-        first = vectors.sums_of(operator.sweeper.by_position, basis[0])
+        first = vectors.sums_of(operator.slicer, basis[0])
         self._lengths = [math.sqrt(first.squares)]
         self._totals = [first.total]
         self._diagonal: list[float] = []
@@ -53,7 +53,6 @@ class _Lanczos:
     def _extend(self) -> vectors.Sums:
         """Add the part of A A^T times the last vector that is not in the span so far."""
         operator, basis, lengths = self._operator, self._basis, self._lengths
-        positions = operator.sweeper.by_position
         last = len(self._diagonal)
         if last + 1 == len(basis):
             basis.append(operator.non_dangling_vector())
@@ -63,13 +62,13 @@ class _Lanczos:
         else:
             operator.forward(basis[last], self._authority, operator.unit, spare=new)
         operator.backward(self._authority, new, operator.unit)
-        along_last = vectors.sums_of(positions, self._authority).squares / lengths[last] ** 2
+        along_last = vectors.sums_of(operator.slicer, self._authority).squares / lengths[last] ** 2
         self._diagonal.append(along_last)
         amounts, terms = [1 / lengths[last], -along_last / lengths[last]], [new, basis[last]]
         if last:
             amounts.append(-lengths[last] / lengths[last - 1])
             terms.append(basis[last - 1])
-        return vectors.combine(positions, amounts, terms, out=new)
+        return vectors.combine(operator.slicer, amounts, terms, out=new)
 
     def take_a_round(self) -> float:
         """Returns the L1 change that a plain round would make to the best hubs in the span before this round."""
@@ -88,9 +87,9 @@ class _Lanczos:
         return float(abs(of_the_new) * new.absolute)
 
     def put_the_best_first(self) -> None:
-        positions, hub = self._operator.sweeper.by_position, self._basis[0]
-        vectors.combine(positions, self._amounts.tolist(), self._basis[: len(self._amounts)], out=hub)
-        vectors.rescale(positions, hub, "sum")
+        slicer, hub = self._operator.slicer, self._basis[0]
+        vectors.combine(slicer, self._amounts.tolist(), self._basis[: len(self._amounts)], out=hub)
+        vectors.rescale(slicer, hub, "sum")
 
 
 def _accelerate(
@@ -127,8 +126,8 @@ def _accelerate(
 
 
 def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solution:
-    """The scores are still in the order of the positions."""
-    positions, last = operator.sweeper.by_position, options.iteration_limit
+    """Iterate to the limit, and return scores that are still indexed by position."""
+    slicer, last = operator.slicer, options.iteration_limit
     hub, next_hub, authority = operator.non_dangling_vector(), operator.non_dangling_vector(), operator.whole_vector()
     longest_sum = operator.graph.greatest_degree("in_links") + operator.graph.greatest_degree("out_links")
     convergence = Convergence(options.tol, longest_sum)
@@ -139,11 +138,11 @@ def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solu
         if wants_lanczos and _accelerate(operator, [hub, next_hub], authority, even, convergence, progress, last - 1):
             plain_rounds, convergence.plain_gap = 0, 1.0
         operator.forward(hub, authority, operator.unit, spare=next_hub)
-        vectors.rescale(positions, authority, "sum")
+        vectors.rescale(slicer, authority, "sum")
         operator.backward(authority, next_hub, operator.unit)
-        vectors.rescale(positions, next_hub, "sum")
+        vectors.rescale(slicer, next_hub, "sum")
         # A part that leads began with as much as every other, and so has at least the sum of the squared scores.
-        convergence.measure(positions, hub, next_hub, least_leader=vectors.sums_of(positions, hub).squares)
+        convergence.measure(slicer, hub, next_hub, least_leader=vectors.sums_of(slicer, hub).squares)
         convergence.infer_gap(min(plain_rounds, 1))
         progress.add(convergence.error)
         if convergence.is_finished or len(progress) >= last:
@@ -154,15 +153,15 @@ def _limit(operator: Operator, options: HitsOptions, progress: Progress) -> Solu
     solution = convergence.solution(progress, "singular values")
     solution.scores, solution.scale = {"authority": authority, "hub": hub}, "sum"
     for scores in (authority, hub):
-        vectors.clear_negatives(positions, scores)
+        vectors.clear_negatives(slicer, scores)
         if not solution.converged:
-            vectors.rescale(positions, scores, "sum")
+            vectors.rescale(slicer, scores, "sum")
     return solution
 
 
 def _textbook(run: Run, options: HitsOptions) -> Solution:
     sweeper, progress = run.sweeper, run.progress
-    pair, spare = [run.start("authority"), run.start("hub")], [sweeper.new_vector()]
+    authority, hub, spare = run.start("authority"), run.start("hub"), sweeper.new_vector()
     unit = 1.0 if options.scale == "none" else weight_unit(sweeper.graph.store.manifest.greatest_weight)
     saved = None
     if options.update == "simultaneous":
@@ -173,30 +172,30 @@ def _textbook(run: Run, options: HitsOptions) -> Solution:
         vectors.rescale(sweeper.by_node, out, options.scale)
 
     def step(norm: Norm) -> float:
-        authority, hub = pair
-        update("in_links", hub, new_authority := spare.pop())
-        change = vectors.distance(sweeper.by_node, new_authority, authority, norm)
+        """Each vector's old scores end up in `spare`, to be compared with the new."""
+        nonlocal authority, hub, spare
+        authority, spare = spare, authority
+        update("in_links", hub, authority)
+        change = vectors.distance(sweeper.by_node, authority, spare, norm)
         if saved is None:
-            update("out_links", new_authority, new_hub := authority)
-            spare.append(hub)
+            hub, spare = spare, hub
+            update("out_links", authority, hub)
         else:  # a fourth vector would not fit the least budget, so the old hubs wait in a file
             saved.write(0, hub)
-            update("out_links", authority, new_hub := hub)
-            spare.append(saved.read(0, len(hub), authority))
-        pair[:] = new_authority, new_hub
-        return max(change, vectors.distance(sweeper.by_node, new_hub, spare[0], norm))
+            update("out_links", spare, hub)
+            spare = saved.read(0, len(hub), spare)
+        return max(change, vectors.distance(sweeper.by_node, hub, spare, norm))
 
-    converged = take_steps(options, progress, step, lambda: pair)
-    return Solution({"authority": pair[0], "hub": pair[1]}, progress.errors, converged, scale=options.scale)
+    converged = take_steps(options, progress, step, lambda: [authority, hub])
+    return Solution({"authority": authority, "hub": hub}, progress.errors, converged, scale=options.scale)
 
 
 def solve(run: Run, options: HitsOptions) -> Solution:
-    sweeper, store = run.sweeper, run.sweeper.graph.store
     if options.textbook:
         return _textbook(run, options)
-    if not store.edges or (store.weighted and not store.manifest.greatest_weight):
-        return Solution({"authority": sweeper.new_vector(), "hub": sweeper.new_vector()}, [], exact=True)
-    operator = Operator(sweeper)
+    operator = Operator(run.sweeper)
+    if not operator.greatest_weight:
+        return Solution({"authority": run.sweeper.new_vector(), "hub": run.sweeper.new_vector()}, [], exact=True)
     solution = _limit(operator, options, run.progress)
     for name in solution.scores:
         solution.scores[name] = operator.in_node_order(solution.vector(name))

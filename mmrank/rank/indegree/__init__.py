@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmrank.options.ranking import (
-    Needs,
-    SolverOptions,
-)
+from mmrank.options.ranking import Needs, SolverOptions
 from mmrank.rank.algorithm import Algorithm, Score
 
 

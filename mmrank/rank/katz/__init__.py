@@ -3,16 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mmrank.options.declaration import (
-    NUMBER_FROM_0,
-    setting,
-)
-from mmrank.options.ranking import (
-    USUAL_ITERATIONS,
-    LimitedOptions,
-    iteration_limit,
-    tolerance,
-)
+from mmrank.options.declaration import NUMBER_FROM_0, setting
+from mmrank.options.ranking import USUAL_ITERATIONS, LimitedOptions, iteration_limit, tolerance
 from mmrank.rank.algorithm import Algorithm, Score
 
 

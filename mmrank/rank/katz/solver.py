@@ -28,7 +28,7 @@ _SHARE_OF_THE_LIMIT = 0.5
 _OTHER_ROUNDINGS = 16
 # A term as large as this is likelier a sign of divergence than a count of walks, so the spectral radius is asked.
 _SUSPECT = 1e12
-# An estimate of the radius takes at most so many steps, or the second number to settle whether a series diverges.
+# The most steps for an estimate of the radius: few for the default alpha, and many to settle whether a series diverges.
 _FEW_STEPS, _MANY_STEPS = 30, 300
 # For the default alpha, it ends once this many steps have lowered it by less than this share.
 _STALLED_STEPS, _STALLED = 3, 0.02
@@ -43,9 +43,9 @@ def _greatest_ratio(new: Vector, old: Vector) -> float:
 
 
 def _radius_from_above(A: Operator, v: Vector, enough: float, is_hurried: bool) -> float:
-    """For any positive v, no eigenvalue exceeds the greatest (A^T v)_i / v_i. Power steps on v bring that bound down.
+    """Bound the spectral radius, in the operator's unit. The steps end early once the bound is at most `enough`.
 
-    It is in the operator's unit. The steps end early once it is at most `enough`.
+    For any positive v, no eigenvalue exceeds the greatest (A^T v)_i / v_i. Power steps on v bring that bound down.
     """
     if not has_cycle(A.graph):
         return 0
@@ -94,12 +94,13 @@ def _first_term(A: Operator, run: Run, alpha: float, options: KatzOptions) -> tu
         rounding = _OTHER_ROUNDINGS * UNIT_ROUNDOFF * (2 + A.greatest(np.max, scores))
         if A.greatest(lambda part: np.abs(part).max(), term) < 1 and rounding < options.tol / 2:
             return scores, term, rounding
-        scores = term = A.non_dangling_vector()  # no better than nothing
+        del term
+        scores = A.non_dangling_vector()  # the saved scores are no better than none
     return scores, A.non_dangling_vector(1), 0.0
 
 
 def _series(A: Operator, run: Run, alpha: float, options: KatzOptions, ceiling: float, limit: int) -> Solution:
-    """It has no scores if a term passes `ceiling`."""
+    """Add up the terms, in at most `limit` iterations. The solution has no scores if a term passes `ceiling`."""
     progress, tol = run.progress, options.tol
     of_an_exact_sum = _OTHER_ROUNDINGS * UNIT_ROUNDOFF
     of_a_plain_sum = of_an_exact_sum + A.graph.greatest_degree("in_links") * UNIT_ROUNDOFF
@@ -143,9 +144,8 @@ def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -
     solution = _series(A, run, alpha, options, math.inf if is_finite else _SUSPECT, limit)
     if solution.scores and solution.error < 1:
         return solution
-    radius = _radius_from_above(
-        A, v := A.non_dangling_vector(1), _SHARE_OF_THE_LIMIT * A.unit / alpha, is_hurried=False
-    )
+    v = A.non_dangling_vector(1)
+    radius = _radius_from_above(A, v, _SHARE_OF_THE_LIMIT * A.unit / alpha, is_hurried=False)
     working = option("alpha", float(f"{_safe_alpha(A, radius):.2g}"))
     may_diverge = alpha * radius >= A.unit
     if may_diverge and _surely_diverges(A, v, alpha):
@@ -175,9 +175,8 @@ def solve(run: Run, options: KatzOptions) -> Solution:
         solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)
     else:
         if alpha is None:
-            alpha = _safe_alpha(
-                A, _radius_from_above(A, A.non_dangling_vector(1), A.greatest_weight * A.unit, is_hurried=True)
-            )
+            radius = _radius_from_above(A, A.non_dangling_vector(1), A.greatest_weight * A.unit, is_hurried=True)
+            alpha = _safe_alpha(A, radius)
         solution = _sum_or_refusal(A, run, alpha, options)
     solution.facts["alpha"] = float(_SHARE_OF_THE_LIMIT if alpha is None else alpha)
     return solution
