@@ -1,5 +1,6 @@
 """Reads each input of an update into a scratch store, by the rules of the store that it changes."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -14,12 +15,13 @@ from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.digests import Digest
 from mmrank.arrays.strings import Strings
+from mmrank.assemble.lookalikes import complaint_about_new_lookalikes
 from mmrank.errors import InputError, UsageError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.checking import check_the_rows
 from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.building.shaping import NoNodeLeftError, Shape, Shaper
-from mmrank.jobs.updating.inputs import ChangeInput, Precedent
+from mmrank.jobs.updating.inputs import ChangeInput, Inputs, Precedent
 from mmrank.jobs.updating.nodes import LABEL_MARK
 from mmrank.messages import Remarks
 from mmrank.options.declaration import given_for, pick
@@ -34,20 +36,36 @@ from mmrank.store.ids import TextColumn
 from mmrank.store.reader import Store
 
 _RULES = ("undirected", "self_loops", "duplicates", "bipartite")
-# These hold for every file of the changes, as if they had been given.
+# These options of the store hold for every file of the changes, as if they had been given.
 _FOR_EVERY_FILE = ("base", "on_bad_row", "ignore_counts", "ids", "date_format", "directed")
 # These hold for each file that they fit. The store's plan stands for its choice of columns and its conditions.
 _WHERE_THEY_FIT = (
     *("format", "table", "encoding", "skip_rows", "comments", "delimiter", "quotes", "header"),
     *("source", "target", "weight", "decimal"),
 )
-# These need only the id and the label of a node.
+# These shaping options need only a node's id and label, so they can be applied without the whole graph.
 _SHAPES_BY_ID = ("match", "group")
 _UPDATE_THE_WHOLE = "update a store of the whole graph, and convert that"
-# Another thread cannot be interrupted, and reads this much in a few seconds.
+# A second thread cannot be interrupted, so it gets only as many bytes as it reads in a few seconds.
 _SMALL_INPUT = 256 << 20
 
 Stream = Iterator[Batch | Declaration]
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The inputs of an update as scratch stores, each None if it was empty."""
+
+    added: Store | None
+    removed: Store | None
+    removed_nodes: Store | None
+    drop_isolated: bool
+    digest: str
+    # Whether the ids must be merged as text, and the input options that the new store records.
+    has_text_ids: bool
+    stored_options: dict[str, Any]
+    # For each input, the rows that were dropped because they remove a name from a store of integer ids.
+    dropped: Counter[str]
 
 
 def _by_the_rules_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> InputOptions:
@@ -59,11 +77,13 @@ def _by_the_rules_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> 
         "undirected": rules["undirected"] or (plan.undirected and plan.direction is None),
     }
     for keyword, value in pick(InputOptions, given).given().items():
-        is_against_the_weights = keyword == "weight" and (
-            plan.weight is not None if value is False else not store.weighted
-        )
-        is_against_the_direction = keyword == "directed" and rules["undirected"]
-        if rules.get(keyword, value) != value or is_against_the_weights or is_against_the_direction:
+        if keyword == "weight":
+            conflicts = plan.weight is not None if value is False else not store.weighted
+        elif keyword == "directed":
+            conflicts = rules["undirected"]
+        else:
+            conflicts = rules.get(keyword, value) != value
+        if conflicts:
             named = option("weight", False) if value is False else option(keyword)
             raise UsageError(
                 f"{store.path} was converted without this {named}, and changes follow the store's own rules. "
@@ -92,12 +112,20 @@ def _has_only_ids_of(whole: Store, part: Store, window: int) -> bool:
     return len(old) == len(new) and all((old.find(texts, window) >= 0).all() for texts in new.each_window(window))
 
 
+def refuse_what_needs_the_whole_graph(store: Store, adds_nodes: bool, removes: bool) -> None:
+    """If `store` is a part of a graph, only the whole says whether a new node belongs, or what a removal does."""
+    for record in store.manifest.shapes or ():
+        for keyword in given_for(ShapeOptions, record):
+            if keyword not in _SHAPES_BY_ID and (adds_nodes or (removes and keyword != "keep")):
+                raise InputError(
+                    f"{store.path} was converted with {option(keyword)}, which cannot be applied to changes that "
+                    f"{'add nodes' if adds_nodes else 'remove something'}. Instead, {_UPDATE_THE_WHOLE}."
+                )
+
+
 @dataclass
 class ChangeReader:
-    """`given` has the input options that the update was given, and `options` adds the store's.
-
-    `strangers` counts rows to remove that have names, where the store has none.
-    """
+    """`given` has the input options that the update was given, and `options` adds the store's."""
 
     old: Store
     given: Mapping[str, Any]
@@ -105,7 +133,7 @@ class ChangeReader:
     folder: Path
     budget: Budget
     digest: Digest = field(default_factory=Digest)
-    strangers: dict[str, int] = field(default_factory=dict)
+    dropped: Counter[str] = field(default_factory=Counter)
 
     @cached_property
     def options(self) -> InputOptions:
@@ -115,11 +143,11 @@ class ChangeReader:
     def has_text_ids(self) -> bool:
         return self.old.manifest.text_ids or self.options.text_ids
 
-    def inputs(self, wanted: UpdateOptions) -> tuple[ChangeInput, ChangeInput, ChangeInput]:
-        """The edges and nodes to add, the edges to remove, and the nodes to remove."""
+    def inputs(self, wanted: UpdateOptions) -> Inputs:
+        """List the files without reading them, so that a missing one is found before any work."""
         options, precedent = self.options, _precedent_of(self.old, plan_of(self.old), self.given)
         for_removing = replace(options, weight=False, nodes=None, label=None)
-        return (
+        return Inputs(
             ChangeInput(wanted.add, options, self.remarks, precedent, adds=True),
             ChangeInput(wanted.remove, for_removing, self.remarks, precedent, adds=False),
             ChangeInput(None, replace(for_removing, nodes=wanted.remove_nodes), self.remarks, precedent, adds=False),
@@ -143,13 +171,13 @@ class ChangeReader:
             if isinstance(ids, Strings):
                 values, spellings = integers.parse_each(ids)
                 is_integer = (spellings != integers.NOT_AN_INTEGER).reshape(-1, 2).all(axis=1)
-                self.strangers[part] = self.strangers.get(part, 0) + int(np.count_nonzero(~is_integer))
+                self.dropped[part] += int(np.count_nonzero(~is_integer))
                 ids = values[is_integer.repeat(2)]
             if len(ids):
                 yield Batch(ids, nodes_only=item.nodes_only)
 
     def _shaped(self, part: str, change: Store) -> Store | None:
-        """As the store was, as far as its options can be applied to a few edges."""
+        """Apply the store's --match and --group to a change. Returns None if no node is left."""
         for number, record in enumerate(self.old.manifest.shapes or ()):
             if not (given := {keyword: record[keyword] for keyword in _SHAPES_BY_ID if keyword in record}):
                 continue
@@ -168,46 +196,51 @@ class ChangeReader:
                 )
         return change
 
-    def refuse_what_its_shape_may_not_allow(self, adds_nodes: bool, removes: bool) -> None:
-        """Only the whole graph says whether a new node belongs to a part, or what a removal does to it."""
-        records = self.old.manifest.shapes or ()
-        keywords = (key for record in records for key in given_for(ShapeOptions, record) if key not in _SHAPES_BY_ID)
-        for keyword in keywords:
-            if adds_nodes or (removes and keyword != "keep"):
-                raise InputError(
-                    f"{self.old.path} was converted with {option(keyword)}, which cannot be applied to changes that "
-                    f"{'add nodes' if adds_nodes else 'remove something'}. Instead, {_UPDATE_THE_WHOLE}."
-                )
-
     def _built(self, part: str, given: ChangeInput, stream: Stream, options: InputOptions) -> Store | None:
         first = next(stream)
         if isinstance(first, Declaration) and not first.nodes:
             return None
-        remarks, check = self.remarks if part == "added" else None, partial(check_the_rows, given)
+        remarks = self.remarks if part == "added" else None
+        check = partial(check_the_rows, given)
         built = scratch.built(self.folder / part, chain([first], stream), options, self.budget, remarks, check)
         return self._shaped(part, built)
 
-    def added(self, given: ChangeInput) -> Store | None:
+    def _added(self, given: ChangeInput) -> Store | None:
         weight = None if self.options.weight is False else "weight"
         options = replace(self.options, weight=weight, ids="text" if self.has_text_ids else "auto")
         with closing(given.read(self.budget, self.folder)) as stream:
             return self._built("added", given, self._digested("added", stream), options)
 
-    def added_and_removed(self, to_add: ChangeInput, to_remove: ChangeInput) -> tuple[Store | None, Store | None]:
-        """A small input keeps only one thread busy, so the two are read side by side."""
-        half = self.budget.halved()
-        if half is None or not 0 < (to_remove.size or 0) <= _SMALL_INPUT:
-            return self.added(to_add), self.removed("removed", to_remove)
-        quiet = replace(half, resources=replace(half.resources, progress=False))
-        with thread_pool(1) as pool:
-            removed = pool.submit(replace(self, budget=quiet).removed, "removed", to_remove)
-            return replace(self, budget=half).added(to_add), removed.result()
-
-    def removed(self, part: str, given: ChangeInput) -> Store | None:
-        """It has the same kind of ids as the old store."""
-        options = InputOptions(undirected=self.options.undirected, ids="text" if self.old.manifest.text_ids else "auto")
+    def _removed(self, part: str, given: ChangeInput) -> Store | None:
+        """The result has the same kind of ids as the old store."""
+        is_text = self.old.manifest.text_ids
+        options = InputOptions(undirected=self.options.undirected, ids="text" if is_text else "auto")
         with closing(given.read(self.budget, self.folder)) as read:
             stream = self._digested(part, read)
-            return self._built(
-                part, given, stream if self.old.manifest.text_ids else self._only_integers(part, stream), options
-            )
+            return self._built(part, given, stream if is_text else self._only_integers(part, stream), options)
+
+    def _added_and_removed(self, inputs: Inputs) -> tuple[Store | None, Store | None]:
+        """A small input keeps only one thread busy, so the two are read side by side."""
+        half = self.budget.halved()
+        if half is None or not 0 < (inputs.remove.size or 0) <= _SMALL_INPUT:
+            return self._added(inputs.add), self._removed("removed", inputs.remove)
+        quiet = replace(half, resources=replace(half.resources, progress=False))
+        with thread_pool(1) as pool:
+            removed = pool.submit(replace(self, budget=quiet)._removed, "removed", inputs.remove)
+            return replace(self, budget=half)._added(inputs.add), removed.result()
+
+    def _refuse_lookalikes(self, name: str, added: Store) -> None:
+        new, old = added.ids, self.old.ids
+        if not isinstance(new, TextColumn) or not isinstance(old, TextColumn):
+            return
+        if complaint := complaint_about_new_lookalikes(new, old, self.budget.window_bytes()):
+            raise InputError(f"{name}: {complaint}.")
+
+    def read(self, inputs: Inputs, drop_isolated: bool) -> Changes:
+        added, removed = self._added_and_removed(inputs)
+        removed_nodes = self._removed("removed nodes", inputs.remove_nodes)
+        stored = self.old.manifest.options | ({"ids": "text"} if self.given.get("ids") == "text" else {})
+        if added is not None and stored.get("ids") != "text":
+            self._refuse_lookalikes(inputs.add.name, added)
+        digest = self.digest.text(drop_isolated)
+        return Changes(added, removed, removed_nodes, drop_isolated, digest, self.has_text_ids, stored, self.dropped)

@@ -1,7 +1,10 @@
-"""Merges sorted changes into a store's out-links, in a single pass. Keys are of the union's indices."""
+"""Merges sorted changes into a store's out-links, in a single pass.
+
+An edge is a key, with its source in the high 32 bits and its target in the low. Both are indices in the `Union`.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -19,10 +22,12 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
+from mmrank.store.reader import Store
 
-# An index is asked for this many edges before it is needed.
+# A target's new index is prefetched this many edges before it is needed.
 _AHEAD = 32
 _LAST_KEY = 2**63 - 1
+# A tally counts the old edges that were removed by name, that went with their nodes, and that were added again.
 _REMOVED, _CLEARED, _REPEATED = range(3)
 
 
@@ -91,11 +96,13 @@ def _merge(
     return kept
 
 
-def spooled(change: Matrix | None, indices: Ints, folder: Path, budget: Budget) -> Spool:
-    """A change's edges with their ends mapped, which keeps their order. Those with an end of -1 are left out."""
-    spool = Spool(folder, weighted=change is not None and change.weights is not None)
-    for owners, rows in change.edges(budget.sizes.sort_bin) if change is not None else ():
-        keys = indices[owners].astype(np.int64) << 32 | indices[rows.columns]
+def spooled(change: Store | None, indices: Ints, folder: Path, budget: Budget) -> Spool:
+    """Spool a change's edges, renumbered by `indices`, which keeps their order. An index of -1 drops the edge."""
+    if change is None:
+        return Spool(folder, weighted=False)
+    spool = Spool(folder, weighted=change.weighted)
+    for sources, rows in change.out_links.edges(budget.sizes.sort_bin):
+        keys = indices[sources].astype(np.int64) << 32 | indices[rows.columns]
         known = keys >= 0
         spool.append(Edges(keys[known], rows.weights.view(np.int64)[known[: len(rows.weights)]]))
     return spool
@@ -111,22 +118,16 @@ class _Task(NamedTuple):
     removed: tuple[int, int]
 
 
-@dataclass
-class MergeTally:
-    """Old edges that were removed by name, that went with their nodes, and that were added again."""
-
-    removed: int = 0
-    cleared: int = 0
-    repeated: int = 0
-
-
 @dataclass(frozen=True)
 class Merger:
+    """Once `runs` has been read, `tally` has the counts of removed, cleared and repeated edges."""
+
     old: Matrix
     added: Spool
     removed: Spool
     union: Union
     budget: Budget
+    tally: Longs = field(default_factory=lambda: np.zeros(3, np.int64))
 
     @property
     def _size(self) -> int:
@@ -180,7 +181,9 @@ class Merger:
         for _ in in_order(mark, self._tasks(), self.budget.sorting(weighted=True)[0]):
             pass
 
-    def runs(self, to_final: Ints, tally: MergeTally) -> Iterator[SortedRun]:
+    def runs(self, to_final: Ints) -> Iterator[SortedRun]:
+        """The edges of the new store in order, renumbered by `to_final`."""
+
         def run_of(task: _Task, buffers: Buffers) -> tuple[SortedRun | None, Longs]:
             keys, weights, counts = self._merged(task, buffers)
             if len(to_final):
@@ -189,9 +192,7 @@ class Merger:
 
         with self.budget.bar("merging", len(self.old.columns) + len(self.added), "edge") as advance:
             for run, counts in in_order(run_of, self._tasks(), self.budget.sorting(weighted=True)[0]):
-                tally.removed += int(counts[_REMOVED])
-                tally.cleared += int(counts[_CLEARED])
-                tally.repeated += int(counts[_REPEATED])
+                self.tally[:] += counts
                 if run is not None:
                     yield run
                     advance(len(run.columns))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from mmrank.arrays.digests import FIRST_ROWS, Fingerprint
 from mmrank.errors import InputError
-from mmrank.jobs.updating.inputs import ChangeInput
+from mmrank.jobs.updating.inputs import ChangeInput, Inputs
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.options.declaration import pick
 from mmrank.options.reading import InputOptions
@@ -23,13 +23,16 @@ from mmrank.store.ledger import Entry, Ledger, entries_with, key_of
 from mmrank.store.reader import Store
 from mmrank.store.writer import StoreWriter
 
+# The parts that a file can play in an update, in the order of `Inputs`. The ledger records these words.
 _PARTS = ("add", "remove", "remove nodes")
-# With other values of these, the same file gives other changes.
+# With other values of these options, the same file gives other changes.
 _CHOICES = ("table", "where", "source", "target", "weight")
 _SECOND = 10**9
+# Which of a file's deliveries to look at.
 _ALL, _LAST = slice(None), slice(-1, None)
-# The key of an entry whose content is that of an added file, and whose stamp is that file's own key.
+# Entries with this key hold the hashes by which a copy of an added file is known. Their stamp is that file's own key.
 _CONTENT = key_of("content")
+_TO_APPLY_IT = f"name it alone, with a new {option('batch')} or with {option('again', True)}"
 
 
 class Delivery(NamedTuple):
@@ -48,11 +51,14 @@ class Delivery(NamedTuple):
         return f"{self.name}, which {reader} read" if self.name else f"a file that {reader} read"
 
     def served_as(self, uses: Mapping[str, int]) -> bool:
-        return not any("remove" in part for part in uses) if self.uses is None else uses.items() <= self.uses.items()
+        """Whether the file played all these parts with the same options. With no record, it counts as added."""
+        if self.uses is None:
+            return not any("remove" in part for part in uses)
+        return uses.items() <= self.uses.items()
 
 
 def _keys(path_from_store: str, real_path: str) -> tuple[int, int]:
-    """The second finds a file after the store alone has been moved."""
+    """A file's two keys in the ledger. The second finds it after the store alone has been moved."""
     return key_of("file", path_from_store), key_of("file", real_path)
 
 
@@ -63,7 +69,7 @@ def _stamp(times: Mapping[str, Any]) -> int:
 
 
 def _uses(part: str, options: Mapping[str, Any]) -> tuple[dict[str, int], dict[str, int]]:
-    """Those of a file of edges, and of one of nodes."""
+    """The `Delivery.uses` of a file of edges that plays this part, and those of a file of nodes."""
     return {part: key_of(*map(options.get, _CHOICES))}, {f"{part}, as nodes": key_of(options.get("label"))}
 
 
@@ -75,23 +81,17 @@ def _start_of_ledger(store: Store) -> int | None:
     return (int(datetime.fromisoformat(manifest.updates[-1]["finished"]).timestamp()) + 1) * _SECOND
 
 
-def _to_apply_it() -> str:
-    return f"name it alone, with a new {option('batch')} or with {option('again', True)}"
-
-
 def _counts_twice(name: str, earlier: object) -> InputError:
     return InputError(
         f"{name}: it has the same rows as {earlier}, so their weights would count twice. If it is that delivery, take "
-        f"it out of the input. If its weights are to count too, {_to_apply_it()}."
+        f"it out of the input. If its weights are to count too, {_TO_APPLY_IT}."
     )
 
 
 class History:
-    """Of `store`, as far as it bears on the files of these `inputs`, which are read with the `given` options."""
+    """What a store's ledger and manifest say about the files of an update. `number` is that of the new update."""
 
-    def __init__(
-        self, store: Store, inputs: Sequence[ChangeInput], given: Mapping[str, Any], folder: Path, budget: Budget
-    ) -> None:
+    def __init__(self, store: Store, inputs: Inputs, given: Mapping[str, Any], folder: Path, budget: Budget) -> None:
         self._store, self._inputs, self._folder, self._budget = store, inputs, folder, budget
         self._home, self._ledger = os.path.realpath(store.path), Ledger(store)
         self._updates, self._since = store.manifest.updates or [], _start_of_ledger(store)
@@ -111,7 +111,9 @@ class History:
         self._contents: dict[str, list[int]] = {}
 
     def _files(self) -> list[Source]:
-        return [*{file.real_path: file for given in self._inputs for file in given.sources if file.stamp}.values()]
+        """The inputs' files, each once. A pipe has no stamp, and is left out."""
+        by_path = {file.real_path: file for given in self._inputs for file in given.sources if file.stamp}
+        return list(by_path.values())
 
     def _keys_of(self, file: Source, home: str | None = None) -> tuple[int, int]:
         return _keys(file.path_from(home or self._home), file.real_path)
@@ -131,12 +133,12 @@ class History:
             yield Delivery(entry, *details.get(key_of("files", entry.update), {}).get(str(file_key), ()))
 
     def _deliveries_of(self, file: Source) -> list[Delivery]:
-        """Those under its name, the oldest first."""
+        """The deliveries that had this file's path, the oldest first."""
         found = (delivery for key in self._keys_of(file) for delivery in self._by_key.get(key, ()))
         return sorted(found, key=lambda delivery: delivery.entry.update) if file.stamp else []
 
     def _is_as_it_was(self, file: Source, deliveries: slice) -> bool:
-        """Whether it has the bytes that it had in one of these, and so has any file that belongs to it."""
+        """Whether the file, and each file that belongs to it, has the bytes that it had in one of these deliveries."""
 
         def has_the_bytes(part: Source, entry: Entry) -> bool:
             stamp = part.stamp or {}
@@ -146,7 +148,7 @@ class History:
         return all(any(has_the_bytes(part, delivery.entry) for delivery in some) for part, some in earlier)
 
     def _has_only_the_rows_of(self, file: Source, last: Delivery, given: ChangeInput) -> bool:
-        """Of a file whose bytes or options are new. Refuses one that has those rows and more."""
+        """Whether a file with new bytes or options still has the rows of `last`. Raises if it has those and more."""
         if last.rows is None:
             has_grown = file.begins_with(last.entry.size, last.entry.content)
         else:
@@ -158,11 +160,12 @@ class History:
         if has_grown:
             raise InputError(
                 f"{file.name}: it begins with the rows of {last}, as a log does that has grown. Give the new rows in a "
-                f"file of their own. To apply the old ones a second time too, {_to_apply_it()}."
+                f"file of their own. To apply the old ones a second time too, {_TO_APPLY_IT}."
             )
         return False
 
     def _is_old(self, file: Source, given: ChangeInput) -> bool:
+        """Whether the file would only repeat its last delivery."""
         if not (earlier := self._deliveries_of(file)):
             return False
         last, uses = earlier[-1], self._uses[file.real_path]
@@ -170,11 +173,12 @@ class History:
             # A retry that has a pipe or data in memory is known only by all its changes together.
             may_be_a_retry = 0 < last.entry.update == self.number - 1
             return not may_be_a_retry or all(one.has_only_files for one in self._inputs)
-        plays_its_old_part = len(uses) == 1 and uses.keys() <= (last.uses or {"add": 0}).keys()
-        return plays_its_old_part and uses.keys() <= set(_PARTS) and self._has_only_the_rows_of(file, last, given)
+        part, *other_parts = uses
+        plays_its_old_part = not other_parts and part in _PARTS and part in (last.uses or ["add"])
+        return plays_its_old_part and self._has_only_the_rows_of(file, last, given)
 
     def _was_ever_read(self, file: Source) -> bool:
-        """Refuses one that has changed since. An empty file may have been a placeholder, though."""
+        """For --only-new. Raises if the file has changed since, unless it was empty, and so perhaps a placeholder."""
         if self._is_as_it_was(file, _ALL):
             return True
         if any(delivery.entry.size for delivery in self._deliveries_of(file)):
@@ -197,27 +201,27 @@ class History:
     def refuse_what_may_have_been_read(self) -> None:
         """The first releases kept no checksums of sources, and no list of the files that updates read."""
         unchecked = {(PurePath(one.name).name, one.entry.size) for one in self._sources if not one.entry.content}
-        for file in self._inputs[0].edge_files:
+        for file in self._inputs.add.edge_files:
             stamp, earlier = file.stamp or {}, self._deliveries_of(file)
             is_older = not earlier and stamp.get("modified_ns", 0) < (self._since or 0)
             is_a_source = (PurePath(file.real_path).name, stamp.get("size")) in unchecked
             if stamp and (is_older or is_a_source or (earlier and not earlier[-1].entry.content)):
                 raise InputError(
                     f"{file.name}: {self._store.path} is from before mmrank listed the files that it read, so this one "
-                    f"may be in it already. If it is, take it out of the input. If not, {_to_apply_it()}."
+                    f"may be in it already. If it is, take it out of the input. If not, {_TO_APPLY_IT}."
                 )
 
     def _contents_of(self, file: Source) -> list[int]:
         """Hashes that an added file shares with a copy: of its rows, of its bytes, and of each file packed in it."""
         if file.real_path not in self._contents:
-            rows = self._inputs[0].fingerprints.get(file.real_path, Fingerprint()).as_json()
+            rows = self._inputs.add.fingerprints.get(file.real_path, Fingerprint()).as_json()
             checksums = chain([file.checksum()], unpacked_checksums(file, self._folder))
             self._contents[file.real_path] = [key_of("rows", *rows), *checksums] if rows[0] else []
         return self._contents[file.real_path]
 
     def _files_that_add_weight(self) -> Iterator[Source]:
-        """To remove the edges of a file and add them sets their weights, which may be done again and again."""
-        for file in self._inputs[0].edge_files:
+        """Removing a file's edges and then adding them only sets their weights, so such a file is exempt."""
+        for file in self._inputs.add.edge_files:
             last_uses = [delivery.uses or {} for delivery in self._deliveries_of(file)[_LAST]]
             was_removed = any(uses.keys() == {"remove"} for uses in last_uses)
             if "remove" not in self._uses[file.real_path] and not was_removed:
@@ -240,15 +244,15 @@ class History:
             in_this_run |= dict.fromkeys(contents, file.name)
 
     def refuse_repeats(self, digest: str) -> None:
-        """For changes that add weight, once they have been read."""
-        to_add, files = self._inputs[0], list(self._files_that_add_weight())
+        """Refuse changes whose weights would count twice. They must have been read by now."""
+        to_add, files = self._inputs.add, list(self._files_that_add_weight())
         self._refuse_copies([file for file in files if file.stamp])
         if (files or not to_add.edge_files) and (number := self.update_with(digest)):
             named = (one for one in self._deliveries(self._ledger.having("update", [number])) if one.name)
             raise _counts_twice(to_add.name, next(named, f"update {number}"))
 
     def update_of_batch(self, name: str, digest: str | None) -> int | None:
-        """The number of the update that applied it. With no `digest`, its content is not checked."""
+        """The number of the update that applied this batch, if any. Raises if that had another `digest`."""
         for entry in self._ledger.having("key", [key_of("batch", name)]):
             if digest is not None and entry.content != int(digest, 16):
                 raise InputError(
@@ -268,11 +272,11 @@ class History:
         return all(any(one.entry.update == self.number - 1 for one in self._deliveries_of(f)) for f in self._files())
 
     def write(self, writer: StoreWriter, home: Path, digest: str, batch: str | None) -> dict[str, Any]:
-        """The ledger of the new store, which will be at `home`. Returns what the manifest says of it."""
+        """Write the ledger of the new store, which will be at `home`. Returns the manifest's entry for it."""
         names = [("changes", digest), *([] if batch is None else [("batch", batch)])]
         entries = [Entry(key_of(*name), int(digest, 16), self.number) for name in names]
-        to_add, to_remove, _ = self._inputs
-        fingerprints = to_remove.fingerprints | to_add.fingerprints
+        to_add = self._inputs.add
+        fingerprints = self._inputs.remove.fingerprints | to_add.fingerprints
         details: dict[int, object] = {}
         for file in self._files():
             assert file.stamp is not None
@@ -282,5 +286,6 @@ class History:
                 entries += [Entry(_CONTENT, content, self.number, size, keys[1]) for content in self._contents_of(file)]
             rows = fingerprints[file.real_path].as_json() if file.real_path in fingerprints else None
             details |= dict.fromkeys(keys, (file.name, self._uses[file.real_path], rows))
-        entries += entries_with(key_of("files", self.number), self.number, json.dumps(details)) if details else []
+        if details:
+            entries += entries_with(key_of("files", self.number), self.number, json.dumps(details))
         return self._ledger.write_with(entries, writer) | ({} if self._since is None else {"since_ns": self._since})

@@ -21,7 +21,7 @@ from mmrank.spelling import option
 
 
 class Precedent(NamedTuple):
-    """What a store knows of how its source was read. These are fields of a `Request`."""
+    """How a store's source was read. Each field replaces the one of the same name in a `Request`."""
 
     known: ReadPlan
     inherited: Mapping[str, Any]
@@ -37,7 +37,7 @@ def _is_nothing(given: Any) -> bool:
 
 
 class ChangeInput(Input):
-    """`given` is None if there are only nodes. With `adds`, a word among the integers of a store is refused."""
+    """Rows to add or to remove. `given` has the edges, and is None if the input lists only nodes."""
 
     _IS_CHANGE = True
 
@@ -54,7 +54,7 @@ class ChangeInput(Input):
 
     @property
     def has_only_files(self) -> bool:
-        """A pipe, or data in memory, has no name to be known by."""
+        """Whether the ledger can recognise the whole input by name, which it cannot for a pipe or data in memory."""
         has_nodes_in_memory = self.options.nodes is not None and not self.options.node_paths()
         return _is_nothing(self._object) and not has_nodes_in_memory and all(file.stamp for file in self.sources)
 
@@ -64,7 +64,7 @@ class ChangeInput(Input):
         self.node_files = [file for file in self.node_files if file.real_path not in paths]
 
     def fingerprint_of(self, file: Source, empty: Fingerprint, budget: Budget, folder: Path) -> Fingerprint:
-        """Reads that one file, and keeps nothing else of it."""
+        """Read one file only to fill in the `empty` fingerprint."""
         alone = copy(self)
         alone.remarks, alone.options = Remarks(quiet=True), replace(self.options, nodes=None, label=None)
         alone.edge_files, alone.node_files, alone.fingerprints = [file], [], {file.real_path: empty}
@@ -77,17 +77,25 @@ class ChangeInput(Input):
             shared = {keyword: value for keyword, value in precedent.inherited.items() if keyword in OPTIONS_FOR_NODES}
             precedent = precedent._replace(known=ReadPlan("", ids=precedent.known.ids), inherited=shared)
         request = replace(series.request, is_change=True, is_a_removal=not self._adds, **precedent._asdict())
-        # A name that is to be removed from a store of integers is just not found.
+        # A store of integer ids cannot gain a name. A name that is to be removed from it is just not found.
         return Series(request, words="refused" if self._adds and precedent.known.ids == "integers" else "kept")
 
     def _edge_batches(self) -> Iterator[Batch]:
         return super()._edge_batches() if self._has_edges else iter(())
 
     def _conclude(self, has_declared_nodes: bool) -> None:
-        """A day may bring no change, and may well lack a value that the store's source had."""
+        """Unlike the input of a conversion, changes may be empty, or have no row that --where keeps."""
         edges = self.edges
         if edges.rows and self.options.conditions():
             edges.sightings.conclude(self.name, self.remarks)
         if self._has_edges:
             filtered = f", of which {option('where')} left out {edges.filtered:,}" if edges.filtered else ""
             self.remarks.note(f"{self.name}: read {counted(edges.rows, 'row')}{filtered}")
+
+
+class Inputs(NamedTuple):
+    """The three inputs of an update. `add` also has the nodes and labels of --nodes."""
+
+    add: ChangeInput
+    remove: ChangeInput
+    remove_nodes: ChangeInput

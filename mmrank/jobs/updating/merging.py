@@ -1,21 +1,24 @@
-"""Reads the changes of an update, and writes the store that they and the old one make together."""
+"""Writes the store that an old one and its changes make together."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from mmrank.assemble.lookalikes import complaint_about_new_lookalikes
+import numpy as np
+
+from mmrank.assemble.csr import write_in_links, write_matrix
+from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.errors import InputError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.plans import plan_of
-from mmrank.jobs.updating.changes import ChangeReader
+from mmrank.jobs.updating.changes import Changes, refuse_what_needs_the_whole_graph
+from mmrank.jobs.updating.edges import Merger, spooled
+from mmrank.jobs.updating.nodes import SAME, Union
 from mmrank.jobs.updating.respelling import respell
-from mmrank.jobs.updating.writing import Changes, Updater, arrays_read_from
 from mmrank.messages import Remarks, counted
-from mmrank.options.updating import UpdateOptions
 from mmrank.runtime.budget import Budget
-from mmrank.store.ids import TextColumn
+from mmrank.runtime.parallel import shared_threads, zeros
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store
 from mmrank.store.verify import check_sums
@@ -24,7 +27,7 @@ from mmrank.store.writer import StoreWriter
 
 @dataclass(frozen=True)
 class UpdateCounts:
-    """What an update did, by the names that a summary has for it."""
+    """What an update did. The fields are keys of the summary."""
 
     edges_added: int = 0
     edges_removed: int = 0
@@ -34,93 +37,109 @@ class UpdateCounts:
 
 
 @dataclass(frozen=True)
-class Merged:
-    """The `manifest` does not yet say where the graph came from. `changes` has the counts in words."""
+class Outcome:
+    """`changes` has the counts in words, or is None if the update was skipped. A dry run has a `manifest` too."""
 
     manifest: Manifest
-    counts: UpdateCounts
-    changes: str
+    changes: str | None = None
+    counts: UpdateCounts = field(default_factory=UpdateCounts)
 
 
-class Merge:
-    """Lists its `inputs` at once, so that a missing file is found before any work. `folder` is for scratch files."""
+def share_arrays(old: Store, writer: StoreWriter) -> None:
+    """Give the new store each array of `old` that the writer has not made itself."""
+    for name, array in old.arrays.items():
+        if name not in writer.files:
+            writer.share(array.file)
 
-    def __init__(
-        self, old: Store, wanted: UpdateOptions, given: Mapping[str, Any], folder: Path, budget: Budget
-    ) -> None:
-        self._old, self._wanted, self._folder, self._budget = old, wanted, folder, budget
-        self.remarks = Remarks(strict=bool(given.get("strict")))
-        self._stored_options = old.manifest.options | ({"ids": "text"} if given.get("ids") == "text" else {})
-        self._reader = ChangeReader(old, given, self.remarks, folder, budget.for_nodes(0))
-        self._text_ids = self._reader.has_text_ids
-        self._changes = Changes()
-        self.inputs = self._reader.inputs(wanted)
 
-    def _refuse_lookalikes(self, name: str, added: Store) -> None:
-        new, old = added.ids, self._old.ids
-        if not isinstance(new, TextColumn) or not isinstance(old, TextColumn):
-            return
-        if self._stored_options.get("ids") != "text" and (
-            complaint := complaint_about_new_lookalikes(new, old, self._budget.window_bytes())
-        ):
-            raise InputError(f"{name}: {complaint}.")
+class _Updater:
+    """Settles which nodes stay as soon as it is made. The changes must have the same kind of ids as `old`."""
 
-    def read(self) -> str:
-        """Returns a digest of the changes."""
-        reader, (to_add, to_remove, nodes_to_remove) = self._reader, self.inputs
-        added, removed = reader.added_and_removed(to_add, to_remove)
-        removed_nodes = reader.removed("removed nodes", nodes_to_remove)
-        if added is not None:
-            self._refuse_lookalikes(to_add.name, added)
-        self._changes = Changes(added, removed, removed_nodes, self._wanted.drop_isolated)
-        return reader.digest.text(self._wanted.drop_isolated)
+    def __init__(self, old: Store, changes: Changes, folder: Path, budget: Budget) -> None:
+        self._old, self._folder = old, folder
+        self.union = union = Union(old, changes.added, budget.for_nodes(old.nodes))
+        self._budget = budget = budget.for_nodes(union.size)
+        listed = union.of_known(changes.removed_nodes, budget)
+        self.unknown_nodes = int(np.count_nonzero(listed < 0))
+        if self.unknown_nodes < len(listed):
+            union.clear(listed[listed >= 0])
+        added = spooled(changes.added, union.of_added, folder, budget)
+        removed = spooled(changes.removed, union.of_known(changes.removed, budget), folder, budget)
+        self.edges = Merger(old.out_links, added, removed, union, budget)
+        if changes.drop_isolated:
+            linked = zeros(union.size, np.uint8)
+            self.edges.mark_linked(linked)
+            union.stays = linked.view(bool)
+        if not union.stays.any():
+            raise InputError(f"{old.path}: the update would leave no node at all. Check what it removes.")
 
-    @property
-    def adds_weight(self) -> bool:
-        return self._old.weighted and self._changes.added is not None and self._changes.added.edges > 0
+    def write(self, writer: StoreWriter) -> Manifest:
+        old, union = self._old, self.union
+        union.write_labels(writer)
+        edges_change = len(self.edges.added) or len(self.edges.removed) or len(union.cleared)
+        if writer.durable and not edges_change and union.came_and_went() == (0, 0):
+            share_arrays(old, writer)
+            files = old.manifest.files | writer.seal(self._budget)
+            return replace(old.manifest, labelled="labels" in writer.files, files=files)
+        budget = self._budget.for_nodes(int(np.count_nonzero(union.stays)))
+        runs = self.edges.runs(union.to_final())
+        # Only one thread writes the merged edges, so a second has time to write the ids.
+        with shared_threads(min(budget.threads, 2)) as map:
+            jobs = partial(write_matrix, "S", runs, old.weighted, writer, budget), partial(union.write_ids, writer)
+            (out_links, counts), _ = map(lambda job: job(), jobs)
+        union.of_old = SAME  # the rest needs the memory that this map takes
+        in_links = partial(write_in_links, out_links, writer, budget, self._folder)
+        tiled = writer.durable and is_worth_tiling(out_links, budget)
+        return finish(out_links, in_links, counts, tiled, writer, budget)
 
-    def _as_text(self, name: str, store: Store) -> Store:
-        folder = self._folder
-        return scratch.written(folder / f"{name} as text", lambda writer: respell(store, writer, folder, self._budget))
 
-    def _merge(self, writer: StoreWriter) -> tuple[Manifest, Updater]:
-        old, changes, folder, budget = self._old, self._changes, self._folder, self._budget
-        check_sums(old, arrays_read_from(old), budget)  # or damage would get a fresh checksum
-        if self._text_ids and not old.manifest.text_ids:
-            removed = changes.removed and self._as_text("removed", changes.removed)
-            removed_nodes = changes.removed_nodes and self._as_text("removed nodes", changes.removed_nodes)
-            old, changes = self._as_text("old", old), replace(changes, removed=removed, removed_nodes=removed_nodes)
-        updater = Updater(old, changes, folder, budget)
-        stays_text = self._stored_options.get("ids") == "text" or plan_of(self._old).sides
-        if self._text_ids and not stays_text and updater.union.all_names_are_integers():
-            self.remarks.note("the last id that was no integer went, so the ids are integers")
-            return respell(scratch.written(folder / "merged", updater.write), writer, folder, budget), updater
-        return updater.write(writer), updater
+def _updater_for(old: Store, changes: Changes, folder: Path, budget: Budget) -> _Updater:
+    """If the update brings text to a store of integer ids, first rebuild that store and the removals as text."""
 
-    def _counts(self, updater: Updater) -> UpdateCounts:
-        tally, added, removed = updater.tally, self._changes.added, self._changes.removed
-        edges_added = (added.edges if added else 0) - tally.repeated
-        not_found = self._reader.strangers.get("removed", 0) + (removed.edges - tally.removed if removed else 0)
-        return UpdateCounts(edges_added, tally.removed + tally.cleared, not_found, *updater.union.came_and_went())
+    def as_text(name: str, store: Store) -> Store:
+        return scratch.written(folder / f"{name} as text", lambda writer: respell(store, writer, folder, budget))
 
-    def _in_words(self, counts: UpdateCounts, repeated: int) -> Iterator[str]:
-        yield f"{counted(counts.edges_added, 'edge')} added"
-        if repeated:
-            yield f"{repeated:,} {'given more weight' if self._old.weighted else 'there already'}"
-        yield f"{counts.edges_removed:,} removed"
-        yield f"{counted(counts.nodes_added, 'node')} added"
-        yield f"{counts.nodes_removed:,} removed"
-        if self._changes.added is not None and self._changes.added.labels is not None:
-            yield "labels set"
+    if changes.has_text_ids and not old.manifest.text_ids:
+        removed = changes.removed and as_text("removed", changes.removed)
+        removed_nodes = changes.removed_nodes and as_text("removed nodes", changes.removed_nodes)
+        changes = replace(changes, removed=removed, removed_nodes=removed_nodes)
+        old = as_text("old", old)
+    return _Updater(old, changes, folder, budget)
 
-    def write(self, writer: StoreWriter) -> Merged:
-        manifest, updater = self._merge(writer)
-        counts = self._counts(updater)
-        removes = self._changes.removed is not None or self._changes.removed_nodes is not None
-        self._reader.refuse_what_its_shape_may_not_allow(counts.nodes_added > 0, removes)
-        unknown_nodes = self._reader.strangers.get("removed nodes", 0) + updater.unknown_nodes
-        for count, noun in ((counts.edges_not_found, "edge"), (unknown_nodes, "node")):
-            if count:
-                self.remarks.note(f"{counted(count, noun)} to remove {'was' if count == 1 else 'were'} not there")
-        changes = ", ".join(self._in_words(counts, updater.tally.repeated))
-        return Merged(replace(manifest, options=self._stored_options), counts, changes)
+
+def _in_words(counts: UpdateCounts, repeated: int, weighted: bool, added: Store | None) -> Iterator[str]:
+    yield f"{counted(counts.edges_added, 'edge')} added"
+    if repeated:
+        yield f"{repeated:,} {'given more weight' if weighted else 'there already'}"
+    yield f"{counts.edges_removed:,} removed"
+    yield f"{counted(counts.nodes_added, 'node')} added"
+    yield f"{counts.nodes_removed:,} removed"
+    if added is not None and added.labels is not None:
+        yield "labels set"
+
+
+def merge(old: Store, changes: Changes, writer: StoreWriter, remarks: Remarks, folder: Path, budget: Budget) -> Outcome:
+    """Write the new store's arrays. The manifest that is returned does not yet say where the graph came from."""
+    # Damage in an array that is carried over would get a fresh checksum, and could never be found again.
+    derived = ("Trow", "Tcol", "Tval", "outweight", "Tshare", *(() if old.weighted else ("Sval",)))
+    check_sums(old, [name for name in old.manifest.arrays() if name not in derived], budget)
+
+    updater = _updater_for(old, changes, folder, budget)
+    stays_text = changes.stored_options.get("ids") == "text" or plan_of(old).sides
+    if changes.has_text_ids and not stays_text and updater.union.all_names_are_integers():
+        remarks.note("the last id that was no integer went, so the ids are integers")
+        manifest = respell(scratch.written(folder / "merged", updater.write), writer, folder, budget)
+    else:
+        manifest = updater.write(writer)
+
+    removed, cleared, repeated = updater.edges.tally.tolist()
+    to_add = changes.added.edges if changes.added else 0
+    to_remove = (changes.removed.edges if changes.removed else 0) + changes.dropped["removed"]
+    counts = UpdateCounts(to_add - repeated, removed + cleared, to_remove - removed, *updater.union.came_and_went())
+    refuse_what_needs_the_whole_graph(old, counts.nodes_added > 0, bool(changes.removed or changes.removed_nodes))
+    unknown_nodes = updater.unknown_nodes + changes.dropped["removed nodes"]
+    for count, noun in ((counts.edges_not_found, "edge"), (unknown_nodes, "node")):
+        if count:
+            remarks.note(f"{counted(count, noun)} to remove {'was' if count == 1 else 'were'} not there")
+    words = ", ".join(_in_words(counts, repeated, old.weighted, changes.added))
+    return Outcome(replace(manifest, options=changes.stored_options), words, counts)

@@ -1,4 +1,4 @@
-"""The nodes of an update: the old and the added ones in one order of ids, called the union, and those that stay."""
+"""Merges the old and the added nodes in order of id, which gives their *union*, and writes those that stay."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,8 +25,8 @@ LABEL_MARK = b"="
 _MOST_SEARCHERS = 4
 
 
-def indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
-    """For each node of the change, what `find` gives in the old store."""
+def _indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
+    """The old index of each node of a change. A new node gets the complement of the index that it would have."""
     if change is None:
         return np.empty(0, np.int32)
     indices, done = zeros(change.nodes, np.int32), 0
@@ -40,7 +40,7 @@ def indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
 
 
 class _Span(NamedTuple):
-    """Some of the union, and the old and the added nodes in it."""
+    """A range of the union, with the ranges of the old and of the added nodes that fall in it."""
 
     union: slice
     old: tuple[int, int]
@@ -53,33 +53,34 @@ class Union:
     def __init__(self, old: Store, added: Store | None, budget: Budget) -> None:
         self._old, self._added, self._step = old, added, budget.sizes.vector_slice
         self._window = budget.window_bytes()
-        self.of_added, newcomers = indices_in(old, added, budget), 0
+        self.of_added, newcomers = _indices_in(old, added, budget), 0
         self.size = old.nodes + int(np.count_nonzero(self.of_added < 0))
         if self.size > MAX_NODES:
             raise InputError(f"{old.path}: the update would pass the limit of {MAX_NODES:,} nodes. Split the graph.")
-        budget.for_nodes(self.size)
+        budget.for_nodes(self.size)  # raises if the budget is too small
         self._is_old = np.ones(self.size, bool)
         for start, stop in spans(len(self.of_added), self._step):
             found = self.of_added[start:stop]
             is_new = found < 0
-            found[:] = np.where(is_new, ~found, found) + newcomers + np.cumsum(is_new) - is_new
+            newcomers_before = newcomers + np.cumsum(is_new) - is_new
+            found[:] = np.where(is_new, ~found, found) + newcomers_before
             self._is_old[found[is_new]] = False
             newcomers += int(is_new.sum())
-        self.of_old = self._positions(self._is_old, old.nodes) if newcomers else SAME
+        self.of_old = self._old_indices() if newcomers else SAME
         self.cleared: Bytes = np.empty(0, np.uint8)
         self.stays: NDArray[np.bool_] = np.ones(self.size, bool)
 
-    def _positions(self, marks: NDArray[np.bool_], count: int) -> Ints:
-        positions, done = zeros(count, np.int32), 0
-        for start, stop in spans(len(marks), self._step):
-            found = np.flatnonzero(marks[start:stop])
-            positions[done : done + len(found)] = found + start
+    def _old_indices(self) -> Ints:
+        indices, done = zeros(self._old.nodes, np.int32), 0
+        for start, stop in spans(self.size, self._step):
+            found = np.flatnonzero(self._is_old[start:stop])
+            indices[done : done + len(found)] = found + start
             done += len(found)
-        return positions
+        return indices
 
-    def of_known(self, change: Store, budget: Budget) -> Ints:
-        """For each node of the change, its index if the old store has it, and otherwise -1."""
-        indices = indices_in(self._old, change, budget)
+    def of_known(self, change: Store | None, budget: Budget) -> Ints:
+        """For each node of a change, its index in the union if the old store has it, and otherwise -1."""
+        indices = _indices_in(self._old, change, budget)
         for start, stop in spans(len(indices), self._step):
             found = indices[start:stop]
             found[:] = np.where(found < 0, -1, self.of_old[found.clip(0)] if len(self.of_old) else found)
@@ -110,7 +111,7 @@ class Union:
         return _Span(slice(start, stop), (first_old, stop_old), (first_added, stop_added))
 
     def _spans(self, old: TextColumn | None = None, added: TextColumn | None = None) -> Iterator[_Span]:
-        """Each is short enough for its text in these columns to fit a window."""
+        """Cut the union into spans whose text in these two columns fits a window."""
 
         def size(column: TextColumn | None, nodes: tuple[int, int]) -> int:
             return 0 if column is None else int(column.offsets.file[nodes[1]] - column.offsets.file[nodes[0]])
@@ -130,7 +131,7 @@ class Union:
         return within
 
     def _texts(self, old: TextColumn | None, added: TextColumn | None, mark: bytes = b"") -> Iterator[Strings]:
-        """The text of each node that stays: that of the change if it gives one, after `mark`, or else the old."""
+        """The name or label of each node that stays: the added one without its `mark`, or else the old one."""
         for span in self._spans(old, added):
             starts, stops = np.zeros((2, span.union.stop - span.union.start), np.int64)
             data = np.empty(0, np.uint8)

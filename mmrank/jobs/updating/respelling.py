@@ -39,7 +39,7 @@ def _batches(store: Store, budget: Budget) -> Iterator[Batch]:
 
 
 def respell(store: Store, writer: StoreWriter, folder: Path, budget: Budget) -> Manifest:
-    """Every id of `store` must be an integer, or the plain text of one."""
+    """Turn integer ids into text, or the reverse. Text ids must all spell integers."""
     options = InputOptions(
         ids="auto" if store.manifest.text_ids else "text",
         weight="weight" if store.weighted else None,

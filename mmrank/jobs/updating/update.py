@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,11 @@ from typing import Any
 from mmrank.errors import GuardError, UsageError, system_failures
 from mmrank.jobs.building.conversion import counts_of, refuse_shrinking, refuse_to_lose_updates
 from mmrank.jobs.building.plans import plan_of
+from mmrank.jobs.updating.changes import ChangeReader
 from mmrank.jobs.updating.history import History
-from mmrank.jobs.updating.merging import Merge, Merged, UpdateCounts
-from mmrank.jobs.updating.writing import copy_store
+from mmrank.jobs.updating.merging import Outcome, merge, share_arrays
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
-from mmrank.messages import MOST_REMARKS, counted, log, now, quoted, size_text
+from mmrank.messages import MOST_REMARKS, Remarks, counted, log, now, quoted, size_text
 from mmrank.options.declaration import PathName, pick
 from mmrank.options.reading import InputOptions
 from mmrank.options.resources import Resources
@@ -35,15 +35,6 @@ from mmrank.version import __version__
 _UPDATES_KEPT = 10
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """`changes` is None if the update was skipped. After a dry run, `manifest` is the one that it would write."""
-
-    manifest: Manifest
-    changes: str | None = None
-    counts: UpdateCounts = field(default_factory=UpdateCounts)
-
-
 def _has_isolated_nodes(store: Store, piece: int) -> bool:
     for start, stop in spans(store.nodes, piece):
         links = store.arrays["Srow"].file.read(start, stop + 1) + store.arrays["Trow"].file.read(start, stop + 1)
@@ -53,19 +44,22 @@ def _has_isolated_nodes(store: Store, piece: int) -> bool:
 
 
 class _Update:
-    """Of the store `old`, to one that will be at `target`. `folder` is for scratch files."""
+    """One update of the store `old`, whose result will be at `target`. Making it reads the changes into `folder`."""
 
     def __init__(
         self, old: Store, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], folder: Path, budget: Budget
     ) -> None:
-        self._old, self._target, self._wanted, self._budget = old, target, wanted, budget
-        self._merge = Merge(old, wanted, given, folder, budget)
-        self._remarks, self._inputs = self._merge.remarks, self._merge.inputs
+        self._old, self._target, self._wanted, self._folder, self._budget = old, target, wanted, folder, budget
+        self._remarks = Remarks(strict=bool(given.get("strict")))
+        reader = ChangeReader(old, given, self._remarks, folder, budget.for_nodes(0))
+        self._inputs = reader.inputs(wanted)
         self._history = History(old, self._inputs, given, folder, budget.for_nodes(0))
-        self._is_named = wanted.again or wanted.batch is not None
-        if wanted.only_new or not self._is_named:
+        # With --again or --batch the user vouches for the changes, so they are not compared with earlier ones.
+        self._is_vouched_for = wanted.again or wanted.batch is not None
+        self._leaves_out_old_files = wanted.only_new or not self._is_vouched_for
+        if self._leaves_out_old_files:
             self._history.leave_out_old_files(wanted.only_new, self._remarks)
-        self._digest = self._merge.read()
+        self._changes = reader.read(self._inputs, wanted.drop_isolated)
 
     def _require_rows(self) -> None:
         rows = sum(given.rows for given in self._inputs)
@@ -86,23 +80,24 @@ class _Update:
             )
 
     def why_skipped(self) -> str | None:
-        """None if the changes are to be applied."""
-        wanted, history, adds_weight = self._wanted, self._history, self._merge.adds_weight
+        """The reason to skip the update, or None to apply it. Raises if the changes must be refused."""
+        wanted, history, digest = self._wanted, self._history, self._changes.digest
         has_no_new_file = all(given.has_only_files and not given.sources for given in self._inputs)
         is_all_old = has_no_new_file and history.left_out > 0
         if wanted.batch is not None and (
-            number := history.update_of_batch(wanted.batch, None if is_all_old else self._digest)
+            number := history.update_of_batch(wanted.batch, None if is_all_old else digest)
         ):
             return f"update {number} applied the batch {quoted(wanted.batch)}, so it is skipped"
         # Without a batch's name, a night that brought no file cannot be told from a retry.
         if not is_all_old or wanted.batch is not None:
             self._require_rows()
-        if has_no_new_file and (wanted.only_new or not self._is_named):
+        if has_no_new_file and self._leaves_out_old_files:
             has_work = wanted.drop_isolated and _has_isolated_nodes(self._old, self._budget.sizes.piece)
             return None if has_work else "no file is new, so there is nothing to apply"
-        if self._is_named:
+        if self._is_vouched_for:
             return None
-        repeats_the_last = history.update_with(self._digest) == history.number - 1
+        adds_weight = self._old.weighted and self._changes.added is not None and self._changes.added.edges > 0
+        repeats_the_last = history.update_with(digest) == history.number - 1
         if repeats_the_last and (not adds_weight or history.has_the_names_of_the_last_update()):
             return (
                 f"the last update had these changes, so they are skipped. To repeat them, use {option('again', True)}"
@@ -110,13 +105,16 @@ class _Update:
         if adds_weight or wanted.only_new:
             history.refuse_what_may_have_been_read()
         if adds_weight:
-            history.refuse_repeats(self._digest)
+            history.refuse_repeats(digest)
         return None
 
-    def _recorded(self, merged: Merged, writer: StoreWriter) -> Manifest:
-        old, batch = self._old.manifest, self._wanted.batch
-        record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": self._digest}
-        return replace(
+    def write(self, writer: StoreWriter) -> Outcome:
+        old, batch, digest = self._old.manifest, self._wanted.batch, self._changes.digest
+        merged = merge(self._old, self._changes, writer, self._remarks, self._folder, self._budget)
+        refuse_shrinking(self._old.path, old, merged.manifest, self._wanted.max_shrink)
+        self._refuse_growth(merged.manifest)
+        record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": digest}
+        manifest = replace(
             merged.manifest,
             sources=old.sources,
             plan=plan_of(self._old).as_json(),
@@ -127,15 +125,18 @@ class _Update:
             warnings=(old.warnings + self._remarks.warnings)[-MOST_REMARKS:],
             written_by=f"mmrank {__version__}",
             updates=[*(old.updates or []), record | ({"batch": batch} if batch else {})][-_UPDATES_KEPT:],
-            ledger=self._history.write(writer, self._target, self._digest, batch),
+            ledger=self._history.write(writer, self._target, digest, batch),
         )
+        writer.finish(manifest)
+        return replace(merged, manifest=manifest)
 
-    def write(self, writer: StoreWriter) -> Outcome:
-        merged = self._merge.write(writer)
-        refuse_shrinking(self._old.path, self._old.manifest, merged.manifest, self._wanted.max_shrink)
-        self._refuse_growth(merged.manifest)
-        writer.finish(manifest := self._recorded(merged, writer))
-        return Outcome(manifest, merged.changes, merged.counts)
+
+def _copy(store: Store, writer: StoreWriter) -> None:
+    """Where the file system allows hard links, the copy takes no time and no disk."""
+    share_arrays(store, writer)
+    if store.ledger is not None:
+        writer.share(store.ledger)
+    writer.finish(store.manifest)
 
 
 def _space_needed(old: Store) -> str:
@@ -150,8 +151,9 @@ def _is_same_folder(one: PathName, other: PathName) -> bool:
 def _write_draft(
     path: PathName, target: Path, draft: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
 ) -> Outcome:
-    """If the update is skipped, there is a draft only for a `target` other than `path`."""
-    old, writer, tmp = open_existing(path), StoreWriter(draft, durable=not wanted.dry_run), budget.resources.tmp
+    """Write the new store in `draft`. A skipped update writes nothing, or a copy if `target` is another folder."""
+    old, tmp = open_existing(path), budget.resources.tmp
+    writer = StoreWriter(draft, durable=not wanted.dry_run)
     scratch = ScratchFolder(draft.parent if tmp is None else Path(tmp))
     with system_failures(draft, partial(_space_needed, old)), scratch as folder, closing(writer):
         job = _Update(old, target, wanted, given, folder, budget)
@@ -159,13 +161,8 @@ def _write_draft(
             return job.write(writer)
         log.info(f"{old.path}: {reason}")
         if not wanted.dry_run and not _is_same_folder(path, target):
-            copy_store(old, writer)
+            _copy(old, writer)
         return Outcome(old.manifest)
-
-
-def _copy(path: Path, draft: Path) -> None:
-    with closing(StoreWriter(draft, durable=True)) as writer:
-        copy_store(open_store(path), writer)
 
 
 def _refuse_to_lose_updates(path: PathName, target: Path, wanted: UpdateOptions) -> None:
@@ -186,13 +183,14 @@ def _apply(
         if outcome.changes is not None or not _is_same_folder(path, target):
             # The backup goes first. After a crash in between, the update is still to do, and makes it again.
             if backup is not None and is_store(target):
-                _copy(target, backup.folder)
+                with closing(StoreWriter(backup.folder, durable=True)) as writer:
+                    _copy(open_store(target), writer)
                 backup.publish(copy_of=target)
             draft.publish(copy_of=locate(Path(path)))
         return open_store(target), outcome
 
 
-def _try_out(
+def _dry_run(
     path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
 ) -> tuple[Store, Outcome]:
     for folder in filter(None, (target, wanted.backup)):
@@ -235,7 +233,7 @@ def update(
     _check(path, target, wanted, pick(InputOptions, given))
     budget = Budget(resources, open_existing(path).nodes)
     with system_failures(target):
-        store, outcome = (_try_out if wanted.dry_run else _apply)(path, target, wanted, given, budget)
+        store, outcome = (_dry_run if wanted.dry_run else _apply)(path, target, wanted, given, budget)
     size = counts_of(outcome.manifest)
     if outcome.changes is None:
         log.info(size)
