@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmrank.messages import listed, size_text
+from mmrank.native import Longs
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.results.order import best_listable, certain_ranks
 from mmrank.results.solution import Solution
@@ -15,9 +16,17 @@ from mmrank.store.manifest import FORMAT_VERSION
 from mmrank.store.nodes import Nodes
 from mmrank.store.reader import Store
 
+# A store may come from thousands of shards, which would bury its other facts.
+_MOST_SOURCES_SHOWN = 5
+
 
 def row_count(top: int | str, nodes: int) -> int:
     return nodes if isinstance(top, str) else min(int(top), nodes)
+
+
+def ranks_needed(top: int | str, excluded: int) -> int | None:
+    """How many of the best scores a listing needs, or None for all. One extra shows whether its last is certain."""
+    return None if isinstance(top, str) else top + excluded + 1
 
 
 def ranking_kinds(store: Nodes, scores: Iterable[str]) -> dict[str, type]:
@@ -27,12 +36,16 @@ def ranking_kinds(store: Nodes, scores: Iterable[str]) -> dict[str, type]:
 def ranking_sheet(store: Nodes, solution: Solution, by: str, top: int | str, budget: Budget, title: str = "") -> Sheet:
     scores, window, listable = solution.scores, budget.window_bytes(), solution.listable.for_top(top)
     rows = row_count(top, listable.count_in(scores[by]))
-    if listable.seeded:
-        rows = sum(map(len, best_listable(scores[by], rows, listable, budget)))
+    order: Iterable[Longs] = best_listable(scores[by], rows, listable, budget)
+    # Nodes that no seed reaches are left out, so a top must be selected to know its length. For one that is too long
+    # to keep in memory, the upper bound will do.
+    if listable.seeded and rows <= budget.output_rows():
+        order = [nodes.copy() for nodes in order]
+        rows = sum(map(len, order))
 
     def batches() -> Iterator[Columns]:
         rank = 1
-        for nodes, names in named(store, best_listable(scores[by], rows, listable, budget), budget):
+        for nodes, names in named(store, order, budget):
             values = {name: vector[nodes] for name, vector in scores.items()}
             yield {"rank": np.arange(rank, rank + len(nodes)), **names, **values, **store.degrees(nodes, window)}
             rank += len(nodes)
@@ -71,13 +84,13 @@ def _shape_in_words(shape: dict[str, Any], of_path: Callable[[str], str]) -> str
     return ", ".join(f"{keyword} = {shown(value)}" for keyword, value in shape.items())
 
 
-def readable_facts(store: Store, most_sources: int = 5, of_path: Callable[[str], str] = str) -> list[tuple[str, str]]:
-    """Each file is shown as `of_path` gives it."""
+def readable_facts(store: Store, of_path: Callable[[str], str] = str) -> list[tuple[str, str]]:
+    """A store's facts as pairs of name and text. `of_path` turns each path into what is shown of it."""
     manifest, facts = store.manifest, store_facts(store)
     weights = f"up to {manifest.greatest_weight:g}" if store.weighted else "none"
     sources = [of_path(str(source.get("path"))) for source in manifest.sources]
-    if len(sources) > most_sources:
-        sources[most_sources - 1 :] = [f"and {len(sources) - most_sources + 1:,} more"]
+    if len(sources) > _MOST_SOURCES_SHOWN:
+        sources[_MOST_SOURCES_SHOWN - 1 :] = [f"and {len(sources) - _MOST_SOURCES_SHOWN + 1:,} more"]
     return [
         ("nodes", f"{store.nodes:,}"),
         ("edges", f"{store.edges:,}"),

@@ -20,15 +20,16 @@ from mmrank.store.nodes import Nodes
 from mmrank.store.reader import Store
 
 _SUGGESTIONS = 3
-# difflib takes about 20 microseconds for each, so a larger graph is first sifted by a regular expression.
+# difflib takes about 20 microseconds for each name, so a larger graph is first filtered by a regular expression.
 _MOST_CANDIDATES = 20_000
-# The expression grows with the square of this.
+# That expression grows with the square of the misspelt name's length.
 _LONGEST_MISSPELT = 100
+# A little above difflib's default, so that short names do not all count as alike.
 _LEAST_LIKENESS = 0.7
 
 
 def _labelled(labels: TextColumn, wanted: Strings, budget: Budget) -> Iterator[tuple[Longs, Longs]]:
-    """Nodes that have one of these distinct labels, after the position of that label."""
+    """Find the nodes that have one of the distinct labels. Yields indices into `wanted`, and those nodes."""
     from mmrank.arrays.patterns import positions_among
 
     for first, texts in labels.windows(budget.window_bytes()):
@@ -57,12 +58,12 @@ def _by_label(store: Store, wanted: Strings, role: str, budget: Budget) -> Longs
 
 
 def _pattern_near(text: str) -> str:
-    """Matches whatever holds the text, or is one slip of the fingers away from it."""
+    """A regular expression for any name that contains the text, or is one typing mistake away from it."""
     letters = [re.sub(r"[^0-9A-Za-z]", lambda odd: f"\\x{{{ord(odd[0]):x}}}", letter) for letter in text]
     slips = [
         "".join([*letters[:at], slip, *letters[at + width :]])
         for at in range(len(letters) if len(letters) <= _LONGEST_MISSPELT else 0)
-        for slip, width in ((".?", 1), (".", 0), ("..", 2))
+        for slip, width in ((".?", 1), (".", 0), ("..", 2))  # a wrong or extra letter, a missing one, two swapped
     ]
     return "|".join(["".join(letters), *(f"^{slip}$" for slip in slips)])
 
@@ -93,7 +94,7 @@ def _near_matches(store: Store, text: str, budget: Budget) -> list[str]:
 
 @dataclass
 class Skipped:
-    """The seeds that were no nodes."""
+    """Counts the seeds that are not in the graph."""
 
     count: int = 0
     example: bytes = b""
@@ -106,7 +107,10 @@ class Skipped:
 def find_nodes(
     store: Store, wanted: Longs | Strings, role: str, budget: Budget, skipped: Skipped | None = None
 ) -> Longs:
-    """The index of each. One that cannot be found is an error that begins with `role`, or is `skipped` and negative."""
+    """The index of each id or label. An unknown one raises an error that begins with `role`.
+
+    With `skipped`, it is counted there instead, and gets a negative index.
+    """
     nodes = store.ids.find(wanted, budget.window_bytes())
     if not len(unknown := np.flatnonzero(nodes < 0)):
         return nodes
@@ -131,7 +135,7 @@ def find_node(store: Store, wanted: object, budget: Budget) -> int:
 
 
 def indices_of(store: Nodes, ids: Any, budget: Budget) -> Longs:
-    """For a column of ids as Python holds them. Whatever is no node's id gets a negative index."""
+    """The index of each id in a Python list, array or column. Whatever is no node's id gets a negative index."""
     from mmrank.arrays import arrow
     from mmrank.read.tables import objects, values
 

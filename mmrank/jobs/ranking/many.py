@@ -10,7 +10,7 @@ import numpy as np
 
 from mmrank.errors import system_failures
 from mmrank.jobs.ranking import solving
-from mmrank.jobs.ranking.listing import ranking_kinds, row_count
+from mmrank.jobs.ranking.listing import ranking_kinds, ranks_needed, row_count
 from mmrank.jobs.ranking.seeds import excluded_for
 from mmrank.jobs.ranking.sets import SeedSets
 from mmrank.messages import counted, log
@@ -31,7 +31,7 @@ _MOST_SETS_SENT, _MOST_SCORES_SENT = 64, 1 << 24
 
 @dataclass
 class Worst:
-    """How the sets that have been solved went, each figure that of the worst."""
+    """Counts the sets that have been solved, and keeps the worst value of each figure."""
 
     sets: int = 0
     iterations: int = 0
@@ -48,6 +48,8 @@ class Worst:
 
 @dataclass
 class _Listing:
+    """`walked` is the graph that is solved, and `asked_for` is the value of --top."""
+
     store: Store
     walked: Store
     sets: SeedSets
@@ -61,28 +63,28 @@ class _Listing:
         return row_count(self.asked_for, self.store.nodes)
 
     def _solved_by_workers(self, options: PageRankOptions, top: int | str) -> Iterator[tuple[Seeds, Solution]]:
-        """They share out the sets, since only lanes give the bytes of a local run that has them."""
+        """Each worker solves whole sets, since only then do the bytes equal those of a local run with SIMD lanes."""
         from mmrank.cluster.client import solve_on_cluster
 
         store, budget = self.walked, self.budget
-        for batch in batches_of(
-            self.sets, min(_MOST_SETS_SENT, _MOST_SCORES_SENT // row_count(top, store.nodes)), store
-        ):
+        most_sets = min(_MOST_SETS_SENT, _MOST_SCORES_SENT // row_count(top, store.nodes))
+        for batch in batches_of(self.sets, most_sets, store):
             excluded = max(len(excluded_for(store, seeds, options.exclude, budget)) for seeds in batch)
-            wanted = None if isinstance(top, str) else top + excluded + 1
+            wanted = ranks_needed(top, excluded)
             solutions = solve_on_cluster(store, options, NO_SEEDS, budget, wanted, lambda error: None, {}, batch)
             yield from zip(batch, solutions, strict=True)
 
     def _solved(self, stack: ExitStack) -> Generator[Solution, None, None]:
-        """Each knows what may be listed of it."""
+        """The solution for each set, with its `listable` filled in."""
         walked, options, budget = self.walked, self.options, self.budget
         if options.local:
             from mmrank.jobs.ranking.nearby import Nearby
 
             yield from Nearby(walked, options, budget, self.top).solved(self.sets)
             return
+        allowed = solving.allowed_by(options, walked, budget)
         # The nodes that match may be anywhere in a ranking, so a cluster must send it whole.
-        allowed, top = solving.allowed_by(options, walked, budget), self.top if options.only is None else "all"
+        top = self.top if options.only is None else "all"
         options = replace(options, only=None)
         if budget.resources.cluster is not None and can_use_lanes(walked, options, budget):
             solved = self._solved_by_workers(options, top)
@@ -97,7 +99,7 @@ class _Listing:
     def _tops(
         self, solutions: Iterable[Solution], advance: Callable[[int], object]
     ) -> Iterator[tuple[Longs, Longs, Longs, Floats]]:
-        """Some rows at a time: their sets, ranks, nodes and scores."""
+        """The top of each solution, in batches of set numbers, ranks, nodes and scores."""
         has_warned = False
         for solution in solutions:
             number, rank = self.worst.sets, 1
@@ -110,7 +112,7 @@ class _Listing:
                 rank += len(nodes)
             most = self.top if self.worst.certain is None else self.worst.certain
             self.worst.include(solution, most and certain_ranks(scores, solution.bound, most, listable, self.budget))
-            del scores
+            del scores  # or they would still be held while the next set is solved
             advance(1)
 
     def batches(self) -> Generator[Columns, None, None]:
@@ -124,13 +126,11 @@ class _Listing:
                 done = 0
                 for nodes, names in named(self.store, [listed], budget):
                     at, done = slice(done, done + len(nodes)), done + len(nodes)
-                    standing = {"set": self.sets.names(numbers[at]), "rank": ranks[at]}
-                    yield {**standing, **names, "score": scores[at], **self.store.degrees(nodes, window)}
-        worst, measure = self.worst, self.options.measure
-        effort = (
-            f"; {solving.LOWER_BOUNDS}" if self.options.local else f", up to {counted(worst.iterations, 'iteration')}"
-        )
-        log.info(f"pagerank: {counted(worst.sets, 'set')}{effort}, {measure} {worst.error:.3g}")
+                    sets, degrees = self.sets.names(numbers[at]), self.store.degrees(nodes, window)
+                    yield {"set": sets, "rank": ranks[at], **names, "score": scores[at], **degrees}
+        worst, options = self.worst, self.options
+        effort = f"; {solving.LOWER_BOUNDS}" if options.local else f", up to {counted(worst.iterations, 'iteration')}"
+        log.info(f"pagerank: {counted(worst.sets, 'set')}{effort}, {options.measure} {worst.error:.3g}")
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Local searches, for one set of seeds or for many on threads. Nothing here looks at more of the graph than they do."""
+"""Runs local searches, for one set of seeds or for many on threads. Nothing here may pass over the whole graph."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mmrank.arrays.strings import Strings
 from mmrank.errors import system_failures
+from mmrank.jobs.ranking.listing import ranks_needed
 from mmrank.jobs.ranking.seeds import excluded_for
 from mmrank.messages import log
 from mmrank.native import Bytes
@@ -22,19 +23,19 @@ from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.spelling import option
 from mmrank.store.reader import Store
 
-# For --only, this many times the nodes that are wanted are looked at, and then again as many times more.
+# --only is tested on a top that grows by this factor until enough of its nodes match.
 _WIDENING = 8
 # With less room for each, threads would leave most searches to be done again alone.
 _LEAST_NODES_FOR_A_THREAD = 1 << 17
 
 
 class Nearby:
-    """`store` is the graph that is walked. With a `top`, only enough nodes for it are held against `--only`."""
+    """Searches `store`, which is already reversed if need be. --only is tested on just enough nodes for `top`."""
 
     def __init__(self, store: Store, options: PageRankOptions, budget: Budget, top: int | str) -> None:
         refuse_a_cluster("a local search", budget.resources.cluster)
         self._store, self._options, self._budget, self._top = store, options, budget, top
-        # The offsets of the rows are all that it holds of the graph. Half the rest is for searches side by side.
+        # A search holds only the row offsets of the graph. Half the rest is for searches side by side.
         room = budget.work + budget.vector_bytes - 8 * store.nodes - 2 * budget.window_bytes()
         self._most_nodes = min(room // 2 // local.BYTES_FOR_A_NODE, budget.sizes.local_search)
         if options.tol != SolverOptions.tol or options.max_iterations is not None:
@@ -44,6 +45,7 @@ class Nearby:
             )
 
     def _allowed(self, scores: SparseScores, wanted: int, pattern: str) -> Bytes:
+        """Mark the best nodes that match the pattern, until `wanted` are marked or none is left."""
         from mmrank.store.matching import ids_match, labels_match
 
         allowed, looked_at = np.zeros(len(scores.nodes), np.bool_), wanted
@@ -62,13 +64,13 @@ class Nearby:
         store, options = self._store, self._options
         with system_failures(store.path):
             solution = local.solve(store, options, seeds, most_nodes, buffers)
-            solution.listable = Listable(excluded_for(store, seeds, options.exclude, self._budget))
+            excluded = excluded_for(store, seeds, options.exclude, self._budget)
+            solution.listable = Listable(excluded)
             if options.only is not None:
                 scores = solution.scores["score"]
                 assert isinstance(scores, SparseScores)
-                # One more shows whether the last rank is certain.
-                wanted = store.nodes if isinstance(self._top, str) else self._top + len(solution.listable.excluded) + 1
-                solution.listable = solution.listable._replace(allowed=self._allowed(scores, wanted, options.only))
+                wanted = ranks_needed(self._top, len(excluded)) or store.nodes
+                solution.listable = Listable(excluded, self._allowed(scores, wanted, options.only))
         return solution
 
     def solve(self, seeds: Seeds) -> Solution:
@@ -76,6 +78,7 @@ class Nearby:
 
     def solved(self, sets: Iterable[Seeds]) -> Iterator[Solution]:
         """A search that outgrows its thread's share is done again alone, so the threads change no result."""
+        # `in_order` keeps two more sets of buffers than it has workers.
         workers = max(1, min(self._budget.threads, self._most_nodes // _LEAST_NODES_FOR_A_THREAD - 2))
         share = self._most_nodes // (1 if workers == 1 else workers + 2)
 

@@ -1,4 +1,4 @@
-"""The bar that shows how a solver is getting on."""
+"""The bar that shows a solver's progress."""
 
 import math
 import sys
@@ -13,7 +13,7 @@ _LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {n} sweeps{postfix} [{elapsed}, {re
 
 
 def sweeps_left(errors: Sequence[float], tol: float) -> int | None:
-    """If the error goes on falling as it has lately. None if it has not been falling."""
+    """Estimate the sweeps to `tol` from the recent fall of the error. None if it has not been falling."""
     recent = errors[-_RECENT_SWEEPS:]
     if recent[-1] <= tol:
         return 0

@@ -1,4 +1,4 @@
-"""The nodes that a walk teleports to, from whatever names them, and those that a listing leaves out for their sake."""
+"""Reads the seeds of a personalised PageRank from a file or from Python, and finds the nodes for --exclude."""
 
 import math
 import os
@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.jobs.ranking.lookup import Skipped, find_nodes
 from mmrank.jobs.ranking.starts import ids_of, is_an_amount
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
-from mmrank.options.declaration import PathName
 from mmrank.rank.pagerank import Exclusion, PageRankOptions
 from mmrank.rank.run import NO_SEEDS, Seeds
 from mmrank.results.order import NO_NODES
@@ -26,13 +26,13 @@ from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.ids import TextColumn
 from mmrank.store.reader import Store
 
-# Reading one row apart takes about as long as a pass over so many edges.
+# Reading one row by itself takes about as long as a pass over this many edges.
 _EDGES_FOR_A_ROW = 1024
 _NAMES_OF_IDS = ("id", "ids", "node", "nodes", "seed", "seeds")
 
 
 def _pairs_in_a_series(series: Any) -> Iterable[tuple[Any, Any]]:
-    """Its index has the ids and its values the weights, unless those are no numbers."""
+    """A pandas Series of numbers has weights, with the ids in its index. Any other Series lists ids."""
     if series.dtype.kind not in "iufb":
         return ((node, 1.0) for node in series)
     may_number_rows = series.index.dtype.kind in "iu" and series.index.name is None
@@ -46,7 +46,7 @@ def _pairs_in_a_series(series: Any) -> Iterable[tuple[Any, Any]]:
 
 
 def _refuse_a_vector(ids: list[Any], nodes: int) -> None:
-    """A number for each node may be meant as its weight."""
+    """Refuse a list of ids that has a number for each node, and so may be meant as a vector of weights."""
     if len(ids) != nodes or nodes < 2 or not all(isinstance(node, Real | np.bool_) for node in ids):
         return
     if len(set(ids)) < len(ids) or not all(isinstance(node, Integral) and not isinstance(node, bool) for node in ids):
@@ -77,11 +77,11 @@ def pairs_of(seeds: object, nodes: int) -> list[tuple[bytes, float]]:
 
 
 def normalised(nodes: Longs, weights: Floats, where: str) -> Seeds:
-    """From distinct nodes, ascending. `where` begins a message."""
+    """Scale the weights of distinct, ascending nodes to add up to 1. `where` is the prefix for an error."""
     greatest = weights.max(initial=0)
     if not 0 < greatest < math.inf:
         raise InputError(f"{where}the seeds' weights add up to {greatest:g}. Give some seed a finite weight above 0.")
-    shares = weights[weights > 0] / greatest
+    shares = weights[weights > 0] / greatest  # so that their sum cannot overflow
     return Seeds(nodes[weights > 0], shares / shares.sum())
 
 
@@ -89,44 +89,47 @@ def skipped_for(options: PageRankOptions) -> Skipped | None:
     return Skipped() if options.unknown_seeds == "skip" else None
 
 
-def _known(
-    rows: Iterable[tuple[Longs | Strings, Floats]], store: Store, options: PageRankOptions, where: str, budget: Budget
-) -> Iterator[tuple[Longs, Floats]]:
-    skipped, known = skipped_for(options), 0
-    for ids, weights in rows:
-        nodes = find_nodes(store, ids, f"{where}the seed", budget, skipped)
-        known += int(np.count_nonzero(nodes >= 0))
-        yield nodes[nodes >= 0], weights[nodes >= 0]
-    if skipped and skipped.count and not known:
-        raise UnknownNodeError(
-            f"{where}no seed is a node of the graph. Check their spelling, as of {quoted(skipped.example)}."
-        )
-    if skipped:
-        skipped.say()
-
-
-def _rows_in_file(
-    path: PathName, store: Store, options: PageRankOptions, budget: Budget
-) -> Iterator[tuple[Longs | Strings, Floats]]:
-    from mmrank.read.scores import read_seeds
-
-    for batch in read_seeds(path, "seeds", store.has, budget, scratch_parent(budget.resources.tmp)):
-        yield ids_of(batch, store), np.ones(len(batch)) if batch.weights is None else batch.weights
-
-
 def _added_up(found: Iterator[tuple[Longs, Floats]], nodes: int) -> tuple[Longs, Floats]:
+    """The distinct nodes of some batches, each with the sum of its weights."""
     first, second = next(found, (NO_NODES, np.empty(0))), next(found, None)
-    if second is None:  # the usual case needs no vector
+    if second is None:  # the usual case needs no vector over all the nodes
         distinct, positions = np.unique(first[0], return_inverse=True)
         return distinct, np.bincount(positions, first[1]).astype(np.float64)
     weights = zeros(nodes, np.float64)
     for some, amounts in chain([first, second], found):
         np.add.at(weights, some, amounts)
-    return (distinct := np.flatnonzero(weights)), weights[distinct]
+    distinct = np.flatnonzero(weights)
+    return distinct, weights[distinct]
+
+
+def _seeds_in(
+    rows: Iterable[tuple[Longs | Strings, Floats]], store: Store, options: PageRankOptions, where: str, budget: Budget
+) -> Seeds:
+    skipped = skipped_for(options)
+
+    def known() -> Iterator[tuple[Longs, Floats]]:
+        count = 0
+        for ids, weights in rows:
+            nodes = find_nodes(store, ids, f"{where}the seed", budget, skipped)
+            count += int(np.count_nonzero(nodes >= 0))
+            yield nodes[nodes >= 0], weights[nodes >= 0]
+        if skipped and skipped.count and not count:
+            raise UnknownNodeError(
+                f"{where}no seed is a node of the graph. Check their spelling, as of {quoted(skipped.example)}."
+            )
+
+    nodes, weights = _added_up(known(), store.nodes)
+    if skipped:
+        skipped.say()
+    return normalised(nodes, weights, where)
+
+
+def weights_of(batch: Batch) -> Floats:
+    return np.ones(len(batch)) if batch.weights is None else batch.weights
 
 
 def _may_be_a_node(address: str, store: Store) -> bool:
-    """In a graph of addresses, one that is mistyped must not be fetched."""
+    """Whether the graph's names may be URLs. A seed that is a URL is then an id, and is never downloaded."""
     scheme = address.partition(":")[0].removesuffix("s").encode()
     return store.labels is not None or (isinstance(store.ids, TextColumn) and store.ids.has_any_beginning_with(scheme))
 
@@ -139,14 +142,16 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
         return NO_SEEDS
     # In Python, a string that names no file is an id.
     if isinstance(given, os.PathLike) or (isinstance(given, str) and (given == "-" or os.path.exists(given))):
-        where = f"{os.fspath(given)}: "
+        from mmrank.read.scores import read_seeds
+
         with system_failures("the seeds"), np.errstate(over="ignore"):
-            found = _known(_rows_in_file(given, store, options, budget), store, options, where, budget)
-            return normalised(*_added_up(found, store.nodes), where)
+            batches = read_seeds(given, "seeds", store.has, budget, scratch_parent(budget.resources.tmp))
+            listed = ((ids_of(batch, store), weights_of(batch)) for batch in batches)
+            return _seeds_in(listed, store, options, f"{os.fspath(given)}: ", budget)
     pairs = pairs_of(given, store.nodes)
     rows = [(Strings.of(name for name, _ in pairs), np.array([weight for _, weight in pairs]))]
     try:
-        return normalised(*_added_up(_known(rows, store, options, "", budget), store.nodes), "")
+        return _seeds_in(rows, store, options, "", budget)
     except UnknownNodeError as failure:
         if isinstance(given, str):
             raise UnknownNodeError(f"{quoted(given)}: no such file, and {failure.with_options}") from None
@@ -154,7 +159,7 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
 
 
 def excluded_for(store: Store, seeds: Seeds, exclude: Exclusion | None, budget: Budget) -> Longs:
-    """In ascending order."""
+    """The nodes that --exclude leaves out of a listing, in ascending order."""
     if exclude != "neighbours":
         return seeds.nodes if exclude else NO_NODES
     links, piece = store.out_links, budget.sizes.piece

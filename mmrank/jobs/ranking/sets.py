@@ -1,7 +1,8 @@
 """Seed sets, checked and grouped in scratch files, so that their number costs no memory while they are solved.
 
 Two scratch stores do the sorting. The first numbers the sets' names. The second has an edge from each set to each of
-its seeds, and calls a set by the number of its first row, after all the graph's nodes.
+its seeds. There a set's id is the number of its first row plus the graph's number of nodes, so the sets are the last
+nodes of that store, in the order in which they first appear.
 """
 
 import os
@@ -19,7 +20,7 @@ from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.ranking.lookup import find_nodes
-from mmrank.jobs.ranking.seeds import normalised, pairs_of, skipped_for
+from mmrank.jobs.ranking.seeds import normalised, pairs_of, skipped_for, weights_of
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
 from mmrank.options.reading import InputOptions
@@ -35,15 +36,15 @@ from mmrank.store.ids import TextColumn
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store
 
-# Half of what any budget has, which leaves the rest for nearly three million sets.
+# This is half of the least working memory that a budget has, which leaves the rest for nearly three million sets.
 _LEAST_WORK_TO_GROUP = 64 * MIB
-# The names of sets, their seeds and the weights of those.
+# For each row: the name of its set, its seed, and its weight.
 _Rows = tuple[Strings, Strings, Floats]
 
 
 def _rows_in(batch: Batch) -> _Rows:
     ids = batch.text()
-    return ids[::2], ids[1::2], np.ones(len(batch)) if batch.weights is None else batch.weights
+    return ids[::2], ids[1::2], weights_of(batch)
 
 
 def _triples(
@@ -84,7 +85,7 @@ def _as_a_mapping_if_a_column(given: Any) -> Any:
 
 
 class _GroupingBudget(Budget):
-    """Its nodes are the sets and their seeds. No solver runs yet, so they may take from the room for its work."""
+    """A budget for the two scratch stores. No solver runs yet, so their nodes may use part of its working memory."""
 
     def __post_init__(self) -> None:
         if self.resources.memory is not None and (lacking := _LEAST_WORK_TO_GROUP - self.work) > 0:
@@ -95,7 +96,7 @@ class _GroupingBudget(Budget):
 
 
 class SeedSets:
-    """In the order in which they first appear. All are checked before this returns."""
+    """The seed sets, in the order in which they first appear. Making it reads and checks them all."""
 
     def __init__(self, store: Store, options: PageRankOptions, folder: Path, budget: Budget) -> None:
         given, self._store = _as_a_mapping_if_a_column(options.seed_sets), store
@@ -105,10 +106,10 @@ class SeedSets:
         self._heap, self._offsets = scratch_array(folder, np.uint8), scratch_array(folder, np.int64)
         self._offsets.append(np.zeros(1))
         if isinstance(given, Mapping):
-            self._have_numbers = all(isinstance(name, Integral) for name in given)
+            self._names_are_integers = all(isinstance(name, Integral) for name in given)
             rows = _rows_of_a_mapping(given, store, budget, folder)
         else:
-            self._have_numbers = True
+            self._names_are_integers = True
             rows = map(_rows_in, read_seeds(given, "sets", store.has, budget, folder))
         self._skipped, self._count, self._first = skipped_for(options), 0, 0
         spooled = self._spooled(rows)
@@ -126,18 +127,20 @@ class SeedSets:
 
     @property
     def kind_of_name(self) -> type:
-        return int if self._have_numbers else str
+        return int if self._names_are_integers else str
 
     def _spooled(self, rows: Iterable[_Rows]) -> Iterator[Batch]:
+        """Spool the rows whose seeds are known, and yield the names of their sets as nodes."""
         for names, ids, weights in rows:
             nodes = find_nodes(self._store, ids, f"{self._where}the seed", self._budget, self._skipped)
+            # A set that is named after its one seed keeps the type of the store's ids.
             are_text_ids = self._store.manifest.text_ids and len(names) > 0 and not names.compared(ids).any()
-            self._have_numbers &= not (are_text_ids or integers.parse_each(names)[1].any())
+            self._names_are_integers &= not (are_text_ids or integers.parse_each(names)[1].any())
             if len(known := np.flatnonzero(nodes >= 0)):
                 self._nodes.append(nodes[known])
                 self._weights.append(weights[known])
-                data, ends = names[known].packed()
-                self._offsets.append(ends[1:] + self._heap.append(data))
+                data, offsets = names[known].packed()
+                self._offsets.append(offsets[1:] + self._heap.append(data))
                 yield Batch(names[known.repeat(2)], nodes_only=True)
         if self._skipped and self._skipped.count:
             self._skipped.say()
@@ -149,8 +152,8 @@ class SeedSets:
         for start, texts in self._names.windows(window):
             sets, stop = names.ids.find(texts, window), start + len(texts)
             np.minimum.at(first_rows, sets, np.arange(start, stop))
-            ends = interleaved(self._store.nodes + first_rows[sets], self._nodes.read(start, stop))
-            yield Batch(ends, self._weights.read(start, stop))
+            endpoints = interleaved(self._store.nodes + first_rows[sets], self._nodes.read(start, stop))
+            yield Batch(endpoints, self._weights.read(start, stop))
 
     def _require_weight(self) -> None:
         totals = self._members.arrays["outweight"].file
@@ -163,11 +166,11 @@ class SeedSets:
         return quoted(self._names[self._members.arrays["ids"].file[self._first + number] - self._store.nodes])
 
     def names(self, numbers: Longs) -> Column:
-        """Those of some sets that are near each other."""
+        """The names of these sets. It reads every name between them, so their numbers should be close."""
         low, high = int(numbers.min()), int(numbers.max()) + 1
         rows = self._members.arrays["ids"].file.read(self._first + low, self._first + high) - self._store.nodes
         texts = self._names.take(rows, self._budget.window_bytes())
-        return (integers.parse_each(texts)[0] if self._have_numbers else texts)[numbers - low]
+        return (integers.parse_each(texts)[0] if self._names_are_integers else texts)[numbers - low]
 
     def __iter__(self) -> Iterator[Seeds]:
         for row in range(self._first, self._first + self._count):

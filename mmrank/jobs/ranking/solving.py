@@ -1,6 +1,7 @@
-"""Runs a solver on a store with the resources given, and judges the outcome."""
+"""Runs a solver on a store with the resources given, and reports whether it converged."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from functools import partial
 from typing import TypeGuard, TypeVar
@@ -8,6 +9,7 @@ from typing import TypeGuard, TypeVar
 import numpy as np
 
 from mmrank.errors import ConvergenceError, InputError, UsageError, system_failures
+from mmrank.jobs.ranking.listing import ranks_needed
 from mmrank.jobs.ranking.progress import solver_bar
 from mmrank.jobs.ranking.seeds import excluded_for, seeds_for
 from mmrank.jobs.ranking.starts import IfReadable, saved_scores, spooled_starts, start_for
@@ -32,7 +34,7 @@ _Options = TypeVar("_Options", bound=SolverOptions)
 
 
 def checked(options: _Options) -> _Options:
-    """The checks that need a library, which the options themselves may not import."""
+    """Check the pattern of --only. That needs PyArrow, which the options themselves may not import."""
     if options.only is not None:
         from mmrank.arrays.patterns import require_sound
 
@@ -40,18 +42,19 @@ def checked(options: _Options) -> _Options:
     return options
 
 
-def is_local(options: SolverOptions) -> TypeGuard[PageRankOptions]:
+def _is_local(options: SolverOptions) -> TypeGuard[PageRankOptions]:
     return isinstance(options, PageRankOptions) and options.local
 
 
 def walked(store: Store, options: SolverOptions, budget: Budget) -> Store:
-    """The graph to give a solver. A listing's degrees stay those of the store."""
-    if options.reverse and is_local(options):  # which adds up the weights of each row that it reads
+    """The graph to give a solver: the store, or its reverse. A listing takes its degrees from the store itself."""
+    if options.reverse and _is_local(options):  # a local search adds up the weights of each row itself
         return store.turned_round({})
     return reversed_store(store, budget) if options.reverse else store
 
 
 def allowed_by(options: SolverOptions, store: Store, budget: Budget) -> Bytes:
+    """A mark for each node that --only matches, or an empty array if all are allowed."""
     if options.only is None:
         return Listable().allowed
     from mmrank.store.matching import matching
@@ -71,8 +74,8 @@ def _without_a_useless_start(store: Store, options: SolverOptions, budget: Budge
     if isinstance(options.start, IfReadable):
         log.info(f"{algorithm.title} cannot start from the last ranking, so that saves no time")
     else:
-        for _ in () if options.named_start else saved_scores(store, options.start, algorithm.columns[-1], budget):
-            pass  # a start that cannot be read is still an error
+        if not options.named_start:  # a start that cannot be read is still an error
+            deque(saved_scores(store, options.start, algorithm.columns[-1], budget), maxlen=0)
         log.warning(
             f"{algorithm.title} is defined by a uniform start, so "
             f"{option('start')} counts only with {option('iterations')} or {option('stop')}"
@@ -92,9 +95,8 @@ def _run(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top
         if budget.resources.cluster is not None and algorithm.on_cluster:
             from mmrank.cluster.client import solve_on_cluster
 
-            return solve_on_cluster(
-                store, options, seeds, budget, top, advance, spooled_starts(store, options, budget)
-            )[0]
+            starts = spooled_starts(store, options, budget)
+            return solve_on_cluster(store, options, seeds, budget, top, advance, starts)[0]
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
         with local_sweeper(store, budget) as sweeper:
             return run_solver(sweeper, options, seeds, advance, partial(start_for, store, options, budget))
@@ -103,19 +105,17 @@ def _run(store: Store, options: SolverOptions, seeds: Seeds, budget: Budget, top
 def solve(
     store: Store, options: SolverOptions, budget: Budget, seeds: Seeds | None = None, top: int | str = "all"
 ) -> Solution:
-    """By the algorithm that the options belong to. With a `top`, the scores that no listing needs may be left as 0."""
-    if is_local(options):
+    """Run the algorithm that the options belong to. With a `top`, scores that no listing needs may be left as 0."""
+    if _is_local(options):
         from mmrank.jobs.ranking.nearby import Nearby
 
         return Nearby(store, options, budget, top).solve(seeds_for(store, options, budget))
     listable = Listable(allowed=allowed_by(options, store, budget))
     if isinstance(options, PageRankOptions):
         seeds = seeds_for(store, options, budget) if seeds is None else seeds
-        listable = listable._replace(
-            excluded=excluded_for(store, seeds, options.exclude, budget), seeded=len(seeds.nodes) > 0
-        )
-    # One more shows whether the last rank is certain.
-    wanted = None if isinstance(top, str) or options.only is not None else top + len(listable.excluded) + 1
+        excluded = excluded_for(store, seeds, options.exclude, budget)
+        listable = Listable(excluded, listable.allowed, seeded=len(seeds.nodes) > 0)
+    wanted = ranks_needed(top, len(listable.excluded)) if options.only is None else None
     solution = _run(store, _without_a_useless_start(store, options, budget), seeds or NO_SEEDS, budget, wanted)
     solution.listable = listable
     return solution
@@ -137,7 +137,7 @@ def _what_is_certain(solution: Solution, certain: int) -> str:
 
 
 def report_or_raise(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
-    """Say how the run ended, and raise if it fell short and that was not allowed. `of` tells it from others."""
+    """Log how the run ended, and raise if it had to converge and did not. `of` follows the algorithm's name."""
     algorithm = algorithm_for(options)
     name = algorithm.name + of
     if solution.converged or not algorithm.iterative:
@@ -149,21 +149,20 @@ def report_or_raise(solution: Solution, options: SolverOptions, certain: int | N
             log.warning(solution.doubt)
             warn_in_python(solution.doubt, UserWarning)
         return
-    overflowed = options.textbook and not math.isfinite(solution.error)
+    steps = len(solution.errors)
+    if options.textbook and not math.isfinite(solution.error):
+        remedy = f"Give a {option('start')} with smaller scores"
+        if options.named_start:
+            remedy = f"Choose a {option('scale')} other than none"
+        raise ConvergenceError(f"{name} overflowed float64 after {counted(steps, 'step')}. {remedy}.", steps)
     remedy = f"Raise {option('max_iterations')} or {option('tol')}"
     if solution.floor is not None:
         remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {option('tol')}"
     problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
     if solution.obstacle:
         problem += f", since {solution.obstacle}"
-    if overflowed:
-        problem = f"{name} overflowed float64 after {counted(len(solution.errors), 'step')}"
-        remedy = f"Choose a {option('scale')} other than none"
-        if not options.named_start:
-            remedy = f"Give a {option('start')} with smaller scores"
-        raise ConvergenceError(f"{problem}. {remedy}.", len(solution.errors))
     if not options.allow_unconverged:
         raise ConvergenceError(
-            f"{problem}. {remedy}, or use {option('allow_unconverged', True)}.", len(solution.errors), solution.error
+            f"{problem}. {remedy}, or use {option('allow_unconverged', True)}.", steps, solution.error
         )
     log.warning(f"{problem}. {remedy}.")

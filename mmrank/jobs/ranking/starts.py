@@ -26,7 +26,7 @@ from mmrank.runtime.scratch import scratch_parent
 from mmrank.spelling import option
 from mmrank.store.reader import Store
 
-# Its offsets, its score, and its keys in a sort.
+# A name that waits to be looked up also takes room for its offsets, its score, and its keys in a sort.
 _BYTES_BESIDE_A_NAME = 48
 ANY_SCORE = tuple(dict.fromkeys(column for algorithm in ALGORITHMS.values() for column in algorithm.columns))
 _Read = TypeVar("_Read")
@@ -34,23 +34,25 @@ _Read = TypeVar("_Read")
 
 @runtime_checkable
 class Scored(Protocol):
+    """A result of the Python interface, which this layer may not import."""
+
     def _scores_by_id(self, column: str) -> Iterator[tuple[Longs | Strings, Floats]]: ...
 
 
 class IfReadable(NamedTuple):
-    """A saved ranking that would only save time, so that a run does not fail for the want of it."""
+    """The start for --warm. It only saves time, so a run that cannot read it starts cold."""
 
     path: PathName
 
 
 def ids_of(batch: Batch, store: Store) -> Longs | Strings:
-    """A list's ids, in the form that the store has."""
+    """The id in each row of a list of nodes, as text if the store's ids are text."""
     ids = batch.text() if store.manifest.text_ids else batch.ids
     return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
 
 
 def ids_and_scores(batches: Iterable[Batch], store: Store, budget: Budget) -> Iterator[tuple[Longs | Strings, Floats]]:
-    """Names come many batches at a time, since each search for some of them reads all the store's names."""
+    """Batches of text ids are joined into larger ones, since each lookup reads all the store's names."""
     names: list[Strings] = []
     scores: list[Floats] = []
     for batch in batches:
@@ -68,7 +70,7 @@ def ids_and_scores(batches: Iterable[Batch], store: Store, budget: Budget) -> It
 
 
 def is_an_amount(value: Any) -> bool:
-    """Whether it is a number from 0 that a float can hold."""
+    """Whether the value is a number that is not negative, and that a finite float can hold."""
     return isinstance(value, Real) and not value < 0 and bool(value <= sys.float_info.max)
 
 
@@ -101,7 +103,7 @@ def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator
 
 
 def saved_scores(store: Store, start: object, column: str, budget: Budget) -> Iterator[tuple[Longs, Floats]]:
-    """Nodes with their scores. An id that the store lacks has a negative index."""
+    """Batches of the start's nodes and scores. An id that the store lacks has a negative index."""
     matched = 0
     with system_failures("the start"):
         for ids, scores in _saved(start, column, store, budget):
@@ -115,8 +117,8 @@ def saved_scores(store: Store, start: object, column: str, budget: Budget) -> It
     log.info(f"the start has scores for {matched:,} of the {store.nodes:,} nodes")
 
 
-def or_cold(start: object, read: Callable[[object], _Read]) -> _Read:
-    """What `read` makes of a start, or of the default if that start need not be readable and is not."""
+def _or_cold(start: object, read: Callable[[object], _Read]) -> _Read:
+    """Call `read` on the start. If that fails for an `IfReadable`, warn and call it on the default start."""
     if not isinstance(start, IfReadable):
         return read(start)
     try:
@@ -135,23 +137,21 @@ def start_for(store: Store, options: SolverOptions, budget: Budget, column: str)
             saved.add(nodes, scores)
         return saved.finished()
 
-    return or_cold(options.start, read)
+    return _or_cold(options.start, read)
 
 
 def spooled_starts(store: Store, options: SolverOptions, budget: Budget) -> dict[str, tuple[ArrayFile, ArrayFile]]:
-    """For a cluster: the nodes and the scores for each column.
-
-    They may have to be sent more than once, and may come from a pipe.
-    """
+    """The nodes and scores of each column in files, since a cluster may need them twice, and a pipe is read once."""
 
     def spool(start: object) -> dict[str, tuple[ArrayFile, ArrayFile]]:
-        starts: dict[str, tuple[ArrayFile, ArrayFile]] = {}
-        for column in () if replace(options, start=start).named_start else algorithm_for(options).columns:
-            folder = scratch_parent(budget.resources.tmp)
-            files = starts[column] = scratch_array(folder, np.int64), scratch_array(folder, np.float64)
+        if replace(options, start=start).named_start:
+            return {}
+        starts, folder = {}, scratch_parent(budget.resources.tmp)
+        for column in algorithm_for(options).columns:
+            node_file, score_file = starts[column] = scratch_array(folder, np.int64), scratch_array(folder, np.float64)
             for nodes, scores in saved_scores(store, start, column, budget):
-                files[0].append(nodes)
-                files[1].append(scores)
+                node_file.append(nodes)
+                score_file.append(scores)
         return starts
 
-    return or_cold(options.start, spool)
+    return _or_cold(options.start, spool)
