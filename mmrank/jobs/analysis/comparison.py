@@ -27,7 +27,21 @@ from mmrank.runtime.scratch import scratch_parent
 from mmrank.spelling import option
 from mmrank.store.reader import Store
 
+# Values of k on a plot's logarithmic axis, which are enough for a smooth curve.
 _CURVE_POINTS = 200
+_ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop")
+
+
+def put_in_file(values: Floats | Ints, budget: Budget) -> ArrayFile:
+    """Copy a vector to a scratch file, so that the next solver can have its memory."""
+    file = scratch_array(scratch_parent(budget.resources.tmp), values.dtype)
+    file.append(values)
+    return file
+
+
+def changed(options: PageRankOptions, keywords: Sequence[str]) -> list[str]:
+    """Those of the options that are not at their defaults. Seeds may be an array, which `!=` cannot compare."""
+    return [name for name in keywords if repr(getattr(options, name)) != repr(getattr(PageRankOptions, name))]
 
 
 def options_for(algorithm: Algorithm, given: PageRankOptions) -> SolverOptions:
@@ -38,24 +52,19 @@ def options_for(algorithm: Algorithm, given: PageRankOptions) -> SolverOptions:
     return algorithm.options(max_iterations=most, allow_unconverged=given.allow_unconverged)
 
 
-def _refuse_unused(names: Sequence[str], given: PageRankOptions) -> None:
-    if PAGERANK.name not in names:
-        for keyword in ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop"):
-            if repr(getattr(given, keyword)) != repr(getattr(PageRankOptions, keyword)):
-                raise UsageError(f"{option(keyword)} is for pagerank, which {option('rankings')} leaves out. Drop one.")
-
-
 def each_ranking(
     store: Store, names: Sequence[str], given: PageRankOptions, budget: Budget
 ) -> Iterator[tuple[str, Floats, Solution]]:
-    """One at a time: the scores are given up when the next ones are asked for."""
-    _refuse_unused(names, given)
+    """Solve the rankings one at a time. The caller must drop each one's scores before it asks for the next."""
+    if PAGERANK.name not in names and (unused := changed(given, _ONLY_FOR_PAGERANK)):
+        raise UsageError(f"{option(unused[0])} is for pagerank, which {option('rankings')} leaves out. Drop one.")
     algorithms = algorithms_of(names)
     for algorithm in algorithms:
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
     for algorithm in algorithms:
         options = options_for(algorithm, given)
-        report_or_raise(solution := solve(store, options, budget), options)
+        solution = solve(store, options, budget)
+        report_or_raise(solution, options)
         for score in algorithm.scores:
             if score.name in names:
                 yield score.name, in_memory(solution.scores.pop(score.column)), solution
@@ -63,7 +72,10 @@ def each_ranking(
 
 
 class Agreement:
-    """Keeps each order in a scratch file, reduced to what the values of k need. A correlation needs scores too."""
+    """How far each pair of rankings agrees on the top k, for the ascending values of k that are called *cuts*.
+
+    Of each ranking, a scratch file keeps the first cut whose top has each node. A correlation needs the scores too.
+    """
 
     def __init__(
         self, names: Sequence[str], ks: Sequence[int], with_curves: bool, budget: Budget, measure: Measure = "jaccard"
@@ -73,7 +85,7 @@ class Agreement:
         self._ks = list(dict.fromkeys(min(k, nodes) for k in ks))
         self._cuts = cuts_for([*ks, *(along if with_curves else ())], nodes)
         self._names, self._measure, self._budget = names, measure, budget
-        self._orders: dict[str, ArrayFile] = {}
+        self._first_cuts: dict[str, ArrayFile] = {}
         self._scores: dict[str, ArrayFile] = {}
         if measure != "jaccard":
             in_either = min(2 * int(self._cuts[-1]), nodes)
@@ -81,23 +93,21 @@ class Agreement:
             budget.require_room_for(f"{measure} at k = {self._cuts[-1]:,}", -(-beyond_the_spare // nodes))
 
     def add(self, name: str, scores: Floats) -> None:
-        folder = scratch_parent(self._budget.resources.tmp)
-        self._orders[name] = scratch_array(folder, np.int32)
-        self._orders[name].append(first_cuts(scores, self._cuts, self._budget))
+        self._first_cuts[name] = put_in_file(first_cuts(scores, self._cuts, self._budget), self._budget)
         if self._measure != "jaccard":
-            self._scores[name] = scratch_array(folder, np.float64)
-            self._scores[name].append(scores)
+            self._scores[name] = put_in_file(scores, self._budget)
 
     def add_ranks(self, name: str, ranks: Ints) -> None:
-        self._orders[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
+        """Like `add` for Jaccard's measure, but spares a second sort if the ranks are known."""
+        self._first_cuts[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
         for start, stop in spans(len(ranks), self._budget.sizes.vector_slice):
-            self._orders[name].append(np.searchsorted(self._cuts, ranks[start:stop]))
+            self._first_cuts[name].append(np.searchsorted(self._cuts, ranks[start:stop]))
 
     def _correlations(self, a: str, b: str) -> Floats:
-        """At each cut, of the scores of the nodes that are in either top."""
+        """For each cut, the correlation of the two scores of the nodes that are in either top."""
         parts = []
         for span in spans(self._budget.nodes, self._budget.sizes.vector_slice):
-            entering = np.minimum(self._orders[a].read(*span), self._orders[b].read(*span))
+            entering = np.minimum(self._first_cuts[a].read(*span), self._first_cuts[b].read(*span))
             if len(wanted := np.flatnonzero(entering < len(self._cuts))):
                 parts.append((entering[wanted], *(self._scores[name].read(*span)[wanted] for name in (a, b))))
         entering, x, y = map(np.concatenate, zip(*parts, strict=True))
@@ -107,7 +117,7 @@ class Agreement:
 
     def _similarities(self, a: str, b: str) -> Floats:
         if self._measure == "jaccard":
-            return jaccard_at(self._cuts, self._orders[a], self._orders[b], self._budget)
+            return jaccard_at(self._cuts, self._first_cuts[a], self._first_cuts[b], self._budget)
         return self._correlations(a, b)
 
     @cached_property

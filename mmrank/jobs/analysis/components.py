@@ -1,4 +1,4 @@
-"""A graph's components, numbered from the largest down, as rows."""
+"""Lists a graph's components, numbered from the largest down. A component's label is its least node."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ from mmrank.traversal.weak import weak_labels
 
 @kernel_for("components")
 def _count_members(labels: Ints, sizes: Floats) -> int:
-    """Each component's size goes to its least node, and the others get NaN. Returns how many there are."""
+    """Put each component's size at its least node, and NaN at the others. Returns the number of components."""
     count = 0
     for node in range(len(labels)):
         is_least = labels[node] == node
@@ -50,7 +50,7 @@ class Components:
         log.info(f"{counted(self.count, kind)}; the largest has {largest:,} of the {counted(store.nodes, 'node')}")
 
     def _members(self, rows: int) -> Iterator[Longs]:
-        """By component, and then by id."""
+        """The first `rows` nodes in order of component, and then of id, by a counting sort."""
         next_rows, order, so_far = zeros(self._store.nodes, np.int32), zeros(self._store.nodes, np.int32), 0
         for leasts in best(self._sizes, self.count, self._budget):
             for start, stop in spans(len(leasts), self._budget.sizes.vector_slice):
@@ -64,7 +64,8 @@ class Components:
         rows = row_count(top, self._store.nodes if members else self.count)
 
         def batches() -> Iterator[Columns]:
-            order, so_far = self._members(rows) if members else best(self._sizes, rows, self._budget), 0
+            order = self._members(rows) if members else best(self._sizes, rows, self._budget)
+            so_far = 0
             for nodes, names in named(self._store, order, self._budget):
                 leasts = self._labels[nodes]
                 numbers = so_far + np.cumsum(leasts == nodes)  # each component begins with its least node

@@ -33,7 +33,7 @@ from mmrank.spelling import option
 from mmrank.store.mapped import MappedArray
 from mmrank.store.reader import Store
 
-# Of a quotient that is multiplied by its divisor again.
+# The relative error of a quotient that is multiplied by its divisor again.
 _ROUNDING = 1e-15
 
 
@@ -43,7 +43,7 @@ class _Side:
 
     scores: ArrayFile
     ranks: ArrayFile
-    cuts: ArrayFile
+    first_cuts: ArrayFile
     rows: int
     # What a run's tolerance must be multiplied by, to bound the error of one of these scores.
     scale: float
@@ -77,7 +77,10 @@ def _joint_store(batches: Iterable[Batch], ids: IdKind, folder: Path, budget: Bu
 
 
 def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
-    """Scores that are found by iteration add up to 1 unless they were scaled. Counts of links over N are exact."""
+    """Infer the factor by which a saved ranking was scaled, and so its errors too.
+
+    Scores that are found by iteration add up to 1 unless they were scaled. Counts of links over N are exact.
+    """
     total, least, greatest, are_counts = 0.0, math.inf, 0.0, True
     for start, stop in spans(len(scores), budget.sizes.vector_slice):
         sizes = np.abs(scores[start:stop][~np.isnan(scores[start:stop])])
@@ -98,7 +101,7 @@ def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, f
     files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
     side = _Side(files[0], files[1], files[2], rows, _scale_of(scores, rows, budget))
     side.scores.append(scores)
-    side.cuts.append(first_cuts(scores, cuts, budget))
+    side.first_cuts.append(first_cuts(scores, cuts, budget))
     ranks = ranks_of(scores, budget)
     for start, stop in spans(len(ranks), budget.sizes.vector_slice):
         side.ranks.append(ranks[start:stop])
@@ -127,11 +130,11 @@ def _newcomers(side: _Side, other: _Side, top: int, budget: Budget) -> Iterator[
 
 
 def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Iterator[Longs]:
+    """The nodes whose scores changed most, and by more than the errors of the two runs can explain."""
     noise = tol * (old.scale + new.scale)
     moves = zeros(len(old.scores), np.float64)
     for start, stop in spans(len(moves), budget.sizes.vector_slice):
-        before, after = old.scores.read(start, stop), new.scores.read(start, stop)
-        sizes = np.abs(after - before)
+        sizes = np.abs(new.scores.read(start, stop) - old.scores.read(start, stop))
         moves[start:stop] = np.where(sizes > noise, sizes, np.nan)
     yield from best(moves, top, budget)
 
@@ -139,20 +142,14 @@ def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Ite
 def _difference(store: Store, old: _Side, new: _Side, cuts: Longs, top: int, tol: float, budget: Budget) -> Difference:
     came, went = store.nodes - old.rows, store.nodes - new.rows
     turnover = f"{counted(came, 'node')} came and {went:,} went, from {old.rows:,} to {new.rows:,}"
-    similarities = jaccard_at(cuts, old.cuts, new.cuts, budget)
+    similarities = jaccard_at(cuts, old.first_cuts, new.first_cuts, budget)
     overlap: Columns = {"change": repeated("jaccard", len(cuts)), "k": cuts, "jaccard": similarities}
     sheets = [
         Sheet({}, [], turnover),
         Sheet({"change": str, "k": int, "jaccard": float}, [overlap], "Agreement of the top k"),
     ]
-    kinds = {
-        "change": str,
-        **node_kinds(store),
-        "old_rank": int,
-        "new_rank": int,
-        "old_score": float,
-        "new_score": float,
-    }
+    kinds = {"change": str, **node_kinds(store)}
+    kinds |= {"old_rank": int, "new_rank": int, "old_score": float, "new_score": float}
     for kind, title, order in (
         ("entered", f"Entered the top {top:,}", _newcomers(new, old, top, budget)),
         ("left", f"Left the top {top:,}", _newcomers(old, new, top, budget)),
@@ -170,7 +167,7 @@ def difference(
     budget: Budget,
     columns: Sequence[str | None] = (None, None),
 ) -> Iterator[Difference]:
-    """`columns` names the scores of each file, where those are not the ones that the options ask for."""
+    """Compare the old and the new file. `columns` may name the column of scores in each, in place of --by."""
     sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
     usual = (options.by,) if options.by else ANY_SCORE
     files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]

@@ -30,33 +30,31 @@ def explain(store: Store, wanted: object, options: PageRankOptions, top: int | s
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, the parts are worked out here
     node, seeds = find_node(store, wanted, budget), seeds_for(store, options, budget)
     store = walked(store, options, budget)
-    report_or_raise(solution := solve(store, options, budget, seeds), options)
-    contribution = in_memory(solution.scores.pop("score"))
-    score, rank = (
-        float(contribution[node]),
-        int(
-            np.count_nonzero(contribution > contribution[node])
-            + np.count_nonzero(contribution[:node] == contribution[node])
-        )
-        + 1,
-    )
+    solution = solve(store, options, budget, seeds)
+    report_or_raise(solution, options)
+    scores = in_memory(solution.scores.pop("score"))
+    score = float(scores[node])
+    rank = 1 + np.count_nonzero(scores[:node] >= score) + np.count_nonzero(scores[node:] > score)
     with local_sweeper(store, budget) as sweeper:
         walk, plain = Walk(store.nodes, float(options.damping), options.dangling, seeds), PlainSteps(sweeper)
+        contribution = scores  # converted in place, to spare a vector
         plain.convert(contribution, to_contribution=True)
-        teleport, stranded = walk.jumps(1 - walk.damping, 0), walk.jumps(0, plain.dangling_mass(contribution))
-        own = 0 if sweeper.graph.out_weights()[node] else stranded.own_share * score
+        teleport = walk.jumps(1 - walk.damping, 0)
+        dangling = walk.jumps(0, plain.dangling_mass(contribution))
+        own = 0 if sweeper.graph.out_weights()[node] else dangling.own_share * score
     links, count, linked = zeros(store.nodes, np.float64), 0, 0.0
     links[:] = np.nan
     for _, rows in store.walk.edges(budget.sizes.piece, node, node + 1):
         amounts = options.damping * contribution[rows.columns] * (rows.weights if store.weighted else 1)
-        links[rows.columns], count, linked = amounts, count + len(amounts), linked + float(amounts.sum())
+        links[rows.columns] = amounts
+        count, linked = count + len(amounts), linked + float(amounts.sum())
 
     def part(name: str, amounts: Floats) -> Columns:
         return {"part": repeated(name, len(amounts)), "contribution": amounts, "share": amounts / (score or 1)}
 
     def batches() -> Iterator[Columns]:
         yield part("teleport", np.array([_received(teleport, node)]))
-        yield part("dangling", np.array([max(_received(stranded, node) - own, 0.0)]))
+        yield part("dangling", np.array([max(_received(dangling, node) - own, 0.0)]))
         rest = linked
         for nodes, names in named(store, best(links, row_count(top, count), budget), budget):
             rest -= float(links[nodes].sum())

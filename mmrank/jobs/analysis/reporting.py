@@ -2,17 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mmrank.jobs.analysis.comparison import Agreement, each_ranking, options_for
+from mmrank.jobs.analysis.comparison import Agreement, changed, each_ranking, options_for, put_in_file
 from mmrank.jobs.ranking.listing import readable_facts
 from mmrank.jobs.ranking.solving import describe
 from mmrank.messages import counted, listed
-from mmrank.native import Floats, Ints, Longs
+from mmrank.native import Bytes, Floats, Ints, Longs
 from mmrank.options.output import REPORTED_TOP
 from mmrank.options.ranking import SolverOptions
 from mmrank.output import plots
@@ -21,24 +21,24 @@ from mmrank.output.report.page import page
 from mmrank.output.sheet import as_list, named
 from mmrank.rank.pagerank import PAGERANK, PageRankOptions
 from mmrank.rank.table import RANKINGS
-from mmrank.results.order import best, certain_ranks
+from mmrank.results.order import NO_NODES, best, certain_ranks
 from mmrank.results.similarity import ranks_of
 from mmrank.results.solution import Solution
 from mmrank.runtime.addresses import as_path
-from mmrank.runtime.arrayfile import ArrayFile, scratch_array
+from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import spans
-from mmrank.runtime.scratch import scratch_parent
+from mmrank.runtime.parallel import spans, zeros
 from mmrank.spelling import for_the_command
-from mmrank.store.matrix import Matrix
 from mmrank.store.reader import Store
 from mmrank.traversal.strong import bow_tie
 
 # The table also has this many of the best of each other ranking, so that sorting by it shows its true top.
 _OTHER_LEADERS = 10
-_PICTURED = 30
-_LOOSE_ENDS = 10
+# So many nodes are in the arc diagram, and in each list of dead ends and orphans, which keeps them legible on a phone.
+_PICTURED, _LOOSE_ENDS = 30, 10
+# These make a smooth curve, and keep the page's size independent of the graph's.
 _POINTS_ON_A_CURVE = 120
+_ANY_NODE = np.empty(0, np.uint8)
 _ALWAYS_SHOWN = ("damping", "dangling", "tol")
 _SHOWN_IF_GIVEN = ("seeds", "scale", "start", "iterations", "stop", "max_iterations", "allow_unconverged")
 
@@ -55,19 +55,19 @@ class _Ranked:
     noise: float
 
 
-def _put_away(scores: Floats, ranks: Ints, leaders: int, solution: Solution, budget: Budget) -> _Ranked:
-    folder = scratch_parent(budget.resources.tmp)
-    found = np.concatenate([nodes.copy() for nodes in best(scores, leaders, budget)])
+def _top(scores: Floats, count: int, budget: Budget, allowed: Bytes = _ANY_NODE) -> Longs:
+    return np.concatenate([NO_NODES, *(nodes.copy() for nodes in best(scores, count, budget, allowed))])
+
+
+def _put_away(scores: Floats, ranks: Ints, top: int, solution: Solution, budget: Budget) -> _Ranked:
+    leaders = _top(scores, top, budget)
     # A solver with no bound shows a score of 0 as a number of the order of its tolerance.
-    noise = SolverOptions.tol * float(scores[found[0]]) if solution.scale == "sum" and not solution.exact else 0
-    files = scratch_array(folder, np.float64), scratch_array(folder, np.int32)
-    ranked = _Ranked(*files, found, float(scores.sum()), noise)
-    ranked.scores.append(scores)
-    ranked.ranks.append(ranks)
-    return ranked
+    noise = SolverOptions.tol * float(scores[leaders[0]]) if solution.scale == "sum" and not solution.exact else 0
+    return _Ranked(put_in_file(scores, budget), put_in_file(ranks, budget), leaders, float(scores.sum()), noise)
 
 
 def _steps_up_to(most: int) -> Longs:
+    """Whole numbers that are evenly spaced on a logarithmic axis, with each of the first ten."""
     along = np.geomspace(1, most, _POINTS_ON_A_CURVE).round().astype(np.int64)
     return np.union1d(along, np.arange(1, min(most, 10) + 1))
 
@@ -86,42 +86,38 @@ def _concentration(scores: Floats, budget: Budget) -> Concentration:
     return Concentration(half, dict(zip(ks.tolist(), (held / (so_far or 1)).tolist(), strict=True)))
 
 
-def _at_least(matrix: Matrix, levels: Longs, step: int) -> Longs:
-    """How many nodes have at least so many links."""
-    counts = np.zeros(len(levels) + 1, np.int64)
-    for start, stop in spans(matrix.nodes, step):
-        degrees = _degrees(matrix, start, stop)
-        counts += np.bincount(np.searchsorted(levels, degrees, "right"), minlength=len(counts))
-    return np.cumsum(counts[::-1])[::-1][1:]
-
-
 def _leaders(rankings: dict[str, _Ranked]) -> Longs:
-    """Those of all the rankings, in the order of the first."""
-    first = next(iter(rankings.values()))
-    scored = (
-        at for ranked in rankings.values() for at in ranked.leaders.tolist() if ranked is first or ranked.scores[at]
-    )
-    return np.array(sorted(set(scored), key=first.ranks.__getitem__))
+    """The top of the first ranking and the leaders of the others that have a score, in the order of the first."""
+    first, *others = rankings.values()
+    nodes = set(first.leaders.tolist())
+    for ranked in others:
+        nodes.update(node for node in ranked.leaders.tolist() if ranked.scores[node])
+    return np.array(sorted(nodes, key=first.ranks.__getitem__))
 
 
-def _degrees(links: Matrix, start: int, stop: int) -> Longs:
-    return np.diff(links.offsets.file.read(start, stop + 1))
+def _at_least(degrees: Floats, levels: Longs) -> Longs:
+    """For each level, how many nodes have at least that degree. This sorts `degrees` in place."""
+    degrees.sort()
+    return len(degrees) - np.searchsorted(degrees, levels)
 
 
-def _first_without(links: Matrix, key: Callable[[int, int], Longs], step: int) -> Longs:
-    """The few nodes with no such links that have the least keys. `key` gives those of a range of nodes."""
-    nodes = keys = np.empty(0, np.int64)
-    for start, stop in spans(links.nodes, step):
-        found = np.flatnonzero(_degrees(links, start, stop) == 0)
-        nodes, keys = np.append(nodes, start + found), np.append(keys, key(start, stop)[found])
-        order = np.argsort(keys, kind="stable")[:_LOOSE_ENDS]
-        nodes, keys = nodes[order], keys[order]
-    return nodes
+def _by_degree(store: Store, first: _Ranked, levels: Longs, budget: Budget) -> tuple[Longs, Longs, Longs, Longs]:
+    """The best dead ends, the orphans with the most links, and the counts `_at_least` of in- and out-degrees."""
+    vector = zeros(store.nodes, np.float64)
+    store.in_links.all_degrees(vector, budget.sizes.piece)
+    is_orphan = (vector == 0).view(np.uint8)
+    in_counts = _at_least(vector, levels)
+    store.out_links.all_degrees(vector, budget.sizes.piece)
+    is_dead_end = (vector == 0).view(np.uint8)
+    orphans = _top(vector, _LOOSE_ENDS, budget, is_orphan)
+    out_counts = _at_least(vector, levels)
+    dead_ends = _top(first.scores.read(0, store.nodes, vector), _LOOSE_ENDS, budget, is_dead_end)
+    return dead_ends, orphans, in_counts, out_counts
 
 
 def _nodes(store: Store, chosen: Longs, rankings: dict[str, _Ranked], budget: Budget) -> list[Node]:
     nodes = []
-    for some, names in named(store, [chosen] if len(chosen) else [], budget):
+    for some, names in named(store, [chosen], budget):
         ids, labels = as_list(names["node"]), as_list(names["label"]) if "label" in names else [""] * len(some)
         degrees = store.degrees(some, budget.window_bytes())
         for row, at in enumerate(some.tolist()):
@@ -141,7 +137,7 @@ def _links_among(store: Store, nodes: Longs, budget: Budget) -> Iterator[tuple[i
 
 
 def _graph_facts(store: Store) -> list[tuple[str, str]]:
-    """Those that the top of the page does not give.
+    """The store's facts, without those that the top of the page gives.
 
     A page that is sent on shows no folders of the sender's, and no notes, which quote the rest of the input.
     """
@@ -150,31 +146,30 @@ def _graph_facts(store: Store) -> list[tuple[str, str]]:
         for name, value in readable_facts(store, of_path=os.path.basename)
         if name not in ("nodes", "edges", "self-loops", "size", "format", "note", "warning")
     ]
-    warnings = len(store.manifest.warnings)
-    return facts + [("warning", f"the input gave {counted(warnings, 'warning')}")] * bool(warnings)
+    if warnings := len(store.manifest.warnings):
+        facts.append(("warning", f"the input gave {counted(warnings, 'warning')}"))
+    return facts
 
 
 def _shown(value: object) -> str:
-    """Of a file only its name. A seed may look like a path, and is shown whole."""
+    """An option's value as text. A file loses its folders, but a seed that only looks like a path is shown whole."""
     if isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.isfile(value)):
         return os.path.basename(value)
     return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(as_path(value))
 
 
 def _options_used(options: PageRankOptions) -> list[tuple[str, str]]:
-    given = [name for name in _SHOWN_IF_GIVEN if repr(getattr(options, name)) != repr(getattr(PageRankOptions, name))]
-    values = ((name, getattr(options, name)) for name in (*_ALWAYS_SHOWN, *given))
-    return [(name, _shown(value)) for name, value in values]
+    return [(name, _shown(getattr(options, name))) for name in (*_ALWAYS_SHOWN, *changed(options, _SHOWN_IF_GIVEN))]
 
 
 def _runs(solutions: dict[str, Solution], given: PageRankOptions) -> dict[str, tuple[Solution, SolverOptions]]:
-    """By the title of each algorithm that has something to say of its run."""
-    algorithms = ((RANKINGS[name][0], solution) for name, solution in solutions.items())
-    return {
-        one.title: (solution, options_for(one, given))
-        for one, solution in algorithms
-        if solution.errors or one.iterative
-    }
+    """The solution and the options of each algorithm that iterates, by its title."""
+    runs = {}
+    for name, solution in solutions.items():
+        algorithm, _ = RANKINGS[name]
+        if solution.errors or algorithm.iterative:
+            runs[algorithm.title] = solution, options_for(algorithm, given)
+    return runs
 
 
 def _outcomes(runs: dict[str, tuple[Solution, SolverOptions]]) -> Iterator[tuple[str, str]]:
@@ -209,23 +204,20 @@ def report_page(
     # Tops that hold most of a small graph could not but agree.
     compared = max(min(REPORTED_TOP, store.nodes // 4), 1)
     agreement, rankings, solutions = Agreement(names, [compared], True, budget), {}, {}
-    for name, scores, solutions[name] in each_ranking(store, names, options, budget):
+    for name, scores, solution in each_ranking(store, names, options, budget):
+        solutions[name], shown = solution, min(top, _OTHER_LEADERS)
         if name == names[0]:
-            concentration = _concentration(scores, budget)
-            certain = certain_ranks(scores, solutions[name].bound, top, solutions[name].listable, budget)
-        agreement.add_ranks(name, ranks := ranks_of(scores, budget))
-        rankings[name] = _put_away(
-            scores, ranks, top if name == names[0] else min(top, _OTHER_LEADERS), solutions[name], budget
-        )
+            concentration, shown = _concentration(scores, budget), top
+            certain = certain_ranks(scores, solution.bound, top, solution.listable, budget)
+        ranks = ranks_of(scores, budget)
+        agreement.add_ranks(name, ranks)
+        rankings[name] = _put_away(scores, ranks, shown, solution, budget)
         del scores, ranks  # or they would still be held while the next solver runs
     rankings, runs = {name: rankings[name] for name in names}, _runs(solutions, options)
-    chosen, step = _leaders(rankings), budget.sizes.vector_slice
-    leading_dead_ends = _first_without(store.out_links, rankings[names[0]].ranks.read, step)
-    some_orphans = _first_without(store.in_links, lambda *span: -_degrees(store.out_links, *span), step)
-    levels, pictured = _steps_up_to(store.nodes), min(_PICTURED, top)
-    linked, linking = (_at_least(side, levels, step) for side in (store.in_links, store.out_links))
+    chosen, levels, pictured = _leaders(rankings), _steps_up_to(store.nodes), min(_PICTURED, top)
+    leading_dead_ends, some_orphans, linked, linking = _by_degree(store, rankings[names[0]], levels, budget)
     dead_ends, orphans = store.nodes - int(linking[0]), store.nodes - int(linked[0])
-    findings = ReportContent(
+    content = ReportContent(
         title=title,
         rankings=[_described(name, ranked) for name, ranked in rankings.items()],
         size=Size(store.nodes, store.edges, dead_ends, orphans, store.manifest.self_loops),
@@ -249,4 +241,4 @@ def report_page(
         graph_facts=_graph_facts(store),
         options=[*(_options_used(options) if PAGERANK.name in names else ()), *_outcomes(runs)],
     )
-    return page(findings)
+    return page(content)
