@@ -24,7 +24,7 @@ def width_of(text: str) -> int:
 
 
 def shortened(text: str, width: int) -> str:
-    """The end of a URL tells more than its middle."""
+    """Cut out the middle of a text, keeping more of its end, which tells most in a URL."""
     kept = min(len(text), width - 1)
     while width_of(short := text[: kept // 3] + "…" + text[len(text) - (kept - kept // 3) :]) > width:
         kept -= 1
@@ -45,12 +45,14 @@ def _rounded(values: Floats, digits: int) -> Strings:
     data = np.frombuffer((b"%%#.%dg\n" % digits * len(values)) % tuple(values.tolist()), np.uint8)
     stops = np.flatnonzero(data == _NEWLINE)
     starts = np.append(0, stops[:-1] + 1)
+    # A zero is shown as 0, and no number ends with its point.
     is_negative_zero = np.signbit(values) & (values == 0)
     starts += is_negative_zero
     return Strings(data, starts, np.where(values == 0, starts + 1, stops - (data[stops - 1] == _POINT)))
 
 
 def _of_text(column: Strings) -> ShownCells:
+    """Each distinct character is measured once, and only the cells that need escapes go through Python."""
     data, offsets = column.packed()
     texts = Strings.from_offsets(data, offsets)
     if not len(data) or ord(" ") <= data.min() <= data.max() <= ord("~"):
@@ -65,14 +67,14 @@ def _of_text(column: Strings) -> ShownCells:
     for point in np.flatnonzero(np.bincount(points)).tolist():
         widths[point], is_escaped[point] = width_of(chr(point)), printable(chr(point)) != chr(point)
     odd = np.flatnonzero(totals(is_escaped))
-    return with_replaced(
-        ShownCells(texts, totals(widths)), odd, [printable(texts.item(row).decode()) for row in odd.tolist()]
-    )
+    escaped = [printable(texts.item(row).decode()) for row in odd.tolist()]
+    return with_replaced(ShownCells(texts, totals(widths)), odd, escaped)
 
 
 def cells_of(column: Column, digits: int) -> ShownCells:
     if isinstance(column, Strings):
         return _of_text(column)
+    # Testing for a mask in this way spares most runs the import of numpy.ma.
     values = np.ma.getdata(column) if hasattr(column, "mask") else column
     texts = _rounded(values, digits) if values.dtype.kind == "f" else integers.spell(values.astype(np.int64))
     if hasattr(column, "mask"):

@@ -8,6 +8,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, cast
 
@@ -23,7 +24,7 @@ from mmrank.runtime.system import filesystem
 if TYPE_CHECKING:
     from mmrank.runtime.s3 import Key
 
-# Is shown a new file before that replaces the old one, and may raise to keep the old.
+# A function that sees the new file before it replaces the old one, and may raise to keep the old.
 Review = Callable[[Path], None]
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
 
@@ -47,7 +48,7 @@ def _key_of(address: Address) -> "Key":
 
 
 def size_of(path: PathName) -> int:
-    """Of what an earlier run left there, or 0."""
+    """The size of the file that an earlier run left at this path, or 0 if there is none."""
     if isinstance(path, Address):
         return int((_key_of(path).stamp() or {}).get("size", 0))
     return os.path.getsize(path) if os.path.isfile(path) else 0
@@ -144,7 +145,7 @@ def writing(
     path: PathName | None, size: int = 1 << 20, review: Review | None = None, tmp: PathName | None = None
 ) -> Iterator[IO[bytes]]:
     """`size` is a rough guess, for the message if the disk is full. A file for S3 waits in `tmp` until it is whole."""
-    needed: Callable[[], str] = lambda: size_text(size)  # noqa: E731
+    needed = partial(size_text, size)
     if path is None or is_standard_output(path):
         with system_failures("standard output", needed):
             if sys.stdout is None:

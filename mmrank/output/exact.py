@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings
 from mmrank.messages import log
-from mmrank.output.sheet import Column, Columns, Sheet, rows_in, slices
+from mmrank.output.sheet import Column, Columns, Sheet, combined, rows_in, slices
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.spelling import option
@@ -20,11 +20,14 @@ _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.large_string()}
 _FORMULA = r"^'*[=+\-@]"  # with apostrophes before it too, so that the guard can always be undone
 # What a reader takes off an id that is not in quotes, or takes for a comment or a missing value.
 _UNSAFE_BARE = r"^[#%\t\pZ\p{Cf}]|[\t\pZ\p{Cf}]$|^(\\N|NULL|NA)$"
+# If none of these bytes occurs in a column, that pattern is not tried.
 _SIGNS_OF_UNSAFE = (*b"#%\t \xe2\xe3\xef", b"\xc2\xa0", b"\\N", b"NULL", b"NA")
+# One thread writes what they all format, so more would only wait for it.
+_MOST_FORMATTERS = 4
 _text = arrow.text_scalar
 
 
-def schema_of(kinds: Mapping[str, type]) -> Any:
+def _schema_of(kinds: Mapping[str, type]) -> Any:
     return pa.schema([(name, _TYPES[kind]) for name, kind in kinds.items()])
 
 
@@ -38,30 +41,31 @@ def _array(column: Column | None, rows: int, kind: type) -> Any:
     return pa.Array.from_buffers(values.type, rows, [pa.py_buffer(valid), values.buffers()[1]])
 
 
-def record_batch(batch: Columns, kinds: Mapping[str, type]) -> Any:
+def _record_batch(batch: Columns, kinds: Mapping[str, type]) -> Any:
     arrays = [_array(batch.get(name), rows_in(batch), kind) for name, kind in kinds.items()]
-    return pa.RecordBatch.from_arrays(arrays, schema=schema_of(kinds))
+    return pa.RecordBatch.from_arrays(arrays, schema=_schema_of(kinds))
 
 
 def batch_reader(sheet: Sheet) -> Any:
-    batches = (record_batch(batch, sheet.kinds) for batch in sheet.batches)
-    return pa.RecordBatchReader.from_batches(schema_of(sheet.kinds), batches)
+    batches = (_record_batch(batch, sheet.kinds) for batch in sheet.batches)
+    return pa.RecordBatchReader.from_batches(_schema_of(sheet.kinds), batches)
 
 
 def table_of(*sheets: Sheet) -> Any:
-    kinds = {name: kind for sheet in sheets for name, kind in sheet.kinds.items()}
-    batches = [record_batch(batch, kinds) for sheet in sheets for batch in sheet.batches]
-    return pa.Table.from_batches(batches, schema_of(kinds))
+    sheet = combined(sheets)
+    return pa.Table.from_batches(
+        [_record_batch(batch, sheet.kinds) for batch in sheet.batches], _schema_of(sheet.kinds)
+    )
 
 
-def write_parquet(kinds: Mapping[str, type], batches: Iterable[Columns], out: IO[bytes]) -> None:
+def write_parquet(sheet: Sheet, out: IO[bytes]) -> None:
     import pyarrow.parquet as pq
 
     # Ids, ranks and scores rarely repeat, and trying a dictionary on them doubles the time.
-    repeating = [name for name in kinds if name in ("in", "out", "source")]
-    with pq.ParquetWriter(out, schema_of(kinds), use_dictionary=repeating) as writer:
-        for batch in batches:
-            writer.write_batch(record_batch(batch, kinds))
+    repeating = [name for name in sheet.kinds if name in ("in", "out", "source")]
+    with pq.ParquetWriter(out, _schema_of(sheet.kinds), use_dictionary=repeating) as writer:
+        for batch in sheet.batches:
+            writer.write_batch(_record_batch(batch, sheet.kinds))
 
 
 def _joined(*parts: Any) -> Any:
@@ -75,36 +79,45 @@ def _holds_any(array: Any, marks: Iterable[int | bytes]) -> bool:
     return any(mark in data for mark in marks)
 
 
-class Delimited:
-    """Quotes only the fields that need it to be read back as they are."""
+def _write_lines(sheet: Sheet, lines: Callable[[Any], Any], out: IO[bytes], budget: Budget) -> None:
+    """`lines` turns a record batch into an array of lines, and runs on several threads."""
 
-    def __init__(self, delimiter: str, guard_formulas: bool) -> None:
-        self.delimiter = delimiter
-        self.guard_formulas = guard_formulas
-        self.guarded = False
+    def format_rows(batch: Columns, _: Buffers) -> memoryview:
+        text = arrow.to_strings(lines(_record_batch(batch, sheet.kinds)))
+        return text.data[text.starts[0] : text.stops[-1]].data
 
-    def _field(self, array: Any) -> Any:
+    workers = min(budget.reading()[0], _MOST_FORMATTERS)
+    for text in in_order(format_rows, slices(sheet.batches, budget.sizes.table_rows // 2), workers):
+        out.write(text)
+
+
+def write_delimited(sheet: Sheet, delimiter: str, guard_formulas: bool, out: IO[bytes], budget: Budget) -> None:
+    """Write the rows with no header, and quote only the fields that need it to be read back as they are."""
+    has_guarded = False
+
+    def field(array: Any) -> Any:
+        nonlocal has_guarded
         if not pa.types.is_large_string(array.type):
             return array.cast(pa.large_string())
-        if self.guard_formulas and _holds_any(array, b"=+-@"):
+        if guard_formulas and _holds_any(array, b"=+-@"):
             risky = pc.match_substring_regex(array, _FORMULA)
             if risky.true_count:
-                array, self.guarded = pc.if_else(risky, _joined("'", array), array), True
-        if not _holds_any(array, (*f'{self.delimiter}"\r\n\0'.encode(), *_SIGNS_OF_UNSAFE)):
+                array, has_guarded = pc.if_else(risky, _joined("'", array), array), True
+        if not _holds_any(array, (*f'{delimiter}"\r\n\0'.encode(), *_SIGNS_OF_UNSAFE)):
             return array
-        needs_quotes = pc.match_substring_regex(array, f'[{self.delimiter}"\r\n\\x00]|{_UNSAFE_BARE}')
+        needs_quotes = pc.match_substring_regex(array, f'[{delimiter}"\r\n\\x00]|{_UNSAFE_BARE}')
         return pc.if_else(needs_quotes, _joined('"', pc.replace_substring(array, '"', '""'), '"'), array)
 
-    def say_if_guarded(self) -> None:
-        if self.guarded:
-            log.info(
-                f"ids that a spreadsheet would run as formulas got a leading apostrophe ({option('raw', True)} leaves "
-                "it out)"
-            )
-
-    def lines(self, batch: Any) -> Any:
-        parts = [part for array in batch.columns for part in (self._field(array), self.delimiter)]
+    def lines(batch: Any) -> Any:
+        parts = [part for array in batch.columns for part in (field(array), delimiter)]
         return _joined(*parts[:-1], "\n")
+
+    _write_lines(sheet, lines, out, budget)
+    if has_guarded:
+        log.info(
+            "ids that a spreadsheet would run as formulas got a leading apostrophe "
+            f"({option('raw', True)} leaves it out)"
+        )
 
 
 def _json_value(array: Any) -> Any:
@@ -120,19 +133,12 @@ def _json_value(array: Any) -> Any:
     return _joined('"', array, '"')
 
 
-def json_lines(batch: Any) -> Any:
+def _json_lines(batch: Any) -> Any:
     parts = []
     for number, (name, array) in enumerate(zip(batch.schema.names, batch.columns, strict=True)):
         parts += [f'{"," if number else "{"}"{name}":', _json_value(array)]
     return _joined(*parts, "}\n")
 
 
-def write_lines(
-    kinds: Mapping[str, type], batches: Iterable[Columns], lines: Callable[[Any], Any], out: IO[bytes], budget: Budget
-) -> None:
-    def format_rows(batch: Columns, _: Buffers) -> memoryview:
-        text = arrow.to_strings(lines(record_batch(batch, kinds)))
-        return text.data[text.starts[0] : text.stops[-1]].data
-
-    for text in in_order(format_rows, slices(batches, budget.sizes.table_rows // 2), min(budget.reading()[0], 4)):
-        out.write(text)
+def write_json_lines(sheet: Sheet, out: IO[bytes], budget: Budget) -> None:
+    _write_lines(sheet, _json_lines, out, budget)

@@ -1,6 +1,6 @@
 """Writes a store's edges in a form that other tools read, and that `convert` reads back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
@@ -17,7 +17,7 @@ from mmrank.options.output import ExportFormat
 from mmrank.output import exact
 from mmrank.output.destination import writing
 from mmrank.output.packing import extension_of
-from mmrank.output.sheet import Column, Columns, node_kinds
+from mmrank.output.sheet import Columns, Sheet, node_kinds
 from mmrank.output.writer import require_no_terminal, require_plain_name, warn_of_a_false_name
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
@@ -26,7 +26,7 @@ from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.reader import Store
 
 _EXTENSIONS: dict[str, ExportFormat] = {".mtx": "mtx", ".parquet": "parquet", ".pq": "parquet", ".al": "adjacency"}
-_LINE_END, _SPACE = b"\n "
+_LINE_END, _RETURN, _SPACE = b"\n\r "
 
 
 @dataclass
@@ -49,29 +49,23 @@ class _Exporter:
                 yield sources, rows.columns.astype(np.int64), rows.weights.copy()
                 advance(len(sources))
 
-    def _batch(self, sources: Column, targets: Column, weights: Floats) -> Columns:
-        return {"source": sources, "target": targets} | ({"weight": weights} if self.store.weighted else {})
-
-    def _kinds(self, ids: type) -> dict[str, type]:
-        return {"source": ids, "target": ids} | ({"weight": float} if self.store.weighted else {})
+    def _sheet(self, ids: type, batches: Iterable[Columns]) -> Sheet:
+        return Sheet({"source": ids, "target": ids} | ({"weight": float} if self.store.weighted else {}), batches)
 
     def _by_id(self) -> Iterator[Columns]:
         ids, window = self.store.ids, self.budget.window_bytes()
         for sources, targets, weights in self._edges():
             for start, stop in spans_within(ids.sizes(sources, window) + ids.sizes(targets, window), window // 2):
-                at = slice(start, stop)
-                yield self._batch(ids.take(sources[at], window), ids.take(targets[at], window), weights[at])
-
-    def _isolated(self) -> int:
-        count, files = 0, (self.store.out_links.offsets.file, self.store.in_links.offsets.file)
-        for start, stop in spans(self.store.nodes, self.budget.sizes.vector_slice):
-            count += int(
-                np.count_nonzero(np.diff(files[0].read(start, stop + 1) + files[1].read(start, stop + 1)) == 0)
-            )
-        return count
+                source_ids, target_ids = ids.take(sources[start:stop], window), ids.take(targets[start:stop], window)
+                yield {"source": source_ids, "target": target_ids, "weight": weights[start:stop]}
 
     def _lose_isolated(self) -> int:
-        if count := self._isolated():
+        """Warn that the isolated nodes are lost, and return their number."""
+        count, out_offsets, in_offsets = 0, self.store.out_links.offsets.file, self.store.in_links.offsets.file
+        for start, stop in spans(self.store.nodes, self.budget.sizes.vector_slice):
+            degrees = np.diff(out_offsets.read(start, stop + 1) + in_offsets.read(start, stop + 1))
+            count += int(np.count_nonzero(degrees == 0))
+        if count:
             log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; {option('to')} mtx can")
         return count
 
@@ -83,30 +77,29 @@ class _Exporter:
             )
 
     def edges(self, delimiter: str, guards_formulas: bool) -> None:
-        kinds = self._kinds(node_kinds(self.store)["node"])
-        nodes = self.store.nodes - (0 if self.base is not None and delimiter == "\t" else self._lose_isolated())
+        sheet, nodes = self._sheet(node_kinds(self.store)["node"], self._by_id()), self.store.nodes
+        if self.base is None or delimiter != "\t":  # otherwise the count in the header brings them back
+            nodes -= self._lose_isolated()
         # An edge that reads like the header would be taken for a repeat of it.
-        spellings = ([spell(name) for name in kinds] for spell in (str.lower, str.title, str.upper))
-        names = next((names for names in spellings if self.store.ids.index(names[0]) < 0), list(kinds))
+        spellings = ([spell(name) for name in sheet.kinds] for spell in (str.lower, str.title, str.upper))
+        names = next((names for names in spellings if self.store.ids.index(names[0]) < 0), list(sheet.kinds))
         header = delimiter.join(names)
         if isinstance(ids := self.store.ids, TextColumn):
             windows = ids.heap.windows(self.budget.window_bytes())
             if guards_formulas and any(ids.has_any_beginning_with(bytes([sign])) for sign in b"'=+-@"):
                 header = f'"{names[0]}",' + ",".join(names[1:])  # tells a reader to take the guards off
-            elif any((text == 10).any() or (text == 13).any() for _, text in windows):
+            elif any((text == _LINE_END).any() or (text == _RETURN).any() for _, text in windows):
                 header = delimiter.join(f'"{name}"' for name in names)  # tells a reader that quotes span lines
         elif delimiter == "\t":
             header = f"# Nodes: {nodes} Edges: {self.store.edges}\n# {header}"
             if self.base == 1:
                 log.info(f"to read it back, use {option('base', 1)}")
         self.out.write(f"{header}\n".encode())
-        style = exact.Delimited(delimiter, guards_formulas)
-        exact.write_lines(kinds, self._by_id(), style.lines, self.out, self.budget)
-        style.say_if_guarded()
+        exact.write_delimited(sheet, delimiter, guards_formulas, self.out, self.budget)
 
     def parquet(self) -> None:
         self._lose_isolated()
-        exact.write_parquet(self._kinds(node_kinds(self.store)["node"]), self._by_id(), self.out)
+        exact.write_parquet(self._sheet(node_kinds(self.store)["node"], self._by_id()), self.out)
 
     def mtx(self) -> None:
         store = self.store
@@ -114,8 +107,11 @@ class _Exporter:
         field = "real" if store.weighted else "pattern"
         self.out.write(f"%%MatrixMarket matrix coordinate {field} general\n".encode())
         self.out.write(f"{store.nodes} {store.nodes} {store.edges}\n".encode())
-        batches = (self._batch(sources + 1, targets + 1, weights) for sources, targets, weights in self._edges())
-        exact.write_lines(self._kinds(int), batches, exact.Delimited(" ", False).lines, self.out, self.budget)
+        batches = (
+            {"source": sources + 1, "target": targets + 1, "weight": weights}
+            for sources, targets, weights in self._edges()
+        )
+        exact.write_delimited(self._sheet(int, batches), " ", False, self.out, self.budget)
 
     def adjacency(self) -> None:
         base, row = self.base or 0, -1
@@ -128,17 +124,18 @@ class _Exporter:
             if len(sources):
                 self._end_lines(sources[0] - row - 1)
                 # Each target follows the line ends since the last one, or else a space.
-                words, ends = integers.spell(targets + base), np.diff(sources, prepend=max(row, sources[0] - 1))
-                offsets = offsets_of(words.lengths() + np.maximum(ends, 1))
+                line_ends = np.diff(sources, prepend=max(row, sources[0] - 1))
+                words = integers.spell(targets + base)
+                offsets = offsets_of(words.lengths() + np.maximum(line_ends, 1))
                 text = np.full(offsets[-1], _LINE_END, np.uint8)
-                text[offsets[:-1][ends == 0]] = _SPACE
+                text[offsets[:-1][line_ends == 0]] = _SPACE
                 copy_overlaps(words.data, 0, words.starts, words.stops, text, offsets[1:] - words.lengths())
                 self.out.write(text.data)
                 row = sources[-1]
         self._end_lines(self.store.nodes - row)
 
     def _end_lines(self, count: int) -> None:
-        for start, stop in spans(count, 1 << 20):
+        for start, stop in spans(count, self.budget.output_rows()):
             self.out.write(b"\n" * (stop - start))
 
     def matrix(self) -> None:

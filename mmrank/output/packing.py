@@ -1,7 +1,6 @@
 """Compresses an output file if its name asks for that."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,12 +19,15 @@ def compression_of(path: PathName | None) -> str:
 
 
 def extension_of(path: PathName | None) -> str:
-    """The one that gives the format: `.csv` for `ranks.csv.gz`."""
+    """The extension that gives the format: `.csv` for `ranks.csv.gz`."""
     name = Path(path or "")
     return Path(name.stem if compression_of(path) else name).suffix.lower()
 
 
-def _packer(compression: str, file: IO[bytes]) -> Any:
+def packed(file: IO[bytes], path: PathName) -> Any:
+    """A context manager that gives a stream into `file`, compressed as `path` asks."""
+    if not (compression := compression_of(path)):
+        return nullcontext(file)
     if compression == ".gz":
         from zlib_ng import gzip_ng
 
@@ -42,12 +44,3 @@ def _packer(compression: str, file: IO[bytes]) -> Any:
     import pyarrow as pa
 
     return pa.CompressedOutputStream(file, "zstd")
-
-
-@contextmanager
-def packed(file: IO[bytes], path: PathName) -> Iterator[IO[bytes]]:
-    if not (compression := compression_of(path)):
-        yield file
-        return
-    with _packer(compression, file) as packer:
-        yield packer

@@ -4,6 +4,7 @@ import importlib.util
 import io
 import logging
 from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from mmrank.options.declaration import PathName
 from mmrank.spelling import option
 
 Curves = Mapping[str, tuple[NDArray[Any], NDArray[Any]]]
+# The first panel of a comparison shows each k up to this.
 SHORT_RANGE = 100
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -22,6 +24,8 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _INK = "#010203"
 _THEME = b"<style>svg{color:#3d4655}@media (prefers-color-scheme:dark){svg{color:#b9c2cf}}</style>"
 _DASHES = ("-", "--", "-.", ":")
+# A curve with fewer points than this has a marker at each, or one with a single point could not be seen.
+_FEW_POINTS = 40
 
 
 def require_matplotlib() -> None:
@@ -45,11 +49,10 @@ def _figure(panels: int, height: float = 4.1) -> tuple[Any, Any]:
 
 
 def _draw(axes: Any, curves: Curves, title: str, labels: tuple[str, str], logs: str) -> None:
-    for number, (name, (x, y)) in enumerate(curves.items()):
+    for (name, (x, y)), colour, dashes in zip(curves.items(), cycle(_COLOURS), cycle(_DASHES)):
         shown = (y > 0) & np.isfinite(y) if "y" in logs else np.full(len(y), True)
-        marker = "o" if np.count_nonzero(shown) < 40 else None
-        style = {"color": _COLOURS[number % 6], "linestyle": _DASHES[number % 4], "marker": marker, "markersize": 3}
-        axes.plot(x[shown], y[shown], label=name, **style)
+        marker = "o" if np.count_nonzero(shown) < _FEW_POINTS else None
+        axes.plot(x[shown], y[shown], label=name, color=colour, linestyle=dashes, marker=marker, markersize=3)
     axes.set(title=title, xlabel=labels[0], ylabel=labels[1])
     if any(len(line.get_xdata()) for line in axes.lines):
         axes.set(**{f"{axis}scale": "log" for axis in logs})
@@ -60,8 +63,7 @@ def _draw(axes: Any, curves: Curves, title: str, labels: tuple[str, str], logs: 
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
     if len(curves) > 1:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
-        axes.legend(fontsize="small", frameon=False, **below)
+        axes.legend(fontsize="small", frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
 
 
 def _rendered(figure: Any, kind: str) -> bytes:
@@ -87,16 +89,10 @@ def chart(curves: Curves, labels: tuple[str, str], logs: str) -> bytes:
     return svg.replace(_INK.encode(), b"currentColor").replace(b"</svg>", _THEME + b"</svg>")
 
 
-def _draw_similarity(axes: Any, curves: Curves, measure: str, whole: bool) -> None:
-    if not whole:
-        curves = {name: (k[k <= SHORT_RANGE], y[k <= SHORT_RANGE]) for name, (k, y) in curves.items()}
-    title = f"Agreement of the top k, up to {'all nodes' if whole else SHORT_RANGE}"
-    _draw(axes, curves, title, ("k", measure), "x" if whole else "")
-
-
 def similarity_chart(curves: Curves, measure: str, kind: str) -> bytes:
     """One panel for the first few k, and one for k up to all nodes."""
-    figure, panels = _figure(2)
-    for axes, whole in zip(panels, (False, True), strict=True):
-        _draw_similarity(axes, curves, measure, whole)
+    figure, (left, right) = _figure(2)
+    short = {name: (k[k <= SHORT_RANGE], y[k <= SHORT_RANGE]) for name, (k, y) in curves.items()}
+    _draw(left, short, f"Agreement of the top k, up to {SHORT_RANGE}", ("k", measure), logs="")
+    _draw(right, curves, "Agreement of the top k, up to all nodes", ("k", measure), logs="x")
     return _rendered(figure, kind)

@@ -1,6 +1,6 @@
 """The form in which every result reaches a writer: named columns, a batch of rows at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,12 +20,18 @@ Columns = Mapping[str, Column]
 
 @dataclass(frozen=True)
 class Sheet:
-    """`kinds` gives each column's type: int, float or str. Only a table shows the title."""
+    """`kinds` gives each column's type: int, float or str. Only a table shows the title. `rows` is an upper bound."""
 
     kinds: Mapping[str, type]
     batches: Iterable[Columns]
     title: str = ""
     rows: int | None = None
+
+
+def combined(sheets: Sequence[Sheet]) -> Sheet:
+    """One sheet with the columns and the rows of them all."""
+    kinds = {name: kind for sheet in sheets for name, kind in sheet.kinds.items()}
+    return Sheet(kinds, (batch for sheet in sheets for batch in sheet.batches))
 
 
 def rows_in(batch: Columns) -> int:
@@ -58,13 +64,13 @@ def node_kinds(store: Nodes) -> dict[str, type]:
 
 
 def named(store: Nodes, order: Iterable[Longs], budget: Budget) -> Iterator[tuple[Longs, dict[str, Column]]]:
-    """The nodes again, each batch with its ids and labels, and cut so that those fit the budget."""
+    """Yield each batch of nodes with its ids and labels. Batches are cut so that those fit the budget."""
     window = budget.window_bytes()
-    sources = {"node": store.ids} | ({"label": store.labels} if store.labels else {})
+    columns = {"node": store.ids} | ({"label": store.labels} if store.labels else {})
     for batch in order:
         for start, stop in spans(len(batch), budget.output_rows()):
             nodes = batch[start:stop].copy()
-            sizes = sum((source.sizes(nodes, window) for source in sources.values()), np.zeros(len(nodes), np.int64))
+            sizes = sum((column.sizes(nodes, window) for column in columns.values()), np.zeros(len(nodes), np.int64))
             for low, high in spans_within(sizes, window // 2):
                 part = nodes[low:high]
-                yield part, {name: source.take(part, window) for name, source in sources.items()}
+                yield part, {name: column.take(part, window) for name, column in columns.items()}

@@ -15,6 +15,7 @@ from mmrank.output.cells import ShownCells, cells_of, shortened, with_replaced
 from mmrank.output.sheet import Columns, Sheet, rows_in, slices, texts
 
 _ROWS_AT_ONCE = 10_000
+# A table is written as its rows come, so a column widens further down if a later row needs that.
 _ROWS_THAT_SET_WIDTHS = 1000
 _NARROWEST_TEXT = 20  # enough for any integer id
 _SHORTENED = ("node", "label")

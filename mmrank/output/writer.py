@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 from mmrank.errors import UsageError
 from mmrank.messages import log
@@ -11,7 +10,7 @@ from mmrank.options.declaration import PathName
 from mmrank.options.output import OutputFormat, OutputOptions
 from mmrank.output.destination import Review, is_standard_output, writing
 from mmrank.output.packing import compression_of, extension_of
-from mmrank.output.sheet import Columns, Sheet, rows_in
+from mmrank.output.sheet import Columns, Sheet, combined, rows_in
 from mmrank.output.table import write_tables
 from mmrank.runtime.budget import Budget
 from mmrank.spelling import option
@@ -26,30 +25,18 @@ _EXTENSIONS: dict[str, OutputFormat] = {
     ".pq": "parquet",
 }
 _ARCHIVES = (".zip", ".7z", ".lz4", ".br", ".tar", ".tgz")
-_DATA = (
-    ".xlsx",
-    ".xls",
-    ".xlsm",
-    ".ods",
-    ".json",
-    ".arrow",
-    ".feather",
-    ".orc",
-    ".avro",
-    ".npy",
-    ".npz",
-    ".pkl",
-    ".h5",
-)
+_SPREADSHEETS = (".xlsx", ".xls", ".xlsm", ".ods")
+_DATA = (".json", ".arrow", ".feather", ".orc", ".avro", ".npy", ".npz", ".pkl", ".h5")
 _DATABASES = (".db", ".sqlite", ".sqlite3", ".duckdb", ".sql")
 _GRAPHS = (".gexf", ".graphml", ".gml", ".gdf", ".dot", ".gv", ".net", ".paj", ".sif", ".cyjs", ".xml", ".nt", ".ttl")
 _LISTS = (".adjlist", ".graph", ".metis", ".gr", ".dimacs")
 _DOCUMENTS = (".html", ".pdf", ".png", ".svg", ".jpg", ".jpeg", ".doc", ".docx", ".ppt", ".pptx")
-_MISLEADING = (*_ARCHIVES, *_DATA, *_DATABASES, *_GRAPHS, *_LISTS, *_DOCUMENTS)
+# mmrank writes none of these formats, so a table under such a name would mislead.
+_MISLEADING = (*_ARCHIVES, *_SPREADSHEETS, *_DATA, *_DATABASES, *_GRAPHS, *_LISTS, *_DOCUMENTS)
 
 
 def require_plain_name(path: PathName | None, nor: Sequence[str]) -> None:
-    """For when only the name can give the format. `nor` has the extensions that only other commands write."""
+    """With no --to, refuse a name that promises another format. `nor` has those that only other commands write."""
     extension = extension_of(path)
     if extension in (*_MISLEADING, *nor):
         raise UsageError(
@@ -97,12 +84,12 @@ def write_sheets(
 ) -> None:
     """A table shows each sheet by itself. The other formats have one set of columns for all."""
     to, rows = format_for(path, options.to), sum(sheet.rows or 0 for sheet in sheets)
-    every = {name: kind for sheet in sheets for name, kind in sheet.kinds.items()}
+    every = combined(sheets).kinds
     kinds = {name: every[name] for name in options.chosen_columns(list(every))}
     if is_standard_output(path) or rows < budget.sizes.table_rows:  # a bar would tangle with the rows
         budget = replace(budget, resources=replace(budget.resources, progress=False))
     warn_of_a_false_name(path)
-    size = 4096 + 14 * rows * len(kinds)
+    size = 4096 + 14 * rows * len(kinds)  # a guess, for the message if the disk is full
     with writing(path, size, review, budget.resources.tmp) as out, budget.bar("writing", rows, "row") as advance:
         sheets = [replace(sheet, batches=_counted(sheet, advance)) for sheet in sheets]
         if to == "table":
@@ -111,13 +98,12 @@ def write_sheets(
             return
         from mmrank.output import exact
 
-        batches = chain.from_iterable(sheet.batches for sheet in sheets)
+        whole = replace(combined(sheets), kinds=kinds)
         if to == "parquet":
-            exact.write_parquet(kinds, batches, out)
+            exact.write_parquet(whole, out)
         elif to == "jsonl":
-            exact.write_lines(kinds, batches, exact.json_lines, out, budget)
+            exact.write_json_lines(whole, out, budget)
         else:
-            style = exact.Delimited("," if to == "csv" else "\t", guard_formulas=to == "csv" and not options.raw)
-            out.write((style.delimiter.join(kinds) + "\n").encode())
-            exact.write_lines(kinds, batches, style.lines, out, budget)
-            style.say_if_guarded()
+            delimiter = "," if to == "csv" else "\t"
+            out.write((delimiter.join(kinds) + "\n").encode())
+            exact.write_delimited(whole, delimiter, to == "csv" and not options.raw, out, budget)

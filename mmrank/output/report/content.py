@@ -56,7 +56,7 @@ class BowTie:
 
 @dataclass(frozen=True)
 class Concentration:
-    """So many nodes hold `half` of all the score of the first ranking. `shares` are those of the top k."""
+    """The top `half` nodes hold half of all the score of the first ranking. The top k hold `shares[k]` of it."""
 
     half: int
     shares: Mapping[int, float]
@@ -69,7 +69,7 @@ class Concentration:
 
 @dataclass(frozen=True)
 class ReportContent:
-    """`nodes` are in the first ranking's order, up to its `top`. `links` are between positions in that list."""
+    """`nodes` has the first ranking's `top`, and then the others' leaders. `links` are pairs of indices into it."""
 
     title: str
     rankings: Sequence[ShownRanking]

@@ -14,6 +14,7 @@ from mmrank.output.report.content import Node
 _LONGEST_SHOWN = 40
 # Browsers and servers take addresses up to about this long, and the page must not grow with the ids.
 _LONGEST_KEPT = 2000
+# The arc diagram has the least room for a name, so no shorter one is ever cut.
 _SHORTEST_SHORTENED = 28
 # The pieces of an address or a path, each with the marks before it.
 _PARTS = re.compile(r"[/?&#]*[^/?&#]+|[/?&#]+")
@@ -33,8 +34,12 @@ def readable(value: str) -> str:
     return _ENCODED.sub(decoded, value) if "/" in value else value
 
 
+def _kept(value: str) -> str:
+    return value if len(value) <= _LONGEST_KEPT else value[:_LONGEST_KEPT] + "…"
+
+
 def plain(value: str) -> str:
-    return printable(value if len(value) <= _LONGEST_KEPT else value[:_LONGEST_KEPT] + "…")
+    return printable(_kept(value))
 
 
 def address(value: str) -> str | None:
@@ -51,9 +56,9 @@ class Shortener:
         self._shared = {part for part, count in counts.items() if count > max(len(long) / 2, 1)}
 
     def brief(self, value: str, width: int = _LONGEST_SHOWN) -> str:
-        """Plain text that fits."""
+        """The value as printable text of at most this width."""
         as_address = _ADDRESS.fullmatch(value)
-        value = printable(readable(value if len(value) <= _LONGEST_KEPT else value[:_LONGEST_KEPT] + "…"))
+        value = printable(readable(_kept(value)))
         if width_of(value) > width and as_address:
             without_scheme = value[as_address.end(1) :]
             value = without_scheme if width_of(without_scheme) <= width else self._own_parts(value, without_scheme)
@@ -62,6 +67,7 @@ class Shortener:
         return value if width_of(value) <= width else shortened(value, width)
 
     def _own_parts(self, value: str, otherwise: str) -> str:
+        """The value with an ellipsis for each run of shared parts, or `otherwise` if it has no other part."""
         parts = _PARTS.findall(value)
         own = [part for part in parts if part not in self._shared and not _ADDRESS_START.fullmatch(part)]
         if not own:

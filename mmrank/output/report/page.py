@@ -1,4 +1,4 @@
-"""Fills the templates with the findings. Jinja escapes whatever they show."""
+"""Fills the templates with a report's content. Jinja escapes whatever they show."""
 
 from base64 import b64encode
 from hashlib import sha256
@@ -17,7 +17,7 @@ _HUES = 6
 
 
 def _percent(share: float) -> str:
-    """With three digits at most, and never an exponent or a false 100%."""
+    """A percentage with three digits at most, and never an exponent or a false 100%."""
     if 0.9995 <= share < 1 - 1e-9:
         return ">99.9%"
     return "<0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
