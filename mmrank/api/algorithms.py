@@ -202,12 +202,22 @@ def hits(
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         tol: The most that the scores may be from their limit, as an estimated L1 distance.
+        max_iterations: Raise `ConvergenceError` if `tol` is not reached in this many.
+        reverse: Turn every edge round.
+        only: List only the nodes whose id or label has a match of this regular expression.
         scale: Make the `sum`, `mean`, `max` or `l2` norm of each vector 1, or leave it (`none`).
         start: In textbook mode: `uniform`, `ones`, `zeros`, `sqrt`, or an earlier result or its file.
+        iterations: Textbook mode: take exactly this many plain steps from `start`.
+        stop: Textbook mode: take plain steps until this norm of the change (`l1`, `l2` or `max`) is below `tol`.
         update: In textbook mode, take hubs from the new authorities (`sequential`) or the old (`simultaneous`).
         trace: In textbook mode, is called with each step's number, authorities and hubs.
-
-    The other keywords are explained under `pagerank`.
+        allow_unconverged: Return the scores even if `tol` is not reached.
+        memory: The most memory to use, in bytes or as in `512M`.
+        threads: How many threads to use. The scores do not depend on it.
+        tmp: The folder for scratch files.
+        cluster: The address of a Dask scheduler, or a client, whose workers are to do the work.
+        progress: Show a progress bar.
+        reading: `strict`, and if `graph` is yet to be converted, the keywords of `convert` that describe the input.
 
     >>> import mmrank
     >>> both = mmrank.hits([(1, 3), (2, 3)])
@@ -235,8 +245,13 @@ def indegree(
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         reverse: Count out-links instead.
-
-    The other keywords are explained under `pagerank`.
+        only: List only the nodes whose id or label has a match of this regular expression.
+        scale: Make the `sum`, `mean`, `max` or `l2` norm of the scores 1.
+        memory: The most memory to use, in bytes or as in `512M`.
+        threads: How many threads to use. The scores do not depend on it.
+        tmp: The folder for scratch files.
+        progress: Show a progress bar.
+        reading: `strict`, and if `graph` is yet to be converted, the keywords of `convert` that describe the input.
 
     >>> import mmrank
     >>> mmrank.indegree([(1, 2)])[2]
