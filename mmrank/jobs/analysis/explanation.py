@@ -8,7 +8,7 @@ from mmrank.jobs.ranking.listing import row_count
 from mmrank.jobs.ranking.lookup import find_node
 from mmrank.jobs.ranking.seeds import seeds_for
 from mmrank.jobs.ranking.solving import report_or_raise, solve, walked
-from mmrank.messages import quoted
+from mmrank.messages import counted, quoted
 from mmrank.native import Floats
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds, repeated
 from mmrank.rank.pagerank import PageRankOptions
@@ -60,7 +60,7 @@ def explain(store: Store, wanted: object, options: PageRankOptions, top: int | s
             rest -= float(links[nodes].sum())
             yield {**part("link", links[nodes]), **names}
         if others := count - row_count(top, count):
-            yield part(f"{others:,} more links", np.array([max(rest, 0.0)]))
+            yield part(counted(others, "more link"), np.array([max(rest, 0.0)]))
 
     title = f"{quoted(wanted, 200)} has PageRank {score:.6g}, rank {rank:,} of {store.nodes:,}"
     return Sheet({"part": str, **node_kinds(store), "contribution": float, "share": float}, batches(), title)
