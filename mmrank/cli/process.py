@@ -124,6 +124,13 @@ def _stop(number: int, _: object) -> None:
     raise _Stopped(128 + number)
 
 
+def _die_of_a_lost_signal(lost: "sys.UnraisableHookArgs") -> None:
+    """Python ignores what a finaliser raises, so a signal that arrives during one must end the process itself."""
+    if isinstance(lost.exc_value, _Stopped):
+        os._exit(lost.exc_value.exit_code)
+    sys.__unraisablehook__(lost)
+
+
 def main() -> NoReturn:
     if instruction := os.environ.get(_COMPLETION):
         from click.shell_completion import shell_complete
@@ -137,6 +144,7 @@ def main() -> NoReturn:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
+    sys.unraisablehook = _die_of_a_lost_signal
     try:
         code = run(sys.argv[1:])
     except _Stopped as stopped:

@@ -7,6 +7,7 @@ import resource
 import signal
 import struct
 import subprocess
+import sys
 import termios
 import time
 from contextlib import suppress
@@ -100,3 +101,16 @@ def test_ranking_a_store_imports_no_reader():
     mmrank.convert([(1, 2)], "store")
     program = "import sys; from mmrank.cli.process import run; run(['pagerank', 'store']); print(*sys.modules)"
     assert not [name for name in python(program).split() if name.startswith(("mmrank.read", "mmrank.assemble"))]
+
+
+def test_a_signal_that_arrives_in_a_finaliser_still_ends_the_run():
+    program = """
+import signal
+from mmrank.cli import process
+class Interrupted:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+process.run = lambda arguments: bool(Interrupted()) and 0
+process.main()
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 128 + signal.SIGTERM
