@@ -1,6 +1,6 @@
 #!/bin/bash
 # Run tests on emulated arm64, the instruction set of today's Macs. Needs Debian 12 on x86-64, and installs nothing:
-# all is unpacked into FOLDER, which later runs reuse.
+# all is unpacked into FOLDER, which later runs reuse. The kernels are built here, as those of a wheel are.
 set -euo pipefail
 [ $# -ge 1 ] || { echo "usage: $0 FOLDER [arguments of pytest]" >&2; exit 2; }
 mkdir -p "$1"
@@ -32,7 +32,7 @@ PYTHON
     --platform manylinux_2_28_aarch64 --platform manylinux_2_27_aarch64 --platform manylinux2014_aarch64 \
     -r "$folder/requirements.txt" distributed igraph matplotlib networkx pandas polars scipy \
     pytest pytest-timeout pytest-xdist
-  # This script is what Python takes itself to be, so the compilers that it starts are emulated too.
+  # This script is what Python takes itself to be, so the processes that it starts are emulated too.
   cat > "$folder/python" <<WRAPPER
 #!/bin/sh
 export PYTHONHOME="$folder/root/usr" PYTHONPATH="$folder/site\${PYTHONPATH:+:\$PYTHONPATH}"
@@ -42,6 +42,8 @@ WRAPPER
   chmod +x "$folder/python"
 fi
 
-[ $# -gt 0 ] || set -- tests/read/test_{formats,bad_input,graph_formats}.py tests/assemble tests/rank tests/store/test_tiles.py
+MMRANK_PLATFORM=linux-arm64 python3 -m pip wheel --quiet --no-deps --wheel-dir "$folder" .
+[ $# -gt 0 ] || set -- tests/native/test_kernels.py tests/read/test_{formats,bad_input,graph_formats,plain}.py \
+  tests/assemble tests/rank tests/traversal tests/store/test_tiles.py
 export XDG_CACHE_HOME=$folder/cache PYTHONPATH=$PWD
 exec "$folder/python" -m pytest --timeout 3000 -p no:cacheprovider "$@"

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Run tests on the real Windows build of CPython, under Wine. Needs x86-64 Linux, micromamba, and Debian's wine64 and
-# binutils-mingw-w64-x86-64. Python and its packages go into FOLDER, which later runs reuse.
+# binutils-mingw-w64-x86-64. Python and its packages go into FOLDER, which later runs reuse. The kernels are built
+# here, as those of a wheel are.
 set -euo pipefail
 [ $# -ge 1 ] || { echo "usage: $0 FOLDER [arguments of pytest]" >&2; exit 2; }
 mkdir -p "$1"
@@ -30,6 +31,7 @@ PYTHON
   wine64 winecfg -v win10
 fi
 
+MMRANK_PLATFORM=windows-x86_64 python3 -m pip wheel --quiet --no-deps --wheel-dir "$folder" .
 # Under Wine 8, Dask's scheduler does not start, and PyArrow can neither upload to S3 nor find a time zone by its name.
 # And unlike Windows, Wine renames a folder that has open files.
 left_out=(--ignore tests/cluster/test_dask.py --ignore tests/read/test_s3.py

@@ -3,10 +3,9 @@ from typing import NamedTuple
 
 import pytest
 import servers
-from support import TINY, import_every_module
+from support import TINY
 
 from mmrank.cli.process import run
-from mmrank.native import cache
 from mmrank.runtime import addresses, budget
 
 # It imports what Windows lacks.
@@ -27,10 +26,9 @@ def pytest_runtest_setup(item):
 
 
 def pytest_sessionstart(session):
-    """Compile once, on every core, before the workers start and would each do so."""
+    """Bring the kernels up to date once, before the workers start."""
     if not hasattr(session.config, "workerinput"):
-        import_every_module()
-        cache.compile_missing({unit.topic for unit in cache.known_units()})
+        assert run(["compile", "--quiet"]) == 0
 
 
 @pytest.fixture(autouse=True)

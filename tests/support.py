@@ -1,10 +1,8 @@
 """Graphs, files and processes for the tests."""
 
 import csv
-import importlib
 import io
 import json
-import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -146,13 +144,6 @@ def strictly(given, **options):
     """The sorted edges of an input that raises no doubt."""
     with mmrank.convert(given, strict=True, **options) as graph:
         return sorted(edges_of(graph))
-
-
-def import_every_module():
-    """But for the compiler, which would bring Numba."""
-    for module in pkgutil.walk_packages(mmrank.__path__, "mmrank."):
-        if not module.name.startswith("mmrank.native."):
-            importlib.import_module(module.name)
 
 
 def seeds(usual, exhaustive):

@@ -54,4 +54,5 @@ jobs:
       - run: python -m pip install -e ".[test]"
       # Past the caps in pyproject.toml, to learn whether they can be raised.
       - run: python -m pip install --upgrade --pre numba llvmlite
+      - run: rm -r mmrank/native/built && mmrank compile
       - run: python -m pytest -n auto

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmrank.arrays.digits import as_digits, non_digits
 from mmrank.arrays.strings import Strings
-from mmrank.native import Bytes, Floats, Longs, helper, kernel_for
+from mmrank.native import Bytes, Floats, Longs, helper, kernel
 from mmrank.native.primitives import LONGS_AT_ONCE, join_digits, load_word
 
 _ZERO, _NINE, _POINT, _COMMA, _PLUS, _MINUS, _LETTER_D, _LETTER_E = b"09.,+-de"
@@ -62,7 +62,7 @@ def _short_decimal(high: int, low: int, length: int) -> tuple[int, int, int, int
     return high, (low & before) << 8 | low & after, unit, style if is_plain else NO_NUMBER
 
 
-@kernel_for("weights")
+@kernel
 def _short_decimals(data: Bytes, starts: Longs, stops: Longs, words: Longs, values: Floats, styles: Bytes) -> None:
     """Parse with SIMD the numbers that have only digits and perhaps a point. The others get the style NO_NUMBER."""
     for first in range(0, len(starts), _CHUNK):
@@ -84,7 +84,7 @@ def _short_decimals(data: Bytes, starts: Longs, stops: Longs, words: Longs, valu
             values[first + i] = mantissa / max(float(divisor), 1.0)
 
 
-@kernel_for("weights")
+@kernel
 def _decimals(
     data: Bytes, starts: Longs, stops: Longs, mark: int, powers: Floats, values: Floats, styles: Bytes, tidy: Bytes
 ) -> None:

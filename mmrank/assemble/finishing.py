@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mmrank.assemble.csr import EdgeCounts
-from mmrank.native import Ints, kernel_for
+from mmrank.native import Ints, kernel
 from mmrank.options.ranking import Needs
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
@@ -27,7 +27,7 @@ def is_worth_tiling(out_links: Matrix, budget: Budget) -> bool:
     return len(out_links.columns) >= budget.sizes.least_tiled
 
 
-@kernel_for("maps")
+@kernel
 def _count(columns: Ints, counts: Ints) -> None:
     for edge in range(len(columns)):
         counts[columns[edge]] += 1

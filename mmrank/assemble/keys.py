@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmrank.native import Ints, Longs, kernel, kernel_for
+from mmrank.native import Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.store.kernels import advance_two
 
@@ -11,7 +11,7 @@ COLUMN = 0xFFFFFFFF
 _AHEAD = 64
 
 
-@kernel_for("rules")
+@kernel
 def drop_loops(keys: Longs, weights: Longs) -> int:
     """Move the edges that are no self-loops to the front, and return their count."""
     kept = 0
@@ -23,7 +23,7 @@ def drop_loops(keys: Longs, weights: Longs) -> int:
     return kept
 
 
-@kernel_for("rules")
+@kernel
 def mirror(keys: Longs, weights: Longs, count: int) -> int:
     """Append the reverse of each of the first `count` edges, loops excepted. Returns the new count."""
     end = count

@@ -10,7 +10,7 @@ from mmrank.arrays.strings import offsets_of
 from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.sorter import SortedRun
 from mmrank.assemble.weights import add_fixed, unit_for
-from mmrank.native import Floats, Ints, Longs, helper, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
 from mmrank.store.matrix import NO_WEIGHTS, Matrix
@@ -77,7 +77,7 @@ def _sum_of_two(one: float, other: float, pair: Floats, limbs: Longs) -> float:
     return add_fixed(pair, 0, 2, unit_for(max(one, other)), limbs)
 
 
-@kernel_for("mirroring")
+@kernel
 def _merge(
     first_a: int,
     offsets_a: Longs,

@@ -20,7 +20,7 @@ from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.sorter import SortedRun
 from mmrank.errors import InputError
 from mmrank.messages import quoted
-from mmrank.native import Floats, Ints, Longs, helper, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import INTS_AT_ONCE, ints_below
 from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
@@ -126,7 +126,7 @@ def _copy_edges(mapped: Ints, weights: Floats, start: int, stop: int, targets: I
     return to + stop - start
 
 
-@kernel_for("maps")
+@kernel
 def _filter_edges(
     offsets: Longs,
     first_edge: int,

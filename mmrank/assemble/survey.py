@@ -9,7 +9,7 @@ import numpy as np
 from mmrank.arrays.strings import Strings
 from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.numbering import Numbering, SpooledRows
-from mmrank.native import Bytes, Longs, kernel_for
+from mmrank.native import Bytes, Longs, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.ids import TextColumn
@@ -17,7 +17,7 @@ from mmrank.store.ids import TextColumn
 _SOURCE, _TARGET = 1, 2
 
 
-@kernel_for("rules")
+@kernel
 def _mark_endpoints(keys: Longs, endpoints: Bytes, counts: Longs) -> None:
     """`counts` has the number of nodes that have been a source, a target and both."""
     for i in range(len(keys)):
@@ -32,7 +32,7 @@ def _mark_endpoints(keys: Longs, endpoints: Bytes, counts: Longs) -> None:
             endpoints[target] |= _TARGET
 
 
-@kernel_for("rules")
+@kernel
 def _add_to_endpoints(keys: Longs, amount: int, totals: Longs) -> None:
     for i in range(len(keys)):
         totals[keys[i] >> 32] += amount

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, kernel_for
+from mmrank.native import Floats, Longs, kernel
 
 _LIMB = 2.0**30
 _FIRST_LIMB = 2.0**22
 _ABOVE_ALL = 2**63 - 1
 
 
-@kernel_for("weights")
+@kernel
 def unit_for(greatest: float) -> float:
     """A power of two that is at most 256 times smaller than `greatest`."""
     unit = 1.0
@@ -20,7 +20,7 @@ def unit_for(greatest: float) -> float:
     return unit
 
 
-@kernel_for("weights")
+@kernel
 def add_fixed(weights: Floats, start: int, stop: int, unit: float, limbs: Longs) -> float:
     """Add these weights to the three limbs, and return the total so far."""
     for i in range(start, stop):
@@ -31,7 +31,7 @@ def add_fixed(weights: Floats, start: int, stop: int, unit: float, limbs: Longs)
     return float((limbs[0] + (limbs[1] + limbs[2] / _LIMB) / _LIMB) / _FIRST_LIMB * unit)
 
 
-@kernel_for("weights")
+@kernel
 def add_repeats(keys: Longs, weights: Floats, sums: Floats, limbs: Longs) -> None:
     """One sum for each run of equal keys. With no weights, each repeat counts 1."""
     start = kept = 0
@@ -52,7 +52,7 @@ def add_repeats(keys: Longs, weights: Floats, sums: Floats, limbs: Longs) -> Non
         kept += 1
 
 
-@kernel_for("weights")
+@kernel
 def _widen(bits: Longs, extremes: Longs) -> None:
     """Update the least positive and the greatest weight. Their bits sort as they do, and are quicker to compare."""
     least, greatest = extremes[0], extremes[1]

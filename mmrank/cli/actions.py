@@ -18,6 +18,7 @@ from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.table import algorithms_of, chosen_rankings, room_for
 from mmrank.runtime.addresses import Address
 from mmrank.runtime.budget import Budget
+from mmrank.runtime.system.platforms import this_platform
 from mmrank.store.reader import open_existing
 
 
@@ -169,6 +170,11 @@ def export(request: Invocation) -> None:
 
 
 def compile(request: Invocation) -> None:
-    from mmrank.jobs.compiling import compile_everything
+    from mmrank.native import library
 
-    log.info(f"every kernel is in {compile_everything()}")
+    if library.is_checkout():
+        from mmrank.native.compiler.make import make
+
+        if compiled := make(this_platform()):
+            log.info(f"compiled {counted(compiled, 'kernel')}")
+    log.info("the kernels are up to date")

@@ -212,8 +212,7 @@ _add("info", "STORE", "Describe a store.", _output("--to", "The format.", click.
 _add(
     "compile",
     "",
-    "Compile every kernel now, as for a container.\n\nNo later command then compiles, even if the cache folder is "
-    "read-only, or is used by another user or on another model of processor.",
+    "Bring a checkout's kernels up to date with its source.\n\nThose of an installed package are always up to date.",
     [],
 )
 _add("verify", "STORE", "Check every byte of a store.", [])

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from mmrank.cli.summary import Summary
 from mmrank.errors import UsageError
 from mmrank.messages import log
-from mmrank.native import cache
 from mmrank.options.declaration import PathName, given_for, pick
 from mmrank.options.output import DEFAULT_TOP, OutputOptions
 from mmrank.options.ranking import Needs
@@ -64,8 +63,6 @@ class Invocation:
             if self["weight"]:
                 raise UsageError("--weight and --no-weight contradict each other. Drop one.")
             self.values["weight"] = False
-        if self["weight"] or self["duplicates"] == "count":
-            cache.expect("weights")
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.resources = pick(Resources, self.values | {"progress": on_terminal and not self["quiet"]})
 

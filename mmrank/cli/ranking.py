@@ -39,7 +39,6 @@ class _Tracer:
 
 
 def _rank_once(request: Invocation, algorithm: Algorithm) -> None:
-    algorithm.solver()  # so that a first run compiles its kernels together with those of the conversion
     tracer = _Tracer()
     options = solving.checked(request.options(algorithm.options, trace=tracer if request["trace"] else None))
     output = request.output_options(all_to_a_file=True)

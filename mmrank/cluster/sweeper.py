@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import trailing_zeros
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
@@ -32,7 +32,7 @@ class Peers(Protocol):
         """Give each process its parcel, and return the parcel from each."""
 
 
-@kernel_for("cluster")
+@kernel
 def _mark_endpoints(
     offsets: Longs, first: int, stop: int, edges: Ints, endpoint: int, block_bits: int, slots: int, marks: Bytes
 ) -> None:
@@ -59,12 +59,12 @@ def _move(chosen: Ints, spread: NDArray[Any], packed: NDArray[Any], to_packed: b
             count += 1
 
 
-@kernel_for("cluster")
+@kernel
 def _move_singles(chosen: Ints, spread: Ints, packed: Ints, to_packed: bool) -> None:
     _move(chosen, spread, packed, to_packed)
 
 
-@kernel_for("cluster")
+@kernel
 def _move_doubles(chosen: Ints, spread: Longs, packed: Longs, to_packed: bool) -> None:
     _move(chosen, spread, packed, to_packed)
 

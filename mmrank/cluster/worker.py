@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from mmrank.cluster.protocol import Job, News, Parcel, digest_of, wrapped
 from mmrank.cluster.sweeper import PeerSweeper
 from mmrank.errors import Error, ResourceError, system_failures
-from mmrank.native import Floats, Ints, Longs, cache
+from mmrank.native import Floats, Ints, Longs
 from mmrank.options.ranking import SolverOptions
 from mmrank.options.resources import Resources
 from mmrank.rank.pagerank import PageRankOptions
@@ -130,7 +130,6 @@ class _Run:
 
     def _solve(self) -> None:
         job, store = self._job, self._store
-        cache.expect("cluster")
         resources = Resources(job.limit, self._server.state.nthreads, self._server.local_directory)
         budget = Budget(resources, store.nodes, job.sizes)
         options = replace(job.options, trace=self._trace if job.is_traced and not self.rank else None)

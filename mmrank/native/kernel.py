@@ -3,14 +3,28 @@
 import ctypes
 import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import cache
-from mmrank.native.definitions import Definition
+from mmrank.native import library
 
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Singles = NDArray[np.float32]
+Floats = NDArray[np.float64]
+
+_ELEMENTS: dict[object, np.dtype[Any]] = {
+    Bytes: np.dtype(np.uint8),
+    Ints: np.dtype(np.int32),
+    Longs: np.dtype(np.int64),
+    Singles: np.dtype(np.float32),
+    Floats: np.dtype(np.float64),
+}
+_C_TYPES: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -30,16 +44,61 @@ def _way_to_find_addresses() -> Callable[[NDArray[Any]], int | None]:
 _address_of = _way_to_find_addresses()
 
 
-class Kernel(Definition):
-    """Loads its machine code when it is first called."""
+class Compiled:
+    """A function that runs only as machine code."""
 
-    entry: Callable[..., Any] | None = None
+    def __init__(self, function: Callable[..., Any], reorders_sums: bool = False) -> None:
+        self.function = function
+        self.reorders_sums = reorders_sums
+
+    def definition(self) -> str:
+        """All that decides the machine code: this function, and the constants and helpers that it names."""
+        code, known = self.function.__code__, self.function.__globals__
+        parts: list[object] = [self.reorders_sums, code.co_code.hex(), code.co_consts]
+        for name in code.co_names:
+            value = known.get(name)
+            if isinstance(value, Compiled):
+                parts.append(value.definition())
+            else:
+                parts.append(value if isinstance(value, int | float) else name)
+        return " ".join(map(str, parts))
+
+
+class Kernel(Compiled):
+    """A compiled function that Python calls. Its annotations are its one signature."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.function.__module__}.{self.function.__name__}".replace(".", "_")
+
+    @cached_property
+    def parameters(self) -> list[Any]:
+        """The type of each number, and the type of the elements of each array."""
+        return [_ELEMENTS.get(kind, kind) for kind in self.function.__annotations__.values()][:-1]
+
+    @property
+    def result(self) -> object:
+        return self.function.__annotations__["return"]
+
+    def flat_types(self) -> list[type]:
+        """The C arguments: an array travels as its address and its length."""
+        flat: list[type] = []
+        for kind in self.parameters:
+            flat += [int, int] if isinstance(kind, np.dtype) else [float if kind is float else int]
+        return flat
+
+    def edition(self) -> str:
+        """A name that changes with the machine code. Only a checkout can tell it."""
+        return library.edition_of(f"{self.name} {self.parameters} {self.result} {self.definition()}")
+
+    @cached_property
+    def entry(self) -> Callable[..., Any]:
+        entry = library.function(self.name, self.edition() if library.is_checkout() else None)
+        entry.restype = _C_TYPES[self.result]
+        entry.argtypes = [_C_TYPES[kind] for kind in self.flat_types()]
+        return entry
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.entry is None:
-            c_types: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
-            prototype = ctypes.CFUNCTYPE(c_types[self.result], *(c_types[kind] for kind in self.flat_types()))
-            self.entry = prototype(cache.address(self.unit, self.symbol))
         flat: list[float] = []
         for kind, value in zip(self.parameters, arguments, strict=True):
             if not isinstance(kind, np.dtype):
@@ -47,32 +106,23 @@ class Kernel(Definition):
             elif value.dtype == kind and value.flags.c_contiguous:
                 flat += (_address_of(value) or 0, value.size)
             else:
-                raise TypeError(f"{self.symbol} takes a contiguous array of {kind}, not of {value.dtype}")
+                raise TypeError(f"{self.name} takes a contiguous array of {kind}, not of {value.dtype}")
         return self.entry(*flat)
 
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile a function that Python calls. Its arithmetic happens in the order written."""
-    return cast(Callable[_P, _R], Kernel(function, exported=True))
-
-
-def kernel_for(topic: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """A kernel that most runs never need. Those of one topic are compiled together, when one of them is called."""
-
-    def mark(function: Callable[_P, _R]) -> Callable[_P, _R]:
-        return cast(Callable[_P, _R], Kernel(function, exported=True, topic=topic))
-
-    return mark
+    return cast(Callable[_P, _R], Kernel(function))
 
 
 def helper(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Mark a function that only kernels call."""
-    return cast(Callable[_P, _R], Kernel(function, exported=False))
+    return cast(Callable[_P, _R], Compiled(function))
 
 
 def summing_helper(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A helper whose sums may be regrouped for SIMD, the same way on every run on one kind of CPU.
+    """A helper whose sums may be regrouped for SIMD. The build fixes the grouping, so every run has the same.
 
     It must store nothing. A loop that stores runs with or without SIMD by how near its arrays happen to lie.
     """
-    return cast(Callable[_P, _R], Kernel(function, exported=False, reorder_sums=True))
+    return cast(Callable[_P, _R], Compiled(function, reorders_sums=True))

@@ -1,4 +1,4 @@
-"""Machine instructions for kernels. Each body here says what the instruction in `lowering` does."""
+"""Machine instructions for kernels. Each body here says what the instruction in `compiler/lowering.py` does."""
 
 import ctypes
 from itertools import takewhile
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native.definitions import Bytes, Floats, Ints, Longs
+from mmrank.native.kernel import Bytes, Floats, Ints, Longs
 
 
 def _wrapped(value: int) -> int:

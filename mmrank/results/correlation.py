@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, kernel_for
+from mmrank.native import Floats, Longs, kernel
 
 # The most that either function holds for each pair of scores, with the scores themselves.
 BYTES = 96
 
 
-@kernel_for("correlation")
+@kernel
 def _count_inversions(values: Longs, tree: Longs) -> int:
     """The pairs in which the earlier value is the greater. `tree` is a Fenwick tree of the values so far."""
     inversions = 0

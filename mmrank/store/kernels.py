@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mmrank.arrays.strings import compare
-from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import prefetch
 
 # About as many reads as a processor can wait for at once.
@@ -55,7 +55,7 @@ def any_outside(columns: Ints, nodes: int) -> int:
     return int(signs < 0)
 
 
-@kernel_for("weights")
+@kernel
 def any_bad_weight(weights: Floats, greatest: float) -> int:
     wrong = False
     for i in range(len(weights)):

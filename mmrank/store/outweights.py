@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, kernel_for
+from mmrank.native import Floats, Longs, kernel
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.parallel import Buffers, zeros
 from mmrank.store.manifest import extreme_weights
 from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
 
 
-@kernel_for("weights")
+@kernel
 def _add_rows(offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats) -> None:
     """Add each row's weights to its total, with Kahan's compensation; divided first, if there are divisors."""
     for row in range(len(totals)):
@@ -25,7 +25,7 @@ def _add_rows(offsets: Longs, first_edge: int, weights: Floats, divisors: Floats
         totals[row] = total
 
 
-@kernel_for("weights")
+@kernel
 def _divide_rows(
     offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats, out: Floats
 ) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, kernel_for, summing_helper
+from mmrank.native import Floats, Longs, kernel, summing_helper
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
 from mmrank.sweep.vectors import Sums, add_up
@@ -22,7 +22,7 @@ def _product(chunk: Floats, rows: Floats, at: int, count: int) -> float:
     return total
 
 
-@kernel_for("bases")
+@kernel
 def _subtract_and_project(
     rows: Floats, starts: Longs, amounts: Floats, x: Floats, scale: Floats, floor: float, chunk: Floats, sums: Floats
 ) -> None:
@@ -45,7 +45,7 @@ def _subtract_and_project(
             sums[_SUMS + row] += _product(chunk, rows, starts[row] + start, count)
 
 
-@kernel_for("bases")
+@kernel
 def _recombine(rows: Floats, starts: Longs, length: int, amounts: Floats, chunks: Floats) -> None:
     results = len(amounts) // len(starts)
     for start in range(0, length, _CHUNK):

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs, kernel_for
+from mmrank.native import Floats, Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.sweep.graph import Part, Side, SweptGraph
 from mmrank.sweep.sweeper import Reads, Vector
@@ -18,7 +18,7 @@ _AHEAD = 160
 _CARRY, _LOST = range(2)
 
 
-@kernel_for("plain steps")
+@kernel
 def _multiply(
     offsets: Longs,
     first_edge: int,

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Ints, Longs, helper, kernel, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
 
@@ -163,7 +163,7 @@ def _add_to_sources_abreast(
             _add_to_source(edges[at], vector, base, sums, to)
 
 
-@kernel_for("backward")
+@kernel
 def add_to_sources(
     offsets: Longs,
     stride: int,
@@ -188,7 +188,7 @@ def add_to_sources(
                 add_tile(edges, shares, start, end, TARGET, vector, base, sums, to, 0)
 
 
-@kernel_for("compensated")
+@kernel
 def add_to_targets_exactly(
     offsets: Longs,
     stride: int,
@@ -217,7 +217,7 @@ def add_to_targets_exactly(
                 pairs[pair], pairs[pair + 1] = total, total - pairs[pair] - term
 
 
-@kernel_for("components")
+@kernel
 def add_within_labels(
     offsets: Longs,
     stride: int,

@@ -6,7 +6,7 @@ If passes over all the windows remove every node, there is no cycle. If one remo
 
 import numpy as np
 
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, kernel
 from mmrank.runtime.parallel import zeros
 from mmrank.sweep.graph import SweptGraph, once
 
@@ -19,7 +19,7 @@ _BYTES_FOR_A_COST = 16
 _MOST_PIECES = 16
 
 
-@kernel_for("cycles")
+@kernel
 def _search(
     offsets: Longs, first_row: int, columns: Ints, weights: Floats, states: Bytes, path: Ints, next_edges: Longs
 ) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrank.native import Bytes, Ints, Longs, kernel_for
+from mmrank.native import Bytes, Ints, Longs, kernel
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
@@ -30,7 +30,7 @@ _PAGE_BITS = 21
 _ROOT, _STOP, _DEPTH, _WAITING, _VISITS = range(5)
 
 
-@kernel_for("components")
+@kernel
 def _follow(offsets: Longs, first_row: int, columns: Ints, marks: Bytes, descending: bool) -> int:
     """Mark what the reached nodes of these whole rows link to. Returns how many rows were followed."""
     count = 0
@@ -44,7 +44,7 @@ def _follow(offsets: Longs, first_row: int, columns: Ints, marks: Bytes, descend
     return count
 
 
-@kernel_for("components")
+@kernel
 def _trace_back(offsets: Longs, first_row: int, columns: Ints, marks: Bytes, descending: bool) -> int:
     """Mark the reached nodes that link to one that returns to the pivot. Returns how many there were."""
     count = 0
@@ -97,7 +97,7 @@ def _label_the_giant(store: Store, links: Matrix, labels: Ints, budget: Budget) 
             np.copyto(labels, ~np.int32(is_member.argmax()), where=is_member)
 
 
-@kernel_for("components")
+@kernel
 def _search(
     offsets: Longs,
     columns: Ints,
@@ -189,7 +189,7 @@ def without_zero_weights(store: Store, budget: Budget) -> Matrix:
     return Matrix(store.out_links.offsets, MappedArray(columns), None)
 
 
-@kernel_for("components")
+@kernel
 def _raise_levels(
     offsets: Longs, first_row: int, columns: Ints, labels: Ints, is_counted: Bytes, levels: Ints, descending: bool
 ) -> int:

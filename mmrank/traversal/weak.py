@@ -6,7 +6,7 @@ other links then need no look.
 
 import numpy as np
 
-from mmrank.native import Ints, Longs, helper, kernel_for
+from mmrank.native import Ints, Longs, helper, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.store.matrix import Matrix
@@ -26,7 +26,7 @@ def _root_of(parents: Ints, node: int) -> int:
     return node
 
 
-@kernel_for("components")
+@kernel
 def _unite(
     offsets: Longs, first_row: int, first_edge: int, columns: Ints, most: int, skipped: int, parents: Ints
 ) -> None:
@@ -47,7 +47,7 @@ def _unite(
                 root = min(root, other)
 
 
-@kernel_for("components")
+@kernel
 def _point_at_roots(parents: Ints) -> None:
     for node in range(len(parents)):
         parents[node] = parents[parents[node]]

@@ -5,7 +5,6 @@ Run it for longer than the tests do with: python tests/read/fuzz.py SECONDS [SEE
 
 import faulthandler
 import gzip
-import importlib
 import io
 import os
 import random
@@ -26,7 +25,7 @@ import writers
 from writers import DOCUMENTS
 
 import mmrank
-from mmrank.native import cache, compiler
+from mmrank.native.compiler import make, objects
 from mmrank.read.documents import characters, markup
 from mmrank.read.text.delimited import RowParser
 from mmrank.read.text.fields import count_lines
@@ -112,12 +111,9 @@ PIECES = [
 
 
 def check_bounds():
-    for module in CHECKED:
-        importlib.import_module(name := f"mmrank.{module}")
-        for kernel in (
-            kernel for unit in cache.known_units() if unit.module == name for kernel in cache.kernels_of(unit)
-        ):
-            entry, signature = compiler.flat_entry(kernel)
+    for kernel in make.all_kernels():
+        if kernel.function.__module__.removeprefix("mmrank.") in CHECKED:
+            entry, signature = objects.flat_entry(kernel)
             kernel.entry = numba.njit(signature)(entry)
     try:
         count_lines(np.frombuffer(b"1 2\n", np.uint8), 4)

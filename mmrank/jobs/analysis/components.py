@@ -7,7 +7,7 @@ import numpy as np
 from mmrank.errors import system_failures
 from mmrank.jobs.ranking.listing import row_count
 from mmrank.messages import counted, log
-from mmrank.native import Floats, Ints, Longs, kernel_for
+from mmrank.native import Floats, Ints, Longs, kernel
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.results.order import best
 from mmrank.runtime.budget import Budget
@@ -18,7 +18,7 @@ from mmrank.traversal.strong import strong_labels
 from mmrank.traversal.weak import weak_labels
 
 
-@kernel_for("components")
+@kernel
 def _count_members(labels: Ints, sizes: Floats) -> int:
     """Put each component's size at its least node, and NaN at the others. Returns the number of components."""
     count = 0
@@ -30,7 +30,7 @@ def _count_members(labels: Ints, sizes: Floats) -> int:
     return count
 
 
-@kernel_for("components")
+@kernel
 def _scatter(labels: Ints, next_rows: Ints, order: Ints) -> None:
     for node in range(len(labels)):
         order[next_rows[labels[node]]] = node

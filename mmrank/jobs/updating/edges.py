@@ -16,7 +16,7 @@ from mmrank.assemble.keys import COLUMN, look_up
 from mmrank.assemble.sorter import SortedRun
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.jobs.updating.nodes import Union
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
@@ -31,7 +31,7 @@ _LAST_KEY = 2**63 - 1
 _REMOVED, _CLEARED, _REPEATED = range(3)
 
 
-@kernel_for("updates")
+@kernel
 def _keys_of(offsets: Longs, first_row: int, first_edge: int, columns: Ints, indices: Ints, keys: Longs) -> None:
     """The keys of a piece, with both endpoints mapped by `indices` unless that is empty."""
     # Marking where each row starts spares a mispredicted branch at the end of every row.
@@ -49,7 +49,7 @@ def _keys_of(offsets: Longs, first_row: int, first_edge: int, columns: Ints, ind
         keys[i] = row << 32 | column
 
 
-@kernel_for("updates")
+@kernel
 def _merge(
     old: Longs,
     old_weights: Floats,

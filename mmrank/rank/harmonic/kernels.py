@@ -7,7 +7,7 @@ What a counter gains is added to its node's entry in `scores`. If there are `tal
 which each source has an entry.
 """
 
-from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import (
     count_ones,
     leading_zeros,
@@ -38,7 +38,7 @@ def _folded(word: int, bits: int) -> int:
     return word ^ (word >> bits & (1 << 64 - bits) - 1)
 
 
-@kernel_for("balls")
+@kernel
 def enter_hashes(counters: Bytes, width: int, first: int, stop: int, seed: int) -> None:
     """Give each of these nodes a counter that holds only itself."""
     for node in range(first, stop):
@@ -98,7 +98,7 @@ def _tally(old: Bytes, new: Bytes, node: int, width: int, amount: float, tallies
             gained ^= 1 << bit
 
 
-@kernel_for("balls")
+@kernel
 def count_gains(old: Bytes, new: Bytes, width: int, grows: Bytes, first: int, stop: int, counts: Floats) -> None:
     """For each source, how many of these nodes it has reached in a round of `pull`."""
     for node in range(first, stop):
@@ -106,7 +106,7 @@ def count_gains(old: Bytes, new: Bytes, width: int, grows: Bytes, first: int, st
             _tally(old, new, node, width, 1.0, counts)
 
 
-@kernel_for("balls")
+@kernel
 def raise_to_in_degrees(offsets: Longs, first_row: int, columns: Ints, scores: Floats) -> None:
     """Each in-neighbour of these whole rows adds 1, though a counter may not have noticed it."""
     for row in range(len(offsets) - 1):
@@ -122,7 +122,7 @@ def _has_bit(bits: Bytes, at: int) -> int:
     return int(bits[at >> 3] >> (at & 7) & 1)
 
 
-@kernel_for("balls")
+@kernel
 def pull(
     offsets: Longs,
     first_row: int,
@@ -214,14 +214,14 @@ def _settle(
         grows[front[i]] = 0
 
 
-@kernel_for("balls")
+@kernel
 def catch_up(front: Ints, old: Bytes, new: Bytes, width: int, as_bits: bool) -> None:
     """Make `new` the same as `old`, as the kernels below need and leave it."""
     for i in range(len(front)):
         _merge(new, front[i], old, front[i], width, bool(as_bits))
 
 
-@kernel_for("balls")
+@kernel
 def push(
     offsets: Longs,
     columns: Ints,
@@ -238,7 +238,7 @@ def push(
     return _push(offsets, columns, front, len(front), old, new, width, bool(as_bits), grows, next_front, found)
 
 
-@kernel_for("balls")
+@kernel
 def settle_and_go_on(
     offsets: Longs,
     columns: Ints,

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mmrank.native import Floats, cache
+from mmrank.native import Floats
 from mmrank.options.ranking import Norm
 from mmrank.rank.convergence import LEAST_KRYLOV_CHANGE, Convergence
 from mmrank.rank.hits import HitsOptions
@@ -27,8 +27,6 @@ from mmrank.sweep.sweeper import Vector
 
 # Only grids and roads need so many rounds. With more, the eigenvalues of each round would take longer than its sweeps.
 _LARGEST_BASIS = 128
-
-cache.expect("backward")
 
 
 class _Lanczos:

@@ -5,7 +5,7 @@ Those that read edges take the fields of a `Stretch`, a range of the tiles, as t
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel, kernel_for
+from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
 from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_four, add_tile, fetch_ahead, fetched_by, upcoming_source
@@ -41,7 +41,7 @@ def add_old_contributions(
             add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
 
 
-@kernel_for("large")
+@kernel
 def add_far_contributions(
     offsets: Longs,
     stride: int,

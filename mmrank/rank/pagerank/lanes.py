@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs, helper, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import LANES, Lanes, load_lanes, prefetch, same_in_all_lanes, store_lanes
 from mmrank.rank.run import Seeds
 from mmrank.runtime.parallel import zeros
@@ -69,7 +69,7 @@ def _add_inflow(
     return inflow, loop + loops
 
 
-@kernel_for("seed sets")
+@kernel
 def _sweep(
     offsets: Longs,
     first_row: int,

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from mmrank.native import Floats, kernel_for
+from mmrank.native import Floats, kernel
 from mmrank.rank.pagerank.walk import Jumps
 from mmrank.sweep.rows import RUN, Multiply
 from mmrank.sweep.sweeper import Sweeper
 
 
-@kernel_for("plain steps")
+@kernel
 def _dangling_mass(contribution: Floats, out_weights: Floats) -> float:
     """Add up the dangling nodes' scores, as accurately as a row of the matrix."""
     total = lost = 0.0
@@ -22,7 +22,7 @@ def _dangling_mass(contribution: Floats, out_weights: Floats) -> float:
     return total
 
 
-@kernel_for("plain steps")
+@kernel
 def _add_jumps(
     scores: Floats, contribution: Floats, out_weights: Floats, damping: float, to_all: float, own_share: float
 ) -> None:
@@ -30,7 +30,7 @@ def _add_jumps(
         scores[i] = damping * scores[i] + max(to_all - own_share * contribution[i] * (out_weights[i] == 0.0), 0.0)
 
 
-@kernel_for("plain steps")
+@kernel
 def _convert(vector: Floats, out_weights: Floats, to_contribution: bool) -> None:
     for i in range(len(vector)):
         divisor = out_weights[i] + (out_weights[i] == 0.0)

@@ -4,7 +4,7 @@ Each node that is reached gets an entry, in the order of arrival. A hash table f
 the graph. Rows are read with a system call each, since mapping them would fill the memory with their neighbours.
 """
 
-from mmrank.native import Floats, Ints, Longs, helper, kernel_for
+from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import prefetch, read_bytes, wrapping_product
 
 # The integers of a search: its entries, the head and the tail of its queue, and the longest row that it has needed.
@@ -38,7 +38,7 @@ def _slot_of(slots: Longs, node: int) -> int:
     return at
 
 
-@kernel_for("local")
+@kernel
 def fill_slots(nodes: Ints, slots: Longs) -> None:
     for entry in range(len(nodes)):
         prefetch(slots, _home(slots, nodes[min(entry + _AHEAD, len(nodes) - 1)]))
@@ -68,7 +68,7 @@ def _total_weight(weights: Floats, degree: int) -> float:
     return total * (1 + (degree + 2) * 2.0**-52)
 
 
-@kernel_for("local")
+@kernel
 def push(
     offsets: Longs,
     files: Longs,

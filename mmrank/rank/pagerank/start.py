@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel_for
+from mmrank.native import Bytes, Floats, Ints, Longs, kernel
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run, Seeds
@@ -13,7 +13,7 @@ from mmrank.sweep import vectors
 _MOST_REACH_PASSES = 20
 
 
-@kernel_for("plain steps")
+@kernel
 def _spread(offsets: Longs, first_row: int, first_edge: int, columns: Ints, weights: Floats, reached: Bytes) -> int:
     """Mark the targets of the marked rows. Returns how many are new."""
     count = 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmrank.errors import InputError, ResourceError
 from mmrank.messages import quoted
-from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import leading_zeros, load_word, swap_bytes
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.sources import Source, Stream
@@ -234,7 +234,7 @@ def _decode_list(data: Bytes, bit: int, node: int, settings: Longs, offsets: Lon
     return bit
 
 
-@kernel_for("bvgraph")
+@kernel
 def _decode(data: Bytes, size: int, settings: Longs, state: Longs, offsets: Longs, targets: Ints) -> int:
     """Decode lists from the first `size` bytes. Returns why it stopped, or 0 after the last node."""
     while state[_NODE] < settings[_NODES]:
@@ -250,7 +250,7 @@ def _decode(data: Bytes, size: int, settings: Longs, state: Longs, offsets: Long
     return 0
 
 
-@kernel_for("bvgraph")
+@kernel
 def _as_pairs(offsets: Longs, first_node: int, first_edge: int, targets: Ints, ids: Longs) -> None:
     row = 0
     for i in range(len(targets)):

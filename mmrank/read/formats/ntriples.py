@@ -9,7 +9,7 @@ import numpy as np
 
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ROW_BYTES
-from mmrank.native import Bytes, Ints, Longs, helper, kernel_for
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options.conditions import Condition
 from mmrank.options.reading import refuse_options
@@ -167,7 +167,7 @@ def _statement(data: Bytes, at: int, starts: Longs, stops: Longs, first_slot: in
     return at, kind if ends_line(data[at]) or data[at] == _HASH else _MALFORMED
 
 
-@kernel_for("ntriples")
+@kernel
 def _split_statements(data: Bytes, size: int, starts: Longs, stops: Longs, lines: Ints, kinds: Bytes) -> int:
     at = line = rows = 0
     while at < size:

@@ -13,7 +13,7 @@ from mmrank.arrays.batch import Batch, paired
 from mmrank.arrays.strings import Strings
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
-from mmrank.native import Bytes, Floats, Longs, kernel_for
+from mmrank.native import Bytes, Floats, Longs, kernel
 from mmrank.read.rows import ids as spelling
 from mmrank.read.rows.cells import Cells, Mask, has_comma_decimals
 from mmrank.read.rows.plan import ReadPlan
@@ -30,7 +30,7 @@ _STANDS_FOR_NO_ID = f"stands for a missing value or a total. Fill it in, use {op
 Ids = Longs | Strings
 
 
-@kernel_for("columns")
+@kernel
 def _compress(keep: Bytes, values: Longs, kept: Longs) -> int:
     """Copy the one or two values of each kept row. NumPy's masks branch on each, and take several times as long."""
     count, last = 0, len(values) // len(keep) - 1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmrank.arrays.strings import Strings
-from mmrank.native import Bytes, Longs, helper, kernel_for
+from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.read.text.fields import BLANKS, ends_line, skip_blanks
 from mmrank.read.text.splitting import Row
 
@@ -66,7 +66,7 @@ def _unwrapped(data: Bytes, start: int, stop: int) -> tuple[int, int]:
     return (start + 1, stop - 1) if is_quoted else (start, stop)
 
 
-@kernel_for("attributes")
+@kernel
 def _find_values(data: Bytes, fields: Longs, key: Bytes, starts: Longs, stops: Longs, whole: Bytes) -> None:
     """`fields` has the start of each dictionary. A value that is not there keeps its start and stop."""
     for row in range(len(fields)):

@@ -4,7 +4,7 @@ The text of `size` bytes ends with a line end and is followed by at least PADDIN
 test for the end and can read 32 bytes at a time.
 """
 
-from mmrank.native import Bytes, Ints, Longs, helper, kernel, kernel_for
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import bytes_between, count_ones, trailing_zeros
 
 PADDING = 64
@@ -248,7 +248,7 @@ def split_rows(
     return size
 
 
-@kernel_for("lists")
+@kernel
 def split_words(data: Bytes, size: int, delimiter: int, marks: Bytes, state: Longs, words: Longs) -> int:
     """Find the words of lines that may be longer than the text. The text need not end with a line end.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmrank.arrays.digits import as_digits, first_digits, non_digits, value_of
 from mmrank.arrays.strings import Strings
-from mmrank.native import Bytes, Ints, Longs, helper, kernel, kernel_for
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import (
     WORDS_AT_ONCE,
     bytes_between,
@@ -168,7 +168,7 @@ def _read_rows(
     return done if count == 1 else -1
 
 
-@kernel_for("columns")
+@kernel
 def _is_plain(data: Bytes, size: int, delimiter: int) -> int:
     """Whether nothing but the ids could make the general parser do more than cut at each separator."""
     odd, after_a_blank = 0, 1

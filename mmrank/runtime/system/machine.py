@@ -4,16 +4,14 @@ import ctypes
 import math
 import mmap
 import os
-import platform
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
 from mmrank.runtime.system.libraries import kernel32
 
-NO_CONSOLE = 0x08000000 if sys.platform == "win32" else 0  # CREATE_NO_WINDOW
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 
@@ -57,12 +55,3 @@ def usable_memory() -> int:
     # Above memory.high a process is not killed, but slowed to a crawl.
     limits = _cgroup_settings("memory", ("memory.max",), ("memory.high",), ("memory.limit_in_bytes",))
     return min([_installed_memory(), *(int(limit) for (limit,) in limits if limit.isdigit())])
-
-
-def platform_name() -> str:
-    return f"{sys.platform}-{platform.machine()}"
-
-
-def after_fork(action: Callable[[], None]) -> None:
-    if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=action)

@@ -1,4 +1,4 @@
-"""The user's cache folder, which holds the kernels and by default the scratch files."""
+"""The user's cache folder, which by default holds the scratch files."""
 
 import os
 import stat
@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import platformdirs
-
 
 def _cache_folders() -> Iterator[tuple[Path, bool]]:
-    """The best first, each with whether others may write to the folder that it lies in."""
+    """The candidates, the best first, each with whether others may write to the folder that it lies in."""
+    import platformdirs
+
     with suppress(RuntimeError):  # the user has no home
         if (own := platformdirs.user_cache_path("mmrank", appauthor=False, opinion=False)).is_absolute():
             yield own, False
@@ -33,21 +33,6 @@ def cache_folder() -> Path | None:
     return None
 
 
-def folders_with_kernels() -> list[Path]:
-    """The cache folder, after any better ones that can only be read, as in an image that root has built."""
-    writable, found = cache_folder(), []
-    for folder, is_among_others in _cache_folders():
-        with suppress(OSError):
-            if folder == writable or (not is_among_others and _is_private(folder.stat(), or_roots=True)):
-                found.append(folder)
-        if folder == writable:
-            break
-    return found
-
-
-def _is_private(status: os.stat_result, or_roots: bool = False) -> bool:
-    """Whether only this user can have put things in a folder: machine code is loaded from the cache."""
-    if sys.platform == "win32":
-        return True
-    is_trusted = status.st_uid == os.geteuid() or (or_roots and status.st_uid == 0)
-    return is_trusted and not status.st_mode & stat.S_IWOTH
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user can put things in a folder, or take them out."""
+    return sys.platform == "win32" or (status.st_uid == os.geteuid() and not status.st_mode & stat.S_IWOTH)

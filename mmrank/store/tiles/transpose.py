@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrank.arrays.runs import accumulate
-from mmrank.native import Ints, Longs, kernel, kernel_for
+from mmrank.native import Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, ThreadBuffers, clear, in_order, shared_threads, spans, zeros
@@ -42,7 +42,7 @@ def _count_targets(
             count_each(edges, start, end, ENDPOINT_MASK, counts, target_block(source, slot, blocks) << block_bits)
 
 
-@kernel_for("in-links")
+@kernel
 def _gather(
     offsets: Longs,
     slots: int,
