@@ -24,7 +24,7 @@ log.addHandler(logging.NullHandler())
 log.addFilter(_spell_for_python)
 
 # Control characters, and the marks that break lines or reverse the direction of text.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPRINTABLE = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 # Enough to show every kind of note, while a thousand odd shards cannot bloat the manifest.
 MOST_REMARKS = 30
 _OUR_FRAMES = ("mmrank", "contextlib")
@@ -32,7 +32,9 @@ _OUR_FRAMES = ("mmrank", "contextlib")
 
 def printable(text: str) -> str:
     """Escape whatever a terminal would obey rather than show."""
-    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    if text.isprintable():
+        return text
+    return re.sub(_UNPRINTABLE, lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def quoted(value: object, limit: int = 60) -> str:
@@ -76,7 +78,7 @@ def warn_in_python(text: str, kind: type[Warning]) -> None:
     warnings.warn(for_python(text), kind, stacklevel=_frames_to_caller())
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Remarks:
     """The notes and warnings of one conversion, each said once and kept for the manifest."""
 

@@ -147,7 +147,7 @@ def cold_sweeps(store: Path, memory: str, rounds: int) -> dict[str, float]:
             before_each()
             starts.append(time.perf_counter())
 
-        with local_sweeper(opened, Budget(Resources(memory), opened.nodes)) as sweeper:
+        with local_sweeper(opened, Budget(Resources(memory=memory), opened.nodes)) as sweeper:
             options = PageRankOptions(max_iterations=3 + 2 * rounds)
             run_solver(sweeper, options, NO_SEEDS, after_a_sweep, lambda _: named_start(options.start, opened.nodes))
         return [end - start for start, end in zip(starts[:-2], ends[1:-1], strict=True)]  # the last is the proof

@@ -109,5 +109,5 @@ def test_only_the_table_names_the_algorithms(folder):
 
 
 def test_every_format_that_can_be_asked_for_has_one_reader():
-    names = [name for format in (*formats.BINARY, *formats.TEXT) for name in format.NAMES]
+    names = [name for module in (*formats.BINARY, *formats.TEXT) for name in formats.format_in(module).NAMES]
     assert sorted(names) == sorted(get_args(InputFormat))

@@ -239,7 +239,7 @@ def diff(
 
     options = pick(DiffOptions, {"by": by, "k": _sizes(k), "tol": tol, "fail_below": fail_below})
     columns = (None, None) if by else _columns_meant(old, new)
-    budget, parent = Budget(Resources(memory, threads, tmp)), scratch_parent(Resources(tmp=tmp).tmp)
+    budget, parent = Budget(Resources(memory=memory, threads=threads, tmp=tmp)), scratch_parent(Resources(tmp=tmp).tmp)
     with system_failures(parent), ExitStack() as stack:
         folder, paths = stack.enter_context(ScratchFolder(parent)), []
         for name, given in (("old", old), ("new", new)):

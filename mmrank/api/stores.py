@@ -250,7 +250,7 @@ def open(
     `memory`, `threads` and `tmp` are explained under `convert`, and are the defaults for whatever
     is done with the graph.
     """
-    return Graph(open_existing(store), Resources(memory, threads, tmp))
+    return Graph(open_existing(store), Resources(memory=memory, threads=threads, tmp=tmp))
 
 
 @contextmanager

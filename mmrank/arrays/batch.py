@@ -46,7 +46,7 @@ class Lookup(NamedTuple):
 NameFinder = Callable[[Strings, Buffers], Lookup | None]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Batch:
     """Rows of two ids each: source, target, source, target. A row of a list of nodes has the same id twice.
 
@@ -168,8 +168,7 @@ def paired(sources: Longs | Strings, targets: Longs | Strings) -> Longs | String
     return Strings(data, interleaved(left.starts, right.starts + shift), interleaved(left.stops, right.stops + shift))
 
 
-@dataclass(frozen=True)
-class Declaration:
+class Declaration(NamedTuple):
     """What the input said about the whole graph. It follows the last batch."""
 
     nodes: range | None = None

@@ -45,7 +45,7 @@ def _sum_of_hashes(batch: Batch, rows: int) -> int:
     return int(states.sum())
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Fingerprint:
     """The number of a file's edges, and a digest of the first `most` of them."""
 

@@ -127,7 +127,7 @@ def _sort(
         order[i] = members[i]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Strings:
     """String i is `data[starts[i]:stops[i]]`."""
 

@@ -35,7 +35,7 @@ from mmrank.store.writer import StoreWriter
 _HEADERS_AND_MANIFEST = 4096
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Builder:
     """Builds into `writer`, with scratch files in `folder`. Notes on dropped and merged rows go into `remarks`.
 

@@ -7,12 +7,12 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.arrays.runs import accumulate
 from mmrank.assemble import keys as kernels
-from mmrank.assemble.mirroring import with_its_transpose
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.sorter import KeyRange, Loader, SortedRun, Sorter, Transposer
 from mmrank.assemble.spool import Edges, Spool
@@ -27,8 +27,7 @@ from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.writer import StoreWriter
 
 
-@dataclass(frozen=True)
-class EdgeRules:
+class EdgeRules(NamedTuple):
     """How the rows of the input become edges. With `mirror`, each also runs backwards."""
 
     weights_given: bool
@@ -52,7 +51,7 @@ class EdgeRules:
         return not self.drop_loops and self.weighted == self.weights_given
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class EdgeCounts:
     self_loops: int = 0
     repeats: int = 0
@@ -140,6 +139,8 @@ def write_out_links(
         writer.start_sync(writer.files["Sval"])
         return out_links, EdgeCounts(ordered.self_loops, weights=ordered.weight_range)
     if ordered is not None:
+        from mmrank.assemble.mirroring import with_its_transpose
+
         with closing(ordered), closing(scratch_array(folder, np.int64)) as offsets:
             forward = ordered.finish(budget.nodes, numbering.renumbering, offsets)
             with closing(_transposed(forward, budget, folder)) as backward:

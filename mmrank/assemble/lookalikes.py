@@ -13,11 +13,11 @@ from mmrank.store.ids import TextColumn
 _ODD_SPACES = "\u00a0\u2000-\u200a\u202f\u205f\u3000"
 # The joiners are not here, since they change the look of Persian words and of emoji.
 _INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff"
-_ODD = re.compile(f"[{_ODD_SPACES}{_INVISIBLE}]")
-_ANY_SPACES = re.compile(f"[ {_ODD_SPACES}{_INVISIBLE}]*")
+_ODD = f"[{_ODD_SPACES}{_INVISIBLE}]"
+_ANY_SPACES = f"[ {_ODD_SPACES}{_INVISIBLE}]*"
 # Only the first of a run of spaces is tried, so that a long run takes no quadratic time.
-_ODD_RUN = re.compile(f"(?<! ) *{_ODD.pattern}{_ANY_SPACES.pattern}")
-_BLANKS_AT_AN_END = re.compile(r"(?<![^\0]) +|(?<! ) +(?![^\0])")
+_ODD_RUN = f"(?<! ) *{_ODD}{_ANY_SPACES}"
+_BLANKS_AT_AN_END = r"(?<![^\0]) +|(?<! ) +(?![^\0])"
 _LONGEST_SHOWN = 200
 # Python's strings take several times the bytes of their text.
 _PYTHON_COST = 16
@@ -33,8 +33,8 @@ def _plain_spaces(run: re.Match[str]) -> str:
 
 def _plain_forms(text: str) -> str:
     """Normalise the spaces and the Unicode form of some names that are separated by NULs."""
-    text = _BLANKS_AT_AN_END.sub("", text)
-    return unicodedata.normalize("NFC", _ODD_RUN.sub(_plain_spaces, text) if _ODD.search(text) else text)
+    text = re.sub(_BLANKS_AT_AN_END, "", text)
+    return unicodedata.normalize("NFC", re.sub(_ODD_RUN, _plain_spaces, text) if re.search(_ODD, text) else text)
 
 
 def _odd_names(ids: TextColumn, window: int) -> Iterator[tuple[Strings, Strings]]:

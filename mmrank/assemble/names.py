@@ -28,7 +28,7 @@ _GATHERERS = 2
 _USUAL_NAME_BYTES = 64
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Run:
     """The part of a sorted run that is not merged yet: a range of entries, and where the first is in the heap."""
 

@@ -30,7 +30,7 @@ _MOST_BIN_BITS = 10
 _TABLE_BITS = 21
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class KeyRange:
     """About `size` edges, which the loaders bring in a buffer at a time.
 

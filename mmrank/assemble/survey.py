@@ -1,7 +1,6 @@
 """Measures the numbered edges, for the checks that no reader can make a block at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +47,7 @@ class Overlap(NamedTuple):
     both: int
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """Measures rows that are numbered, but neither mirrored nor merged yet. `names` is None if the ids are integers."""
 
     numbering: Numbering

@@ -1,5 +1,14 @@
 """The command line: options to calls, errors to exit codes."""
 
-from mmrank.cli.process import main
+import gc
+from typing import NoReturn
 
-__all__ = ["main"]
+# Imports make many objects and no garbage, and searching them at Python's usual 700 is a tenth of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 400_000
+
+
+def main() -> NoReturn:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from mmrank.cli import process
+
+    process.main()

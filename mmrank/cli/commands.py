@@ -1,5 +1,7 @@
 """The commands and their help. Their work is in `actions` and `ranking`, which need NumPy and are imported late."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -32,6 +34,7 @@ _EXITS = (
     "6 a guard stopped the run."
 )
 _FOR_ANY_RANKING = ("links.csv", "links.csv --weight visits -o ranks.csv")
+_FOR_A_LISTING = ("only", "local", "epsilon", "seed_sets", "exclude", "trace")
 _EXAMPLES = {
     "peek": ("links.csv", "links.csv --source 2 --target 5"),
     "convert": (
@@ -60,6 +63,7 @@ class _Commands(click.Group):
         return list(self.commands)
 
 
+_Parameters = list[click.Parameter]
 commands = _Commands(
     "mmrank",
     help="Rank graphs too big for memory.\n\nTo begin: mmrank pagerank EDGES.csv",
@@ -69,118 +73,129 @@ commands = _Commands(
 click.version_option(__version__, prog_name="mmrank", message="%(prog)s %(version)s")(commands)
 
 
-def _add(name: str, arguments: str, text: str, parameters: list[click.Parameter]) -> None:
-    def act(**values: Any) -> None:
-        summary = click.get_current_context().obj
-        summary.path = as_path(values.get("summary"))
-        if name in ALGORITHMS:
-            summary.facts["algorithm"] = name
-        summary.mark_as_unfinished()
-        refuse_a_cluster(name, values.pop("no_cluster", None))
-        from mmrank.cli.invocation import Invocation
+def _act(name: str, /, **values: Any) -> None:
+    summary = click.get_current_context().obj
+    summary.path = as_path(values.get("summary"))
+    if name in ALGORITHMS:
+        summary.facts["algorithm"] = name
+    summary.mark_as_unfinished()
+    refuse_a_cluster(name, values.pop("no_cluster", None))
+    from mmrank.cli.invocation import Invocation
 
-        if name in ALGORITHMS:
-            import_module("mmrank.cli.ranking").rank(Invocation(values, summary), ALGORITHMS[name])
-        else:
-            getattr(import_module("mmrank.cli.actions"), name)(Invocation(values, summary))
+    if name in ALGORITHMS:
+        import_module("mmrank.cli.ranking").rank(Invocation(values, summary), ALGORITHMS[name])
+    else:
+        getattr(import_module("mmrank.cli.actions"), name)(Invocation(values, summary))
 
-    positional = [flags.argument(word) for word in arguments.split()]
+
+def _add(name: str, arguments: str, text: str, parameters: Callable[[], _Parameters] = list) -> None:
     long_text = f"{text}\n\n{_GRAPH}" if "GRAPH" in arguments else text
-    summary = text.partition("\n")[0]
-    everything = [*positional, *parameters, *flags.RUNNING]
-    command = Command(name, callback=act, params=everything, help=long_text, short_help=summary)
-    command.examples = (*_FOR_ANY_RANKING, ALGORITHMS[name].example) if name in ALGORITHMS else _EXAMPLES[name]
+    command = Command(
+        name,
+        lambda: [*map(flags.argument, arguments.split()), *parameters(), *flags.running()],
+        (*_FOR_ANY_RANKING, ALGORITHMS[name].example) if name in ALGORITHMS else _EXAMPLES[name],
+        callback=partial(_act, name),
+        help=long_text,
+        short_help=text.partition("\n")[0],
+    )
     commands.add_command(command)
 
 
-def _output(names: str, text: str, kind: Any = str, default: object = None, **settings: Any) -> list[click.Parameter]:
+def _output(names: str, text: str, kind: Any = str, default: object = None, **settings: Any) -> _Parameters:
     return group("Output", Flag(names, text, kind, default, **settings))
 
 
-def _add_ranking(algorithm: Algorithm) -> None:
+def _of_a_ranking(algorithm: Algorithm) -> _Parameters:
     parameters = flags.of(algorithm.options)
     if algorithm is PAGERANK:
-        parameters += flags.SEED
+        parameters += flags.seed()
     if algorithm.warm:
-        parameters += flags.WARM
+        parameters += group("Ranking", Flag("--warm", "Start from the -o file, if there is one.", bool))
     if len(columns := algorithm.columns) > 1:
         parameters += _output("--by", "The order of the rows. A table shows both.", click.Choice(columns), columns[0])
-    parameters += flags.RANKING + flags.GRAPH + (flags.CLUSTER if algorithm.on_cluster else flags.NO_CLUSTER)
-    _add(algorithm.name, "GRAPH...", algorithm.sentence, parameters)
+    return parameters + flags.listing() + flags.graph(algorithm.on_cluster)
 
 
-_FOR_A_LISTING = ("only", "local", "epsilon", "seed_sets", "exclude", "trace")
-_COMPARED = flags.RANKINGS + flags.of(PageRankOptions, without=("reverse", *_FOR_A_LISTING)) + flags.SEED
-_EXPLAINED = flags.of(PageRankOptions, without=("scale", "iterations", "stop", *_FOR_A_LISTING)) + flags.SEED
+def _compared() -> _Parameters:
+    return flags.rankings() + flags.of(PageRankOptions, without=("reverse", *_FOR_A_LISTING)) + flags.seed()
+
+
+def _explained() -> _Parameters:
+    return flags.of(PageRankOptions, without=("scale", "iterations", "stop", *_FOR_A_LISTING)) + flags.seed()
+
+
+def _table_or_json() -> _Parameters:
+    return _output("--to", "The format.", click.Choice(["table", "json"]), "table")
+
 
 _add(
     "peek",
     "INPUT...",
     "Show how a file will be read.\n\nReads only the start of INPUT, and builds nothing.",
-    _output("--to", "The format.", click.Choice(["table", "json"]), "table") + flags.INPUT,
+    lambda: _table_or_json() + flags.reading(),
 )
 _add(
     "convert",
     "INPUT...",
     "Build a store, to rank many times.\n\nINPUT is files, a folder, an http, https or s3 address, another store, or - "
     "for standard input.",
-    _output("-o --output STORE", "The folder to make, or the store to replace.", required=True)
-    + flags.SUMMARY
-    + flags.of(UpdateOptions, "max_shrink", "overwrite")
-    + flags.of(ShapeOptions)
-    + flags.INPUT,
+    lambda: (
+        _output("-o --output STORE", "The folder to make, or the store to replace.", required=True)
+        + flags.summary()
+        + flags.of(UpdateOptions, "max_shrink", "overwrite")
+        + flags.of(ShapeOptions)
+        + flags.reading()
+    ),
 )
 _add(
     "update",
     "STORE",
     "Add edges to a store, and remove others.\n\nRemovals come first. The files of changes are read as the "
     "store's source was, unless an input option says otherwise. --nodes with --label adds nodes and sets their labels.",
-    [
+    lambda: [
         *flags.of(UpdateOptions),
         *_output("-o --output STORE", "Write the new store here, and leave the old one."),
-        *flags.SUMMARY,
-        *flags.INPUT,
+        *flags.summary(),
+        *flags.reading(),
     ],
 )
 for _algorithm in ALGORITHMS.values():
-    _add_ranking(_algorithm)
+    _add(_algorithm.name, "GRAPH...", _algorithm.sentence, partial(_of_a_ranking, _algorithm))
 _add(
     "compare",
     "GRAPH...",
     "Show how far several rankings agree.\n\nGives the similarity of the top k of each pair of rankings. "
     "The other ranking options are PageRank's.",
-    [
+    lambda: [
         *flags.of(DiffOptions, "k"),
         *_output("--measure", "Compare which nodes are in the top k, or their order.", Measure, "jaccard"),
         *_output("--plot FILE", "Draw the curves over k, as .png, .svg or .pdf."),
-        *flags.OUTPUT,
-        *_COMPARED,
-        *flags.GRAPH,
-        *flags.CLUSTER,
+        *flags.output(),
+        *_compared(),
+        *flags.graph(),
     ],
 )
 _add(
     "components",
     "GRAPH...",
     "List the parts of a graph that hang together.\n\nThe largest comes first, and each is named by its least id.",
-    [
+    lambda: [
         *group("Components", Flag("--strong", "Join only nodes that reach each other along the links.", bool)),
         *_output("--members", "List every node of each component.", bool),
         *flags.top("How many rows to list.", f"{DEFAULT_TOP}, or all with -o"),
-        *flags.OUTPUT,
-        *flags.SUMMARY,
-        *flags.GRAPH,
-        *flags.NO_CLUSTER,
+        *flags.output(),
+        *flags.summary(),
+        *flags.graph(on_cluster=False),
     ],
 )
 _add(
     "diff",
     "OLD NEW",
     "Show what changed between two saved rankings.",
-    [
+    lambda: [
         *flags.of(DiffOptions),
         *flags.top("List who entered or left the top K, and the K largest moves."),
-        *flags.OUTPUT,
+        *flags.output(),
     ],
 )
 _add(
@@ -188,13 +203,13 @@ _add(
     "GRAPH... NODE",
     "Show where a node's PageRank comes from.\n\nNODE is an id or a label. Put -- before one that starts with a "
     "minus sign.",
-    flags.top("How many in-links to list.") + flags.OUTPUT + _EXPLAINED + flags.GRAPH + flags.CLUSTER,
+    lambda: flags.top("How many in-links to list.") + flags.output() + _explained() + flags.graph(),
 )
 _add(
     "report",
     "GRAPH...",
     "Write one HTML page of rankings and plots.",
-    [
+    lambda: [
         *_output("-o --output FILE", "The page to write.", required=True),
         *_output("--title TEXT", "The page's heading.", str, "one that names the input"),
         *_output(
@@ -203,24 +218,24 @@ _add(
             click.IntRange(1, MOST_REPORTED),
             REPORTED_TOP,
         ),
-        *_COMPARED,
-        *flags.GRAPH,
-        *flags.CLUSTER,
+        *_compared(),
+        *flags.graph(),
     ],
 )
-_add("info", "STORE", "Describe a store.", _output("--to", "The format.", click.Choice(["table", "json"]), "table"))
+_add("info", "STORE", "Describe a store.", _table_or_json)
 _add(
     "compile",
     "",
     "Bring a checkout's kernels up to date with its source.\n\nThose of an installed package are always up to date.",
-    [],
 )
-_add("verify", "STORE", "Check every byte of a store.", [])
+_add("verify", "STORE", "Check every byte of a store.")
 _add(
     "export",
     "STORE",
     f"Write a store's edges for other tools.\n\nThe form 'matrix' is dense, for up to {MAX_DENSE_NODES:,} nodes.",
-    _output("-o --output FILE", "Write here instead of to standard output.")
-    + _output("--to", "The form.", ExportFormat, "by the file's extension, or edges")
-    + flags.of(OutputOptions, "raw"),
+    lambda: (
+        _output("-o --output FILE", "Write here instead of to standard output.")
+        + _output("--to", "The form.", ExportFormat, "by the file's extension, or edges")
+        + flags.of(OutputOptions, "raw")
+    ),
 )

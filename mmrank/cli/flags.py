@@ -1,7 +1,8 @@
 """The options of the commands, in the groups that `--help` shows. Most are made from the classes in `options`."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from typing import Any, get_args
 
 import click
@@ -22,7 +23,11 @@ _LAST = (TEXTBOOK, Resources.heading, ShapeOptions.heading, InputOptions.heading
 
 def _completion(metavar: str) -> dict[str, Any]:
     """The settings that make the shell complete a value, if it is a path."""
-    return {"shell_complete": click.Path().shell_complete} if metavar.rstrip(".") in _PATHS else {}
+
+    def complete(*state: Any) -> list[Any]:
+        return click.Path().shell_complete(*state)
+
+    return {"shell_complete": complete} if metavar.rstrip(".") in _PATHS else {}
 
 
 def argument(word: str) -> click.Argument:
@@ -47,8 +52,19 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
-    # The arguments of a few typical runs.
-    examples: Sequence[str] = ()
+    """`examples` has the arguments of a few typical runs."""
+
+    def __init__(
+        self, name: str, make_params: Callable[[], list[click.Parameter]], examples: Sequence[str], **settings: Any
+    ) -> None:
+        super().__init__(name, **settings)
+        self._make_params, self.examples = make_params, examples
+        del self.params
+
+    @cached_property
+    def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        """Only the command that runs needs its flags, and making them all would add a fortieth to a short run."""
+        return self._make_params()
 
     def _with_each_file_flagged(self, words: list[str]) -> list[str]:
         """Rewrite `--add A B` as `--add A --add B`. If that would leave no STORE, one of the files is the store."""
@@ -130,33 +146,47 @@ def top(text: str, default: object = DEFAULT_TOP) -> list[click.Parameter]:
     return group("Output", Flag("--top K|all", text, _top, default))
 
 
-INPUT = of(InputOptions) + group(
-    InputOptions.heading, Flag("--no-weight", "Ignore the weights that the input has.", bool)
-)
-STORE = group(InputOptions.heading, Flag("--store DIR", "Keep the converted graph here, and reuse it."))
-GRAPH = of(UpdateOptions, "max_shrink") + of(ShapeOptions) + INPUT + STORE
-RUNNING = of(Resources, without=["cluster"]) + group(
-    "Running", Flag("-q --quiet", "Say only warnings and errors.", bool)
-)
-CLUSTER = of(Resources, "cluster")
-# So that a command which cannot use a cluster says so.
-NO_CLUSTER = group("Running", Flag("--cluster no_cluster ADDRESS", "", hidden=True))
-SEED = group(
-    "Ranking",
-    Flag(
-        "--seed ID", "Rank by nearness to this id or label: every random jump lands there. May repeat.", multiple=True
-    ),
-)
-RANKINGS = group(
-    "Ranking", Flag("--rankings A,B", f"Any of {', '.join(table.RANKINGS)}.", str, ",".join(table.USUAL_RANKINGS))
-)
-WARM = group("Ranking", Flag("--warm", "Start from the -o file, if there is one.", bool))
-OUTPUT = group("Output", Flag("-o --output FILE", "Write here instead of to standard output.")) + of(OutputOptions)
-SUMMARY = group("Output", Flag("--summary FILE", "Write facts about the run as JSON, however it ends."))
-RANKING = [
-    *top("How many nodes to list.", f"{DEFAULT_TOP}, or all with -o"),
-    *OUTPUT,
-    *SUMMARY,
-    *group("Output", Flag("--changes FILE", "Write how the new ranking differs from the -o file, if there is one.")),
-    *of(DiffOptions, "k", "fail_below"),
-]
+def reading() -> list[click.Parameter]:
+    no_weight = Flag("--no-weight", "Ignore the weights that the input has.", bool)
+    return of(InputOptions) + group(InputOptions.heading, no_weight)
+
+
+def graph(on_cluster: bool = True) -> list[click.Parameter]:
+    """For a command that takes a file or a store. One that cannot use a cluster has the flag only to say so."""
+    store = group(InputOptions.heading, Flag("--store DIR", "Keep the converted graph here, and reuse it."))
+    no_cluster = group("Running", Flag("--cluster no_cluster ADDRESS", "", hidden=True))
+    cluster = of(Resources, "cluster") if on_cluster else no_cluster
+    return of(UpdateOptions, "max_shrink") + of(ShapeOptions) + reading() + store + cluster
+
+
+def running() -> list[click.Parameter]:
+    quiet = Flag("-q --quiet", "Say only warnings and errors.", bool)
+    return of(Resources, without=["cluster"]) + group("Running", quiet)
+
+
+def seed(text: str = "Rank by nearness to this id or label: every random jump lands there.") -> list[click.Parameter]:
+    return group("Ranking", Flag("--seed ID", f"{text} May repeat.", multiple=True))
+
+
+def rankings() -> list[click.Parameter]:
+    text = f"Any of {', '.join(table.RANKINGS)}."
+    return group("Ranking", Flag("--rankings A,B", text, str, ",".join(table.USUAL_RANKINGS)))
+
+
+def output() -> list[click.Parameter]:
+    return group("Output", Flag("-o --output FILE", "Write here instead of to standard output.")) + of(OutputOptions)
+
+
+def summary() -> list[click.Parameter]:
+    return group("Output", Flag("--summary FILE", "Write facts about the run as JSON, however it ends."))
+
+
+def listing() -> list[click.Parameter]:
+    changes = Flag("--changes FILE", "Write how the new ranking differs from the -o file, if there is one.")
+    return [
+        *top("How many nodes to list.", f"{DEFAULT_TOP}, or all with -o"),
+        *output(),
+        *summary(),
+        *group("Output", changes),
+        *of(DiffOptions, "k", "fail_below"),
+    ]

@@ -1,6 +1,6 @@
 """The process around a command: its messages, its signals and its exit code."""
 
-import gc
+import atexit
 import logging
 import os
 import signal
@@ -22,8 +22,6 @@ from mmrank.spelling import for_the_command
 
 _CLOSED_PIPE = 128 + 13
 _COMPLETION = "_MMRANK_COMPLETE"
-# Imports make many objects and no garbage, and searching them at Python's usual 700 is a tenth of a short run.
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Stopped(BaseException):
@@ -131,6 +129,15 @@ def _die_of_a_lost_signal(lost: "sys.UnraisableHookArgs") -> None:
     sys.__unraisablehook__(lost)
 
 
+def _exit_at_once(code: int) -> NoReturn:
+    """Run the exit handlers, but do not take every module apart, which would add a twentieth to a short run."""
+    atexit._run_exitfuncs()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError, ValueError):  # results were flushed as they were written, and any failure reported
+            stream.flush()
+    os._exit(code)
+
+
 def main() -> NoReturn:
     if instruction := os.environ.get(_COMPLETION):
         from click.shell_completion import shell_complete
@@ -139,7 +146,6 @@ def main() -> NoReturn:
     # mmrank has no use for BLAS threads, and Arrow's own allocator keeps memory that the budget needs back.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logging.getLogger().addHandler(logging.NullHandler())
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
@@ -149,10 +155,4 @@ def main() -> NoReturn:
         code = run(sys.argv[1:])
     except _Stopped as stopped:
         code = stopped.exit_code
-    if code and sys.stdout is not None:
-        # Python would try again to flush what could not be written, and complain.
-        with suppress(OSError):
-            sys.stdout.flush()
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    gc.freeze()  # spares the interpreter a last search for garbage
-    sys.exit(code)
+    _exit_at_once(code)

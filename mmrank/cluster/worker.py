@@ -130,7 +130,7 @@ class _Run:
 
     def _solve(self) -> None:
         job, store = self._job, self._store
-        resources = Resources(job.limit, self._server.state.nthreads, self._server.local_directory)
+        resources = Resources(memory=job.limit, threads=self._server.state.nthreads, tmp=self._server.local_directory)
         budget = Budget(resources, store.nodes, job.sizes)
         options = replace(job.options, trace=self._trace if job.is_traced and not self.rank else None)
         if self._starts:

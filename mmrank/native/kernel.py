@@ -51,6 +51,7 @@ class Compiled:
         self.function = function
         self.reorders_sums = reorders_sums
 
+    @cached_property
     def definition(self) -> str:
         """All that decides the machine code: this function, and the constants and helpers that it names."""
         code, known = self.function.__code__, self.function.__globals__
@@ -58,7 +59,7 @@ class Compiled:
         for name in code.co_names:
             value = known.get(name)
             if isinstance(value, Compiled):
-                parts.append(value.definition())
+                parts.append(value.definition)
             else:
                 parts.append(value if isinstance(value, int | float) else name)
         return " ".join(map(str, parts))
@@ -89,14 +90,15 @@ class Kernel(Compiled):
 
     def edition(self) -> str:
         """A name that changes with the machine code. Only a checkout can tell it."""
-        return library.edition_of(f"{self.name} {self.parameters} {self.result} {self.definition()}")
+        types = [kind.char if isinstance(kind, np.dtype) else kind for kind in (*self.parameters, self.result)]
+        return library.edition_of(f"{self.name} {types} {self.definition}")
 
     @cached_property
     def entry(self) -> Callable[..., Any]:
-        entry = library.function(self.name, self.edition() if library.is_checkout() else None)
+        entry: Any = library.function(self.name, self.edition() if library.is_checkout() else None)
         entry.restype = _C_TYPES[self.result]
         entry.argtypes = [_C_TYPES[kind] for kind in self.flat_types()]
-        return entry
+        return cast("Callable[..., Any]", entry)
 
     def __call__(self, *arguments: Any) -> Any:
         flat: list[float] = []
@@ -112,12 +114,12 @@ class Kernel(Compiled):
 
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile a function that Python calls. Its arithmetic happens in the order written."""
-    return cast(Callable[_P, _R], Kernel(function))
+    return cast("Callable[_P, _R]", Kernel(function))
 
 
 def helper(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Mark a function that only kernels call."""
-    return cast(Callable[_P, _R], Compiled(function))
+    return cast("Callable[_P, _R]", Compiled(function))
 
 
 def summing_helper(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -125,4 +127,4 @@ def summing_helper(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     It must store nothing. A loop that stores runs with or without SIMD by how near its arrays happen to lie.
     """
-    return cast(Callable[_P, _R], Compiled(function, reorders_sums=True))
+    return cast("Callable[_P, _R]", Compiled(function, reorders_sums=True))

@@ -3,9 +3,9 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, FrozenInstanceError, dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from mmrank.errors import UsageError
 from mmrank.spelling import option
@@ -94,14 +94,28 @@ def require_choice(keyword: str, value: object, kind: Any) -> None:
     require_valid(keyword, value, one_of(choices_of(kind)))
 
 
-@dataclass(frozen=True)
 class Options:
-    """Checks each setting that was given. A subclass adds the rules between them."""
+    """A frozen dataclass that checks each setting that was given. A subclass adds the rules between them in `check`.
 
+    Subclasses share these methods, since generating a set for each would add a tenth to a short run.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, "Field[Any]"]]
     # The section of the command's help that lists these options.
     heading = ""
 
-    def __post_init__(self) -> None:
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, init=False, eq=False, repr=False)
+
+    def __init__(self, **given: Any) -> None:
+        vars(self).update({one.name: given.pop(one.name, one.default) for one in fields(self)})
+        assert not given, given
+        self.check()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(name)
+
+    def check(self) -> None:
         for one, declared in settings_of(type(self)):
             value, choices = getattr(self, one.name), choices_of(one.type)
             check = declared.check or (one_of(choices) if choices else None)

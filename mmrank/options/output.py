@@ -1,7 +1,6 @@
 """What is written of a result, and how two saved rankings are compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from mmrank.options.declaration import (
@@ -33,7 +32,6 @@ _DIGITS = Check(
 )
 
 
-@dataclass(frozen=True)
 class OutputOptions(Options):
     heading = "Output"
 
@@ -44,8 +42,8 @@ class OutputOptions(Options):
     # Each command says what it counts.
     top: int | Literal["all"] = "all"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.top != "all":
             require_valid("top", self.top, whole_number(1))
 
@@ -69,7 +67,6 @@ def _parse_ks(written: str) -> list[int]:
     return [int(word) for word in words]
 
 
-@dataclass(frozen=True)
 class DiffOptions(Options):
     heading = "Output"
 
@@ -88,8 +85,8 @@ class DiffOptions(Options):
         check=SHARE,
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         for k in self.k or ():
             require_valid("k", k, whole_number(1))
 

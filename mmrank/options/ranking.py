@@ -1,6 +1,5 @@
 """What every ranking takes, and the settings that several algorithms share."""
 
-from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from mmrank.errors import UsageError
@@ -30,7 +29,6 @@ def scaling(default: Scale) -> Any:
     return setting(default, "Scale the scores so that this is 1.", default=True)
 
 
-@dataclass(frozen=True)
 class SolverOptions(Options):
     """Each algorithm has a subclass, which makes settings of the plain fields that apply to it."""
 
@@ -89,7 +87,6 @@ class SolverOptions(Options):
         return "everything" if self.textbook else "out-links"
 
 
-@dataclass(frozen=True)
 class LimitedOptions(SolverOptions):
     """The options of an algorithm that may run out of iterations."""
 
@@ -97,7 +94,6 @@ class LimitedOptions(SolverOptions):
     allow_unconverged: bool = setting(False, "Warn and write the result, rather than exit 4.")
 
 
-@dataclass(frozen=True)
 class TextbookOptions(LimitedOptions):
     """The options of an algorithm that can also take the plain steps of a textbook."""
 
@@ -110,8 +106,8 @@ class TextbookOptions(LimitedOptions):
     )
     trace: Any = setting(None, "Print every step's scores to standard error.", heading=TEXTBOOK, kind=bool)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.iterations is not None:
             for keyword, usual in (("stop", None), ("tol", USUAL_TOL), ("max_iterations", USUAL_ITERATIONS)):
                 if getattr(self, keyword) not in (None, usual):

@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, Literal
 
 from mmrank.errors import UsageError
@@ -103,7 +103,6 @@ _ASCII = Check("ASCII characters", str.isascii)
 _TABLE = text("the name of a sheet or a table")
 
 
-@dataclass(frozen=True)
 class InputOptions(Options):
     heading = "Input (all is detected unless given)"
 
@@ -139,8 +138,8 @@ class InputOptions(Options):
     ignore_counts: bool = setting(False, "Accept a file that may have been cut off.")
     strict: bool = setting(False, "Exit 3 at any warning about the input.")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.directed and self.undirected:
             raise UsageError(
                 f"{option('directed', True)} and {option('undirected', True)} contradict each other. Drop one."
@@ -180,7 +179,6 @@ def refuse_options(options: InputOptions, keywords: str, what: str) -> None:
             raise UsageError(f"{option(keyword)} does not apply to {what}. Leave it out, or check {option('format')}.")
 
 
-@dataclass(frozen=True)
 class ShapeOptions(Options):
     """The options that select a part of the graph or merge its nodes. They apply in this order."""
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
 from typing import Any
 
 from mmrank.errors import UsageError
@@ -18,7 +17,6 @@ def parse_size(size: int | str) -> int:
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
 
 
-@dataclass(frozen=True)
 class Resources(Options):
     """A value that is not given comes from the environment, as `memory` does from MMRANK_MEMORY."""
 
@@ -45,14 +43,14 @@ class Resources(Options):
     progress: bool = False
     cluster: Any = setting(None, "Run the sweeps on the workers of this Dask scheduler.", "ADDRESS")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         for keyword in ("memory", "threads", "tmp"):
             variable = f"MMRANK_{keyword.upper()}"
             if getattr(self, keyword) is None and (value := os.environ.get(variable)):
                 object.__setattr__(self, keyword, int(value) if keyword == "threads" and value.isdecimal() else value)
                 try:
-                    super().__post_init__()
+                    super().check()
                 except UsageError as mistake:
                     raise UsageError(mistake.with_options.replace(option(keyword), variable, 1)) from None
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import dataclass
 from typing import Any
 
 from mmrank.errors import UsageError
@@ -15,7 +14,6 @@ _FOLDER = Check("the path of a folder", lambda path: isinstance(path, str | os.P
 _GROWTH = Check(NUMBER_FROM_0.wanted, lambda share: share == math.inf or NUMBER_FROM_0.holds(share))
 
 
-@dataclass(frozen=True)
 class UpdateOptions(Options):
     """The options of `update`. `max_shrink` and `overwrite` guard a conversion too."""
 
@@ -49,8 +47,8 @@ class UpdateOptions(Options):
     )
     overwrite: bool = setting(False, "Replace a store even if its updates would be lost.", heading=_GUARDS)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.again and (self.batch or self.only_new):
             once = option("batch") if self.batch else option("only_new", True)
             raise UsageError(f"{once} applies changes once, and {option('again', True)} once more. Drop one.")

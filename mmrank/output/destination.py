@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # A function that sees the new file before it replaces the old one, and may raise to keep the old.
 Review = Callable[[Path], None]
-_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
+_DESCRIPTOR = r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+"
 
 
 def is_standard_output(path: PathName | None) -> bool:
@@ -34,7 +34,7 @@ def is_standard_output(path: PathName | None) -> bool:
 
 
 def is_stream(path: PathName) -> bool:
-    return bool(_DESCRIPTOR.fullmatch(os.fspath(path))) or (os.path.exists(path) and not os.path.isfile(path))
+    return bool(re.fullmatch(_DESCRIPTOR, os.fspath(path))) or (os.path.exists(path) and not os.path.isfile(path))
 
 
 def _key_of(address: Address) -> "Key":

@@ -29,7 +29,7 @@ _EXTENSIONS: dict[str, ExportFormat] = {".mtx": "mtx", ".parquet": "parquet", ".
 _LINE_END, _RETURN, _SPACE = b"\n\r "
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Exporter:
     store: Store
     budget: Budget

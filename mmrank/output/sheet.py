@@ -1,8 +1,7 @@
 """The form in which every result reaches a writer: named columns, a batch of rows at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +17,7 @@ Column = NDArray[Any] | Strings
 Columns = Mapping[str, Column]
 
 
-@dataclass(frozen=True)
-class Sheet:
+class Sheet(NamedTuple):
     """`kinds` gives each column's type: int, float or str. Only a table shows the title. `rows` is an upper bound."""
 
     kinds: Mapping[str, type]

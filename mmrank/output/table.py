@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import chain
 from typing import IO
 
@@ -87,5 +86,5 @@ def write_tables(sheets: Sequence[Sheet], out: IO[bytes], digits: int) -> None:
             continue
         out.write(gap + (f"{printable(sheet.title)}\n".encode() if sheet.title else b""))
         if first is not None:
-            _write(replace(sheet, batches=chain([first], batches)), out, digits)
+            _write(sheet._replace(batches=chain([first], batches)), out, digits)
         gap = b"\n"

@@ -91,14 +91,14 @@ def write_sheets(
     warn_of_a_false_name(path)
     size = 4096 + 14 * rows * len(kinds)  # a guess, for the message if the disk is full
     with writing(path, size, review, budget.resources.tmp) as out, budget.bar("writing", rows, "row") as advance:
-        sheets = [replace(sheet, batches=_counted(sheet, advance)) for sheet in sheets]
+        sheets = [sheet._replace(batches=_counted(sheet, advance)) for sheet in sheets]
         if to == "table":
-            chosen = [replace(s, kinds={name: kinds[name] for name in kinds if name in s.kinds}) for s in sheets]
+            chosen = [s._replace(kinds={name: kinds[name] for name in kinds if name in s.kinds}) for s in sheets]
             write_tables([sheet for sheet in chosen if sheet.kinds] if options.columns else sheets, out, options.digits)
             return
         from mmrank.output import exact
 
-        whole = replace(combined(sheets), kinds=kinds)
+        whole = combined(sheets)._replace(kinds=kinds)
         if to == "parquet":
             exact.write_parquet(whole, out)
         elif to == "jsonl":

@@ -1,9 +1,8 @@
 """What an algorithm declares of itself. A declaration imports no solver and no NumPy, so `--help` answers at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from mmrank.options.ranking import SolverOptions
 
@@ -12,8 +11,7 @@ MOST_ITERATIONS_UNASKED = 100_000
 ESTIMATED = "L1 error about"
 
 
-@dataclass(frozen=True)
-class Score:
+class Score(NamedTuple):
     """One ranking that an algorithm gives. `name` is for `--rankings`, and the rest is for people.
 
     The report shows a leader's `figure`: its share of all the scores, its links, or the score itself.
@@ -28,8 +26,7 @@ class Score:
     heading: str = ""
 
 
-@dataclass(frozen=True)
-class Algorithm:
+class Algorithm(NamedTuple):
     """The module `solver` in the package `name` has a function `solve(run, options)`, which returns a `Solution`.
 
     It holds `bytes_per_node` at least, and more only as far as the budget has room. One that is not `iterative` has

@@ -25,7 +25,7 @@ _FRUITLESS = 5
 GREATEST_DISTANCE = 2.0
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Convergence:
     """Follows the changes of an iteration. `longest_sum` is the most terms that a step adds up for one score."""
 

@@ -1,7 +1,6 @@
 """One run of a solver: the graph, any seeds, and somewhere to report its progress."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +28,7 @@ class Seeds(NamedTuple):
 NO_SEEDS = Seeds(np.empty(0, np.int64), np.empty(0))
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     """`start` gives the first score of each node, for a column of the result. The solver may keep that vector."""
 
     sweeper: Sweeper

@@ -54,7 +54,7 @@ def _typed(value: str) -> object:
     return value.lower() if value.lower() in ("true", "false") else value
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Series:
     """The files of edges, of nodes or of seeds in one input. `plan` is that of the first."""
 

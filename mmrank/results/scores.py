@@ -14,7 +14,7 @@ from mmrank.store.mapped import MappedArray
 _PASS_WINDOW = 2 << 20
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class ScoresInFile:
     """Scores in a scratch file, of which at most `window` bytes are mapped at a time."""
 
@@ -28,7 +28,7 @@ class ScoresInFile:
         return self.values.take(np.ascontiguousarray(nodes), self.window)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class SparseScores:
     """The `values` of some ascending `nodes`, of `length` in all. The others have 0, and are never listed."""
 

@@ -10,7 +10,7 @@ from mmrank.results.order import Listable
 from mmrank.results.scores import Scores, SparseScores, in_memory
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Progress:
     """How a run went: an error, or an estimate of it, after each iteration."""
 
@@ -35,7 +35,7 @@ class Progress:
         return min(self.errors[-window:]) / earlier
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Solution:
     """A solver's result: the scores for each column, and the error after each iteration."""
 

@@ -4,20 +4,19 @@ import os
 import re
 import time
 from copy import copy
-from http import HTTPStatus
 from typing import Any, TypeVar
 
 from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.options.declaration import PathName
 
 # Any scheme counts, since its password must be hidden too. A `pathlib.Path` keeps only one of the two slashes.
-_SCHEME = re.compile(r"(https?|s3|[a-z][\w+.:-]+(?=://|:[/\\][^/\\]*:.*@)):(?://|[/\\](?![/\\]))", re.IGNORECASE)
+_SCHEME = r"(?i)(https?|s3|[a-z][\w+.:-]+(?=://|:[/\\][^/\\]*:.*@)):(?://|[/\\](?![/\\]))"
 # A password may have a slash in it, but is then no port number.
-_WEB_LOGIN = re.compile(r"([^/?#:\[]*:(?!\d*(?:[/?#]|$))[^@]*@(?:[^/?#]*@)?|[^/?#]*@)?")
+_WEB_LOGIN = r"([^/?#:\[]*:(?!\d*(?:[/?#]|$))[^@]*@(?:[^/?#]*@)?|[^/?#]*@)?"
 # The name of a bucket has no colon.
-_S3_LOGIN = re.compile(r"([^/:]*:[^@]*@(?:[^/]*@)?|[^/]*@)?")
+_S3_LOGIN = r"([^/:]*:[^@]*@(?:[^/]*@)?|[^/]*@)?"
 # Any other question mark is part of the key.
-_S3_SETTINGS = re.compile(r"\?(?=(?:region|scheme|endpoint_override|X-Amz-[\w-]+|AWSAccessKeyId)=)")
+_S3_SETTINGS = r"\?(?=(?:region|scheme|endpoint_override|X-Amz-[\w-]+|AWSAccessKeyId)=)"
 _USUAL_TIMEOUT = 20.0
 # Seconds, doubling each time. The pauses add up to eight, which outlasts a server's restart but not a user's patience.
 FIRST_PAUSE = 0.25
@@ -36,16 +35,16 @@ class Address:
     """
 
     def __init__(self, text: str) -> None:
-        scheme = _SCHEME.match(text)
+        scheme = re.match(_SCHEME, text)
         assert scheme is not None
         self.scheme = scheme[1].lower()
-        login = (_S3_LOGIN if self.scheme == "s3" else _WEB_LOGIN).match(text, scheme.end())
+        login = re.compile(_S3_LOGIN if self.scheme == "s3" else _WEB_LOGIN).match(text, scheme.end())
         assert login is not None
         self.login, rest = login[0].removesuffix("@"), text[login.end() :]
         if scheme[0].endswith("\\"):  # it has been through a path of Windows
             rest = rest.replace("\\", "/")
         if self.scheme == "s3":
-            parts = _S3_SETTINGS.split(rest, 1)
+            parts = re.split(_S3_SETTINGS, rest, maxsplit=1)
         else:  # the address of a database may have its settings after a semicolon
             parts = re.split("[?]" if self.scheme.startswith("http") else "[?;]", rest.partition("#")[0], maxsplit=1)
         self.place, self.query = parts[0], "".join(parts[1:])
@@ -76,14 +75,14 @@ class Address:
 
 
 def is_address(text: str) -> bool:
-    return "://" in text and _SCHEME.match(text) is not None
+    return "://" in text and re.match(_SCHEME, text) is not None
 
 
 def as_path(given: Any) -> Any:
     """An `Address` if it spells one, and otherwise what was given."""
     if isinstance(given, str):
         return Address(given) if is_address(given) else given
-    if isinstance(given, os.PathLike) and not isinstance(given, Address) and _SCHEME.match(str(given)):
+    if isinstance(given, os.PathLike) and not isinstance(given, Address) and re.match(_SCHEME, str(given)):
         return Address(str(given))
     return given
 
@@ -133,6 +132,8 @@ class Attempts:
         time.sleep(max(pause, min(asked_to_wait, timeout())))
 
     def after_the_status(self, code: int, retry_after: str = "") -> None:
+        from http import HTTPStatus
+
         phrase = {status.value: f" {status.phrase}" for status in HTTPStatus}.get(code, "")
         said = f"{self._address}: the server answered {code}{phrase}"
         if code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:

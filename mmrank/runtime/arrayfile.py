@@ -3,6 +3,7 @@
 import os
 import threading
 import weakref
+from io import BufferedRandom
 from pathlib import Path
 from typing import Any
 
@@ -68,3 +69,8 @@ class ArrayFile:
 def scratch_array(folder: Path, dtype: DTypeLike) -> ArrayFile:
     """An array in a file with no name, which vanishes when it is closed or the process dies."""
     return ArrayFile(filesystem.nameless_file(folder), dtype, folder)
+
+
+def scratch_file(folder: Path) -> BufferedRandom:
+    """The same for bytes."""
+    return open(filesystem.nameless_file(folder), "w+b")

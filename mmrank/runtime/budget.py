@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from mmrank.errors import ResourceError
 from mmrank.messages import progress_bar, size_text
@@ -17,7 +18,8 @@ from mmrank.runtime.system import machine
 from mmrank.spelling import option
 
 MIB = 1 << 20
-_RESERVE = 160 * MIB
+# Python, NumPy and PyArrow, with what they allocate for themselves.
+_RESERVE = 112 * MIB
 _LEAST_WORK = 128 * MIB
 _BYTES_PER_NODE = 24
 # Room for PageRank's deepest mixing, even if the tiles take half.
@@ -27,8 +29,7 @@ _WORK_FOR_A_TYPED_ROW = 3072
 _DEFAULT = 1024 * MIB
 
 
-@dataclass(frozen=True)
-class Sizes:
+class Sizes(NamedTuple):
     """Sizes past which a buffer gains nothing. Tests shrink them to cross every boundary with a tiny graph."""
 
     text_block: int = 4 * MIB
@@ -83,7 +84,7 @@ def naming_room_for(job: str, bytes_per_node: int) -> Iterator[None]:
         raise _too_small(*error._limit_and_nodes, job, bytes_per_node) from None
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Budget:
     resources: Resources
     nodes: int = 0
@@ -136,7 +137,7 @@ class Budget:
 
     @cached_property
     def limit(self) -> int:
-        """The whole budget in bytes. It is cached, since the machine's limits are slow to read."""
+        """The whole budget in bytes."""
         if self.resources.memory is not None:
             return parse_size(self.resources.memory)
         return max(min(_DEFAULT, machine.usable_memory() * 3 // 4), least_memory(self.nodes))

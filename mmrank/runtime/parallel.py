@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import cycle
+from itertools import chain, cycle, islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -73,7 +73,10 @@ class _Job(Generic[_Result]):
 def in_order(work: Callable[[_Task, Buffers], _Result], tasks: Iterable[_Task], workers: int) -> Iterator[_Result]:
     """Map `work` over `tasks`. A result may point into its buffers, and is valid until the next is asked for."""
     ring = buffer_ring(workers)
-    if workers == 1:
+    tasks = iter(tasks)
+    first_two = list(islice(tasks, 0 if workers == 1 else 2))
+    tasks = chain(first_two, tasks)
+    if len(first_two) < 2:  # a thread takes longer to start than a small task takes to run
         yield from map(work, tasks, ring)
         return
     pending: deque[_Job[_Result]] = deque()

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from mmrank.errors import SCRATCH_PREFIX, ResourceError
 from mmrank.options.declaration import PathName
-from mmrank.runtime.locks import Lock
 from mmrank.runtime.system import filesystem, user_cache
+from mmrank.runtime.system.locks import Lock
 from mmrank.spelling import option
 
 # The folders that could not be removed yet, because something in them was still open.

@@ -41,7 +41,7 @@ def extreme_weights(least: float, greatest: float) -> bool:
     return greatest > 0 and not _MODERATE_WEIGHTS[0] <= least <= greatest <= _MODERATE_WEIGHTS[1]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Manifest:
     nodes: int
     edges: int

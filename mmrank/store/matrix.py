@@ -4,7 +4,6 @@ import sys
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,8 +37,7 @@ class Rows(NamedTuple):
     weights: Floats
 
 
-@dataclass(frozen=True)
-class Matrix:
+class Matrix(NamedTuple):
     offsets: MappedArray
     columns: MappedArray
     weights: MappedArray | None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,7 @@ def weight_unit(greatest: float) -> float:
     return math.ldexp(1, min(-math.frexp(greatest)[1], 1000))
 
 
-@dataclass(frozen=True)
-class OutWeights:
+class OutWeights(NamedTuple):
     """Each row's sum. Weights too extreme to add are first divided by their row's greatest, kept in `divisors`."""
 
     totals: Floats

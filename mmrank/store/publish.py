@@ -15,8 +15,8 @@ from pathlib import Path
 from mmrank.errors import BusyError, UsageError
 from mmrank.messages import log, quoted
 from mmrank.runtime import scratch
-from mmrank.runtime.locks import Lock, claim_of
 from mmrank.runtime.system import filesystem
+from mmrank.runtime.system.locks import Lock, claim_of
 from mmrank.store.manifest import LARGEST_MANIFEST, LEDGER, MANIFEST
 
 _FILE_BROWSER_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
@@ -115,7 +115,7 @@ def _make_as_private_as(model: Path, new: Path) -> None:
     filesystem.restrict(new, [model.stat()])
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Draft:
     """A store that is being built in `folder`. Neither it nor the old store may be open when it is published."""
 

@@ -69,10 +69,10 @@ class Store(Nodes):
     def has_only(self, parts: Needs) -> None:
         """Declare which parts a scratch store has. The rest are holes, and tiles by source lie in the files of S."""
         self.has_in_links = parts == "everything"
-        self.out_links = replace(self.out_links, is_hollow=parts == "tiles")
+        self.out_links = self.out_links._replace(is_hollow=parts == "tiles")
         if self.tiles is not None and self.manifest.tiles is not None and "by_source" in self.manifest.tiles:
             grid = replace(self.tiles.grid, by_source=True)
-            self.tiles = replace(self.tiles, grid=grid, edges=self.out_links.columns, shares=self.out_links.weights)
+            self.tiles = self.tiles._replace(grid=grid, edges=self.out_links.columns, shares=self.out_links.weights)
 
     def turned_round(self, weights: Mapping[str, MappedArray]) -> "Store":
         """The graph with every edge reversed. `weights` has the arrays that follow from the sums of its weights."""
@@ -109,7 +109,7 @@ class Store(Nodes):
             return found
         if found.grid.non_dangling != self.tiles.grid.non_dangling:
             raise damaged(self.out_links.offsets.file.path, "it does not agree with the tiles")
-        return replace(found, grid=self.tiles.grid)
+        return found._replace(grid=self.tiles.grid)
 
     def sums_of_weights(self, piece: int) -> OutWeights | None:
         least, greatest = self.manifest.least_weight, self.manifest.greatest_weight

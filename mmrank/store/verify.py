@@ -77,7 +77,7 @@ def _check_ids(ids: IntegerIds | TextColumn, window: int) -> None:
         last = Strings.of([names.item(-1)])
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Comparison:
     """Takes the place of a file that tiles are written to."""
 

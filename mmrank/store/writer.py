@@ -124,7 +124,7 @@ class StoreWriter:
                 entry["xxh3_64"] = checksum(file)
             return entry
 
-        entries = list(in_order(complete, self.files.values(), min(budget.threads, 4)))
+        entries = list(in_order(complete, self.files.values(), min(budget.threads, 4) if self.durable else 1))
         for sync in self._syncs:
             sync.result()  # the system reports a failed write only once
         for file in self.files.values() if self.durable else ():

@@ -27,7 +27,7 @@ from mmrank.sweep.steps import ToSources, ToTargets
 from mmrank.sweep.sweeper import Slicer, Sweeper, Vector
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Operator:
     """With `stochastic`, each row of A is divided by its sum. The tiles hold such shares, if there are weights."""
 

@@ -53,7 +53,7 @@ def _multiply(
     sums[_CARRY], sums[_LOST] = total, lost
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Multiply:
     """The product of the matrix, with its weights times `unit`, and the vector."""
 

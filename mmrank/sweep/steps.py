@@ -15,7 +15,7 @@ from mmrank.sweep.sweeper import Reads, Vector
 _PARTS_FOR_EACH_THREAD = 2
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class ToTargets:
     """Each position gets the sum of the vector over its in-links, times their shares if there are weights."""
 
@@ -42,7 +42,7 @@ class ToTargets:
             out[:] = sums[::2]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class ToSources:
     """Each non-dangling node gets the sum of the vector over its out-links, times their shares."""
 

@@ -29,7 +29,7 @@ Then = Callable[[Part, Vector], Any]
 Reads = Literal["sources", "targets", "nodes", "nothing"]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Slicer:
     """Runs work on each slice of a vector. The slices have a fixed size, so no sum depends on the threads."""
 
@@ -63,7 +63,7 @@ class Step(Protocol):
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None: ...
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Sweeper:
     """Runs sweeps, and work on vectors, on this machine's threads."""
 

@@ -2,7 +2,6 @@
 
 import random
 import threading
-from dataclasses import replace
 
 import pytest
 from support import TINY, as_text, edges_of, write
@@ -50,7 +49,7 @@ def test_withdrawing_waits_for_a_search():
 
 @pytest.mark.parametrize("dictionary", [60_000, 10_000_000], ids=["many generations", "one"])
 def test_many_parsers_beside_a_growing_dictionary(dictionary, monkeypatch):
-    sizes = replace(budget.SIZES, text_block=30 * TINY.text_block, dictionary=dictionary)
+    sizes = budget.SIZES._replace(text_block=30 * TINY.text_block, dictionary=dictionary)
     monkeypatch.setattr(budget, "SIZES", sizes)
     rng = random.Random(3)
     rows = [tuple(f"page/{rng.randrange(row // 8 + 1)}" for _ in range(2)) for row in range(40_000)]

@@ -141,9 +141,9 @@ def test_the_client_loads_the_scores_only_when_asked_and_the_workers_keep_nothin
 
 def test_the_clients_budget_need_not_hold_the_graph(three, cli):
     mmrank.convert([(1, 2)], "store", nodes=np.arange(1_000_000))
-    cli("pagerank store --memory 290M", code=1)
+    cli("pagerank store --memory 242M", code=1)
     assert (
-        cli(f"pagerank store --memory 290M --top 1 --to tsv --columns node --cluster {three.address}").out
+        cli(f"pagerank store --memory 242M --top 1 --to tsv --columns node --cluster {three.address}").out
         == "node\n2\n"
     )
 

@@ -63,6 +63,6 @@ def test_a_refusal_for_the_measure_is_not_replaced_by_one_for_a_ranking(cli):
     nodes = np.arange(1_500_000)
     mmrank.convert((nodes, nodes // 2), "store")
     line = "compare store --rankings indegree,harmonic --measure kendall --k 1500000 --memory"
-    said = cli(line, "330M", code=1).err
+    said = cli(line, "282M", code=1).err
     assert "too small for kendall" in said
-    assert int(re.search(r"--memory (\d+)M", said)[1]) > 330
+    assert int(re.search(r"--memory (\d+)M", said)[1]) > 282

@@ -126,7 +126,7 @@ def test_wrong_options_are_refused(options, cli):
 
 
 @pytest.mark.parametrize("command", ["harmonic", "compare --rankings indegree,harmonic"])
-@pytest.mark.parametrize("memory", ["100M", "289M", "291M"])
+@pytest.mark.parametrize("memory", ["100M", "241M", "243M"])
 def test_a_refusal_names_a_budget_that_works(command, memory, cli):
     nodes = np.arange(100_000)
     mmrank.convert((nodes, nodes // 2), "store")

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -80,7 +79,7 @@ def test_a_query_never_passes_over_the_graph(monkeypatch):
     chain = [(f"n{node:06}", f"n{node + 1:06}") for node in range(70_000)]
     graph, touched, window = mmrank.convert(chain), [], MappedArray.window
     mmrank.pagerank(graph, seeds="n000001", local=True)
-    monkeypatch.setattr(budget, "SIZES", replace(budget.SIZES, window=1024))
+    monkeypatch.setattr(budget, "SIZES", budget.SIZES._replace(window=1024))
     monkeypatch.setattr(MappedArray, "window", lambda array, *span: (touched.append(span), window(array, *span))[1])
     options = {"local": True, "epsilon": 0.01, "only": "[05]$", "exclude": "neighbours", "reverse": True}
     found = mmrank.pagerank(graph, seeds=["n000001", "n060001"], **options)
@@ -91,7 +90,7 @@ def test_a_query_never_passes_over_the_graph(monkeypatch):
 
 @pytest.mark.parametrize("most_nodes", [40, 1 << 20])
 def test_sets_are_the_single_searches_on_any_threads(monkeypatch, most_nodes):
-    monkeypatch.setattr(budget, "SIZES", replace(budget.SIZES, local_search=most_nodes))
+    monkeypatch.setattr(budget, "SIZES", budget.SIZES._replace(local_search=most_nodes))
     monkeypatch.setattr(nearby, "_LEAST_NODES_FOR_A_THREAD", 2)
     graph = mmrank.convert(random_edges(3, 300, 900))
     sets, options = graph.ids()[::9].tolist(), {"local": True, "exclude": "seeds", "only": "[0-6]$"}

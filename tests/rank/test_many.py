@@ -76,7 +76,7 @@ def test_a_set_does_not_depend_on_its_company(tiny):
 def test_the_least_budget_solves_one_set_at_a_time():
     rows = random_edges(3)
     sets = random_sets(np.random.default_rng(3), reference.node_ids(rows), 3)
-    found = mmrank.pagerank_many(rows, sets, "all", memory=(288 << 20) + 24 * 60)
+    found = mmrank.pagerank_many(rows, sets, "all", memory=(240 << 20) + 24 * 60)
     assert_sets_are_within(by_set(found), sets, rows, 1e-8)
 
 
@@ -121,7 +121,7 @@ def test_a_grouped_series_has_a_set_for_each_group():
 def test_a_million_sets_are_grouped_within_the_least_budget(tmp_path):
     graph, count = mmrank.convert([(1, 2)]), 1_000_000
     options = PageRankOptions(seed_sets=pd.DataFrame({"set": np.arange(count), "node": 1}))
-    assert len(SeedSets(graph._store, options, tmp_path, graph._budget(memory="289M"))) == count
+    assert len(SeedSets(graph._store, options, tmp_path, graph._budget(memory="241M"))) == count
 
 
 def test_a_frame_of_sets_and_a_scale():

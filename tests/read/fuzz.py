@@ -14,7 +14,6 @@ import tempfile
 import time
 import warnings
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
@@ -129,7 +128,7 @@ def compare_paths(tally):
     def both(parser, block, buffers):
         if (outcome := fast(parser, block, buffers)) is not None:
             general = parser.parse_any(block._replace(data=block.data.copy()), Buffers())
-            assert replace(general, batch=None) == replace(outcome, batch=None)
+            assert vars(general) | {"batch": None} == vars(outcome) | {"batch": None}
             for name in ("ids", "weights") if len(general.batch) else ():
                 assert np.array_equal(getattr(general.batch, name), getattr(outcome.batch, name))
             tally["compared"] += 1
@@ -161,7 +160,7 @@ def main(seconds, seed=0):
             file = Path(folder, "web.graph" if sample is BITS else "input")
             file.write_bytes(data := mutated(sample, rng))
             characters.CHUNK = markup.CHUNK = rng.choice([5, 4096])
-            budget.SIZES = replace(usual, text_block=rng.choice([40, 100, 4096, 20_000]), dictionary=1 << 16)
+            budget.SIZES = usual._replace(text_block=rng.choice([40, 100, 4096, 20_000]), dictionary=1 << 16)
             faulthandler.dump_traceback_later(60, exit=True)
             try:
                 skip = rng.choice(["error", "skip"])

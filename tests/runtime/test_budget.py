@@ -27,8 +27,8 @@ def test_too_small_a_budget_is_refused_and_the_one_named_is_kept(cli):
     pairs = np.random.default_rng(1).integers(0, 2_000_000, (24_000_000, 2), np.int32)
     pairs[::2, 1] = 7
     np.save("edges.npy", pairs)
-    least = int(re.search(r"--memory (\d+)M", cli("convert edges.npy -o store --memory 300M", code=1).err)[1])
-    assert least << 20 <= (320 << 20) + 24 * 2_000_000
+    least = int(re.search(r"--memory (\d+)M", cli("convert edges.npy -o store --memory 252M", code=1).err)[1])
+    assert least << 20 <= (272 << 20) + 24 * 2_000_000
     for line in ("convert edges.npy -o store", "pagerank store -o ranks.parquet", "hits store -o ranks.csv"):
         assert int(python(MEASURE, *COMMAND, *line.split(), "--memory", f"{least}M", "--threads", "16")) <= least
 
@@ -40,7 +40,7 @@ def test_a_table_of_long_ids(name):
     table = pa.table({"source": ids, "target": ids})
     pa.parquet.write_table(table, "edges.parquet")
     pa.feather.write_feather(table, "edges.arrow", "uncompressed")
-    assert int(python(MEASURE, *COMMAND, "convert", name, "-o", "store", "--memory", "300M")) <= 300
+    assert int(python(MEASURE, *COMMAND, "convert", name, "-o", "store", "--memory", "252M")) <= 252
 
 
 def test_a_declared_count_past_the_budget_is_refused(cli):
@@ -78,4 +78,4 @@ def test_the_limits_of_a_container_are_the_defaults(groups, files, monkeypatch, 
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     assert (machine.usable_cpus(), machine.usable_memory()) == (1, 400_000_000)
     with pytest.raises(mmrank.ResourceError, match="only 381 MiB"):
-        mmrank.convert(write("edges.txt", "# Nodes: 9000000\n0 1\n"))
+        mmrank.convert(write("edges.txt", "# Nodes: 11000000\n0 1\n"))

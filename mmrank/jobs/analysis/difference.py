@@ -37,7 +37,7 @@ from mmrank.store.reader import Store
 _ROUNDING = 1e-15
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Side:
     """One ranking over the joint nodes, kept in files. An absent node has score NaN and rank 0."""
 
@@ -49,7 +49,7 @@ class _Side:
     scale: float
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Difference:
     """`similarity` is Jaccard's, for the top of the largest k. `came` and `went` count nodes."""
 

@@ -43,7 +43,7 @@ _ALWAYS_SHOWN = ("damping", "dangling", "tol")
 _SHOWN_IF_GIVEN = ("seeds", "scale", "start", "iterations", "stop", "max_iterations", "allow_unconverged")
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class _Ranked:
     """One ranking, put away in files while the others are worked out."""
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -15,9 +15,7 @@ from mmrank.assemble.builder import Builder
 from mmrank.assemble.name_lookup import NameLookup
 from mmrank.errors import GuardError, StoreError, UsageError, system_failures
 from mmrank.jobs.building.checking import check_the_graph
-from mmrank.jobs.building.plans import plan_of
-from mmrank.jobs.building.scratch import written
-from mmrank.jobs.building.shaping import Shape, Shaper
+from mmrank.jobs.building.shape import Shape
 from mmrank.messages import Remarks, counted, log, size_text
 from mmrank.options.declaration import SHARE, PathName, pick, require_valid
 from mmrank.options.ranking import Needs
@@ -99,8 +97,7 @@ def _moved_to(home: str | None, record: dict[str, Any]) -> dict[str, Any]:
     return record | {"from_store": Source(record["path"], None, None).path_from(home)}
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     """What a store is made of: an input or another store, and the shape to give it."""
 
     origin: Input | Store
@@ -151,6 +148,10 @@ class Conversion:
         return same_sources and manifest.plan is not None and manifest.options == self.origin.options.given()
 
     def _shaped(self, writer: StoreWriter, home: str | None, budget: Budget, folder: Path, needs: Needs) -> _Built:
+        from mmrank.jobs.building.plans import plan_of
+        from mmrank.jobs.building.scratch import written
+        from mmrank.jobs.building.shaping import Shaper
+
         origin = self.origin
 
         def read_whole(whole: StoreWriter) -> Manifest:

@@ -36,7 +36,7 @@ def _columns(plan: ReadPlan) -> list[dict[str, Any]]:
     return [{"number": at + 1 if at >= 0 else None, "name": plan.name(at), "role": roles.get(at)} for at in columns]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Glimpse:
     given: Input
     edges: list[list[str]] = field(default_factory=list)

@@ -12,14 +12,14 @@ from mmrank.read.sniff.names import find, known_endpoints
 from mmrank.store.manifest import MANIFEST, damaged
 from mmrank.store.reader import Store
 
-_NOTED_ROLE = re.compile(r"(source|target|weight) = ('.*?'|column \d+)(?=, (?:target|weight) = |$)")
+_NOTED_ROLE = r"(source|target|weight) = ('.*?'|column \d+)(?=, (?:target|weight) = |$)"
 
 
 def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
     """Derive a plan for a store of 0.3 or earlier, from its options, its notes and any `head` of its source."""
     options, head = manifest["options"], manifest.get("head") or {}
     names: list[str] = head.get("names", [])
-    noted = dict(_NOTED_ROLE.findall(next((note for note in manifest["notes"] if "; source = " in note), "")))
+    noted = dict(re.findall(_NOTED_ROLE, next((note for note in manifest["notes"] if "; source = " in note), "")))
     # A column that has a name but no known number is treated as a partition.
     unplaced: list[str] = []
 

@@ -1,10 +1,10 @@
 """Makes a graph of another: a part of it, or its groups. Each option is a step that maps old nodes to new ones."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from shutil import rmtree
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +15,13 @@ from mmrank.arrays.strings import Strings
 from mmrank.assemble import node_maps
 from mmrank.assemble.builder import Builder
 from mmrank.assemble.node_maps import Members, NodeMap
-from mmrank.errors import InputError, system_failures
+from mmrank.errors import InputError
 from mmrank.jobs.building import scratch
+from mmrank.jobs.building.shape import Shape
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.native import Longs
-from mmrank.options.declaration import PathName, given_for
 from mmrank.options.ranking import Needs
-from mmrank.options.reading import InputOptions, ShapeOptions, paths_in
-from mmrank.read.files.folders import Listing
+from mmrank.options.reading import InputOptions
 from mmrank.read.sniff.request import Request
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
@@ -34,7 +33,6 @@ from mmrank.store.writer import StoreWriter
 
 Mask = NDArray[np.bool_]
 _Step = Callable[[Store, StoreWriter, Budget], NodeMap]
-_LISTS = ("keep", "group_by")
 # On its way to a group, an id is copied about this many times.
 _COPIES_OF_AN_ID = 16
 # This many nodes are enough to find a giant component.
@@ -43,37 +41,6 @@ _SAMPLE = 1024
 
 class NoNodeLeftError(InputError):
     pass
-
-
-class Shape:
-    """The options, and the files that they name. With `counts_repeats`, links between groups become weights."""
-
-    def __init__(self, options: ShapeOptions, counts_repeats: bool = False) -> None:
-        self.options, self.counts_repeats = options, counts_repeats
-        self.given = given_for(ShapeOptions, vars(options))
-        if options.match is not None:
-            from mmrank.arrays.patterns import require_sound
-
-            require_sound("match", options.match)
-        lists = {keyword: paths_in(self.given[keyword]) for keyword in _LISTS if keyword in self.given}
-        with system_failures("the input"):
-            self.files = {keyword: Listing().sources(paths) for keyword, paths in lists.items()}
-
-    @property
-    def can_be_recognised(self) -> bool:
-        """Whether the lists are all files. A pipe, or data in memory, may differ the next time."""
-        return all(files and all(file.stamp for file in files) for files in self.files.values())
-
-    def paths(self) -> list[PathName]:
-        return [file.path or "/dev/stdin" for files in self.files.values() for file in files]
-
-    def name_of(self, keyword: str) -> str:
-        return self.files[keyword][0].name if self.files[keyword] else option(keyword)
-
-    def record(self) -> dict[str, Any]:
-        """The entry for the manifest's `shapes`."""
-        lists = {key: [file.record() for file in files] or "in memory" for key, files in self.files.items()}
-        return self.given | lists | ({"duplicates": "count"} if self.counts_repeats else {})
 
 
 def _each_window(store: Store, budget: Budget) -> Iterator[tuple[Longs, Longs | Strings]]:
@@ -88,8 +55,7 @@ def _as_text(ids: Longs | Strings) -> Strings:
     return ids if isinstance(ids, Strings) else integers.spell(ids)
 
 
-@dataclass(frozen=True)
-class Shaper:
+class Shaper(NamedTuple):
     """`origin` describes the graph that was read, and `folder` is for scratch files.
 
     For the changes of an update, `known` is the store. Its nodes have passed `--match`, perhaps by their labels.

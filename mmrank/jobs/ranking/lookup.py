@@ -1,6 +1,5 @@
 """Finds the nodes that people name: by id, or else by a label that only one node has."""
 
-import difflib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -84,6 +83,8 @@ def _candidates(column: TextColumn, text: str, budget: Budget) -> Iterator[str]:
 
 
 def _near_matches(store: Store, text: str, budget: Budget) -> list[str]:
+    import difflib
+
     columns = [column for column in (store.ids, store.labels) if isinstance(column, TextColumn)]
     text = text[: 2 * _LONGEST_MISSPELT]
     spellings = {found.casefold(): found for column in columns for found in _candidates(column, text, budget) if found}
@@ -92,7 +93,7 @@ def _near_matches(store: Store, text: str, budget: Budget) -> list[str]:
     return [spellings[spelling] for spelling in dict.fromkeys(close + holding)][:_SUGGESTIONS]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Skipped:
     """Counts the seeds that are not in the graph."""
 

@@ -29,7 +29,7 @@ from mmrank.store.reader import Store
 _MOST_SETS_SENT, _MOST_SCORES_SENT = 64, 1 << 24
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Worst:
     """Counts the sets that have been solved, and keeps the worst value of each figure."""
 
@@ -46,7 +46,7 @@ class Worst:
         self.certain = certain if self.certain is None else min(self.certain, certain)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Listing:
     """`walked` is the graph that is solved, and `asked_for` is the value of --top."""
 

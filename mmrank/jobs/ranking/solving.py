@@ -11,7 +11,6 @@ import numpy as np
 from mmrank.errors import ConvergenceError, InputError, UsageError, system_failures
 from mmrank.jobs.ranking.listing import ranks_needed
 from mmrank.jobs.ranking.progress import solver_bar
-from mmrank.jobs.ranking.seeds import excluded_for, seeds_for
 from mmrank.jobs.ranking.starts import IfReadable, saved_scores, spooled_starts, start_for
 from mmrank.limits import MAX_TRACED_NODES
 from mmrank.messages import counted, log, quoted, warn_in_python
@@ -108,10 +107,13 @@ def solve(
     """Run the algorithm that the options belong to. With a `top`, scores that no listing needs may be left as 0."""
     if _is_local(options):
         from mmrank.jobs.ranking.nearby import Nearby
+        from mmrank.jobs.ranking.seeds import seeds_for
 
         return Nearby(store, options, budget, top).solve(seeds_for(store, options, budget))
     listable = Listable(allowed=allowed_by(options, store, budget))
-    if isinstance(options, PageRankOptions):
+    if isinstance(options, PageRankOptions) and (seeds is not None or options.seeds is not None):
+        from mmrank.jobs.ranking.seeds import excluded_for, seeds_for
+
         seeds = seeds_for(store, options, budget) if seeds is None else seeds
         excluded = excluded_for(store, seeds, options.exclude, budget)
         listable = Listable(excluded, listable.allowed, seeded=len(seeds.nodes) > 0)

@@ -20,7 +20,8 @@ from mmrank.errors import InputError, UsageError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.checking import check_the_rows
 from mmrank.jobs.building.plans import plan_of
-from mmrank.jobs.building.shaping import NoNodeLeftError, Shape, Shaper
+from mmrank.jobs.building.shape import Shape
+from mmrank.jobs.building.shaping import NoNodeLeftError, Shaper
 from mmrank.jobs.updating.inputs import ChangeInput, Inputs, Precedent
 from mmrank.jobs.updating.nodes import LABEL_MARK
 from mmrank.messages import Remarks
@@ -52,7 +53,7 @@ _SMALL_INPUT = 256 << 20
 Stream = Iterator[Batch | Declaration]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Changes:
     """The inputs of an update as scratch stores, each None if it was empty."""
 
@@ -123,7 +124,7 @@ def refuse_what_needs_the_whole_graph(store: Store, adds_nodes: bool, removes: b
                 )
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class ChangeReader:
     """`given` has the input options that the update was given, and `options` adds the store's."""
 
@@ -165,7 +166,7 @@ class ChangeReader:
     def _only_integers(self, part: str, stream: Stream) -> Stream:
         for item in stream:
             if isinstance(item, Declaration):
-                yield replace(item, nodes=None)
+                yield item._replace(nodes=None)
                 continue
             ids = item.ids
             if isinstance(ids, Strings):

@@ -118,7 +118,7 @@ class _Task(NamedTuple):
     removed: tuple[int, int]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Merger:
     """Once `runs` has been read, `tally` has the counts of removed, cleared and repeated edges."""
 

@@ -25,7 +25,7 @@ from mmrank.store.verify import check_sums
 from mmrank.store.writer import StoreWriter
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class UpdateCounts:
     """What an update did. The fields are keys of the summary."""
 
@@ -36,7 +36,7 @@ class UpdateCounts:
     nodes_removed: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Outcome:
     """`changes` has the counts in words, or is None if the update was skipped. A dry run has a `manifest` too."""
 

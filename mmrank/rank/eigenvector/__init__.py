@@ -1,12 +1,9 @@
 """Eigenvector centrality: its options, and its entry in the table of algorithms."""
 
-from dataclasses import dataclass
-
 from mmrank.options.ranking import LimitedOptions, Scale, scaling, tolerance
 from mmrank.rank.algorithm import ESTIMATED, Algorithm, Score
 
 
-@dataclass(frozen=True)
 class EigenvectorOptions(LimitedOptions):
     tol: float = tolerance("The estimated L1 distance from the limit.")
     scale: Scale = scaling("l2")

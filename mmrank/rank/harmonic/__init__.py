@@ -1,7 +1,5 @@
 """Harmonic centrality: its options, and its entry in the table of algorithms."""
 
-from dataclasses import dataclass
-
 from mmrank.errors import UsageError
 from mmrank.options.declaration import Check, setting, whole_number
 from mmrank.options.ranking import USUAL_ITERATIONS, LimitedOptions, Needs, iteration_limit
@@ -17,7 +15,6 @@ _REGISTERS = Check(
 )
 
 
-@dataclass(frozen=True)
 class HarmonicOptions(LimitedOptions):
     exact: bool = setting(False, f"Find the exact scores even above {MOST_EXACT_NODES:,} nodes, which is slow.")
     registers: int | None = setting(
@@ -33,8 +30,8 @@ class HarmonicOptions(LimitedOptions):
 
     uses_start = False
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.registers is not None and self.exact:
             raise UsageError(
                 f"{option('registers')} is for an estimate, and {option('exact', True)} asks for none. Drop one."

@@ -1,6 +1,5 @@
 """HITS: its options, and its entry in the table of algorithms."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from mmrank.errors import UsageError
@@ -12,14 +11,13 @@ from mmrank.spelling import option
 Update = Literal["sequential", "simultaneous"]
 
 
-@dataclass(frozen=True)
 class HitsOptions(TextbookOptions):
     tol: float = tolerance("The estimated L1 distance from the limit.")
     scale: Scale = scaling("sum")
     update: Update = setting("sequential", "Hubs from the new authorities, or the old.", heading=TEXTBOOK, default=True)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if not self.textbook and self.update != HitsOptions.update:
             raise UsageError(
                 f"{option('update')} orders the steps of textbook mode. Add {option('iterations')} or {option('stop')}."

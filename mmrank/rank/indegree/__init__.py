@@ -1,12 +1,9 @@
 """In-degree: its entry in the table of algorithms."""
 
-from dataclasses import dataclass
-
 from mmrank.options.ranking import Needs, SolverOptions
 from mmrank.rank.algorithm import Algorithm, Score
 
 
-@dataclass(frozen=True)
 class IndegreeOptions(SolverOptions):
     def needs(self) -> Needs:
         return "in-weights"

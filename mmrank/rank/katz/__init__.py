@@ -1,6 +1,5 @@
 """Katz centrality: its options, and its entry in the table of algorithms."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from mmrank.options.declaration import NUMBER_FROM_0, setting
@@ -8,7 +7,6 @@ from mmrank.options.ranking import USUAL_ITERATIONS, LimitedOptions, iteration_l
 from mmrank.rank.algorithm import Algorithm, Score
 
 
-@dataclass(frozen=True)
 class KatzOptions(LimitedOptions):
     alpha: float | None = setting(
         None, "What each further link multiplies a walk by.", "A", default="half of what diverges", check=NUMBER_FROM_0

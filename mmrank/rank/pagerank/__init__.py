@@ -1,7 +1,6 @@
 """PageRank: its options, and its entry in the table of algorithms."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal
 
 from mmrank.errors import UsageError
@@ -19,7 +18,6 @@ _LEAST_EPSILON = 1e-30
 _EPSILON = Check(f"from {_LEAST_EPSILON:g}", lambda epsilon: NUMBER_FROM_0.holds(epsilon) and epsilon >= _LEAST_EPSILON)
 
 
-@dataclass(frozen=True)
 class PageRankOptions(TextbookOptions):
     damping: float = setting(
         0.85, "The chance of following a link, and not jumping at random.", "D", default=True, check=SHARE
@@ -44,8 +42,8 @@ class PageRankOptions(TextbookOptions):
         None, "With --local, what may be left for each link.", "E", default=f"{USUAL_EPSILON:g}", check=_EPSILON
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         if self.local:
             self._check_a_local_search()
         elif self.epsilon is not None:

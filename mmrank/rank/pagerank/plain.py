@@ -1,6 +1,6 @@
 """PageRank's textbook step, on a score for each node."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mmrank.native import Floats, kernel
 from mmrank.rank.pagerank.walk import Jumps
@@ -37,8 +37,7 @@ def _convert(vector: Floats, out_weights: Floats, to_contribution: bool) -> None
         vector[i] = vector[i] / divisor if to_contribution else vector[i] * divisor
 
 
-@dataclass(frozen=True)
-class PlainSteps:
+class PlainSteps(NamedTuple):
     """The parts of a step. A contribution is a score over its node's out-weight, or a dangling node's whole score."""
 
     sweeper: Sweeper

@@ -12,8 +12,6 @@ Cheap sweeps look for a correction to x, and a float64 step measures what is lef
 proof. It also gives equal scores to nodes with the same in-links.
 """
 
-from dataclasses import replace
-
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.estimate import Estimate, StepOutcome
 from mmrank.rank.pagerank.search import Search, best_method
@@ -49,7 +47,7 @@ class ProvenSolver:
         self.progress = progress
         self.x = Estimate(sweeper)
         # With nothing to hand out, every rule is the default, under which unreached nodes stay exactly zero.
-        self.walk = walk if self.x.any_dangles else replace(walk, dangling="teleport")
+        self.walk = walk if self.x.any_dangles else walk._replace(dangling="teleport")
         self.method = best_method(sweeper, walk)
         self.floor = bound(0, 0, walk.damping)
         self.dangling_mass = 0.0

@@ -20,7 +20,7 @@ _NO_EDGES = Stretch(np.empty(0, np.int64), 0, 0, 0, np.empty(0, np.int32), np.em
 _MOST_CONTRIBUTIONS_IN_FLOAT32 = 128
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Relax:
     """A float32 step on the non-dangling nodes' contributions, towards scores = residuals + jumps + damping * inflow.
 

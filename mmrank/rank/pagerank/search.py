@@ -7,7 +7,7 @@ If a step would add the residuals r to the estimate, then the correction e that 
 where m is what the dangling mass gains, since all scores add up to 1. From an estimate of zero, r is the teleport.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,8 +40,7 @@ _BYTES_PER_SEED = 16
 _BYTES_FOR_LOOPS = 4
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     """How a search sweeps. `depth` is the number of earlier results that Anderson mixing blends in."""
 
     gauss_seidel: bool

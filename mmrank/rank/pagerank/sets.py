@@ -78,7 +78,7 @@ class _SideBySide:
         self._sweeper, self._walk, self._options = sweeper, walk, options
         self._groups: list[Group] = []
         # Dropping the dangling mass gives a multiple of the scores that teleporting it gives.
-        self._search = walk if walk.keeps_mass else replace(walk, dangling="teleport")
+        self._search = walk if walk.keeps_mass else walk._replace(dangling="teleport")
         # The sums are not compensated, but have no negative terms.
         self._rounding = (sweeper.greatest_degree + _OTHER_ROUNDINGS) * UNIT_ROUNDOFF
         self._rounding_of_totals = (sweeper.longest_total + _OTHER_ROUNDINGS) * UNIT_ROUNDOFF

@@ -5,17 +5,18 @@ from dataclasses import replace
 from mmrank.native import Floats
 from mmrank.options.ranking import Norm, SolverOptions
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.pagerank.plain import PlainSteps
 from mmrank.rank.pagerank.proven import ProvenSolver
 from mmrank.rank.pagerank.start import useful_start
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run
-from mmrank.rank.textbook import take_steps
 from mmrank.results.solution import Solution
 from mmrank.sweep import vectors
 
 
 def _plain_steps(run: Run, walk: Walk, start: Floats, options: SolverOptions) -> Solution:
+    from mmrank.rank.pagerank.plain import PlainSteps
+    from mmrank.rank.textbook import take_steps
+
     sweeper, progress = run.sweeper, run.progress
     plain, new, old = PlainSteps(sweeper), start, sweeper.new_vector()
 

@@ -1,6 +1,5 @@
 """The rules of PageRank's random walk: where it jumps to (the teleport), and what it does at a node with no links."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmrank.rank.pagerank import Dangling
@@ -29,8 +28,7 @@ class Jumps(NamedTuple):
         return Seeds(at[inside], self.to_seeds * near.shares[inside])
 
 
-@dataclass(frozen=True)
-class Walk:
+class Walk(NamedTuple):
     nodes: int
     damping: float
     dangling: Dangling

@@ -5,7 +5,6 @@ They wait in a scratch file until the document ends, since only then are its dir
 
 import json
 import marshal
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +26,7 @@ from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.names import weight_among
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
+from mmrank.runtime.arrayfile import scratch_file
 
 # The values are text, or whatever JSON can hold.
 Attributes = Mapping[str, Any]
@@ -112,7 +112,7 @@ class Collector:
         self.lists_every_node = False
         self.nodes: list[Node] = []
         self.edges: list[Edge] = []
-        self._spool = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
+        self._spool = request.resources.enter_context(scratch_file(request.folder))
         self._sizes: list[int] = []
         self._directions: Counter[bool | None] = Counter()
         self._names: dict[str, None] = {}

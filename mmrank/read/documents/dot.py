@@ -32,7 +32,7 @@ _KEYWORDS = {"node", "edge", "graph", "digraph", "subgraph", "strict"}
 _SIGNS = {*"{}[]=;,:+<>-/\\!@$%^&*()|'`~?", "->", "--", ""}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Subgraph:
     """`members` is None if there were too many to keep. A named subgraph that is opened again is extended."""
 

@@ -1,18 +1,17 @@
 """Unpacks the next shards into scratch files while the current one is read."""
 
-import tempfile
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.compression import unpacked
 from mmrank.read.files.sources import Source, Stream, pull_from
+from mmrank.runtime.arrayfile import scratch_file
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import thread_pool
 
@@ -46,12 +45,12 @@ class _EarlyShard:
             if not large_windows.acquire(blocking=False):
                 return file
             self.stack.callback(large_windows.release)
-        copy = self.stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+        copy = self.stack.enter_context(scratch_file(folder))
         while copy.tell() < MOST_BYTES and not self.is_wanted.is_set() and (chunk := file.stream.read(_CHUNK)):
             copy.write(chunk)
         copy.seek(0)
         chunks = chain(iter(lambda: copy.read(_CHUNK), b""), file.stream.chunks(_CHUNK))
-        return replace(file, stream=Stream(file.name, pull_from(chunks)))
+        return file._replace(stream=Stream(file.name, pull_from(chunks)))
 
     @contextmanager
     def at_its_turn(self) -> Iterator[DataFile]:

@@ -6,9 +6,9 @@ import sys
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from mmrank.errors import InputError
 from mmrank.messages import Remarks, printable, quoted
@@ -29,8 +29,7 @@ _LONGEST_TAR_HEADER = 1 << 20
 _TAR_BUFFER = 1 << 16
 
 
-@dataclass(frozen=True)
-class DataFile:
+class DataFile(NamedTuple):
     """The plain bytes of one file. A zip whose members belong together is given instead as `arrays` or `workbook`.
 
     `wrapping` names the compressions and archives that the file lay in, from the outside in.
@@ -83,7 +82,7 @@ def _parts(path: str) -> tuple[str, ...]:
     return tuple(part for part in re.split(r"[/\\]", path) if part not in ("", ".", "..")) or ("",)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Members:
     """Applies the rules for folders to the paths in one archive."""
 
@@ -151,7 +150,7 @@ def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
         with as_damage(file.name, "zip"):
             archive = zipfile.ZipFile(content)
         if "xl/workbook.xml" in archive.namelist():
-            yield replace(file, workbook=archive)
+            yield file._replace(workbook=archive)
             return
         refuse_zip_documents(file.name, archive.namelist())
         entries = _zip_entries(archive, file.name, remarks)
@@ -159,7 +158,7 @@ def _zip_members(file: DataFile, folder: Path, remarks: Remarks) -> Generator[Da
         are_arrays = all(re.fullmatch(r"[^/]+\.npy", name) for name in names)
         # Any other lone array is read as a .npy file is.
         if are_arrays and (len(names) > 1 or names == ["edge_index.npy"]):
-            yield replace(file, arrays=archive)
+            yield file._replace(arrays=archive)
             return
         for path in archive.namelist():
             members.enter(path)
@@ -231,7 +230,7 @@ def _tar_members(file: DataFile, remarks: Remarks) -> Generator[DataFile, None, 
 def data_files(packed: DataFile, folder: Path, remarks: Remarks) -> Generator[DataFile, None, None]:
     """Yield the file itself, or each data file that is packed in it. Each must be read before the next is asked for."""
     with unpacked(packed.stream) as (stream, layers):
-        file = replace(packed, stream=stream, wrapping=[*packed.wrapping, *layers])
+        file = packed._replace(stream=stream, wrapping=[*packed.wrapping, *layers])
         if len(file.wrapping) > _MOST_WRAPPINGS:
             raise too_deep(file.name)
         head = stream.peek(512)

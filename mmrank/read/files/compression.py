@@ -5,7 +5,6 @@ import errno
 import lzma
 import re
 import shutil
-import tempfile
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -16,6 +15,7 @@ from zlib_ng import zlib_ng
 
 from mmrank.errors import InputError
 from mmrank.read.files.sources import CHUNK, Stream, pull_from
+from mmrank.runtime.arrayfile import scratch_file
 
 # The most that one call may unpack, however well the data was compressed.
 _UNPACKED_CHUNK = 4 * CHUNK
@@ -41,7 +41,7 @@ def seekable(stream: Stream, folder: Path) -> Iterator[Any]:
     if stream.file is not None:
         yield stream.file
         return
-    with tempfile.TemporaryFile(dir=folder) as copy:
+    with scratch_file(folder) as copy:
         shutil.copyfileobj(stream, copy, CHUNK)
         copy.flush()
         yield copy

@@ -21,21 +21,16 @@ if TYPE_CHECKING:
     _Entry = Path | Key
 
 # Excel marks a workbook that is open with a file whose name starts with `~$`.
-_HIDDEN = re.compile(r"([._]|~\$).*|thumbs\.db|desktop\.ini|.*\.(crc|md5|sha\d*)", re.IGNORECASE)
-_PROSE = re.compile(r"(readme|licen[cs]e)(\..*)?|manifest|.*\.md", re.IGNORECASE)
+_HIDDEN = r"(?i)([._]|~\$).*|thumbs\.db|desktop\.ini|.*\.(crc|md5|sha\d*)"
+_PROSE = r"(?i)(readme|licen[cs]e)(\..*)?|manifest|.*\.md"
 # What browsers, download tools and Hadoop call a file while they write it.
-_UNFINISHED = re.compile(
-    r".*\.(part|partial|filepart|crdownload|opdownload|download|aria2|tmp|inprogress|_copying_)", re.IGNORECASE
-)
+_UNFINISHED = r"(?i).*\.(part|partial|filepart|crdownload|opdownload|download|aria2|tmp|inprogress|_copying_)"
 # Files that go with a graph, each with the files that show such a graph to be there: KONECT's, the Network
 # Repository's and WebGraph's.
 _SIDE_FILES = (
-    (re.compile(r"(meta|ent|rel)\..+"), re.compile(r"out\..+")),
-    (
-        re.compile(r".+\.((node|link|edge|graph)_(labels|attrs)|graph_idx|nodes|types)"),
-        re.compile(r".+\.(edges|mtx)(\.\w+)?"),
-    ),
-    (re.compile(r".+\.(properties|offsets|obl|ef|dcf|stats)"), re.compile(r".+\.graph")),
+    (r"(meta|ent|rel)\..+", r"out\..+"),
+    (r".+\.((node|link|edge|graph)_(labels|attrs)|graph_idx|nodes|types)", r".+\.(edges|mtx)(\.\w+)?"),
+    (r".+\.(properties|offsets|obl|ef|dcf|stats)", r".+\.graph"),
 )
 # Lakes are versioned tables. Their files must be read through a library that knows which rows were deleted.
 _LAKE_READERS = {
@@ -43,7 +38,7 @@ _LAKE_READERS = {
     "an Iceberg": "PyIceberg's table.scan().to_arrow_batch_reader()",
     "a Hudi": "the record batches that the hudi package reads",
 }
-_SQLITE_SIDE_FILE = re.compile(r"(.+)-(wal|shm|journal)")
+_SQLITE_SIDE_FILE = r"(.+)-(wal|shm|journal)"
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -54,16 +49,16 @@ def is_partition(folder: str) -> bool:
 
 def is_hidden(name: str) -> bool:
     """Whether a name is that of a checksum, or of a tool's own file, such as Spark's `_SUCCESS`."""
-    return _HIDDEN.fullmatch(name) is not None and not re.match(r"_\w+=", name)
+    return re.fullmatch(_HIDDEN, name) is not None and not re.match(r"_\w+=", name)
 
 
 def is_prose(name: str) -> bool:
-    return _PROSE.fullmatch(name) is not None
+    return re.fullmatch(_PROSE, name) is not None
 
 
 def is_unfinished(name: str, siblings: Collection[str] = ()) -> bool:
     """aria2 writes a download under its final name, and keeps a file of its own beside that until it is done."""
-    return _UNFINISHED.fullmatch(name) is not None or f"{name}.aria2" in siblings
+    return re.fullmatch(_UNFINISHED, name) is not None or f"{name}.aria2" in siblings
 
 
 def unfinished_refusal(name: str) -> InputError:
@@ -75,13 +70,13 @@ def unfinished_refusal(name: str) -> InputError:
 
 def is_main_file(name: str) -> bool:
     """Whether a file may be a graph that has side files."""
-    return any(main.fullmatch(name) for _, main in _SIDE_FILES)
+    return any(re.fullmatch(main, name) for _, main in _SIDE_FILES)
 
 
 def is_side_file(name: str, siblings: Iterable[str] | None) -> bool:
     """Whether a file describes a graph among its `siblings`. If those are not known yet, whether it may."""
     for side, main in _SIDE_FILES:
-        if side.fullmatch(name) and (siblings is None or any(map(main.fullmatch, siblings))):
+        if re.fullmatch(side, name) and (siblings is None or any(re.fullmatch(main, other) for other in siblings)):
             return True
     return False
 
@@ -170,7 +165,7 @@ def _downloaded(address: Address) -> Source:
     return replace(source_of(address), partitions=_partitions_above(address.parent), companion=companion)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Listing:
     """Finds the data files that paths stand for, each once, and without those in `excluded`.
 
@@ -200,7 +195,7 @@ class Listing:
                 continue
             if is_folder and is_partition(name):
                 yield from self._walk(entry, [*partitions, *partitions_in([name])])
-            elif is_hidden(name) or ((side := _SQLITE_SIDE_FILE.fullmatch(name)) and side[1] in names):
+            elif is_hidden(name) or ((side := re.fullmatch(_SQLITE_SIDE_FILE, name)) and side[1] in names):
                 continue
             elif is_unfinished(name, names):
                 self._leave_out_unfinished(str(entry))

@@ -28,20 +28,19 @@ _SQL_DUMP = (
     r"(--[^\r\n]*[\r\n]+){0,3}--\s*(mysql|mariadb|postgresql database|phpmyadmin sql) dump|/\*[!M]|pragma\s+\w+\s*=|"
     rf"begin(\s+transaction)?;|(--[^\r\n]*[\r\n]+){{0,50}}{_SQL_STATEMENT}"
 )
+_HTML = r"<(!doctype\s+html|(html|head|body|title|meta|script|div|h1)[\s>])"
+_TURTLE = r"@(prefix|base)\s|(prefix\s+\w*:|base)\s+<"
+# Each begins with some characters. Only a file that has one of them gets the pattern compiled.
 _FOREIGN_TEXT = (
-    (
-        _XML_PROLOGUE + r"<(!doctype\s+html|(html|head|body|title|meta|script|div|h1)[\s>])",
-        "a web page (HTML)",
-        _DOWNLOAD,
-    ),
-    (r"<\?xml|<!--|<!doctype|<(\w+)( [^>]*)?>.*</\1>\s*\Z", "an XML document", _EXPORT),
-    (r"version https://git-lfs", "a Git LFS pointer, not the data", "Run 'git lfs pull'"),
-    (r"40[34]: (not found|forbidden)\s*\Z", "a web server's error message", _DOWNLOAD),
-    (r"nodedef>", "GDF", _EXPORT),
-    (r"(\d+ +[^\W\d][^\n]*\n)+#\s*\n\d+ +\d+", "TGF", _EXPORT),
-    (_SQL_DUMP, "an SQL dump", "Load it into its database, and export the table of edges as CSV"),
-    (r"@(prefix|base)\s|(prefix\s+\w*:|base)\s+<", "Turtle", "Convert it to N-Triples, as 'riot' and 'rapper' do"),
-    (r".*^graphclass\s*=\s*it\.unimi", "the description of a BVGraph", "Name its .graph file"),
+    ("<", _XML_PROLOGUE + _HTML, "a web page (HTML)", _DOWNLOAD),
+    ("<", r"<\?xml|<!--|<!doctype|<(\w+)( [^>]*)?>.*</\1>\s*\Z", "an XML document", _EXPORT),
+    (":", r"version https://git-lfs", "a Git LFS pointer, not the data", "Run 'git lfs pull'"),
+    (":", r"40[34]: (not found|forbidden)\s*\Z", "a web server's error message", _DOWNLOAD),
+    (">", r"nodedef>", "GDF", _EXPORT),
+    ("#", r"(\d+ +[^\W\d][^\n]*\n)+#\s*\n\d+ +\d+", "TGF", _EXPORT),
+    (" ;*", _SQL_DUMP, "an SQL dump", "Load it into its database, and export the table of edges as CSV"),
+    ("@<", _TURTLE, "Turtle", "Convert it to N-Triples, as 'riot' and 'rapper' do"),
+    ("=", r".*^graphclass\s*=\s*it\.unimi", "the description of a BVGraph", "Name its .graph file"),
 )
 
 
@@ -68,8 +67,8 @@ def refuse_foreign_text(name: str, head: bytes) -> None:
             )
         raise _refusal(name, "binary data", f"If it is text, name its {option('encoding')}")
     text = head[:8192].decode("latin-1").lstrip()
-    for pattern, what, remedy in _FOREIGN_TEXT:
-        if re.match(pattern, text, re.IGNORECASE | re.DOTALL | re.MULTILINE):
+    for signs, pattern, what, remedy in _FOREIGN_TEXT:
+        if any(sign in text for sign in signs) and re.match(pattern, text, re.IGNORECASE | re.DOTALL | re.MULTILINE):
             raise _refusal(name, what, remedy)
 
 

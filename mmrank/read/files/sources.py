@@ -122,7 +122,7 @@ class Checksum:
             self.size += len(data)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Source:
     """A file as it was when the input was listed.
 

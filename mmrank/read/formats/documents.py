@@ -18,22 +18,22 @@ NAMES = ("graphml", "gexf", "gml", "pajek", "dot", "json", "dimacs", "sif")
 _HEAD = 1 << 16
 _DOT_GAP = r"(/\*[^*]*\*+([^/*][^*]*\*+)*/|(//|#)[^\r\n]*[\r\n]|\s)*"
 _DIMACS_GAP = r"(c[^\r\n]*[\r\n]|\s)*"
-# For each format, a word and the pattern that it begins with. Only a file that has the word gets the pattern compiled.
+# For each format, some characters and the pattern that it begins with. Only a file with one of them gets that compiled.
 _BEGINNINGS = {
-    "graphml": ("graphml", r"(?=<[?!]|<(\w+:)?graphml).*?<(!doctype\s+|\w+:)?graphml[\s>]"),
-    "gexf": ("gexf", r"(?=<[?!]|<(\w+:)?gexf).*?<(\w+:)?gexf[\s>]"),
-    "gml": ("graph", r'([a-z]\w*\s+("[^"]*"|[\d.]+)\s|#[^\r\n]*[\r\n]|\s){0,200}graph\s*\['),
+    "graphml": ("<", r"(?=<[?!]|<(\w+:)?graphml).*?<(!doctype\s+|\w+:)?graphml[\s>]"),
+    "gexf": ("<", r"(?=<[?!]|<(\w+:)?gexf).*?<(\w+:)?gexf[\s>]"),
+    "gml": ("[", r'([a-z]\w*\s+("[^"]*"|[\d.]+)\s|#[^\r\n]*[\r\n]|\s){0,200}graph\s*\['),
     "pajek": ("*", r"(%[^\r\n]*[\r\n]|\s)*\*(vertices\s+\d|network\b|(partition|vector)\b.*?\*vertices)"),
     "dot": (
-        "graph",
+        "{",
         rf'{_DOT_GAP}(strict\s+)?(di)?graph\b{_DOT_GAP}(("([^"\\]|\\.)*"|<[^<>]*>|[\w.\x80-\xff]+){_DOT_GAP})?\{{',
     ),
     "dimacs": (
-        "p",
+        " \t",
         rf"{_DIMACS_GAP}p\s+((sp|edges?|col|max|min|asn)\s+\d+\s+\d+[ \t]*([\r\n]|\Z)|"
         rf"[a-z]+\s+\d+\s+\d+\s{_DIMACS_GAP}[aen]\s+\d+\s+\d)",
     ),
-    "json": ("", r'\{\s*("[^"]*"\s*:|\}\s*\Z)|\[\s*(\{\s*"|\[\s*[\d"-]|\]\s*\Z|(-?\d+|"[^"]*")\s*[,\]])'),
+    "json": ("[{", r'\{\s*("[^"]*"\s*:|\}\s*\Z)|\[\s*(\{\s*"|\[\s*[\d"-]|\]\s*\Z|(-?\d+|"[^"]*")\s*[,\]])'),
 }
 _CYTOSCAPE_KEYS = {
     *("data", "group", "position", "renderedPosition", "classes", "style", "scratch"),
@@ -70,8 +70,8 @@ def _is_sif(text: Text, request: Request) -> bool:
 
 def _format_of(text: Text, request: Request) -> str | None:
     head = text.stream.peek(_HEAD).lower().decode("latin-1").lstrip()
-    for name, (word, pattern) in _BEGINNINGS.items():
-        if word in head and re.match(pattern, head, re.DOTALL):
+    for name, (signs, pattern) in _BEGINNINGS.items():
+        if any(sign in head for sign in signs) and re.match(pattern, head, re.DOTALL):
             return name if name != "json" or _is_one_document(text, request) else None
     return "sif" if _is_sif(text, request) else None
 

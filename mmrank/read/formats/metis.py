@@ -27,7 +27,7 @@ from mmrank.spelling import option
 
 NAMES = ("metis",)
 _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)
-_NAMED = re.compile(r"\.(m?graph|metis|chaco)(\.\w{2,4})?$")
+_NAMED = r"\.(m?graph|metis|chaco)(\.\w{2,4})?$"
 # Enough lines to meet both endpoints of some edge in most graphs, and few enough to cost an edge list a millisecond.
 _HEAD_LINES = 500
 # An edge list's first `_TELLING_LINES * sqrt(nodes)` lines would name each other about 32 times, if taken for METIS.
@@ -71,7 +71,7 @@ def _mutual_links(lists: Sequence[list[int]]) -> int | None:
 
 
 def _is_named(request: Request) -> bool:
-    return request.option("format") in NAMES or _NAMED.search(request.name) is not None
+    return request.option("format") in NAMES or re.search(_NAMED, request.name) is not None
 
 
 def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool | None:

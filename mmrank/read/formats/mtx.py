@@ -14,12 +14,12 @@ from mmrank.read.text import preamble
 from mmrank.spelling import option
 
 NAMES = ("mtx",)
-_BANNER = re.compile(r"\s*%%?matrixmarket", re.IGNORECASE)
+_BANNER = r"(?i)\s*%%?matrixmarket"
 _FIELDS = ("pattern", "integer", "unsigned-integer", "real", "double")
 
 
 def recognises(text: Text, request: Request) -> bool:
-    if _BANNER.match(text.first_line):
+    if re.match(_BANNER, text.first_line):
         return True
     may_be_entries = request.content == "edges" and not text.title
     return may_be_entries and _lacks_its_banner(text) and not metis.recognises(text, request)
@@ -34,7 +34,7 @@ def _lacks_its_banner(text: Text) -> bool:
 
 
 def _field_and_symmetry(banner: str, line: int, request: Request) -> list[str]:
-    if not _BANNER.match(banner):
+    if not re.match(_BANNER, banner):
         raise request.refusal(
             "a Matrix Market file starts with a banner, which says whether it is symmetric. Without one, use "
             f"{option('format', 'edges')} {option('skip_rows', line)}, and {option('undirected', True)} if it is",

@@ -10,7 +10,6 @@ from mmrank.read.files.signatures import refuse_foreign_text
 from mmrank.read.rows.cells import is_number
 from mmrank.read.rows.counts import count_of
 from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, Counts, ReadPlan
-from mmrank.read.sniff import lists
 from mmrank.read.sniff.delimited import sniff_rows
 from mmrank.read.sniff.names import is_recognised
 from mmrank.read.sniff.opening import Text
@@ -19,17 +18,18 @@ from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.read.text import preamble
 from mmrank.spelling import option
 
-NAMES = ("edges", "counted", *lists.SNIFFERS)
+_LISTS = ("adjacency", "adjlist", "matrix")
+NAMES = ("edges", "counted", *_LISTS)
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
-_SNAP_COUNTS = re.compile(r"#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?", re.IGNORECASE)
-_SNAP_DIRECTION = re.compile(r"#\s*(un)?directed\b[\w -]*\b(graph|network)\b", re.IGNORECASE)
-_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+([a-z]+)\W*")
-_KONECT_COUNTS = re.compile(r"%\s*(\d+)\s+(\d+)\s+(\d+)\W*")
+_SNAP_COUNTS = r"(?i)#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?"
+_SNAP_DIRECTION = r"(?i)#\s*(un)?directed\b[\w -]*\b(graph|network)\b"
+_KONECT = r"%\s*(sym|asym|bip)\s+([a-z]+)\W*"
+_KONECT_COUNTS = r"%\s*(\d+)\s+(\d+)\s+(\d+)\W*"
 # In the other kinds, the third column is absent, counts repeats, or says whether an edge comes or goes.
-_KONECT_WEIGHTED = re.compile("(multi)?((pos)?weighted|signed)")
+_KONECT_WEIGHTED = "(multi)?((pos)?weighted|signed)"
 _ATTRIBUTES_OF_A_TARGET = re.compile(rb"^[^#{\r\n]+ \{.*\}\r?$", re.MULTILINE)
-_SOURCE_WITH_A_COLON = re.compile(r"\s*[^\s,;|]+:(\s[^|]*[^|:])?\s*")
-_NODE_OF_LGL = re.compile(r"# \d+")
+_SOURCE_AND_COLON = r"\s*[^\s,;|]+:(\s[^|]*[^|:])?\s*"
+_NODE_OF_LGL = r"# \d+"
 # The format is judged by this many bytes, and by this many lines of them.
 _HEAD, _HEAD_LINES = 1 << 14, 200
 # The header that R writes above a vector.
@@ -47,24 +47,24 @@ def recognises(text: Text, request: Request) -> bool:
 def _declared_in_comments(text: Text, request: Request) -> ReadPlan:
     """Reads KONECT's `% sym unweighted` and `% M N N`, or SNAP's `# Undirected graph` and `# Nodes: N Edges: M`."""
     comments, draft = text.comments, text.draft("edges")
-    if comments and (kind := _KONECT.fullmatch(comments[0][1])):
-        found = _KONECT_COUNTS.fullmatch(comments[1][1]) if len(comments) > 1 else None
+    if comments and (kind := re.fullmatch(_KONECT, comments[0][1])):
+        found = re.fullmatch(_KONECT_COUNTS, comments[1][1]) if len(comments) > 1 else None
         edges, nodes, targets = map(count_of, found.groups()) if found else (None, None, None)
         has_sides = kind[1] == "bip" and (request.option("format") != "edges" or request.options.bipartite)
         counts = Counts(comments[bool(found)][0], nodes, edges, base=1, targets=targets if has_sides else None)
         return replace(
             draft,
             endpoints_by="format",
-            weight=2 if _KONECT_WEIGHTED.fullmatch(kind[2]) else None,
+            weight=2 if re.fullmatch(_KONECT_WEIGHTED, kind[2]) else None,
             change=2 if kind[2] == "dynamic" else None,
             undirected=kind[1] == "sym",
             sides=ENDPOINTS if has_sides else (),
             counts=counts if has_sides or kind[1] != "bip" else None,
         )
     for line, comment in reversed(comments):
-        if found := _SNAP_COUNTS.match(comment):
+        if found := re.match(_SNAP_COUNTS, comment):
             draft = replace(draft, counts=Counts(line, count_of(found[1]), count_of(found[2]) if found[2] else None))
-        elif found := _SNAP_DIRECTION.match(comment):
+        elif found := re.match(_SNAP_DIRECTION, comment):
             draft = replace(draft, undirected=bool(found[1]))
     return draft
 
@@ -116,7 +116,7 @@ def _format_of(text: Text, draft: ReadPlan, request: Request) -> str | None:
         return None
     if inherited := _inherited_format(rows, len(head) < _HEAD and len(whole_lines) <= _HEAD_LINES, request):
         return inherited
-    has_colons = len(rows) > 1 and not options.delimiter and all(map(_SOURCE_WITH_A_COLON.fullmatch, lines))
+    has_colons = len(rows) > 1 and not options.delimiter and all(re.fullmatch(_SOURCE_AND_COLON, one) for one in lines)
     if has_colons or ".adjlist" in PurePath(request.name.lower()).suffixes[-2:]:
         return "adjlist"
     if draft.counts is not None and draft.counts.edges is not None:
@@ -172,7 +172,7 @@ def _possible_counts(text: Text, request: Request) -> Counts | None:
 def sniff(text: Text, request: Request) -> Sniffed:
     if request.options.format is None:
         refuse_foreign_text(request.name, text.stream.peek(8192))
-    is_lgl = text.comments and _NODE_OF_LGL.fullmatch(text.comments[-1][1]) and b"\n# " in text.stream.peek(_HEAD)
+    is_lgl = text.comments and re.fullmatch(_NODE_OF_LGL, text.comments[-1][1]) and b"\n# " in text.stream.peek(_HEAD)
     if request.options.format is None and request.content == "edges" and (is_lgl or request.name.endswith(".lgl")):
         raise request.refusal("this is LGL, which mmrank does not read. Save the graph as NCOL or GraphML")
     text = without_frame(text, request)
@@ -181,8 +181,10 @@ def sniff(text: Text, request: Request) -> Sniffed:
         return sniff_rows(text._replace(header=text.header or is_a_vector), text.draft("edges"), request, "a list")
     draft = _declared_in_comments(text, request)
     format = _format_of(text, draft, request)
-    if format in lists.SNIFFERS:
-        return lists.sniff_lists(format, text, draft, request)
+    if format in _LISTS:
+        from mmrank.read.sniff.lists import sniff_lists
+
+        return sniff_lists(format, text, draft, request)
     if format == "counted":
         return _sniff_counted(text, draft, request)
     if format is None and draft.counts is None and (counts := _possible_counts(text, request)):

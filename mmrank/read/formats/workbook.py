@@ -1,6 +1,5 @@
 """Excel workbooks. A sheet is turned into delimited text, so that its title and header are found as in any other."""
 
-import csv
 import io
 import re
 import warnings
@@ -38,7 +37,7 @@ _FORMULA = rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)
 # A writer that cannot calculate asks Excel to do so. XlsxWriter saves 0 in the meantime.
 _ASKS_FOR_CALCULATION = rb'fullCalcOnLoad="(1|true)"'
 # How Excel saves a control character, such as the CR of a line break, and an underscore that would look like that.
-_ESCAPED_CONTROL = re.compile("_x00([01][0-9A-Fa-f]|5F)_")
+_ESCAPED_CONTROL = "_x00([01][0-9A-Fa-f]|5F)_"
 _SEARCHED_AT_ONCE = 1 << 20
 # The memory that openpyxl takes for each byte of a part. It streams sheets, but keeps a little of every row.
 _COSTS = {"xl/worksheets/": 0.25, "xl/sharedstrings": 6, "xl/styles": 40, "xl/workbook": 40, "[content_types]": 40}
@@ -100,7 +99,7 @@ def _opened(archive: "ZipFile", request: Request) -> Any:
 
 def _text(value: Any, decimal: str) -> str:
     if isinstance(value, str):
-        text = _ESCAPED_CONTROL.sub(lambda found: chr(int(found[1], 16)), value) if "_x00" in value else value
+        text = re.sub(_ESCAPED_CONTROL, lambda found: chr(int(found[1], 16)), value) if "_x00" in value else value
         return "" if value in EXCELS_ERRORS else " ".join(text.splitlines())
     if isinstance(value, float):
         return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else repr(value).replace(".", decimal)
@@ -149,6 +148,8 @@ def _width(row: Sequence[str]) -> int:
 
 def _delimited(rows: Iterator[list[list[str]]]) -> Iterator[bytes]:
     """Writes the rows as TSV. A cell to the right of those that the first rows use is a note, and is left out."""
+    import csv
+
     first = next(rows, [])
     width = max(map(_width, first), default=0)
     for some in chain([first], rows):

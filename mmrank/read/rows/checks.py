@@ -40,7 +40,7 @@ def _compress(keep: Bytes, values: Longs, kept: Longs) -> int:
     return count
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class CheckedRows:
     """The result of checking one block. `rows` counts all that stood for an edge, kept or not."""
 
@@ -70,12 +70,12 @@ def bad_row(line: int, complaint: str) -> CheckedRows:
 
 def for_sources(scan: Scan) -> Scan:
     """The scan for rows that have no targets. Each source stands in for its own target."""
-    return replace(scan, plan=replace(scan.plan, target=scan.plan.source, weight=None, direction=None, node=None))
+    return scan._replace(plan=replace(scan.plan, target=scan.plan.source, weight=None, direction=None, node=None))
 
 
 def for_nodes(scan: Scan, label: int | None = None) -> Scan:
     """The scan for the nodes that a file declares apart from its edges. Each row has its id twice."""
-    return replace(scan, plan=ReadPlan("", label=label, ids=scan.plan.ids, missing=scan.plan.missing), predicates=())
+    return scan._replace(plan=ReadPlan("", label=label, ids=scan.plan.ids, missing=scan.plan.missing), predicates=())
 
 
 class RowChecker:

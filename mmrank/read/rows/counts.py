@@ -18,7 +18,7 @@ _FAR_OFF = 1.5
 _MOST_DIGITS = 30
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Extent:
     """The least and the greatest of the integer ids seen, and whether any id was `text`."""
 

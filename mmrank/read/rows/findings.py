@@ -32,7 +32,7 @@ _REFUSALS = {
 _NAME_THE_MARK = f"Name the decimal mark with {option('decimal')}"
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Findings:
     """The totals of one file. With `may_skip`, it is of a kind that --on-bad-row applies to."""
 

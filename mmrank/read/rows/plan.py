@@ -63,7 +63,7 @@ class Counts(NamedTuple):
     may_be_an_edge: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReadPlan:
     """Columns count from 0. Those that folders such as `day=3` give, the `partitions`, count back from -1.
 

@@ -24,7 +24,7 @@ _EXCELS_DAY_OF_1970 = 25_569
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Sightings:
     """Which values of `=` the rows have had, by column and value. Threads add to it, in any order."""
 

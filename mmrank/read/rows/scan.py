@@ -1,7 +1,7 @@
 """What a decoder is given."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mmrank.arrays.batch import NameFinder
 from mmrank.errors import InputError
@@ -10,8 +10,7 @@ from mmrank.read.rows.predicates import Predicate
 from mmrank.runtime.budget import Budget
 
 
-@dataclass(frozen=True)
-class Scan:
+class Scan(NamedTuple):
     """One pass over the file called `name`. Messages call each of its rows a `unit`."""
 
     name: str

@@ -19,9 +19,9 @@ from mmrank.read.text import attributes, delimited, preamble
 from mmrank.read.text.splitting import Row, rows_of
 
 # STRING's table of interactions, which have no direction.
-_STRING_HEADER = re.compile(r"node1 node2 node1_(string|external)_")
+_STRING_HEADER = r"node1 node2 node1_(string|external)_"
 # How `export` begins a CSV file in which it has guarded formulas. No other writer quotes just one name.
-_GUARDED_EXPORT = re.compile(rb'"source",target(,weight)?[\r\n]', re.IGNORECASE)
+_GUARDED_EXPORT = rb'(?i)"source",target(,weight)?[\r\n]'
 # The share of the ids that must be found in quotes. One with a quote inside it is written otherwise, and is missed.
 _MOSTLY = 0.9
 
@@ -94,7 +94,7 @@ def _with_columns(draft: ReadPlan, names: tuple[str, ...], body: list[Row]) -> R
     draft = replace(draft, names=names, width=width)
     if width <= len(ENDPOINTS):
         draft = replace(draft, change=None, weight=draft.weight if draft.format == "mtx" else None)
-    return replace(draft, undirected=True) if _STRING_HEADER.match(" ".join(names)) else draft
+    return replace(draft, undirected=True) if re.match(_STRING_HEADER, " ".join(names)) else draft
 
 
 def _skip_the_top(text: Text, top: Top, rows: list[Row], request: Request) -> None:
@@ -142,7 +142,7 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
         plan = replace(plan, missing=(*plan.missing, "NA"))
     if request.options.weight is not None or plan.weight is not None:
         plan = replace(plan, absent_weight=None)
-    if (request.content == "scores" and dialect.delimiter != "\t") or _GUARDED_EXPORT.match(head):
+    if (request.content == "scores" and dialect.delimiter != "\t") or re.match(_GUARDED_EXPORT, head):
         plan = replace(plan, has_guards=True)
     _skip_the_top(text, top, rows, request)
     is_guessed = may_have_header and request.options.header is None and not text.header

@@ -16,9 +16,9 @@ from mmrank.read.sniff.request import Doubts, Request, Sample
 from mmrank.spelling import option
 
 _TRUTHS = {"": "0", "false": "0", "true": "1"}
-_ID_SPACE = re.compile(r"_ID\((.+)\)", re.IGNORECASE)
-_ROW_KEY = re.compile(r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk")
-_KIND = re.compile(r"(link|edge|rel|relation|relationship)?(type|kind)")
+_ID_SPACE = r"(?i)_ID\((.+)\)"
+_ROW_KEY = r"(edge|row|link|record|line)(id|no|num|number)|index|idx|rowid|pk"
+_KIND = r"(link|edge|rel|relation|relationship)?(type|kind)"
 # A column with more values in its first rows holds no kinds.
 _MOST_KINDS = 20
 # Each column that is looked at is read, so the last columns of a wide table are left out.
@@ -36,7 +36,7 @@ _LISTS_NODES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Case:
     """A table of edges, the roles that its columns were given, and the evidence for those."""
 
@@ -194,7 +194,7 @@ def _against_the_guess(case: Case) -> Iterator[str]:
         column, this, other = plan.endpoints()[role], case.endpoints[role], case.other_endpoint(role)
         would_be = f"{plan.title_of(column)} would be the {role}, but that column"
         is_key = column == 0 and names.is_row_id(plan.names) and not sample.lists
-        if is_key or (case.spare_columns and _ROW_KEY.fullmatch(names.plain(plan.name(column)))):
+        if is_key or (case.spare_columns and re.fullmatch(_ROW_KEY, names.plain(plan.name(column)))):
             yield f"{would_be} may number the rows. Give {case.flags}; if it lists nodes, give it as {option('nodes')}"
         if this.kind in MEASUREMENTS and this.kind != other.kind:
             yield f"{would_be} holds {this.kind}. Give {case.flags}"
@@ -236,7 +236,7 @@ def _against_a_shard(case: Case, first: ReadPlan) -> Iterator[str]:
 def _note_the_kinds(case: Case) -> None:
     """Note a column of kinds of edge. A crawl lists images and scripts among its links, which few want ranked."""
     plan = case.plan
-    named = (at for at, name in enumerate(plan.names) if _KIND.fullmatch(names.plain(name)))
+    named = (at for at, name in enumerate(plan.names) if re.fullmatch(_KIND, names.plain(name)))
     for column in (at for at in named if at not in plan.used() and plan.node is None):
         kinds = list(dict.fromkeys(filter(None, case.sample.cells(column))))
         if 1 < len(kinds) <= _MOST_KINDS:
@@ -259,7 +259,7 @@ def _least_shared(case: Case) -> float:
 def _for_the_whole_graph(case: Case) -> Doubts:
     plan, request = case.plan, case.request
     titles = [plan.name(plan.source), plan.name(plan.target)]
-    spaces = {found[1] for name in titles if (found := _ID_SPACE.search(name))}
+    spaces = {found[1] for name in titles if (found := re.search(_ID_SPACE, name))}
     are_two_kinds = len(spaces) > 1 or names.are_people_and_things(titles)
     sizes = {role: [len(rival.values) for rival in case.rivals(role)] for role in case.guessed}
     is_unweighed = request.options.weight is None and plan.weight is None and not plan.conditions

@@ -21,7 +21,7 @@ _DATE = re.compile(
 )
 _BOOLEAN = re.compile("true|false", re.IGNORECASE)
 _WRITTEN_LIST = re.compile(r"\[.*\]|\{.*\}|c\(.*\)", re.DOTALL)
-_ADDRESS = re.compile(r"[a-z]+://|/|10\.\d{4,}/")
+_ADDRESS = r"[a-z]+://|/|10\.\d{4,}/"
 # Seconds since 1970 from 1987 to 2038, which are also tried as milliseconds and finer.
 _SECONDS = range(2**29, 2**31)
 # Fewer rows than this keep to a few values by chance.
@@ -53,7 +53,7 @@ def shape_of(cell: str) -> str | None:
     """What ids made to one pattern have in common, such as `W0` for `W2741809807`. Free words have no shape."""
     if " " in cell:
         return None
-    if address := _ADDRESS.match(cell):
+    if address := re.match(_ADDRESS, cell):
         return "DOI" if address[0][0].isdigit() else "URL"
     shape = re.sub(r"\d+", "0", cell)
     return shape if "0" in shape else None

@@ -1,7 +1,6 @@
 """Plans the reading of the formats in which a line belongs to one source."""
 
 import re
-import tempfile
 from dataclasses import replace
 from functools import partial
 
@@ -20,6 +19,7 @@ from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import lists, preamble
+from mmrank.runtime.arrayfile import scratch_file
 from mmrank.spelling import option
 
 # The delimiter is guessed from so many bytes.
@@ -68,7 +68,7 @@ def _sources_with_targets(stream: Stream, draft: ReadPlan, request: Request) -> 
 
 def _with_its_base(stream: Stream, draft: ReadPlan, nodes: int, request: Request) -> tuple[Stream, int]:
     """Read on until id 0 or id N shows where the ids start. Returns that, after a stream that starts over."""
-    copy = request.resources.enter_context(tempfile.TemporaryFile(dir=request.folder))  # noqa: SIM115
+    copy = request.resources.enter_context(scratch_file(request.folder))
     again = Stream(stream.name, lambda into: copy.readinto(into) or stream.readinto(into))
     ahead = Stream(stream.name, lambda into: int(copy.write(into[: stream.readinto(into)])))
     again.line = ahead.line = stream.line
@@ -124,10 +124,10 @@ def _dense_matrix(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
     return planned(draft, Sample(), request, partial(lists.dense_matrix, stream), what)
 
 
-SNIFFERS = {"adjacency": _counted_lists, "adjlist": _sources_with_targets, "matrix": _dense_matrix}
+_SNIFFERS = {"adjacency": _counted_lists, "adjlist": _sources_with_targets, "matrix": _dense_matrix}
 
 
 def sniff_lists(format: str, text: Text, draft: ReadPlan, request: Request) -> Sniffed:
     refuse_options(request.options, "header", f"the {format} format of {request.name}")
     draft = replace(draft, format=format, width=2, endpoints_by="format", weight=None, change=None)
-    return SNIFFERS[format](text.stream, draft, request)
+    return _SNIFFERS[format](text.stream, draft, request)

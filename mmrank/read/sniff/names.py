@@ -31,8 +31,8 @@ _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit"
 _SPECIALIST_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
 _ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
 NODE_NAMES = (*_ID_NAMES, "name", "url")
-_PEOPLE = re.compile(r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?")
-_THINGS = re.compile(
+_PEOPLE = r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?"
+_THINGS = (
     r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
     r"s?(id|idx|index)?"
 )
@@ -130,7 +130,7 @@ def are_numbered_twins(names: Sequence[str]) -> bool:
 
 def are_people_and_things(names: Sequence[str]) -> bool:
     words = [plain(name) for name in names]
-    return any(map(_PEOPLE.fullmatch, words)) and any(map(_THINGS.fullmatch, words))
+    return all(any(re.fullmatch(kind, word) for word in words) for kind in (_PEOPLE, _THINGS))
 
 
 def is_a_specialist_pair(names: Sequence[str]) -> bool:

@@ -14,14 +14,14 @@ from mmrank.read.sniff.request import Request
 from mmrank.read.text import preamble
 from mmrank.spelling import option
 
-_EXCEL_SEPARATOR = re.compile(r'"?sep=([\t -!#-~])"?[,;\t]*', re.IGNORECASE)
-_DOUBLE_COLONS = re.compile(rb"\d+::(\d+|[^\t:]*[g-zG-Z][^\t]*)::")
+_EXCEL_SEPARATOR = r'(?i)"?sep=([\t -!#-~])"?[,;\t]*'
+_DOUBLE_COLONS = rb"\d+::(\d+|[^\t:]*[g-zG-Z][^\t]*)::"
 _PROBED_BYTES = 256
 # How a line begins in Matrix Market, in JSON Lines and in N-Triples.
-_SIGNATURE = re.compile(r"\s*(%%?matrixmarket|[{\[]\s*\"|\[.*\]\s*$|<[^<>]*>\s*<)", re.IGNORECASE)
+_SIGNATURE = r"(?i)\s*(%%?matrixmarket|[{\[]\s*\"|\[.*\]\s*$|<[^<>]*>\s*<)"
 # A manifest keeps the title, and is read each time that its store is opened.
 _LONGEST_TITLE = 200
-_NOT_ASCII = re.compile(rb"[\x80-\xff]{1,256}")
+_NOT_ASCII = rb"[\x80-\xff]{1,256}"
 # So much of a file of changes is checked for UTF-8. Few are larger.
 _CHECKED_BYTES = 1 << 22
 
@@ -47,7 +47,7 @@ class Text(NamedTuple):
 def _has_double_colons(head: bytes) -> bool:
     """Whether `::` separates the fields. An IPv6 address may start the same way, but has only one pair."""
     lines = head.splitlines()[: -1 if len(head) == _PROBED_BYTES else None]
-    return bool(lines) and all(_DOUBLE_COLONS.match(line) for line in lines if line)
+    return bool(lines) and all(re.match(_DOUBLE_COLONS, line) for line in lines if line)
 
 
 def _fields(line: str, like: str, request: Request) -> list[str]:
@@ -66,7 +66,8 @@ def _inherited_title(stream: Stream, count: int, request: Request) -> int:
         return count
     if any(is_recognised(_fields(line, line, request), request) for line in strange):
         return count if request.option("header") is False else 0
-    if any(map(_SIGNATURE.match, strange)) and not any(map(_SIGNATURE.match, old_title)):
+    has_a_signature = re.compile(_SIGNATURE).match
+    if any(map(has_a_signature, strange)) and not any(map(has_a_signature, old_title)):
         return 0
     # Among names, the two ids may or may not be numbers.
     first = 0 if request.known.ids == "integers" else 2
@@ -84,7 +85,7 @@ def _inherited_title(stream: Stream, count: int, request: Request) -> int:
 
 def _refuse_utf8_under_another_encoding(raw: Stream, encoding: str, request: Request) -> None:
     """Many encodings accept any bytes, so the store's encoding would garble UTF-8 without an error."""
-    runs = _NOT_ASCII.findall(raw.peek(_CHECKED_BYTES))
+    runs = re.findall(_NOT_ASCII, raw.peek(_CHECKED_BYTES))
     runs = runs[:-1] or runs  # the last may end in the middle of a character
     if runs and "\ufffd" not in b" ".join(runs).decode(errors="replace"):
         raise request.refusal(
@@ -106,7 +107,7 @@ def opened(text: Text, request: Request, comments: str | None) -> Text:
     title = tuple(line[:_LONGEST_TITLE] for line in preamble.first_lines(stream, count))
     preamble.skip_lines(stream, count)
     text = text._replace(title=title, first_line=preamble.peek_line(stream) or "")
-    if separator := _EXCEL_SEPARATOR.fullmatch(text.first_line):
+    if "=" in text.first_line and (separator := re.fullmatch(_EXCEL_SEPARATOR, text.first_line)):
         text = text._replace(delimiter=separator[1])
         preamble.skip_lines(stream)
     text = text._replace(comments=preamble.leading_comments(stream, comments))

@@ -21,7 +21,7 @@ from mmrank.runtime.budget import Budget
 Content = Literal["edges", "nodes", "seeds", "sets", "groups", "scores"]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Request:
     """How to read some files, and which of them is next."""
 

@@ -81,7 +81,7 @@ def _texts(values: Sequence[str]) -> Any:
     return arrow.to_arrow(Strings.of(map(str.encode, values)))
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class _Parser:
     scan: Scan
     fields: Mapping[int, Field]

@@ -40,7 +40,7 @@ def checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     return in_order(parser.parse, cut, workers)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class RowParser:
     scan: Scan
     dialect: Dialect

@@ -33,7 +33,7 @@ class Words(NamedTuple):
     positions: Longs
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class WordReader:
     """Yields the words of a stream, a block at a time. `rows` counts the lines so far that were no comments."""
 

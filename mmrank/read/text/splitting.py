@@ -80,9 +80,9 @@ def rows_of(dialect: Dialect, sample: bytes) -> list[Row]:
     found = split(dialect, block, list(range(min(widest, _MOST_COLUMNS))), Buffers())
     text = block.data.tobytes()
     rows, lines = [], sample.splitlines()
-    for row, count in enumerate(found.widths.tolist()):
-        spans = zip(found.starts[row, :count].tolist(), found.stops[row, :count].tolist(), strict=True)
+    arrays = found.starts, found.stops, found.lines, found.widths, found.oddities, found.full_widths
+    for starts, stops, line, width, oddities, full_width in zip(*(array.tolist() for array in arrays), strict=True):
+        spans = zip(starts[:width], stops[:width], strict=True)
         cells = [text[start:stop].decode(errors="replace").strip(_INVISIBLE_SPACES) for start, stop in spans]
-        line, is_marked = int(found.lines[row]), bool(found.oddities[row] & fields.MARKED)
-        rows.append(Row(line, cells, is_marked, int(found.full_widths[row]), lines[line].startswith((b" ", b'"'))))
+        rows.append(Row(line, cells, bool(oddities & fields.MARKED), full_width, lines[line].startswith((b" ", b'"'))))
     return rows

@@ -3,11 +3,9 @@
 import ctypes
 import errno
 import gc
-import glob
 import os
 import stat
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -34,6 +32,8 @@ def expanded(path: str) -> list[str]:
     """The shells of Windows leave it to the program to turn `days/*.txt` into names. A bracket is no wildcard there."""
     if sys.platform != "win32" or os.path.exists(path):
         return [path]
+    import glob
+
     return sorted(glob.glob(path.replace("[", "[[]"))) or [path]
 
 
@@ -80,7 +80,9 @@ def nameless_file(folder: Path) -> int:
     if sys.platform == "win32":  # where tempfile tries for hours if the folder may not be written
         flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | os.O_TEMPORARY | BINARY
         return os.open(folder / f".mmrank-{os.urandom(6).hex()}", flags)
-    with tempfile.TemporaryFile(dir=folder) as file:
+    import tempfile
+
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
         return os.dup(file.fileno())
 
 

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
+from itertools import accumulate, product
 from pathlib import Path
 
 from mmrank.runtime.system.libraries import kernel32
@@ -16,25 +16,30 @@ _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
-def _cgroup_folders(controller: str) -> list[Path]:
-    """The folders in which a controller may have settings for this process's cgroup, or for one above it."""
-    folders: set[Path] = set()
+def _words_in(path: str) -> list[str]:
+    with open(path, "rb", buffering=0) as file:
+        return file.read().decode(errors="replace").split()
+
+
+def _cgroup_folders(controller: str) -> set[str]:
+    """The folders of this process's group and of each group above it."""
+    folders: set[str] = set()
     with suppress(OSError):
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 # Controllers that share a folder may be listed in another order than its name has them.
                 mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and controller}
-                for mount, folder in product(mounts, (Path(group), *Path(group).parents)):
-                    folders.add(Path(_CGROUPS, mount, str(folder).lstrip("/")))
-    return list(folders)
+                groups = accumulate(group.rstrip("/").split("/"), "{}/{}".format)
+                folders.update(f"{_CGROUPS}/{mount}{folder}" for mount, folder in product(mounts, groups))
+    return folders
 
 
 def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> Iterator[list[str]]:
-    """Each setting is the names of some control files. Yield their words, for each folder that has them."""
+    """The words in the control files of each setting, wherever those are."""
     for folder, names in product(_cgroup_folders(controller), settings):
         with suppress(OSError):
-            yield [word for name in names for word in (folder / name).read_text().split()]
+            yield [word for name in names for word in _words_in(f"{folder}/{name}")]
 
 
 def usable_cpus() -> int:

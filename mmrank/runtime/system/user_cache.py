@@ -3,7 +3,6 @@
 import os
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +15,8 @@ def _cache_folders() -> Iterator[tuple[Path, bool]]:
     with suppress(RuntimeError):  # the user has no home
         if (own := platformdirs.user_cache_path("mmrank", appauthor=False, opinion=False)).is_absolute():
             yield own, False
+    import tempfile
+
     # /var/tmp comes first because the temporary folder is often RAM. On Windows only the latter is the user's own.
     name = f"mmrank-{os.geteuid() if hasattr(os, 'geteuid') else 'cache'}"
     for shared in (None,) if sys.platform == "win32" else ("/var/tmp", None):

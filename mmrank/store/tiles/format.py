@@ -55,7 +55,7 @@ class Held(Protocol):
     def release(self, start: int, stop: int) -> None: ...
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class InMemory:
     whole: NDArray[Any]
 
@@ -91,8 +91,7 @@ def size_of_tiles(grid: Grid, edges: int, weighted: bool) -> int:
     return sum(np.dtype(dtype).itemsize * length for dtype, length in array_shapes(grid, edges, weighted).values())
 
 
-@dataclass(frozen=True)
-class Tiles:
+class Tiles(NamedTuple):
     """With weights, an edge has its share of its source's total, and each non-dangling node has that total."""
 
     grid: Grid

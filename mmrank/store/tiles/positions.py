@@ -8,7 +8,7 @@ node fill up the last stripe of each group.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ _LOW_HALF = 0xFFFFFFFF
 _OWN_INDICES = np.empty(0, np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Grid:
     """A block has 2^`block_bits` positions, and a stripe 2^`stripe_bits` blocks.
 
@@ -209,8 +209,7 @@ def _move(
         at += 1
 
 
-@dataclass(frozen=True)
-class Positions:
+class Positions(NamedTuple):
     """A word describes 32 nodes: a bit for each that is non-dangling, and above those the count of earlier ones."""
 
     grid: Grid
