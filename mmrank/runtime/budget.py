@@ -89,8 +89,6 @@ class Budget:
     resources: Resources
     nodes: int = 0
     sizes: Sizes = field(default_factory=lambda: SIZES)
-    # How many jobs run side by side and divide this budget's `work`.
-    sharers: int = 1
 
     def __post_init__(self) -> None:
         least = least_memory(self.nodes)
@@ -131,10 +129,6 @@ class Budget:
     def least(self) -> "Budget":
         return replace(self, resources=replace(self.resources, memory=least_memory(self.nodes)))
 
-    def halved(self) -> "Budget | None":
-        """The budget of each of two jobs that run side by side, or None without the threads and memory for that."""
-        return replace(self, sharers=2) if self.threads > 1 and self.work >= 2 * _LEAST_WORK else None
-
     @cached_property
     def limit(self) -> int:
         """The whole budget in bytes."""
@@ -148,7 +142,7 @@ class Budget:
 
     @property
     def work(self) -> int:
-        return (self.limit - _RESERVE - self.vector_bytes) // self.sharers
+        return self.limit - _RESERVE - self.vector_bytes
 
     @cached_property
     def threads(self) -> int:

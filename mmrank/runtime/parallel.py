@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -17,8 +17,6 @@ from mmrank.runtime.system import mapping
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
-# A second step takes about a tenth as long as a first, so these fill the wait for the last task.
-_MOST_PUT_OFF = 12
 # A smaller array is not worth the system calls of a map.
 _LEAST_MAPPED = 1 << 16
 
@@ -148,30 +146,6 @@ def _share_out(
         if not other.cancel():
             other.result()
     return [results[number] for number in range(len(results))]
-
-
-def map_in_two_steps(
-    map: Mapper, first: Callable[[_Task], object], second: Callable[[_Task], _Result], tasks: Sequence[_Task]
-) -> list[_Result]:
-    """Run `first` and then `second` on each task. The last few second steps wait for a thread that is idle."""
-    put_off: deque[int] = deque()
-    results: dict[int, _Result] = {}
-    last_has_begun = False
-
-    def run(number: int) -> None:
-        nonlocal last_has_begun
-        last_has_begun = last_has_begun or number == len(tasks) - 1
-        first(tasks[number])
-        if number < len(tasks) - _MOST_PUT_OFF:
-            results[number] = second(tasks[number])
-        else:
-            put_off.append(number)
-        if last_has_begun:
-            for earlier in _popped(put_off):
-                results[earlier] = second(tasks[earlier])
-
-    map(run, range(len(tasks)))
-    return [results[number] for number in range(len(tasks))]
 
 
 @contextmanager

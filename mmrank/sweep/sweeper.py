@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from mmrank.native import Floats
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Mapper, map_in_two_steps, shared_threads, spans, zeros
+from mmrank.runtime.parallel import Mapper, shared_threads, spans, zeros
 from mmrank.store.reader import Store
 from mmrank.sweep.graph import Part, SweptGraph
 
@@ -110,11 +110,7 @@ class Sweeper:
 
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
         """Run a step, and return what `then` made of each part of its result. With no `out`, only that is kept."""
-        parts = step.parts(self.graph)
-        if out is None or then is None:
-            return self.map(self._runner(step, vector, out, then), parts)
-        run = self._runner(step, vector, out, None)
-        return map_in_two_steps(self.map, run, lambda part: then(part, out[slice(*part)]), parts)
+        return self.map(self._runner(step, vector, out, then), step.parts(self.graph))
 
     def new_vector(self, length: int | None = None) -> Floats:
         return zeros(self.graph.store.nodes if length is None else length, np.float64)

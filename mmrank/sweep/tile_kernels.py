@@ -28,11 +28,8 @@ def _opposite(endpoint: int) -> int:
 
 
 @helper
-def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int) -> float:
-    """Add four edges, and return the greatest magnitude among their sums.
-
-    Reading for all four before writing for any spares the processor a wait to see whether they collide.
-    """
+def _add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: Floats, to: int) -> None:
+    """Reading for four edges before writing for any spares the processor a wait to see whether they collide."""
     other = _opposite(read)
     a, to_a = vector[base + endpoint_of(edges[at], read)], endpoint_of(edges[at], other)
     b, to_b = vector[base + endpoint_of(edges[at + 1], read)], endpoint_of(edges[at + 1], other)
@@ -42,11 +39,10 @@ def add_four(edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, s
     sums[to + to_b] += b
     sums[to + to_c] += c
     sums[to + to_d] += d
-    return float(max(max(abs(sums[to + to_a]), abs(sums[to + to_b])), max(abs(sums[to + to_c]), abs(sums[to + to_d]))))
 
 
 @helper
-def fetch_ahead(
+def _fetch_ahead(
     edges: Ints, at: int, read: int, vector: NDArray[Any], base: int, sums: NDArray[Any], to: int, upcoming: int
 ) -> None:
     """Prefetch for four later edges of a sparse tile, and the next block's sources from position `upcoming` on.
@@ -63,7 +59,7 @@ def fetch_ahead(
 
 
 @helper
-def fetched_by(four: int) -> int:
+def _fetched_by(four: int) -> int:
     """How many of the next block's values a tile has prefetched after so many groups of four edges."""
     return min(2 * four * _VALUES_TO_A_LINE, _MOST_UPCOMING)
 
@@ -86,13 +82,13 @@ def add_tile(
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
         at = start + 4 * four
-        fetch_ahead(edges, at, read, vector, base, sums, to, upcoming + fetched_by(four))
-        add_four(edges, at, read, vector, base, sums, to)
+        _fetch_ahead(edges, at, read, vector, base, sums, to, upcoming + _fetched_by(four))
+        _add_four(edges, at, read, vector, base, sums, to)
     # A loop apart, since even a branch that is always foreseen costs a full tile a tenth of its time.
     for four in range(0 if is_sparse else fours):
         at = start + 4 * four
         prefetch(edges, at + EDGES_AHEAD)
-        add_four(edges, at, read, vector, base, sums, to)
+        _add_four(edges, at, read, vector, base, sums, to)
     for at in range(start + 4 * fours, stop):
         edge, later = edges[at], edges[min(at + _VALUES_AHEAD, stop - 1)]
         prefetch(vector, base + endpoint_of(later, read))

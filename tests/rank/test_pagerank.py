@@ -8,7 +8,6 @@ import reference
 from support import AWKWARD, random_edges, with_weights
 
 import mmrank
-from mmrank.rank.pagerank import relax
 from mmrank.runtime import budget
 from mmrank.runtime.budget import Budget
 from mmrank.store.tiles.positions import MOST_STRIPE_BITS
@@ -108,15 +107,13 @@ def test_the_widest_stripes_against_a_dense_solve(seeds, tol, tiny):
     assert distance(ranking, exact) <= ranking.error <= tol
 
 
-def test_float32_sums_lose_nothing_at_a_hub(monkeypatch):
+def test_the_widest_stripes_lose_nothing_at_a_hub(monkeypatch):
     monkeypatch.setattr(budget, "SIZES", budget.Sizes(block_bits=12))
     leaves = np.arange(1, 400_000)
     graph = mmrank.convert(np.column_stack([leaves, 0 * leaves]), undirected=True)
     assert graph._store.tiles.grid.stripe_bits == MOST_STRIPE_BITS
     ranking = mmrank.pagerank(graph)
     assert ranking[0] == pytest.approx((1 + 0.85 * len(leaves)) / ((len(leaves) + 1) * 1.85), abs=1e-8)
-    monkeypatch.setattr(relax, "MOST_STRIPE_BITS", None)
-    assert ranking.iterations <= mmrank.pagerank(graph).iterations + 2
 
 
 def test_agrees_with_igraph_on_a_graph_of_several_blocks():

@@ -5,39 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from mmrank.runtime.parallel import ThreadBuffers, map_in_two_steps, shared_threads
-
-
-@pytest.mark.parametrize("workers", [1, 2, 5])
-@pytest.mark.parametrize("count", [0, 1, 5, 40])
-def test_each_second_step_runs_once_after_its_first(workers, count):
-    steps = []
-
-    def second(task):
-        steps.append(("second", task))
-        return -task
-
-    with shared_threads(workers) as map:
-        results = map_in_two_steps(map, lambda task: steps.append(("first", task)), second, range(count))
-    assert results == [-task for task in range(count)]
-    assert len(steps) == 2 * count
-    assert all(steps.index(("first", task)) < steps.index(("second", task)) for task in range(count))
-
-
-def test_second_steps_fill_the_wait_for_the_last_task():
-    last_began, earlier_finished = threading.Event(), threading.Event()
-
-    def first(task):
-        if task == "last":
-            last_began.set()
-        assert (earlier_finished if task == "last" else last_began).wait(30)
-
-    def second(task):
-        earlier_finished.set()
-        return task
-
-    with shared_threads(2) as map:
-        assert map_in_two_steps(map, first, second, ["earlier", "last"]) == ["earlier", "last"]
+from mmrank.runtime.parallel import ThreadBuffers, shared_threads
 
 
 def test_threads_do_not_share_their_buffers():

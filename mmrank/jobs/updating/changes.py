@@ -31,7 +31,6 @@ from mmrank.options.updating import UpdateOptions
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.sides import mark_of
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import thread_pool
 from mmrank.spelling import option
 from mmrank.store.ids import TextColumn
 from mmrank.store.reader import Store
@@ -47,8 +46,6 @@ _WHERE_THEY_FIT = (
 # These shaping options need only a node's id and label, so they can be applied without the whole graph.
 _SHAPES_BY_ID = ("match", "group")
 _UPDATE_THE_WHOLE = "update a store of the whole graph, and convert that"
-# A second thread cannot be interrupted, so it gets only as many bytes as it reads in a few seconds.
-_SMALL_INPUT = 256 << 20
 
 Stream = Iterator[Batch | Declaration]
 
@@ -220,16 +217,6 @@ class ChangeReader:
             stream = self._digested(part, read)
             return self._built(part, given, stream if is_text else self._only_integers(part, stream), options)
 
-    def _added_and_removed(self, inputs: Inputs) -> tuple[Store | None, Store | None]:
-        """A small input keeps only one thread busy, so the two are read side by side."""
-        half = self.budget.halved()
-        if half is None or not 0 < (inputs.remove.size or 0) <= _SMALL_INPUT:
-            return self._added(inputs.add), self._removed("removed", inputs.remove)
-        quiet = replace(half, resources=replace(half.resources, progress=False))
-        with thread_pool(1) as pool:
-            removed = pool.submit(replace(self, budget=quiet)._removed, "removed", inputs.remove)
-            return replace(self, budget=half)._added(inputs.add), removed.result()
-
     def _refuse_lookalikes(self, name: str, added: Store) -> None:
         new, old = added.ids, self.old.ids
         if not isinstance(new, TextColumn) or not isinstance(old, TextColumn):
@@ -238,7 +225,7 @@ class ChangeReader:
             raise InputError(f"{name}: {complaint}.")
 
     def read(self, inputs: Inputs, drop_isolated: bool) -> Changes:
-        added, removed = self._added_and_removed(inputs)
+        added, removed = self._added(inputs.add), self._removed("removed", inputs.remove)
         removed_nodes = self._removed("removed nodes", inputs.remove_nodes)
         stored = self.old.manifest.options | ({"ids": "text"} if self.given.get("ids") == "text" else {})
         if added is not None and stored.get("ids") != "text":

@@ -8,7 +8,7 @@ import numpy as np
 from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
-from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_four, add_tile, fetch_ahead, fetched_by, upcoming_source
+from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_tile, upcoming_source
 
 # How far a block has come. Once begun, its sums lack only its forward edges. Once scored, it has new contributions.
 _BEGUN, _SCORED, _STAGES = 1, 2, 3
@@ -39,41 +39,6 @@ def add_old_contributions(
             start, end = edges_of(offsets, tile, first, stop)
             base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
             add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
-
-
-@kernel
-def add_far_contributions(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    block_bits: int,
-    vector: Singles,
-    sums: Floats,
-    recent: Singles,
-    limit: float,
-) -> None:
-    """Add unweighted links from other stripes to `recent`, which takes half the cache that `sums` do.
-
-    Float32 would lose the small terms of a large sum, so whatever passes `limit` is moved on to `sums`.
-    """
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        for target in range(blocks):
-            tile = source * stride + 1 + target
-            start, end = edges_of(offsets, tile, first, stop)
-            base, to = source << block_bits, target << block_bits
-            fours, upcoming = max(end - start, 0) // 4, upcoming_source(source, target, blocks, block_bits)
-            for four in range(fours):
-                at = start + 4 * four
-                fetch_ahead(edges, at, SOURCE, vector, base, recent, to, upcoming + fetched_by(four))
-                if add_four(edges, at, SOURCE, vector, base, recent, to) > limit:
-                    for i in range(4):
-                        position = to + endpoint_of(edges[at + i], TARGET)
-                        sums[position], recent[position] = sums[position] + recent[position], 0.0
-            for at in range(start + 4 * fours, end):
-                sums[to + endpoint_of(edges[at], TARGET)] += vector[base + endpoint_of(edges[at], SOURCE)]
 
 
 @helper

@@ -80,8 +80,7 @@ class Search:
         self._progress = progress
         self._vectors = Correction(sweeper, method.depth)
         self._anderson = Anderson(method.depth)
-        # Roughly the L1 norm of the current correction, and 0 only if that is.
-        self._size = 0.0
+        self._correction_is_zero = True
         # The m that goes with the current correction, and with each of the last results.
         self._mass_gain = 0.0
         self._mass_gains = np.zeros(method.depth + 1)
@@ -94,7 +93,7 @@ class Search:
     def _relax(self, residuals: Vector, teleported: float, mass_gain: float) -> Measures:
         walk, method = self._walk, self.method
         jumps = walk.jumps(teleported, mass_gain)
-        step = Relax(walk.damping, jumps, residuals, method.gauss_seidel, method.solves_loops, self._size)
+        step = Relax(walk.damping, jumps, residuals, method.gauss_seidel, method.solves_loops, self._correction_is_zero)
         return self._vectors.relax(step, self._anderson.remembered)
 
     def _safe_feedback(self) -> float:
@@ -105,13 +104,13 @@ class Search:
 
     def start_at_the_teleport(self, x: Estimate) -> None:
         self._mass_gain = 1 - x.spread(self._walk.jumps(1, 0), self.correction)
-        self._size = 1.0
+        self._correction_is_zero = False
 
     def go_on_after_a_step(self, mass_gain: float) -> None:
         """Begin the next correction, after the last was applied and the dangling mass gained this much."""
         self._vectors.rebase()
         self._mass_gains -= mass_gain
-        self._mass_gain = self._size = 0.0
+        self._mass_gain, self._correction_is_zero = 0.0, True
 
     def _sweep(self, x: Estimate, missing_mass: float) -> Measures:
         teleported = 0 if len(x.residuals) else 1 - self._walk.damping
@@ -121,7 +120,7 @@ class Search:
         weights = self._anderson.weights(measures.products, measures.change, shortfall)
         self._vectors.mix(weights)
         self._mass_gain = float(weights @ self._mass_gains[: len(weights)])
-        self._size = measures.size + measures.change
+        self._correction_is_zero = not (measures.size or measures.change)
         return measures
 
     def _simplify(self) -> None:
