@@ -11,6 +11,7 @@ import multiprocessing
 import os
 import platform
 import subprocess
+import sys
 import tempfile
 from importlib import import_module, metadata
 from pathlib import Path
@@ -18,8 +19,20 @@ from typing import Any
 
 from timing import MMRANK, Case, measure, print_table, run_in_turn, script
 
-PEERS = ("graph_mate", "scipy", "svds", "igraph", "networkit")
-VARIANTS = ("threads", "memory", "store", "output", "update", "rankings", "structure", "inputs", "parts", "cold")
+PEERS = ("graph_mate", "kuzu", "scipy", "svds", "igraph", "networkit")
+VARIANTS = (
+    "numpy",
+    "threads",
+    "memory",
+    "store",
+    "output",
+    "update",
+    "rankings",
+    "structure",
+    "inputs",
+    "parts",
+    "cold",
+)
 IN_PEERS_PY = ("eigs", "products", "operator", "weak", "strong")
 # The same graph in other forms: a file, and the options that go with it.
 FORMS = {
@@ -27,11 +40,14 @@ FORMS = {
     "CSV with --weight": ("weighted.csv", "--weight", "weight"),
     "--undirected": ("edges.txt", "--undirected"),
     "gzip": ("edges.txt.gz",),
+    "names": ("names.txt",),
 }
 REPORT = ("--quiet", "--summary", "-")
 # Each is the time of the first case over that of the second. A peer's solve is held against a whole mmrank process.
 RATIOS = (
     ("file to top 10: graph_mate / mmrank", "graph_mate", "seconds", "mmrank"),
+    ("file to top 10: Kuzu / mmrank", "kuzu", "seconds", "mmrank"),
+    ("file to top 10 / importing NumPy", "mmrank", "seconds", "import numpy"),
     ("file to top 10: SciPy / mmrank", "scipy", "seconds", "mmrank"),
     ("file to top 10: igraph / mmrank", "igraph", "seconds", "mmrank"),
     ("file to top 10: NetworKit / mmrank", "networkit", "seconds", "mmrank"),
@@ -88,6 +104,8 @@ def our_cases(file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
     store, ranks = folder / "store", folder / "mmrank.pagerank"
     from_file, from_store = [*MMRANK, "pagerank", file, "--tmp", folder, *REPORT], [*MMRANK, "pagerank", store, *REPORT]
     cases = {"mmrank": Case(from_file, ranks)}
+    if "numpy" in chosen:
+        cases["import numpy"] = Case([sys.executable, "-c", "import numpy"])
     if "threads" in chosen:
         cases["mmrank, 1 thread"] = Case([*from_file, "--threads", 1])
     if "memory" in chosen:
@@ -215,7 +233,7 @@ def print_limits(ours: Case, limits: dict[str, float]) -> None:
 
 def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Case]:
     file = file_for(graph, folder / "edges.txt")
-    measure([*MMRANK, "convert", file, "-o", folder / "store", "--quiet"], folder)  # this also compiles the kernels
+    measure([*MMRANK, "convert", file, "-o", folder / "store", "--quiet"], folder)
     facts, chosen = facts_of(folder / "store"), given.cases.split(",")
     yardstick("save_references", folder / "store", folder)
     cases = our_cases(file, folder, chosen) | peer_cases(file, folder, chosen, facts["nodes"])
@@ -270,6 +288,7 @@ def draw(results: dict[str, dict[str, Case]], file: str) -> None:
     tools = {
         "mmrank": "mmrank",
         "graph_mate": "graph_mate",
+        "kuzu": "Kuzu",
         "scipy": "PyArrow + SciPy",
         "igraph": "igraph",
         "networkit": "NetworKit",
@@ -277,8 +296,8 @@ def draw(results: dict[str, dict[str, Case]], file: str) -> None:
     figure = Figure((4.6 * len(results), 2.6), layout="constrained")
     for axes, (graph, cases) in zip(figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True):
         shown = {title: cases[name] for name, title in tools.items() if name in cases}
-        bars = axes.barh(list(shown), [case.median() for case in shown.values()], color=["#0072b2", *["#b5bcc7"] * 4])
-        axes.bar_label(bars, [f" {case.median():.1f} s, {case.median('peak'):,.0f} MiB" for case in shown.values()])
+        bars = axes.barh(list(shown), [case.median() for case in shown.values()], color=["#0072b2", *["#b5bcc7"] * 5])
+        axes.bar_label(bars, [f" {case.median():.2g} s, {case.median('peak'):,.0f} MiB" for case in shown.values()])
         axes.set(title=f"{Path(graph).stem}: text file to top 10", xticks=[], xlim=(0, 1.75 * axes.get_xlim()[1]))
         axes.invert_yaxis()
         axes.spines[["top", "right", "bottom"]].set_visible(False)
@@ -300,7 +319,7 @@ def main() -> None:
     given = parser.parse_args()
 
     installed = {package.name.lower().replace("-", "_"): package.version for package in metadata.distributions()}
-    packages = ("mmrank", "numpy", "numba", "pyarrow", "graph_mate", "scipy", "igraph", "networkit")
+    packages = ("mmrank", "numpy", "pyarrow", "graph_mate", "kuzu", "scipy", "igraph", "networkit")
     print(f"{os.cpu_count()} CPUs, {platform.system()} {platform.machine()}, Python {platform.python_version()}")
     print(", ".join(f"{name} {installed[name]}" for name in packages if name in installed), end="\n\n")
     results = {}

@@ -83,7 +83,7 @@ def compared(form: Form, edges: int, rounds: int, folder: Path) -> list[str]:
 
     file = write(form, edges, folder / "small")
     cases = {"mmrank": conversion(file)}
-    measure(cases["mmrank"].command, folder)  # which compiles the kernels
+    measure(cases["mmrank"].command, folder)  # once off the clock, to warm the caches
     if form.reader is not None:
         cases["NetworkX"] = Case(
             [sys.executable, "-c", f"import json, networkx; path = {str(file)!r}; networkx.{form.reader}"]

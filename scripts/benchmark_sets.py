@@ -90,7 +90,7 @@ def compare(file: str, given: argparse.Namespace, folder: Path) -> None:
     runners = {case: (sys.executable, case) for case in given.cases.split(",")}
     runners |= {"baseline loop": (given.baseline, "loop")} if given.baseline else {}
     for runner in runners.values():
-        measure(command(*runner, 1), folder)  # which compiles the kernels
+        measure(command(*runner, 1), folder)  # once off the clock, to warm the caches
     counts = {name: given.local_sets if name.startswith("local") else given.sets for name in runners}
     cases = {name: Case(command(*runner, counts[name])) for name, runner in runners.items()}
     run_in_turn(cases, given.rounds, folder)

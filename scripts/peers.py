@@ -118,6 +118,31 @@ def graph_mate(file: str, nodes: int) -> Solve:
     return solve
 
 
+def kuzu(file: str, nodes: int) -> Solve:
+    """It works from a database on disk, which goes beside the file. Its extension of algorithms comes built in."""
+    import tempfile
+    from pathlib import Path
+
+    from kuzu import Connection, Database
+
+    folder = tempfile.TemporaryDirectory(dir=Path(file).parent)
+    run = Connection(Database(Path(folder.name, "graph"))).execute
+    run("CREATE NODE TABLE Node(id INT64 PRIMARY KEY)")
+    run("CREATE REL TABLE Link(FROM Node TO Node)")
+    run(f"COPY Node FROM (UNWIND range(0, {nodes - 1}) AS id RETURN id)")
+    run(f"COPY Link FROM '{file}' (file_format='csv', delim='\t', header=false, auto_detect=false)")
+
+    def solve() -> Any:
+        with folder:
+            run("CALL project_graph('graph', ['Node'], ['Link'])")
+            settings = f"dampingFactor := {DAMPING}, maxIterations := 200, tolerance := {CHANGE:.12f}"
+            found = run(f"CALL page_rank('graph', {settings}) RETURN rank ORDER BY node.id").get_as_arrow()
+        scores = found["rank"].to_numpy()
+        return scores / scores.sum()  # it too drops the dangling mass
+
+    return solve
+
+
 def igraph(file: str, nodes: int) -> Solve:
     from igraph import Graph
 
@@ -150,6 +175,7 @@ PEERS: dict[str, Callable[[str, int], Solve]] = {
     "operator": operator,
     "weak": lambda file, nodes: components(file, nodes, "weak"),
     "strong": lambda file, nodes: components(file, nodes, "strong"),
+    "kuzu": kuzu,
     "igraph": igraph,
     "networkit": networkit,
 }

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -58,8 +59,17 @@ def write_weighted(store: Path, file: Path) -> None:
         os.fsync(out.fileno())
 
 
+def _write_with_names(store: Path, file: Path) -> None:
+    style = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+    with file.open("wb") as out:
+        for table in _each_chunk(store):
+            names = [pc.binary_join_element_wise("example.org/page", ids.cast("string"), "/") for ids in table.columns]
+            pyarrow.csv.write_csv(pa.table(names, names=table.column_names), out, style)
+
+
 def write_other_forms(file: Path, store: Path, folder: Path) -> None:
     write_weighted(store, folder / "weighted.csv")
+    _write_with_names(store, folder / "names.txt")
     with pyarrow.parquet.ParquetWriter(folder / "edges.parquet", next(_each_chunk(store)).schema) as writer:
         for table in _each_chunk(store):
             writer.write_table(table)
