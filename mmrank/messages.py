@@ -28,6 +28,7 @@ _UNPRINTABLE = "[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 # Enough to show every kind of note, while a thousand odd shards cannot bloat the manifest.
 MOST_REMARKS = 30
 _OUR_FRAMES = ("mmrank", "contextlib")
+Total = int | Callable[[], int] | None
 
 
 def printable(text: str) -> str:
@@ -110,15 +111,21 @@ class Remarks:
 
 
 @contextmanager
-def progress_bar(shown: bool, task: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
-    """Yield a function that advances a bar on standard error."""
+def progress_bar(shown: bool, task: str, total: Total, unit: str) -> Iterator[Callable[[int], object]]:
+    """Yield a function that advances a bar on standard error. A `total` that is a function is asked at each step."""
     if not shown:
         yield lambda amount: None
         return
     from tqdm import tqdm
 
-    scaled, unit = unit not in ("set", "part"), unit if unit == "B" else f" {unit}s"
+    scaled, unit = unit not in ("set", "round"), unit if unit == "B" else f" {unit}s"
+    estimate: Callable[[], int | None] = total if callable(total) else lambda: total
     with tqdm(
-        desc=task, total=total, unit=unit, unit_scale=scaled, leave=False, file=sys.stderr, dynamic_ncols=True
+        desc=task, total=estimate(), unit=unit, unit_scale=scaled, leave=False, file=sys.stderr, dynamic_ncols=True
     ) as bar:
-        yield bar.update
+
+        def advance(amount: int) -> None:
+            bar.total = estimate()
+            bar.update(amount)
+
+        yield advance

@@ -33,6 +33,8 @@ TINY = Sizes(
     vector_slice=17,
     window=256,
     output_rows=9,
+    held_rows=600,
+    read_ahead=11,
 )
 
 AWKWARD = {

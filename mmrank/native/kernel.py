@@ -44,6 +44,12 @@ def _way_to_find_addresses() -> Callable[[NDArray[Any]], int | None]:
 _address_of = _way_to_find_addresses()
 
 
+def parts_of(annotation: Any) -> list[Any]:
+    """A parameter's type: that of a number, or of the elements of an array. A `NamedTuple` has one for each field."""
+    fields = annotation.__annotations__.values() if hasattr(annotation, "_fields") else [annotation]
+    return [_ELEMENTS.get(kind, kind) for kind in fields]
+
+
 class Compiled:
     """A function that runs only as machine code."""
 
@@ -73,9 +79,12 @@ class Kernel(Compiled):
         return f"{self.function.__module__}.{self.function.__name__}".replace(".", "_")
 
     @cached_property
+    def annotations(self) -> list[Any]:
+        return list(self.function.__annotations__.values())[:-1]
+
+    @cached_property
     def parameters(self) -> list[Any]:
-        """The type of each number, and the type of the elements of each array."""
-        return [_ELEMENTS.get(kind, kind) for kind in self.function.__annotations__.values()][:-1]
+        return [kind for annotation in self.annotations for kind in parts_of(annotation)]
 
     @property
     def result(self) -> object:
@@ -91,7 +100,8 @@ class Kernel(Compiled):
     def edition(self) -> str:
         """A name that changes with the machine code. Only a checkout can tell it."""
         types = [kind.char if isinstance(kind, np.dtype) else kind for kind in (*self.parameters, self.result)]
-        return library.edition_of(f"{self.name} {types} {self.definition}")
+        fields = [getattr(annotation, "_fields", ()) for annotation in self.annotations if isinstance(annotation, type)]
+        return library.edition_of(f"{self.name} {types} {fields} {self.definition}")
 
     @cached_property
     def entry(self) -> Callable[..., Any]:
@@ -101,6 +111,8 @@ class Kernel(Compiled):
         return cast("Callable[..., Any]", entry)
 
     def __call__(self, *arguments: Any) -> Any:
+        if len(arguments) < len(self.parameters):
+            arguments = tuple(part for value in arguments for part in (value if isinstance(value, tuple) else [value]))
         flat: list[float] = []
         for kind, value in zip(self.parameters, arguments, strict=True):
             if not isinstance(kind, np.dtype):

@@ -119,6 +119,11 @@ def read_bytes(pread: int, descriptor: int, into: NDArray[Any], size: int, offse
     return int(call(descriptor, into.ctypes.data, size, offset))
 
 
+def count_atomically(counts: Longs, at: int) -> None:
+    """Add 1 to an element that other threads may add to at the same time."""
+    counts[at] += 1
+
+
 def wrapping_product(left: int, right: int) -> int:
     return _wrapped(left * right)
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from mmrank.errors import ResourceError
-from mmrank.messages import progress_bar, size_text
+from mmrank.messages import Total, progress_bar, size_text
 from mmrank.options.resources import Resources, parse_size
 from mmrank.runtime.system import machine
 from mmrank.spelling import option
@@ -48,6 +48,8 @@ class Sizes(NamedTuple):
     window: int = 32 * MIB
     output_rows: int = 1 << 20
     local_search: int = 1 << 30
+    held_rows: int = 1 << 60
+    read_ahead: int = 1 << 15
 
 
 SIZES = Sizes()
@@ -148,7 +150,7 @@ class Budget:
     def threads(self) -> int:
         return self.resources.threads or machine.usable_cpus()
 
-    def bar(self, task: str, total: int | None, unit: str) -> AbstractContextManager[Callable[[int], object]]:
+    def bar(self, task: str, total: Total, unit: str) -> AbstractContextManager[Callable[[int], object]]:
         return progress_bar(self.resources.progress, task, total, unit)
 
     def _share(self, room: int, cost: int, least: int, most: int) -> tuple[int, int]:
@@ -206,6 +208,10 @@ class Budget:
     def spare_bytes(self) -> int:
         """What a solver may spend on acceleration."""
         return self.work - self._mapped_bytes()
+
+    def room_beside(self, bytes_per_node: int) -> int:
+        """What is left for a job that holds so many bytes for each node, in place of a solver's vectors."""
+        return self.spare_bytes() + (_BYTES_PER_NODE - bytes_per_node) * self.nodes
 
     def ordered_rows(self) -> int:
         """How many nodes are sorted by score at a time. By then a solver has given up one of its three vectors."""

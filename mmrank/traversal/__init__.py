@@ -1,1 +1,1 @@
-"""Follows the links of a store to find its structure, such as components and cycles."""
+"""Follows the links of a store from node to node: distances, components and cycles. `links.py` is the interface."""

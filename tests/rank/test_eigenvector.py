@@ -119,7 +119,7 @@ def test_a_graph_with_no_cycle_is_refused(rows):
 
 
 @pytest.mark.parametrize("seed", seeds(20, 200))
-def test_cycles_are_found_across_windows(seed, any_buffers):
+def test_cycles_are_found(seed, any_buffers):
     rng = np.random.default_rng(seed)
     order, ends = rng.permutation(600), np.sort(rng.integers(0, 600, (2000, 2)))
     edges = [tuple(order[pair].tolist()) for pair in ends if pair[0] != pair[1]]

@@ -48,9 +48,9 @@ def test_the_search_alone_finds_them_all(seed, any_buffers, monkeypatch):
 
 
 def test_the_search_goes_on_after_each_pause(monkeypatch):
-    """The ring is deep, and the hub's row crosses a page."""
+    """The ring is deep, and the hub's row is longer than a buffer."""
     monkeypatch.setattr(strong, "_MOST_PASSES", 0)
-    ring = np.random.default_rng(0).permutation(600_000)
+    ring = np.random.default_rng(0).permutation(1_200_000)
     sources, targets = np.append(ring, np.full(len(ring), len(ring))), np.append(np.roll(ring, 1), ring)
     found = mmrank.components((sources, targets), strong=True, memory="310M")
     assert np.array_equal(found["size"], [len(ring)] * len(ring) + [1])

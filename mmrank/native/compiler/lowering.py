@@ -367,6 +367,14 @@ def read_bytes(_, pread, descriptor, into, size, offset):
 
 
 @intrinsic
+def count_atomically(_, counts, at):
+    def emit(context, builder, signature, values):
+        builder.atomic_rmw("add", _pointer(context, builder, counts, *values), _LONG(1), "monotonic")
+
+    return types.void(counts, types.int64), emit
+
+
+@intrinsic
 def wrapping_product(_, left, right):
     return types.int64(types.int64, types.int64), lambda context, builder, signature, values: builder.mul(*values)
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import islice
 from types import FunctionType
 from typing import Any
 
@@ -15,7 +16,7 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 
 from mmrank.native import primitives
 from mmrank.native.compiler import lowering
-from mmrank.native.kernel import Compiled, Kernel
+from mmrank.native.kernel import Compiled, Kernel, parts_of
 from mmrank.runtime.system.platforms import Level, Platform
 
 _NUMBA_TYPES: dict[object, Any] = {int: numba.int64, float: numba.float64, None: numba.void}
@@ -57,7 +58,14 @@ def flat_entry(kernel: Kernel) -> tuple[Callable[..., Any], Any]:
         else:
             taken.append(f"number{position}")
             passed.append(f"{taken[-1]} != 0" if kind is bool else taken[-1])
-    exec(f"def {kernel.name}({', '.join(taken)}): return kernel({', '.join(passed)})", names)
+    parts, arguments = iter(passed), []
+    for position, annotation in enumerate(kernel.annotations):
+        argument = ", ".join(islice(parts, len(parts_of(annotation))))
+        if hasattr(annotation, "_fields"):
+            names[f"Group{position}"] = annotation
+            argument = f"Group{position}({argument})"
+        arguments.append(argument)
+    exec(f"def {kernel.name}({', '.join(taken)}): return kernel({', '.join(arguments)})", names)
     return names[kernel.name], _NUMBA_TYPES[kernel.result](*(_NUMBA_TYPES[kind] for kind in kernel.flat_types()))
 
 

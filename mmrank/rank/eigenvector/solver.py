@@ -23,7 +23,8 @@ from mmrank.sweep import vectors
 from mmrank.sweep.operator import Operator
 from mmrank.sweep.sweeper import Vector
 from mmrank.traversal.cycles import has_cycle
-from mmrank.traversal.strong import levels_of, strong_labels, without_zero_weights
+from mmrank.traversal.links import without_zero_weights
+from mmrank.traversal.strong import levels_of, strong_labels
 
 # Beside three vectors, a node has a label and a level, in both orders.
 _BYTES_OF_VECTORS, _BYTES_OF_COMPONENTS = 3 * 8, 4 * 4
@@ -66,7 +67,7 @@ class _ByComponents:
 
     def _levels(self) -> tuple[Ints, Vector, range] | None:
         """Each non-dangling node's level and whether it is in a leader, and then the levels that must be solved."""
-        links = without_zero_weights(self._store, self._budget)
+        links = without_zero_weights(self._store.out_links, self._budget)
         labels = strong_labels(self._store, self._budget, links)
         if (leaders := self._leaders(labels)) is None:
             return None

@@ -8,29 +8,22 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs, Singles
+from mmrank.native import Floats, Longs, Singles
 from mmrank.rank.harmonic import kernels
-from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
-from mmrank.store.matrix import Piece
 from mmrank.sweep.graph import Part, Side
 from mmrank.sweep.sweeper import Sweeper
+from mmrank.traversal.links import Links, traversing
 
 # Besides its two counters, a node has a score, a size, a flag, and a position in two lists.
 OTHER_BYTES = 8 + 4 + 1 + 2 * 4
 # Pushing one node's counter takes as long as a pull takes to pass over so many nodes that did not grow.
 _PUSH_COST = 48
-# Out-links of up to this many bytes stay mapped, within what every budget allows for that. More do if there is room.
-_HELD_BYTES = 32 << 20
 # A call of the kernel takes at most so many rounds, so that a signal is seen in time.
 _ROUNDS_AT_ONCE = 256
 # Bits for 256 targets leave a wide margin round the 100 that must be exact, and take a fraction of the estimate's time.
 TARGETS_WIDTH = 32
 _NONE = np.empty(0)
-
-
-def room_for_nodes(budget: Budget) -> int:
-    return budget.spare_bytes() + budget.vector_bytes
 
 
 class Balls:
@@ -44,17 +37,14 @@ class Balls:
         # The rounds that each pass took, and whether all had enough.
         self.rounds: list[int] = []
         self.is_finished = True
-        links, piece = (sweeper.graph.store.out_links, sweeper.graph.matrix("in_links")), sweeper.budget.sizes.piece
         nodes = sweeper.graph.store.nodes
         self._old, self._new = zeros(nodes * width, np.uint8), zeros(nodes * width, np.uint8)
         self.sizes, self.scores, self._tallies = zeros(nodes, np.float32), sweeper.new_vector(), _NONE
         self._grows = zeros(nodes, np.uint8)
         self._front, self._spare = zeros(nodes, np.int32), zeros(nodes, np.int32)
-        sweeper.map(lambda matrix: matrix.check(piece), links)
         self._follow("out_links", "in_links")
-        to_spare = room_for_nodes(sweeper.budget) - nodes * (2 * width + OTHER_BYTES)
-        out_link_bytes = self._out_links.offsets.whole.nbytes + self._out_links.columns.whole.nbytes
-        self._is_held = out_link_bytes <= _HELD_BYTES + max(to_spare, 0)
+        sweeper.map(lambda matrix: matrix.check(sweeper.budget.sizes.piece), (self._out_links, self._in_links))
+        self._room_for_links = sweeper.budget.room_beside(2 * width + OTHER_BYTES)
         is_small = self._out_links.cost <= sweeper.budget.sizes.least_block
         self._few = nodes if is_small else nodes // _PUSH_COST
 
@@ -62,7 +52,6 @@ class Balls:
         graph, piece = self._sweeper.graph, self._sweeper.budget.sizes.piece
         self._out_links, self._in_links = graph.matrix(outwards), graph.matrix(inwards)
         self._pieces = {part: list(self._in_links.pieces(piece, *part)) for part in graph.row_parts(inwards)}
-        self._windows = self._out_links.whole_rows(piece)
 
     @property
     def _credited(self) -> tuple[Singles, Floats]:
@@ -125,32 +114,15 @@ class Balls:
             self._tallies += sum(self._sweeper.map(self._count_gains, self._slices())) / distance
         self._old, self._new = self._new, self._old
 
-    def _push_once(self, front: Ints) -> int:
-        """Push the front, a window of out-links at a time. Returns the length of the new front, which replaces it."""
-        links, found = self._out_links, 0
-        front.sort()
-        borders = np.searchsorted(front, [window.first_row for window in self._windows] + [links.nodes])
-        for at in np.flatnonzero(np.diff(borders)).tolist():
-            nodes = front[borders[at] : borders[at + 1]]
-            counters = self._old, self._new, self._width, not len(self._estimates)
-            found = kernels.push(
-                links.offsets.whole, links.columns.whole, nodes, *counters, self._grows, self._spare, found
-            )
-            links.release(self._windows[at])
-        self._front, self._spare = self._spare, self._front
-        return found
-
-    def _push_while_few(self, distance: int, advance: Callable[[int], object]) -> int:
+    def _push_while_few(self, links: Links, distance: int, advance: Callable[[int], object]) -> int:
         """Take rounds by pushing, while few balls grow. Returns the distance that was reached."""
         count = len(front := np.flatnonzero(self._grows))
         self._front[:count], self._grows[front] = front, 0
         kernels.catch_up(self._front[:count], self._old, self._new, self._width, not len(self._estimates))
+        counters = self._old, self._new, self._width, self._estimates, *self._credited, self._tallies, self._grows
         while 0 < count <= self._few and distance < self._most_rounds:
-            state = np.array([self._push_once(self._front[:count]), distance + 1])
-            offsets, columns = self._out_links.offsets.whole, self._out_links.columns.whole
-            counters = self._old, self._new, self._width, self._estimates, *self._credited, self._tallies, self._grows
-            until = min(self._most_rounds, distance + _ROUNDS_AT_ONCE) if self._is_held else 0
-            kernels.settle_and_go_on(offsets, columns, self._front, self._spare, *counters, state, until, self._few)
+            state, until = np.array([count, distance]), min(self._most_rounds, distance + _ROUNDS_AT_ONCE)
+            kernels.push(links, self._front, self._spare, *counters, state, until, self._few)
             advance(int(state[1]) - distance)
             count, distance = state.tolist()
         self._grows[self._front[:count]] = 1
@@ -159,14 +131,15 @@ class Balls:
     def grow(self, advance: Callable[[int], object]) -> None:
         """Make a pass: take rounds until no ball grows, or the rounds run out."""
         distance = 0
-        while (growing := int(np.count_nonzero(self._grows))) and distance < self._most_rounds:
-            if growing <= self._few:
-                distance = self._push_while_few(distance, advance)
-            else:
-                distance += 1
-                self._pull(distance)
-                advance(1)
+        with traversing([self._out_links], self._room_for_links, self._sweeper.budget, are_checked=True) as new_links:
+            (links,) = new_links()
+            while (growing := int(np.count_nonzero(self._grows))) and distance < self._most_rounds:
+                if growing <= self._few:
+                    distance = self._push_while_few(links, distance, advance)
+                else:
+                    distance += 1
+                    self._pull(distance)
+                    advance(1)
         self._grows[:] = 0
-        self._out_links.release(Piece(0, self._out_links.nodes, 0, len(self._out_links.columns)))
         self.rounds.append(distance)
         self.is_finished &= not growing

@@ -7,6 +7,7 @@ What a counter gains is added to its node's entry in `scores`. If there are `tal
 which each source has an entry.
 """
 
+from mmrank.arrays.hashing import hashed
 from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import (
     count_ones,
@@ -16,8 +17,8 @@ from mmrank.native.primitives import (
     merge_64,
     prefetch,
     trailing_zeros,
-    wrapping_product,
 )
+from mmrank.traversal.links import Links, neighbour, row_of
 
 # A register counts up to so many leading zeros, which is enough for 2^31 nodes.
 GREATEST_REGISTER = 32
@@ -27,24 +28,16 @@ CHUNK = 2048
 _AHEAD = 32
 _LINE = 64
 _BEYOND_ALL_ROWS = 1 << 62
-# The constants of SplitMix64 (Steele, Lea and Flood, 2014), as signed numbers.
-_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = -0x61C8864680B583EB, -0x40A7B892E31B1A47, -0x6B2FB644ECCEEE15
 # Up to so many nodes for each register, the empty registers give the better estimate (Flajolet and others, 2007).
 _FEW_FOR_EACH = 2.5
-
-
-@helper
-def _folded(word: int, bits: int) -> int:
-    return word ^ (word >> bits & (1 << 64 - bits) - 1)
 
 
 @kernel
 def enter_hashes(counters: Bytes, width: int, first: int, stop: int, seed: int) -> None:
     """Give each of these nodes a counter that holds only itself."""
     for node in range(first, stop):
-        mixed = wrapping_product(_folded(wrapping_product(seed << 32 | node + 1, _GOLDEN), 30), _FIRST_MIXER)
-        hashed = _folded(wrapping_product(_folded(mixed, 27), _SECOND_MIXER), 31)
-        counters[node * width + (hashed & width - 1)] = min(leading_zeros(hashed) + 1, GREATEST_REGISTER)
+        bits = hashed(seed << 32 | node + 1)
+        counters[node * width + (bits & width - 1)] = min(leading_zeros(bits) + 1, GREATEST_REGISTER)
 
 
 @helper
@@ -171,8 +164,7 @@ def pull(
 
 @helper
 def _push(
-    offsets: Longs,
-    columns: Ints,
+    links: Links,
     front: Ints,
     count: int,
     old: Bytes,
@@ -181,11 +173,12 @@ def _push(
     as_bits: bool,
     grows: Bytes,
     next_front: Ints,
-    found: int,
 ) -> int:
+    found = 0
     for i in range(count):
-        for edge in range(offsets[front[i]], offsets[front[i] + 1]):
-            target = columns[edge]
+        start, stop = row_of(links, front[i])
+        for edge in range(start, stop):
+            target = neighbour(links, edge)
             if _merge(new, target, old, front[i], width, as_bits) and not grows[target]:
                 grows[target], next_front[found] = 1, target
                 found += 1
@@ -216,32 +209,14 @@ def _settle(
 
 @kernel
 def catch_up(front: Ints, old: Bytes, new: Bytes, width: int, as_bits: bool) -> None:
-    """Make `new` the same as `old`, as the kernels below need and leave it."""
+    """Make `new` the same as `old`, as `push` needs and leaves it."""
     for i in range(len(front)):
         _merge(new, front[i], old, front[i], width, bool(as_bits))
 
 
 @kernel
 def push(
-    offsets: Longs,
-    columns: Ints,
-    front: Ints,
-    old: Bytes,
-    new: Bytes,
-    width: int,
-    as_bits: bool,
-    grows: Bytes,
-    next_front: Ints,
-    found: int,
-) -> int:
-    """Merge these nodes' counters along their out-links. Returns how many nodes are now in `next_front`."""
-    return _push(offsets, columns, front, len(front), old, new, width, bool(as_bits), grows, next_front, found)
-
-
-@kernel
-def settle_and_go_on(
-    offsets: Longs,
-    columns: Ints,
+    links: Links,
     front: Ints,
     spare: Ints,
     old: Bytes,
@@ -256,11 +231,10 @@ def settle_and_go_on(
     last_distance: int,
     most_nodes: int,
 ) -> None:
-    """End a round of `push`, and take more while few nodes grow. `state` has the length of `front` and the distance."""
+    """Take rounds along the out-links of `front` while it is short. `state` has its length, and the distance."""
     count, distance = state[0], state[1]
-    _settle(front, count, old, new, width, estimates, distance, sizes, scores, tallies, grows)
     while 0 < count <= most_nodes and distance < last_distance:
-        count = _push(offsets, columns, front, count, old, new, width, not len(estimates), grows, spare, 0)
+        count = _push(links, front, count, old, new, width, not len(estimates), grows, spare)
         distance += 1
         for i in range(count):
             front[i] = spare[i]

@@ -15,7 +15,7 @@ from mmrank.messages import counted, log
 from mmrank.native import Floats, Longs
 from mmrank.options.ranking import USUAL_ITERATIONS
 from mmrank.rank.harmonic import FEWEST_REGISTERS, MOST_EXACT_NODES, USUAL_REGISTERS, HarmonicOptions
-from mmrank.rank.harmonic.balls import OTHER_BYTES, TARGETS_WIDTH, Balls, room_for_nodes
+from mmrank.rank.harmonic.balls import OTHER_BYTES, TARGETS_WIDTH, Balls
 from mmrank.rank.harmonic.kernels import GREATEST_REGISTER, raise_to_in_degrees
 from mmrank.rank.run import Run
 from mmrank.results.order import best
@@ -45,7 +45,7 @@ _SAME_SIZE = 0.01
 def _widest(sweeper: Sweeper, wanted: int) -> int:
     """The width of the counters, a power of two, that the budget holds."""
     budget = sweeper.budget
-    room = (room_for_nodes(budget) // budget.nodes - OTHER_BYTES) // 2
+    room = budget.room_beside(OTHER_BYTES) // budget.nodes // 2
     return min(wanted, 1 << max(room, FEWEST_REGISTERS).bit_length() - 1)
 
 

@@ -1,43 +1,20 @@
 """Improves the scores that PageRank starts from."""
 
-import numpy as np
-
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel
+from mmrank.native import Floats
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.walk import Walk
 from mmrank.rank.run import Run, Seeds
-from mmrank.store.matrix import Matrix
 from mmrank.sweep import vectors
-
-# Each pass follows at least one more link from the seeds, and most nodes are within a few.
-_MOST_REACH_PASSES = 20
+from mmrank.sweep.sweeper import Sweeper
 
 
-@kernel
-def _spread(offsets: Longs, first_row: int, first_edge: int, columns: Ints, weights: Floats, reached: Bytes) -> int:
-    """Mark the targets of the marked rows. Returns how many are new."""
-    count = 0
-    for row in range(len(offsets) - 1):
-        if reached[first_row + row]:
-            for edge in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(columns))):
-                if not reached[columns[edge]] and (not len(weights) or weights[edge] > 0.0):
-                    reached[columns[edge]] = 1
-                    count += 1
-    return count
+def _clear_unreached(scores: Floats, seeds: Seeds, sweeper: Sweeper) -> None:
+    """Zero the nodes that no seed reaches, so that they stay zero."""
+    from mmrank.traversal.distances import UNREACHED, distances_from
+    from mmrank.traversal.links import without_zero_weights
 
-
-def _clear_unreached(scores: Floats, out_links: Matrix, seeds: Seeds, size: int) -> None:
-    """Zero the nodes that no seed reaches, so that they stay zero. Zeroing a distant one too does no harm."""
-    reached = np.zeros(len(scores), np.uint8)
-    reached[seeds.nodes] = 1
-    for _ in range(_MOST_REACH_PASSES):
-        found = 0
-        for piece in out_links.pieces(size):
-            with out_links.rows(piece) as (offsets, columns, weights):
-                found += _spread(offsets, piece.first_row, piece.first_edge, columns, weights, reached)
-        if not found:
-            break
-    scores *= reached
+    out_links = without_zero_weights(sweeper.graph.store.out_links, sweeper.budget)
+    scores *= distances_from(seeds.nodes, [out_links], sweeper.budget, room=0) != UNREACHED
 
 
 def useful_start(run: Run, walk: Walk, options: PageRankOptions) -> Floats:
@@ -45,7 +22,7 @@ def useful_start(run: Run, walk: Walk, options: PageRankOptions) -> Floats:
     sweeper, seeds = run.sweeper, walk.seeds
     start, seeded = run.start("score"), len(seeds.nodes) > 0 and walk.damping < 1
     if seeded and not options.named_start:
-        _clear_unreached(start, sweeper.graph.store.out_links, seeds, sweeper.budget.sizes.piece)
+        _clear_unreached(start, seeds, sweeper)
     if seeded and (options.named_start or not start.max()):
         start[:] = 0
         start[seeds.nodes] = seeds.shares
