@@ -30,7 +30,7 @@ LAYERS = {
         "options",
         "",
     ],
-    "mmrank.jobs": ["", "analysis", "updating", "ranking", "building"],
+    "mmrank.jobs": ["analysis", "updating", "ranking", "building", ""],
     "mmrank.read": ["", "formats", "documents", "sniff", "tables", "text", "rows", "files"],
 }
 # Layers alone would allow these.

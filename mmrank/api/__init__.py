@@ -1,7 +1,17 @@
 """The Python interface. Import its names from `mmrank` itself."""
 
-from mmrank.api.algorithms import eigenvector, harmonic, hits, indegree, katz, pagerank, pagerank_many
-from mmrank.api.analyses import compare, components, diff, explain, jaccard, report, similarity
+from mmrank.api.algorithms import (
+    betweenness,
+    coreness,
+    eigenvector,
+    harmonic,
+    hits,
+    indegree,
+    katz,
+    pagerank,
+    pagerank_many,
+)
+from mmrank.api.analyses import compare, components, diff, distance, explain, jaccard, report, similarity
 from mmrank.api.graph import Graph
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import convert, open, update
@@ -10,10 +20,13 @@ __all__ = [
     "Graph",
     "Hits",
     "Ranking",
+    "betweenness",
     "compare",
     "components",
     "convert",
+    "coreness",
     "diff",
+    "distance",
     "eigenvector",
     "explain",
     "harmonic",

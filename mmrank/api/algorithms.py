@@ -13,6 +13,8 @@ from mmrank.options.output import DEFAULT_TOP
 from mmrank.options.ranking import USUAL_ITERATIONS, NamedStart, Norm, Scale, SolverOptions
 from mmrank.options.resources import refuse_a_cluster
 from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.betweenness import BETWEENNESS
+from mmrank.rank.coreness import CORENESS
 from mmrank.rank.eigenvector import EIGENVECTOR
 from mmrank.rank.harmonic import HARMONIC
 from mmrank.rank.hits import HITS, HitsOptions, Update
@@ -370,3 +372,61 @@ def harmonic(
     [('c', 1.5), ('b', 1.0), ('a', 0.0)]
     """
     return Ranking(*_solved(HARMONIC, locals()))
+
+
+@public
+def betweenness(
+    graph: Any,
+    *,
+    tol: float | None = None,
+    exact: bool = False,
+    reverse: bool = False,
+    only: str | None = None,
+    scale: Scale = SolverOptions.scale,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    tmp: PathName | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Ranking:
+    """Betweenness: the share of the shortest paths between other nodes that pass through a node. Weights are ignored.
+
+    It is exact if nodes times edges is at most 1e9, and is otherwise estimated from a sample of paths. The result's
+    `error` is 0, or a bound that every score keeps with 99% confidence.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        tol: Sample until `error` is at most this. By default it is a fifth of the greatest score, but at least 0.001.
+        exact: Find the exact scores on any graph. That takes a search from every node.
+
+    The other keywords are explained under `pagerank`.
+
+    >>> import mmrank
+    >>> mmrank.betweenness([("a", "b"), ("b", "c")]).top(2)
+    [('b', 0.5), ('a', 0.0)]
+    """
+    return Ranking(*_solved(BETWEENNESS, locals()))
+
+
+@public
+def coreness(
+    graph: Any,
+    *,
+    reverse: bool = False,
+    only: str | None = None,
+    scale: Scale = SolverOptions.scale,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    tmp: PathName | None = None,
+    progress: bool = False,
+    **reading: Any,
+) -> Ranking:
+    """Coreness: the greatest k such that a node is in a part where every node has k neighbours.
+
+    A neighbour is another node with a link either way, counted once. The keywords are explained under `pagerank`.
+
+    >>> import mmrank
+    >>> mmrank.coreness([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]).top(4)
+    [('a', 2.0), ('b', 2.0), ('c', 2.0), ('d', 1.0)]
+    """
+    return Ranking(*_solved(CORENESS, locals()))

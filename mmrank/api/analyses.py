@@ -145,6 +145,32 @@ def components(graph: Any, strong: bool = False, **keywords: Any) -> Any:
 
 
 @public
+def distance(graph: Any, *, seeds: Any, reverse: bool = False, **keywords: Any) -> Any:
+    """The fewest links from any seed to each node, as a `pyarrow.Table` of `node` and `distance`.
+
+    The rows are by distance and then by id. The nodes that no seed reaches come last, with a null.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        seeds: A list of ids or labels, one of them, or a file, as for `pagerank`.
+        reverse: Count the links from each node to a seed instead.
+        keywords: `unknown_seeds`, `memory`, `threads`, `tmp`, `progress`, and those that describe the input.
+
+    >>> import mmrank
+    >>> mmrank.distance([("a", "b"), ("b", "c"), ("d", "a")], seeds="a").to_pydict()
+    {'node': ['a', 'b', 'c', 'd'], 'distance': [0, 1, 2, None]}
+    """
+    from mmrank.jobs.analysis.distances import Distances, require_seeds
+    from mmrank.output.exact import table_of
+
+    refuse_unknown(keywords, ["unknown_seeds", *_RUNNING, *READING], "distance")
+    refuse_a_cluster("distance", keywords.get("cluster"))
+    require_seeds(options := pick(PageRankOptions, keywords | {"seeds": seeds, "reverse": reverse}))
+    with graph_of(graph, keywords, keywords) as (opened, budget):
+        return table_of(Distances(opened._store, options, budget).sheet("all"))
+
+
+@public
 def compare(
     graph: Any,
     k: int | Sequence[int] = DEFAULT_K,
@@ -158,8 +184,8 @@ def compare(
     Args:
         graph: A `Graph`, a store's path, or anything that `convert` takes.
         k: The sizes of the tops whose similarity is wanted.
-        rankings: Any of `pagerank`, `authority`, `hub`, `indegree`, `katz`, `eigenvector` and `harmonic`.
-            By default the first four.
+        rankings: Any of `pagerank`, `authority`, `hub`, `indegree`, `katz`, `eigenvector`, `harmonic`, `betweenness`
+            and `coreness`. By default the first four.
         measure: `jaccard`, `kendall` or `spearman`, as for `similarity`. The last column has its name.
         keywords: Those of `pagerank`, such as `damping` and `memory`, but not `reverse`, `trace`, `local` or those
             that choose what is listed.

@@ -168,7 +168,7 @@ class Ranking(_Result):
         >>> mmrank.indegree([(1, 2)]).scores_for(["2", "3", None]).tolist()
         [0.5, nan, nan]
         """
-        from mmrank.jobs.ranking.lookup import indices_of
+        from mmrank.jobs.lookup import indices_of
 
         nodes = indices_of(self._nodes, ids, self._budget)
         sides = self._nodes.manifest.sides

@@ -1,7 +1,7 @@
 """Making, changing and opening a store."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from mmrank.api.boundary import INPUT, none_unless_given, public
 from mmrank.api.graph import Graph
 from mmrank.jobs.building import conversion
 from mmrank.jobs.building.conversion import Conversion
-from mmrank.options.declaration import PathName, given_for, pick, require
+from mmrank.options.declaration import NodeId, PathName, given_for, pick, require
 from mmrank.options.reading import (
     Column,
     Connection,
@@ -68,6 +68,8 @@ def convert(
     bipartite: bool = InputOptions.bipartite,
     strict: bool = InputOptions.strict,
     keep: Any = None,
+    around: Iterable[NodeId] | NodeId | None = None,
+    hops: int | None = None,
     match: str | None = None,
     group: UrlPart | None = None,
     group_by: Any = None,
@@ -119,10 +121,12 @@ def convert(
         bipartite: Sources and targets are different kinds of thing, and get ids such as `user:1` and `item:1`.
         strict: Raise `InputError` in place of any `InputWarning`.
         keep: Only these nodes, in any form that `nodes` takes, and the edges among them.
+        around: Only these ids or labels, and the nodes that are within `hops` links of them, either way.
+        hops: By default 1. If it is given, it also grows the nodes of `keep`.
         match: Only the nodes whose id or label has a match of this regular expression, and the edges among them.
         group: Merge the URLs of each `page`, `folder` or `host`.
         group_by: Merge nodes by a mapping from node to group, or by a file or a table with such rows.
-        largest: Only the largest `weak` or `strong` component. These five apply in this order.
+        largest: Only the largest `weak` or `strong` component. These apply in this order.
         reuse: Open `store` as it is, if it was made from the same unchanged files and options.
         overwrite: Replace `store` even if it has had updates.
         max_shrink: Raise `GuardError` and keep the old store if more than this share of its edges would be lost.

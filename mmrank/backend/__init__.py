@@ -9,6 +9,8 @@ def describe() -> dict[str, object]:
         "katz_centrality": "Takes NetworkX's own steps. For a proven error, use `mmrank.katz`.",
         "eigenvector_centrality": "Takes NetworkX's own steps. `mmrank.eigenvector` needs far fewer.",
         "harmonic_centrality": "Is always exact. `distance` and `sources` must not be given.",
+        "betweenness_centrality": "Is always exact. `k`, `weight` and `endpoints` must not be given.",
+        "core_number": "In a directed graph, no two nodes may link to each other.",
     }
     return {
         "backend_name": "mmrank",

@@ -25,6 +25,8 @@ _ARGUMENTS = {
     "katz_centrality": ("G", "alpha", "beta", "max_iter", "tol", "nstart", "normalized", "weight"),
     "eigenvector_centrality": ("G", "max_iter", "tol", "nstart", "weight"),
     "harmonic_centrality": ("G", "nbunch", "distance", "sources"),
+    "betweenness_centrality": ("G", "k", "normalized", "weight", "endpoints", "seed"),
+    "core_number": ("G",),
 }
 
 
@@ -129,6 +131,13 @@ def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool |
     if name == "harmonic_centrality":
         is_plain = given.get("distance") is None and given.get("sources") is None
         return is_plain or "every link must have length 1, and every node must be a source"
+    if name == "betweenness_centrality":
+        is_plain = given.get("k") is None and weight is None and not given.get("endpoints")
+        return is_plain or "every link must have length 1, every node must be a source, and endpoints must not count"
+    if name == "core_number":  # NetworkX would count such a neighbour twice, and refuses loops and multigraphs itself
+        has_returns = G.is_directed() and any(G.has_edge(target, source) for source, target in G.edges())
+        is_simple = not (has_returns or G.is_multigraph() or nx.number_of_selfloops(G))
+        return is_simple or "no two nodes may be linked twice, and none to itself"
     if callable(weight):
         return "weight must name an attribute"
     weights = [] if weight is None else [value for *_, value in G.edges(data=weight, default=1)]
@@ -275,3 +284,26 @@ def harmonic_centrality(
         with G.converted(None) as graph:
             scores = G.by_node(api.harmonic(graph, exact=True, max_iterations=len(G.nodes) + 1).scores)
     return {node: scores[node] for node in nx.empty_graph(G.nodes).nbunch_iter(nbunch)}
+
+
+def betweenness_centrality(
+    G: ConvertedGraph,
+    k: None = None,
+    normalized: bool = True,
+    weight: None = None,
+    endpoints: bool = False,
+    seed: Any = None,
+) -> dict[Hashable, float]:
+    if not G.nodes:
+        return {}
+    with G.converted(None) as graph:
+        scores = api.betweenness(graph, exact=True).scores
+    pairs = (len(G.nodes) - 1) * (len(G.nodes) - 2) / (1 if G.directed else 2)
+    return G.by_node(scores if normalized else scores * pairs)
+
+
+def core_number(G: ConvertedGraph) -> dict[Hashable, int]:
+    if not G.nodes:
+        return {}
+    with G.converted(None) as graph:
+        return dict(zip(G.nodes, map(int, api.coreness(graph).scores), strict=True))

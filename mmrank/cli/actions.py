@@ -113,6 +113,20 @@ def components(request: Invocation) -> None:
     request.say_if_cut_short(output, store.nodes if request["members"] else found.count, "rows")
 
 
+def distance(request: Invocation) -> None:
+    from mmrank.jobs.analysis.distances import Distances, require_seeds
+
+    options, output = request.options(PageRankOptions), request.output_options(all_to_a_file=True)
+    require_seeds(options)
+    output.chosen_columns(["node", "label", "distance"])
+    with request.graph("everything" if options.reverse else "out-links") as store:
+        budget = request.budget(store)
+        found = Distances(store, options, budget)
+        request.summary.facts |= {"nodes": store.nodes, "edges": store.edges, "reached": found.reached}
+        write_sheets([found.sheet(output.top)], request["output"], output, budget)
+    request.say_if_cut_short(output, store.nodes, "nodes")
+
+
 def diff(request: Invocation) -> None:
     from mmrank.jobs.analysis.difference import difference, refuse_upheaval
 

@@ -48,6 +48,7 @@ _EXAMPLES = {
     ),
     "compare": ("links.mmrank", "links.mmrank --k 10,100 --measure kendall --plot agreement.png"),
     "components": ("links.csv", "links.mmrank --strong --members -o components.csv"),
+    "distance": ("crawl.csv --seed https://example.org/ -o depth.csv", "links.mmrank --seeds known.txt --reverse"),
     "diff": ("yesterday.csv today.csv", "yesterday.csv today.csv --k 100 --fail-below 0.8"),
     "explain": ("links.mmrank https://example.org/", "links.csv 42 --top 20"),
     "report": ("links.csv -o report.html", "crawl.csv --group page --title 'Our site' -o site.html"),
@@ -183,6 +184,20 @@ _add(
         *group("Components", Flag("--strong", "Join only nodes that reach each other along the links.", bool)),
         *_output("--members", "List every node of each component.", bool),
         *flags.top("How many rows to list.", f"{DEFAULT_TOP}, or all with -o"),
+        *flags.output(),
+        *flags.summary(),
+        *flags.graph(on_cluster=False),
+    ],
+)
+_add(
+    "distance",
+    "GRAPH...",
+    "List how many links each node is from the seeds.\n\nThe nearest come first, and those that no seed reaches last.",
+    lambda: [
+        *flags.seed("Count the links from this id or label."),
+        *group("Ranking", Flag("--seeds FILE", "As --seed, for the ids in this file.")),
+        *flags.of(PageRankOptions, "unknown_seeds", "reverse"),
+        *flags.top("How many nodes to list.", f"{DEFAULT_TOP}, or all with -o"),
         *flags.output(),
         *flags.summary(),
         *flags.graph(on_cluster=False),

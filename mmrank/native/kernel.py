@@ -99,7 +99,7 @@ class Kernel(Compiled):
 
     def edition(self) -> str:
         """A name that changes with the machine code. Only a checkout can tell it."""
-        types = [kind.char if isinstance(kind, np.dtype) else kind for kind in (*self.parameters, self.result)]
+        types = [kind.str if isinstance(kind, np.dtype) else kind for kind in (*self.parameters, self.result)]
         fields = [getattr(annotation, "_fields", ()) for annotation in self.annotations if isinstance(annotation, type)]
         return library.edition_of(f"{self.name} {types} {fields} {self.definition}")
 

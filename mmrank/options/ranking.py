@@ -14,11 +14,11 @@ Norm = Literal["l1", "l2", "max"]
 
 USUAL_TOL, USUAL_ITERATIONS = 1e-8, 1000
 TEXTBOOK = "Textbook mode"
-_TOLERANCE = Check("a number above 0", lambda tol: NUMBER_FROM_0.holds(tol) and tol > 0)
+TOLERANCE = Check("a number above 0", lambda tol: NUMBER_FROM_0.holds(tol) and tol > 0)
 
 
 def tolerance(help: str) -> Any:
-    return setting(USUAL_TOL, help, "T", default=True, check=_TOLERANCE)
+    return setting(USUAL_TOL, help, "T", default=True, check=TOLERANCE)
 
 
 def iteration_limit(default: str = f"{USUAL_ITERATIONS}", help: str = "Give up after this many.") -> Any:

@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from mmrank.options.declaration import (
     Options,
     PathName,
     one_of,
+    require,
     setting,
     text,
     whole_number,
@@ -185,9 +186,27 @@ class ShapeOptions(Options):
     heading = "Part of a graph, or groups (in this order)"
 
     keep: Any = setting(None, "Only the nodes in this input's first column.", "INPUT")
+    around: Any = setting(None, "Only this id or label, and the nodes near it.", "ID", repeats=True)
+    hops: int | None = setting(
+        None, "Near is within so many links, either way. It also grows --keep.", "K", default="1", check=whole_number(0)
+    )
     match: str | None = setting(
         None, "Only the nodes whose id or label has a match.", "REGEX", check=text("a regular expression")
     )
     group: UrlPart | None = setting(None, "Merge the URLs of each.")
     group_by: Any = setting(None, "Merge nodes by rows of a node and its group.", "INPUT")
     largest: Connection | None = setting(None, "Only the largest component of this kind.")
+
+    def check(self) -> None:
+        super().check()
+        if self.hops is not None and self.around is None and self.keep is None:
+            raise UsageError(f"{option('hops')} grows the nodes of {option('around')} or {option('keep')}. Give one.")
+        if self.around is not None:
+            is_one = isinstance(self.around, str) or not isinstance(self.around, Iterable)
+            ids = [self.around] if is_one else self.around
+            object.__setattr__(self, "around", [str(node) for node in ids])
+            require(self.around, "around", "an id, or a list of ids", self.around)
+
+    @property
+    def follows_links(self) -> bool:
+        return self.around is not None or bool(self.hops)

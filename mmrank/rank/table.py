@@ -6,6 +6,8 @@ from contextlib import AbstractContextManager
 from mmrank.options.declaration import require
 from mmrank.options.ranking import SolverOptions
 from mmrank.rank.algorithm import Algorithm
+from mmrank.rank.betweenness import BETWEENNESS
+from mmrank.rank.coreness import CORENESS
 from mmrank.rank.eigenvector import EIGENVECTOR
 from mmrank.rank.harmonic import HARMONIC
 from mmrank.rank.hits import HITS
@@ -14,7 +16,8 @@ from mmrank.rank.katz import KATZ
 from mmrank.rank.pagerank import PAGERANK
 from mmrank.runtime.budget import naming_room_for
 
-ALGORITHMS = {algorithm.name: algorithm for algorithm in (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR, HARMONIC)}
+_ALL = (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR, HARMONIC, BETWEENNESS, CORENESS)
+ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
 RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
 USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
 

@@ -29,7 +29,7 @@ SEEDED = "unknown_seeds='error' local=False epsilon=None"
 # Those before a star may be given by position.
 SIGNATURES = {
     "convert": "edges store=None * reuse=False overwrite=False keep=None match=None group=None group_by=None "
-    f"largest=None {READING}",
+    f"around=None hops=None largest=None {READING}",
     "update": f"store * add=None remove=None remove_nodes=None drop_isolated=False again=False output=None "
     f"batch=None only_new=False dry_run=False backup=None overwrite=False min_rows=0 max_growth=None {READING}",
     "open": "store * memory=None threads=None tmp=None",
@@ -46,6 +46,10 @@ SIGNATURES = {
     "eigenvector": f"graph * scale='l2' {ITERATING}",
     "harmonic": "graph * exact=False registers=None max_iterations=None reverse=False only=None scale='none' "
     "allow_unconverged=False memory=None threads=None tmp=None progress=False reading",
+    "betweenness": "graph * tol=None exact=False reverse=False only=None scale='none' memory=None threads=None "
+    "tmp=None progress=False reading",
+    "coreness": "graph * scale='none' memory=None threads=None tmp=None progress=False reverse=False only=None reading",
+    "distance": "graph * seeds reverse=False keywords",
     "components": "graph strong=False * keywords",
     "similarity": "a b k=10 measure='jaccard' *",
     "Graph.to_operator": "self stochastic=False *",
@@ -89,7 +93,7 @@ INPUT = (
     "--quotes --no-quotes --comments --decimal --undirected --self-loops --duplicates --nodes --label --base "
     "--on-bad-row --ignore-counts --ids --bipartite --strict --no-weight --directed --date-format"
 )
-SHAPE = "--keep --match --group --group-by --largest"
+SHAPE = "--keep --match --group --group-by --largest --around --hops"
 GRAPH = f"{INPUT} {SHAPE} --store --max-shrink"
 SOLVER = f"{GRAPH} --cluster --tol --max-iterations --allow-unconverged --start"
 PAGERANK = f"{SOLVER} --damping --seed --seeds --unknown-seeds --dangling"
@@ -109,6 +113,9 @@ FLAGS = {
     "indegree": f"{GRAPH} {OUTPUT} --reverse --scale --top {RANKING} --cluster",
     "harmonic": f"{GRAPH} {OUTPUT} {RANKING} --reverse --scale --top --cluster --warm "
     "--exact --registers --max-iterations --allow-unconverged",
+    "betweenness": f"{GRAPH} {OUTPUT} {RANKING} --reverse --scale --top --cluster --tol --exact",
+    "coreness": f"{GRAPH} {OUTPUT} {RANKING} --reverse --scale --top --cluster",
+    "distance": f"{GRAPH} {OUTPUT} --seed --seeds --unknown-seeds --reverse --top --summary --cluster",
     "components": f"{GRAPH} {OUTPUT} --strong --members --top --summary --cluster",
     "compare": f"{PAGERANK} {STEPS} {OUTPUT} --k --plot --rankings --measure",
     "diff": f"{OUTPUT} --k --top --by --tol --fail-below",

@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import shortest_path
 from support import AWKWARD, as_text, random_edges, seeds, with_weights, write
 
 import mmrank
-from mmrank.rank.harmonic import balls, solver
+from mmrank.rank.harmonic import solver
+from mmrank.runtime import budget
 
 
 def by_distances(matrix, longest=np.inf):
@@ -99,7 +100,7 @@ def test_pulling_and_pushing_give_the_same_estimate(request):
 @pytest.mark.parametrize("is_mapped_whole", [True, False])
 def test_a_long_path_has_the_harmonic_numbers(is_mapped_whole, monkeypatch):
     if not is_mapped_whole:
-        monkeypatch.setattr(balls, "_HELD_BYTES", -(1 << 50))
+        monkeypatch.setattr(budget, "SIZES", budget.Sizes(held_rows=0))
     nodes = np.arange(1500)
     assert mmrank.harmonic((nodes[:-1], nodes[1:])).scores[1:] == pytest.approx(np.cumsum(1 / nodes[1:]))
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mmrank.jobs.lookup import find_node
 from mmrank.jobs.ranking.listing import row_count
-from mmrank.jobs.ranking.lookup import find_node
 from mmrank.jobs.ranking.seeds import seeds_for
 from mmrank.jobs.ranking.solving import report_or_raise, solve, walked
 from mmrank.messages import counted, quoted

@@ -153,12 +153,13 @@ class Conversion(NamedTuple):
         from mmrank.jobs.building.shaping import Shaper
 
         origin = self.origin
+        parts: Needs = "everything" if self.shape.options.follows_links else "out-links"
 
         def read_whole(whole: StoreWriter) -> Manifest:
             assert isinstance(origin, Input)
-            return _read(origin, whole, budget, folder, home, needs="out-links", is_for_ranking=False).manifest
+            return _read(origin, whole, budget, folder, home, needs=parts, is_for_ranking=False).manifest
 
-        old = origin if isinstance(origin, Store) else written(folder / "whole", read_whole, "out-links")
+        old = origin if isinstance(origin, Store) else written(folder / "whole", read_whole, parts)
         source = old.manifest
         shaper = Shaper(self.shape, source, self.remarks, folder, budget)
         manifest, has = shaper.write(old, writer, needs)

@@ -18,6 +18,7 @@ from mmrank.assemble.node_maps import Members, NodeMap
 from mmrank.errors import InputError
 from mmrank.jobs.building import scratch
 from mmrank.jobs.building.shape import Shape
+from mmrank.jobs.lookup import find_nodes
 from mmrank.messages import Remarks, counted, quoted
 from mmrank.native import Longs
 from mmrank.options.ranking import Needs
@@ -30,11 +31,14 @@ from mmrank.spelling import option
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store
 from mmrank.store.writer import StoreWriter
+from mmrank.traversal.distances import BYTES_PER_NODE, UNREACHED, distances_from
 
 Mask = NDArray[np.bool_]
 _Step = Callable[[Store, StoreWriter, Budget], NodeMap]
 # On its way to a group, an id is copied about this many times.
 _COPIES_OF_AN_ID = 16
+# For each node: a search, a place among the centres, and two marks.
+_BYTES_WHILE_GROWING = BYTES_PER_NODE + 8 + 2
 # This many nodes are enough to find a giant component.
 _SAMPLE = 1024
 
@@ -53,6 +57,12 @@ def _each_window(store: Store, budget: Budget) -> Iterator[tuple[Longs, Longs | 
 
 def _as_text(ids: Longs | Strings) -> Strings:
     return ids if isinstance(ids, Strings) else integers.spell(ids)
+
+
+def _near(centres: Longs, hops: int, store: Store, budget: Budget) -> Mask:
+    room = budget.room_beside(_BYTES_WHILE_GROWING)
+    is_near: Mask = distances_from(centres, [store.out_links, store.in_links], budget, room, hops) != UNREACHED
+    return is_near
 
 
 class Shaper(NamedTuple):
@@ -98,10 +108,17 @@ class Shaper(NamedTuple):
         return node_map
 
     def _keep(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
-        is_kept = zeros(old.nodes, np.bool_)
-        for nodes, _ in self._listed("keep", old, budget):
+        """Keep the listed nodes and those of --around, each with what lies near them."""
+        options, is_kept = self.shape.options, zeros(old.nodes, np.bool_)
+        for nodes, _ in self._listed("keep", old, budget) if options.keep is not None else ():
             is_kept[nodes[nodes >= 0]] = True
-        return self._selected(option("keep"), is_kept, old, writer, budget)
+        if options.hops:
+            is_kept = _near(np.flatnonzero(is_kept), options.hops, old, budget)
+        if options.around is not None:
+            ids = Strings.of(node.encode(errors="surrogatepass") for node in options.around)
+            centres = np.unique(find_nodes(old, ids, option("around"), budget))
+            is_kept |= _near(centres, 1 if options.hops is None else options.hops, old, budget)
+        return self._selected(option("keep" if options.around is None else "around"), is_kept, old, writer, budget)
 
     def _match(self, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         from mmrank.store.matching import matching
@@ -174,7 +191,7 @@ class Shaper(NamedTuple):
 
     def _steps(self) -> list[_Step]:
         steps = {
-            "keep": self._keep,
+            "keep" if self.shape.options.around is None else "around": self._keep,
             "match": self._match,
             "group": self._group,
             "group_by": self._group_by,

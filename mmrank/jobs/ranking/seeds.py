@@ -12,7 +12,7 @@ import numpy as np
 from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
-from mmrank.jobs.ranking.lookup import Skipped, find_nodes
+from mmrank.jobs.lookup import Skipped, find_nodes
 from mmrank.jobs.ranking.starts import ids_of, is_an_amount
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs

@@ -19,7 +19,7 @@ from mmrank.arrays.batch import Batch, interleaved
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.jobs.building import scratch
-from mmrank.jobs.ranking.lookup import find_nodes
+from mmrank.jobs.lookup import find_nodes
 from mmrank.jobs.ranking.seeds import normalised, pairs_of, skipped_for, weights_of
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs

@@ -110,14 +110,22 @@ def _has_only_ids_of(whole: Store, part: Store, window: int) -> bool:
     return len(old) == len(new) and all((old.find(texts, window) >= 0).all() for texts in new.each_window(window))
 
 
-def refuse_what_needs_the_whole_graph(store: Store, adds_nodes: bool, removes: bool) -> None:
-    """If `store` is a part of a graph, only the whole says whether a new node belongs, or what a removal does."""
+def refuse_what_needs_the_whole_graph(store: Store, adds_nodes: bool, adds_edges: bool, removes: bool) -> None:
+    """If `store` is a part of a graph, only the whole says whether a new node belongs, or what a removal does.
+
+    A new edge may bring other nodes near enough to belong to a neighbourhood.
+    """
     for record in store.manifest.shapes or ():
         for keyword in given_for(ShapeOptions, record):
-            if keyword not in _SHAPES_BY_ID and (adds_nodes or (removes and keyword != "keep")):
+            obstacles = {
+                "add nodes": adds_nodes and keyword not in _SHAPES_BY_ID,
+                "remove something": removes and keyword not in (*_SHAPES_BY_ID, "keep"),
+                "add edges": adds_edges and keyword in ("around", "hops"),
+            }
+            for what in filter(obstacles.get, obstacles):
                 raise InputError(
                     f"{store.path} was converted with {option(keyword)}, which cannot be applied to changes that "
-                    f"{'add nodes' if adds_nodes else 'remove something'}. Instead, {_UPDATE_THE_WHOLE}."
+                    f"{what}. Instead, {_UPDATE_THE_WHOLE}."
                 )
 
 

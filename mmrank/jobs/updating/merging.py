@@ -136,7 +136,8 @@ def merge(old: Store, changes: Changes, writer: StoreWriter, remarks: Remarks, f
     to_add = changes.added.edges if changes.added else 0
     to_remove = (changes.removed.edges if changes.removed else 0) + changes.dropped["removed"]
     counts = UpdateCounts(to_add - repeated, removed + cleared, to_remove - removed, *updater.union.came_and_went())
-    refuse_what_needs_the_whole_graph(old, counts.nodes_added > 0, bool(changes.removed or changes.removed_nodes))
+    removes = bool(changes.removed or changes.removed_nodes)
+    refuse_what_needs_the_whole_graph(old, counts.nodes_added > 0, to_add > repeated, removes)
     unknown_nodes = updater.unknown_nodes + changes.dropped["removed nodes"]
     for count, noun in ((counts.edges_not_found, "edge"), (unknown_nodes, "node")):
         if count:
