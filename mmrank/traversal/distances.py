@@ -5,18 +5,19 @@ yet, are the next frontier.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.native import Ints, Longs, helper, kernel
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.store.matrix import Matrix
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbour, row_of, traversing
 
 UNREACHED = -1
-# A node has its distance and its place in the queue.
-BYTES_PER_NODE = 4 + 4
+# A node has its distance, its place in the queue, and a bit.
+BYTES_PER_NODE = 4 + 4 + 1
 # A frontier with one node in so many is put in order of node, by a scan, so that its rows are read in order.
 _DENSE = 64
 # A row is asked for so many nodes before it is needed.
@@ -25,15 +26,24 @@ _AHEAD = 4
 _HEAD, _FRONTIER_STOP, _TAIL = range(3)
 
 
+class _Reached(NamedTuple):
+    """`bits` says the same as `distances` about which nodes were reached, but fits the processor's cache."""
+
+    distances: Ints
+    bits: Bytes
+    queue: Ints
+
+
 @helper
-def _reach_neighbours(links: Links, node: int, distances: Ints, queue: Ints, tail: int) -> tuple[int, int]:
+def _reach_neighbours(links: Links, node: int, reached: _Reached, tail: int) -> tuple[int, int]:
     """Returns the new end of the queue, and the number of edges."""
     start, stop = row_of(links, node)
-    further = distances[node] + 1
+    further = reached.distances[node] + 1
     for edge in range(start, stop):
         other = neighbour(links, edge)
-        if distances[other] == UNREACHED:
-            distances[other], queue[tail] = further, other
+        if not reached.bits[other >> 3] >> (other & 7) & 1:
+            reached.bits[other >> 3] |= 1 << (other & 7)
+            reached.distances[other], reached.queue[tail] = further, other
             tail += 1
     return tail, stop - start
 
@@ -48,9 +58,8 @@ def _put_in_order(distances: Ints, queue: Ints, first: int) -> None:
 
 
 @kernel
-def _search(
-    links: Links, more_links: Links, has_more: bool, most: int, distances: Ints, queue: Ints, state: Longs
-) -> None:
+def _search(links: Links, more_links: Links, has_more: bool, most: int, reached: _Reached, state: Longs) -> None:
+    distances, queue = reached.distances, reached.queue
     head, frontier_stop, tail, work = state[_HEAD], state[_FRONTIER_STOP], state[_TAIL], 0
     while head < tail and work < EDGES_TO_A_CALL:
         if head == frontier_stop:
@@ -61,10 +70,10 @@ def _search(
             if (tail - head) * _DENSE > len(distances):
                 _put_in_order(distances, queue, head)
         expect_rows(links, queue[min(head + _AHEAD, tail - 1)], queue[min(head + 2 * _AHEAD, tail - 1)])
-        tail, edges = _reach_neighbours(links, queue[head], distances, queue, tail)
+        tail, edges = _reach_neighbours(links, queue[head], reached, tail)
         work += edges + 1
         if has_more:
-            tail, edges = _reach_neighbours(more_links, queue[head], distances, queue, tail)
+            tail, edges = _reach_neighbours(more_links, queue[head], reached, tail)
             work += edges
         head += 1
     state[_HEAD], state[_FRONTIER_STOP], state[_TAIL] = head, frontier_stop, tail
@@ -81,11 +90,12 @@ def distances_from(
     distances, queue = zeros(nodes, np.int32), zeros(nodes, np.int32)
     distances[:] = UNREACHED
     distances[seeds], queue[: len(seeds)] = 0, seeds
+    reached = _Reached(distances, np.packbits(distances != UNREACHED, bitorder="little"), queue)
     state, most = np.array([0, 0, len(seeds)]), nodes if most is None else min(most, nodes)
     room = budget.room_beside(BYTES_PER_NODE) if room is None else room
     with traversing(matrices, room, budget) as new_links, budget.bar("searching", nodes, "node") as advance:
         links = new_links()
         while (before := int(state[_HEAD])) < state[_TAIL]:
-            _search(links[0], links[-1], len(links) > 1, most, distances, queue, state)
+            _search(links[0], links[-1], len(links) > 1, most, reached, state)
             advance(int(state[_HEAD]) - before)
     return distances

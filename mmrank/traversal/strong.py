@@ -50,7 +50,7 @@ def _best_linked(store: Store, budget: Budget) -> int:
 
 def _label_the_giant(store: Store, matrix: Matrix, labels: Ints, budget: Budget) -> None:
     pivot = _best_linked(store, budget)
-    marks = (distances_from(np.array([pivot]), [matrix], budget, room=0) != UNREACHED).view(np.uint8)
+    marks = (distances_from(np.array([pivot]), [matrix], budget, budget.spare_bytes()) != UNREACHED).view(np.uint8)
     marks[pivot] = _RETURNS
     if pass_until_settled(matrix, _trace_back, [marks], budget, _MOST_PASSES):
         is_member = marks == _RETURNS

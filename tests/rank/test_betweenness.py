@@ -1,4 +1,5 @@
 import re
+from itertools import pairwise
 
 import igraph
 import networkx as nx
