@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 from mmrank.options.reading import InputFormat
-from mmrank.rank.table import ALGORITHMS, RANKINGS
+from mmrank.rank.table import ALGORITHMS, all_rankings
 from mmrank.read import formats
 
 PACKAGE = ROOT / "mmrank"
@@ -102,7 +102,7 @@ def test_no_modules_import_each_other_in_a_circle():
 @pytest.mark.parametrize("folder", ["sweep", "traversal", "results", "cluster", "jobs", "cli", "output"])
 def test_only_the_table_names_the_algorithms(folder):
     """PageRank is exempt, for the features that only it has."""
-    names = "|".join({*ALGORITHMS, *RANKINGS} - {"pagerank"})
+    names = "|".join({*ALGORITHMS, *all_rankings()} - {"pagerank"})
     for file in (PACKAGE / folder).rglob("*.[pcjh][yst]*"):
         if file.suffix != ".pyc":
             assert not re.search(rf"\b({names})\b", file.read_text(), re.IGNORECASE), file

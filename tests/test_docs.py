@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 from mmrank import limits
-from mmrank.cli.commands import commands
+from mmrank.cli.commands import every_command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -46,7 +46,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_every_option_is_in_the_manual():
     mentioned = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", "".join(page.read_text() for page in PAGES)))
-    options = [option.opts for command in commands.commands.values() for option in command.params]
+    options = [option.opts for command in every_command().values() for option in command.params]
     assert [names for names in options if names[0].startswith("-") and not mentioned & set(names)] == []
 
 

@@ -12,16 +12,9 @@ from mmrank.options.declaration import NodeId, PathName, pick, require
 from mmrank.options.output import DEFAULT_TOP
 from mmrank.options.ranking import USUAL_ITERATIONS, NamedStart, Norm, Scale, SolverOptions
 from mmrank.options.resources import refuse_a_cluster
-from mmrank.rank.algorithm import Algorithm
-from mmrank.rank.betweenness import BETWEENNESS
-from mmrank.rank.coreness import CORENESS
-from mmrank.rank.eigenvector import EIGENVECTOR
-from mmrank.rank.harmonic import HARMONIC
-from mmrank.rank.hits import HITS, HitsOptions, Update
-from mmrank.rank.indegree import INDEGREE
-from mmrank.rank.katz import KATZ
-from mmrank.rank.pagerank import PAGERANK, Dangling, Exclusion, PageRankOptions, UnknownSeeds
-from mmrank.rank.table import room_for
+from mmrank.rank.hits import HitsOptions, Update
+from mmrank.rank.pagerank import Dangling, Exclusion, PageRankOptions, UnknownSeeds
+from mmrank.rank.table import algorithm_named, room_for
 from mmrank.results.solution import Solution
 from mmrank.runtime.budget import Budget
 from mmrank.store.nodes import Nodes
@@ -36,8 +29,9 @@ def _solver_options(kind: type[_Options], keywords: Mapping[str, Any], function:
     return checked(pick(kind, {**keywords, "strict": keywords["reading"].get("strict")}))
 
 
-def _solved(algorithm: Algorithm, keywords: Mapping[str, Any]) -> tuple[Nodes, Solution, Budget]:
+def _solved(name: str, keywords: Mapping[str, Any]) -> tuple[Nodes, Solution, Budget]:
     """Run an algorithm. `keywords` has all the arguments of its public function."""
+    algorithm = algorithm_named(name)
     if not algorithm.on_cluster:
         refuse_a_cluster(algorithm.name, keywords["reading"].pop("cluster", None))
     options = _solver_options(algorithm.options, keywords, algorithm.name)
@@ -114,7 +108,7 @@ def pagerank(
     >>> mmrank.pagerank(graph, seeds={"b": 1.0})["c"]
     0.0
     """
-    return Ranking(*_solved(PAGERANK, locals()))
+    return Ranking(*_solved("pagerank", locals()))
 
 
 @public
@@ -226,7 +220,7 @@ def hits(
     >>> both.authority.top(1), both.hub.top(2)
     ([(3, 1.0)], [(1, 0.5), (2, 0.5)])
     """
-    return Hits(*_solved(HITS, locals()))
+    return Hits(*_solved("hits", locals()))
 
 
 @public
@@ -259,7 +253,7 @@ def indegree(
     >>> mmrank.indegree([(1, 2)])[2]
     0.5
     """
-    return Ranking(*_solved(INDEGREE, locals()))
+    return Ranking(*_solved("indegree", locals()))
 
 
 @public
@@ -298,7 +292,7 @@ def katz(
     >>> mmrank.katz([("a", "b"), ("b", "c")]).top(3)
     [('c', 1.75), ('b', 1.5), ('a', 1.0)]
     """
-    return Ranking(*_solved(KATZ, locals()))
+    return Ranking(*_solved("katz", locals()))
 
 
 @public
@@ -333,7 +327,7 @@ def eigenvector(
     >>> mmrank.eigenvector([("a", "b"), ("b", "c")], undirected=True).scores.round(4).tolist()
     [0.5, 0.7071, 0.5]
     """
-    return Ranking(*_solved(EIGENVECTOR, locals()))
+    return Ranking(*_solved("eigenvector", locals()))
 
 
 @public
@@ -371,7 +365,7 @@ def harmonic(
     >>> mmrank.harmonic([("a", "b"), ("b", "c")]).top(3)
     [('c', 1.5), ('b', 1.0), ('a', 0.0)]
     """
-    return Ranking(*_solved(HARMONIC, locals()))
+    return Ranking(*_solved("harmonic", locals()))
 
 
 @public
@@ -405,7 +399,7 @@ def betweenness(
     >>> mmrank.betweenness([("a", "b"), ("b", "c")]).top(2)
     [('b', 0.5), ('a', 0.0)]
     """
-    return Ranking(*_solved(BETWEENNESS, locals()))
+    return Ranking(*_solved("betweenness", locals()))
 
 
 @public
@@ -429,4 +423,4 @@ def coreness(
     >>> mmrank.coreness([("a", "b"), ("b", "c"), ("c", "a"), ("c", "d")]).top(4)
     [('a', 2.0), ('b', 2.0), ('c', 2.0), ('d', 1.0)]
     """
-    return Ranking(*_solved(CORENESS, locals()))
+    return Ranking(*_solved("coreness", locals()))

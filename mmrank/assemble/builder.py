@@ -1,7 +1,7 @@
 """Runs the phases of a conversion in turn: spool the rows, number the ids, sort S, and make T and the tiles."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -105,7 +105,7 @@ class Builder:
             spent = None
         sort_in_links = partial(write_in_links, out_links, writer, budget, self.folder, spent)
         manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
-        return replace(manifest, notes=self.remarks.notes, warnings=self.remarks.warnings)
+        return manifest._replace(notes=self.remarks.notes, warnings=self.remarks.warnings)
 
     def build(self, stream: Iterable[Batch | Declaration]) -> Manifest:
         """Write every array. The manifest does not yet say where the graph came from."""

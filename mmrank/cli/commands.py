@@ -1,6 +1,6 @@
 """The commands and their help. Their work is in `actions` and `ranking`, which need NumPy and are imported late."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -23,8 +23,8 @@ from mmrank.options.reading import ShapeOptions
 from mmrank.options.resources import refuse_a_cluster
 from mmrank.options.updating import UpdateOptions
 from mmrank.rank.algorithm import Algorithm
-from mmrank.rank.pagerank import PAGERANK, PageRankOptions
-from mmrank.rank.table import ALGORITHMS
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.table import ALGORITHMS, algorithm_named
 from mmrank.runtime.addresses import as_path
 from mmrank.version import __version__
 
@@ -59,9 +59,29 @@ _EXAMPLES = {
 }
 
 
+_SECTIONS = {
+    "Rank the nodes": ALGORITHMS,
+    "Look at the graph": ("components", "distance", "report"),
+    "Understand a ranking": ("explain", "compare", "diff"),
+    "Read files, and keep stores": ("peek", "convert", "update", "info", "verify", "export"),
+    "Work on mmrank": ("compile",),
+}
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(every_command())
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands:
+            _add_rankings([cmd_name] if cmd_name in ALGORITHMS else ALGORITHMS)
+        return super().get_command(ctx, cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, every_command()))
+        for heading, names in _SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl([(name.ljust(width), self.commands[name].short_help or "") for name in names])
 
 
 _Parameters = list[click.Parameter]
@@ -69,9 +89,13 @@ commands = _Commands(
     "mmrank",
     help="Rank graphs too big for memory.\n\nTo begin: mmrank pagerank EDGES.csv",
     epilog=_EXITS,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"max_content_width": 110},
+    add_help_option=False,
+    params=[
+        flags.showing("--version", "Show the version.", lambda _: f"mmrank {__version__}"),
+        flags.showing("-h --help --help-all", "Show this list. Each command has its own.", click.Context.get_help),
+    ],
 )
-click.version_option(__version__, prog_name="mmrank", message="%(prog)s %(version)s")(commands)
 
 
 def _act(name: str, /, **values: Any) -> None:
@@ -84,7 +108,7 @@ def _act(name: str, /, **values: Any) -> None:
     from mmrank.cli.invocation import Invocation
 
     if name in ALGORITHMS:
-        import_module("mmrank.cli.ranking").rank(Invocation(values, summary), ALGORITHMS[name])
+        import_module("mmrank.cli.ranking").rank(Invocation(values, summary), algorithm_named(name))
     else:
         getattr(import_module("mmrank.cli.actions"), name)(Invocation(values, summary))
 
@@ -94,7 +118,7 @@ def _add(name: str, arguments: str, text: str, parameters: Callable[[], _Paramet
     command = Command(
         name,
         lambda: [*map(flags.argument, arguments.split()), *parameters(), *flags.running()],
-        (*_FOR_ANY_RANKING, ALGORITHMS[name].example) if name in ALGORITHMS else _EXAMPLES[name],
+        (*_FOR_ANY_RANKING, algorithm_named(name).example) if name in ALGORITHMS else _EXAMPLES[name],
         callback=partial(_act, name),
         help=long_text,
         short_help=text.partition("\n")[0],
@@ -108,13 +132,23 @@ def _output(names: str, text: str, kind: Any = str, default: object = None, **se
 
 def _of_a_ranking(algorithm: Algorithm) -> _Parameters:
     parameters = flags.of(algorithm.options)
-    if algorithm is PAGERANK:
+    if algorithm.options is PageRankOptions:
         parameters += flags.seed()
     if algorithm.warm:
-        parameters += group("Ranking", Flag("--warm", "Start from the -o file, if there is one.", bool))
+        parameters += group("Ranking", Flag("--warm", "Start from the -o file, if there is one.", bool, common=False))
     if len(columns := algorithm.columns) > 1:
         parameters += _output("--by", "The order of the rows. A table shows both.", click.Choice(columns), columns[0])
     return parameters + flags.listing() + flags.graph(algorithm.on_cluster)
+
+
+def _add_rankings(names: Sequence[str]) -> None:
+    for algorithm in map(algorithm_named, names):
+        _add(algorithm.name, "GRAPH...", algorithm.sentence, partial(_of_a_ranking, algorithm))
+
+
+def every_command() -> Mapping[str, click.Command]:
+    _add_rankings(ALGORITHMS)
+    return commands.commands
 
 
 def _compared() -> _Parameters:
@@ -160,8 +194,6 @@ _add(
         *flags.reading(),
     ],
 )
-for _algorithm in ALGORITHMS.values():
-    _add(_algorithm.name, "GRAPH...", _algorithm.sentence, partial(_of_a_ranking, _algorithm))
 _add(
     "compare",
     "GRAPH...",

@@ -35,11 +35,19 @@ def argument(word: str) -> click.Argument:
     return click.Argument([word.rstrip(".").lower()], nargs=count, required=True, metavar=word, **_completion(word))
 
 
+def _only_value(_: click.Context, flag: click.Parameter, values: Sequence[object]) -> object:
+    if any(value != values[0] for value in values):
+        raise click.UsageError(f"{flag.opts[-1]} is given twice, with different values. Keep one.")
+    return values[0] if values else None
+
+
 class Flag(click.Option):
     """An option whose value is None unless the user gave it, so that no default is stated twice."""
 
-    def __init__(self, names: str, text: str, kind: Any = str, default: object = None, **settings: Any) -> None:
-        self.heading = ""
+    def __init__(
+        self, names: str, text: str, kind: Any = str, default: object = None, common: bool = True, **settings: Any
+    ) -> None:
+        self.heading, self.common = Resources.heading, common
         words = names.split()
         if words[-1].isupper() or "|" in words[-1]:
             settings["metavar"] = words.pop()
@@ -48,7 +56,21 @@ class Flag(click.Option):
             settings |= {"is_flag": True, "default": None}
         else:
             settings["type"] = click.Choice(choices_of(kind)) if choices_of(kind) else kind
+            if not settings.get("multiple"):  # Click would keep the last of several values, and say nothing
+                settings |= {"multiple": True, "callback": _only_value}
         super().__init__(words, help=text if default is None else f"{text} Default: {default}.", **settings)
+
+
+def showing(names: str, text: str, answer: Callable[[click.Context], str]) -> Flag:
+    """A flag that prints something and ends the run. Click's own look for translations, a hundredth of a short run."""
+
+    def show(ctx: click.Context, flag: click.Parameter, is_given: bool | None) -> None:
+        if is_given and not ctx.resilient_parsing:
+            ctx.meta["shown"] = flag.name
+            click.echo(answer(ctx))
+            ctx.exit()
+
+    return Flag(names, text, bool, callback=show, is_eager=True, expose_value=False)
 
 
 class Command(click.Command):
@@ -57,14 +79,18 @@ class Command(click.Command):
     def __init__(
         self, name: str, make_params: Callable[[], list[click.Parameter]], examples: Sequence[str], **settings: Any
     ) -> None:
-        super().__init__(name, **settings)
+        super().__init__(name, add_help_option=False, **settings)
         self._make_params, self.examples = make_params, examples
         del self.params
 
     @cached_property
     def params(self) -> list[click.Parameter]:  # type: ignore[override]
         """Only the command that runs needs its flags, and making them all would add a fortieth to a short run."""
-        return self._make_params()
+        return [
+            *self._make_params(),
+            showing("-h --help", "Show the common options.", click.Context.get_help),
+            showing("--help-all", "Show every option.", click.Context.get_help),
+        ]
 
     def _with_each_file_flagged(self, words: list[str]) -> list[str]:
         """Rewrite `--add A B` as `--add A --add B`. If that would leave no STORE, one of the files is the store."""
@@ -92,6 +118,9 @@ class Command(click.Command):
         return [part for at, word in enumerate(words) for part in (*([further[at]] if at in further else []), word)]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for flag in self.params:
+            if flag.secondary_opts and {*flag.opts, *flag.secondary_opts} <= set(args):
+                ctx.fail(f"{flag.opts[0]} and {flag.secondary_opts[0]} contradict each other. Drop one.")
         return super().parse_args(ctx, self._with_each_file_flagged(args))
 
     def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -102,9 +131,10 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "heading", "Running"), []).append(record)
+        shows_all = ctx.meta.get("shown") == "help_all"
+        for flag in self.params:
+            if isinstance(flag, Flag) and (shows_all or flag.common) and (record := flag.get_help_record(ctx)):
+                sections.setdefault(flag.heading, []).append(record)
         for heading in sorted(sections, key=lambda heading: _LAST.index(heading) if heading in _LAST else -1):
             with formatter.section(heading):
                 formatter.write_dl(sections[heading], col_max=26)
@@ -137,7 +167,7 @@ def of(options: type[Options], *only: str, without: Collection[str] = ()) -> lis
             flag += f"/{flag_of(f'no_{field.name}')}" if field.type == bool | None else ""
             default = field.default if setting.default is True else setting.default or None
             text, repeats = setting.help + " May repeat." * setting.repeats, setting.repeats or "..." in setting.metavar
-            made = Flag(f"{flag} {field.name} {setting.metavar}", text, kind, default, multiple=repeats)
+            made = Flag(f"{flag} {field.name} {setting.metavar}", text, kind, default, setting.common, multiple=repeats)
             found += group(setting.heading or options.heading, made)
     return found
 
@@ -147,16 +177,16 @@ def top(text: str, default: object = DEFAULT_TOP) -> list[click.Parameter]:
 
 
 def reading() -> list[click.Parameter]:
-    no_weight = Flag("--no-weight", "Ignore the weights that the input has.", bool)
+    no_weight = Flag("--no-weight", "Ignore the weights that the input has.", bool, common=False)
     return of(InputOptions) + group(InputOptions.heading, no_weight)
 
 
 def graph(on_cluster: bool = True) -> list[click.Parameter]:
     """For a command that takes a file or a store. One that cannot use a cluster has the flag only to say so."""
-    store = group(InputOptions.heading, Flag("--store DIR", "Keep the converted graph here, and reuse it."))
+    store = Flag("--store DIR", "Keep the converted graph here, and reuse it.", common=False)
     no_cluster = group("Running", Flag("--cluster no_cluster ADDRESS", "", hidden=True))
     cluster = of(Resources, "cluster") if on_cluster else no_cluster
-    return of(UpdateOptions, "max_shrink") + of(ShapeOptions) + reading() + store + cluster
+    return of(UpdateOptions, "max_shrink") + of(ShapeOptions) + reading() + group(InputOptions.heading, store) + cluster
 
 
 def running() -> list[click.Parameter]:
@@ -169,7 +199,7 @@ def seed(text: str = "Rank by nearness to this id or label: every random jump la
 
 
 def rankings() -> list[click.Parameter]:
-    text = f"Any of {', '.join(table.RANKINGS)}."
+    text = f"Any of {', '.join(table.all_rankings())}."
     return group("Ranking", Flag("--rankings A,B", text, str, ",".join(table.USUAL_RANKINGS)))
 
 
@@ -178,11 +208,13 @@ def output() -> list[click.Parameter]:
 
 
 def summary() -> list[click.Parameter]:
-    return group("Output", Flag("--summary FILE", "Write facts about the run as JSON, however it ends."))
+    return group("Output", Flag("--summary FILE", "Write facts about the run as JSON, however it ends.", common=False))
 
 
 def listing() -> list[click.Parameter]:
-    changes = Flag("--changes FILE", "Write how the new ranking differs from the -o file, if there is one.")
+    changes = Flag(
+        "--changes FILE", "Write how the new ranking differs from the -o file, if there is one.", common=False
+    )
     return [
         *top("How many nodes to list.", f"{DEFAULT_TOP}, or all with -o"),
         *output(),

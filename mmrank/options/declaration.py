@@ -56,6 +56,8 @@ class Setting(NamedTuple):
     # What the command line gives, if not the field's own type.
     kind: Any = None
     repeats: bool = False
+    # Whether many runs use it, so that `--help` lists it. `--help-all` lists them all.
+    common: bool = False
     check: Check | None = None
 
 

@@ -35,8 +35,8 @@ _DIGITS = Check(
 class OutputOptions(Options):
     heading = "Output"
 
-    to: OutputFormat | None = setting(None, "The format.", default="by the file's extension, or table")
-    columns: Sequence[str] | str | None = setting(None, "Pick and order the columns.", "A,B")
+    to: OutputFormat | None = setting(None, "The format.", default="by the file's extension, or table", common=True)
+    columns: Sequence[str] | str | None = setting(None, "Pick and order the columns.", "A,B", common=True)
     digits: int = setting(6, "Significant digits in a table.", "N", default=True, check=_DIGITS)
     raw: bool = setting(False, "In CSV, put no apostrophe before ids that a spreadsheet would run.")
     # Each command says what it counts.

@@ -18,7 +18,7 @@ TOLERANCE = Check("a number above 0", lambda tol: NUMBER_FROM_0.holds(tol) and t
 
 
 def tolerance(help: str) -> Any:
-    return setting(USUAL_TOL, help, "T", default=True, check=TOLERANCE)
+    return setting(USUAL_TOL, help, "T", default=True, check=TOLERANCE, common=True)
 
 
 def iteration_limit(default: str = f"{USUAL_ITERATIONS}", help: str = "Give up after this many.") -> Any:
@@ -35,13 +35,14 @@ class SolverOptions(Options):
     heading = "Ranking"
 
     scale: Scale = scaling("none")
-    reverse: bool = setting(False, "Turn every edge round.")
+    reverse: bool = setting(False, "Turn every edge round.", common=True)
     only: str | None = setting(
         None,
         "List only the nodes whose id or label has a match.",
         "REGEX",
         heading="Output",
         check=text("a regular expression"),
+        common=True,
     )
     tol: float = USUAL_TOL
     max_iterations: int | None = None

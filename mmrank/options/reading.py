@@ -109,14 +109,16 @@ class InputOptions(Options):
 
     format: InputFormat | None = setting(None, "Such as edges, adjlist, parquet or graphml.", "FORMAT")
     table: str | None = setting(None, "The sheet of a workbook, or a database's table.", "NAME", check=_TABLE)
-    source: Column | None = setting(None, "The column of sources, by name or number from 1.", "COL", check=_COLUMN)
-    target: Column | None = setting(None, "The column of targets.", "COL", check=_COLUMN)
+    source: Column | None = setting(
+        None, "The column of sources, by name or number from 1.", "COL", check=_COLUMN, common=True
+    )
+    target: Column | None = setting(None, "The column of targets.", "COL", check=_COLUMN, common=True)
     # False ignores the weights that the input declares.
     weight: Column | Literal[False] | None = setting(
-        None, "The column of weights, if not called weight.", "COL", check=_COLUMN_OR_FALSE
+        None, "The column of weights, if not called weight.", "COL", check=_COLUMN_OR_FALSE, common=True
     )
     where: Mapping[Column, object] | Sequence[str | Condition] | str = setting(
-        (), "Only rows like 'kind=a' or 'n>=5'.", "TEST", repeats=True
+        (), "Only rows like 'kind=a' or 'n>=5'.", "TEST", repeats=True, common=True
     )
     delimiter: str | None = setting(None, "One character, 'tab' or 'space'.", "CHAR", check=_DELIMITER)
     encoding: str | None = setting(None, "Such as utf-8, cp1252 or shift-jis.", "NAME", check=_ENCODING)
@@ -126,14 +128,16 @@ class InputOptions(Options):
     comments: str | None = setting(None, "What starts a comment line; '' for nothing.", "CHARS", check=_ASCII)
     decimal: DecimalMark | None = setting(None, "The decimal mark in weights: '.' or ','.", "MARK")
     date_format: str | None = setting(None, "The pattern of times for --where, as %d/%m/%Y.", "F", check=_DATE_PATTERN)
-    undirected: bool = setting(False, "Every edge also runs backwards.")
+    undirected: bool = setting(False, "Every edge also runs backwards.", common=True)
     directed: bool = setting(False, "Each row is one edge, whatever the file says.")
     self_loops: SelfLoops = setting("keep", "Edges from a node to itself.", default=True)
     duplicates: Duplicates = setting("merge", "'count' makes the repeats of an edge its weight.")
     ids: IdKind = setting("auto", "'text' keeps ids that look like numbers as text.")
     bipartite: bool = setting(False, "Sources and targets are two kinds of thing.")
-    nodes: Any = setting(None, "Add the nodes in its first column.", "INPUT", repeats=True)
-    label: Column | None = setting(None, "Show this column of --nodes beside each id.", "COL", check=_COLUMN)
+    nodes: Any = setting(None, "Add the nodes in its first column.", "INPUT", repeats=True, common=True)
+    label: Column | None = setting(
+        None, "Show this column of --nodes beside each id.", "COL", check=_COLUMN, common=True
+    )
     base: int | None = setting(None, "The first id, if the file declares a node count.", "0|1", check=one_of((0, 1)))
     on_bad_row: OnBadRow = setting("error", "Stop, or count and skip it.", default=True)
     ignore_counts: bool = setting(False, "Accept a file that may have been cut off.")
@@ -186,16 +190,16 @@ class ShapeOptions(Options):
     heading = "Part of a graph, or groups (in this order)"
 
     keep: Any = setting(None, "Only the nodes in this input's first column.", "INPUT")
-    around: Any = setting(None, "Only this id or label, and the nodes near it.", "ID", repeats=True)
+    around: Any = setting(None, "Only this id or label, and the nodes near it.", "ID", repeats=True, common=True)
     hops: int | None = setting(
         None, "Near is within so many links, either way. It also grows --keep.", "K", default="1", check=whole_number(0)
     )
     match: str | None = setting(
-        None, "Only the nodes whose id or label has a match.", "REGEX", check=text("a regular expression")
+        None, "Only the nodes whose id or label has a match.", "REGEX", check=text("a regular expression"), common=True
     )
     group: UrlPart | None = setting(None, "Merge the URLs of each.")
     group_by: Any = setting(None, "Merge nodes by rows of a node and its group.", "INPUT")
-    largest: Connection | None = setting(None, "Only the largest component of this kind.")
+    largest: Connection | None = setting(None, "Only the largest component of this kind.", common=True)
 
     def check(self) -> None:
         super().check()

@@ -29,6 +29,7 @@ class Resources(Options):
         kind=str,
         default="1G, or what the graph needs",
         check=Check("a size", parse_size),
+        common=True,
     )
     threads: int | None = setting(
         None, "Results do not depend on this.", "N", default="all usable CPUs", check=whole_number(1)

@@ -19,22 +19,32 @@ class UpdateOptions(Options):
 
     heading = "Changes"
 
-    add: Any = setting(None, "Add these edges, by the store's own rules.", "INPUT...")
-    remove: Any = setting(None, "Remove these edges, whatever their weights.", "INPUT...")
-    remove_nodes: Any = setting(None, "Remove the nodes in the first column, with their edges.", "INPUT...")
+    add: Any = setting(None, "Add these edges, by the store's own rules.", "INPUT...", common=True)
+    remove: Any = setting(None, "Remove these edges, whatever their weights.", "INPUT...", common=True)
+    remove_nodes: Any = setting(
+        None, "Remove the nodes in the first column, with their edges.", "INPUT...", common=True
+    )
     drop_isolated: bool = setting(False, "Remove the nodes that are left with no edge.")
     batch: str | None = setting(
-        None, "Skip these changes if a batch of this name has been applied.", "NAME", heading=_ONCE, check=_NAME
+        None,
+        "Skip these changes if a batch of this name has been applied.",
+        "NAME",
+        heading=_ONCE,
+        check=_NAME,
+        common=True,
     )
     only_new: bool = setting(False, "Exit 3 if a file that was read before has changed since.", heading=_ONCE)
     again: bool = setting(False, "Apply the changes even if they are those of an earlier update.", heading=_ONCE)
-    dry_run: bool = setting(False, "Say what would change, apply the guards, and write no store.", heading=_GUARDS)
+    dry_run: bool = setting(
+        False, "Say what would change, apply the guards, and write no store.", heading=_GUARDS, common=True
+    )
     backup: PathName | None = setting(
         None,
         "Keep the store that is replaced here, in place of any earlier backup.",
         "DIR",
         heading=_GUARDS,
         check=_FOLDER,
+        common=True,
     )
     min_rows: int = setting(
         0, "Exit 6 and keep the old store if the inputs have fewer rows.", "N", heading=_GUARDS, check=whole_number(0)

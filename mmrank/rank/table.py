@@ -2,42 +2,51 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from functools import cache
+from importlib import import_module
 
 from mmrank.options.declaration import require
 from mmrank.options.ranking import SolverOptions
-from mmrank.rank.algorithm import Algorithm
-from mmrank.rank.betweenness import BETWEENNESS
-from mmrank.rank.coreness import CORENESS
-from mmrank.rank.eigenvector import EIGENVECTOR
-from mmrank.rank.harmonic import HARMONIC
-from mmrank.rank.hits import HITS
-from mmrank.rank.indegree import INDEGREE
-from mmrank.rank.katz import KATZ
-from mmrank.rank.pagerank import PAGERANK
+from mmrank.rank.algorithm import Algorithm, Score
 from mmrank.runtime.budget import naming_room_for
 
-_ALL = (PAGERANK, HITS, INDEGREE, KATZ, EIGENVECTOR, HARMONIC, BETWEENNESS, CORENESS)
-ALGORITHMS = {algorithm.name: algorithm for algorithm in _ALL}
-RANKINGS = {score.name: (algorithm, score) for algorithm in ALGORITHMS.values() for score in algorithm.scores}
+# Each is a package here, which declares its `ALGORITHM`. A run imports only those that it uses.
+ALGORITHMS = ("pagerank", "hits", "indegree", "katz", "eigenvector", "harmonic", "betweenness", "coreness")
 USUAL_RANKINGS = ("pagerank", "authority", "hub", "indegree")
 
 
+def algorithm_named(name: str) -> Algorithm:
+    algorithm: Algorithm = import_module(f"mmrank.rank.{name}").ALGORITHM
+    return algorithm
+
+
 def algorithm_for(options: SolverOptions) -> Algorithm:
-    return next(algorithm for algorithm in ALGORITHMS.values() if type(options) is algorithm.options)
+    return next(algorithm for algorithm in map(algorithm_named, ALGORITHMS) if type(options) is algorithm.options)
+
+
+@cache
+def all_rankings() -> dict[str, tuple[Algorithm, Score]]:
+    algorithms = map(algorithm_named, ALGORITHMS)
+    return {score.name: (algorithm, score) for algorithm in algorithms for score in algorithm.scores}
+
+
+def score_columns() -> tuple[str, ...]:
+    """The names that a saved ranking's column of scores may have."""
+    return tuple(dict.fromkeys(score.column for _, score in all_rankings().values()))
 
 
 def chosen_rankings(names: str | Sequence[str] | None, least: int) -> list[str]:
     if names is None:
         return list(USUAL_RANKINGS)
     chosen = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-    is_valid = len(set(chosen) & set(RANKINGS)) == len(chosen) >= least
-    require(is_valid, "rankings", f"{least} or more of {','.join(RANKINGS)}, each once", names)
+    is_valid = len(set(chosen) & set(all_rankings())) == len(chosen) >= least
+    require(is_valid, "rankings", f"{least} or more of {','.join(all_rankings())}, each once", names)
     return chosen
 
 
 def algorithms_of(rankings: Sequence[str]) -> list[Algorithm]:
-    names = dict.fromkeys(RANKINGS[ranking][0].name for ranking in rankings)
-    return [ALGORITHMS[name] for name in names]
+    names = dict.fromkeys(all_rankings()[ranking][0].name for ranking in rankings)
+    return list(map(algorithm_named, names))
 
 
 def room_for(*algorithms: Algorithm) -> AbstractContextManager[None]:

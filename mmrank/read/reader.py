@@ -99,7 +99,7 @@ class Input:
     def final_plan(self) -> ReadPlan:
         """The plan to keep, which is undirected if each row said that it runs both ways."""
         are_all_mutual = self.plan.direction is not None and not self.edges.one_way_edges
-        return replace(self.plan, undirected=True) if are_all_mutual else self.plan
+        return self.plan._replace(undirected=True) if are_all_mutual else self.plan
 
     def _series(self, content: Content, options: InputOptions, budget: Budget, folder: Path) -> Series:
         sides = self.plan.sides if content == "nodes" else ()

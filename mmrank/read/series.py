@@ -126,11 +126,11 @@ class Series:
         if counts is None or not counts.may_be_an_edge:
             return plan
         if is_a_count_line(findings.scan.name, counts, findings.total.rows, findings.extent):
-            return replace(plan, format="counted", counts=counts._replace(may_be_an_edge=False))
+            return plan._replace(format="counted", counts=counts._replace(may_be_an_edge=False))
         findings.total.rows += 1
         ids = np.array([counts.nodes, counts.edges])[[plan.source, plan.target]]
         yield from self._batches(CheckedRows(Batch(ids)), plan)
-        return replace(plan, counts=None)
+        return plan._replace(counts=None)
 
     def _decode(self, sniffed: Sniffed, request: Request) -> Iterator[Batch]:
         plan = sniffed.plan

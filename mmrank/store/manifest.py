@@ -3,9 +3,8 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any, NamedTuple, get_origin
 
 import numpy as np
 import xxhash
@@ -41,8 +40,7 @@ def extreme_weights(least: float, greatest: float) -> bool:
     return greatest > 0 and not _MODERATE_WEIGHTS[0] <= least <= greatest <= _MODERATE_WEIGHTS[1]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Manifest:
+class Manifest(NamedTuple):
     nodes: int
     edges: int
     self_loops: int
@@ -101,7 +99,7 @@ class Manifest:
         return [source["path"] for source in self.sources if "size" in source]
 
     def encoded(self) -> bytes:
-        facts = {key: value for key, value in asdict(self).items() if value is not None}
+        facts = {key: value for key, value in self._asdict().items() if value is not None}
         return encode({"format": "mmrank", "format_version": FORMAT_VERSION, **facts})
 
 
@@ -142,14 +140,14 @@ def decode(raw: bytes, file: Path) -> Manifest:
         )
     if content.pop("checksum", None) != _checksum(content) or version != FORMAT_VERSION:
         raise damaged(file, "its checksum is wrong")
-    required = [field for field in fields(Manifest) if field.default is not None]
-    for field in required:
-        if type(content.get(field.name)) is not (get_origin(field.type) or field.type):
-            raise damaged(file, f"'{field.name}' is missing or has the wrong type")
+    for key, annotation in Manifest.__annotations__.items():
+        kind: Any = get_origin(annotation) or annotation
+        if key not in Manifest._field_defaults and type(content.get(key)) is not kind:
+            raise damaged(file, f"'{key}' is missing or has the wrong type")
     for key, has_its_form in _FORMS.items():
         if content.get(key) is not None and not has_its_form(content[key]):
             raise damaged(file, f"'{key}' has the wrong form")
-    manifest = Manifest(**{field.name: content.get(field.name) for field in fields(Manifest)})  # type: ignore[arg-type]
+    manifest = Manifest._make(map(content.get, Manifest._fields))
     if not (0 < manifest.nodes <= MAX_NODES and manifest.edges >= 0 and 0 <= manifest.greatest_weight < math.inf):
         raise damaged(file, "its counts are impossible")
     # Only the format's own names are ever opened, so no entry can point outside the store.

@@ -6,9 +6,9 @@ from operator import attrgetter
 import pytest
 
 import mmrank
-from mmrank.cli.commands import commands
+from mmrank.cli.commands import every_command
 from mmrank.options.declaration import settings_of
-from mmrank.rank.table import ALGORITHMS
+from mmrank.rank.table import ALGORITHMS, algorithm_named
 
 SOLVING = (
     "tol=1e-08 max_iterations=1000 start='uniform' iterations=None stop=None trace=None allow_unconverged=False "
@@ -148,10 +148,10 @@ def test_arguments_and_defaults(name):
 
 
 def test_commands_and_flags():
-    assert set(commands.commands) == set(FLAGS)
-    for name, command in commands.commands.items():
+    assert set(every_command()) == set(FLAGS)
+    for name, command in every_command().items():
         found = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts) if flag[0] == "-"}
-        assert found == set(f"{FLAGS[name]} --memory --threads --tmp -q --quiet".split())
+        assert found == set(f"{FLAGS[name]} --memory --threads --tmp -q --quiet -h --help --help-all".split())
 
 
 @pytest.mark.parametrize("name", ["convert", "pagerank", "hits", "indegree", "diff", "compare", "explain", "report"])
@@ -160,7 +160,7 @@ def test_help_explains_every_keyword(name):
     assert [word for word in inspect.signature(function).parameters if f" {word}: " not in function.__doc__] == []
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=ALGORITHMS)
+@pytest.mark.parametrize("algorithm", map(algorithm_named, ALGORITHMS), ids=ALGORITHMS)
 def test_each_algorithm_has_a_function_with_the_settings_of_its_entry(algorithm):
     parameters = inspect.signature(getattr(mmrank, algorithm.name)).parameters
     for field, setting in settings_of(algorithm.options):

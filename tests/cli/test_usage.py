@@ -7,7 +7,7 @@ import pytest
 from support import python, random_edges, write
 
 import mmrank
-from mmrank.cli.commands import commands
+from mmrank.cli.commands import every_command
 
 
 @pytest.mark.parametrize(
@@ -66,13 +66,13 @@ def test_wrong_usage_is_one_line_and_exit_2(line, words, cli):
     assert (said.out, said.err.count("\n")) == ("", 1)
 
 
-@pytest.mark.parametrize("name", commands.commands)
+@pytest.mark.parametrize("name", every_command())
 def test_every_command_has_help(name, cli):
     text = cli(f"{name} --help").out
     examples = re.findall(r"^  mmrank (.*)", text.partition("Examples:")[2].partition("\n\n")[0], re.MULTILINE)
     assert 2 <= len(examples) <= 3
     for example in examples:
-        commands.commands[name].make_context(name, shlex.split(example)[1:])
+        every_command()[name].make_context(name, shlex.split(example)[1:])
     shared = text.partition("Part of a graph, or")[2] or text.partition("Input (all")[2]
     assert not re.search(r"^ {3,}\S", shared, re.MULTILINE), "a shared option takes two lines"
 

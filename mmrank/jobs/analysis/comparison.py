@@ -14,7 +14,7 @@ from mmrank.options.ranking import USUAL_ITERATIONS, SolverOptions
 from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
 from mmrank.rank.algorithm import Algorithm
-from mmrank.rank.pagerank import PAGERANK, PageRankOptions
+from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.table import algorithms_of
 from mmrank.results import correlation
 from mmrank.results.scores import in_memory
@@ -56,7 +56,7 @@ def each_ranking(
     store: Store, names: Sequence[str], given: PageRankOptions, budget: Budget
 ) -> Iterator[tuple[str, Floats, Solution]]:
     """Solve the rankings one at a time. The caller must drop each one's scores before it asks for the next."""
-    if PAGERANK.name not in names and (unused := changed(given, _ONLY_FOR_PAGERANK)):
+    if "pagerank" not in names and (unused := changed(given, _ONLY_FOR_PAGERANK)):
         raise UsageError(f"{option(unused[0])} is for pagerank, which {option('rankings')} leaves out. Drop one.")
     algorithms = algorithms_of(names)
     for algorithm in algorithms:

@@ -13,13 +13,14 @@ from mmrank.arrays.batch import Batch
 from mmrank.errors import GuardError, InputError, UsageError, system_failures
 from mmrank.jobs.building import scratch
 from mmrank.jobs.ranking.listing import row_count
-from mmrank.jobs.ranking.starts import ANY_SCORE, ids_and_scores
+from mmrank.jobs.ranking.starts import ids_and_scores
 from mmrank.messages import counted
 from mmrank.native import Floats, Longs
 from mmrank.options.declaration import PathName
 from mmrank.options.output import DiffOptions
 from mmrank.options.reading import IdKind, InputOptions
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds, repeated
+from mmrank.rank.table import score_columns
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.scores import has_text_ids, read_ranking
 from mmrank.results.order import best
@@ -169,7 +170,7 @@ def difference(
 ) -> Iterator[Difference]:
     """Compare the old and the new file. `columns` may name the column of scores in each, in place of --by."""
     sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
-    usual = (options.by,) if options.by else ANY_SCORE
+    usual = (options.by,) if options.by else score_columns()
     files = [(source, (column,) if column else usual) for source, column in zip(sources, columns, strict=True)]
     if pipe := next((source for source in sources if source.stamp is None and not source.remote), None):
         raise UsageError(f"{pipe.name}: a ranking is read twice, so it cannot be a pipe. Save it to a file.")

@@ -19,8 +19,8 @@ from mmrank.output import plots
 from mmrank.output.report.content import BowTie, Concentration, Node, ReportContent, ShownRanking, Size
 from mmrank.output.report.page import page
 from mmrank.output.sheet import as_list, named
-from mmrank.rank.pagerank import PAGERANK, PageRankOptions
-from mmrank.rank.table import RANKINGS
+from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.table import all_rankings
 from mmrank.results.order import NO_NODES, best, certain_ranks
 from mmrank.results.similarity import ranks_of
 from mmrank.results.solution import Solution
@@ -166,7 +166,7 @@ def _runs(solutions: dict[str, Solution], given: PageRankOptions) -> dict[str, t
     """The solution and the options of each algorithm that iterates, by its title."""
     runs = {}
     for name, solution in solutions.items():
-        algorithm, _ = RANKINGS[name]
+        algorithm, _ = all_rankings()[name]
         if solution.errors or algorithm.iterative:
             runs[algorithm.title] = solution, options_for(algorithm, given)
     return runs
@@ -181,7 +181,7 @@ def _outcomes(runs: dict[str, tuple[Solution, SolverOptions]]) -> Iterator[tuple
 
 
 def _described(name: str, ranked: _Ranked) -> ShownRanking:
-    _, score = RANKINGS[name]
+    _, score = all_rankings()[name]
     return ShownRanking(name, score.title, score.meaning, score.figure, ranked.total)
 
 
@@ -233,12 +233,12 @@ def report_page(
         links=list(_links_among(store, chosen[:pictured], budget)),
         agreement_at=compared,
         agreement=next(agreement.values())[1],
-        agreement_curves=agreement.curves(lambda name: RANKINGS[name][1].title),
+        agreement_curves=agreement.curves(lambda name: all_rankings()[name][1].title),
         degree_curves={"links in": (levels, linked / store.nodes), "links out": (levels, linking / store.nodes)},
         convergence={
             title: _curve_of(solution.errors) for title, (solution, _) in runs.items() if not solution.outcome
         },
         graph_facts=_graph_facts(store),
-        options=[*(_options_used(options) if PAGERANK.name in names else ()), *_outcomes(runs)],
+        options=[*(_options_used(options) if "pagerank" in names else ()), *_outcomes(runs)],
     )
     return page(content)

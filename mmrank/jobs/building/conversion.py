@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -81,8 +80,7 @@ def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home:
             return f"{size_text(builder.disk_needed(1))} for the rows so far"
 
         with system_failures(writer.folder, space_needed):
-            manifest = replace(
-                builder.build(chain([first], items)),
+            manifest = builder.build(chain([first], items))._replace(
                 options=given.options.given(),
                 sources=[_record_of(source, given, home) for source in given.sources],
                 plan=given.final_plan().as_json(),
@@ -166,8 +164,7 @@ class Conversion(NamedTuple):
         # The ledger goes along, so that an update knows which files the graph has had.
         if old.ledger is not None:
             writer.share(old.ledger)
-        manifest = replace(
-            manifest,
+        manifest = manifest._replace(
             options=source.options | ({"duplicates": "count"} if self.shape.counts_repeats else {}),
             sources=[_moved_to(home, record) for record in source.sources],
             plan=plan_of(old).as_json(),

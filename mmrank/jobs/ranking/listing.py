@@ -1,7 +1,6 @@
 """Scores and a store's facts, laid out for output."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ def certain_in(solution: Solution, by: str, top: int | str, budget: Budget) -> i
 
 
 def store_facts(store: Store) -> dict[str, Any]:
-    facts = asdict(store.manifest)
+    facts = store.manifest._asdict()
     for key in ("files", "ledger"):
         del facts[key]
     facts["tiles"] = store.tiles is not None

@@ -18,7 +18,7 @@ from mmrank.native import Floats, Longs
 from mmrank.options.declaration import PathName
 from mmrank.options.ranking import SolverOptions
 from mmrank.rank.starts import StartVector, named_start
-from mmrank.rank.table import ALGORITHMS, algorithm_for
+from mmrank.rank.table import algorithm_for, score_columns
 from mmrank.runtime.addresses import Address
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
@@ -28,7 +28,6 @@ from mmrank.store.reader import Store
 
 # A name that waits to be looked up also takes room for its offsets, its score, and its keys in a sort.
 _BYTES_BESIDE_A_NAME = 48
-ANY_SCORE = tuple(dict.fromkeys(column for algorithm in ALGORITHMS.values() for column in algorithm.columns))
 _Read = TypeVar("_Read")
 
 
@@ -99,7 +98,7 @@ def _saved(start: object, column: str, store: Store, budget: Budget) -> Iterator
     from mmrank.read.scores import read_ranking
 
     folder = scratch_parent(budget.resources.tmp)
-    yield from ids_and_scores(read_ranking(source_of(start), (column, *ANY_SCORE), budget, folder), store, budget)
+    yield from ids_and_scores(read_ranking(source_of(start), (column, *score_columns()), budget, folder), store, budget)
 
 
 def saved_scores(store: Store, start: object, column: str, budget: Budget) -> Iterator[tuple[Longs, Floats]]:

@@ -95,7 +95,7 @@ def _precedent_of(store: Store, plan: ReadPlan, given: Mapping[str, Any]) -> Pre
     stored = store.manifest.options
     inherited = {keyword: stored[keyword] for keyword in _WHERE_THEY_FIT if keyword in stored and keyword not in given}
     ids: Any = "text" if plan.sides else "names" if store.manifest.text_ids else "integers"
-    known = replace(plan, ids=ids, conditions=() if "where" in given else plan.conditions)
+    known = plan._replace(ids=ids, conditions=() if "where" in given else plan.conditions)
     # The converted file's own ids may have begun with the name of their side.
     marked_twice = (2 * mark_of(side) for side in plan.sides)
     has_marked_ids = isinstance(store.ids, TextColumn) and any(map(store.ids.has_any_beginning_with, marked_twice))

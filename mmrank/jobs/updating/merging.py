@@ -80,7 +80,7 @@ class _Updater:
         if writer.durable and not edges_change and union.came_and_went() == (0, 0):
             share_arrays(old, writer)
             files = old.manifest.files | writer.seal(self._budget)
-            return replace(old.manifest, labelled="labels" in writer.files, files=files)
+            return old.manifest._replace(labelled="labels" in writer.files, files=files)
         budget = self._budget.for_nodes(int(np.count_nonzero(union.stays)))
         runs = self.edges.runs(union.to_final())
         # Only one thread writes the merged edges, so a second has time to write the ids.
@@ -143,4 +143,4 @@ def merge(old: Store, changes: Changes, writer: StoreWriter, remarks: Remarks, f
         if count:
             remarks.note(f"{counted(count, noun)} to remove {'was' if count == 1 else 'were'} not there")
     words = ", ".join(_in_words(counts, repeated, old.weighted, changes.added))
-    return Outcome(replace(manifest, options=changes.stored_options), words, counts)
+    return Outcome(manifest._replace(options=changes.stored_options), words, counts)

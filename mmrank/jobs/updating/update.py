@@ -114,8 +114,7 @@ class _Update:
         refuse_shrinking(self._old.path, old, merged.manifest, self._wanted.max_shrink)
         self._refuse_growth(merged.manifest)
         record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": digest}
-        manifest = replace(
-            merged.manifest,
+        manifest = merged.manifest._replace(
             sources=old.sources,
             plan=plan_of(self._old).as_json(),
             sides=old.sides,

@@ -20,8 +20,11 @@ class BetweennessOptions(SolverOptions):
         "E",
         default=f"exact on a small graph, or else a fifth of the greatest score, from {LEAST_USUAL_TOL}",
         check=TOLERANCE,
+        common=True,
     )
-    exact: bool = setting(False, "Find the exact scores on any graph. That takes a search from every node.")
+    exact: bool = setting(
+        False, "Find the exact scores on any graph. That takes a search from every node.", common=True
+    )
 
     def check(self) -> None:
         super().check()
@@ -34,7 +37,7 @@ class BetweennessOptions(SolverOptions):
         return "everything"
 
 
-BETWEENNESS = Algorithm(
+ALGORITHM = Algorithm(
     "betweenness",
     "Betweenness",
     "Rank nodes by the shortest paths that pass through them.",

@@ -9,7 +9,7 @@ class CorenessOptions(SolverOptions):
         return "everything"
 
 
-CORENESS = Algorithm(
+ALGORITHM = Algorithm(
     "coreness",
     "Coreness",
     "Rank nodes by how deep in the dense core of the graph they lie.",

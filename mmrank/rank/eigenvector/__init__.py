@@ -12,7 +12,7 @@ class EigenvectorOptions(LimitedOptions):
     measure = ESTIMATED
 
 
-EIGENVECTOR = Algorithm(
+ALGORITHM = Algorithm(
     "eigenvector",
     "Eigenvector centrality",
     "Rank nodes by the scores of those that link to them.",

@@ -16,7 +16,9 @@ _REGISTERS = Check(
 
 
 class HarmonicOptions(LimitedOptions):
-    exact: bool = setting(False, f"Find the exact scores even above {MOST_EXACT_NODES:,} nodes, which is slow.")
+    exact: bool = setting(
+        False, f"Find the exact scores even above {MOST_EXACT_NODES:,} nodes, which is slow.", common=True
+    )
     registers: int | None = setting(
         None,
         "Estimate the scores. Four times as many halve the error.",
@@ -41,7 +43,7 @@ class HarmonicOptions(LimitedOptions):
         return "everything"
 
 
-HARMONIC = Algorithm(
+ALGORITHM = Algorithm(
     "harmonic",
     "Harmonic centrality",
     "Rank nodes by how near all the others are to them.",

@@ -39,7 +39,7 @@ class HitsOptions(TextbookOptions):
         return "everything" if self.textbook else "tiles"
 
 
-HITS = Algorithm(
+ALGORITHM = Algorithm(
     "hits",
     "HITS",
     "Rank nodes as authorities and as hubs.",

@@ -9,7 +9,7 @@ class IndegreeOptions(SolverOptions):
         return "in-weights"
 
 
-INDEGREE = Algorithm(
+ALGORITHM = Algorithm(
     "indegree",
     "In-degree",
     "Rank nodes by their in-links.",

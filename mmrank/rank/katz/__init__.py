@@ -9,7 +9,12 @@ from mmrank.rank.algorithm import Algorithm, Score
 
 class KatzOptions(LimitedOptions):
     alpha: float | None = setting(
-        None, "What each further link multiplies a walk by.", "A", default="half of what diverges", check=NUMBER_FROM_0
+        None,
+        "What each further link multiplies a walk by.",
+        "A",
+        default="half of what diverges",
+        check=NUMBER_FROM_0,
+        common=True,
     )
     tol: float = tolerance("The proven bound on the relative error of each score.")
     max_iterations: int | None = iteration_limit(f"{USUAL_ITERATIONS}, or more with no cycle")
@@ -20,7 +25,7 @@ class KatzOptions(LimitedOptions):
     measure = "relative error at most"
 
 
-KATZ = Algorithm(
+ALGORITHM = Algorithm(
     "katz",
     "Katz",
     "Rank nodes by the walks that lead to them.",

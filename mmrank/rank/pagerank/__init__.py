@@ -20,7 +20,7 @@ _EPSILON = Check(f"from {_LEAST_EPSILON:g}", lambda epsilon: NUMBER_FROM_0.holds
 
 class PageRankOptions(TextbookOptions):
     damping: float = setting(
-        0.85, "The chance of following a link, and not jumping at random.", "D", default=True, check=SHARE
+        0.85, "The chance of following a link, and not jumping at random.", "D", default=True, check=SHARE, common=True
     )
     dangling: Dangling = setting(
         "teleport",
@@ -29,15 +29,20 @@ class PageRankOptions(TextbookOptions):
     )
     tol: float = tolerance("The proven bound on the L1 error.")
     max_iterations: int | None = iteration_limit(f"{USUAL_ITERATIONS}, or more for a high damping")
-    seeds: Any = setting(None, "As --seed, for the ids in this file and any weights beside them.", "FILE")
+    seeds: Any = setting(None, "As --seed, for the ids in this file and any weights beside them.", "FILE", common=True)
     unknown_seeds: UnknownSeeds = setting(
         "error", "Stop at a seed that is no node, or count and skip it.", default=True
     )
     seed_sets: Any = setting(
-        None, "One ranking for each set of seeds. Rows are set, node and perhaps a weight; or a node.", "FILE"
+        None,
+        "One ranking for each set of seeds. Rows are set, node and perhaps a weight; or a node.",
+        "FILE",
+        common=True,
     )
     exclude: Exclusion | None = setting(None, "Do not list the seeds, or the seeds and all that they link to.")
-    local: bool = setting(False, "Explore only around the seeds, and give lower bounds. For a large graph.")
+    local: bool = setting(
+        False, "Explore only around the seeds, and give lower bounds. For a large graph.", common=True
+    )
     epsilon: float | None = setting(
         None, "With --local, what may be left for each link.", "E", default=f"{USUAL_EPSILON:g}", check=_EPSILON
     )
@@ -97,7 +102,7 @@ class PageRankOptions(TextbookOptions):
         return "tiles" if self.seeds is None and self.seed_sets is None else "out-links"
 
 
-PAGERANK = Algorithm(
+ALGORITHM = Algorithm(
     "pagerank",
     "PageRank",
     "Rank nodes by PageRank.",

@@ -238,8 +238,7 @@ class Collector:
         names = names_with_endpoints(list(dict.fromkeys(declared + present + ([_DIRECTION] if is_mixed else []))))
         if self.counts.binding and request.options.base is not None:
             self.counts = self.counts._replace(base=request.options.base)
-        draft = replace(
-            draft,
+        draft = draft._replace(
             names=names,
             width=len(names),
             endpoints_by="format",

@@ -9,7 +9,6 @@ from pathlib import PurePath
 
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream, pull_from
-from mmrank.read.formats import jsonl
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
 
@@ -44,6 +43,8 @@ _OPTIONS_FOR_ROWS = ("delimiter", "header", "quotes")
 
 def _is_one_document(text: Text, request: Request) -> bool:
     """Whether JSON text is one document rather than JSON Lines, which may have a single line too."""
+    from mmrank.read.formats import jsonl
+
     first, *more = [*jsonl.first_records(text)] or [None]
     wants_lines = request.option("format") == "jsonl"
     if first is None or more:
@@ -102,6 +103,7 @@ def sniff(text: Text, request: Request) -> Sniffed:
     request.resources.enter_context(_deep_nesting_as_bad_input(request))
     if name == "json" and _has_rows(text.stream.peek(_HEAD)):
         from mmrank.read.documents.json_text import JsonText
+        from mmrank.read.formats import jsonl
 
         lines = Stream(request.name, pull_from(JsonText(text.stream, graph).as_lines()))
         if not lines.peek(1):

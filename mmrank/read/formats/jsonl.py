@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import PurePath
@@ -136,5 +135,5 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
     most_items = width if request.options.target is None and request.content == "edges" else None
     sniffed = planned(draft, sample, request, partial(checked_rows, text.stream, field, most_items), what, unit)
     if lacks_weights and sniffed.plan.weight is None and request.options.weight is None:
-        return sniffed._replace(plan=replace(sniffed.plan, absent_weight=len(keys)))
+        return sniffed._replace(plan=sniffed.plan._replace(absent_weight=len(keys)))
     return sniffed

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -209,4 +208,4 @@ def sniff(text: Text, request: Request) -> Sniffed:
     draft = text.draft("ntriples", names=_COLUMNS, width=_TERMS, target=2, endpoints_by="format")
     sniffed = planned(draft, Sample(typed=True), request, partial(_checked_rows, text.stream), "N-Triples")
     conditions = tuple((column, _without_brackets(condition)) for column, condition in sniffed.plan.conditions)
-    return sniffed._replace(plan=replace(sniffed.plan, conditions=conditions))
+    return sniffed._replace(plan=sniffed.plan._replace(conditions=conditions))

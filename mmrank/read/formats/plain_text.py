@@ -1,7 +1,6 @@
 """The text that is in no format of its own: delimited rows, perhaps below a count, or a line for each node."""
 
 import re
-from dataclasses import replace
 from pathlib import PurePath
 
 from mmrank.limits import MAX_NODES
@@ -52,8 +51,7 @@ def _declared_in_comments(text: Text, request: Request) -> ReadPlan:
         edges, nodes, targets = map(count_of, found.groups()) if found else (None, None, None)
         has_sides = kind[1] == "bip" and (request.option("format") != "edges" or request.options.bipartite)
         counts = Counts(comments[bool(found)][0], nodes, edges, base=1, targets=targets if has_sides else None)
-        return replace(
-            draft,
+        return draft._replace(
             endpoints_by="format",
             weight=2 if re.fullmatch(_KONECT_WEIGHTED, kind[2]) else None,
             change=2 if kind[2] == "dynamic" else None,
@@ -63,9 +61,9 @@ def _declared_in_comments(text: Text, request: Request) -> ReadPlan:
         )
     for line, comment in reversed(comments):
         if found := re.match(_SNAP_COUNTS, comment):
-            draft = replace(draft, counts=Counts(line, count_of(found[1]), count_of(found[2]) if found[2] else None))
+            draft = draft._replace(counts=Counts(line, count_of(found[1]), count_of(found[2]) if found[2] else None))
         elif found := re.match(_SNAP_DIRECTION, comment):
-            draft = replace(draft, undirected=bool(found[1]))
+            draft = draft._replace(undirected=bool(found[1]))
     return draft
 
 
@@ -143,7 +141,7 @@ def _sniff_counted(text: Text, draft: ReadPlan, request: Request) -> Sniffed:
         raise request.refusal(f"expected 'N M', not {quoted(line)}. Check {option('format')}", text.stream.line)
     counts = Counts(text.stream.line, count_of(found[1]), count_of(found[2]), binding=True)
     preamble.skip_lines(text.stream)
-    draft = replace(draft, format="counted", endpoints_by="format", counts=counts)
+    draft = draft._replace(format="counted", endpoints_by="format", counts=counts)
     return sniff_rows(text, draft, request, "counted edges", may_have_header=bool(request.options.header))
 
 
@@ -189,7 +187,7 @@ def sniff(text: Text, request: Request) -> Sniffed:
         return _sniff_counted(text, draft, request)
     if format is None and draft.counts is None and (counts := _possible_counts(text, request)):
         preamble.skip_lines(text.stream)
-        draft = replace(draft, format="edges" if counts.may_be_an_edge else "counted", counts=counts)
+        draft = draft._replace(format="edges" if counts.may_be_an_edge else "counted", counts=counts)
         what = "edges" if counts.may_be_an_edge else "counted edges"
         return sniff_rows(text, draft, request, what, may_have_header=False)
     return sniff_rows(text, draft, request, "KONECT edges" if draft.endpoints_by == "format" else "edges")

@@ -70,7 +70,7 @@ def bad_row(line: int, complaint: str) -> CheckedRows:
 
 def for_sources(scan: Scan) -> Scan:
     """The scan for rows that have no targets. Each source stands in for its own target."""
-    return scan._replace(plan=replace(scan.plan, target=scan.plan.source, weight=None, direction=None, node=None))
+    return scan._replace(plan=scan.plan._replace(target=scan.plan.source, weight=None, direction=None, node=None))
 
 
 def for_nodes(scan: Scan, label: int | None = None) -> Scan:

@@ -1,7 +1,6 @@
 """All that was decided about a file before its rows are decoded. It is plain data, which a manifest keeps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
 from mmrank.messages import quoted
@@ -63,8 +62,7 @@ class Counts(NamedTuple):
     may_be_an_edge: bool = False
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ReadPlan:
+class ReadPlan(NamedTuple):
     """Columns count from 0. Those that folders such as `day=3` give, the `partitions`, count back from -1.
 
     In a list of nodes, the source and the target are the same column.
@@ -143,7 +141,7 @@ class ReadPlan:
 
     def as_json(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
-        values = {field.name: value for field in fields(self) if (value := getattr(self, field.name)) != field.default}
+        values = {key: value for key, value in self._asdict().items() if value != self._field_defaults.get(key)}
         return values | {key: values[key]._asdict() for key in ("dialect", "counts") if key in values}
 
     @classmethod

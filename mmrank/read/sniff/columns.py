@@ -1,6 +1,5 @@
 """Gives the columns their roles: by the options, the known plan, the format, their names, and last their positions."""
 
-from dataclasses import replace
 from functools import partial
 
 from mmrank.errors import InputError
@@ -78,7 +77,7 @@ def with_known_names(plan: ReadPlan, request: Request) -> ReadPlan:
     had_the_target_first = known.endpoints_by == "names" and (known.source, known.target, known.width) == (1, 0, 2)
     if request.is_change and had_the_target_first and not (request.options.source or request.options.target):
         raise request.refusal(f"it has no header, and the store's source had the target first. {name_the_endpoints()}")
-    return replace(plan, names=known.names)
+    return plan._replace(names=known.names)
 
 
 def _weight(plan: ReadPlan, request: Request) -> int | None:
@@ -164,29 +163,29 @@ def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
 def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     source, target = (_asked(plan, request, role) for role in ENDPOINTS)
     if source is not None and target is not None:
-        return replace(plan, source=source, target=target, endpoints_by="options")
+        return plan._replace(source=source, target=target, endpoints_by="options")
     named = None if plan.endpoints_by == "format" else _endpoints_by_name(plan, sample)
     usual = _bound_endpoints(plan, named, request) or named
     if plan.endpoints_by == "format":
         usual = usual or [plan.source, plan.target]
     elif usual is not None:
-        plan = replace(plan, endpoints_by="names")
+        plan = plan._replace(endpoints_by="names")
     elif _has_arrows(plan, sample):
-        plan, usual = replace(plan, endpoints_by="format"), [0, 2]
+        plan, usual = plan._replace(endpoints_by="format"), [0, 2]
     else:
         first = int(has_index_column(plan.names) and plan.width > 2)
         usual = [at for at in range(first, first + 3) if at != plan.weight or plan.width < first + 3][:2]
         if known_names.are_numbered_twins([*map(plan.name, usual)]):
-            plan = replace(plan, endpoints_by="names")
+            plan = plan._replace(endpoints_by="names")
         if min(source or 0, target or 0) < 0:  # a partition is one endpoint, so the first column is the other
             usual = usual[:1] * 2
     if source is not None or target is not None:
-        plan = replace(plan, endpoints_by="options")
+        plan = plan._replace(endpoints_by="options")
     if source is None:
         source = usual[0] if usual[0] != target else usual[1]
     if target is None:
         target = usual[1] if usual[1] != source else usual[0]
-    return replace(plan, source=source, target=target)
+    return plan._replace(source=source, target=target)
 
 
 def _direction(plan: ReadPlan, sample: Sample) -> int | None:
@@ -201,7 +200,7 @@ def _direction(plan: ReadPlan, sample: Sample) -> int | None:
 
 def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     options, known = request.options, request.known
-    plan = _with_endpoints(replace(plan, weight=_weight(plan, request)), sample, request)
+    plan = _with_endpoints(plan._replace(weight=_weight(plan, request)), sample, request)
     for role, column in plan.endpoints().items():
         if plan.weight == column:
             raise request.refusal(
@@ -213,16 +212,16 @@ def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
         rows = zip(sample.cells(max(plan.source, 0)), sample.cells(plan.weight), strict=False)
         weights = [weight for source, weight in rows if source]
         if weights and not any(weights):
-            plan = replace(plan, weight=None, absent_weight=plan.weight)
+            plan = plan._replace(weight=None, absent_weight=plan.weight)
     if known is not None and known.weight is None and plan.weight is not None and options.weight is None:
         raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {option('weight', False)}")
     if request.option("weight") and plan.weight is not None:  # asked for, a stored zero is an edge
-        plan = replace(plan, presence=None)
+        plan = plan._replace(presence=None)
     if plan.name(plan.source) in ("_start", "start.id"):  # Neo4j's export of a whole database
-        plan = replace(plan, node=first_named(plan.names, ("id",)))
+        plan = plan._replace(node=first_named(plan.names, ("id",)))
     if options.directed or options.undirected:
-        return replace(plan, direction=None)
-    return replace(plan, direction=_direction(plan, sample) if plan.direction is None else plan.direction)
+        return plan._replace(direction=None)
+    return plan._replace(direction=_direction(plan, sample) if plan.direction is None else plan.direction)
 
 
 def _for_sets(plan: ReadPlan) -> ReadPlan:
@@ -234,7 +233,7 @@ def _for_sets(plan: ReadPlan) -> ReadPlan:
     rest = (column for column in free if column not in named)
     name, node, weight = (next(rest, None) if column is None else column for column in named)
     endpoints = [column for column in (name, node) if column is not None] or free
-    return replace(plan, source=endpoints[0], target=endpoints[-1], weight=weight)
+    return plan._replace(source=endpoints[0], target=endpoints[-1], weight=weight)
 
 
 def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
@@ -248,7 +247,7 @@ def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
         )
     label = names.index("label") if request.options.label and "label" in names else None
     ids = names.index("node")
-    return replace(plan, source=ids, target=ids, weight=names.index(column), label=label)
+    return plan._replace(source=ids, target=ids, weight=names.index(column), label=label)
 
 
 def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int | None) -> int:
@@ -278,7 +277,7 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     if request.content == "seeds":
         weight = first_named(plan.names, AMOUNT_NAMES)
         weight = following if weight is None else weight
-    return replace(plan, source=ids, target=ids, weight=weight, label=label)
+    return plan._replace(source=ids, target=ids, weight=weight, label=label)
 
 
 def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
@@ -292,4 +291,4 @@ def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:
                 f"The store has a condition on it. Give another, or take all rows with {option('where')} set to ''."
             )
             raise _missing(plan, request, option("where"), column, "" if request.options.conditions() else remedy)
-    return replace(plan, conditions=tuple(by_column(conditions, finder)))
+    return plan._replace(conditions=tuple(by_column(conditions, finder)))

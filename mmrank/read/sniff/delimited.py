@@ -1,7 +1,6 @@
 """Plans the reading of delimited rows."""
 
 import re
-from dataclasses import replace
 from functools import partial
 
 from mmrank.messages import counted, quoted
@@ -77,8 +76,7 @@ def _names_in_header(row: Row, body: list[Row]) -> list[str]:
 
 def _with_attributes(draft: ReadPlan, dialect: Dialect, keys: list[str], body: list[Row]) -> ReadPlan:
     has_weights = any("'weight':" in field for row in body for field in row.fields[2:])
-    return replace(
-        draft,
+    return draft._replace(
         dialect=dialect._replace(attributes=True),
         names=names_with_endpoints(keys),
         width=len(ENDPOINTS) + len(keys),
@@ -91,10 +89,10 @@ def _with_attributes(draft: ReadPlan, dialect: Dialect, keys: list[str], body: l
 def _with_columns(draft: ReadPlan, names: tuple[str, ...], body: list[Row]) -> ReadPlan:
     """Set the names and the width. A role that the format gives to the third column lapses if there is none."""
     width = max(len(names), even_cells(body), *(len(row.fields) for row in body))
-    draft = replace(draft, names=names, width=width)
+    draft = draft._replace(names=names, width=width)
     if width <= len(ENDPOINTS):
-        draft = replace(draft, change=None, weight=draft.weight if draft.format == "mtx" else None)
-    return replace(draft, undirected=True) if re.match(_STRING_HEADER, " ".join(names)) else draft
+        draft = draft._replace(change=None, weight=draft.weight if draft.format == "mtx" else None)
+    return draft._replace(undirected=True) if re.match(_STRING_HEADER, " ".join(names)) else draft
 
 
 def _skip_the_top(text: Text, top: Top, rows: list[Row], request: Request) -> None:
@@ -112,7 +110,7 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
     is_drafted = draft.dialect is not None
     encoding.decoded(head, request.name, first_line)
     dialect = draft.dialect or guess_dialect(head, text.delimiter, request)
-    draft, rows, top = replace(draft, dialect=dialect), rows_of(dialect, head), Top()
+    draft, rows, top = draft._replace(dialect=dialect), rows_of(dialect, head), Top()
     what = what if is_drafted else f"{what} {dialect}"
     may_have_attributes = draft.format == "edges" == request.content and not request.options.header
     if may_have_attributes and (keys := attributes.keys_in(body := unmarked(rows))):
@@ -137,13 +135,13 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
     plan, ids = sniffed.plan, ids_in(sniffed.plan, sample)
     if not is_drafted or draft.format == "mtx":
         dialect = _with_widths(plan.dialect or dialect, body, plan, request)
-        plan = replace(plan, dialect=_with_hash_rows(dialect, rows[top.rows :], plan, ids, request))
+        plan = plan._replace(dialect=_with_hash_rows(dialect, rows[top.rows :], plan, ids, request))
     if plan.missing and _are_in_quotes(ids, head):
-        plan = replace(plan, missing=(*plan.missing, "NA"))
+        plan = plan._replace(missing=(*plan.missing, "NA"))
     if request.options.weight is not None or plan.weight is not None:
-        plan = replace(plan, absent_weight=None)
+        plan = plan._replace(absent_weight=None)
     if (request.content == "scores" and dialect.delimiter != "\t") or re.match(_GUARDED_EXPORT, head):
-        plan = replace(plan, has_guards=True)
+        plan = plan._replace(has_guards=True)
     _skip_the_top(text, top, rows, request)
     is_guessed = may_have_header and request.options.header is None and not text.header
     first_row = headers.first_row_in_doubt(top, rows, plan, request, first_line) if is_guessed else None

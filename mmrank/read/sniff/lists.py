@@ -1,7 +1,6 @@
 """Plans the reading of the formats in which a line belongs to one source."""
 
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -63,7 +62,7 @@ def _sources_with_targets(stream: Stream, draft: ReadPlan, request: Request) -> 
         lines = preamble.first_lines(stream, SAMPLE_ROWS)
     ids = [word for line in lines for word in _words(line, dialect)][:SAMPLE_ROWS]
     decode, what = partial(lists.sources_with_targets, stream), "lines of a source and its targets"
-    return planned(replace(draft, dialect=dialect), Sample(lambda column: ids), request, decode, what)
+    return planned(draft._replace(dialect=dialect), Sample(lambda column: ids), request, decode, what)
 
 
 def _with_its_base(stream: Stream, draft: ReadPlan, nodes: int, request: Request) -> tuple[Stream, int]:
@@ -96,13 +95,13 @@ def _counted_lists(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed
         )
     nodes = count_of(first.strip(" \t,;"))
     counts = Counts(stream.line, nodes, binding=True)
-    require_possible(request.name, replace(draft, counts=counts))
+    require_possible(request.name, draft._replace(counts=counts))
     request.budget.for_nodes(nodes)
     preamble.skip_lines(stream)
-    draft = replace(draft, dialect=_dialect(stream, request, numeric=True))
+    draft = draft._replace(dialect=_dialect(stream, request, numeric=True))
     if base is None:
         stream, base = _with_its_base(stream, draft, nodes, request)
-    draft = replace(draft, counts=counts._replace(base=base))
+    draft = draft._replace(counts=counts._replace(base=base))
     what = "a node count, then each node's targets on its line"
     return planned(draft, Sample(), request, partial(lists.counted_lists, stream), what)
 
@@ -112,8 +111,7 @@ def _dense_matrix(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
     first_line = re.split(rb"[\r\n]", ahead, maxsplit=1)[0].decode("latin-1")
     size = len(first_line.replace(dialect.delimiter, " ").split())
     is_binary = len(ahead) < MAX_ROW_BYTES and not re.search(rb"[2-9-]|1\d|\.0*1", ahead)
-    draft = replace(
-        draft,
+    draft = draft._replace(
         dialect=dialect,
         names=(*ENDPOINTS, "weight"),
         width=3,
@@ -129,5 +127,5 @@ _SNIFFERS = {"adjacency": _counted_lists, "adjlist": _sources_with_targets, "mat
 
 def sniff_lists(format: str, text: Text, draft: ReadPlan, request: Request) -> Sniffed:
     refuse_options(request.options, "header", f"the {format} format of {request.name}")
-    draft = replace(draft, format=format, width=2, endpoints_by="format", weight=None, change=None)
+    draft = draft._replace(format=format, width=2, endpoints_by="format", weight=None, change=None)
     return _SNIFFERS[format](text.stream, draft, request)

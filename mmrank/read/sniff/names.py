@@ -1,9 +1,8 @@
 """The names that columns often have, and what they mean."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 
 from mmrank.read.sniff.request import Content, Request
@@ -55,29 +54,22 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\w):\w+(\[\])?$", "", name))
 
 
-@cache
-def _known_pairs() -> dict[str, list[tuple[int, str]]]:
-    """For each name of a source column, the names of its targets. Each comes after the pair's rank, best first."""
-    spelled: list[tuple[str, str]] = []
-    usual = product(_NOUNS + _MORE_NOUNS, _USUAL_PAIRS + _ANY_PAIRS)
-    specialist = product(_NOUNS + _SPECIALIST_NOUNS, _SPECIALIST_PAIRS)
-    for noun, (source, target) in (*usual, *specialist):
-        if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
-            spelled += [(source + noun, target + noun), (noun + source, noun + target)]
-    pairs = defaultdict(list)
-    for rank, (source, target) in enumerate([*spelled, *_START_AND_END, _OPENALEX]):
-        pairs[source].append((rank, target))
-    return pairs
+def _known_pairs(words: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """The names of a source and a target that are spelled with a noun from the words, the best first."""
+    text = " ".join(words)
+    for nouns, pairs in ((_MORE_NOUNS, _USUAL_PAIRS + _ANY_PAIRS), (_SPECIALIST_NOUNS, _SPECIALIST_PAIRS)):
+        for noun, (source, target) in product(filter(text.__contains__, _NOUNS + nouns), pairs):
+            if noun or source != "out":  # bare "out" and "in" are the degrees in a saved ranking
+                yield from ((source + noun, target + noun), (noun + source, noun + target))
+    yield from (*_START_AND_END, _OPENALEX)
 
 
 def known_endpoints(names: Sequence[str]) -> tuple[int, int] | None:
     """The source and target columns, if a well-known pair of names is there."""
     words = [plain(name) for name in names]
-    present, pairs = set(words), _known_pairs()
-    found = [(rank, word, target) for word in present for rank, target in pairs.get(word, ()) if target in present]
-    if found:
-        _, source, target = min(found)
-        return words.index(source), words.index(target)
+    for source, target in _known_pairs(words):
+        if source in words and target in words:
+            return words.index(source), words.index(target)
     # In the first two columns any other noun will do, as in ORIGIN_COUNTRY_NAME and DEST_COUNTRY_NAME.
     for (at, word), (source, target) in product(enumerate(words[:2]), _ANY_PAIRS if len(words) > 1 else ()):
         noun = word[len(source) :]

@@ -1,6 +1,5 @@
 """Completes the plan that a format has drafted from what its file declares."""
 
-from dataclasses import replace
 from functools import cache
 
 from mmrank.arrays import decimals
@@ -39,23 +38,23 @@ def _with_kind_of_ids(plan: ReadPlan, sample: Sample, request: Request) -> ReadP
     with_points = sum("." in cell for cell in ids) if sample.typed else 0
     are_meant_as_text = with_points and (len(ids) < _TELLING_IDS or with_points == len(ids))
     if known is not None and known.ids != "text":
-        plan = replace(plan, ids=known.ids)
+        plan = plan._replace(ids=known.ids)
     elif ids:
         are_numbered = request.is_input and are_integers(ids) and not are_meant_as_text
-        plan = replace(plan, ids="integers" if are_numbered else "names")
-    return replace(plan, missing=MISSING_AMONG_NAMES) if request.is_input and not sample.typed else plan
+        plan = plan._replace(ids="integers" if are_numbered else "names")
+    return plan._replace(missing=MISSING_AMONG_NAMES) if request.is_input and not sample.typed else plan
 
 
 def _with_sides(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     sides = request.sides or (request.known.sides if request.known and request.content == "edges" else ())
     if request.content != "edges":
         at = names.find(sides, plan.name(plan.source))
-        return plan if at is None else replace(plan, sides=(sides[at],) * 2)
+        return plan if at is None else plan._replace(sides=(sides[at],) * 2)
     if sides:
         marks, ids = tuple(f"{side}:" for side in sides), ids_in(plan, sample)
         # Rows that were exported from the store have their sides already.
         are_marked = request.is_change and not request.has_marked_ids and all(id.startswith(marks) for id in ids)
-        return replace(plan, sides=() if ids and are_marked else sides)
+        return plan._replace(sides=() if ids and are_marked else sides)
     if not (request.options.bipartite or plan.sides):
         return plan
     if request.known is not None:
@@ -63,7 +62,7 @@ def _with_sides(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     if plan.undirected and plan.counts is not None and plan.counts.binding:
         raise request.refusal(f"the matrix is symmetric, so it has no two sides. Drop {option('bipartite', True)}")
     titles = plan.name(plan.source), plan.name(plan.target)
-    return replace(plan, sides=titles if all(titles) and titles[0] != titles[1] else ENDPOINTS)
+    return plan._replace(sides=titles if all(titles) and titles[0] != titles[1] else ENDPOINTS)
 
 
 def _with_direction(plan: ReadPlan, request: Request) -> ReadPlan:
@@ -77,7 +76,7 @@ def _with_direction(plan: ReadPlan, request: Request) -> ReadPlan:
             f"only some of the files are undirected. Use {option('directed', True)} or {option('undirected', True)} "
             "for all"
         )
-    return replace(plan, undirected=undirected)
+    return plan._replace(undirected=undirected)
 
 
 def _decimal_mark(plan: ReadPlan, sample: Sample, request: Request) -> str | None:
@@ -108,7 +107,7 @@ def planned(
     draft: ReadPlan, sample: Sample, request: Request, decode: Decoder, what: str, unit: str = "line"
 ) -> Sniffed:
     sample = sample._replace(cells=cache(sample.cells))
-    plan = replace(draft, partitions=tuple(request.partitions), date_format=request.options.date_format)
+    plan = draft._replace(partitions=tuple(request.partitions), date_format=request.options.date_format)
     plan = columns.with_known_names(plan, request)
     if request.content == "edges":
         plan = _with_direction(columns.for_edges(plan, sample, request), request)
@@ -120,7 +119,7 @@ def planned(
     if not has_both_endpoints and plan.dialect is None:  # in text, the decoder names the line
         remedy = columns.name_the_endpoints() if plan.partitions else "Check the input"
         raise request.refusal(f"there is no second column, and an edge needs two. {remedy}")
-    plan = replace(_with_kind_of_ids(plan, sample, request), decimal=_decimal_mark(plan, sample, request))
+    plan = _with_kind_of_ids(plan, sample, request)._replace(decimal=_decimal_mark(plan, sample, request))
     _refuse_a_year_against_unix_times(plan, sample, request)
     may_be_doubted = request.content == "edges" and has_both_endpoints and draft.endpoints_by != "format"
     roles = ", ".join(f"{role} = {plan.title_of(column)}" for role, column in plan.roles().items())

@@ -1,6 +1,5 @@
 """Plans the reading of a table whose columns have types."""
 
-from dataclasses import replace
 from functools import partial
 
 from mmrank.read.rows.plan import ReadPlan
@@ -13,7 +12,7 @@ def sniff_table(table: Table, draft: ReadPlan, request: Request) -> Sniffed:
     lists: set[int] = set()
     cells = partial(first_cells, table, lists=lists)
     sample = Sample(cells, lists, table.index_names, table.row_labels, typed=True, texts=table.texts)
-    draft = replace(draft, names=tuple(table.names), width=table.width)
+    draft = draft._replace(names=tuple(table.names), width=table.width)
     if table.is_matrix:
-        draft = replace(draft, endpoints_by="format", weight=2, presence=2)
+        draft = draft._replace(endpoints_by="format", weight=2, presence=2)
     return planned(draft, sample, request, partial(checked_rows, table), table.kind, "row")
