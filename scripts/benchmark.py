@@ -17,6 +17,7 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
+from peers import ROUGH_BOUND
 from timing import MMRANK, Case, measure, print_table, run_in_turn, script
 
 PEERS = ("graph_mate", "kuzu", "scipy", "svds", "igraph", "networkit")
@@ -29,11 +30,12 @@ VARIANTS = (
     "update",
     "rankings",
     "structure",
+    "paths",
     "inputs",
     "parts",
     "cold",
 )
-IN_PEERS_PY = ("eigs", "products", "operator", "weak", "strong")
+IN_PEERS_PY = ("eigs", "products", "operator", "weak", "strong", "ApproxBetweenness")
 # The same graph in other forms: a file, and the options that go with it.
 FORMS = {
     "Parquet": ("edges.parquet",),
@@ -42,6 +44,7 @@ FORMS = {
     "gzip": ("edges.txt.gz",),
     "names": ("names.txt",),
 }
+TRAVERSALS = ("betweenness", "coreness", "distance")
 REPORT = ("--quiet", "--summary", "-")
 # Each is the time of the first case over that of the second. A peer's solve is held against a whole mmrank process.
 RATIOS = (
@@ -58,6 +61,8 @@ RATIOS = (
     ("harmonic / pagerank", "harmonic", "seconds", "pagerank"),
     ("SciPy's solve / weak components", "weak", "solve_seconds", "components"),
     ("SciPy's solve / strong components", "strong", "solve_seconds", "components --strong"),
+    *((f"{name} / pagerank, both within 1G", f"{name}, 1G", "seconds", "pagerank, 1G") for name in TRAVERSALS),
+    ("NetworKit's ApproxBetweenness / betweenness", "ApproxBetweenness", "seconds", "betweenness, rough"),
     ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
     ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
     ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
@@ -151,6 +156,26 @@ def structure_cases(folder: Path, nodes: int) -> dict[str, Case]:
     return cases | {name: Case(script("peers.py", name, plain, nodes, os.devnull)) for name in ("weak", "strong")}
 
 
+def path_cases(folder: Path, tol: float) -> dict[str, Case]:
+    """Distances are from the leader by in-degree. A `cold` run begins with the store on the disk alone."""
+    store = folder / "store"
+    leader = json.loads(subprocess.check_output([*MMRANK, "indegree", store, "--top", "1", "--to", "jsonl", "-q"]))
+    commands = {"pagerank": [], "betweenness": ["--tol", tol], "coreness": [], "distance": ["--seed", leader["node"]]}
+    cases: dict[str, Case] = {}
+    for name, options in commands.items():
+        command = [*MMRANK, name, store, *options, *REPORT, "--memory"]
+        cases |= {f"{name}, 1G": Case([*command, "1G"]), f"{name}, 512M": Case([*command, "512M"])}
+        cases[f"{name}, 1G, cold"] = Case([*command, "1G"], uncached=store)
+    return cases
+
+
+def rough_betweenness_cases(folder: Path, nodes: int) -> dict[str, Case]:
+    return {
+        "betweenness, rough": Case([*MMRANK, "betweenness", folder / "store", "--tol", ROUGH_BOUND, *REPORT]),
+        "ApproxBetweenness": Case(script("peers.py", "ApproxBetweenness", plain_copy(folder), nodes, os.devnull)),
+    }
+
+
 def input_cases(file: Path, folder: Path, baseline: str | None) -> dict[str, Case]:
     yardstick("write_other_forms", file, folder / "store", folder)
     cases = {}
@@ -235,11 +260,13 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     file = file_for(graph, folder / "edges.txt")
     measure([*MMRANK, "convert", file, "-o", folder / "store", "--quiet"], folder)
     facts, chosen = facts_of(folder / "store"), given.cases.split(",")
-    yardstick("save_references", folder / "store", folder)
+    yardstick("save_references", folder / "store", folder, "store" in chosen or "svds" in chosen)
     cases = our_cases(file, folder, chosen) | peer_cases(file, folder, chosen, facts["nodes"])
     cases |= update_cases(file, folder) if "update" in chosen else {}
     cases |= ranking_cases(folder, facts["nodes"]) if "rankings" in chosen else {}
     cases |= structure_cases(folder, facts["nodes"]) if "structure" in chosen else {}
+    cases |= path_cases(folder, given.tol) if "paths" in chosen else {}
+    cases |= rough_betweenness_cases(folder, facts["nodes"]) if "ApproxBetweenness" in chosen else {}
     cases |= input_cases(file, folder, given.baseline) if "inputs" in chosen else {}
     cases |= part_cases(file, folder) if "parts" in chosen else {}
     cases |= baseline_cases(given.baseline, file, folder, chosen) if given.baseline else {}
@@ -313,6 +340,7 @@ def main() -> None:
     add("--beside", action="append", default=[], metavar="GRAPH", help="also time mmrank on this graph; may repeat")
     add("--baseline", metavar="COMMAND", help="also time this other installation of mmrank")
     add("--memory", help="mmrank's budget, in place of its default")
+    add("--tol", type=float, default=0.002, help="the bound for betweenness in the case 'paths'")
     add("--piped", action="store_true", help="only pipe the generated graph into a store, once, and rank that")
     add("--chart", metavar="FILE", help="draw the times from file to top 10")
     add("--tmp", default=".", help="where the files go (default: here)")

@@ -3,6 +3,7 @@
 
 web     Sites of 32 to 4,096 pages. Most links stay inside their site, and some sites never link out. Mixes slowly.
 social  Both ends follow a power law, over ids in no order. Mixes fast, but has no locality.
+grid    Like roads: a square grid of two-way links, a tenth of them missing. Its shortest paths are long.
 """
 
 import argparse
@@ -44,6 +45,19 @@ def web(sources: Ids, scale: int, degree: int, rng: np.random.Generator) -> tupl
     return sources, np.where(leaves, scattered((chance * (1 << scale)).astype(np.int64), scale), inside)
 
 
+def grid(sources: Ids, scale: int, degree: int, rng: np.random.Generator) -> tuple[Ids, Ids]:
+    side = 1 << scale // 2
+    steps, sources = np.tile([-side, -1, 1, side], len(sources)), np.repeat(sources, 4)
+    targets = sources + steps
+    wraps = (abs(steps) == 1) & (sources // side != targets // side)
+    is_missing = scattered(2 * np.minimum(sources, targets) + (abs(steps) == 1), scale + 1) % 10 == 0
+    kept = (targets >= 0) & (targets < 1 << scale) & ~wraps & ~is_missing
+    return sources[kept], targets[kept]
+
+
+KINDS = {"web": web, "social": social, "grid": grid}
+
+
 def batches(kind: str, scale: int, degree: int, seed: int, shuffle: bool) -> Iterator[tuple[Ids, Ids]]:
     """All of a source's edges are in one batch, so repeats can be dropped without memory of the others."""
     nodes, rng = 1 << scale, np.random.default_rng(seed)
@@ -51,7 +65,7 @@ def batches(kind: str, scale: int, degree: int, seed: int, shuffle: bool) -> Ite
     for first in range(0, nodes, step):
         owners = np.arange(first, min(first + step, nodes), dtype=np.int64)
         owners = scattered(owners ^ 1, scale) if shuffle else owners
-        sources, targets = {"web": web, "social": social}[kind](owners, scale, degree, rng)
+        sources, targets = KINDS[kind](owners, scale, degree, rng)
         keys = np.sort((sources << 32 | targets)[sources != targets])
         keys = keys[np.diff(keys, prepend=-1) > 0]
         if shuffle:
@@ -61,7 +75,7 @@ def batches(kind: str, scale: int, degree: int, seed: int, shuffle: bool) -> Ite
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kind", choices=["web", "social"])
+    parser.add_argument("kind", choices=KINDS)
     parser.add_argument("scale", type=int, choices=range(2, 31), metavar="SCALE", help="there are 2**SCALE node ids")
     parser.add_argument("--degree", type=int, default=16, help="edges drawn for each node, on average")
     parser.add_argument("--seed", type=int, default=1)

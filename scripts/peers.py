@@ -14,6 +14,8 @@ DAMPING, TOL = 0.85, 1e-8
 # A step that changes the scores by this much proves an L1 error of TOL.
 CHANGE = TOL * (1 - DAMPING) / DAMPING
 PRODUCTS = 20
+# For betweenness. NetworKit takes a minute to reach even this on a million edges.
+ROUGH_BOUND = 0.05
 Solve = Callable[[], Any]
 
 
@@ -165,6 +167,13 @@ def networkit(file: str, nodes: int) -> Solve:
     return solve
 
 
+def approx_betweenness(file: str, nodes: int) -> Solve:
+    from networkit import centrality, graphio
+
+    graph = graphio.EdgeListReader("\t", 0, directed=True).read(file)
+    return lambda: centrality.ApproxBetweenness(graph, epsilon=ROUGH_BOUND, delta=0.01).run().scores()
+
+
 PEERS: dict[str, Callable[[str, int], Solve]] = {
     "graph_mate": graph_mate,
     "scipy": scipy,
@@ -178,6 +187,7 @@ PEERS: dict[str, Callable[[str, int], Solve]] = {
     "kuzu": kuzu,
     "igraph": igraph,
     "networkit": networkit,
+    "ApproxBetweenness": approx_betweenness,
 }
 
 

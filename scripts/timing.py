@@ -8,7 +8,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -48,6 +48,8 @@ class Case:
     scores: Path | None = None
     # A folder that is removed after each run, off the clock.
     makes: Path | None = None
+    # A folder whose files are dropped from the page cache before each run. That needs Linux.
+    uncached: Path | None = None
     runs: list[dict[str, Any]] = field(default_factory=list)
 
     def median(self, key: str = "seconds") -> float:
@@ -60,6 +62,12 @@ class Case:
         return f"{min(run['seconds'] for run in self.runs):.2f}-{max(run['seconds'] for run in self.runs):.2f}"
 
 
+def drop_from_the_page_cache(files: Iterable[Path]) -> None:
+    for file in files:
+        with file.open("rb") as content:
+            os.posix_fadvise(content.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def run_in_turn(cases: dict[str, Case], rounds: int, folder: Path) -> None:
     """Taking turns spreads any drift of the machine over all the cases.
 
@@ -67,7 +75,11 @@ def run_in_turn(cases: dict[str, Case], rounds: int, folder: Path) -> None:
     """
     for turn in range(rounds):
         for name, case in random.Random(turn).sample(list(cases.items()), len(cases)) if turn else cases.items():
+            if case.uncached is not None:
+                drop_from_the_page_cache(case.uncached.iterdir())
             case.runs.append(measure(case.command, folder))
+            if case.uncached is not None:  # the other cases find it in the cache again
+                subprocess.run(["cat", *case.uncached.iterdir()], stdout=subprocess.DEVNULL, check=True)
             if case.makes is not None:
                 shutil.rmtree(case.makes)
                 os.sync()

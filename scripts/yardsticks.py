@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
+from timing import drop_from_the_page_cache
 
 import mmrank
 from mmrank.options.resources import Resources
@@ -90,12 +91,13 @@ def write_changes(store: Path, added: Path, removed: Path) -> None:
         pyarrow.csv.write_csv(pa.table({"source": sources, "target": targets}), file, style)
 
 
-def save_references(store: Path, folder: Path) -> None:
+def save_references(store: Path, folder: Path, with_hits: bool) -> None:
     """Scores to 1e-12, and beside them mmrank's at its default, which are the same on every run."""
     graph = mmrank.open(store)
     for name, tol in (("reference", 1e-12), ("mmrank", 1e-8)):
         mmrank.pagerank(graph, tol=tol).scores.tofile(folder / f"{name}.pagerank")
-        mmrank.hits(graph, tol=tol).authority.scores.tofile(folder / f"{name}.hits")
+        if with_hits:
+            mmrank.hits(graph, tol=tol).authority.scores.tofile(folder / f"{name}.hits")
 
 
 def distance(scores: Path, by_rank: bool) -> float:
@@ -145,9 +147,7 @@ def cold_sweeps(store: Path, memory: str, rounds: int) -> dict[str, float]:
     def drop_from_the_cache() -> None:
         if opened.tiles is not None:
             opened.tiles.release()
-        for file in files:
-            with file.open("rb") as content:
-                os.posix_fadvise(content.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        drop_from_the_page_cache(files)
 
     def sweep_times(before_each: Callable[[], None]) -> list[float]:
         starts, ends = [], []

@@ -17,8 +17,6 @@ from mmrank.store.outweights import OutWeights
 from mmrank.store.tiles.layout import Tiling
 from mmrank.store.tiles.positions import Grid
 from mmrank.store.tiles.scatter import Scatterer
-from mmrank.store.tiles.transpose import Gatherer, is_worth_gathering
-from mmrank.store.tiles.writing import is_worth_tiling_in_place, scatterer_for, write_tiles, write_tiles_in_place
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
@@ -64,6 +62,9 @@ def _write_in_links_and_tiles(
     """Returns T and the grid of the tiles. T is None if it was gathered from the tiles."""
     if scatterer is None:
         return find_in_links(), None
+    from mmrank.store.tiles.transpose import Gatherer, is_worth_gathering
+    from mmrank.store.tiles.writing import write_tiles
+
     tiling = Tiling(scatterer)
     gathers = may_gather and is_worth_gathering(tiling, scatterer.budget)
     # Before the tiles, so that any scratch file is gone by the time that they take their disk.
@@ -91,6 +92,9 @@ def _write_in_degrees_and_tiles(
         _count_in_links(out_links, writer, budget)
     if scatterer is None:
         return None
+    from mmrank.store.tiles.transpose import Gatherer
+    from mmrank.store.tiles.writing import is_worth_tiling_in_place, write_tiles, write_tiles_in_place
+
     if needs == "tiles" and is_worth_tiling_in_place(scatterer):
         tiles = write_tiles_in_place(scatterer, writer)
     else:
@@ -114,10 +118,13 @@ def finish(
 
     `sort_in_links` is called only if T is needed and there is no faster way to make it.
     """
-    sums, in_links = None, None
+    sums, in_links, scatterer = None, None, None
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
-    scatterer = scatterer_for(out_links, sums, budget) if tiled else None
+    if tiled:  # only a large store needs these modules
+        from mmrank.store.tiles.writing import scatterer_for
+
+        scatterer = scatterer_for(out_links, sums, budget)
     if needs == "everything":
         find_in_links = partial(_copy_as_in_links, out_links, writer, budget) if is_symmetric else sort_in_links
         may_gather = sums is None and not is_symmetric

@@ -1,7 +1,7 @@
 """The options of the commands, in the groups that `--help` shows. Most are made from the classes in `options`."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, get_args
 
@@ -59,6 +59,10 @@ class Flag(click.Option):
             if not settings.get("multiple"):  # Click would keep the last of several values, and say nothing
                 settings |= {"multiple": True, "callback": _only_value}
         super().__init__(words, help=text if default is None else f"{text} Default: {default}.", **settings)
+
+    def handle_parse_result(self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]) -> Any:
+        """A run gives few of its seventy flags, and the others have no default for Click to work out."""
+        return super().handle_parse_result(ctx, opts, args) if self.name in opts or self.required else (None, args)
 
 
 def showing(names: str, text: str, answer: Callable[[click.Context], str]) -> Flag:

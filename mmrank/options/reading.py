@@ -190,10 +190,8 @@ class ShapeOptions(Options):
     heading = "Part of a graph, or groups (in this order)"
 
     keep: Any = setting(None, "Only the nodes in this input's first column.", "INPUT")
-    around: Any = setting(None, "Only this id or label, and the nodes near it.", "ID", repeats=True, common=True)
-    hops: int | None = setting(
-        None, "Near is within so many links, either way. It also grows --keep.", "K", default="1", check=whole_number(0)
-    )
+    around: Any = setting(None, "Only this node and those near it.", "ID", repeats=True, common=True)
+    hops: int | None = setting(None, "Links from --around or --keep.", "K", default="1", check=whole_number(0))
     match: str | None = setting(
         None, "Only the nodes whose id or label has a match.", "REGEX", check=text("a regular expression"), common=True
     )

@@ -3,16 +3,18 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import closing, contextmanager, suppress
+from functools import cached_property, partial
 from itertools import chain, cycle, islice
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from mmrank.runtime.system import mapping
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -54,14 +56,34 @@ def buffer_ring(workers: int) -> Iterator[Buffers]:
     return cycle([Buffers() for _ in range(1 if workers == 1 else workers + 2)])
 
 
+class ThreadPool:
+    """A pool for one job. None outlives a call, so a fork inherits no dead threads. A small run never starts it."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+
+    @cached_property
+    def _executor(self) -> "Executor":
+        from concurrent.futures import ThreadPoolExecutor
+
+        return ThreadPoolExecutor(self._workers, "mmrank")
+
+    def submit(self, work: Callable[..., _Result], *arguments: Any) -> "Future[_Result]":
+        return self._executor.submit(work, *arguments)
+
+    def close(self) -> None:
+        if "_executor" in vars(self):
+            self._executor.shutdown(cancel_futures=True)
+
+
 class _Job(Generic[_Result]):
-    def __init__(self, run: Callable[[], _Result], pool: ThreadPoolExecutor) -> None:
+    def __init__(self, run: Callable[[], _Result], pool: ThreadPool) -> None:
         self._run, self.future = run, pool.submit(run)
 
     def take_over(self) -> None:
         """Run it on this thread, unless it has begun. A failure is raised at its turn."""
         if self.future.cancel():
-            self.future = Future()
+            self.future = type(self.future)()
             try:
                 self.future.set_result(self._run())
             except Exception as failure:
@@ -86,7 +108,7 @@ def in_order(work: Callable[[_Task, Buffers], _Result], tasks: Iterable[_Task], 
                 job.take_over()
         return pending.popleft().future.result()
 
-    with thread_pool(workers - 1) as pool:
+    with closing(ThreadPool(workers - 1)) as pool:
         for task in tasks:
             pending.append(_Job(partial(work, task, next(ring)), pool))
             if len(pending) == workers + 2:
@@ -97,21 +119,11 @@ def in_order(work: Callable[[_Task, Buffers], _Result], tasks: Iterable[_Task], 
 
 def made_ahead(items: Iterator[_Task], count: int) -> Iterator[_Task]:
     """Another thread draws the items, up to `count` before they are asked for. None of them may be None."""
-    with thread_pool(1) as pool:
+    with closing(ThreadPool(1)) as pool:
         pending = deque(pool.submit(next, items, None) for _ in range(count))
         while (item := pending.popleft().result()) is not None:
             pending.append(pool.submit(next, items, None))
             yield item
-
-
-@contextmanager
-def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool for one job. None outlives a call, so a fork inherits no dead threads."""
-    pool = ThreadPoolExecutor(workers, "mmrank")
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def one_by_one(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:
@@ -126,7 +138,7 @@ def _popped(queue: deque[_Task]) -> Iterator[_Task]:
 
 
 def _share_out(
-    pool: ThreadPoolExecutor, helpers: int, work: Callable[[_Task], _Result], tasks: Iterable[_Task]
+    pool: ThreadPool, helpers: int, work: Callable[[_Task], _Result], tasks: Iterable[_Task]
 ) -> list[_Result]:
     """Map `work` on this thread and some of the pool's. Waking a thread for each task would cost too much."""
     waiting, results = deque(enumerate(tasks)), {}
@@ -150,7 +162,7 @@ def _share_out(
 
 @contextmanager
 def shared_threads(workers: int) -> Iterator[Mapper]:
-    with thread_pool(workers) as pool:
+    with closing(ThreadPool(workers)) as pool:
         yield partial(_share_out, pool, workers - 1)
 
 

@@ -1,8 +1,7 @@
 """Writes a store's files into a folder that nobody reads yet."""
 
 import os
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -14,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from mmrank.arrays.strings import Strings
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order, spans
+from mmrank.runtime.parallel import Buffers, ThreadPool, in_order, spans
 from mmrank.runtime.system import filesystem
 from mmrank.store.manifest import HEADER_BYTES, MANIFEST, Manifest, npy_header
 
@@ -59,8 +58,8 @@ class StoreWriter:
         self.folder = folder
         self.durable = durable
         self.files: dict[str, ArrayFile] = {}
-        self._syncer = ThreadPoolExecutor(1, "mmrank")
-        self._syncs: list[Future[None]] = []
+        self._syncer = ThreadPool(1)
+        self._waits_for_syncs: list[Callable[[], None]] = []
 
     def create(self, name: str, dtype: DTypeLike) -> ArrayFile:
         path = self.folder / f"{name}.npy"
@@ -104,7 +103,7 @@ class StoreWriter:
     def start_sync(self, file: ArrayFile) -> None:
         """Sync a large file that is complete on another thread, while the work goes on."""
         if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SENDING:
-            self._syncs.append(self._syncer.submit(filesystem.sync, file.path))
+            self._waits_for_syncs.append(self._syncer.submit(filesystem.sync, file.path).result)
 
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:
         """Write an unweighted matrix's values. Solvers never read them, so a scratch store leaves a hole."""
@@ -125,8 +124,8 @@ class StoreWriter:
             return entry
 
         entries = list(in_order(complete, self.files.values(), min(budget.threads, 4) if self.durable else 1))
-        for sync in self._syncs:
-            sync.result()  # the system reports a failed write only once
+        for wait in self._waits_for_syncs:
+            wait()  # the system reports a failed write only once
         for file in self.files.values() if self.durable else ():
             filesystem.sync(file.path)
         return {f"{name}.npy": entry for name, entry in zip(self.files, entries, strict=True)}
@@ -147,6 +146,6 @@ class StoreWriter:
             filesystem.sync(self.folder)
 
     def close(self) -> None:
-        self._syncer.shutdown(cancel_futures=True)
+        self._syncer.close()
         for file in self.files.values():
             file.close()

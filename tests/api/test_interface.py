@@ -160,7 +160,7 @@ def test_help_explains_every_keyword(name):
     assert [word for word in inspect.signature(function).parameters if f" {word}: " not in function.__doc__] == []
 
 
-@pytest.mark.parametrize("algorithm", map(algorithm_named, ALGORITHMS), ids=ALGORITHMS)
+@pytest.mark.parametrize("algorithm", list(map(algorithm_named, ALGORITHMS)), ids=ALGORITHMS)
 def test_each_algorithm_has_a_function_with_the_settings_of_its_entry(algorithm):
     parameters = inspect.signature(getattr(mmrank, algorithm.name)).parameters
     for field, setting in settings_of(algorithm.options):

@@ -68,13 +68,31 @@ def test_wrong_usage_is_one_line_and_exit_2(line, words, cli):
 
 @pytest.mark.parametrize("name", every_command())
 def test_every_command_has_help(name, cli):
-    text = cli(f"{name} --help").out
+    assert len(cli(f"{name} --help").out.splitlines()) <= 60
+    text = cli(f"{name} --help-all").out
     examples = re.findall(r"^  mmrank (.*)", text.partition("Examples:")[2].partition("\n\n")[0], re.MULTILINE)
     assert 2 <= len(examples) <= 3
     for example in examples:
         every_command()[name].make_context(name, shlex.split(example)[1:])
     shared = text.partition("Part of a graph, or")[2] or text.partition("Input (all")[2]
     assert not re.search(r"^ {3,}\S", shared, re.MULTILINE), "a shared option takes two lines"
+
+
+def test_the_list_of_commands_has_each_once(cli):
+    listed = re.findall(r"^  ([a-z]+)  ", cli("--help").out, re.MULTILINE)
+    assert sorted(listed) == sorted(every_command())
+    assert "--skip-rows" not in cli("pagerank --help").out
+
+
+@pytest.mark.parametrize("twice", ["--damping 0.5 --damping 0.9", "-o a.csv --output=b.csv", "--header --no-header"])
+def test_an_option_with_two_values_is_refused(twice, cli):
+    said = cli(f"pagerank {twice}", write("g", "a,b\nb,c\n"), code=2).err
+    assert "twice" in said or "contradict" in said
+
+
+def test_an_option_may_be_said_again(cli):
+    write("g", "a,b\nb,c\n")
+    assert cli("pagerank g --damping 0.5 --damping .5 -q -q").out == cli("pagerank g --damping 0.5").out
 
 
 def test_a_tie_is_called_a_tie(cli):

@@ -76,6 +76,7 @@ def test_the_limits_of_a_container_are_the_defaults(groups, files, monkeypatch, 
         write(name, content)
     monkeypatch.setattr(machine, "_OWN_CGROUPS", write("own", groups))
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_cgroup_settings", machine._cgroup_settings.__wrapped__)
     assert (machine.usable_cpus(), machine.usable_memory()) == (1, 400_000_000)
     with pytest.raises(mmrank.ResourceError, match="only 381 MiB"):
         mmrank.convert(write("edges.txt", "# Nodes: 11000000\n0 1\n"))

@@ -11,10 +11,10 @@ from scipy import sparse
 from support import AWKWARD, arrays_of, as_text, random_edges, seeds, with_weights, write
 
 import mmrank
-from mmrank.assemble import builder, finishing
+from mmrank.assemble import builder
 from mmrank.runtime.budget import Budget
 from mmrank.store import manifest
-from mmrank.store.tiles import transpose
+from mmrank.store.tiles import transpose, writing
 
 ROWS = with_weights([*random_edges(1, 200, 1500), *((3, i) for i in range(200))], 1)
 
@@ -84,12 +84,12 @@ def test_tiles_that_replace_the_out_links_give_the_same_rows(command, seed, spar
     write("g", as_text(with_weights(sorted(set(random_edges(seed, [90, 200, 900][seed % 3], 400))), seed)))
     line = f"{command} g --from edges --top all --to csv"
     expected = cli(f"{line} --store store").out
-    monkeypatch.setattr(finishing, "write_tiles" if spare else "write_tiles_in_place", forbidden)
+    monkeypatch.setattr(writing, "write_tiles" if spare else "write_tiles_in_place", forbidden)
     assert cli(line).out == expected
 
 
 def test_a_block_with_more_edges_than_a_thread_holds_is_not_tiled_in_place(tiny, cli, monkeypatch):
-    monkeypatch.setattr(finishing, "write_tiles_in_place", forbidden)
+    monkeypatch.setattr(writing, "write_tiles_in_place", forbidden)
     write("g", as_text((source, target) for source in range(20) for target in range(source, 60)))
     assert cli("pagerank g --top all --to csv").out == cli("pagerank g --top all --to csv --store store").out
 

@@ -3,8 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from itertools import chain
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from mmrank.read.files.compression import unpacked
 from mmrank.read.files.sources import Source, Stream, pull_from
 from mmrank.runtime.arrayfile import scratch_file
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import thread_pool
+from mmrank.runtime.parallel import ThreadPool
 
 # The most disk that one shard takes. The rest of a larger one is unpacked when its turn comes.
 MOST_BYTES = 256 << 20
@@ -32,7 +31,7 @@ def _opened(source: Source, advance: Callable[[int], object]) -> Iterator[DataFi
 class _EarlyShard:
     """A shard that another thread opens and begins to unpack. Whatever goes wrong is raised at its turn."""
 
-    def __init__(self, opening: Opening, pool: Executor, folder: Path, large_windows: threading.Semaphore) -> None:
+    def __init__(self, opening: Opening, pool: ThreadPool, folder: Path, large_windows: threading.Semaphore) -> None:
         self.stack = ExitStack()
         self.is_wanted = threading.Event()
         self._begun = pool.submit(self._begin, opening, folder, large_windows)
@@ -71,7 +70,7 @@ def openings(
     large_windows = threading.Semaphore(budget.large_windows())
     early: deque[_EarlyShard] = deque()
     try:
-        with thread_pool(workers) as pool:
+        with closing(ThreadPool(workers)) as pool:
             try:
                 while early or waiting:
                     while waiting and len(early) < workers:

@@ -11,8 +11,6 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from zlib_ng import zlib_ng
-
 from mmrank.errors import InputError
 from mmrank.read.files.sources import CHUNK, Stream, pull_from
 from mmrank.runtime.arrayfile import scratch_file
@@ -21,17 +19,12 @@ from mmrank.runtime.arrayfile import scratch_file
 _UNPACKED_CHUNK = 4 * CHUNK
 _XZ_MEMORY = 96 << 20  # `xz -9` needs 65 MiB
 _MOST_LAYERS = 3  # stops a file that unpacks to itself
-_DAMAGE: Any = (EOFError, OSError, zlib.error, zlib_ng.error, lzma.LZMAError)
+_DAMAGE: Any = (EOFError, OSError, zlib.error, lzma.LZMAError)
 _MAGIC = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-}
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "gzip": lambda: zlib_ng.decompressobj(zlib.MAX_WBITS | 16),  # over twice as fast as zlib
-    "bzip2": bz2.BZ2Decompressor,
-    "xz": lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY),
 }
 
 
@@ -65,11 +58,28 @@ def _members(stream: Stream, new_decompressor: Callable[[], Any]) -> Iterator[by
             data = more.lstrip(b"\0")
 
 
+def _gzip(stream: Stream) -> Iterator[bytes]:
+    from zlib_ng import zlib_ng  # over twice as fast as zlib
+
+    try:
+        yield from _members(stream, lambda: zlib_ng.decompressobj(zlib.MAX_WBITS | 16))
+    except zlib_ng.error as failure:  # type: ignore[misc]
+        raise zlib.error(failure) from None
+
+
 def _zstd(stream: Stream) -> Iterator[bytes]:
     import pyarrow as pa
 
     unpacked = pa.CompressedInputStream(pa.PythonFile(stream, "r"), "zstd")
     yield from iter(lambda: unpacked.read(_UNPACKED_CHUNK), b"")
+
+
+_UNPACKERS: dict[str, Callable[[Stream], Iterator[bytes]]] = {
+    "gzip": _gzip,
+    "bzip2": lambda stream: _members(stream, bz2.BZ2Decompressor),
+    "xz": lambda stream: _members(stream, lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY)),
+    "zstd": _zstd,
+}
 
 
 @contextmanager
@@ -90,7 +100,7 @@ def damage_as_bad_input(name: str, kind: str) -> Iterator[None]:
 
 def _unpack(stream: Stream, kind: str) -> Generator[bytes, None, None]:
     with damage_as_bad_input(stream.name, kind):
-        yield from _zstd(stream) if kind == "zstd" else _members(stream, _DECOMPRESSORS[kind])
+        yield from _UNPACKERS[kind](stream)
 
 
 def compression_of(stream: Stream) -> str | None:

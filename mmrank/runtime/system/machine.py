@@ -5,8 +5,8 @@ import math
 import mmap
 import os
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import accumulate, product
 from pathlib import Path
 
@@ -35,11 +35,14 @@ def _cgroup_folders(controller: str) -> set[str]:
     return folders
 
 
-def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> Iterator[list[str]]:
+@cache
+def _cgroup_settings(controller: str, *settings: tuple[str, ...]) -> list[list[str]]:
     """The words in the control files of each setting, wherever those are."""
+    found = []
     for folder, names in product(_cgroup_folders(controller), settings):
         with suppress(OSError):
-            yield [word for name in names for word in _words_in(f"{folder}/{name}")]
+            found.append([word for name in names for word in _words_in(f"{folder}/{name}")])
+    return found
 
 
 def usable_cpus() -> int:
