@@ -43,6 +43,7 @@ if _TYPE_CHECKING:
         pagerank_many,
         report,
         similarity,
+        table,
         update,
     )
 else:
@@ -93,5 +94,6 @@ __all__ = [
     "pagerank_many",
     "report",
     "similarity",
+    "table",
     "update",
 ]

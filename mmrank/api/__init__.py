@@ -11,7 +11,7 @@ from mmrank.api.algorithms import (
     pagerank,
     pagerank_many,
 )
-from mmrank.api.analyses import compare, components, diff, distance, explain, jaccard, report, similarity
+from mmrank.api.analyses import compare, components, diff, distance, explain, jaccard, report, similarity, table
 from mmrank.api.graph import Graph
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import convert, open, update
@@ -39,5 +39,6 @@ __all__ = [
     "pagerank_many",
     "report",
     "similarity",
+    "table",
     "update",
 ]

@@ -167,7 +167,32 @@ def distance(graph: Any, *, seeds: Any, reverse: bool = False, **keywords: Any) 
     refuse_a_cluster("distance", keywords.get("cluster"))
     require_seeds(options := pick(PageRankOptions, keywords | {"seeds": seeds, "reverse": reverse}))
     with graph_of(graph, keywords, keywords) as (opened, budget):
-        return table_of(Distances(opened._store, options, budget).sheet("all"))
+        return table_of(Distances.from_the_seeds(opened._store, options, budget).sheet("all"))
+
+
+@public
+def table(graph: Any, columns: Sequence[str] | str | None = None, **keywords: Any) -> Any:
+    """Several scores for every node, as a `pyarrow.Table` in order of id.
+
+    Args:
+        graph: A `Graph`, a store's path, or anything that `convert` takes.
+        columns: Any of `node`, `label`, `in`, `out`, `in_weight`, `out_weight`, `component`, `strong_component` and
+            `distance`; the name of a ranking, as for `compare`; or that name with `_rank`. Equal scores share the
+            best of their ranks.
+        keywords: Those of `pagerank`, such as `damping` and `reverse`. `seeds` personalise PageRank, and are where a
+            distance is counted from. `only` picks rows, and changes no rank.
+
+    >>> import mmrank
+    >>> mmrank.table([("a", "c"), ("b", "c")], ["node", "in", "pagerank_rank"]).to_pydict()
+    {'node': ['a', 'b', 'c'], 'in': [0, 0, 2], 'pagerank_rank': [2, 2, 1]}
+    """
+    from mmrank.jobs.analysis.tabulation import Tabulation
+    from mmrank.output.exact import table_of
+
+    options, reading = _sorted_out(keywords, ["reverse", "only"], "table")
+    tabulation = Tabulation(columns, options)
+    with room_for(*tabulation.algorithms), graph_of(graph, reading, keywords) as (opened, budget):
+        return table_of(tabulation.sheet(opened._store, budget))
 
 
 @public
@@ -286,6 +311,7 @@ def report(
     *,
     rankings: str | Sequence[str] | None = None,
     title: str | None = None,
+    home: NodeId | None = None,
     **keywords: Any,
 ) -> None:
     """Write one HTML page about a graph and its rankings, which loads nothing from elsewhere.
@@ -296,6 +322,7 @@ def report(
         top: How many nodes to list: 100 by default, and up to 1,000.
         rankings: As for `compare`. The first orders the page.
         title: The page's heading. By default it names the input.
+        home: An id or a label. The page then shows how far the nodes are from it, and which cannot be reached.
         keywords: Those of `compare`.
     """
     from mmrank.jobs.analysis.reporting import report_page, usual_title
@@ -309,6 +336,6 @@ def report(
     with room_for(*algorithms_of(names)), graph_of(graph, reading, keywords) as (opened, budget):
         sources = opened._manifest.source_files()
         check_destinations([path], sources)
-        page = report_page(title or usual_title(sources), opened._store, names, options, top, budget)
+        page = report_page(title or usual_title(sources), opened._store, names, options, top, home, budget)
     with writing(path, len(page)) as out:
         out.write(page)

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from dataclasses import fields
 from functools import wraps
 from typing import Any, Literal, ParamSpec, TypeVar
@@ -33,16 +34,36 @@ def _with_addresses(parameter: str, value: Any) -> Any:
     return list(map(as_path, value)) if is_of_files else as_path(value)
 
 
+class Closable:
+    """A public function works on its own copy of such an argument, so another thread may close the original."""
+
+    def _twin(self) -> "Closable":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
 def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Wrap a public function: hide passwords on the way in, and remove leftover scratch folders on the way out."""
     parameters = inspect.unwrap(function).__code__.co_varnames
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> _Result:
-        arguments = (*map(_with_addresses, parameters, arguments), *arguments[len(parameters) :])
-        keywords = {name: _with_addresses(name, value) for name, value in keywords.items()}
+        twins = ExitStack()
+
+        def taken(name: str, value: Any) -> Any:
+            if isinstance(value, Closable):
+                return twins.enter_context(closing(value._twin()))
+            return _with_addresses(name, value)
+
+        arguments = (*map(taken, parameters, arguments), *arguments[len(parameters) :])
+        keywords = {name: taken(name, value) for name, value in keywords.items()}
         try:
-            result = function(*arguments, **keywords)
+            with twins:
+                result = function(*arguments, **keywords)
         except Exception as failure:  # a warning may have been made an error too
             remove_lingering(failure)
             raise

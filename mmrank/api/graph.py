@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmrank.api.boundary import public
+from mmrank.api.boundary import Closable, public
 from mmrank.api.operator import MatrixOperator, Multiplier, numbers_for
 from mmrank.api.ranking import Ranking
 from mmrank.errors import ResourceError, UsageError
@@ -26,7 +27,18 @@ from mmrank.store.reader import Store, open_existing
 from mmrank.store.verify import verify
 
 
-class Graph:
+class _Held:
+    """What an open graph and its calls in progress share. A scratch store is removed once the last has let go."""
+
+    def __init__(self, store: Store, tmp: PathName | None, scratch: ScratchFolder | None) -> None:
+        self.store, self._tmp, self._scratch = store, tmp, scratch
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return self.store.detached(self._tmp)
+
+
+class Graph(Closable):
     """An open store, as `convert` and `open` return it. It stays the same graph if the folder is replaced.
 
     It is pickled as its store's path, so a scratch store must still be open when the copy is made.
@@ -38,22 +50,23 @@ class Graph:
     """
 
     def __init__(self, _store: Store, _resources: Resources, _scratch: ScratchFolder | None = None) -> None:
-        self._open_store: Store | None = _store
+        self._if_open: _Held | None = _Held(_store, _resources.tmp, _scratch)
         self._manifest = _store.manifest
         self._resources = _resources
-        self._scratch = _scratch
-        self._detached: Nodes | None = None
+
+    @property
+    def _held(self) -> _Held:
+        if (held := self._if_open) is None:
+            raise UsageError("the graph is closed. Open it again.")
+        return held
 
     @property
     def _store(self) -> Store:
-        if self._open_store is None:
-            raise UsageError("the graph is closed. Open it again.")
-        return self._open_store
+        return self._held.store
 
     def _nodes(self) -> Nodes:
         """What a ranking keeps of the graph."""
-        self._detached = self._detached or self._store.detached(self._resources.tmp)
-        return self._detached
+        return self._held.nodes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self._store.location, self._resources)
@@ -78,6 +91,11 @@ class Graph:
     def notes(self) -> list[str]:
         """What the conversion took the input to be, followed by its warnings."""
         return [*self._manifest.notes, *self._manifest.warnings]
+
+    @property
+    def stale(self) -> bool:
+        """Whether the store has been replaced since it was opened, as by `update`. Open it again for the new one."""
+        return self._store.has_been_replaced()
 
     def ids(self) -> NDArray[Any]:
         """Every id in node order, which is the order of `Ranking.scores`. All are loaded into memory."""
@@ -130,7 +148,6 @@ class Graph:
         result = csr_array((values, matrix.columns.whole.copy(), offsets), shape=(store.nodes,) * 2)
         return result.T.tocsr() if stochastic and not transpose else result
 
-    @public
     def to_operator(self, stochastic: bool = False) -> MatrixOperator:
         """The matrix of `to_scipy`, left on disk. It has `shape`, `dtype`, `matvec`, `rmatvec`, `@` and `T`.
 
@@ -197,18 +214,19 @@ class Graph:
 
         In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, unless `raw` is given.
         """
-        from mmrank.output.export import export
+        from mmrank.output.export import export, form_for
 
         if to is not None:
             require_choice("to", to, ExportFormat)
         check_destinations([path], self._manifest.source_files())
-        export(self._store, path, to, bool(raw), self._budget())
+        export(self._store, path, form_for(path, to), bool(raw), self._budget())
 
     def close(self) -> None:
-        """Give up the store, and remove it if it was a scratch store. Rankings made from it keep working."""
-        self._open_store = self._detached = None
-        if self._scratch is not None:
-            self._scratch.remove()
+        """Give up the store, and remove it if it was a scratch store.
+
+        Calls in progress keep the store until they finish. Rankings made from it keep working.
+        """
+        self._if_open = None
 
     def __enter__(self) -> "Graph":
         return self

@@ -73,6 +73,7 @@ def convert(
     match: str | None = None,
     group: UrlPart | None = None,
     group_by: Any = None,
+    group_column: Column | None = None,
     largest: Connection | None = None,
     reuse: bool = False,
     overwrite: bool = False,
@@ -126,6 +127,7 @@ def convert(
         match: Only the nodes whose id or label has a match of this regular expression, and the edges among them.
         group: Merge the URLs of each `page`, `folder` or `host`.
         group_by: Merge nodes by a mapping from node to group, or by a file or a table with such rows.
+        group_column: The column of `group_by` that has the groups. By default one called `group`, or the second.
         largest: Only the largest `weak` or `strong` component. These apply in this order.
         reuse: Open `store` as it is, if it was made from the same unchanged files and options.
         overwrite: Replace `store` even if it has had updates.

@@ -146,6 +146,11 @@ class Strings:
         return cls.from_offsets(np.frombuffer(b"".join(listed), np.uint8), offsets_of(lengths))
 
     @classmethod
+    def typed(cls, items: Iterable[object]) -> "Strings":
+        """Of values that a user gave, which need not be text, or valid Unicode."""
+        return cls.of(str(item).encode(errors="surrogatepass") for item in items)
+
+    @classmethod
     def joined(cls, parts: Iterable["Strings"]) -> "Strings":
         listed = list(parts)
         lengths = np.concatenate([part.lengths() for part in listed])

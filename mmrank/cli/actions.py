@@ -121,10 +121,20 @@ def distance(request: Invocation) -> None:
     output.chosen_columns(["node", "label", "distance"])
     with request.graph("everything" if options.reverse else "out-links") as store:
         budget = request.budget(store)
-        found = Distances(store, options, budget)
+        found = Distances.from_the_seeds(store, options, budget)
         request.summary.facts |= {"nodes": store.nodes, "edges": store.edges, "reached": found.reached}
         write_sheets([found.sheet(output.top)], request["output"], output, budget)
     request.say_if_cut_short(output, store.nodes, "nodes")
+
+
+def table(request: Invocation) -> None:
+    from mmrank.jobs.analysis.tabulation import Tabulation
+
+    tabulation, output = Tabulation(request["columns"], request.options(PageRankOptions)), request.output_options()
+    with room_for(*tabulation.algorithms), request.graph() as store:
+        budget = request.budget(store)
+        request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
+        write_sheets([tabulation.sheet(store, budget)], request["output"], output, budget)
 
 
 def diff(request: Invocation) -> None:
@@ -158,7 +168,7 @@ def report(request: Invocation) -> None:
     plots.require_matplotlib()
     title = request["title"] or usual_title(request["graph"])
     with room_for(*algorithms_of(names)), request.graph() as store:
-        page = report_page(title, store, names, options, request["top"], request.budget(store))
+        page = report_page(title, store, names, options, request["top"], request["home"], request.budget(store))
     _write(request["output"], page)
 
 
@@ -179,8 +189,9 @@ def verify(request: Invocation) -> None:
 def export(request: Invocation) -> None:
     from mmrank.output import export as forms
 
-    store = request.stored(request["store"])
-    forms.export(store, request["output"], request["to"], bool(request["raw"]), request.budget(store))
+    to = forms.form_for(request["output"], request["to"])
+    with request.graph("out-links") as store:
+        forms.export(store, request["output"], to, bool(request["raw"]), request.budget(store))
 
 
 def compile(request: Invocation) -> None:

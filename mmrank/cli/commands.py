@@ -24,7 +24,7 @@ from mmrank.options.resources import refuse_a_cluster
 from mmrank.options.updating import UpdateOptions
 from mmrank.rank.algorithm import Algorithm
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.table import ALGORITHMS, algorithm_named
+from mmrank.rank.table import ALGORITHMS, USUAL_RANKINGS, algorithm_named, all_rankings
 from mmrank.runtime.addresses import as_path
 from mmrank.version import __version__
 
@@ -49,18 +49,22 @@ _EXAMPLES = {
     "compare": ("links.mmrank", "links.mmrank --k 10,100 --measure kendall --plot agreement.png"),
     "components": ("links.csv", "links.mmrank --strong --members -o components.csv"),
     "distance": ("crawl.csv --seed https://example.org/ -o depth.csv", "links.mmrank --seeds known.txt --reverse"),
+    "table": (
+        "links.csv --columns node,in,pagerank,pagerank_rank,coreness -o scores.parquet",
+        "crawl.csv --columns node,pagerank_rank,distance --seed https://example.org/",
+    ),
     "diff": ("yesterday.csv today.csv", "yesterday.csv today.csv --k 100 --fail-below 0.8"),
     "explain": ("links.mmrank https://example.org/", "links.csv 42 --top 20"),
-    "report": ("links.csv -o report.html", "crawl.csv --group page --title 'Our site' -o site.html"),
+    "report": ("links.csv -o report.html", "crawl.csv --home https://example.org/ -o site.html"),
     "info": ("links.mmrank", "links.mmrank --to json"),
     "compile": ("", "--quiet"),
     "verify": ("links.mmrank", "links.mmrank --memory 512M"),
-    "export": ("links.mmrank -o links.parquet", "links.mmrank --to mtx"),
+    "export": ("links.mmrank -o links.parquet", "links.mmrank --around alice --hops 2 -o near.graphml"),
 }
 
 
 _SECTIONS = {
-    "Rank the nodes": ALGORITHMS,
+    "Rank the nodes": (*ALGORITHMS, "table"),
     "Look at the graph": ("components", "distance", "report"),
     "Understand a ranking": ("explain", "compare", "diff"),
     "Read files, and keep stores": ("peek", "convert", "update", "info", "verify", "export"),
@@ -159,6 +163,20 @@ def _explained() -> _Parameters:
     return flags.of(PageRankOptions, without=("scale", "iterations", "stop", *_FOR_A_LISTING)) + flags.seed()
 
 
+def _tabulated() -> _Parameters:
+    text = (
+        f"Any of node, label, in, out, in_weight, out_weight, {', '.join(all_rankings())}, each of those rankings "
+        "with _rank, component, strong_component, distance."
+    )
+    return [
+        *_output("--columns A,B", text, str, f"node,label,in,out,{','.join(USUAL_RANKINGS)}"),
+        *flags.output(without=["columns"]),
+        *flags.of(PageRankOptions, "damping", "dangling", "tol", "max_iterations", "allow_unconverged"),
+        *flags.seed("Personalise pagerank, and count distance from here."),
+        *flags.of(PageRankOptions, "seeds", "unknown_seeds", "reverse", "only"),
+    ]
+
+
 def _table_or_json() -> _Parameters:
     return _output("--to", "The format.", click.Choice(["table", "json"]), "table")
 
@@ -193,6 +211,12 @@ _add(
         *flags.summary(),
         *flags.reading(),
     ],
+)
+_add(
+    "table",
+    "GRAPH...",
+    "List several scores for every node, in order of id.",
+    lambda: _tabulated() + flags.summary() + flags.graph(),
 )
 _add(
     "compare",
@@ -258,6 +282,7 @@ _add(
     "Write one HTML page of rankings and plots.",
     lambda: [
         *_output("-o --output FILE", "The page to write.", required=True),
+        *_output("--home ID", "Show how far each node is from this id or label, and which cannot be reached."),
         *_output("--title TEXT", "The page's heading.", str, "one that names the input"),
         *_output(
             "--top K",
@@ -278,11 +303,12 @@ _add(
 _add("verify", "STORE", "Check every byte of a store.")
 _add(
     "export",
-    "STORE",
-    f"Write a store's edges for other tools.\n\nThe form 'matrix' is dense, for up to {MAX_DENSE_NODES:,} nodes.",
+    "GRAPH...",
+    f"Write a graph for other tools.\n\nThe form 'matrix' is dense, for up to {MAX_DENSE_NODES:,} nodes.",
     lambda: (
         _output("-o --output FILE", "Write here instead of to standard output.")
         + _output("--to", "The form.", ExportFormat, "by the file's extension, or edges")
         + flags.of(OutputOptions, "raw")
+        + flags.graph(on_cluster=False)
     ),
 )

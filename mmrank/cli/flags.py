@@ -207,8 +207,9 @@ def rankings() -> list[click.Parameter]:
     return group("Ranking", Flag("--rankings A,B", text, str, ",".join(table.USUAL_RANKINGS)))
 
 
-def output() -> list[click.Parameter]:
-    return group("Output", Flag("-o --output FILE", "Write here instead of to standard output.")) + of(OutputOptions)
+def output(without: Collection[str] = ()) -> list[click.Parameter]:
+    file = Flag("-o --output FILE", "Write here instead of to standard output.")
+    return group("Output", file) + of(OutputOptions, without=without)
 
 
 def summary() -> list[click.Parameter]:

@@ -18,7 +18,7 @@ from mmrank.options.ranking import USUAL_TOL
 HitsScore = Literal["authority", "hub"]
 Measure = Literal["jaccard", "kendall", "spearman"]
 OutputFormat = Literal["table", "csv", "tsv", "jsonl", "parquet"]
-ExportFormat = Literal["edges", "adjacency", "mtx", "matrix", "parquet"]
+ExportFormat = Literal["edges", "adjacency", "mtx", "matrix", "parquet", "graphml"]
 
 MEASURES = {"jaccard": "Jaccard similarity", "kendall": "Kendall's tau-b", "spearman": "Spearman's rho"}
 DEFAULT_TOP = 10

@@ -197,12 +197,15 @@ class ShapeOptions(Options):
     )
     group: UrlPart | None = setting(None, "Merge the URLs of each.")
     group_by: Any = setting(None, "Merge nodes by rows of a node and its group.", "INPUT")
+    group_column: Column | None = setting(None, "The column of --group-by that has the groups.", "COL", check=_COLUMN)
     largest: Connection | None = setting(None, "Only the largest component of this kind.", common=True)
 
     def check(self) -> None:
         super().check()
         if self.hops is not None and self.around is None and self.keep is None:
             raise UsageError(f"{option('hops')} grows the nodes of {option('around')} or {option('keep')}. Give one.")
+        if self.group_column is not None and self.group_by is None:
+            raise UsageError(f"{option('group_column')} names a column of {option('group_by')}. Give that too.")
         if self.around is not None:
             is_one = isinstance(self.around, str) or not isinstance(self.around, Iterable)
             ids = [self.around] if is_one else self.around

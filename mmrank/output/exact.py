@@ -68,18 +68,18 @@ def write_parquet(sheet: Sheet, out: IO[bytes]) -> None:
             writer.write_batch(_record_batch(batch, sheet.kinds))
 
 
-def _joined(*parts: Any) -> Any:
+def joined(*parts: Any) -> Any:
     pieces = [_text(part) if isinstance(part, str) else part for part in parts]
     return pc.binary_join_element_wise(*pieces, _text(""), null_handling="replace")
 
 
-def _holds_any(array: Any, marks: Iterable[int | bytes]) -> bool:
+def holds_any(array: Any, marks: Iterable[int | bytes]) -> bool:
     """A quick test of the raw bytes, which spares most batches the regular expressions."""
     data = arrow.to_strings(array).data.tobytes()
     return any(mark in data for mark in marks)
 
 
-def _write_lines(sheet: Sheet, lines: Callable[[Any], Any], out: IO[bytes], budget: Budget) -> None:
+def write_lines(sheet: Sheet, lines: Callable[[Any], Any], out: IO[bytes], budget: Budget) -> None:
     """`lines` turns a record batch into an array of lines, and runs on several threads."""
 
     def format_rows(batch: Columns, _: Buffers) -> memoryview:
@@ -99,20 +99,20 @@ def write_delimited(sheet: Sheet, delimiter: str, guard_formulas: bool, out: IO[
         nonlocal has_guarded
         if not pa.types.is_large_string(array.type):
             return array.cast(pa.large_string())
-        if guard_formulas and _holds_any(array, b"=+-@"):
+        if guard_formulas and holds_any(array, b"=+-@"):
             risky = pc.match_substring_regex(array, _FORMULA)
             if risky.true_count:
-                array, has_guarded = pc.if_else(risky, _joined("'", array), array), True
-        if not _holds_any(array, (*f'{delimiter}"\r\n\0'.encode(), *_SIGNS_OF_UNSAFE)):
+                array, has_guarded = pc.if_else(risky, joined("'", array), array), True
+        if not holds_any(array, (*f'{delimiter}"\r\n\0'.encode(), *_SIGNS_OF_UNSAFE)):
             return array
         needs_quotes = pc.match_substring_regex(array, f'[{delimiter}"\r\n\\x00]|{_UNSAFE_BARE}')
-        return pc.if_else(needs_quotes, _joined('"', pc.replace_substring(array, '"', '""'), '"'), array)
+        return pc.if_else(needs_quotes, joined('"', pc.replace_substring(array, '"', '""'), '"'), array)
 
     def lines(batch: Any) -> Any:
         parts = [part for array in batch.columns for part in (field(array), delimiter)]
-        return _joined(*parts[:-1], "\n")
+        return joined(*parts[:-1], "\n")
 
-    _write_lines(sheet, lines, out, budget)
+    write_lines(sheet, lines, out, budget)
     if has_guarded:
         log.info(
             "ids that a spreadsheet would run as formulas got a leading apostrophe "
@@ -130,15 +130,15 @@ def _json_value(array: Any) -> Any:
     for mark in (b"\\", b'"', *(bytes([code]) for code in range(32)), *(c.encode() for c in "\x85\u2028\u2029")):
         if mark in data:
             array = pc.replace_substring(array, mark.decode(), json.dumps(mark.decode())[1:-1])
-    return _joined('"', array, '"')
+    return joined('"', array, '"')
 
 
 def _json_lines(batch: Any) -> Any:
     parts = []
     for number, (name, array) in enumerate(zip(batch.schema.names, batch.columns, strict=True)):
         parts += [f'{"," if number else "{"}"{name}":', _json_value(array)]
-    return _joined(*parts, "}\n")
+    return joined(*parts, "}\n")
 
 
 def write_json_lines(sheet: Sheet, out: IO[bytes], budget: Budget) -> None:
-    _write_lines(sheet, _json_lines, out, budget)
+    write_lines(sheet, _json_lines, out, budget)

@@ -16,8 +16,9 @@ from mmrank.options.declaration import PathName
 from mmrank.options.output import ExportFormat
 from mmrank.output import exact
 from mmrank.output.destination import writing
+from mmrank.output.graphml import write_graphml
 from mmrank.output.packing import extension_of
-from mmrank.output.sheet import Columns, Sheet, node_kinds
+from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.output.writer import require_no_terminal, require_plain_name, warn_of_a_false_name
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
@@ -25,8 +26,18 @@ from mmrank.spelling import option
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.reader import Store
 
-_EXTENSIONS: dict[str, ExportFormat] = {".mtx": "mtx", ".parquet": "parquet", ".pq": "parquet", ".al": "adjacency"}
+_EXTENSIONS: dict[str, ExportFormat] = {
+    ".mtx": "mtx",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".al": "adjacency",
+    ".graphml": "graphml",
+}
 _LINE_END, _RETURN, _SPACE = b"\n\r "
+
+
+def _lose(what: str) -> None:
+    log.warning(f"this form cannot hold {what}; {option('to', 'graphml')} holds the whole graph")
 
 
 @dataclass(eq=False, repr=False)
@@ -66,15 +77,12 @@ class _Exporter:
             degrees = np.diff(out_offsets.read(start, stop + 1) + in_offsets.read(start, stop + 1))
             count += int(np.count_nonzero(degrees == 0))
         if count:
-            log.warning(f"this form cannot hold the {counted(count, 'isolated node')}; {option('to')} mtx can")
+            _lose(f"the {counted(count, 'isolated node')}")
         return count
 
     def _lose_ids(self, base: int) -> None:
         if self.base != base:
-            log.warning(
-                f"this form cannot hold the ids: nodes are numbered from {base} in order of id; "
-                f"{option('to')} edges can"
-            )
+            _lose(f"the ids: nodes are numbered from {base} in order of id")
 
     def edges(self, delimiter: str, guards_formulas: bool) -> None:
         sheet, nodes = self._sheet(node_kinds(self.store)["node"], self._by_id()), self.store.nodes
@@ -101,6 +109,12 @@ class _Exporter:
         self._lose_isolated()
         exact.write_parquet(self._sheet(node_kinds(self.store)["node"], self._by_id()), self.out)
 
+    def graphml(self) -> None:
+        store, kinds = self.store, node_kinds(self.store)
+        in_order = (np.arange(*span) for span in spans(store.nodes, self.budget.output_rows()))
+        nodes = Sheet(kinds, (names for _, names in named(store, in_order, self.budget)))
+        write_graphml(nodes, self._sheet(kinds["node"], self._by_id()), self.out, self.budget)
+
     def mtx(self) -> None:
         store = self.store
         self._lose_ids(1)
@@ -118,7 +132,7 @@ class _Exporter:
         self._lose_ids(base)
         log.info(f"to read it back, use {option('base', base)}")
         if self.store.weighted:
-            log.warning(f"this form cannot hold the weights; {option('to')} edges can")
+            _lose("the weights")
         self.out.write(str(self.store.nodes).encode())
         for sources, targets, _ in self._edges():
             if len(sources):
@@ -146,26 +160,29 @@ class _Exporter:
         for sources, targets, weights in self._edges():
             dense[sources, targets] = weights if weighted else 1
         if np.count_nonzero(dense) < self.store.edges:
-            log.warning(f"this form cannot hold edges of weight 0; {option('to')} edges can")
+            _lose("edges of weight 0")
         for row in dense:
             self.out.write((" ".join(map(repr, row.tolist())) + "\n").encode())
 
 
-def export(store: Store, path: PathName | None, to: ExportFormat | None, raw: bool, budget: Budget) -> None:
+def form_for(path: PathName | None, to: ExportFormat | None) -> ExportFormat:
+    if (to := to or _EXTENSIONS.get(extension_of(path))) is None:
+        require_plain_name(path, nor=(".jsonl", ".ndjson"), usual=".graphml, .csv or .parquet")
+    elif to == "parquet":
+        require_no_terminal(path)
+    return to or "edges"
+
+
+def export(store: Store, path: PathName | None, to: ExportFormat, raw: bool, budget: Budget) -> None:
     extension = extension_of(path)
     warn_of_a_false_name(path)
-    if to is None:
-        require_plain_name(path, nor=(".jsonl", ".ndjson"))
-    to = to or _EXTENSIONS.get(extension, "edges")
-    if to == "parquet":
-        require_no_terminal(path)
     if to == "matrix" and store.nodes > MAX_DENSE_NODES:
         raise UsageError(
             f"a dense matrix is limited to {MAX_DENSE_NODES:,} nodes, and the graph has {store.nodes:,}. Use "
             f"{option('to')} mtx."
         )
-    if store.labels:
-        log.warning("an export holds no labels; a saved ranking lists them")
+    if store.labels and to != "graphml":
+        _lose("the labels")
     with writing(path, 4096 + 24 * store.edges, tmp=budget.resources.tmp) as out:
         exporter = _Exporter(store, budget, out)
         if to == "edges":

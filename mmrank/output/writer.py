@@ -31,16 +31,16 @@ _DATABASES = (".db", ".sqlite", ".sqlite3", ".duckdb", ".sql")
 _GRAPHS = (".gexf", ".graphml", ".gml", ".gdf", ".dot", ".gv", ".net", ".paj", ".sif", ".cyjs", ".xml", ".nt", ".ttl")
 _LISTS = (".adjlist", ".graph", ".metis", ".gr", ".dimacs")
 _DOCUMENTS = (".html", ".pdf", ".png", ".svg", ".jpg", ".jpeg", ".doc", ".docx", ".ppt", ".pptx")
-# mmrank writes none of these formats, so a table under such a name would mislead.
+# A table under such a name would mislead.
 _MISLEADING = (*_ARCHIVES, *_SPREADSHEETS, *_DATA, *_DATABASES, *_GRAPHS, *_LISTS, *_DOCUMENTS)
 
 
-def require_plain_name(path: PathName | None, nor: Sequence[str]) -> None:
+def require_plain_name(path: PathName | None, nor: Sequence[str], usual: str) -> None:
     """With no --to, refuse a name that promises another format. `nor` has those that only other commands write."""
     extension = extension_of(path)
     if extension in (*_MISLEADING, *nor):
         raise UsageError(
-            f"{path}: mmrank does not write {extension} files. Use another extension, or choose with {option('to')}."
+            f"{path}: this command does not write {extension} files. Use {usual}, or choose with {option('to')}."
         )
     if compression_of(path) and not extension:
         raise UsageError(
@@ -67,7 +67,7 @@ def require_no_terminal(path: PathName | None) -> None:
 
 def format_for(path: PathName | None, to: OutputFormat | None) -> OutputFormat:
     if to is None:
-        require_plain_name(path, nor=(".mtx",))
+        require_plain_name(path, nor=(".mtx",), usual=".csv or .parquet")
     elif to == "parquet":
         require_no_terminal(path)
     return to or _EXTENSIONS.get(extension_of(path), "table")

@@ -1,7 +1,7 @@
 """Lists the algorithms. The commands, summaries, `compare`, the report and the workers all read this table."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import import_module
 
@@ -51,5 +51,7 @@ def algorithms_of(rankings: Sequence[str]) -> list[Algorithm]:
 
 def room_for(*algorithms: Algorithm) -> AbstractContextManager[None]:
     """Within this, the refusal of a budget names one that is enough for all of them."""
+    if not algorithms:
+        return nullcontext()
     neediest = max(algorithms, key=lambda algorithm: algorithm.bytes_per_node)
     return naming_room_for(neediest.name, neediest.bytes_per_node)

@@ -11,15 +11,16 @@ from typing import Any
 from mmrank.arrays.batch import Batch
 from mmrank.errors import InputError
 from mmrank.messages import Remarks
-from mmrank.options.reading import InputOptions
+from mmrank.options.reading import Column, InputOptions
 from mmrank.read.files.archives import DataFile, data_files
 from mmrank.read.files.compression import seekable
 from mmrank.read.files.signatures import binary_format
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.series import Series
-from mmrank.read.sniff.columns import MissingColumnError
+from mmrank.read.sniff.columns import USUAL_GROUP_COLUMN, MissingColumnError
 from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
+from mmrank.spelling import option
 
 _JSON_TEXT_ID = re.compile(rb'\{[^\n]*?"node": ?"')
 # A row's id is well within so many bytes, since only a few numbers come before it.
@@ -65,13 +66,18 @@ def has_text_ids(source: Source, folder: Path) -> bool:
     return False
 
 
-def read_list(given: Any, files: Sequence[Source], name: str, request: Request) -> Iterator[Batch]:
+def read_list(
+    given: Any, files: Sequence[Source], name: str, request: Request, group_column: Column | None
+) -> Iterator[Batch]:
     """Read nodes or groups from `files`, or else from the data that is `given` in memory."""
     has_groups = request.content == "groups"
-    series = Series(replace(request, options=InputOptions(nodes=(), label=2 if has_groups else None)))
+    label = USUAL_GROUP_COLUMN if group_column is None else str(group_column)
+    series = Series(replace(request, options=InputOptions(nodes=(), label=label if has_groups else None)))
     is_a_series = hasattr(given, "dtype") and hasattr(given, "items")
     rows = list(given.items()) if has_groups and (isinstance(given, Mapping) or is_a_series) else given
     try:
         yield from series.read(files) if files else series.read_object(name, rows)
-    except MissingColumnError:
+    except MissingColumnError as missing:
+        if group_column is not None:
+            raise InputError(missing.with_options.replace(option("label"), option("group_column"))) from None
         raise InputError(f"{name}: there is only one column. Give rows of a node and its group.") from None

@@ -36,6 +36,18 @@ def ranks_of(scores: Floats, budget: Budget) -> Ints:
     return ranks
 
 
+def shared_ranks_of(scores: Floats, budget: Budget) -> Ints:
+    """Each node's rank, where equal scores share the best of theirs."""
+    ranks, position, last_score, last_rank = zeros(len(scores), np.int32), 1, np.nan, 0
+    for batch in best(scores, len(scores), budget):
+        for start, stop in spans(len(batch), budget.sizes.vector_slice):
+            values = scores[nodes := batch[start:stop]]
+            is_tied = values == np.append(last_score, values[:-1])
+            ranks[nodes] = np.maximum.accumulate(np.where(is_tied, last_rank, position + np.arange(len(nodes))))
+            position, last_score, last_rank = position + len(nodes), values[-1], ranks[nodes[-1]]
+    return ranks
+
+
 def jaccard_at(cuts: Longs, first: ArrayFile, second: ArrayFile, budget: Budget) -> Floats:
     """Compare two results of `first_cuts` at each cut. A node is in both tops from the later of its two cuts on."""
     entering = np.zeros((3, len(cuts) + 1), np.int64)

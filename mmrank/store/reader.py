@@ -43,7 +43,7 @@ class Store(Nodes):
 
     def __init__(self, path: Path, folder: _Folder) -> None:
         self.path, self.location = path, os.path.abspath(path)
-        file = self._open(MANIFEST, folder)
+        file = self._manifest_file = self._open(MANIFEST, folder)
         self.raw_manifest = file.read(0, min(len(file), LARGEST_MANIFEST)).tobytes()
         self.manifest = manifest = decode(self.raw_manifest, path / MANIFEST)
         super().__init__(manifest, {name: self._map(name, *shape, folder) for name, shape in manifest.arrays().items()})
@@ -65,6 +65,15 @@ class Store(Nodes):
         self.walk = self.in_links
         if manifest.has_shares:
             self.walk = Matrix(arrays["Trow"], arrays["Tcol"], arrays["Tshare"], 1.0)
+
+    def has_been_replaced(self) -> bool:
+        """Every version has a manifest of its own. This one is held open, so no later file can be taken for it."""
+        try:
+            return not os.path.samestat(
+                os.fstat(self._manifest_file.descriptor), os.stat(Path(self.location, MANIFEST))
+            )
+        except (FileNotFoundError, NotADirectoryError):  # nothing has taken its place yet
+            return False
 
     def has_only(self, parts: Needs) -> None:
         """Declare which parts a scratch store has. The rest are holes, and tiles by source lie in the files of S."""

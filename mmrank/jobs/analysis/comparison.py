@@ -8,13 +8,14 @@ import numpy as np
 
 from mmrank.errors import UsageError
 from mmrank.jobs.ranking.solving import report_or_raise, solve
-from mmrank.native import Floats, Ints
+from mmrank.native import Bytes, Floats, Ints
 from mmrank.options.output import Measure
 from mmrank.options.ranking import USUAL_ITERATIONS, SolverOptions
 from mmrank.output.plots import SHORT_RANGE, Curves
 from mmrank.output.sheet import Sheet, texts
 from mmrank.rank.algorithm import Algorithm
 from mmrank.rank.pagerank import PageRankOptions
+from mmrank.rank.run import Seeds
 from mmrank.rank.table import algorithms_of
 from mmrank.results import correlation
 from mmrank.results.scores import in_memory
@@ -32,7 +33,7 @@ _CURVE_POINTS = 200
 _ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop")
 
 
-def put_in_file(values: Floats | Ints, budget: Budget) -> ArrayFile:
+def put_in_file(values: Floats | Ints | Bytes, budget: Budget) -> ArrayFile:
     """Copy a vector to a scratch file, so that the next solver can have its memory."""
     file = scratch_array(scratch_parent(budget.resources.tmp), values.dtype)
     file.append(values)
@@ -52,18 +53,21 @@ def options_for(algorithm: Algorithm, given: PageRankOptions) -> SolverOptions:
     return algorithm.options(max_iterations=most, allow_unconverged=given.allow_unconverged)
 
 
+def refuse_unused(options: PageRankOptions, rankings: Sequence[str], chosen_by: str) -> None:
+    if "pagerank" not in rankings and (unused := changed(options, _ONLY_FOR_PAGERANK)):
+        raise UsageError(f"{option(unused[0])} is for pagerank, which {option(chosen_by)} leaves out. Drop one.")
+
+
 def each_ranking(
-    store: Store, names: Sequence[str], given: PageRankOptions, budget: Budget
+    store: Store, names: Sequence[str], given: PageRankOptions, budget: Budget, seeds: Seeds | None = None
 ) -> Iterator[tuple[str, Floats, Solution]]:
     """Solve the rankings one at a time. The caller must drop each one's scores before it asks for the next."""
-    if "pagerank" not in names and (unused := changed(given, _ONLY_FOR_PAGERANK)):
-        raise UsageError(f"{option(unused[0])} is for pagerank, which {option('rankings')} leaves out. Drop one.")
     algorithms = algorithms_of(names)
     for algorithm in algorithms:
         budget.require_room_for(algorithm.name, algorithm.bytes_per_node)
     for algorithm in algorithms:
         options = options_for(algorithm, given)
-        solution = solve(store, options, budget)
+        solution = solve(store, options, budget, seeds if options is given else None)
         report_or_raise(solution, options)
         for score in algorithm.scores:
             if score.name in names:
@@ -153,6 +157,7 @@ def compare(
     with_curves: bool,
     budget: Budget,
 ) -> Agreement:
+    refuse_unused(options, names, "rankings")
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, whole vectors are compared here
     agreement = Agreement(names, ks, with_curves, budget, measure)
     for name, scores, _ in each_ranking(store, names, options, budget):

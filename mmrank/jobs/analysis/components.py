@@ -10,6 +10,7 @@ from mmrank.messages import counted, log
 from mmrank.native import Floats, Ints, Longs, kernel
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.results.order import best
+from mmrank.results.similarity import ranks_of
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.runtime.system import mapping
@@ -48,6 +49,13 @@ class Components:
         largest = int(np.fmax.reduce(self._sizes))
         kind = f"{'strong' if strong else 'weak'} component"
         log.info(f"{counted(self.count, kind)}; the largest has {largest:,} of the {counted(store.nodes, 'node')}")
+
+    def numbers(self) -> Ints:
+        """The number of each node's component."""
+        numbers = ranks_of(self._sizes, self._budget)
+        for start, stop in spans(len(numbers), self._budget.sizes.vector_slice):
+            numbers[start:stop] = numbers[self._labels[start:stop]]
+        return numbers
 
     def _members(self, rows: int) -> Iterator[Longs]:
         """The first `rows` nodes in order of component, and then of id, by a counting sort."""

@@ -8,7 +8,7 @@ from mmrank.errors import UsageError, system_failures
 from mmrank.jobs.ranking.listing import row_count
 from mmrank.jobs.ranking.seeds import seeds_for
 from mmrank.messages import counted, log
-from mmrank.native import Ints
+from mmrank.native import Ints, Longs
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.results.order import best
@@ -32,19 +32,21 @@ def with_gaps(distances: Ints) -> Column:
 
 
 class Distances:
-    """Of the `options`, it takes the seeds as PageRank does, and `reverse`."""
-
-    def __init__(self, store: Store, options: PageRankOptions, budget: Budget) -> None:
+    def __init__(self, store: Store, seeds: Longs, reverse: bool, budget: Budget) -> None:
         self._store, self._budget = store, budget
-        seeds = seeds_for(store, options, budget).nodes
         if store.weighted:
             log.info("a distance counts links, so the weights are ignored")
         mapping.trim_heap()
         with system_failures(store.path):
-            self.by_node = distances_from(seeds, [store.in_links if options.reverse else store.out_links], budget)
+            self.by_node = distances_from(seeds, [store.in_links if reverse else store.out_links], budget)
         self.reached = int(np.count_nonzero(self.by_node != UNREACHED))
-        furthest = counted(int(self.by_node.max()), "link")
-        log.info(f"distance: reached {self.reached:,} of {counted(store.nodes, 'node')}, within {furthest}")
+        self.furthest = int(self.by_node.max())
+        links = counted(self.furthest, "link")
+        log.info(f"distance: reached {self.reached:,} of {counted(store.nodes, 'node')}, within {links}")
+
+    @classmethod
+    def from_the_seeds(cls, store: Store, options: PageRankOptions, budget: Budget) -> "Distances":
+        return cls(store, seeds_for(store, options, budget).nodes, options.reverse, budget)
 
     def sheet(self, top: int | str) -> Sheet:
         store, rows = self._store, row_count(top, self._store.nodes)

@@ -1,22 +1,25 @@
 """Gathers what the report shows."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mmrank.jobs.analysis.comparison import Agreement, changed, each_ranking, options_for, put_in_file
+from mmrank.arrays.strings import Strings
+from mmrank.jobs.analysis.comparison import Agreement, changed, each_ranking, options_for, put_in_file, refuse_unused
+from mmrank.jobs.analysis.distances import Distances
+from mmrank.jobs.lookup import find_nodes
 from mmrank.jobs.ranking.listing import readable_facts
 from mmrank.jobs.ranking.solving import describe
 from mmrank.messages import counted, listed
 from mmrank.native import Bytes, Floats, Ints, Longs
+from mmrank.options.declaration import NodeId
 from mmrank.options.output import REPORTED_TOP
 from mmrank.options.ranking import SolverOptions
 from mmrank.output import plots
-from mmrank.output.report.content import BowTie, Concentration, Node, ReportContent, ShownRanking, Size
+from mmrank.output.report.content import BowTie, Concentration, Home, Node, ReportContent, ShownRanking, Size
 from mmrank.output.report.page import page
 from mmrank.output.sheet import as_list, named
 from mmrank.rank.pagerank import PageRankOptions
@@ -28,14 +31,17 @@ from mmrank.runtime.addresses import as_path
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
-from mmrank.spelling import for_the_command
+from mmrank.spelling import for_the_command, option
 from mmrank.store.reader import Store
+from mmrank.traversal.distances import UNREACHED
 from mmrank.traversal.strong import bow_tie
 
 # The table also has this many of the best of each other ranking, so that sorting by it shows its true top.
 _OTHER_LEADERS = 10
 # So many nodes are in the arc diagram, and in each list of dead ends and orphans, which keeps them legible on a phone.
 _PICTURED, _LOOSE_ENDS = 30, 10
+# Greater distances from the home page share one row, which keeps the list to a phone's screen.
+_FURTHEST_LISTED = 20
 # These make a smooth curve, and keep the page's size independent of the graph's.
 _POINTS_ON_A_CURVE = 120
 _ANY_NODE = np.empty(0, np.uint8)
@@ -130,6 +136,23 @@ def _nodes(store: Store, chosen: Longs, rankings: dict[str, _Ranked], budget: Bu
     return nodes
 
 
+def _seen_from(home: Longs, store: Store, rankings: dict[str, _Ranked], budget: Budget) -> Home:
+    distances, counts = Distances(store, home, False, budget), np.zeros(_FURTHEST_LISTED + 1, np.int64)
+    for start, stop in spans(store.nodes, budget.sizes.vector_slice):
+        some = distances.by_node[start:stop]
+        counts += np.bincount(np.minimum(some[some != UNREACHED], _FURTHEST_LISTED), minlength=len(counts))
+    scores = next(iter(rankings.values())).scores.read(0, store.nodes)
+    leading = _top(scores, _LOOSE_ENDS, budget, (distances.by_node == UNREACHED).view(np.uint8))
+    (node,) = _nodes(store, home, rankings, budget)
+    return Home(
+        name=node.label or node.id,
+        counts=counts[: distances.furthest + 1].tolist(),
+        goes_further=distances.furthest > _FURTHEST_LISTED,
+        unreached=store.nodes - distances.reached,
+        leading_unreached=_nodes(store, leading, rankings, budget),
+    )
+
+
 def _links_among(store: Store, nodes: Longs, budget: Budget) -> Iterator[tuple[int, int]]:
     for source, node in enumerate(nodes.tolist()):
         for _, rows in store.out_links.edges(budget.sizes.piece, node, node + 1):
@@ -142,7 +165,7 @@ def _graph_facts(store: Store) -> list[tuple[str, str]]:
     A page that is sent on shows no folders of the sender's, and no notes, which quote the rest of the input.
     """
     facts = [
-        (name, re.sub(r"[^'=]*[/\\]", " ", value) if value.startswith("nodes =") else value)
+        (name, value)
         for name, value in readable_facts(store, of_path=os.path.basename)
         if name not in ("nodes", "edges", "self-loops", "size", "format", "note", "warning")
     ]
@@ -196,9 +219,17 @@ def usual_title(files: Sequence[str]) -> str:
 
 
 def report_page(
-    title: str, store: Store, names: Sequence[str], options: PageRankOptions, top: int | None, budget: Budget
+    title: str,
+    store: Store,
+    names: Sequence[str],
+    options: PageRankOptions,
+    top: int | None,
+    home: NodeId | None,
+    budget: Budget,
 ) -> bytes:
     plots.require_matplotlib()
+    refuse_unused(options, names, "rankings")
+    home_node = None if home is None else find_nodes(store, Strings.typed([home]), option("home"), budget)
     budget, top = budget.for_nodes(store.nodes), min(top or REPORTED_TOP, store.nodes)
     shape = BowTie(*bow_tie(store, budget))
     # Tops that hold most of a small graph could not but agree.
@@ -224,6 +255,7 @@ def report_page(
         nodes=_nodes(store, chosen, rankings, budget),
         dead_ends=_nodes(store, leading_dead_ends, rankings, budget),
         orphans=_nodes(store, some_orphans, rankings, budget),
+        home=None if home_node is None else _seen_from(home_node, store, rankings, budget),
         bow_tie=shape,
         weighted=store.weighted,
         top=top,

@@ -87,7 +87,7 @@ class Shaper(NamedTuple):
         name, is_of_groups = shape.name_of(keyword), keyword == "group_by"
         request = Request("groups" if is_of_groups else "nodes", InputOptions(), budget, self.folder, self.remarks)
         request = replace(request, sides=self.origin.sides or ())
-        for batch in read_list(shape.given[keyword], shape.files[keyword], name, request):
+        for batch in read_list(shape.given[keyword], shape.files[keyword], name, request, shape.options.group_column):
             ids = (batch.text() if old.manifest.text_ids else batch.ids)[::2]
             nodes = old.ids.find(ids if isinstance(ids, Strings) else ids.copy(), budget.window_bytes())
             if len(strangers := np.flatnonzero(nodes < 0)):
@@ -115,8 +115,7 @@ class Shaper(NamedTuple):
         if options.hops:
             is_kept = _near(np.flatnonzero(is_kept), options.hops, old, budget)
         if options.around is not None:
-            ids = Strings.of(node.encode(errors="surrogatepass") for node in options.around)
-            centres = np.unique(find_nodes(old, ids, option("around"), budget))
+            centres = np.unique(find_nodes(old, Strings.typed(options.around), option("around"), budget))
             is_kept |= _near(centres, 1 if options.hops is None else options.hops, old, budget)
         return self._selected(option("keep" if options.around is None else "around"), is_kept, old, writer, budget)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmrank.messages import listed, size_text
 from mmrank.native import Longs
+from mmrank.options.conditions import conditions_in
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
 from mmrank.results.order import best_listable, certain_ranks
 from mmrank.results.solution import Solution
@@ -74,6 +75,14 @@ def _update_in_words(update: dict[str, Any]) -> str:
     return f"{update['number']}{batch}, at {update['finished']}: {update['changes']}"
 
 
+def _option_in_words(keyword: str, value: Any, of_path: Callable[[str], str]) -> str:
+    if keyword == "where":
+        value = ", ".join(map(str, conditions_in(value)))
+    elif keyword == "nodes":
+        value = listed(list(map(of_path, value if isinstance(value, list) else [value])))
+    return f"{keyword} = {value}"
+
+
 def _shape_in_words(shape: dict[str, Any], of_path: Callable[[str], str]) -> str:
     def shown(value: Any) -> object:
         if isinstance(value, list):
@@ -99,7 +108,7 @@ def readable_facts(store: Store, of_path: Callable[[str], str] = str) -> list[tu
         ("size", size_text(facts["bytes"]) + (", with tiles" if facts["tiles"] else "")),
         ("format", f"version {FORMAT_VERSION}, written by {manifest.written_by}"),
         *(("source", source) for source in sources),
-        *(("option", f"{keyword} = {value}") for keyword, value in manifest.options.items()),
+        *(("option", _option_in_words(keyword, value, of_path)) for keyword, value in manifest.options.items()),
         *(("shape", _shape_in_words(shape, of_path)) for shape in manifest.shapes or ()),
         *(("update", _update_in_words(update)) for update in manifest.updates or ()),
         *(("note", note) for note in manifest.notes),

@@ -55,6 +55,17 @@ class BowTie:
 
 
 @dataclass(frozen=True)
+class Home:
+    """`counts` has the number of nodes at each distance from one. If some lie further, the last count includes them."""
+
+    name: str
+    counts: Sequence[int]
+    goes_further: bool
+    unreached: int
+    leading_unreached: Sequence[Node]
+
+
+@dataclass(frozen=True)
 class Concentration:
     """The top `half` nodes hold half of all the score of the first ranking. The top k hold `shares[k]` of it."""
 
@@ -77,6 +88,7 @@ class ReportContent:
     nodes: Sequence[Node]
     dead_ends: Sequence[Node]
     orphans: Sequence[Node]
+    home: Home | None
     bow_tie: BowTie
     weighted: bool
     top: int

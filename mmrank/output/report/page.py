@@ -30,11 +30,11 @@ def page(found: ReportContent) -> bytes:
     templates.filters |= {"counted": counted, "grouped": "{:,}".format, "percent": _percent, "printable": printable}
     templates.filters |= {"address": names.address, "plain": names.plain, "readable": names.readable}
     templates.globals["plot"] = lambda *arguments: b64encode(plots.chart(*arguments)).decode()
+    templates.globals["names_of"] = names.Shortener
     script = files(__package__).joinpath("templates/script.js").read_text("utf-8")
     text = templates.get_template("page.html").render(
         found=found,
         names=names.Shortener(found.nodes),
-        names_of=names.Shortener,
         circles=pictures.bow_tie(found.bow_tie, found.size.nodes),
         column=pictures.arc_diagram(found.nodes[: found.pictured], found.first.name, found.links),
         hues=_HUES,

@@ -39,7 +39,9 @@ class PageRankOptions(TextbookOptions):
         "FILE",
         common=True,
     )
-    exclude: Exclusion | None = setting(None, "Do not list the seeds, or the seeds and all that they link to.")
+    exclude: Exclusion | None = setting(
+        None, "Do not list the seeds, or the seeds and all that they link to.", "seeds|neighbours", kind=str
+    )
     local: bool = setting(
         False, "Explore only around the seeds, and give lower bounds. For a large graph.", common=True
     )
@@ -48,6 +50,8 @@ class PageRankOptions(TextbookOptions):
     )
 
     def check(self) -> None:
+        if str(self.exclude) == "neighbors":
+            object.__setattr__(self, "exclude", "neighbours")
         super().check()
         if self.local:
             self._check_a_local_search()

@@ -15,6 +15,8 @@ from mmrank.spelling import option
 
 _MOST_LISTED = 40
 _ARROWS = {word for word in ONE_WAY + BOTH_WAYS if not word.isalpha()}
+# A header may point to another. A column that the user chose comes as text, and so is never equal to this.
+USUAL_GROUP_COLUMN = 2
 
 
 class MissingColumnError(InputError):
@@ -271,7 +273,7 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     label, weight = _asked(plan, request, "label"), None
     ids = _column_of_ids(plan, sample, request, label)
     following = ids + 1 if ids + 1 < plan.width else None
-    if request.content == "groups" and plan.names:
+    if request.content == "groups" and plan.names and request.options.label == USUAL_GROUP_COLUMN:
         named = first_named(plan.names, ("group",))
         label = named if named not in (None, ids) else following or label
     if request.content == "seeds":
