@@ -50,7 +50,7 @@ _EXAMPLES = {
     "components": ("links.csv", "links.mmrank --strong --members -o components.csv"),
     "distance": ("crawl.csv --seed https://example.org/ -o depth.csv", "links.mmrank --seeds known.txt --reverse"),
     "table": (
-        "links.csv --columns node,in,pagerank,pagerank_rank,coreness -o scores.parquet",
+        "links.csv --columns node,in,pagerank,pagerank_rank,component -o scores.parquet",
         "crawl.csv --columns node,pagerank_rank,distance --seed https://example.org/",
     ),
     "diff": ("yesterday.csv today.csv", "yesterday.csv today.csv --k 100 --fail-below 0.8"),

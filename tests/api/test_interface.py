@@ -29,7 +29,7 @@ SEEDED = "unknown_seeds='error' local=False epsilon=None"
 # Those before a star may be given by position.
 SIGNATURES = {
     "convert": "edges store=None * reuse=False overwrite=False keep=None match=None group=None group_by=None "
-    f"around=None hops=None largest=None {READING}",
+    f"around=None hops=None group_column=None largest=None {READING}",
     "update": f"store * add=None remove=None remove_nodes=None drop_isolated=False again=False output=None "
     f"batch=None only_new=False dry_run=False backup=None overwrite=False min_rows=0 max_growth=None {READING}",
     "open": "store * memory=None threads=None tmp=None",
@@ -38,7 +38,8 @@ SIGNATURES = {
     + f"{SEEDED} {SOLVING.replace('trace=None', '')}",
     "compare": "graph k=(10,20,30) * rankings=None measure='jaccard' keywords",
     "explain": "graph node top=10 * keywords",
-    "report": "graph path top=None * rankings=None title=None keywords",
+    "report": "graph path top=None * rankings=None title=None home=None keywords",
+    "table": "graph columns=None * keywords",
     "diff": "old new k=None top=10 * by=None tol=1e-08 fail_below=None memory=None threads=None tmp=None",
     "hits": f"graph * scale='sum' update='sequential' {SOLVING}",
     "indegree": "graph * scale='none' memory=None threads=None tmp=None progress=False reverse=False only=None reading",
@@ -71,7 +72,7 @@ SIGNATURES = {
 }
 MEMBERS = {
     "Graph": "num_nodes num_edges weighted notes ids successors predecessors to_scipy verify export close "
-    "to_operator in_degrees out_degrees edge_batches ranking",
+    "to_operator in_degrees out_degrees edge_batches ranking stale",
     "Ranking": "scores top certain keys values items get scores_for to_pandas "
     "to_arrow write iterations error converged facts",
     "Hits": "authority hub to_pandas to_arrow write iterations error converged facts",
@@ -93,7 +94,7 @@ INPUT = (
     "--quotes --no-quotes --comments --decimal --undirected --self-loops --duplicates --nodes --label --base "
     "--on-bad-row --ignore-counts --ids --bipartite --strict --no-weight --directed --date-format"
 )
-SHAPE = "--keep --match --group --group-by --largest --around --hops"
+SHAPE = "--keep --match --group --group-by --largest --around --hops --group-column"
 GRAPH = f"{INPUT} {SHAPE} --store --max-shrink"
 SOLVER = f"{GRAPH} --cluster --tol --max-iterations --allow-unconverged --start"
 PAGERANK = f"{SOLVER} --damping --seed --seeds --unknown-seeds --dangling"
@@ -120,11 +121,12 @@ FLAGS = {
     "compare": f"{PAGERANK} {STEPS} {OUTPUT} --k --plot --rankings --measure",
     "diff": f"{OUTPUT} --k --top --by --tol --fail-below",
     "explain": f"{PAGERANK} {OUTPUT} --top --reverse",
-    "report": f"{PAGERANK} {STEPS} -o --output --top --rankings --title",
+    "report": f"{PAGERANK} {STEPS} -o --output --top --rankings --title --home",
+    "table": f"{PAGERANK.replace('--start', '')} {OUTPUT} --reverse --only --summary",
     "info": "--to",
     "verify": "",
     "compile": "",
-    "export": "-o --output --to --raw",
+    "export": f"{GRAPH} -o --output --to --raw --cluster",
 }
 
 

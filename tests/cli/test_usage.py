@@ -90,6 +90,12 @@ def test_an_option_with_two_values_is_refused(twice, cli):
     assert "twice" in said or "contradict" in said
 
 
+def test_either_spelling_of_neighbours(cli):
+    line = "pagerank g --seed a --exclude"
+    write("g", "a,b\nb,c\n")
+    assert cli(line, "neighbors").out == cli(line, "neighbours").out != cli(line, "seeds").out
+
+
 def test_an_option_may_be_said_again(cli):
     write("g", "a,b\nb,c\n")
     assert cli("pagerank g --damping 0.5 --damping .5 -q -q").out == cli("pagerank g --damping 0.5").out

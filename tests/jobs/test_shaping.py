@@ -248,3 +248,13 @@ def test_a_new_store_knows_the_files_that_the_old_one_has_read(cli):
     write("days/3", "a2 a1")
     cli("update part --add days --only-new")
     assert edges_of(mmrank.open("part")) == {("a1", "a2"): 2, ("a2", "a1"): 1}
+
+
+@pytest.mark.parametrize("column", ["field", "4"])
+def test_the_column_of_the_groups_may_be_named(column, cli):
+    write("papers.csv", "paper,title,group,field\na,A,x,maths\nb,B,y,maths\nc,C,z,physics\n")
+    write("g", "a,c\nb,c\n")
+    line = "export g --group-by papers.csv --group-column"
+    assert cli(line, column).out == "source\ttarget\nmaths\tphysics\n"
+    assert re.search("--group-column.*'field'", cli(line, "topic", code=3).err)
+    assert "--group-by" in cli("export g --group-column field", code=2).err

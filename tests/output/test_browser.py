@@ -44,7 +44,8 @@ def reports(tmp_path_factory):
             if name == "hostile"
             else {}
         )
-        mmrank.report([(spell(a), spell(b)) for a, b in random_edges(1, 300, 1500)], folder / f"{name}.html", **labels)
+        edges = [(spell(a), spell(b)) for a, b in random_edges(1, 300, 1500)]
+        mmrank.report(edges, folder / f"{name}.html", home=edges[0][0], **labels)
     return folder
 
 

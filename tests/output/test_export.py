@@ -1,3 +1,7 @@
+import re
+from pathlib import Path
+
+import networkx as nx
 import pytest
 from support import arrays_of, edges_of, random_edges, with_weights, write
 
@@ -38,3 +42,35 @@ def test_what_a_form_cannot_hold_is_said(to, lost, cli):
 def test_a_large_dense_matrix_is_refused(cli):
     mmrank.convert(write("edges.txt", "# Nodes: 2001\n0 1\n"), "store")
     assert "2,000" in cli("export store --to matrix", code=2).err
+
+
+@pytest.mark.parametrize("name", [int, lambda i: [*ODD_IDS, "<&amp;>", "é\r"][i]])
+@pytest.mark.parametrize("weight", [None, 3])
+def test_graphml_holds_the_whole_graph(name, weight, any_buffers):
+    rows = [(name(a), name(b), w / 3) for a, b, w in with_weights(random_edges(1, 15, 150), 1)]
+    labels = {name(node): f'<{node}> & "é"' for node in range(16)}
+    graph = mmrank.convert(rows, "first", weight=weight, nodes=list(labels.items()), label=2, ids="text")
+    graph.export("out.graphml")
+    peer = nx.read_graphml("out.graphml")
+    assert dict(peer.nodes(data="label")) == {str(node): label for node, label in labels.items()}
+    assert {(a, b): w for a, b, w in peer.edges(data="weight", default=1)} == edges_of(graph)
+    mmrank.convert("out.graphml", "again", ids="text")
+    assert arrays_of("again") == arrays_of("first")
+
+
+def test_a_neighbourhood_is_exported(cli):
+    cli("export --around b -o near.graphml.gz", write("g", "a,b\nb,c\nc,d\n"))
+    assert list(nx.read_graphml("near.graphml.gz").edges) == [("a", "b"), ("b", "c")]
+
+
+def test_what_xml_cannot_hold_is_refused(cli):
+    mmrank.convert([("a\x07", "b")], "store")
+    assert "--to parquet" in cli("export store -o out.graphml", code=3).err
+    assert not Path("out.graphml").exists()
+
+
+@pytest.mark.parametrize("to", ["edges", "parquet", "mtx", "adjacency", "matrix"])
+def test_the_advice_leads_to_a_form_that_loses_nothing(to, cli):
+    mmrank.convert([("a", "b", 0.0)], "store", weight=3, nodes=[("a", "Ann"), ("c", "Cy")], label=2)
+    assert set(re.findall(r"--to \w+", cli(f"export store --to {to} -o out").err)) == {"--to graphml"}
+    assert not cli("export store --to graphml -o out").err

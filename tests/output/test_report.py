@@ -152,3 +152,27 @@ def test_a_pattern_is_shown_whole_and_a_file_without_its_folder():
     page = Path("r.html").read_text(encoding="utf-8")
     assert all(part in page for part in ("text/html", "match = //a/[xy]/", "keep = keep.txt"))
     assert "private" not in page
+
+
+@pytest.mark.parametrize("edges", [random_edges(2, 300, 420), [*pairwise(range(30)), (40, 41)]])
+def test_the_distances_from_the_home_page(edges, any_buffers):
+    peer = nx.DiGraph(edges)
+    home = max(peer, key=peer.out_degree)
+    mmrank.report(edges, "page.html", home=home)
+    section = Path("page.html").read_text().partition("From the home page")[2].partition("</section>")[0]
+    distances = nx.single_source_shortest_path_length(peer, home)
+    counts = np.bincount(np.minimum(list(distances.values()), 20)).tolist()
+    assert list(map(int, re.findall(r"</th><td>(\d+)</td>", section))) == counts
+    assert ("20 or more" in section) == (max(distances.values()) > 20)
+    assert f"{len(peer) - len(distances)} of {len(peer)} nodes cannot be reached" in section
+    unreached = [node for node, _ in mmrank.pagerank(edges).top("all") if node not in distances]
+    assert list(map(int, re.findall(r"<bdi>(\d+)</bdi></div>", section))) == unreached[:10]
+
+
+def test_patterns_and_conditions_are_shown_as_typed(cli):
+    write("g.csv", "source,target,kind\n/a/x,/a/y,link\n/a/y,/b/,link\n/a/y,/a/x,image\n")
+    cli("report g.csv --match ^/a/ --where kind=link -o page.html")
+    page = Path("page.html").read_text()
+    assert "match = ^/a/<" in page
+    assert "where = kind=link<" in page
+    assert "--home" in cli("report g.csv --home /c -o page.html", code=3).err

@@ -29,7 +29,8 @@ def test_too_small_a_budget_is_refused_and_the_one_named_is_kept(cli):
     np.save("edges.npy", pairs)
     least = int(re.search(r"--memory (\d+)M", cli("convert edges.npy -o store --memory 252M", code=1).err)[1])
     assert least << 20 <= (272 << 20) + 24 * 2_000_000
-    for line in ("convert edges.npy -o store", "pagerank store -o ranks.parquet", "hits store -o ranks.csv"):
+    table = "table store --columns node,hub_rank,in_weight,component,distance,coreness --seed 7 -o table.csv"
+    for line in ("convert edges.npy -o store", "pagerank store -o ranks.parquet", "hits store -o ranks.csv", table):
         assert int(python(MEASURE, *COMMAND, *line.split(), "--memory", f"{least}M", "--threads", "16")) <= least
 
 

@@ -142,7 +142,7 @@ def looks_like_header(names: Sequence[str]) -> bool:
 def asked_names(request: Request, names: Sequence[str] = ()) -> list[str]:
     """The columns that options name. `names` may be the header, and settle which column a condition is on."""
     options = request.options
-    label = options.label if request.content == "nodes" else None
+    label = options.label if request.content in ("nodes", "groups") else None
     tested = (condition.as_meant(partial(find, names)).column for condition in options.conditions())
     chosen = (options.source, options.target, options.weight, label, *tested)
     return [column for column in chosen if isinstance(column, str) and not column.strip().isdecimal()]
