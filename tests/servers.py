@@ -56,6 +56,9 @@ class _Handler(BaseHTTPRequestHandler):
             fault = fault()
         if fault == "silent":
             return site.closing.wait(30)
+        if isinstance(fault, bytes):
+            self._begin(400, Content_Length=len(fault))
+            return self.wfile.write(fault)
         if isinstance(body := site.files.get(name), str):
             return self._begin(302, Location=body, Content_Length=0)
         if isinstance(fault, int) or body is None:
@@ -89,7 +92,8 @@ class _Handler(BaseHTTPRequestHandler):
 class Site(ThreadingHTTPServer):
     """A file that is text redirects there, and nothing may be uploaded.
 
-    Each GET takes one of the `faults`: a status, "cut", "silent", a call, or "short" for half of the range asked for.
+    Each GET takes one of the `faults`: a status, "cut", "silent", a call, "short" for half of the range asked for, or
+    the bytes of an error with the status 400.
     """
 
     def __init__(self):

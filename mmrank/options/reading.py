@@ -96,9 +96,11 @@ _COLUMN = Check("a column's name, or its number from 1", _is_a_column)
 _COLUMN_OR_FALSE = Check(_COLUMN.wanted, lambda column: column is False or _is_a_column(column))
 _ENCODING = Check("a known encoding such as utf-8 or cp1252", _is_an_encoding)
 _DELIMITER = Check("one ASCII character, 'tab' or 'space'", _is_a_delimiter)
+# strptime also reads weeks, days of the year and the names of zones, but then gives a wrong time.
+_SOUND_DATE_PATTERN = r"(?=.*%[YyFDs])((:%S|%T)[.,]%f|%-?[YymdeHIMSpbBhaAzFDTRs%]|[^%])*"
 _DATE_PATTERN = Check(
-    "a strptime pattern with a year, such as %d/%m/%Y",
-    lambda pattern: isinstance(pattern, str) and re.search("%[YyFDs]", pattern),
+    "a pattern with a year, such as %d/%m/%Y, made of %Y %y %m %b %B %d %a %A %H %I %p %M %S %z and :%S.%f",
+    lambda pattern: isinstance(pattern, str) and re.fullmatch(_SOUND_DATE_PATTERN, pattern),
 )
 _ASCII = Check("ASCII characters", str.isascii)
 _TABLE = text("the name of a sheet or a table")

@@ -15,6 +15,7 @@ from boto3.exceptions import Boto3Error
 from boto3.s3.transfer import TransferConfig
 from botocore import UNSIGNED, exceptions
 from botocore.config import Config
+from urllib3.exceptions import SSLError
 
 from mmrank.errors import InputError, ResourceError, UsageError
 from mmrank.runtime import addresses
@@ -27,7 +28,10 @@ _FIRST_RANGE = 1 << 16
 _RANGE, _REQUESTS = 2 << 20, 4
 _SCHEMES = ("http", "https")
 _SILENCES = (exceptions.ReadTimeoutError, exceptions.ConnectTimeoutError)
-_CUTS = (exceptions.ResponseStreamingError, exceptions.IncompleteReadError)
+# botocore lets urllib3's error through if a body is damaged on the way.
+_CUTS = (exceptions.ResponseStreamingError, exceptions.IncompleteReadError, SSLError)
+# S3 gives these the status of a bad request, though another try may well work.
+_PASSING_FAULTS = ("RequestTimeout", "RequestTimeoutException", "PriorRequestNotComplete")
 _Result = TypeVar("_Result")
 
 
@@ -39,7 +43,8 @@ def _retried(address: Address, ask: Callable[[], _Result]) -> _Result:
         except (exceptions.ClientError, Boto3Error) as failure:
             answer = getattr(failure, "response", None) or getattr(failure.__context__, "response", {})
             status = answer.get("ResponseMetadata", {}).get("HTTPStatusCode", HTTPStatus.INTERNAL_SERVER_ERROR)
-            attempts.after_the_status(status)
+            is_passing = answer.get("Error", {}).get("Code") in _PASSING_FAULTS
+            attempts.after_the_status(HTTPStatus.REQUEST_TIMEOUT if is_passing else status)
         except _SILENCES:
             attempts.after_a_silence()
         except _CUTS:
@@ -73,8 +78,10 @@ def _client(address: Address) -> Any:
         request_checksum_calculation="when_required",
         response_checksum_validation="when_required",
     )
+    # An empty name would tell botocore to check no certificate.
+    authorities = os.environ.get("SSL_CERT_FILE") or None
     try:
-        return session.client("s3", endpoint_url=endpoint, verify=os.environ.get("SSL_CERT_FILE"), config=config)
+        return session.client("s3", endpoint_url=endpoint, verify=authorities, config=config)
     except ValueError:
         raise UsageError(f"{address}: the endpoint is no address. Correct it, or AWS_ENDPOINT_URL.") from None
 

@@ -6,8 +6,9 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from string import punctuation
 from typing import Any, ClassVar, NamedTuple
-from urllib.parse import unquote, urljoin
+from urllib.parse import quote, unquote, urljoin
 from urllib.request import getproxies, proxy_bypass
 
 import urllib3
@@ -87,7 +88,8 @@ def _get(address: Address, headers: dict[str, str]) -> Response:
         if not (location := response.get_redirect_location()):
             break
         response.close()
-        url, login = urljoin(url, location), {}
+        # A header is read as Latin-1, so this gives back the bytes that the server sent.
+        url, login = urljoin(url, quote(location, safe=punctuation, encoding="latin-1")), {}
     return response
 
 

@@ -183,6 +183,12 @@ def test_a_pattern_gives_the_order_of_day_and_month():
     assert passing(given, "x<2026-02-01", date_format="%m/%d/%Y") == [1]
 
 
+@pytest.mark.parametrize("pattern", ["%Y %j", "%Y-W%V", "%Y %W", "%d/%m/%Y %H:%M %Z", "%f %Y"])
+def test_a_pattern_that_would_give_a_wrong_time_is_refused(pattern):
+    with pytest.raises(mmrank.UsageError, match="made of"):
+        passing(csv_with(["2026 032"]), "x<2026-02-01", date_format=pattern)
+
+
 def test_years_are_no_unix_times():
     with pytest.raises(mmrank.InputError, match=r"line 2: '1999'.*'x<2003'"):
         passing(csv_with([1999, 2010]), "x<2003-01-01")

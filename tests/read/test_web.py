@@ -190,6 +190,18 @@ def test_only_what_grants_access_is_no_part_of_an_address(site, cli, one, other,
     assert ("reused" in cli(f"pagerank {site.url}/g?{other} --store s").err) == are_the_same
 
 
+def test_a_redirection_may_be_raw_utf8(site):
+    site.files["moved"], site.files["%C3%A9"] = "/é".encode().decode("latin-1"), TEXT
+    assert strictly(f"{site.url}/moved") == EXPECTED
+
+
+def test_s3_is_asked_again_after_its_own_timeout(site, point_s3_at):
+    point_s3_at(site.url)
+    site.files["bucket/g"], site.faults = TEXT, [b"<Error><Code>RequestTimeout</Code></Error>"]
+    assert strictly("s3://bucket/g") == EXPECTED
+    assert not site.faults
+
+
 def test_a_proxys_password_goes_only_to_the_proxy(site, monkeypatch):
     with servers.web_server() as proxy:
         monkeypatch.setenv("http_proxy", proxy.url.replace("//", "//ann:hush@"))
@@ -204,6 +216,7 @@ def test_https_needs_a_certificate_that_is_trusted(address, point_s3_at, cli, mo
     with servers.web_server(authority := trustme.CA()) as site:
         point_s3_at(site.url)
         site.files["bucket/g"], site.faults = TEXT, ["cut", 503]
+        monkeypatch.setenv("SSL_CERT_FILE", "")
         assert "SSL_CERT_FILE" in cli(f"pagerank {address.format(url=site.url)}", code=1).err
         monkeypatch.setenv("SSL_CERT_FILE", str(write("authority.pem", authority.cert_pem.bytes()).absolute()))
         assert strictly(address.format(url=site.url)) == EXPECTED
