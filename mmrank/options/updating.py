@@ -50,7 +50,7 @@ class UpdateOptions(Options):
         0, "Exit 6 and keep the old store if the inputs have fewer rows.", "N", heading=_GUARDS, check=whole_number(0)
     )
     max_growth: float | None = setting(
-        None, "Exit 6 and keep the old store if its edges would grow by more.", "SHARE", heading=_GUARDS, check=_GROWTH
+        None, "Exit 6 and keep the old store if it would grow by more.", "SHARE", heading=_GUARDS, check=_GROWTH
     )
     max_shrink: float | None = setting(
         None, "Exit 6 and keep the old store if more of its edges would be lost.", "SHARE", heading=_GUARDS, check=SHARE

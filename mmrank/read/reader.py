@@ -185,8 +185,12 @@ class Input:
                 advance_the_bar(size)
 
             edges.advance = advance
-            yield from self._edge_batches()
-            yield from self._listed_nodes()
+            try:
+                yield from self._edge_batches()
+                yield from self._listed_nodes()
+            finally:
+                # `advance` refers to this input. That cycle would keep a store open after its update.
+                edges.advance = advance_the_bar
         self.rows += edges.rows
         self.is_whole &= edges.is_whole
         if not self.is_whole:

@@ -1,5 +1,6 @@
 """A graph that stays open while its store is replaced."""
 
+import gc
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -38,6 +39,17 @@ def test_a_store_that_is_gone_has_not_been_replaced():
     shutil.rmtree("store")
     assert not graph.stale
     assert not mmrank.convert(EDGES).stale
+
+
+@pytest.mark.linux
+def test_a_replaced_store_is_released_without_the_garbage_collector():
+    mmrank.convert(EDGES, "store").close()
+    gc.disable()
+    try:
+        mmrank.update("store", add=[(0, 2)]).close()
+        assert str(Path.cwd()) not in Path("/proc/self/maps").read_text()
+    finally:
+        gc.enable()
 
 
 def test_closing_lets_a_call_finish_and_then_removes_the_scratch_store():

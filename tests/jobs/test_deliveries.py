@@ -261,6 +261,23 @@ def test_a_guard_leaves_the_store_and_the_backup(line, dry_run, cli):
     cli("update store --add wed --remove", write("gone", "x,y\n"), "--min-rows", 2, "--max-growth", 1)
 
 
+def test_the_guard_of_growth_stops_a_whole_export_but_not_a_busy_night(cli):
+    mmrank.convert([("a", "b", 90), ("b", "c", 5), ("c", "a", 5)], "store", weight=3).close()
+    line = "update store --max-growth 0.2 --add"
+    assert "most edges" in cli(line, write("export", "a,b,91\nb,c,5\nc,a,5\n"), code=6).err
+    cli(line, write("busy", "a,b,1\nb,c,1\nc,a,1\n"))
+    cli(line, write("heavy", "b,c,500\n"))
+    assert weights() == {"ab": 91, "bc": 506, "ca": 6}
+
+
+def test_the_advice_for_a_file_that_has_changed_works(cli):
+    cli("update store --add", write("day", "a,b,2\nb,a,3\n"))
+    write("day", "b,a,3\na,b,2\n")
+    assert "--again" in cli("update store --add day --only-new", code=3).err
+    cli("update store --add day --again")
+    assert weights() == {"ab": 5, "ba": 6}
+
+
 def test_a_dry_run_counts_as_the_real_one_does(cli):
     before, counts = files_of("store"), []
     write("add", "a,c,1\nc,d,1\nd,a,1\n"), write("gone", "x,y\n"), write("spam", "b\n")

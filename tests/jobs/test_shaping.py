@@ -59,7 +59,7 @@ def test_any_options_on_files_and_on_stores(any_buffers, seed):
         shape["match"] = "[1-7]$"
         nodes, edges = among({node for node in nodes if re.search("[1-7]$", str(node))}, edges)
     if rng.random() < 0.5:
-        groups = shape["group_by"] = {name(node): name(int(rng.integers(120))) for node in range(0, 90, 2)}
+        groups = shape["group_by"] = {name(node): name(2 * int(rng.integers(60)) + 1) for node in range(0, 90, 2)}
         nodes, edges = merged(nodes, edges, lambda node: groups.get(node, node), weighted)
     if rng.random() < 0.5:
         shape["largest"] = ["weak", "strong"][rng.integers(2)]
@@ -117,6 +117,15 @@ def test_links_between_groups_are_repeats():
         mmrank.convert(whole, match="a", duplicates="count")
     with pytest.raises(mmrank.InputError, match="no id is one"):
         mmrank.convert([(1, 2)], group="host")
+
+
+def test_an_unlisted_node_joins_its_namesake_only_if_groups_are_named_after_members():
+    ring = [(1, 2), (2, 3), (3, 4), (4, 1)]
+    assert edges_of(mmrank.convert(ring, group_by={2: 1, 4: 3})) == {(1, 3): 1, (3, 1): 1}
+    with pytest.raises(mmrank.InputError, match="node '2' is not listed"):
+        mmrank.convert(ring, group_by={1: 2, 3: 1, 4: 1})
+    assert edges_of(mmrank.convert(ring, group_by={1: 2, 2: 2, 3: 1, 4: 1})) == {(1, 2): 1, (2, 1): 1}
+    assert mmrank.convert(ring, group_by={1: "g2", 3: "g1", 4: "g1"}).num_nodes == 3
 
 
 def labels_of(graph):

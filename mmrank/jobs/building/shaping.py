@@ -65,6 +65,21 @@ def _near(centres: Longs, hops: int, store: Store, budget: Budget) -> Mask:
     return is_near
 
 
+def _refuse_chance_members(name: str, is_unlisted: Mask, is_moved: Mask, old: Store, budget: Budget) -> None:
+    """The masks are of the nodes whose id also names a group.
+
+    One that is not listed falls into that group, which is right if groups are named after their members. One that is
+    listed under another group shows that they are not.
+    """
+    if is_unlisted.any() and is_moved.any():
+        examples = old.ids.take(np.array([is_unlisted.argmax(), is_moved.argmax()]), budget.window_bytes())
+        unlisted, moved = quoted(examples.item(0)), quoted(examples.item(1))
+        raise InputError(
+            f"{name}: the node {unlisted} is not listed, and may or may not belong to the group {unlisted}, since the "
+            f"node {moved} is not in the group {moved}. List it too, or give the groups names that no node has."
+        )
+
+
 class Shaper(NamedTuple):
     """`origin` describes the graph that was read, and `folder` is for scratch files.
 
@@ -158,15 +173,20 @@ class Shaper(NamedTuple):
         name, options = self.shape.name_of("group_by"), self.origin.options
 
         def members() -> Iterator[Members]:
-            is_listed = zeros(old.nodes, np.bool_)
+            is_listed, is_moved, is_a_group = (zeros(old.nodes, np.bool_) for _ in range(3))
             for nodes, batch in self._listed("group_by", old, budget):
                 assert batch.labels is not None
                 rows = np.flatnonzero((nodes >= 0) & (batch.labels.lengths() > 0))
-                is_listed[nodes[rows]] = True
-                groups = batch.labels[rows]
-                yield Members(nodes[rows], groups, lends_label=groups.compared(batch.text()[2 * rows]) == 0)
+                nodes, groups = nodes[rows], batch.labels[rows]
+                is_own_group = groups.compared(batch.text()[2 * rows]) == 0
+                namesakes = old.ids.find(groups, budget.window_bytes())
+                is_listed[nodes] = is_moved[nodes[~is_own_group]] = is_a_group[namesakes[namesakes >= 0]] = True
+                yield Members(nodes, groups, lends_label=is_own_group)
             if not is_listed.any():
                 raise InputError(f"{name}: it gives no node of the graph a group. Check that the nodes come first.")
+            _refuse_chance_members(name, is_a_group & ~is_listed, is_a_group & is_moved, old, budget)
+            if unlisted := old.nodes - int(np.count_nonzero(is_listed)):
+                self.remarks.note(f"{name}: it gives no group to {counted(unlisted, 'node')}")
             for nodes, ids in _each_window(old, budget):
                 alone = ~is_listed[nodes]
                 yield Members(nodes[alone], ids[alone], lends_label=np.ones(np.count_nonzero(alone), np.bool_))

@@ -184,8 +184,8 @@ class History:
         if any(delivery.entry.size for delivery in self._deliveries_of(file)):
             raise InputError(
                 f"{file.name}: this file was read into {self._store.path} before, and has changed since. Put the old "
-                "file back, or go back to a backup of the store. To apply all its rows, drop "
-                f"{option('only_new', True)}."
+                "file back, or go back to a backup of the store. To apply all its rows on top of the old ones, name it "
+                f"alone, with {option('again', True)} in place of {option('only_new', True)}."
             )
         return False
 

@@ -25,7 +25,6 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.spelling import option
-from mmrank.store.manifest import Manifest
 from mmrank.store.publish import drafting, locate, require_writable
 from mmrank.store.reader import Store, is_store, open_existing, open_store
 from mmrank.store.writer import StoreWriter
@@ -41,6 +40,12 @@ def _has_isolated_nodes(store: Store, piece: int) -> bool:
         if (links[1:] == links[:-1]).any():
             return True
     return False
+
+
+def _total_weight(store: Store, budget: Budget) -> float:
+    """Zero if the store has no weights."""
+    weights = store.out_links.weights
+    return sum(float(some.sum()) for _, some in weights.windows(budget.window_bytes())) if weights else 0
 
 
 class _Update:
@@ -70,13 +75,23 @@ class _Update:
                 "that option."
             )
 
-    def _refuse_growth(self, new: Manifest) -> None:
-        old, limit = self._old, self._wanted.max_growth
-        if limit is not None and (new.edges - old.edges) / max(old.edges, 1) > limit:
+    def _growth_beyond(self, limit: float, merged: Outcome) -> str | None:
+        """Says what would grow too much, if anything. A whole export adds few edges, but adds to most weights."""
+        old, added, edges = self._old, self._changes.added, merged.manifest.edges
+        if (edges - old.edges) / max(old.edges, 1) > limit:
+            return f"the new store would have {counted(edges, 'edge')} in place of {old.edges:,}"
+        if added is not None and 2 * (added.edges - merged.counts.edges_added) > old.edges:
+            gained, had = (_total_weight(store, self._budget) for store in (added, old))
+            if gained > limit * had:
+                return f"most edges would gain weight, and {gained:g} would be added to a total of {had:g}"
+        return None
+
+    def _refuse_growth(self, merged: Outcome) -> None:
+        limit = self._wanted.max_growth
+        if limit is not None and (growth := self._growth_beyond(limit, merged)):
             raise GuardError(
-                f"{old.path}: the new store would have {counted(new.edges, 'edge')} in place of {old.edges:,}, and "
-                f"{option('max_growth')} allows a gain of {100 * limit:g}%. The old store stands. Check that the "
-                "input has only the changes, or run once without that option."
+                f"{self._old.path}: {growth}, but {option('max_growth')} allows a gain of {100 * limit:g}%. The old "
+                "store stands. Check that the input has only the changes, or run once without that option."
             )
 
     def why_skipped(self) -> str | None:
@@ -112,7 +127,7 @@ class _Update:
         old, batch, digest = self._old.manifest, self._wanted.batch, self._changes.digest
         merged = merge(self._old, self._changes, writer, self._remarks, self._folder, self._budget)
         refuse_shrinking(self._old.path, old, merged.manifest, self._wanted.max_shrink)
-        self._refuse_growth(merged.manifest)
+        self._refuse_growth(merged)
         record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": digest}
         manifest = merged.manifest._replace(
             sources=old.sources,
