@@ -74,6 +74,7 @@ CASES = {
     "workbook": (archive("xl/workbook.xml"), "", "workbook"),
     "web page": ("<!DOCTYPE html>\n<html lang=en>\n", "", "web page"),
     "pointer": ("version https://git-lfs.example/spec/v1\noid sha256:1\nsize 1\n", "", "Git LFS"),
+    "ucinet": ("DL\nN=2\nFORMAT = FULLMATRIX\nDATA:\n0 1\n1 0\n", "", "UCINET"),
     "graphml": ('<?xml version="1.0"?>\n<graphml a="b">\n', "", "GraphML"),
     "gexf": ('<gexf version="1.2">\n', "", "GEXF"),
     "gml": ("graph [\n node [\n", "", "GML"),

@@ -209,7 +209,7 @@ def test_bad_rows_can_be_skipped():
 
 def test_a_weight_that_changes_or_repeats_is_not_taken_in_silence():
     values = '<attvalues><attvalue for="weight" value="1"/><attvalue for="weight" value="2"/></attvalues>'
-    with pytest.raises(mmrank.InputError, match="'1; 2' is not a finite number"):
+    with pytest.raises(mmrank.InputError, match="'1 and at another time 2' is not a finite number"):
         read(GEXF.format(f'<edges><edge source="a" target="b">{values}</edge></edges>'), weight="weight")
     assert read("strict digraph { a -> b [weight=2]; a -> b [weight=3]; a -> b }") == {("a", "b"): 3}
 

@@ -6,6 +6,7 @@ from mmrank.read.files.sources import Stream
 
 WHAT = "GEXF document"
 _IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
+_LATER = " and at another time "
 _CONTAINERS = (("", "gexf"), ("graph", "nodes"), ("graph", "edges"), ("node", "nodes"), ("node", "edges"))
 
 
@@ -52,7 +53,7 @@ class _Reader(XmlReader):
         id = given.get("for", given.get("id", ""))
         title, value = self.titles.get(id, id), given.get("value", "")
         earlier = self.values.get(title, value)
-        self.values[title] = value if earlier == value else f"{earlier.partition('; ')[0]}; {value}"
+        self.values[title] = value if earlier == value else f"{earlier.partition(_LATER)[0]}{_LATER}{value}"
 
 
 def parse(stream: Stream, graph: Collector) -> None:

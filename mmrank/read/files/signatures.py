@@ -37,6 +37,7 @@ _FOREIGN_TEXT = (
     (":", r"version https://git-lfs", "a Git LFS pointer, not the data", "Run 'git lfs pull'"),
     (":", r"40[34]: (not found|forbidden)\s*\Z", "a web server's error message", _DOWNLOAD),
     (">", r"nodedef>", "GDF", _EXPORT),
+    ("=", r"dl[\s,]+(n|nr|nc|nm|format)\s*=", "UCINET's DL", _EXPORT),
     ("#", r"(\d+ +[^\W\d][^\n]*\n)+#\s*\n\d+ +\d+", "TGF", _EXPORT),
     (" ;*", _SQL_DUMP, "an SQL dump", "Load it into its database, and export the table of edges as CSV"),
     ("@<", _TURTLE, "Turtle", "Convert it to N-Triples, as 'riot' and 'rapper' do"),

@@ -1,5 +1,6 @@
 """Holds a block's rows to the plan: drops those that are filtered out, and records those that are bad."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -196,7 +197,8 @@ class RowChecker:
             if not (text := texts.item(row)):
                 return f"the weight is missing. Fill it in{otherwise}"
             has_marks = text.count(b",") + text.count(b".") > (0 if decimal else 1)
-            remedy = f"Name the decimal mark with {option('decimal')}" if has_marks else "Correct it"
+            may_be_a_number = has_marks and not re.search(rb"[A-Za-z]{2}", text)
+            remedy = f"Name the decimal mark with {option('decimal')}" if may_be_a_number else "Correct it"
             return f"the weight {quoted(text)} is not a finite number. {remedy}{otherwise}"
 
         self.reject(styles == decimals.NO_NUMBER, complaint)
