@@ -42,8 +42,11 @@ WRAPPER
   chmod +x "$folder/python"
 fi
 
+rm -rf "$folder"/mmrank-*.whl "$folder/wheel"
 MMRANK_PLATFORM=linux-arm64 python3 -m pip wheel --quiet --no-deps --wheel-dir "$folder" .
+# NetworkX finds the backend by the wheel's entry points.
+python3 -m zipfile --extract "$folder"/mmrank-*.whl "$folder/wheel"
 [ $# -gt 0 ] || set -- tests/native/test_kernels.py tests/read/test_{formats,bad_input,graph_formats,plain}.py \
   tests/assemble tests/rank tests/traversal tests/store/test_tiles.py
-export XDG_CACHE_HOME=$folder/cache PYTHONPATH=$PWD
+export XDG_CACHE_HOME=$folder/cache PYTHONPATH=$PWD:$folder/wheel
 exec "$folder/python" -m pytest --timeout 3000 -p no:cacheprovider "$@"
