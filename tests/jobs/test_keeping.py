@@ -188,7 +188,7 @@ def test_an_export_guards_formulas_and_reads_back(weight, cli):
         assert edges_of(mmrank.convert("g.csv", strict=True)) == edges
 
 
-@pytest.mark.parametrize("name", ["g.gexf", "g.graphml.gz", "g.jsonl", "g.db", "g.dot"])
+@pytest.mark.parametrize("name", ["g.gexf", "g.gexf.gz", "g.jsonl", "g.db", "g.dot"])
 def test_an_export_is_refused_a_name_that_it_cannot_live_up_to(name, cli):
     mmrank.convert([(1, 2)], "store").close()
     assert "does not write" in cli(f"export store -o {name}", code=2).err
