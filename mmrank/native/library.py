@@ -9,6 +9,7 @@ import numpy as np
 import xxhash
 
 from mmrank.errors import ResourceError
+from mmrank.runtime.system import platforms
 from mmrank.runtime.system.platforms import BASELINE, Platform, this_platform
 
 BUILT = Path(__file__).with_name("built")
@@ -27,7 +28,7 @@ def is_checkout() -> bool:
 
 @cache
 def _compiler_source() -> bytes:
-    files = [*sorted(_COMPILER.glob("*.py")), _COMPILER.with_name("primitives.py")]
+    files = [*sorted(_COMPILER.glob("*.py")), _COMPILER.with_name("primitives.py"), Path(platforms.__file__)]
     return xxhash.xxh3_64_digest(b"".join(file.read_bytes() for file in files))
 
 

@@ -39,6 +39,9 @@ def test_only_what_changed_is_compiled_and_stale_code_never_runs(monkeypatch):
         assert python(ADD) == f"{5 + term}\n"
     write("mmrank/adding.py", f"# A comment changes no code.\n{ADDING}")
     assert run("compile").stderr == b"the kernels are up to date\n"
+    platforms = Path("mmrank/runtime/system/platforms.py")
+    platforms.write_text(platforms.read_text().replace('"x86-64-v3"', '"haswell"'))
+    assert "built from other source" in failure_of(ADD)
 
 
 def test_a_missing_library_or_linker_gets_advice():
