@@ -23,8 +23,10 @@ _FORWARD, _BACKWARD = 1, -1
 
 
 class Search(NamedTuple):
-    """`entries` has each node's entry, or 0. In a backward search it is negated. The other arrays are by entry."""
+    """`entries` has each reached node's entry, negated in a backward search. The arrays after it are by entry."""
 
+    # A bit for each node that has an entry. Most have none, and these bits fit a cache where the entries do not.
+    reached: Longs
     entries: Ints
     nodes: Ints
     counts: Floats
@@ -44,6 +46,18 @@ def _shrunk(count: float, scales: int) -> float:
 def _enter(search: Search, entry: int, node: int, side: int, count: float, scale: int) -> None:
     search.entries[node], search.nodes[entry] = side * entry, node
     search.counts[entry], search.scales[entry] = count, scale
+    search.reached[node >> 6] |= 1 << (node & 63)
+
+
+@helper
+def _entry_of(search: Search, node: int) -> int:
+    return int(search.entries[node]) if search.reached[node >> 6] >> (node & 63) & 1 else 0
+
+
+@helper
+def _forget(search: Search, tail: int) -> None:
+    for entry in range(1, tail):
+        search.reached[search.nodes[entry] >> 6] = 0
 
 
 @helper
@@ -85,11 +99,12 @@ def _count_paths_from(source: int, links: Links, search: Search) -> tuple[int, i
         start, stop = row_of(links, search.nodes[entry])
         for edge in range(start, stop):
             node = neighbour(links, edge)
-            if not search.entries[node]:
+            other = _entry_of(search, node)
+            if not other:
                 _enter(search, tail, node, _FORWARD, count, scale)
                 tail += 1
-            elif search.entries[node] >= further:
-                _add_paths(search, search.entries[node], count, scale)
+            elif other >= further:
+                _add_paths(search, other, count, scale)
         entry, edges = entry + 1, edges + stop - start
     return tail, edges
 
@@ -123,8 +138,7 @@ def add_dependencies(
             node, fraction = search.nodes[entry], dependency - int(dependency)
             totals[2 * node] += int(dependency)
             totals[2 * node + 1] += max(int(fraction / unit), int(fraction > 0))
-        for entry in range(1, tail):
-            search.entries[search.nodes[entry]] = 0
+        _forget(search, tail)
         source, work = source + 1, work + edges + tail
     return source
 
@@ -155,7 +169,7 @@ def _expand(
         start, end = row_of(links, search.nodes[entry])
         for edge in range(start, end):
             node = neighbour(links, edge)
-            other = side * search.entries[node]
+            other = side * _entry_of(search, node)
             if other < 0:
                 added = _add_paths(search, _MEETINGS, count * search.counts[-other], scale + search.scales[-other])
                 if uniform(key, side * (edge + 1)) * search.counts[_MEETINGS] < added:
@@ -196,8 +210,7 @@ def _sample_a_path(key: int, out_links: Links, in_links: Links, search: Search, 
         while entry > 2:
             count_atomically(visits, search.nodes[entry])
             entry = search.links_to[entry]
-    for entry in range(1, tail):
-        search.entries[search.nodes[entry]] = 0
+    _forget(search, tail)
     return work
 
 
