@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.arrays.bits import has_bit, set_bit
 from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
@@ -41,8 +42,8 @@ def _reach_neighbours(links: Links, node: int, reached: _Reached, tail: int) -> 
     further = reached.distances[node] + 1
     for edge in range(start, stop):
         other = neighbour(links, edge)
-        if not reached.bits[other >> 3] >> (other & 7) & 1:
-            reached.bits[other >> 3] |= 1 << (other & 7)
+        if not has_bit(reached.bits, other):
+            set_bit(reached.bits, other)
             reached.distances[other], reached.queue[tail] = further, other
             tail += 1
     return tail, stop - start

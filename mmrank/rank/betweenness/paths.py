@@ -6,8 +6,9 @@ distance have a range of entries. An entry has `counts * _HUGE ** scales` shorte
 
 from typing import NamedTuple
 
+from mmrank.arrays.bits import clear_bit, has_bit, set_bit
 from mmrank.arrays.hashing import hashed, uniform
-from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import count_atomically, prefetch
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbour, row_of
 
@@ -26,7 +27,7 @@ class Search(NamedTuple):
     """`entries` has each reached node's entry, negated in a backward search. The arrays after it are by entry."""
 
     # A bit for each node that has an entry. Most have none, and these bits fit a cache where the entries do not.
-    reached: Longs
+    reached: Bytes
     entries: Ints
     nodes: Ints
     counts: Floats
@@ -46,18 +47,18 @@ def _shrunk(count: float, scales: int) -> float:
 def _enter(search: Search, entry: int, node: int, side: int, count: float, scale: int) -> None:
     search.entries[node], search.nodes[entry] = side * entry, node
     search.counts[entry], search.scales[entry] = count, scale
-    search.reached[node >> 6] |= 1 << (node & 63)
+    set_bit(search.reached, node)
 
 
 @helper
 def _entry_of(search: Search, node: int) -> int:
-    return int(search.entries[node]) if search.reached[node >> 6] >> (node & 63) & 1 else 0
+    return int(search.entries[node]) if has_bit(search.reached, node) else 0
 
 
 @helper
 def _forget(search: Search, tail: int) -> None:
     for entry in range(1, tail):
-        search.reached[search.nodes[entry] >> 6] = 0
+        clear_bit(search.reached, search.nodes[entry])
 
 
 @helper

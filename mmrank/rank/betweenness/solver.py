@@ -80,13 +80,13 @@ def _threads(
 ) -> Iterator[_Threads]:
     """The threads take up to half of the room, and the rest keeps the matrices mapped."""
     nodes, room = matrices[0].nodes, budget.room_beside(SCORE_BYTES)
-    words = nodes // 64 + 1  # with a bit for each node
-    thread_bytes = bytes_for_each * nodes + 8 * words
+    bitmap_bytes = nodes // 8 + 1
+    thread_bytes = bytes_for_each * nodes + bitmap_bytes
     workers = max(min(budget.threads, room // 2 // thread_bytes), 1)
 
     def new_search() -> paths.Search:
         kinds = np.int32, np.int32, np.float64, np.int32, np.int32
-        return paths.Search(zeros(words, np.int64), *(zeros(nodes + 1, kind) for kind in kinds))
+        return paths.Search(zeros(bitmap_bytes, np.uint8), *(zeros(nodes + 1, kind) for kind in kinds))
 
     with (
         traversing(matrices, room - workers * thread_bytes, budget) as new_links,

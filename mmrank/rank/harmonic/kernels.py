@@ -7,6 +7,7 @@ What a counter gains is added to its node's entry in `scores`. If there are `tal
 which each source has an entry.
 """
 
+from mmrank.arrays.bits import has_bit
 from mmrank.arrays.hashing import hashed
 from mmrank.native import Bytes, Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import (
@@ -110,11 +111,6 @@ def raise_to_in_degrees(offsets: Longs, first_row: int, columns: Ints, scores: F
             scores[node] = max(scores[node], others)
 
 
-@helper
-def _has_bit(bits: Bytes, at: int) -> int:
-    return int(bits[at >> 3] >> (at & 7) & 1)
-
-
 @kernel
 def pull(
     offsets: Longs,
@@ -142,7 +138,7 @@ def pull(
         count = 0
         for edge in range(start, min(start + CHUNK, len(columns))):
             chosen[count] = edge
-            count += _has_bit(grew, columns[edge])
+            count += has_bit(grew, columns[edge])
         is_last = start + CHUNK > len(columns)
         for i in range(count + is_last):
             edge = chosen[i] if i < count else _BEYOND_ALL_ROWS
@@ -153,7 +149,7 @@ def pull(
                 row += 1
                 if row < len(offsets) - 1:
                     row_stop = offsets[row + 1] - first_edge
-                    if _has_bit(grew, first_row + row):
+                    if has_bit(grew, first_row + row):
                         _merge(new, first_row + row, old, first_row + row, width, as_bits)
             if i < count:
                 upcoming = columns[chosen[min(i + _AHEAD, count - 1)]] * width
