@@ -42,6 +42,7 @@ FORMS = {
     "CSV with --weight": ("weighted.csv", "--weight", "weight"),
     "--undirected": ("edges.txt", "--undirected"),
     "gzip": ("edges.txt.gz",),
+    "bzip2 shards": ("shards",),
     "names": ("names.txt",),
 }
 TRAVERSALS = ("betweenness", "coreness", "distance")
@@ -63,11 +64,6 @@ RATIOS = (
     ("SciPy's solve / strong components", "strong", "solve_seconds", "components --strong"),
     *((f"{name} / pagerank, both within 1G", f"{name}, 1G", "seconds", "pagerank, 1G") for name in TRAVERSALS),
     ("NetworKit's ApproxBetweenness / betweenness", "ApproxBetweenness", "seconds", "betweenness, rough"),
-    ("file to top 10: baseline / mmrank", "baseline", "seconds", "mmrank"),
-    ("convert: baseline / mmrank", "baseline convert", "seconds", "convert, synced"),
-    ("pagerank from a store: baseline / mmrank", "baseline pagerank", "seconds", "pagerank from a store"),
-    ("hits from a store: baseline / mmrank", "baseline hits", "seconds", "hits from a store"),
-    *((f"{form}, to top 10: baseline / mmrank", f"baseline, {form}", "seconds", form) for form in FORMS),
     ("convert with a numeric --where / without", "convert --where", "seconds", "convert, three columns"),
     ("--largest weak from a store / converting the text", "convert --largest", "seconds", "convert the text"),
     ("converting again / update, both within 512M", "convert, 512M", "seconds", "update, 512M"),
@@ -116,7 +112,8 @@ def our_cases(file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
     if "memory" in chosen:
         cases["mmrank, 512M"] = Case([*from_file, "--memory", "512M"])
     if "store" in chosen:
-        cases["convert, synced"] = Case([*MMRANK, "convert", file, "-o", store, "--quiet"])
+        new = folder / "new store"
+        cases["convert, synced"] = Case([*MMRANK, "convert", file, "-o", new, "--quiet"], makes=new)
         cases["pagerank from a store"] = Case(from_store, ranks)
         cases["hits from a store"] = Case([*MMRANK, "hits", store, *REPORT], folder / "mmrank.hits")
     for form in ("csv", "parquet") if "output" in chosen else ():
@@ -176,24 +173,25 @@ def rough_betweenness_cases(folder: Path, nodes: int) -> dict[str, Case]:
     }
 
 
-def input_cases(file: Path, folder: Path, baseline: str | None) -> dict[str, Case]:
+def input_cases(file: Path, folder: Path) -> dict[str, Case]:
     yardstick("write_other_forms", file, folder / "store", folder)
     cases = {}
     for form, (name, *options) in FORMS.items():
         arguments = ["pagerank", file if name == "edges.txt" else folder / name, *options, "--tmp", folder, *REPORT]
         cases[form] = Case([*MMRANK, *arguments])
-        cases |= {f"baseline, {form}": Case([baseline, *arguments])} if baseline else {}
     return cases
 
 
 def part_cases(file: Path, folder: Path) -> dict[str, Case]:
-    """The condition keeps 99 rows in 100, so that it saves little of the later work."""
+    """The condition keeps 99 rows in 100, so that it saves little of the later work. The list has half the nodes."""
+    yardstick("write_half_the_ids", folder / "store", listed := folder / "listed.txt")
     yardstick("write_weighted", folder / "store", table := folder / "weighted.csv")
     inputs: dict[str, list[object]] = {
         "convert, three columns": [table],
         "convert --where": [table, "--where", "weight>=0.1"],
         "convert the text": [file],
         "convert --largest": [folder / "store", "--largest", "weak"],
+        "convert --keep": [folder / "store", "--keep", listed],
     }
     settings = "-o", (new := folder / "new store"), "--memory", "512M", "--quiet"
     return {name: Case([*MMRANK, "convert", *given, *settings], makes=new) for name, given in inputs.items()}
@@ -205,14 +203,29 @@ def print_cold_sweeps(store: Path, memory: str, rounds: int) -> None:
     print(f"and a plain read of them {found['read']:.3f} s. From the page cache it takes {found['warm']:.3f} s.\n")
 
 
-def baseline_cases(command: str, file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
-    """Another installation of mmrank, on a store of its own."""
-    store = folder / "baseline store"
-    cases = {"baseline": Case([command, "pagerank", file, "--tmp", folder, *REPORT])}
-    if "store" in chosen:
-        cases["baseline convert"] = Case([command, "convert", file, "-o", store, "--quiet"])
-        cases |= {f"baseline {name}": Case([command, name, store, *REPORT]) for name in ("pagerank", "hits")}
-    return cases
+def baseline_cases(baseline: str, cases: dict[str, Case], file: Path, folder: Path) -> dict[str, Case]:
+    """Our cases again for another installation of mmrank, on a store of its own, as far as it has their commands."""
+    store, its_store = folder / "store", folder / "baseline store"
+    measure([baseline, "convert", file, "-o", its_store, "--quiet"], folder)
+    twins = {}
+    for name, case in cases.items():
+        program, arguments = list(case.command[: len(MMRANK)]), case.command[len(MMRANK) :]
+        if (
+            program == MMRANK
+            and not subprocess.run([baseline, str(arguments[0]), "-h"], capture_output=True).returncode
+        ):
+            command = [baseline, *(its_store if argument == store else argument for argument in arguments)]
+            twins[f"baseline: {name}"] = Case(command, makes=case.makes, uncached=case.uncached and its_store)
+    return twins
+
+
+def print_beside_the_baseline(cases: dict[str, Case], twins: dict[str, Case]) -> None:
+    rows = [("case", "seconds", "the baseline's", "ratio", "peak MiB", "the baseline's")]
+    for name, ours in cases.items():
+        if twin := twins.get(f"baseline: {name}"):
+            times = ours.shown("seconds"), twin.shown("seconds"), f"{ours.median() / twin.median():.2f}"
+            rows.append((name, *times, ours.shown("peak", 0), twin.shown("peak", 0)))
+    print_table(rows)
 
 
 def peer_cases(file: Path, folder: Path, chosen: list[str], nodes: int) -> dict[str, Case]:
@@ -267,18 +280,20 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     cases |= structure_cases(folder, facts["nodes"]) if "structure" in chosen else {}
     cases |= path_cases(folder, given.tol) if "paths" in chosen else {}
     cases |= rough_betweenness_cases(folder, facts["nodes"]) if "ApproxBetweenness" in chosen else {}
-    cases |= input_cases(file, folder, given.baseline) if "inputs" in chosen else {}
+    cases |= input_cases(file, folder) if "inputs" in chosen else {}
     cases |= part_cases(file, folder) if "parts" in chosen else {}
-    cases |= baseline_cases(given.baseline, file, folder, chosen) if given.baseline else {}
     for number, other in enumerate(given.beside):
         other_file = file_for(other, folder / f"beside{number}.txt")
         cases[f"mmrank on {Path(other).name}"] = Case([*MMRANK, "pagerank", other_file, "--tmp", folder, *REPORT])
     for name, case in cases.items():
         if given.memory and name not in (*PEERS, *IN_PEERS_PY) and "--memory" not in case.command:
             case.command = [*case.command, "--memory", given.memory]
-    run_in_turn(cases, given.rounds, folder)
+    twins = baseline_cases(given.baseline, cases, file, folder) if given.baseline else {}
+    run_in_turn(cases | twins, given.rounds, folder)
     print(f"{Path(graph).name}: {facts['nodes']:,} nodes, {facts['edges']:,} edges\n")
     print_cases(cases, "names" in chosen)
+    if twins:
+        print_beside_the_baseline(cases, twins)
     print_limits(cases["mmrank"], yardstick("limits", file, folder / "store"))
     if "cold" in chosen:
         print_cold_sweeps(folder / "store", given.memory or "512M", given.rounds)

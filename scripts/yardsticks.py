@@ -3,6 +3,7 @@
 These run in a process of their own, because every child inherits the peak memory of its parent.
 """
 
+import bz2
 import gzip
 import os
 import shutil
@@ -68,12 +69,20 @@ def _write_with_names(store: Path, file: Path) -> None:
             pyarrow.csv.write_csv(pa.table(names, names=table.column_names), out, style)
 
 
+def _write_shards(store: Path, folder: Path) -> None:
+    folder.mkdir()
+    for number, table in enumerate(_each_chunk(store)):
+        with bz2.open(folder / f"part-{number:05}.csv.bz2", "wb", compresslevel=1) as packed:
+            pyarrow.csv.write_csv(table, packed)
+
+
 def write_other_forms(file: Path, store: Path, folder: Path) -> None:
     write_weighted(store, folder / "weighted.csv")
     _write_with_names(store, folder / "names.txt")
     with pyarrow.parquet.ParquetWriter(folder / "edges.parquet", next(_each_chunk(store)).schema) as writer:
         for table in _each_chunk(store):
             writer.write_table(table)
+    _write_shards(store, folder / "shards")
     with file.open("rb") as text, gzip.open(folder / "edges.txt.gz", "wb", compresslevel=1) as packed:
         shutil.copyfileobj(text, packed, _CHUNK)
     os.sync()
@@ -89,6 +98,12 @@ def write_changes(store: Path, added: Path, removed: Path) -> None:
     style = pyarrow.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     for file, targets in ((removed, ids[columns[chosen]]), (added, others)):
         pyarrow.csv.write_csv(pa.table({"source": sources, "target": targets}), file, style)
+
+
+def write_half_the_ids(store: Path, file: Path) -> None:
+    ids = mmrank.open(store).ids()
+    chosen = ids[np.random.default_rng(1).random(len(ids)) < 0.5]
+    pyarrow.csv.write_csv(pa.table({"node": chosen}), file, pyarrow.csv.WriteOptions(quoting_style="none"))
 
 
 def save_references(store: Path, folder: Path, with_hits: bool) -> None:

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mmrank.arrays.batch import Batch, Declaration
 from mmrank.arrays.sorting import NO_PAYLOAD
-from mmrank.assemble.csr import EdgeCounts, EdgeRules, write_in_links, write_matrix, write_out_links
+from mmrank.assemble.csr import EdgeCounts, EdgeRules, write_matrix, write_out_links
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.assemble.labels import Labels
 from mmrank.assemble.name_lookup import NameLookup
@@ -17,7 +16,6 @@ from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.ordered import OrderedEdges
 from mmrank.assemble.sorter import SortedRun
-from mmrank.assemble.spool import Spool
 from mmrank.assemble.survey import Survey
 from mmrank.limits import DISK_PER_EDGE, DISK_PER_NODE, DISK_PER_WEIGHTED_EDGE
 from mmrank.messages import Remarks, counted
@@ -90,21 +88,15 @@ class Builder:
             how = ", adding their weights" if rules.weights_given else ", counting them" if rules.weighted else ""
             self.remarks.note(f"merged {counted(repeats, 'repeated edge')}{how}")
 
-    def _finish(self, out_links: Matrix, counts: EdgeCounts, spent: Spool | None = None) -> Manifest:
-        """Write T and the tiles. `spent` is the spool from which S was sorted."""
+    def _finish(self, out_links: Matrix, counts: EdgeCounts) -> Manifest:
+        """Write T and the tiles."""
         writer, budget, rules = self.writer, self.budget, EdgeRules.of(self.options)
         tiled = self.is_for_ranking and is_worth_tiling(out_links, budget)
         if self.needs == "in-weights":  # only the input can say whether it has weights
             self.needs = "everything" if rules.weighted else "tiles"
         if self.is_for_ranking and not tiled:  # a ranking with no tiles needs T
             self.needs = "everything"
-        # If T is sure to be sorted, the spool serves again, since old pages of a file are cheaper than new ones.
-        must_sort = self.needs == "everything" and not rules.mirror and (rules.weighted or not tiled)
-        if spent is not None and not (must_sort and rules.weighted == rules.weights_given):
-            spent.close()
-            spent = None
-        sort_in_links = partial(write_in_links, out_links, writer, budget, self.folder, spent)
-        manifest = finish(out_links, sort_in_links, counts, tiled, writer, budget, self.needs, rules.mirror)
+        manifest = finish(out_links, counts, tiled, writer, budget, self.folder, self.needs, rules.mirror)
         return manifest._replace(notes=self.remarks.notes, warnings=self.remarks.warnings)
 
     def build(self, stream: Iterable[Batch | Declaration]) -> Manifest:
@@ -129,7 +121,7 @@ class Builder:
         out_links, counts = write_out_links(numbering, rules, writer, budget, folder)
         edges = numbering.edges
         self._note_what_the_rules_did(rules, edges.count, len(out_links.columns), counts.repeats)
-        return self._finish(out_links, counts, edges.spool if edges.ordered is None else None)
+        return self._finish(out_links, counts)
 
     def build_from_sorted(self, runs: Iterable[SortedRun], nodes: int) -> Manifest:
         """Like `build`, for edges that are numbered and sorted already. The ids must have been written."""

@@ -134,6 +134,7 @@ def write_out_links(
     ordered = numbering.edges.ordered
     if ordered is not None and not rules.mirror:
         out_links = ordered.finish(budget.nodes, numbering.renumbering, writer.create("Srow", "<i8"))
+        writer.start_sync(ordered.targets)
         if not rules.weighted:
             writer.fill_with_ones(writer.create("Sval", "u1"), len(ordered))
         writer.start_sync(writer.files["Sval"])
@@ -147,14 +148,13 @@ def write_out_links(
                 runs = with_its_transpose(forward, backward, budget)
                 return write_matrix("S", runs, rules.weighted, writer, budget)
     sorter = Sorter(budget, folder, rules.weights_given, rules.count_repeats)
-    with budget.bar("sorting", numbering.edges.count * (2 if rules.mirror else 1), "edge") as advance:
-        ranges = _spooled_ranges(numbering.edges.spool, numbering, rules, sorter, budget)
+    rows = numbering.edges.count * (2 if rules.mirror else 1)
+    with closing(numbering.edges.spool) as spool, budget.bar("sorting", rows, "edge") as advance:
+        ranges = _spooled_ranges(spool, numbering, rules, sorter, budget)
         return write_matrix("S", sorter.runs(ranges, advance), rules.weighted, writer, budget)
 
 
-def _transposed(
-    out_links: Matrix, budget: Budget, folder: Path, spent: Spool | None = None
-) -> Generator[SortedRun, None, None]:
+def _transposed(out_links: Matrix, budget: Budget, folder: Path) -> Generator[SortedRun, None, None]:
     edges, weighted = len(out_links.columns), out_links.weights is not None
     sorter = Transposer(budget, folder, weighted)
 
@@ -168,15 +168,12 @@ def _transposed(
 
     pieces = list(out_links.pieces(sorter.chunk_size(edges)))
     loaders: list[Loader] = [partial(load, piece) for piece in pieces]
-    room = Spool(folder, weighted) if spent is None else spent
-    with closing(room), budget.bar("transposing", edges, "edge") as advance:
+    with closing(Spool(folder, weighted)) as room, budget.bar("transposing", edges, "edge") as advance:
         whole = KeyRange(edges, loaders, _all_keys(budget), (room, [piece.first_edge for piece in pieces]))
         yield from sorter.runs([whole], advance)
 
 
-def write_in_links(
-    out_links: Matrix, writer: StoreWriter, budget: Budget, folder: Path, spent: Spool | None = None
-) -> Matrix:
-    """Sort T from S. A `spent` spool, which has weights if S does, is written over and then closed."""
-    with closing(_transposed(out_links, budget, folder, spent)) as runs:
+def write_in_links(out_links: Matrix, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
+    """Sort T from S."""
+    with closing(_transposed(out_links, budget, folder)) as runs:
         return write_matrix("T", runs, out_links.weights is not None, writer, budget)[0]

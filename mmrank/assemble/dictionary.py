@@ -233,17 +233,9 @@ class Dictionary:
             at = _records(self._arena, at, starts, stops)
             yield Strings(self._arena, starts, stops)
 
-    @property
-    def _most_sorted(self) -> int:
-        """How many names can be sorted in the room that the slots leave behind."""
-        return max(1, (len(self._arena) - int(self._state[_USED])) // _SORT_BYTES)
-
-    @property
-    def drains_at_once(self) -> bool:
-        return len(self) <= self._most_sorted
-
     def drain(self) -> Iterator[Strings]:
         """Free the table, and yield the names in order of code, in groups that there is room to sort."""
         self._name_lookup.withdraw()
         del self._slots
-        return self._names(self._most_sorted)
+        room = len(self._arena) - int(self._state[_USED])
+        return self._names(max(1, room // _SORT_BYTES))

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from mmrank.assemble.csr import EdgeCounts
+from mmrank.assemble.csr import EdgeCounts, write_in_links
 from mmrank.native import Ints, kernel
 from mmrank.options.ranking import Needs
 from mmrank.runtime.budget import Budget
@@ -106,17 +107,17 @@ def _write_in_degrees_and_tiles(
 
 def finish(
     out_links: Matrix,
-    sort_in_links: Callable[[], Matrix],
     counts: EdgeCounts,
     tiled: bool,
     writer: StoreWriter,
     budget: Budget,
+    folder: Path,
     needs: Needs = "everything",
     is_symmetric: bool = False,
 ) -> Manifest:
     """Complete the store, and return a manifest that does not yet say where the graph came from.
 
-    `sort_in_links` is called only if T is needed and there is no faster way to make it.
+    `folder` is for scratch files.
     """
     sums, in_links, scatterer = None, None, None
     if out_links.weights is not None:
@@ -126,6 +127,7 @@ def finish(
 
         scatterer = scatterer_for(out_links, sums, budget)
     if needs == "everything":
+        sort_in_links = partial(write_in_links, out_links, writer, budget, folder)
         find_in_links = partial(_copy_as_in_links, out_links, writer, budget) if is_symmetric else sort_in_links
         may_gather = sums is None and not is_symmetric
         in_links, grid = _write_in_links_and_tiles(scatterer, find_in_links, may_gather, writer)

@@ -20,10 +20,8 @@ from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Mapper, in_order, spans, zeros
+from mmrank.runtime.parallel import Mapper, spans, zeros
 
-# Finding the sorted names takes less time than writing them, so more threads would only wait.
-_GATHERERS = 2
 # A guess at the length of a name, by which the number of lengths to read is chosen.
 _USUAL_NAME_BYTES = 64
 
@@ -61,26 +59,23 @@ class Names:
             if len(pairs):
                 self._end_generation()
 
-    def _in_order(self, names: Strings, first_code: int) -> Iterator[Strings]:
-        """Sorts some names that have consecutive codes, and notes the code of each as it goes out."""
-        order, step = names.order(), self._budget.sizes.vector_slice
-        slices = (order[start:stop] for start, stop in spans(len(names), step))
-        workers = min(self._budget.threads, _GATHERERS)
-        for codes, ordered in in_order(lambda codes, _: (codes + first_code, names[codes]), slices, workers):
-            self._codes.append(codes)
+    def _add_run(self, names: Strings, first_code: int) -> None:
+        """Sort some names that have consecutive codes, and write them out with those."""
+        self._runs.append(_Run(len(self._codes), len(self._codes) + len(names), len(self._heap)))
+        order = names.order()
+        for start, stop in spans(len(names), self._budget.sizes.vector_slice):
+            ordered = names[order[start:stop]]
+            self._codes.append(order[start:stop] + first_code)
+            self._lengths.append(ordered.lengths())
             for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
-                yield ordered[low:high]
+                self._heap.append(ordered[low:high].packed()[0])
 
     def _end_generation(self) -> None:
         if self._dictionary is None:
             return
         first = len(self._codes)
         for names in self._dictionary.drain():
-            run = _Run(len(self._codes), len(self._codes) + len(names), len(self._heap))
-            for ordered in self._in_order(names, run.entry - first):
-                self._lengths.append(ordered.lengths())
-                self._heap.append(ordered.packed()[0])
-            self._runs.append(run)
+            self._add_run(names, len(self._codes) - first)
         self._generations.append((first, len(self._codes)))
         self._dictionary = None
 
@@ -94,20 +89,6 @@ class Names:
 
     def merge(self) -> Iterator[Strings]:
         """The distinct names in ascending order."""
-        if self._dictionary is not None and not self._generations and self._dictionary.drains_at_once:
-            return self._only_run(self._dictionary)
-        return self._merged_runs()
-
-    def _only_run(self, dictionary: Dictionary) -> Iterator[Strings]:
-        """A single run has nothing to be merged with, so it need not go to disk."""
-        self._generations.append((0, len(dictionary)))
-        self._dictionary = None
-        for names in dictionary.drain():
-            for ordered in self._in_order(names, 0):
-                self._indices.append(np.arange(len(ordered)) + len(self._indices))
-                yield ordered
-
-    def _merged_runs(self) -> Iterator[Strings]:
         self._end_generation()
         count = 0
         while runs := [run for run in self._runs if run.entry < run.stop]:

@@ -19,7 +19,7 @@ from mmrank.store.manifest import HEADER_BYTES, MANIFEST, Manifest, npy_header
 
 _READ_BYTES = 1 << 19
 # A disk takes about 20 ms for this much. Less can wait for the end.
-_WORTH_SENDING = 16 << 20
+_WORTH_SYNCING_EARLY = 16 << 20
 
 
 def _chunks(file: ArrayFile) -> Iterator[memoryview]:
@@ -37,20 +37,6 @@ def checksum(file: ArrayFile) -> str:
     return digest.hexdigest()
 
 
-class _EagerFile(ArrayFile):
-    """Starts writing what is appended to the disk, so that the final sync has little left to do."""
-
-    _sent = 0
-
-    def append(self, values: NDArray[Any]) -> int:
-        at = super().append(values)
-        written = (at + values.size) * self.dtype.itemsize // _WORTH_SENDING * _WORTH_SENDING
-        if written > self._sent:
-            filesystem.start_sync(self.descriptor, self._sent, written - self._sent)
-            self._sent = written
-        return at
-
-
 class StoreWriter:
     """A store that is not `durable` is used once by this process: it gets no checksums and no sync."""
 
@@ -64,7 +50,7 @@ class StoreWriter:
     def create(self, name: str, dtype: DTypeLike) -> ArrayFile:
         path = self.folder / f"{name}.npy"
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL | filesystem.BINARY, 0o666)
-        self.files[name] = (_EagerFile if self.durable else ArrayFile)(descriptor, dtype, path, HEADER_BYTES)
+        self.files[name] = ArrayFile(descriptor, dtype, path, HEADER_BYTES)
         return self.files[name]
 
     def write_texts(self, noun: Literal["name", "label"], parts: Iterable[Strings]) -> int:
@@ -102,7 +88,7 @@ class StoreWriter:
 
     def start_sync(self, file: ArrayFile) -> None:
         """Sync a large file that is complete on another thread, while the work goes on."""
-        if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SENDING:
+        if self.durable and len(file) * file.dtype.itemsize >= _WORTH_SYNCING_EARLY:
             self._waits_for_syncs.append(self._syncer.submit(filesystem.sync, file.path).result)
 
     def fill_with_ones(self, file: ArrayFile, count: int) -> None:

@@ -219,7 +219,7 @@ def test_a_sync_that_fails_in_the_background_fails_the_run(monkeypatch):
         if threading.current_thread() is not threading.main_thread():
             raise OSError(errno.EIO, "")
 
-    monkeypatch.setattr(writer, "_WORTH_SENDING", 1)
+    monkeypatch.setattr(writer, "_WORTH_SYNCING_EARLY", 1)
     monkeypatch.setattr(filesystem, "sync", sync)
     with pytest.raises(mmrank.ResourceError, match="Input/output error"):
         mmrank.convert([(1, 2)], "store", threads=1)

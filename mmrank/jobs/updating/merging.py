@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mmrank.assemble.csr import write_in_links, write_matrix
+from mmrank.assemble.csr import write_matrix
 from mmrank.assemble.finishing import finish, is_worth_tiling
 from mmrank.errors import InputError
 from mmrank.jobs.building import scratch
@@ -18,7 +17,7 @@ from mmrank.jobs.updating.nodes import SAME, Union
 from mmrank.jobs.updating.respelling import respell
 from mmrank.messages import Remarks, counted
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import shared_threads, zeros
+from mmrank.runtime.parallel import zeros
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store
 from mmrank.store.verify import check_sums
@@ -82,15 +81,11 @@ class _Updater:
             files = old.manifest.files | writer.seal(self._budget)
             return old.manifest._replace(labelled="labels" in writer.files, files=files)
         budget = self._budget.for_nodes(int(np.count_nonzero(union.stays)))
-        runs = self.edges.runs(union.to_final())
-        # Only one thread writes the merged edges, so a second has time to write the ids.
-        with shared_threads(min(budget.threads, 2)) as map:
-            jobs = partial(write_matrix, "S", runs, old.weighted, writer, budget), partial(union.write_ids, writer)
-            (out_links, counts), _ = map(lambda job: job(), jobs)
+        union.write_ids(writer)
+        out_links, counts = write_matrix("S", self.edges.runs(union.to_final()), old.weighted, writer, budget)
         union.of_old = SAME  # the rest needs the memory that this map takes
-        in_links = partial(write_in_links, out_links, writer, budget, self._folder)
         tiled = writer.durable and is_worth_tiling(out_links, budget)
-        return finish(out_links, in_links, counts, tiled, writer, budget)
+        return finish(out_links, counts, tiled, writer, budget, self._folder)
 
 
 def _updater_for(old: Store, changes: Changes, folder: Path, budget: Budget) -> _Updater:

@@ -10,9 +10,9 @@ from mmrank.arrays import integers
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
-from mmrank.native import Bytes, Ints, Longs
+from mmrank.native import Bytes, Ints
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import in_order, spans, zeros
+from mmrank.runtime.parallel import spans, zeros
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.reader import Store
 from mmrank.store.writer import StoreWriter
@@ -21,8 +21,8 @@ from mmrank.store.writer import StoreWriter
 SAME = np.empty(0, np.int32)
 # Comes before each label that an update gives, so that an empty one differs from none.
 LABEL_MARK = b"="
-# Threads that look up ids share one window's worth of memory.
-_MOST_SEARCHERS = 4
+# Looking up an id takes several arrays of its size.
+_COPIES_OF_AN_ID = 4
 
 
 def _indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
@@ -30,12 +30,10 @@ def _indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
     if change is None:
         return np.empty(0, np.int32)
     indices, done = zeros(change.nodes, np.int32), 0
-    workers = min(budget.threads, _MOST_SEARCHERS)
-    window = budget.window_bytes() // _MOST_SEARCHERS
-    parts: Iterator[Longs | Strings] = change.ids.each_window(window)
-    for found in in_order(lambda ids, _: old.ids.find(ids, window), parts, workers):
-        indices[done : done + len(found)] = found
-        done += len(found)
+    window = budget.window_bytes() // _COPIES_OF_AN_ID
+    for ids in change.ids.each_window(window):
+        indices[done : done + len(ids)] = old.ids.find(ids, window)
+        done += len(ids)
     return indices
 
 

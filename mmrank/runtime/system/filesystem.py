@@ -129,13 +129,6 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def start_sync(descriptor: int, offset: int, size: int) -> None:
-    """Let the disk begin on these bytes now, so that the final sync has little left to wait for."""
-    if sys.platform == "linux":
-        begin_writing = 2  # SYNC_FILE_RANGE_WRITE
-        libc().sync_file_range(descriptor, ctypes.c_int64(offset), ctypes.c_int64(size), begin_writing)
-
-
 def write_at(descriptor: int, data: memoryview, offset: int) -> None:
     while data:
         if hasattr(os, "pwrite"):
