@@ -1,6 +1,6 @@
 """Strong components, in memory that grows only with the nodes. A component's label is its least node.
 
-A search and a few passes first find what the best-linked node both reaches and is reached from, which in most graphs
+A few passes first find what the best-linked node both reaches and is reached from, which in most graphs
 is the giant component. Tarjan's depth-first search (1972), with a stack of its own, then takes the rest. The levels and
 the bow tie follow from the components.
 """
@@ -16,12 +16,26 @@ from mmrank.store.reader import Store
 from mmrank.traversal.distances import UNREACHED, distances_from
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, neighbour, pass_until_settled, row_of, traversing
 
-# What is known of a node: the pivot reaches it, or it also reaches the pivot.
-_REACHED, _RETURNS = 1, 2
+# The most that is known of a node: the pivot reaches it, its links have been followed, or it also reaches the pivot.
+_REACHED, _FOLLOWED, _RETURNS = 1, 2, 3
 # A graph that needs more passes has long paths, along which the depth-first search is the quicker.
 _MOST_PASSES = 60
 # Where the search stands between two calls.
 _ROOT, _DEPTH, _WAITING, _VISITS = range(4)
+
+
+@kernel
+def _follow(offsets: Longs, first_row: int, columns: Ints, marks: Bytes, descending: bool) -> int:
+    """Mark what the reached nodes link to. Returns how many had their links followed."""
+    count = 0
+    for step in range(len(offsets) - 1):
+        row = len(offsets) - 2 - step if descending else step
+        if marks[first_row + row] == _REACHED:
+            marks[first_row + row] = _FOLLOWED
+            count += 1
+            for edge in range(offsets[row] - offsets[0], offsets[row + 1] - offsets[0]):
+                marks[columns[edge]] = max(marks[columns[edge]], _REACHED)
+    return count
 
 
 @kernel
@@ -30,7 +44,7 @@ def _trace_back(offsets: Longs, first_row: int, columns: Ints, marks: Bytes, des
     count = 0
     for step in range(len(offsets) - 1):
         row = len(offsets) - 2 - step if descending else step
-        if marks[first_row + row] == _REACHED:
+        if marks[first_row + row] == _FOLLOWED:
             for edge in range(offsets[row] - offsets[0], offsets[row + 1] - offsets[0]):
                 if marks[columns[edge]] == _RETURNS:
                     marks[first_row + row] = _RETURNS
@@ -49,8 +63,10 @@ def _best_linked(store: Store, budget: Budget) -> int:
 
 
 def _label_the_giant(store: Store, matrix: Matrix, labels: Ints, budget: Budget) -> None:
-    pivot = _best_linked(store, budget)
-    marks = (distances_from(np.array([pivot]), [matrix], budget, budget.spare_bytes()) != UNREACHED).view(np.uint8)
+    pivot, marks = _best_linked(store, budget), zeros(store.nodes, np.uint8)
+    marks[pivot] = _REACHED
+    if not pass_until_settled(matrix, _follow, [marks], budget, _MOST_PASSES):
+        return
     marks[pivot] = _RETURNS
     if pass_until_settled(matrix, _trace_back, [marks], budget, _MOST_PASSES):
         is_member = marks == _RETURNS
@@ -59,15 +75,15 @@ def _label_the_giant(store: Store, matrix: Matrix, labels: Ints, budget: Budget)
 
 @kernel
 def _search(
-    links: Links, lowest: Ints, path: Ints, visits: Ints, edges_done: Ints, waiting: Ints, state: Longs
+    links: Links, lowest: Ints, path: Ints, visits: Ints, edges_done: Ints, waiting: Ints, state: Longs, stop_root: int
 ) -> None:
-    """Go on with Tarjan's search for a while.
+    """Go on with Tarjan's search for a while, from the roots before `stop_root`.
 
     `lowest` is 0 for a node that is unvisited, the complement of its label for one that is done, and otherwise the
     number of the earliest visit that it is known to reach. `waiting` has the nodes of that last kind.
     """
     root, depth, waiting_count, visit, work = state[_ROOT], state[_DEPTH], state[_WAITING], state[_VISITS], 0
-    while root < len(lowest) and work < EDGES_TO_A_CALL:
+    while root < stop_root and work < EDGES_TO_A_CALL:
         entered, work = -1, work + 1
         if depth < 0:
             entered = -1 if lowest[root] else root
@@ -107,6 +123,7 @@ def _search(
 def strong_labels(store: Store, budget: Budget, matrix: Matrix | None = None) -> Ints:
     """Label each node with its strong component. `matrix` may stand in for the store's out-links."""
     lowest, matrix = zeros(store.nodes, np.int32), matrix or store.out_links
+    matrix._replace(weights=None).check(budget.sizes.piece)
     _label_the_giant(store, matrix, lowest, budget)
     path, visits, edges_done, waiting = (zeros(store.nodes, np.int32) for _ in range(4))
     state = np.array([0, -1, 0, 0])
@@ -115,9 +132,11 @@ def strong_labels(store: Store, budget: Budget, matrix: Matrix | None = None) ->
         budget.bar("components", store.nodes, "node") as advance,
     ):
         (links,) = new_links()
-        while (before := int(state[_ROOT])) < store.nodes:
-            _search(links, lowest, path, visits, edges_done, waiting, state)
-            advance(int(state[_ROOT]) - before)
+        for window in matrix.whole_rows(4 * budget.sizes.piece):
+            while state[_ROOT] < window.stop_row:
+                _search(links, lowest, path, visits, edges_done, waiting, state, window.stop_row)
+            matrix.release(window)  # no search comes back to a row that is done
+            advance(window.stop_row - window.first_row)
     np.invert(lowest, out=lowest)
     return lowest
 

@@ -44,7 +44,6 @@ class Balls:
         self._front, self._spare = zeros(nodes, np.int32), zeros(nodes, np.int32)
         self._follow("out_links", "in_links")
         sweeper.map(lambda matrix: matrix.check(sweeper.budget.sizes.piece), (self._out_links, self._in_links))
-        self._room_for_links = sweeper.budget.room_beside(2 * width + OTHER_BYTES)
         is_small = self._out_links.cost <= sweeper.budget.sizes.least_block
         self._few = nodes if is_small else nodes // _PUSH_COST
 
@@ -131,7 +130,8 @@ class Balls:
     def grow(self, advance: Callable[[int], object]) -> None:
         """Make a pass: take rounds until no ball grows, or the rounds run out."""
         distance = 0
-        with traversing([self._out_links], self._room_for_links, self._sweeper.budget, are_checked=True) as new_links:
+        # A push takes a few rows from all over the matrix. Mapping them would bring in the rest, and save no time.
+        with traversing([self._out_links], 0, self._sweeper.budget, are_checked=True) as new_links:
             (links,) = new_links()
             while (growing := int(np.count_nonzero(self._grows))) and distance < self._most_rounds:
                 if growing <= self._few:
