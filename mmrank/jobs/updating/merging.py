@@ -18,6 +18,7 @@ from mmrank.jobs.updating.respelling import respell
 from mmrank.messages import Remarks, counted
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
+from mmrank.runtime.system import mapping
 from mmrank.store.manifest import Manifest
 from mmrank.store.reader import Store
 from mmrank.store.verify import check_sums
@@ -84,6 +85,7 @@ class _Updater:
         union.write_ids(writer)
         out_links, counts = write_matrix("S", self.edges.runs(union.to_final()), old.weighted, writer, budget)
         union.of_old = SAME  # the rest needs the memory that this map takes
+        mapping.trim_heap()
         tiled = writer.durable and is_worth_tiling(out_links, budget)
         return finish(out_links, counts, tiled, writer, budget, self._folder)
 

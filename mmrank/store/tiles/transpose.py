@@ -14,6 +14,7 @@ import numpy as np
 from mmrank.arrays.runs import accumulate
 from mmrank.native import Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
+from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, ThreadBuffers, clear, in_order, shared_threads, spans, zeros
 from mmrank.store.kernels import count_each
@@ -150,28 +151,27 @@ class Gatherer:
         cursors[: len(row_starts)] = row_starts.clip(_NOWHERE, stop - start)
         return cursors
 
-    def _columns(self, blocks: _Blocks, task: Span, buffers: Buffers) -> Ints:
+    def _write_columns(self, blocks: _Blocks, file: ArrayFile, task: Span, _: Buffers) -> int:
         grid, (start, stop) = self._positions.grid, task
-        columns = buffers.get("columns", stop - start + 1, np.int32)
+        columns = self._buffers.get("columns", stop - start + 1, np.int32)
         for block in np.flatnonzero((blocks.starts < stop) & (blocks.stops > start)).tolist():
             cursors = self._cursors(block, task)
             stripe, within = divmod(block, 1 << grid.stripe_bits)
             for stretch in self._stretches(stripe * grid.stripe):
                 _gather(*stretch, grid.block_bits, within, blocks.non_dangling, cursors, columns)
-        return columns[:-1]
+        file.write(start, columns[:-1])
+        return stop - start
 
     def write(self, writer: StoreWriter) -> None:
         """Write all of T. The graph must have no weights."""
         budget, blocks = self._budget, self._blocks()
-        offsets = writer.create("Trow", "<i8")
-        columns = writer.create("Tcol", "<i4")
-        values = writer.create("Tval", "u1")
+        self.write_offsets(writer)
+        columns, values = writer.create("Tcol", "<i4"), writer.create("Tval", "u1")
+        writer.fill_with_ones(values, self._edges)
+        writer.start_sync(values)
+        columns.extend(self._edges)
         workers = min(budget.sorting(weighted=False)[0], budget.sweep_workers(weighted=False))
         with budget.bar("transposing", self._edges, "edge") as advance:
-            for found in in_order(partial(self._columns, blocks), self._tasks(blocks), workers):
-                columns.append(found)
-                writer.fill_with_ones(values, len(columns))
-                advance(len(found))
-        offsets.append(self._offsets)
-        for file in (columns, values):
-            writer.start_sync(file)
+            for done in in_order(partial(self._write_columns, blocks, columns), self._tasks(blocks), workers):
+                advance(done)
+        writer.start_sync(columns)
