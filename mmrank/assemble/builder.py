@@ -88,7 +88,7 @@ class Builder:
             how = ", adding their weights" if rules.weights_given else ", counting them" if rules.weighted else ""
             self.remarks.note(f"merged {counted(repeats, 'repeated edge')}{how}")
 
-    def _finish(self, out_links: Matrix, counts: EdgeCounts) -> Manifest:
+    def _finish(self, out_links: Matrix, counts: EdgeCounts, in_runs: Iterable[SortedRun] | None = None) -> Manifest:
         """Write T and the tiles."""
         writer, budget, rules = self.writer, self.budget, EdgeRules.of(self.options)
         tiled = self.is_for_ranking and is_worth_tiling(out_links, budget)
@@ -96,7 +96,7 @@ class Builder:
             self.needs = "everything" if rules.weighted else "tiles"
         if self.is_for_ranking and not tiled:  # a ranking with no tiles needs T
             self.needs = "everything"
-        manifest = finish(out_links, counts, tiled, writer, budget, self.folder, self.needs, rules.mirror)
+        manifest = finish(out_links, counts, tiled, writer, budget, self.folder, self.needs, rules.mirror, in_runs)
         return manifest._replace(notes=self.remarks.notes, warnings=self.remarks.warnings)
 
     def build(self, stream: Iterable[Batch | Declaration]) -> Manifest:
@@ -123,7 +123,11 @@ class Builder:
         self._note_what_the_rules_did(rules, edges.count, len(out_links.columns), counts.repeats)
         return self._finish(out_links, counts)
 
-    def build_from_sorted(self, runs: Iterable[SortedRun], nodes: int) -> Manifest:
-        """Like `build`, for edges that are numbered and sorted already. The ids must have been written."""
+    def build_from_sorted(self, runs: Iterable[SortedRun], in_runs: Iterable[SortedRun] | None, nodes: int) -> Manifest:
+        """Like `build`, for edges that are numbered and sorted already, and perhaps their transpose too.
+
+        The ids must have been written.
+        """
         self.budget = self.budget.for_nodes(nodes)
-        return self._finish(*write_matrix("S", runs, EdgeRules.of(self.options).weighted, self.writer, self.budget))
+        out_links, counts = write_matrix("S", runs, EdgeRules.of(self.options).weighted, self.writer, self.budget)
+        return self._finish(out_links, counts, in_runs)

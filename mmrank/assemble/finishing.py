@@ -1,12 +1,13 @@
 """Writes all that follows from S, which is T, the tiles and the out-weights, and seals the store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mmrank.assemble.csr import EdgeCounts, write_in_links
+from mmrank.assemble.sorter import SortedRun
 from mmrank.native import Ints, kernel
 from mmrank.options.ranking import Needs
 from mmrank.runtime.budget import Budget
@@ -114,10 +115,11 @@ def finish(
     folder: Path,
     needs: Needs = "everything",
     is_symmetric: bool = False,
+    in_runs: Iterable[SortedRun] | None = None,
 ) -> Manifest:
     """Complete the store, and return a manifest that does not yet say where the graph came from.
 
-    `folder` is for scratch files.
+    `folder` is for scratch files. `in_runs` are the edges of T, if the caller has those in order.
     """
     sums, in_links, scatterer = None, None, None
     if out_links.weights is not None:
@@ -127,9 +129,9 @@ def finish(
 
         scatterer = scatterer_for(out_links, sums, budget)
     if needs == "everything":
-        sort_in_links = partial(write_in_links, out_links, writer, budget, folder)
+        sort_in_links = partial(write_in_links, out_links, in_runs, writer, budget, folder)
         find_in_links = partial(_copy_as_in_links, out_links, writer, budget) if is_symmetric else sort_in_links
-        may_gather = sums is None and not is_symmetric
+        may_gather = sums is None and not is_symmetric and in_runs is None
         in_links, grid = _write_in_links_and_tiles(scatterer, find_in_links, may_gather, writer)
     else:
         grid = _write_in_degrees_and_tiles(out_links, scatterer, is_symmetric, needs, writer, budget)

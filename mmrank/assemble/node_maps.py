@@ -20,25 +20,36 @@ from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.sorter import SortedRun
 from mmrank.errors import InputError
 from mmrank.messages import quoted
-from mmrank.native import Floats, Ints, Longs, kernel
+from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.native.primitives import INTS_AT_ONCE, ints_below
 from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, shared_threads, zeros
 from mmrank.store.ids import TextColumn
-from mmrank.store.matrix import Piece
+from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.reader import Store
+from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 from mmrank.store.writer import StoreWriter
+
+# The nodes that are left out get numbers from here on, which all stay negative.
+_BELOW_ANY_INDEX = -(2**31)
+_NO_WORDS = np.empty(0, np.int64)
 
 
 class NodeMap(NamedTuple):
     """The new index of each old node, and the number of new nodes.
 
-    If the map `merges` nodes, the edges within one new node are dropped. Otherwise it is a selection.
+    A selection also has `words` like those of `Positions`, which say the same in a sixteenth of the room. Any other
+    map merges nodes, and the edges within one new node are dropped.
     """
 
     indices: Ints
     nodes: int
-    merges: bool
+    words: Longs = _NO_WORDS
+
+    @property
+    def merges(self) -> bool:
+        return self.words is _NO_WORDS
 
 
 class Members(NamedTuple):
@@ -66,7 +77,8 @@ def selection(old: Store, is_kept: NDArray[np.bool_], writer: StoreWriter, budge
     indices = np.cumsum(is_kept, dtype=np.int32, out=zeros(old.nodes, np.int32))
     indices *= is_kept
     indices -= 1
-    return NodeMap(indices, int(np.count_nonzero(is_kept)), merges=False)
+    words = words_for(is_kept)
+    return NodeMap(indices, count_earlier(words), words)
 
 
 def grouping(
@@ -94,7 +106,24 @@ def grouping(
             np.minimum.at(lenders, new, np.where(carried & 1, nodes, old.nodes))
     if old.labels:
         write_labels(old.labels, lenders, writer, budget)
-    return NodeMap(indices, count, merges=True)
+    return NodeMap(indices, count)
+
+
+@helper
+def _next_negative(values: Ints, at: int, stop: int) -> int:
+    """The index of the next negative value, or one a little before it."""
+    while at + INTS_AT_ONCE <= stop and not ints_below(values, at, 0):
+        at += INTS_AT_ONCE
+    return at
+
+
+@helper
+def _copy_edges(mapped: Ints, weights: Floats, start: int, stop: int, targets: Ints, kept: Floats, to: int) -> int:
+    for i in range(stop - start):
+        targets[to + i] = mapped[start + i]
+    for i in range(stop - start if len(weights) else 0):
+        kept[to + i] = weights[start + i]
+    return to + stop - start
 
 
 @kernel
@@ -105,18 +134,22 @@ def _filter_edges(
     weights: Floats,
     sources: Ints,
     merges: bool,
+    may_loop: bool,
     lengths: Ints,
     targets: Ints,
     kept_weights: Floats,
 ) -> int:
     """Copy the edges that stay, count them by row into `lengths`, and return the number of self-loops.
 
-    `sources` and `mapped` have the new indices of the rows and targets.
+    `sources` and `mapped` have the new indices of the rows and targets. Rows that lose nothing are copied together.
     """
-    kept = loops = 0
+    kept = loops = copied = next_doubtful = 0
     for row in range(len(sources)):
         start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(mapped))
-        source, row_start = sources[row], kept
+        source, lengths[row] = sources[row], stop - start
+        if start == stop or (source >= 0 and stop <= next_doubtful):
+            continue
+        kept = row_start = _copy_edges(mapped, weights, copied, start, targets, kept_weights, kept)
         own_group = source if merges else -1
         for edge in range(start, stop if source >= 0 else start):
             target = mapped[edge]
@@ -126,13 +159,16 @@ def _filter_edges(
             if len(weights):
                 kept_weights[kept] = weights[edge]
             kept += (target >= 0) & (target != own_group)
-        lengths[row] = kept - row_start
+        lengths[row], copied = kept - row_start, stop
+        if not may_loop:
+            next_doubtful = _next_negative(mapped, max(stop, next_doubtful), len(mapped))
+    _copy_edges(mapped, weights, copied, len(mapped), targets, kept_weights, kept)
     return loops
 
 
-def _mapped(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Ints, SortedRun]]:
-    """For each piece of S, the new index of each row, and its edges with new targets but still in their old rows."""
-    links = old.out_links
+def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Ints, SortedRun]]:
+    """For each piece of S or T, the new index of each row, and its edges with new targets but in their old rows."""
+    may_loop = node_map.merges or old.manifest.self_loops > 0
 
     def map_piece(piece: Piece, buffers: Buffers) -> tuple[Ints, SortedRun]:
         sources = node_map.indices[piece.first_row : piece.stop_row]
@@ -140,9 +176,12 @@ def _mapped(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Int
             mapped, targets = buffers.get("columns", 2 * len(rows.columns), np.int32).reshape(2, -1)
             lengths = buffers.get("lengths", len(sources), np.int32)
             weights = buffers.get("weights", len(rows.weights), np.float64)
-            look_up_ids(node_map.indices, rows.columns, mapped)
+            if node_map.merges:
+                look_up_ids(node_map.indices, rows.columns, mapped)
+            else:
+                find_positions(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
             edges = rows.offsets, piece.first_edge, mapped, rows.weights
-            loops = _filter_edges(*edges, sources, node_map.merges, lengths, targets, weights)
+            loops = _filter_edges(*edges, sources, node_map.merges, may_loop, lengths, targets, weights)
         kept = int(lengths.sum())
         return sources, SortedRun(piece.first_row, lengths, targets[:kept], weights[:kept], loops, 0)
 
@@ -154,15 +193,15 @@ def _mapped(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[tuple[Int
                 yield sources, run
 
 
-def selected_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[SortedRun]:
+def selected_edges(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Iterator[SortedRun]:
     """A selection keeps the nodes in order, and so the edges too."""
-    for sources, run in _mapped(old, node_map, budget):
+    for sources, run in _mapped(old, links, node_map, budget):
         is_kept = sources >= 0
         yield run._replace(first_row=int(sources[is_kept.argmax()]), lengths=run.lengths[is_kept])
 
 
 def merged_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[Batch | Declaration]:
     """The edges between groups, as batches whose ids are the new indices."""
-    for sources, run in _mapped(old, node_map, budget):
+    for sources, run in _mapped(old, old.out_links, node_map, budget):
         yield Batch(interleaved(sources.repeat(run.lengths), run.columns), run.weights if old.weighted else None)
     yield Declaration(nodes=range(node_map.nodes))

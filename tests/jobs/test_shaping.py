@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import networkx as nx
@@ -267,3 +268,13 @@ def test_the_column_of_the_groups_may_be_named(column, cli):
     assert cli(line, column).out == "source\ttarget\nmaths\tphysics\n"
     assert re.search("--group-column.*'field'", cli(line, "topic", code=3).err)
     assert "--group-by" in cli("export g --group-column field", code=2).err
+
+
+def test_a_part_is_not_made_of_in_links_that_disagree_with_the_out_links():
+    mmrank.convert([(0, 1), (1, 2), (2, 0)], "whole").close()
+    sources = np.load("whole/Tcol.npy", mmap_mode="r+")
+    sources[1] = 2  # the link from 0 to 1 now seems to come from a node that is left out
+    del sources
+    with pytest.raises(mmrank.StoreError, match=r"Tcol\.npy: it is not the transpose"):
+        mmrank.convert("whole", "part", keep=[0, 1])
+    assert not Path("part").exists()

@@ -28,7 +28,7 @@ from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import zeros
 from mmrank.runtime.system import mapping
 from mmrank.spelling import option
-from mmrank.store.manifest import Manifest
+from mmrank.store.manifest import Manifest, damaged
 from mmrank.store.reader import Store
 from mmrank.store.writer import StoreWriter
 from mmrank.traversal.distances import BYTES_PER_NODE, UNREACHED, distances_from
@@ -230,7 +230,11 @@ class Shaper(NamedTuple):
         if node_map.merges:
             manifest = builder.build(node_maps.merged_edges(old, node_map, budget))
         else:
-            manifest = builder.build_from_sorted(node_maps.selected_edges(old, node_map, budget), node_map.nodes)
+            out_runs = node_maps.selected_edges(old, old.out_links, node_map, budget)
+            in_runs = node_maps.selected_edges(old, old.in_links, node_map, budget) if old.has_in_links else None
+            manifest = builder.build_from_sorted(out_runs, in_runs, node_map.nodes)
+            if len(writer.files["Tcol"]) != manifest.edges:
+                raise damaged(old.in_links.columns.file.path, "it is not the transpose of Scol.npy")
         return manifest, builder.needs
 
     def _scratch_store(self, step: _Step, old: Store, path: Path) -> Store:
