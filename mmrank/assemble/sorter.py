@@ -20,7 +20,7 @@ from mmrank.assemble.spool import Edges, Spool
 from mmrank.assemble.weights import add_fixed, add_repeats, unit_for
 from mmrank.native import Floats, Ints, Longs
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Buffers, in_order
+from mmrank.runtime.parallel import Buffers, ThreadBuffers, in_order
 from mmrank.store.matrix import NO_WEIGHTS
 
 Loader = Callable[[Buffers], Edges]
@@ -147,7 +147,7 @@ class Sorter:
         bins = ((high - low) >> shift) + 1
         spool, positions = key_range.overwrite or (Spool(self._folder, self._weighted), ())
 
-        def scatter(chunk: int, buffers: Buffers) -> Longs:
+        def scatter(buffers: Buffers, chunk: int, _: Buffers) -> Longs:
             keys, weights = key_range.loaders[chunk](buffers)
             scattered = Edges(buffers.get("spare", len(keys), np.int64), buffers.get("spare2", len(weights), np.int64))
             bounds = np.zeros(bins + 1, np.int32)
@@ -157,7 +157,8 @@ class Sorter:
             return bounds.astype(np.int64) + start
 
         bounds = np.empty((len(key_range.loaders), bins + 1), np.int64)
-        for chunk, row in enumerate(in_order(scatter, range(len(key_range.loaders)), self._workers)):
+        # A chunk is written at once, so each thread needs only one set of buffers, which ends with the loop.
+        for chunk, row in enumerate(in_order(partial(scatter, ThreadBuffers()), range(len(bounds)), self._workers)):
             bounds[chunk] = row
             advance(int(row[-1] - row[0]) // 2)
         key_range.release()
