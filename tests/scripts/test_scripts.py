@@ -85,6 +85,15 @@ def test_the_benchmarks_of_inputs_parts_and_seeds_run():
     assert "local-loop" in text
 
 
+@pytest.mark.slow
+@pytest.mark.unix
+def test_the_benchmark_holds_each_case_against_a_baseline():
+    baseline = Path(sys.executable).with_name("mmrank")
+    lines = script("benchmark.py --rounds 1 --cases store", "web 9", "--baseline", baseline)
+    rows = [line.split("|")[1].strip() for line in lines if line.count("|") == 7]
+    assert rows[2:] == ["mmrank", "convert, synced", "pagerank from a store", "hits from a store"]
+
+
 @pytest.mark.unix
 def test_the_nightly_script():
     def night(edges):
