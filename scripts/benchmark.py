@@ -187,8 +187,8 @@ def part_cases(file: Path, folder: Path) -> dict[str, Case]:
     yardstick("write_half_the_ids", folder / "store", listed := folder / "listed.txt")
     yardstick("write_weighted", folder / "store", table := folder / "weighted.csv")
     inputs: dict[str, list[object]] = {
-        "convert, three columns": [table],
-        "convert --where": [table, "--where", "weight>=0.1"],
+        "convert, three columns": [table, "--weight", "weight"],
+        "convert --where": [table, "--weight", "weight", "--where", "weight>=0.1"],
         "convert the text": [file],
         "convert --largest": [folder / "store", "--largest", "weak"],
         "convert --keep": [folder / "store", "--keep", listed],
