@@ -1,6 +1,7 @@
 """The decorators that mark kernels, and the call from Python into their machine code."""
 
 import ctypes
+import sys
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ParamSpec, TypeVar, cast
@@ -26,6 +27,21 @@ _ELEMENTS: dict[object, np.dtype[Any]] = {
 _C_TYPES: dict[object, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+def _data_field(array: NDArray[Any]) -> int | None:
+    """In NumPy's C interface, the address of the data follows Python's own header."""
+    return ctypes.c_void_p.from_address(id(array) + object.__basicsize__).value
+
+
+def _way_to_find_addresses() -> Callable[[NDArray[Any]], int | None]:
+    """`ctypes.data` takes nine times as long, which was a twentieth of a sweep, and all under the GIL."""
+    probe = np.empty(1)
+    is_as_documented = sys.implementation.name == "cpython" and _data_field(probe) == probe.ctypes.data
+    return _data_field if is_as_documented else lambda array: array.ctypes.data
+
+
+_address_of = _way_to_find_addresses()
 
 
 def parts_of(annotation: Any) -> list[Any]:
@@ -102,7 +118,7 @@ class Kernel(Compiled):
             if not isinstance(kind, np.dtype):
                 flat.append(float(value) if kind is float else int(value))
             elif value.dtype == kind and value.flags.c_contiguous:
-                flat += (value.ctypes.data, value.size)
+                flat += (_address_of(value) or 0, value.size)
             else:
                 raise TypeError(f"{self.name} takes a contiguous array of {kind}, not of {value.dtype}")
         return self.entry(*flat)

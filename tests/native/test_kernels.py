@@ -13,7 +13,7 @@ from support import ROOT, as_text, python, random_edges, with_weights, write
 import mmrank
 from mmrank.native import library
 from mmrank.native.compiler.make import all_kernels
-from mmrank.native.kernel import Compiled, Kernel
+from mmrank.native.kernel import Compiled, Kernel, _address_of
 from mmrank.runtime.system.platforms import BASELINE, platform_named
 
 
@@ -37,6 +37,13 @@ def test_kernels_name_only_what_their_definition_covers(compiled_functions):
             value = function.__globals__[name]
             is_primitive = getattr(value, "__module__", "") == "mmrank.native.primitives"
             assert isinstance(value, Compiled | int | float) or is_primitive or value is np, (function, name)
+
+
+def test_a_kernel_is_given_the_address_of_any_kind_of_array():
+    np.save("saved.npy", np.arange(9))
+    whole = np.arange(9)
+    for array in (whole, whole[4:], whole[9:], np.frombuffer(b"12345678", np.int64), np.load("saved.npy", "r")[2:]):
+        assert _address_of(array) == array.ctypes.data
 
 
 def test_every_level_of_processor_gives_the_same_bits():

@@ -85,13 +85,13 @@ def _runs(counts: Longs, offsets: Longs) -> Iterator[tuple[int, int, int]]:
 
 
 def tile_by_source(scatterer: Scatterer, to: Mapping[str, Destination]) -> None:
-    """Make the tiles a block at a time. Those from a block lie where its edges do in S, so they may overwrite S."""
+    """Make the tiles in one pass. Those from a block lie where its edges do in S, so they may overwrite S."""
     tiles_from_a_block = scatterer.positions.grid.tiles // scatterer.positions.grid.source_blocks
 
     def tile(block: int, _: Buffers) -> int:
-        edges, pieces = scatterer.edges_from(block), scatterer.pieces(block)
-        counts = scatterer.counts(block, pieces)
-        for name, values in scatterer.scattered(block, pieces, counts).items():
+        edges = scatterer.edges_from(block)
+        counts, arrays = scatterer.counted_and_scattered(block)
+        for name, values in arrays.items():
             to[name].write(edges.start, values)
         to["tile_offsets"].write(1 + block * tiles_from_a_block, edges.start + np.cumsum(counts))
         _write_totals(scatterer, to, block)

@@ -26,6 +26,7 @@ _UNSIGNED = 0xFFFFFFFF
 # What the kernels are told of a piece and of the grid. As int32, since LLVM then keeps their SIMD to 32 bits a lane.
 _FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _NON_DANGLING_STOP = range(5)
 
+_NOT_KEPT = np.empty(0, np.int32)
 
 # The arguments that `_count` and `_scatter` both begin with.
 _Locating = tuple[Longs, int, Ints, Longs, Ints, Ints, Ints, Ints]
@@ -90,14 +91,17 @@ def _count(
     sources: Ints,
     fetched: Ints,
     found: Ints,
+    kept: Ints,
     counts: Longs,
 ) -> None:
-    """Count a piece's edges by bin."""
+    """Count a piece's edges by bin. Unless `kept` is empty, it gets each target's bin and position, for `_scatter`."""
     row, block_bits = 0, facts[_BLOCK_BITS]
     for start in range(0, len(columns), CHUNK):
         count = min(CHUNK, len(columns) - start)
         row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
         _find_targets(columns, start, count, words, facts, sources, fetched, found)
+        for i in range(count if len(kept) else 0):
+            kept[start + i] = found[i]
         for i in range(count):
             found[i] = _bin_of(found[i], block_bits) * _COUNTERS + i % _COUNTERS
         count_each(found, 0, count, _UNSIGNED, counts, 0)
@@ -113,6 +117,7 @@ def _scatter(
     sources: Ints,
     fetched: Ints,
     found: Ints,
+    kept: Ints,
     shares: Floats,
     cursors: Longs,
     edges: Ints,
@@ -123,7 +128,10 @@ def _scatter(
     for start in range(0, len(columns), CHUNK):
         count = min(CHUNK, len(columns) - start)
         row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
-        _find_targets(columns, start, count, words, facts, sources, fetched, found)
+        for i in range(count if len(kept) else 0):
+            found[i] = kept[start + i]
+        if not len(kept):
+            _find_targets(columns, start, count, words, facts, sources, fetched, found)
         packed, bins = sources, found
         for i in range(count):
             packed[i] = sources[i] - block_start << SOURCE | found[i] & within_a_block
@@ -189,18 +197,20 @@ class Scatterer:
         room = sources, np.empty(2 * CHUNK, np.int32), found
         return rows.offsets, piece.first_edge, rows.columns, self.positions.words, facts.astype(np.int32), *room
 
-    def counts(self, block: int, pieces: list[Piece], check: bool = False) -> Longs:
+    def counts(self, block: int, pieces: list[Piece], check: bool = False, kept: Ints = _NOT_KEPT) -> Longs:
         """The number of edges in each tile from the block, by stripe and then by slot."""
         grid, tiles = self.positions.grid, self._tiles_of_bins(block)
         by_bin = np.zeros(_COUNTERS * len(tiles), np.int64)
         for piece in pieces:
             with self.out_links.rows(piece, check) as rows:
-                _count(*self._locating(block, piece, rows), by_bin)
+                _count(*self._locating(block, piece, rows), kept[piece.first_edge - pieces[0].first_edge :], by_bin)
         counts = np.zeros(grid.positions // grid.stripe * grid.slots, np.int64)
         counts.put(tiles, by_bin.reshape(-1, _COUNTERS).sum(axis=1))
         return counts
 
-    def scattered(self, block: int, pieces: list[Piece], counts: Longs) -> dict[str, NDArray[Any]]:
+    def scattered(
+        self, block: int, pieces: list[Piece], counts: Longs, kept: Ints = _NOT_KEPT
+    ) -> dict[str, NDArray[Any]]:
         """The edges of these pieces, and any shares, grouped into tiles of the sizes in `counts`."""
         buffers = self._buffers
         cursors, total = (np.cumsum(counts) - counts)[self._tiles_of_bins(block)], _edges_in(pieces)
@@ -209,5 +219,13 @@ class Scatterer:
         for piece in pieces:
             with self.out_links.rows(piece, check=False) as rows:
                 shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
-                _scatter(*self._locating(block, piece, rows), shares, cursors, edges, scattered_shares)
+                own = kept[piece.first_edge - pieces[0].first_edge :]
+                _scatter(*self._locating(block, piece, rows), own, shares, cursors, edges, scattered_shares)
         return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": scattered_shares})
+
+    def counted_and_scattered(self, block: int) -> tuple[Longs, dict[str, NDArray[Any]]]:
+        """`counts` and `scattered` at once, which is faster since each target is looked up once."""
+        pieces = self.pieces(block)
+        kept = self._buffers.get("kept", _edges_in(pieces), np.int32)
+        counts = self.counts(block, pieces, kept=kept)
+        return counts, self.scattered(block, pieces, counts, kept)
