@@ -173,9 +173,7 @@ def _transposed(out_links: Matrix, budget: Budget, folder: Path) -> Generator[So
         yield from sorter.runs([whole], advance)
 
 
-def write_in_links(
-    out_links: Matrix, in_runs: Iterable[SortedRun] | None, writer: StoreWriter, budget: Budget, folder: Path
-) -> Matrix:
-    """Write T from its runs, or with none, sort it from S."""
-    with closing(_transposed(out_links, budget, folder)) as sorted_runs:
-        return write_matrix("T", in_runs or sorted_runs, out_links.weights is not None, writer, budget)[0]
+def sort_in_links(out_links: Matrix, writer: StoreWriter, budget: Budget, folder: Path) -> Matrix:
+    """Sort T from S."""
+    with closing(_transposed(out_links, budget, folder)) as runs:
+        return write_matrix("T", runs, out_links.weights is not None, writer, budget)[0]

@@ -1,12 +1,11 @@
 """Writes all that follows from S, which is T, the tiles and the out-weights, and seals the store."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mmrank.assemble.csr import EdgeCounts, write_in_links
+from mmrank.assemble.csr import EdgeCounts, sort_in_links, write_matrix
 from mmrank.assemble.sorter import SortedRun
 from mmrank.native import Ints, kernel
 from mmrank.options.ranking import Needs
@@ -128,9 +127,15 @@ def finish(
         from mmrank.store.tiles.writing import scatterer_for
 
         scatterer = scatterer_for(out_links, sums, budget)
+
+    def find_in_links() -> Matrix:
+        if is_symmetric:
+            return _copy_as_in_links(out_links, writer, budget)
+        if in_runs is not None:
+            return write_matrix("T", in_runs, sums is not None, writer, budget)[0]
+        return sort_in_links(out_links, writer, budget, folder)
+
     if needs == "everything":
-        sort_in_links = partial(write_in_links, out_links, in_runs, writer, budget, folder)
-        find_in_links = partial(_copy_as_in_links, out_links, writer, budget) if is_symmetric else sort_in_links
         may_gather = sums is None and not is_symmetric and in_runs is None
         in_links, grid = _write_in_links_and_tiles(scatterer, find_in_links, may_gather, writer)
     else:

@@ -68,7 +68,7 @@ def test_a_one_off_ranking_builds_no_in_links_and_gives_the_same_rows(command, o
     write("g", as_text(ROWS))
     expected = cli(f"{command} g {options} --store store --top all --to csv").out
     if command != "indegree" or not options:
-        monkeypatch.setattr(finishing, "write_in_links", forbidden)
+        monkeypatch.setattr(finishing, "sort_in_links", forbidden)
         monkeypatch.setattr(transpose.Gatherer, "write", forbidden)
     assert cli(f"{command} g {options} --top all --to csv").out == expected
 
@@ -145,7 +145,7 @@ def transposed_as_scipy_does(store):
 @pytest.mark.parametrize("capacity", [7, 64, 10**6])
 @pytest.mark.parametrize("name", [*(name for name, rows in AWKWARD.items() if len(rows) >= 50), 0, 1, 2])
 def test_the_tiles_give_the_transpose_however_rows_are_cut(name, capacity, tiny, monkeypatch):
-    monkeypatch.setattr(finishing, "write_in_links", forbidden)
+    monkeypatch.setattr(finishing, "sort_in_links", forbidden)
     monkeypatch.setattr(transpose, "_capacity", lambda budget: capacity)
     monkeypatch.setattr(transpose, "_MOST_TASKS_TO_A_BLOCK", 10**6)
     mmrank.convert(AWKWARD.get(name) or random_edges(name, 500, 2000), "store")
