@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmrank.assemble.spool import Renumber
-from mmrank.native import Bytes, Ints, Longs, kernel
+from mmrank.native import Bytes, Ints, kernel
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.parallel import spans
 from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
@@ -15,10 +15,6 @@ def mark_ids(present: Bytes, ids: Ints) -> None:
     for i in range(len(ids)):
         if not present[ids[i]]:
             present[ids[i]] = 1
-
-
-def mark_endpoints(keys: Longs, present: Bytes) -> None:
-    mark_ids(present, keys.view(np.int32))
 
 
 def number_marked(present: Bytes, file: ArrayFile, step: int) -> Renumber | None:

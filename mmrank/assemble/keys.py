@@ -1,7 +1,5 @@
 """Kernels over edges packed as keys: the row in the high 32 bits, the column in the low ones."""
 
-import numpy as np
-
 from mmrank.native import Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.store.kernels import advance_two
@@ -124,9 +122,3 @@ def look_up_ids(indices: Ints, ids: Ints, found: Ints) -> None:
     for i in range(len(ids)):
         prefetch(indices, ids[min(i + _AHEAD, len(ids) - 1)])
         found[i] = indices[ids[i]]
-
-
-def look_up(indices: Ints, keys: Longs) -> None:
-    """Replace both halves of each key by their entries in `indices`."""
-    ids = keys.view(np.int32)
-    look_up_ids(indices, ids, ids)

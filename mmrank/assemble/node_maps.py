@@ -195,9 +195,7 @@ def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Ite
 
 def selected_edges(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Iterator[SortedRun]:
     """A selection keeps the nodes in order, and so the edges too."""
-    for sources, run in _mapped(old, links, node_map, budget):
-        is_kept = sources >= 0
-        yield run._replace(first_row=int(sources[is_kept.argmax()]), lengths=run.lengths[is_kept])
+    return (run.of_kept_rows(sources) for sources, run in _mapped(old, links, node_map, budget))
 
 
 def merged_edges(old: Store, node_map: NodeMap, budget: Budget) -> Iterator[Batch | Declaration]:

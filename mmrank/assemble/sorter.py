@@ -66,6 +66,11 @@ class SortedRun(NamedTuple):
         kept = int(lengths.sum())
         return cls(first_row, lengths, columns[:kept], NO_WEIGHTS, loops, len(keys) - kept)
 
+    def of_kept_rows(self, indices: Ints) -> "SortedRun":
+        """The same edges, once the rows have these consecutive indices. A row with -1 has none, and is left out."""
+        is_kept = indices >= 0
+        return self._replace(first_row=int(indices[is_kept.argmax()]), lengths=self.lengths[is_kept])
+
 
 class Sorter:
     """With `count_repeats`, an edge that has no weight gets the number of its repeats as its weight."""

@@ -34,10 +34,10 @@ def built(
     remarks: Remarks | None = None,
     check: Callable[[Survey], None] | None = None,
 ) -> Store:
-    """Build a scratch store of these rows, with no tiles, and open it."""
+    """Build a scratch store of these rows, with no T and no tiles, and open it."""
 
     def write(writer: StoreWriter) -> Manifest:
         said = remarks or Remarks(quiet=True)
-        return Builder(options, writer, budget, path.parent, said, is_for_ranking=False, check=check).build(rows)
+        return Builder(options, writer, budget, path.parent, said, "out-links", False, check).build(rows)
 
-    return written(path, write)
+    return written(path, write, "out-links")

@@ -11,89 +11,87 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.assemble.bitmap import mark_endpoints
-from mmrank.assemble.keys import COLUMN, look_up
+from mmrank.assemble.bitmap import mark_ids
+from mmrank.assemble.keys import COLUMN, look_up_ids
 from mmrank.assemble.sorter import SortedRun
 from mmrank.assemble.spool import Edges, Spool
 from mmrank.jobs.updating.nodes import Union
-from mmrank.native import Bytes, Floats, Ints, Longs, kernel
-from mmrank.native.primitives import prefetch
+from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order
 from mmrank.store.mapped import MappedArray
 from mmrank.store.matrix import Matrix, Piece
 from mmrank.store.reader import Store
 
-# A target's new index is prefetched this many edges before it is needed.
-_AHEAD = 32
-_LAST_KEY = 2**63 - 1
 # A tally counts the old edges that were removed by name, that went with their nodes, and that were added again.
 _REMOVED, _CLEARED, _REPEATED = range(3)
 
 
-@kernel
-def _keys_of(offsets: Longs, first_row: int, first_edge: int, columns: Ints, indices: Ints, keys: Longs) -> None:
-    """The keys of a piece, with both endpoints mapped by `indices` unless that is empty."""
-    # Marking where each row starts spares a mispredicted branch at the end of every row.
-    for i in range(len(keys)):
-        keys[i] = 0
-    for i in range(len(offsets) - 1):
-        if offsets[i] - first_edge < len(keys):
-            keys[max(offsets[i] - first_edge, 0)] = indices[first_row + i] if len(indices) else first_row + i
-    row = 0
-    for i in range(len(keys)):
-        row, column = max(row, keys[i]), columns[i]
-        if len(indices):
-            prefetch(indices, columns[min(i + _AHEAD, len(keys) - 1)])
-            column = indices[column]
-        keys[i] = row << 32 | column
+@helper
+def _key_at(keys: Longs, at: int, otherwise: int) -> int:
+    return keys[at] if at < len(keys) else otherwise
 
 
 @kernel
 def _merge(
-    old: Longs,
+    sources: Ints,
+    offsets: Longs,
+    targets: Ints,
     old_weights: Floats,
     removed: Longs,
     cleared: Bytes,
     added: Longs,
     added_weights: Floats,
-    keys: Longs,
+    low: int,
+    high: int,
+    lengths: Ints,
+    columns: Ints,
     weights: Floats,
     counts: Longs,
 ) -> int:
-    """Removals come first, and an edge that is added again gains its weight. Returns how many keys there are."""
-    kept = removal = addition = next_change = 0
-    for i in range(len(old) + 1):
-        key = old[i] if i < len(old) else _LAST_KEY
-        stays = i < len(old)
-        if key >= next_change:
-            while addition < len(added) and added[addition] < key:
-                keys[kept] = added[addition]
+    """Merge the old rows of `sources` with the changes, from the key `low` up to `high`. Returns the self-loops.
+
+    Removals come first, and an edge that is added again gains its weight.
+    """
+    kept = loops = removal = addition = old_row = 0
+    change = min(_key_at(added, 0, high), _key_at(removed, 0, high))
+    for row in range(low >> 32, (low >> 32) + len(lengths)):
+        edge = offsets[old_row]
+        old_row += old_row < len(sources) and sources[old_row] == row
+        stop, row_start = offsets[old_row], kept
+        while edge < stop and row << 32 | targets[edge] < low:
+            edge += 1
+        while True:
+            while edge < stop and row << 32 | targets[edge] < change:
+                if len(cleared) and cleared[row] | cleared[targets[edge]]:
+                    counts[_CLEARED] += 1
+                else:
+                    loops += targets[edge] == row
+                    columns[kept] = targets[edge]
+                    if len(weights):
+                        weights[kept] = old_weights[edge]
+                    kept += 1
+                edge += 1
+            if change == high or change >> 32 > row:
+                break
+            target = change & COLUMN
+            is_old = edge < stop and targets[edge] == target
+            is_removed, is_added = _key_at(removed, removal, high) == change, _key_at(added, addition, high) == change
+            is_cleared = len(cleared) > 0 and cleared[row] | cleared[target] > 0
+            if is_old:
+                counts[_REMOVED if is_removed else _CLEARED if is_cleared else _REPEATED] += 1
+            if is_added:
+                loops += target == row
+                columns[kept] = target
                 if len(weights):
                     weights[kept] = added_weights[addition]
+                    if is_old and not is_removed and not is_cleared:
+                        weights[kept] += old_weights[edge]
                 kept += 1
-                addition += 1
-            while removal < len(removed) and removed[removal] < key:
-                removal += 1
-            next_removal = removed[removal] if removal < len(removed) else _LAST_KEY
-            next_change = min(added[addition] if addition < len(added) else _LAST_KEY, next_removal)
-            if stays and key == next_removal:
-                counts[_REMOVED] += 1
-                stays = False
-        if stays and len(cleared) and cleared[key >> 32] | cleared[key & COLUMN]:
-            counts[_CLEARED] += 1
-            stays = False
-        if stays:
-            keys[kept] = key
-            if len(weights):
-                weights[kept] = old_weights[i]
-            if key == next_change:
-                if len(weights):
-                    weights[kept] += added_weights[addition]
-                counts[_REPEATED] += 1
-                addition += 1
-            kept += 1
-    return kept
+            edge, removal, addition = edge + is_old, removal + is_removed, addition + is_added
+            change = min(_key_at(added, addition, high), _key_at(removed, removal, high))
+        lengths[row - (low >> 32)] = kept - row_start
+    return loops
 
 
 def spooled(change: Store | None, indices: Ints, folder: Path, budget: Budget) -> Spool:
@@ -158,25 +156,36 @@ class Merger:
                 yield _Task(piece, low, high, (passed[0], reached[0]), (passed[1], reached[1]))
                 low, passed = high, reached
 
-    def _merged(self, task: _Task, buffers: Buffers) -> tuple[Longs, Floats, Longs]:
-        piece, weighted = task.piece, self.old.weights is not None
+    def _merged(self, task: _Task, buffers: Buffers) -> tuple[SortedRun, Longs]:
+        piece, of_old, first_row = task.piece, self.union.of_old, task.low >> 32
         added, added_weights = self.added.read([task.added], buffers, task.added[1] - task.added[0])
-        removed, counts = self.removed.keys.read(*task.removed), np.zeros(3, np.int64)
-        with self.old.rows(piece) as rows:
-            old = buffers.get("old", len(rows.columns), np.int64)
-            _keys_of(rows.offsets, piece.first_row, piece.first_edge, rows.columns, self.union.of_old, old)
-            own = slice(*np.searchsorted(old, (task.low, task.high)))
-            keys = buffers.get("merged", len(old) + len(added), np.int64)
-            weights = buffers.get("merged weights", len(keys) if weighted else 0, np.float64)
-            changes = removed, self.union.cleared, added, added_weights.view(np.float64)
-            kept = _merge(old[own], rows.weights[own], *changes, keys, weights, counts)
-        return keys[:kept], weights[:kept], counts
+        changes = self.removed.keys.read(*task.removed), self.union.cleared, added, added_weights.view(np.float64)
+        sources = np.arange(piece.first_row, piece.stop_row, dtype=np.int32)
+        with self.old.rows(piece) as (offsets, targets, old_weights):
+            if len(of_old):
+                sources, renumbered = (
+                    of_old[piece.first_row : piece.stop_row],
+                    buffers.get("old", len(targets), np.int32),
+                )
+                look_up_ids(of_old, targets, renumbered)
+                targets = renumbered
+            passed = np.searchsorted(sources, np.int32(first_row))
+            offsets = offsets[passed:].clip(piece.first_edge, piece.stop_edge) - piece.first_edge
+            lengths = buffers.get("lengths", (task.high - 1 >> 32) + 1 - first_row, np.int32)
+            columns = buffers.get("columns", len(targets) + len(added), np.int32)
+            weights = buffers.get("merged weights", 0 if self.old.weights is None else len(columns), np.float64)
+            old, counts = (sources[passed:], offsets, targets, old_weights), np.zeros(3, np.int64)
+            loops = _merge(*old, *changes, task.low, task.high, lengths, columns, weights, counts)
+        kept = int(lengths.sum())
+        return SortedRun(first_row, lengths, columns[:kept], weights[:kept], loops, 0), counts
 
     def mark_linked(self, linked: Bytes) -> None:
         """Mark the nodes that will have an edge."""
 
         def mark(task: _Task, buffers: Buffers) -> None:
-            mark_endpoints(self._merged(task, buffers)[0], linked)
+            run, _ = self._merged(task, buffers)
+            linked[run.first_row + np.flatnonzero(run.lengths)] = 1
+            mark_ids(linked, run.columns)
 
         for _ in in_order(mark, self._tasks(), self.budget.sorting(weighted=True)[0]):
             pass
@@ -184,15 +193,16 @@ class Merger:
     def runs(self, to_final: Ints) -> Iterator[SortedRun]:
         """The edges of the new store in order, renumbered by `to_final`."""
 
-        def run_of(task: _Task, buffers: Buffers) -> tuple[SortedRun | None, Longs]:
-            keys, weights, counts = self._merged(task, buffers)
+        def run_of(task: _Task, buffers: Buffers) -> tuple[SortedRun, Longs]:
+            run, counts = self._merged(task, buffers)
             if len(to_final):
-                look_up(to_final, keys)
-            return SortedRun.of(keys, buffers)._replace(weights=weights) if len(keys) else None, counts
+                look_up_ids(to_final, run.columns, run.columns)
+                run = run.of_kept_rows(to_final[run.first_row : run.first_row + len(run.lengths)])
+            return run, counts
 
         with self.budget.bar("merging", len(self.old.columns) + len(self.added), "edge") as advance:
             for run, counts in in_order(run_of, self._tasks(), self.budget.sorting(weighted=True)[0]):
                 self.tally[:] += counts
-                if run is not None:
+                if len(run.columns):
                     yield run
                     advance(len(run.columns))

@@ -96,10 +96,11 @@ class Union:
         return int(np.count_nonzero(self.stays)) - kept, self._old.nodes - kept
 
     def to_final(self) -> Ints:
-        """The map from the union's indices to those of the new store."""
+        """The map from the union's indices to those of the new store, or to -1."""
         if self.stays.all():
             return SAME
         final = np.cumsum(self.stays, dtype=np.int32, out=zeros(self.size, np.int32))
+        final *= self.stays
         final -= 1
         return final
 
