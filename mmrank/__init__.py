@@ -20,41 +20,30 @@ from mmrank.errors import (
 from mmrank.version import __version__
 
 if _TYPE_CHECKING:
-    from mmrank.api import (
-        Graph,
-        Hits,
-        Ranking,
+    from mmrank.api.algorithms import (
         betweenness,
-        compare,
-        components,
-        convert,
         coreness,
-        diff,
-        distance,
         eigenvector,
-        explain,
         harmonic,
         hits,
         indegree,
-        jaccard,
         katz,
-        open,
         pagerank,
         pagerank_many,
-        report,
-        similarity,
-        table,
-        update,
     )
+    from mmrank.api.analyses import compare, components, diff, distance, explain, jaccard, report, similarity, table
+    from mmrank.api.graph import Graph
+    from mmrank.api.ranking import Hits, Ranking
+    from mmrank.api.stores import convert, open, update
 else:
 
     def __getattr__(name: str) -> object:
         """Import NumPy only when it is needed, so that `mmrank --help` answers at once."""
         if name not in __all__:
             raise AttributeError(f"module 'mmrank' has no attribute {name!r}")
-        from mmrank import api
+        from mmrank.api import algorithms, analyses, stores
 
-        return getattr(api, name)
+        return next(getattr(module, name) for module in (stores, algorithms, analyses) if hasattr(module, name))
 
     def __dir__() -> list[str]:
         return __all__

@@ -129,6 +129,11 @@ class Batch:
             pack(self.ids, self.keys)
         return self
 
+    def listed_ids(self, as_text: bool) -> Longs | Strings:
+        """The id in each row of a list of nodes."""
+        ids = self.text() if as_text else self.ids
+        return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
+
     def turned_round(self, rows: NDArray[np.bool_]) -> "Batch":
         """A batch of the marked `rows` with source and target swapped, and without self-loops."""
         ids = self.ids

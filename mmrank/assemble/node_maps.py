@@ -19,7 +19,6 @@ from mmrank.assemble.names import Names
 from mmrank.assemble.numbering import Numbering
 from mmrank.assemble.sorter import SortedRun
 from mmrank.errors import InputError
-from mmrank.messages import quoted
 from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import INTS_AT_ONCE, ints_below
 from mmrank.options.reading import InputOptions
@@ -100,8 +99,7 @@ def grouping(
         nodes, new = carried >> 1, keys >> 32
         indices[nodes] = np.where(indices[nodes] < 0, new, indices[nodes])
         if len(twice := nodes[indices[nodes] != new]):
-            node = old.ids.take(twice[:1], budget.window_bytes()).item(0)
-            raise InputError(f"{name}: {quoted(node)} is in two groups. List each node once.")
+            raise InputError(f"{name}: {old.quoted_id(twice[0])} is in two groups. List each node once.")
         if old.labels:
             np.minimum.at(lenders, new, np.where(carried & 1, nodes, old.nodes))
     if old.labels:

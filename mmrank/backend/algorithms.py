@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from mmrank import api
+import mmrank
 from mmrank.errors import ConvergenceError
 from mmrank.native import Floats, Longs
 
@@ -48,12 +48,12 @@ class ConvertedGraph:
     def is_multigraph(self) -> bool:
         return self.multigraph
 
-    def converted(self, weight: Hashable) -> api.Graph:
+    def converted(self, weight: Hashable) -> mmrank.Graph:
         if not len(self.sources):  # mmrank takes no graph without edges, and one that weighs nothing changes nothing
-            return api.convert([(0, 0, 0.0)], weight=3, nodes=np.arange(len(self.nodes)))
+            return mmrank.convert([(0, 0, 0.0)], weight=3, nodes=np.arange(len(self.nodes)))
         weights = self.weights.get(weight) if weight is not None else None
         columns = (self.sources, self.targets) if weights is None else (self.sources, self.targets, weights)
-        return api.convert(
+        return mmrank.convert(
             columns,
             source=1,
             target=2,
@@ -168,7 +168,7 @@ def pagerank(
     follows_teleport = dangling is None or np.array_equal(_shares(dangling, G.nodes), teleport)
     with G.converted(weight) as graph:
         try:
-            ranking = api.pagerank(
+            ranking = mmrank.pagerank(
                 graph,
                 damping=alpha,
                 seeds=None if personalization is None else {at: teleport[at] for at in np.flatnonzero(teleport)},
@@ -199,7 +199,7 @@ def hits(
         raise nx.PowerIterationFailedConvergence(max_iter)
     with G.converted("weight") as graph:
         try:
-            both = api.hits(
+            both = mmrank.hits(
                 graph, tol=min(max(tol, _TIGHTEST), _LOOSEST), max_iterations=_ROUNDS_TO_AN_ITERATION[method] * max_iter
             )
         except ConvergenceError:
@@ -282,7 +282,7 @@ def harmonic_centrality(
     scores: dict[Hashable, float] = {}
     if G.nodes:
         with G.converted(None) as graph:
-            scores = G.by_node(api.harmonic(graph, exact=True, max_iterations=len(G.nodes) + 1).scores)
+            scores = G.by_node(mmrank.harmonic(graph, exact=True, max_iterations=len(G.nodes) + 1).scores)
     return {node: scores[node] for node in nx.empty_graph(G.nodes).nbunch_iter(nbunch)}
 
 
@@ -297,7 +297,7 @@ def betweenness_centrality(
     if not G.nodes:
         return {}
     with G.converted(None) as graph:
-        scores = api.betweenness(graph, exact=True).scores
+        scores = mmrank.betweenness(graph, exact=True).scores
     pairs = (len(G.nodes) - 1) * (len(G.nodes) - 2) / (1 if G.directed else 2)
     return G.by_node(scores if normalized else scores * pairs)
 
@@ -306,4 +306,4 @@ def core_number(G: ConvertedGraph) -> dict[Hashable, int]:
     if not G.nodes:
         return {}
     with G.converted(None) as graph:
-        return dict(zip(G.nodes, map(int, api.coreness(graph).scores), strict=True))
+        return dict(zip(G.nodes, map(int, mmrank.coreness(graph).scores), strict=True))

@@ -6,7 +6,6 @@ from typing import Any
 
 from mmrank.cli.invocation import Invocation
 from mmrank.errors import UsageError, system_failures
-from mmrank.jobs.ranking.listing import readable_facts, store_facts
 from mmrank.messages import counted, log, printable
 from mmrank.options.declaration import given_for
 from mmrank.options.output import DEFAULT_K, MEASURES, DiffOptions, Measure
@@ -173,6 +172,8 @@ def report(request: Invocation) -> None:
 
 
 def info(request: Invocation) -> None:
+    from mmrank.jobs.analysis.facts import readable_facts, store_facts
+
     store = request.stored(request["store"])
     lines = (f"{name:<11} {printable(value)}\n" for name, value in readable_facts(store))
     _write(None, _json(store_facts(store)) if request["to"] == "json" else "".join(lines).encode())

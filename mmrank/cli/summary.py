@@ -34,7 +34,7 @@ def _holds_data(path: PathName) -> bool | None:
         return None
     with suppress(OSError, ValueError, RecursionError):
         content = json.loads(contents_of(path)) if size < _LARGEST else None
-        return not (isinstance(content, dict) and ("exit_code" in content or "converged" in content))
+        return not (isinstance(content, dict) and "exit_code" in content)
     return True
 
 
@@ -71,7 +71,7 @@ class Summary:
             "seconds": time.perf_counter() - self.began,
         }
         if exit_code != 0 and "algorithm" in content:
-            content["converged"] = False  # some programs look only at this to tell success
+            content["converged"] = False  # even if the solver did, and a later step failed
         text = (json.dumps(content, indent=1) + "\n").encode()
         try:
             with writing(self.path, len(text)) as out:

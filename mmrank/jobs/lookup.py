@@ -48,8 +48,7 @@ def _by_label(store: Store, wanted: Strings, role: str, budget: Budget) -> Longs
     if counts.max() > 1:
         label = distinct[counts.argmax() :][:1]
         owners = np.concatenate([found[:_SUGGESTIONS] for _, found in _labelled(store.labels, label, budget)])
-        ids = store.ids.take(owners[:_SUGGESTIONS], budget.window_bytes())
-        examples = listed([quoted(ids.item(at)) for at in range(len(ids))])
+        examples = listed([store.quoted_id(owner) for owner in owners[:_SUGGESTIONS]])
         raise UnknownNodeError(
             f"{role} {quoted(label.item(0))} is the label of {counts.max():,} nodes. Give an id, such as {examples}."
         )

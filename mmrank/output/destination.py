@@ -40,7 +40,7 @@ def is_stream(path: PathName) -> bool:
 def _key_of(address: Address) -> "Key":
     if address.scheme != "s3":
         raise UsageError(f"{address}: results can go to a file or to s3://, but not to such an address. Name one.")
-    if address.place.endswith("/"):
+    if address.resource.endswith("/"):
         raise UsageError(f"{address}: this is a folder. Name a file to write.")
     from mmrank.runtime.s3 import Key
 

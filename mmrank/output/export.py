@@ -50,7 +50,7 @@ class _Exporter:
     def base(self) -> int | None:
         """The first id, if the ids are 0 to N-1 or 1 to N: only those are kept by a form that has just a count."""
         if isinstance(ids := self.store.ids, IntegerIds):
-            first, last = ids.values.file[0], ids.values.file[self.store.nodes - 1]
+            first, last = ids[0], ids[self.store.nodes - 1]
             return first if first in (0, 1) and last - first == self.store.nodes - 1 else None
         return None
 
@@ -72,11 +72,7 @@ class _Exporter:
 
     def _lose_isolated(self) -> int:
         """Warn that the isolated nodes are lost, and return their number."""
-        count, out_offsets, in_offsets = 0, self.store.out_links.offsets.file, self.store.in_links.offsets.file
-        for start, stop in spans(self.store.nodes, self.budget.sizes.vector_slice):
-            degrees = np.diff(out_offsets.read(start, stop + 1) + in_offsets.read(start, stop + 1))
-            count += int(np.count_nonzero(degrees == 0))
-        if count:
+        if count := self.store.count_isolated(self.budget.sizes.vector_slice):
             _lose(f"the {counted(count, 'isolated node')}")
         return count
 

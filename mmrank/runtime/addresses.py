@@ -31,7 +31,7 @@ _Address = TypeVar("_Address", bound="Address")
 class Address:
     """A URL. As a path or as text it has no login and no query, so that no message or store can give those away.
 
-    `place` is the host or the bucket, with the path.
+    `resource` is the host or the bucket, with the path.
     """
 
     def __init__(self, text: str) -> None:
@@ -47,31 +47,31 @@ class Address:
             parts = re.split(_S3_SETTINGS, rest, maxsplit=1)
         else:  # the address of a database may have its settings after a semicolon
             parts = re.split("[?]" if self.scheme.startswith("http") else "[?;]", rest.partition("#")[0], maxsplit=1)
-        self.place, self.query = parts[0], "".join(parts[1:])
+        self.resource, self.query = parts[0], "".join(parts[1:])
 
     def __str__(self) -> str:
-        return f"{self.scheme}://{self.place}"
+        return f"{self.scheme}://{self.resource}"
 
     __fspath__ = __str__
 
     def __repr__(self) -> str:
         return repr(str(self))
 
-    def _at(self: _Address, place: str) -> _Address:
+    def _at(self: _Address, resource: str) -> _Address:
         other = copy(self)
-        other.place = place
+        other.resource = resource
         return other
 
     def __truediv__(self: _Address, name: str) -> _Address:
-        return self._at(f"{self.place.rstrip('/')}/{name}")
+        return self._at(f"{self.resource.rstrip('/')}/{name}")
 
     @property
     def name(self) -> str:
-        return self.place.rstrip("/").rpartition("/")[2]
+        return self.resource.rstrip("/").rpartition("/")[2]
 
     @property
     def parent(self: _Address) -> _Address:
-        return self._at(self.place.rstrip("/").rpartition("/")[0])
+        return self._at(self.resource.rstrip("/").rpartition("/")[0])
 
 
 def is_address(text: str) -> bool:

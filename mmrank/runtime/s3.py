@@ -97,29 +97,29 @@ class Key(Address):
 
     @property
     def _bucket(self) -> str:
-        return self.place.partition("/")[0]
+        return self.resource.partition("/")[0]
 
     @property
     def where(self) -> dict[str, str]:
-        return {"Bucket": self._bucket, "Key": self.place.partition("/")[2]}
+        return {"Bucket": self._bucket, "Key": self.resource.partition("/")[2]}
 
     def _objects_below(self, **settings: Any) -> Any:
-        prefix = f"{self.place.rstrip('/')}/".partition("/")[2]
+        prefix = f"{self.resource.rstrip('/')}/".partition("/")[2]
         return _retried(self, lambda: self.client.list_objects_v2(Bucket=self._bucket, Prefix=prefix, **settings))
 
     def stamp(self) -> dict[str, Any] | None:
         """The object's size and ETag, or None if there is no such object."""
-        if self.parent.place in self._listed:
-            return self._listed[self.parent.place].get(self.name)
+        if self.parent.resource in self._listed:
+            return self._listed[self.parent.resource].get(self.name)
         with suppress(InputError):
-            if self.where["Key"] and not self.place.endswith("/"):
+            if self.where["Key"] and not self.resource.endswith("/"):
                 said = _retried(self, lambda: self.client.head_object(**self.where))
                 return {"size": said["ContentLength"], "etag": said.get("ETag") or str(said.get("LastModified"))}
         return None
 
     def _is_a_prefix(self) -> bool:
-        if self.parent.place in self._listed:
-            return self.place.rstrip("/") in self._listed
+        if self.parent.resource in self._listed:
+            return self.resource.rstrip("/") in self._listed
         with suppress(InputError):
             return bool(self._objects_below(MaxKeys=1).get("Contents"))
         return False
@@ -131,28 +131,28 @@ class Key(Address):
     def exists(self) -> bool:
         """False also if access is denied, since a user who may read an object need not be allowed to look beside it."""
         with suppress(addresses.DeniedError):
-            return not self.place.startswith("/") and (self.stamp() is not None or self._is_a_prefix())
+            return not self.resource.startswith("/") and (self.stamp() is not None or self._is_a_prefix())
         return False
 
-    def _enter(self, place: str, stamp: dict[str, Any] | None) -> None:
+    def _enter(self, resource: str, stamp: dict[str, Any] | None) -> None:
         """Add an object, or a folder if there is no stamp, to `_listed`, with the folders between it and this one."""
-        folder, _, name = place.rpartition("/")
+        folder, _, name = resource.rpartition("/")
         if name and (self._listed[folder].setdefault(name, stamp) is None) != (stamp is None):
-            raise InputError(f"{self._at(place)}: this is both an object and a folder. Rename one.")
-        if len(folder) > len(self.place.rstrip("/")):
+            raise InputError(f"{self._at(resource)}: this is both an object and a folder. Rename one.")
+        if len(folder) > len(self.resource.rstrip("/")):
             self._listed.setdefault(folder, {})
             self._enter(folder, None)
 
     def iterdir(self) -> list["Key"]:
         """The first call lists all the folders below too, which takes far fewer requests."""
-        place = self.place.rstrip("/")
-        following: dict[str, str] | None = None if place in self._listed else {}
+        resource = self.resource.rstrip("/")
+        following: dict[str, str] | None = None if resource in self._listed else {}
         while following is not None:
             page = self._objects_below(**following)
             for entry in page.get("Contents", ()):
                 self._enter(f"{self._bucket}/{entry['Key']}", {"size": entry["Size"], "etag": entry["ETag"]})
             following = {"ContinuationToken": page["NextContinuationToken"]} if page.get("IsTruncated") else None
-        return [self / name for name in self._listed[place]]
+        return [self / name for name in self._listed[resource]]
 
     def require_writable(self) -> None:
         if not self.where["Key"]:

@@ -29,6 +29,9 @@ class IntegerIds:
     def __init__(self, values: MappedArray) -> None:
         self.values = values
 
+    def __getitem__(self, at: int) -> int:
+        return int(self.values.file[at])
+
     def take(self, nodes: Longs, window: int) -> Longs:
         return self.values.take(nodes, window)
 

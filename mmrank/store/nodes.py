@@ -1,11 +1,15 @@
 """What a listing needs of a store: the ids, labels and degrees of its nodes."""
 
 from collections.abc import Mapping
+from typing import SupportsInt
+
+import numpy as np
 
 from mmrank.errors import UnknownNodeError
 from mmrank.messages import quoted
 from mmrank.native import Longs
 from mmrank.options.declaration import PathName
+from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import scratch_parent
 from mmrank.store.ids import IntegerIds, TextColumn
 from mmrank.store.manifest import Manifest
@@ -35,6 +39,16 @@ class Nodes:
         if at < 0:
             raise UnknownNodeError(f"the graph has no node {quoted(node)}. Check its spelling and letter case.")
         return at
+
+    def quoted_id(self, node: SupportsInt) -> str:
+        return quoted(self.ids[int(node)])
+
+    def count_isolated(self, step: int) -> int:
+        count = 0
+        for start, stop in spans(self.nodes, step):
+            offsets = self.arrays["Srow"].file.read(start, stop + 1) + self.arrays["Trow"].file.read(start, stop + 1)
+            count += int(np.count_nonzero(np.diff(offsets) == 0))
+        return count
 
     def degrees(self, nodes: Longs, window: int) -> dict[str, Longs]:
         found = {}

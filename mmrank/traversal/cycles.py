@@ -8,7 +8,7 @@ from mmrank.sweep.graph import SweptGraph, once
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, neighbour, row_of, traversing, without_zero_weights
 
 _UNSEEN, _ON_PATH, _DONE = range(3)
-# A node has its mark, and at most one place on the path.
+# A node has its mark, and at most one entry on the path.
 _BYTES_PER_NODE = 1 + 2 * 4
 # Where the search stands between two calls.
 _ROOT, _DEPTH = range(2)

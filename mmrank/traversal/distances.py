@@ -17,7 +17,7 @@ from mmrank.store.matrix import Matrix
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbour, row_of, traversing
 
 UNREACHED = -1
-# A node has its distance, its place in the queue, and a bit.
+# A node has its distance, its entry in the queue, and a bit.
 BYTES_PER_NODE = 4 + 4 + 1
 # A frontier with one node in so many is put in order of node, by a scan, so that its rows are read in order.
 _DENSE = 64

@@ -82,7 +82,7 @@ def test_a_summary_is_kept_out_of_the_store(line, cli):
     ],
 )
 def test_the_summary_is_of_this_run_however_it_ends(line, code, words, cli):
-    write("links.txt", "a,b\n"), write("run.json", '{"converged": true, "stale": 1}')
+    write("links.txt", "a,b\n"), write("run.json", '{"exit_code": 0, "stale": 1}')
     cli(f"{line} --summary run.json", code=code)
     found = summary()
     assert (found["status"], found["exit_code"]) == ("failed" if code else "ok", code)
@@ -100,7 +100,7 @@ def test_a_summary_never_takes_the_place_of_an_input(more, cli):
 @pytest.mark.parametrize(("number", "code"), [("SIGTERM", 143), ("SIGKILL", None)])
 @pytest.mark.unix
 def test_a_run_that_is_stopped_leaves_no_word_of_success(number, code):
-    write("run.json", '{"converged": true}')
+    write("run.json", '{"exit_code": 0, "converged": true}')
     with subprocess.Popen([*COMMAND, "pagerank", "-", "--summary", "run.json"], stdin=subprocess.PIPE) as process:
         while "status" not in summary():
             time.sleep(0.05)

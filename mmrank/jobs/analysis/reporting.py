@@ -10,8 +10,8 @@ import numpy as np
 from mmrank.arrays.strings import Strings
 from mmrank.jobs.analysis.comparison import Agreement, changed, each_ranking, options_for, put_in_file, refuse_unused
 from mmrank.jobs.analysis.distances import Distances
+from mmrank.jobs.analysis.facts import readable_facts
 from mmrank.jobs.lookup import find_nodes
-from mmrank.jobs.ranking.listing import readable_facts
 from mmrank.jobs.ranking.solving import describe
 from mmrank.messages import counted, listed
 from mmrank.native import Bytes, Floats, Ints, Longs

@@ -37,7 +37,7 @@ Mask = NDArray[np.bool_]
 _Step = Callable[[Store, StoreWriter, Budget], NodeMap]
 # On its way to a group, an id is copied about this many times.
 _COPIES_OF_AN_ID = 16
-# For each node: a search, a place among the centres, and two marks.
+# For each node: a search, an entry among the centres, and two marks.
 _BYTES_WHILE_GROWING = BYTES_PER_NODE + 8 + 2
 # This many nodes are enough to find a giant component.
 _SAMPLE = 1024
@@ -65,15 +65,14 @@ def _near(centres: Longs, hops: int, store: Store, budget: Budget) -> Mask:
     return is_near
 
 
-def _refuse_chance_members(name: str, is_unlisted: Mask, is_moved: Mask, old: Store, budget: Budget) -> None:
+def _refuse_chance_members(name: str, is_unlisted: Mask, is_moved: Mask, old: Store) -> None:
     """The masks are of the nodes whose id also names a group.
 
     One that is not listed falls into that group, which is right if groups are named after their members. One that is
     listed under another group shows that they are not.
     """
     if is_unlisted.any() and is_moved.any():
-        examples = old.ids.take(np.array([is_unlisted.argmax(), is_moved.argmax()]), budget.window_bytes())
-        unlisted, moved = quoted(examples.item(0)), quoted(examples.item(1))
+        unlisted, moved = old.quoted_id(is_unlisted.argmax()), old.quoted_id(is_moved.argmax())
         raise InputError(
             f"{name}: the node {unlisted} is not listed, and may or may not belong to the group {unlisted}, since the "
             f"node {moved} is not in the group {moved}. List it too, or give the groups names that no node has."
@@ -103,8 +102,7 @@ class Shaper(NamedTuple):
         request = Request("groups" if is_of_groups else "nodes", InputOptions(), budget, self.folder, self.remarks)
         request = replace(request, sides=self.origin.sides or ())
         for batch in read_list(shape.given[keyword], shape.files[keyword], name, request, shape.options.group_column):
-            ids = (batch.text() if old.manifest.text_ids else batch.ids)[::2]
-            nodes = old.ids.find(ids if isinstance(ids, Strings) else ids.copy(), budget.window_bytes())
+            nodes = old.ids.find(batch.listed_ids(old.manifest.text_ids), budget.window_bytes())
             if len(strangers := np.flatnonzero(nodes < 0)):
                 unknown, example = unknown + len(strangers), example or batch.text().item(2 * strangers[0])
             yield nodes, batch
@@ -113,10 +111,9 @@ class Shaper(NamedTuple):
 
     def _selected(self, step: str, is_kept: Mask, old: Store, writer: StoreWriter, budget: Budget) -> NodeMap:
         if not is_kept.any():
-            example = quoted(old.ids.take(np.zeros(1, np.int64), budget.window_bytes()).item(0))
             raise NoNodeLeftError(
                 f"{step} leaves none of the {counted(old.nodes, 'node')}. Check it against their ids, such as "
-                f"{example}."
+                f"{old.quoted_id(0)}."
             )
         node_map = node_maps.selection(old, is_kept, writer, budget)
         self.remarks.note(f"{step} kept {node_map.nodes:,} of {counted(old.nodes, 'node')}")
@@ -184,7 +181,7 @@ class Shaper(NamedTuple):
                 yield Members(nodes, groups, lends_label=is_own_group)
             if not is_listed.any():
                 raise InputError(f"{name}: it gives no node of the graph a group. Check that the nodes come first.")
-            _refuse_chance_members(name, is_a_group & ~is_listed, is_a_group & is_moved, old, budget)
+            _refuse_chance_members(name, is_a_group & ~is_listed, is_a_group & is_moved, old)
             if unlisted := old.nodes - int(np.count_nonzero(is_listed)):
                 self.remarks.note(f"{name}: it gives no group to {counted(unlisted, 'node')}")
             for nodes, ids in _each_window(old, budget):

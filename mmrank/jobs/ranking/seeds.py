@@ -13,7 +13,7 @@ from mmrank.arrays.batch import Batch
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError, UnknownNodeError, UsageError, system_failures
 from mmrank.jobs.lookup import Skipped, find_nodes
-from mmrank.jobs.ranking.starts import ids_of, is_an_amount
+from mmrank.jobs.ranking.starts import is_an_amount
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
 from mmrank.rank.pagerank import Exclusion, PageRankOptions
@@ -146,7 +146,7 @@ def seeds_for(store: Store, options: PageRankOptions, budget: Budget) -> Seeds:
 
         with system_failures("the seeds"), np.errstate(over="ignore"):
             batches = read_seeds(given, "seeds", store.has, budget, scratch_parent(budget.resources.tmp))
-            listed = ((ids_of(batch, store), weights_of(batch)) for batch in batches)
+            listed = ((batch.listed_ids(store.manifest.text_ids), weights_of(batch)) for batch in batches)
             return _seeds_in(listed, store, options, f"{os.fspath(given)}: ", budget)
     pairs = pairs_of(given, store.nodes)
     rows = [(Strings.of(name for name, _ in pairs), np.array([weight for _, weight in pairs]))]

@@ -59,9 +59,9 @@ def allowed_by(options: SolverOptions, store: Store, budget: Budget) -> Bytes:
     from mmrank.store.matching import matching
 
     if not (found := matching(store, options.only, budget.window_bytes())).any():
-        example = quoted(store.ids.take(np.zeros(1, np.int64), budget.window_bytes()).item(0))
         raise InputError(
-            f"{option('only')} {quoted(options.only)} matches no node. Check it against their ids, such as {example}."
+            f"{option('only')} {quoted(options.only)} matches no node. Check it against their ids, such as "
+            f"{store.quoted_id(0)}."
         )
     return found.view(np.uint8)
 

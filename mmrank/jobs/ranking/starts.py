@@ -44,19 +44,13 @@ class IfReadable(NamedTuple):
     path: PathName
 
 
-def ids_of(batch: Batch, store: Store) -> Longs | Strings:
-    """The id in each row of a list of nodes, as text if the store's ids are text."""
-    ids = batch.text() if store.manifest.text_ids else batch.ids
-    return ids[::2] if isinstance(ids, Strings) else ids[::2].copy()
-
-
 def ids_and_scores(batches: Iterable[Batch], store: Store, budget: Budget) -> Iterator[tuple[Longs | Strings, Floats]]:
     """Batches of text ids are joined into larger ones, since each lookup reads all the store's names."""
     names: list[Strings] = []
     scores: list[Floats] = []
     for batch in batches:
         assert batch.weights is not None
-        if not isinstance(ids := ids_of(batch, store), Strings):
+        if not isinstance(ids := batch.listed_ids(store.manifest.text_ids), Strings):
             yield ids, batch.weights
             continue
         names.append(Strings.from_offsets(*ids.packed()))

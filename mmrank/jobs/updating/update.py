@@ -22,7 +22,6 @@ from mmrank.options.resources import Resources
 from mmrank.options.updating import UpdateOptions
 from mmrank.runtime.addresses import require_a_file_system
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import spans
 from mmrank.runtime.scratch import ScratchFolder, scratch_parent
 from mmrank.spelling import option
 from mmrank.store.publish import drafting, locate, require_writable
@@ -32,14 +31,6 @@ from mmrank.version import __version__
 
 # Enough to see a week of nights, while years of them cannot bloat the manifest.
 _UPDATES_KEPT = 10
-
-
-def _has_isolated_nodes(store: Store, piece: int) -> bool:
-    for start, stop in spans(store.nodes, piece):
-        links = store.arrays["Srow"].file.read(start, stop + 1) + store.arrays["Trow"].file.read(start, stop + 1)
-        if (links[1:] == links[:-1]).any():
-            return True
-    return False
 
 
 def _total_weight(store: Store, budget: Budget) -> float:
@@ -107,7 +98,7 @@ class _Update:
         if not is_all_old or wanted.batch is not None:
             self._require_rows()
         if has_no_new_file and self._leaves_out_old_files:
-            has_work = wanted.drop_isolated and _has_isolated_nodes(self._old, self._budget.sizes.piece)
+            has_work = wanted.drop_isolated and self._old.count_isolated(self._budget.sizes.vector_slice)
             return None if has_work else "no file is new, so there is nothing to apply"
         if self._is_vouched_for:
             return None

@@ -23,7 +23,7 @@ _AHEAD = 4
 _FORWARD, _BACKWARD = 1, -1
 
 
-class Search(NamedTuple):
+class PathSearch(NamedTuple):
     """`entries` has each reached node's entry, negated in a backward search. The arrays after it are by entry."""
 
     # A bit for each node that has an entry. Most have none, and these bits fit a cache where the entries do not.
@@ -44,25 +44,25 @@ def _shrunk(count: float, scales: int) -> float:
 
 
 @helper
-def _enter(search: Search, entry: int, node: int, side: int, count: float, scale: int) -> None:
+def _enter(search: PathSearch, entry: int, node: int, side: int, count: float, scale: int) -> None:
     search.entries[node], search.nodes[entry] = side * entry, node
     search.counts[entry], search.scales[entry] = count, scale
     set_bit(search.reached, node)
 
 
 @helper
-def _entry_of(search: Search, node: int) -> int:
+def _entry_of(search: PathSearch, node: int) -> int:
     return int(search.entries[node]) if has_bit(search.reached, node) else 0
 
 
 @helper
-def _forget(search: Search, tail: int) -> None:
+def _forget(search: PathSearch, tail: int) -> None:
     for entry in range(1, tail):
         clear_bit(search.reached, search.nodes[entry])
 
 
 @helper
-def _final_count(search: Search, entry: int) -> tuple[float, int]:
+def _final_count(search: PathSearch, entry: int) -> tuple[float, int]:
     """The count and the scale of an entry that gains no more paths."""
     if search.counts[entry] > _HUGE:
         search.counts[entry] *= 1 / _HUGE
@@ -71,7 +71,7 @@ def _final_count(search: Search, entry: int) -> tuple[float, int]:
 
 
 @helper
-def _add_paths(search: Search, entry: int, count: float, scale: int) -> float:
+def _add_paths(search: PathSearch, entry: int, count: float, scale: int) -> float:
     """Add to an entry's paths, and return how many were added, in its scale."""
     if scale != search.scales[entry]:
         greater = max(scale, search.scales[entry])
@@ -83,12 +83,12 @@ def _add_paths(search: Search, entry: int, count: float, scale: int) -> float:
 
 
 @helper
-def _expect(links: Links, search: Search, entry: int, stop: int) -> None:
+def _expect(links: Links, search: PathSearch, entry: int, stop: int) -> None:
     expect_rows(links, search.nodes[min(entry + _AHEAD, stop - 1)], search.nodes[min(entry + 2 * _AHEAD, stop - 1)])
 
 
 @helper
-def _count_paths_from(source: int, links: Links, search: Search) -> tuple[int, int]:
+def _count_paths_from(source: int, links: Links, search: PathSearch) -> tuple[int, int]:
     """A breadth-first search. Returns the end of its entries, and the number of edges."""
     _enter(search, 1, source, _FORWARD, 1.0, 0)
     entry, further, tail, edges = 1, 2, 2, 0
@@ -111,7 +111,7 @@ def _count_paths_from(source: int, links: Links, search: Search) -> tuple[int, i
 
 
 @helper
-def _dependency_on(entry: int, links: Links, search: Search, onward: Floats) -> float:
+def _dependency_on(entry: int, links: Links, search: PathSearch, onward: Floats) -> float:
     """Brandes's sum over the nodes one link further. `onward` has (1 + dependency) / count for each of those."""
     start, stop = row_of(links, search.nodes[entry])
     further, scale, total = search.links_to[entry], search.scales[entry], 0.0
@@ -124,7 +124,7 @@ def _dependency_on(entry: int, links: Links, search: Search, onward: Floats) -> 
 
 @kernel
 def add_dependencies(
-    first: int, last: int, links: Links, search: Search, onward: Floats, unit: float, totals: Longs
+    first: int, last: int, links: Links, search: PathSearch, onward: Floats, unit: float, totals: Longs
 ) -> int:
     """Add each node's dependencies on some sources from `first` on, and return the source to go on with.
 
@@ -145,7 +145,7 @@ def add_dependencies(
 
 
 @helper
-def _edges_of(links: Links, search: Search, first: int, stop: int) -> int:
+def _edges_of(links: Links, search: PathSearch, first: int, stop: int) -> int:
     edges = 0
     for entry in range(first, stop):
         prefetch(links.offsets, search.nodes[min(entry + 4 * _AHEAD, stop - 1)])
@@ -156,7 +156,7 @@ def _edges_of(links: Links, search: Search, first: int, stop: int) -> int:
 
 @helper
 def _expand(
-    links: Links, side: int, first: int, stop: int, tail: int, key: int, search: Search
+    links: Links, side: int, first: int, stop: int, tail: int, key: int, search: PathSearch
 ) -> tuple[int, int, int]:
     """Follow the links of one side's frontier, which has the entries from `first` to `stop`.
 
@@ -189,7 +189,7 @@ def _expand(
 
 
 @helper
-def _sample_a_path(key: int, out_links: Links, in_links: Links, search: Search, visits: Longs) -> int:
+def _sample_a_path(key: int, out_links: Links, in_links: Links, search: PathSearch, visits: Longs) -> int:
     """Count the inner nodes of a random shortest path between two random nodes. Returns the work that it took."""
     nodes = len(visits)
     source = int(uniform(hashed(key), 0) * nodes)
@@ -216,7 +216,7 @@ def _sample_a_path(key: int, out_links: Links, in_links: Links, search: Search, 
 
 
 @kernel
-def sample_paths(first: int, last: int, out_links: Links, in_links: Links, search: Search, visits: Longs) -> int:
+def sample_paths(first: int, last: int, out_links: Links, in_links: Links, search: PathSearch, visits: Longs) -> int:
     """Take some samples from number `first` on, each seeded by its number. Returns the number to go on with."""
     number, work = first, 0
     while number <= last and work < EDGES_TO_A_CALL:

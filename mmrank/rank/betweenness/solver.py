@@ -52,7 +52,7 @@ _ROUNDING = 2.0**-50
 
 
 class _Threads:
-    """Shares out numbered searches. Each thread has `Links`, a `Search`, and whatever else `new_arguments` makes."""
+    """Shares out numbered searches. Each thread has `Links`, a `PathSearch`, and what else `new_arguments` makes."""
 
     def __init__(self, map: Mapper, count: int, new_arguments: Callable[[], tuple[Any, ...]]) -> None:
         self._map, self._count, self._new_arguments = map, count, new_arguments
@@ -84,9 +84,9 @@ def _threads(
     thread_bytes = bytes_for_each * nodes + bitmap_bytes
     workers = max(min(budget.threads, room // 2 // thread_bytes), 1)
 
-    def new_search() -> paths.Search:
+    def new_search() -> paths.PathSearch:
         kinds = np.int32, np.int32, np.float64, np.int32, np.int32
-        return paths.Search(zeros(bitmap_bytes, np.uint8), *(zeros(nodes + 1, kind) for kind in kinds))
+        return paths.PathSearch(zeros(bitmap_bytes, np.uint8), *(zeros(nodes + 1, kind) for kind in kinds))
 
     with (
         traversing(matrices, room - workers * thread_bytes, budget) as new_links,

@@ -16,7 +16,7 @@ from mmrank.results.solution import Solution
 from mmrank.runtime.parallel import zeros
 from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbour, row_of, traversing
 
-# A node has its degree, a place in the queue, one among those that are left, and one in a list of neighbours.
+# A node has its degree, an entry in the queue, one among those that are left, and one in a list of neighbours.
 _BYTES_PER_NODE = 4 * 4
 # A row is asked for so many nodes before it is needed.
 _AHEAD = 4

@@ -17,7 +17,7 @@ _NOTES = {
     "literal": ("triple", "left out {} with a literal for the object"),
     "skipped group": ("row group", f"did not read {{}} in which no row can match {option('where')}"),
     "empty list": ("row", "{} had a source and no targets, which declares a node"),
-    "node": ("row", "{} had an id and no ends, which declares a node"),
+    "node": ("row", "{} had an id but no source or target, which declares a node"),
 }
 # These events stop the run even if bad rows are skipped, since skipping the row would be a guess too.
 _REFUSALS = {
