@@ -1,9 +1,9 @@
-"""A stable radix sort of non-negative keys. On edges it is several times as fast as `numpy.sort`."""
+"""A stable radix sort of non-negative keys. Unlike `numpy.sort`, it carries a payload, and kernels can call it."""
 
 import numpy as np
 
 from mmrank.native import Ints, Longs, helper, kernel
-from mmrank.native.primitives import trailing_zeros
+from mmrank.native.primitives import leading_zeros, trailing_zeros
 from mmrank.runtime.parallel import Buffers
 
 NO_PAYLOAD = np.empty(0, np.int64)
@@ -11,6 +11,7 @@ NO_PAYLOAD = np.empty(0, np.int64)
 DIGIT_BITS, _SHORT_DIGIT_BITS, _SHORT_RANGE = 12, 8, 8192
 # Fewer keys than this are sorted by insertion, which has no counts to clear.
 _FEW_KEYS = 48
+_LOW_HALF = 0xFFFFFFFF
 
 
 @helper
@@ -25,6 +26,13 @@ def _insertion_sort(keys: Longs, payload: Longs, start: int, stop: int) -> None:
         keys[at] = key
         if len(payload):
             payload[at] = carried
+
+
+@helper
+def _squeezed(key: int, low_bits: int) -> int:
+    """The key with only so many bits of its low half. Between an edge's two indices, that often saves a digit."""
+    low = (1 << low_bits) - 1
+    return key >> 32 - low_bits & ~low | key & low
 
 
 @helper
@@ -43,21 +51,23 @@ def sort_range(
     if descents >= 0:  # sorted already
         return 0
     digit = (1 << (DIGIT_BITS if stop - start > _SHORT_RANGE else _SHORT_DIGIT_BITS)) - 1
-    swapped = 0
+    low_bits = 64 - leading_zeros(varying & _LOW_HALF)
+    varying, swapped = _squeezed(varying, low_bits), 0
     while varying:
         shift = trailing_zeros(varying)
         varying = (varying >> shift & ~digit) << shift
         for value in range(digit + 1):
             counts[value] = 0
         for i in range(start, stop):
-            counts[keys[i] >> shift & digit] += 1
+            counts[_squeezed(keys[i], low_bits) >> shift & digit] += 1
         at = start
         for value in range(digit + 1):
             counts[value], at = at, at + counts[value]
         for i in range(start, stop):
             key = keys[i]
-            at = counts[key >> shift & digit]
-            counts[key >> shift & digit] = at + 1
+            value = _squeezed(key, low_bits) >> shift & digit
+            at = counts[value]
+            counts[value] = at + 1
             spare[at] = key
             if len(payload):
                 spare_payload[at] = payload[i]

@@ -20,10 +20,12 @@ from mmrank.limits import MAX_NODES
 from mmrank.native import Ints, Longs
 from mmrank.runtime.arrayfile import scratch_array
 from mmrank.runtime.budget import Budget
-from mmrank.runtime.parallel import Mapper, spans, zeros
+from mmrank.runtime.parallel import Mapper, in_order, spans, zeros
 
 # A guess at the length of a name, by which the number of lengths to read is chosen.
 _USUAL_NAME_BYTES = 64
+# While it is copied, a name also has a start, a stop, a length and an offset.
+_BYTES_BESIDE_A_NAME = 32
 
 
 @dataclass(eq=False, repr=False)
@@ -63,12 +65,13 @@ class Names:
         """Sort some names that have consecutive codes, and write them out with those."""
         self._runs.append(_Run(len(self._codes), len(self._codes) + len(names), len(self._heap)))
         order = names.order()
-        for start, stop in spans(len(names), self._budget.sizes.vector_slice):
-            ordered = names[order[start:stop]]
-            self._codes.append(order[start:stop] + first_code)
-            self._lengths.append(ordered.lengths())
-            for low, high in spans_within(ordered.lengths(), self._budget.window_bytes()):
-                self._heap.append(ordered[low:high].packed()[0])
+        lengths, workers = names.lengths()[order], self._budget.sweep_workers(weighted=False)
+        self._codes.append(order + first_code)
+        self._lengths.append(lengths)
+        lengths += _BYTES_BESIDE_A_NAME
+        parts = spans_within(lengths, self._budget.window_bytes() // (workers + 2))
+        for data, _ in in_order(lambda part, _: names[order[slice(*part)]].packed(), parts, workers):
+            self._heap.append(data)
 
     def _end_generation(self) -> None:
         if self._dictionary is None:

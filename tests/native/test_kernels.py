@@ -14,7 +14,7 @@ import mmrank
 from mmrank.native import library
 from mmrank.native.compiler.make import all_kernels
 from mmrank.native.kernel import Compiled, Kernel, _address_of
-from mmrank.runtime.system.platforms import BASELINE, platform_named
+from mmrank.runtime.system.platforms import BASELINE, platform_named, this_platform
 
 
 @pytest.fixture(scope="module")
@@ -51,14 +51,14 @@ def test_every_level_of_processor_gives_the_same_bits():
     program = """
 import sys, mmrank
 from mmrank.native import library
-if sys.argv[1:]:
-    library.level = lambda: sys.argv[1]
+library.level = lambda: sys.argv[1]
 for weight in (False, 3):
     graph = mmrank.convert("edges.csv", weight=weight)
     results = [rank(graph) for rank in (mmrank.pagerank, mmrank.katz, mmrank.eigenvector, mmrank.harmonic)]
     print([result.scores.tobytes().hex() for result in (*results, mmrank.hits(graph).hub)])
 """
-    assert python(program) == python(program, BASELINE)
+    levels = [level.name for level in this_platform().levels]
+    assert len({python(program, level) for level in levels[levels.index(library.level()) :]}) == 1
 
 
 def test_a_processor_with_no_known_extension_gets_the_baseline(monkeypatch):

@@ -112,8 +112,8 @@ def _translated(kernel: Kernel) -> Any:
 
 
 def _optimised(kernel: Kernel, platform: Platform) -> str:
-    """The kernel in LLVM's language, vectorised for the platform's fastest level."""
-    module, machine = _translated(kernel), _machine(platform, platform.levels[0])
+    """The kernel in LLVM's language, vectorised for the platform's usual level."""
+    module, machine = _translated(kernel), _machine(platform, platform.usual_level)
     module.triple, module.data_layout = platform.triple, str(machine.target_data)
     tuning = binding.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
