@@ -12,9 +12,12 @@ from mmrank.store.tiles.positions import count_earlier, find_positions, words_fo
 @kernel
 def mark_ids(present: Bytes, ids: Ints) -> None:
     """Threads may race here, since all write the same value. Reading first keeps their caches from fighting."""
-    for i in range(len(ids)):
-        if not present[ids[i]]:
-            present[ids[i]] = 1
+    for at in range(0, len(ids) - 3, 4):  # one branch for four lets their reads overlap
+        a, b, c, d = ids[at], ids[at + 1], ids[at + 2], ids[at + 3]
+        if not present[a] & present[b] & present[c] & present[d]:
+            present[a] = present[b] = present[c] = present[d] = 1
+    for at in range(len(ids) & ~3, len(ids)):
+        present[ids[at]] = 1
 
 
 def number_marked(present: Bytes, file: ArrayFile, step: int) -> Renumber | None:

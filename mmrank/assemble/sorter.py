@@ -92,7 +92,8 @@ class Sorter:
         """Sort ranges that come in ascending order. Scattering edges into bins counts as half of their progress."""
         for fits, alike in groupby(ranges, lambda key_range: len(key_range.loaders) == 1):
             if fits:
-                for run in in_order(self._sort, (key_range.loaders[0] for key_range in alike), self._workers):
+                loaders = (key_range.loaders[0] for key_range in alike)
+                for run in in_order(partial(self._sort, ThreadBuffers()), loaders, self._workers):
                     if run is not None:
                         yield run
                         edges = len(run.columns) + run.repeats
@@ -106,8 +107,10 @@ class Sorter:
                     bins = self._scatter(key_range, low, high, (lambda _: None) if are_bins else advance)
                     yield from self.runs(bins, advance, are_bins=True)
 
-    def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
-        keys, weights = sort(*load(buffers), buffers)
+    def _sort(self, own: Buffers, load: Loader, buffers: Buffers) -> SortedRun | None:
+        """What the run does not keep goes into the thread's `own` buffers, which stay in its cache."""
+        room = buffers if self._weighted else own
+        keys, weights = sort(*load(room), room)
         if not len(keys):
             return None
         run = SortedRun.of(keys, buffers)
@@ -180,8 +183,8 @@ class Sorter:
 class Transposer(Sorter):
     """For distinct edges that come in order of column. Scattering keeps that order, so only the rows need sorting."""
 
-    def _sort(self, load: Loader, buffers: Buffers) -> SortedRun | None:
-        keys, weights = load(buffers)
+    def _sort(self, own: Buffers, load: Loader, buffers: Buffers) -> SortedRun | None:
+        keys, weights = load(own)
         if not len(keys):
             return None
         first_row, last_row = int(keys.min()) >> 32, int(keys.max()) >> 32

@@ -62,7 +62,7 @@ class RowParser:
         has_two_endpoints = used[:2] == [plan.source, plan.target] and max(used) < plan.width
         digits_are_plain = not any(map(str.isdigit, dialect.delimiter + (dialect.comments or "")))
         fits = dialect.least_fields <= plan.width <= dialect.most_fields and dialect.delimiter != NO_DELIMITER
-        if not (has_two_endpoints and digits_are_plain and fits) or dialect.attributes:
+        if not (has_two_endpoints and digits_are_plain and fits) or dialect.attributes or plan.ids == "names":
             return None
         are_pairs = plan.width == 2 and plan.has_only_endpoints and block.lines
         if are_pairs and (batch := batch_of_pairs(block, ord(dialect.delimiter), buffers)) is not None:

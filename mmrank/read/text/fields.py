@@ -168,8 +168,8 @@ def split_rows(
 ) -> int:
     """Find the fields of each row that is neither empty nor a comment, and undouble their quotes in place.
 
-    Column c goes to slot `slots[c]`, if that is not negative, of its row in `starts` and `stops`. `facts` gets each
-    row's line from 0, its width up to the last field that is not empty, what is odd about it, and its whole width.
+    Column c goes to slot `slots[c]`, if that is not negative, of its row in `starts` and `stops`. The quarters of
+    `facts` get each row's line from 0, its width up to the last field with text, its oddities, and its whole width.
     `tally` gets the number of rows and of comments. With no room for rows, this only looks for the end of the last
     row whose quotes are closed, which it returns.
     """
@@ -241,8 +241,8 @@ def split_rows(
             at += 1
         at, line = next_line(data, at), line + 1
         if width and room:
-            facts[FACTS * rows], facts[FACTS * rows + 1] = first_line, width
-            facts[FACTS * rows + 2], facts[FACTS * rows + 3] = odd, width if split == BLANKS else column
+            facts[rows], facts[room + rows] = first_line, width
+            facts[2 * room + rows], facts[3 * room + rows] = odd, width if split == BLANKS else column
             rows += 1
     tally[0], tally[1] = rows, comments
     return size

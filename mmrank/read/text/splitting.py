@@ -51,7 +51,7 @@ def split(dialect: Dialect, block: Block, columns: list[int], buffers: Buffers) 
     facts, tally = buffers.get("facts", fields.FACTS * block.lines, np.int32), np.zeros(2, np.int64)
     fields.split_rows(block.data, block.size, *_settings(dialect), slots, starts, stops, facts, tally)
     rows, comments = tally.tolist()
-    lines, widths, oddities, full_widths = facts.reshape(-1, fields.FACTS)[:rows].T
+    lines, widths, oddities, full_widths = facts.reshape(fields.FACTS, -1)[:, :rows]
     starts, stops = (bounds.reshape(-1, len(columns))[:rows] for bounds in (starts, stops))
     return Split(starts, stops, lines, widths, oddities, full_widths, comments)
 
