@@ -203,28 +203,24 @@ def print_cold_sweeps(store: Path, memory: str, rounds: int) -> None:
     print(f"and a plain read of them {found['read']:.3f} s. From the page cache it takes {found['warm']:.3f} s.\n")
 
 
-def baseline_cases(baseline: str, cases: dict[str, Case], file: Path, folder: Path) -> dict[str, Case]:
-    """Our cases again for another installation of mmrank, on a store of its own, as far as it has their commands."""
-    store, its_store = folder / "store", folder / "baseline store"
-    measure([baseline, "convert", file, "-o", its_store, "--quiet"], folder)
-    twins = {}
-    for name, case in cases.items():
+def give_baselines(cases: dict[str, Case], baseline: str, store: Path, its_store: Path) -> None:
+    """Have another installation of mmrank do our cases too, as far as it has their commands."""
+    for case in cases.values():
         program, arguments = list(case.command[: len(MMRANK)]), case.command[len(MMRANK) :]
         if (
             program == MMRANK
             and not subprocess.run([baseline, str(arguments[0]), "-h"], capture_output=True).returncode
         ):
             command = [baseline, *(its_store if argument == store else argument for argument in arguments)]
-            twins[f"baseline: {name}"] = Case(command, makes=case.makes, uncached=case.uncached and its_store)
-    return twins
+            case.baseline = Case(command, makes=case.makes, uncached=case.uncached and its_store)
 
 
-def print_beside_the_baseline(cases: dict[str, Case], twins: dict[str, Case]) -> None:
+def print_beside_the_baseline(cases: dict[str, Case]) -> None:
     rows = [("case", "seconds", "the baseline's", "ratio", "peak MiB", "the baseline's")]
     for name, ours in cases.items():
-        if twin := twins.get(f"baseline: {name}"):
-            times = ours.shown("seconds"), twin.shown("seconds"), f"{ours.median() / twin.median():.2f}"
-            rows.append((name, *times, ours.shown("peak", 0), twin.shown("peak", 0)))
+        if its := ours.baseline:
+            times = ours.shown("seconds"), its.shown("seconds"), ours.ratio_to(its)
+            rows.append((name, *times, ours.shown("peak", 0), its.shown("peak", 0)))
     print_table(rows)
 
 
@@ -288,12 +284,14 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
     for name, case in cases.items():
         if given.memory and name not in (*PEERS, *IN_PEERS_PY) and "--memory" not in case.command:
             case.command = [*case.command, "--memory", given.memory]
-    twins = baseline_cases(given.baseline, cases, file, folder) if given.baseline else {}
-    run_in_turn(cases | twins, given.rounds, folder)
+    if given.baseline:
+        measure([given.baseline, "convert", file, "-o", folder / "baseline store", "--quiet"], folder)
+        give_baselines(cases, given.baseline, folder / "store", folder / "baseline store")
+    run_in_turn(cases, given.rounds, folder)
     print(f"{Path(graph).name}: {facts['nodes']:,} nodes, {facts['edges']:,} edges\n")
     print_cases(cases, "names" in chosen)
-    if twins:
-        print_beside_the_baseline(cases, twins)
+    if given.baseline:
+        print_beside_the_baseline(cases)
     print_limits(cases["mmrank"], yardstick("limits", file, folder / "store"))
     if "cold" in chosen:
         print_cold_sweeps(folder / "store", given.memory or "512M", given.rounds)
@@ -301,14 +299,14 @@ def compare(graph: str, given: argparse.Namespace, folder: Path) -> dict[str, Ca
 
 
 def rank_in_turn(store: Path, budget: tuple[str, ...], given: argparse.Namespace, folder: Path) -> None:
-    commands = {"pagerank": MMRANK} | ({"baseline": [given.baseline]} if given.baseline else {})
-    cases = {name: Case([*command, "pagerank", store, *REPORT, *budget]) for name, command in commands.items()}
-    run_in_turn(cases, given.rounds, folder)
-    for name, case in cases.items():
-        sweeps = f"{case.median('iterations'):.0f} sweeps to {case.median('error'):.1e}"
-        print(f"{name}: {case.shown('seconds')} s ({case.spread()}), peak {case.shown('peak', 0)} MiB, {sweeps}")
+    cases = {"pagerank": (case := Case([*MMRANK, "pagerank", store, *REPORT, *budget]))}
     if given.baseline:
-        print(f"baseline / mmrank: {cases['baseline'].median() / cases['pagerank'].median():.2f}")
+        give_baselines(cases, given.baseline, store, store)
+    run_in_turn(cases, given.rounds, folder)
+    sweeps = f"{case.median('iterations'):.0f} sweeps to {case.median('error'):.1e}"
+    print(f"pagerank: {case.shown('seconds')} s ({case.spread()}), peak {case.shown('peak', 0)} MiB, {sweeps}")
+    if given.baseline:
+        print_beside_the_baseline(cases)
 
 
 def piped(graph: str, given: argparse.Namespace, folder: Path) -> None:

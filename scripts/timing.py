@@ -1,6 +1,7 @@
 """Times whole processes for the benchmarks. It needs a Unix, and imports nothing large."""
 
 import json
+import math
 import os
 import random
 import shutil
@@ -50,7 +51,19 @@ class Case:
     makes: Path | None = None
     # A folder whose files are dropped from the page cache before each run. That needs Linux.
     uncached: Path | None = None
+    # The same job for another installation of mmrank.
+    baseline: "Case | None" = None
     runs: list[dict[str, Any]] = field(default_factory=list)
+
+    def run(self, folder: Path) -> None:
+        if self.uncached is not None:
+            drop_from_the_page_cache(self.uncached.iterdir())
+        self.runs.append(measure(self.command, folder))
+        if self.uncached is not None:  # the other cases find it in the cache again
+            subprocess.run(["cat", *self.uncached.iterdir()], stdout=subprocess.DEVNULL, check=True)
+        if self.makes is not None:
+            shutil.rmtree(self.makes)
+            os.sync()
 
     def median(self, key: str = "seconds") -> float:
         return float(statistics.median(run[key] for run in self.runs))
@@ -60,6 +73,12 @@ class Case:
 
     def spread(self) -> str:
         return f"{min(run['seconds'] for run in self.runs):.2f}-{max(run['seconds'] for run in self.runs):.2f}"
+
+    def ratio_to(self, other: "Case") -> str:
+        """The geometric mean of each round's ratio of times, with its standard error."""
+        logs = [math.log(own["seconds"] / its["seconds"]) for own, its in zip(self.runs, other.runs, strict=True)]
+        mean = math.exp(statistics.mean(logs))
+        return f"{mean:.2f}" + (f" +-{mean * statistics.stdev(logs) / len(logs) ** 0.5:.2f}" if len(logs) > 1 else "")
 
 
 def drop_from_the_page_cache(files: Iterable[Path]) -> None:
@@ -72,17 +91,12 @@ def run_in_turn(cases: dict[str, Case], rounds: int, folder: Path) -> None:
     """Taking turns spreads any drift of the machine over all the cases.
 
     A run is quicker after one that has freed much memory, so each round after the first has another order.
+    A case and its baseline run back to back, and take turns to go first.
     """
     for turn in range(rounds):
         for name, case in random.Random(turn).sample(list(cases.items()), len(cases)) if turn else cases.items():
-            if case.uncached is not None:
-                drop_from_the_page_cache(case.uncached.iterdir())
-            case.runs.append(measure(case.command, folder))
-            if case.uncached is not None:  # the other cases find it in the cache again
-                subprocess.run(["cat", *case.uncached.iterdir()], stdout=subprocess.DEVNULL, check=True)
-            if case.makes is not None:
-                shutil.rmtree(case.makes)
-                os.sync()
+            for one in filter(None, (case.baseline, case) if turn % 2 else (case, case.baseline)):
+                one.run(folder)
             print(f"round {turn + 1}: {name}: {case.runs[-1]['seconds']:.2f} s", file=sys.stderr)
 
 
