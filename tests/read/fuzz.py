@@ -31,20 +31,7 @@ from mmrank.read.text.fields import count_lines
 from mmrank.runtime import budget
 from mmrank.runtime.parallel import Buffers
 
-CHECKED = [
-    "read.text.fields",
-    "read.text.pairs",
-    "read.text.plain",
-    "read.rows.checks",
-    "read.rows.ids",
-    "arrays.runs",
-    "read.formats.bvgraph",
-    "read.formats.ntriples",
-    "arrays.decimals",
-    "arrays.integers",
-    "arrays.strings",
-    "assemble.dictionary",
-]
+CHECKED = ("mmrank.read.", "mmrank.arrays.", "mmrank.assemble.dictionary")
 NUMBERS = b"".join(b"%d\t%d\n" % (i % 17, i * i * 7919 % 10 ** (i % 19)) for i in range(60))
 BITS, PROPERTIES = writers.bvgraph([sorted({*range(i % 7, i % 13), i * i % 40, 39}) for i in range(40)])
 
@@ -111,7 +98,7 @@ PIECES = [
 
 def check_bounds():
     for kernel in make.all_kernels():
-        if kernel.function.__module__.removeprefix("mmrank.") in CHECKED:
+        if kernel.function.__module__.startswith(CHECKED):
             entry, signature = objects.flat_entry(kernel)
             kernel.entry = numba.njit(signature)(entry)
     try:
