@@ -13,7 +13,7 @@ from mmrank.arrays.batch import Lookup
 from mmrank.arrays.strings import Strings, word_of
 from mmrank.assemble.keys import COLUMN
 from mmrank.assemble.name_lookup import NameLookup, Search
-from mmrank.native import Bytes, Longs, helper, kernel
+from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import (
     LONGS_AT_ONCE,
     high_halves_equal,
@@ -37,6 +37,8 @@ _AHEAD = 16
 _NAMES_TO_A_TASK = 1 << 14
 # The entries of `state`: the bytes of the arena that are in use, and the number of names.
 _USED, _COUNT = 0, 1
+# Stands for the code of the source in the row before. Most files list a source's edges together, which saves lookups.
+_DITTO = 2**63 - 1
 
 
 @helper
@@ -57,17 +59,28 @@ def _hash(data: Bytes, at: int, stop: int, seed: int) -> int:
 
 
 @helper
-def _is_record_of(arena: Bytes, record: int, data: Bytes, start: int, stop: int) -> bool:
-    size, at = stop - start, 0
-    if load_word(arena, record - 8) >> 32 != size:
+def _is_same(other: Bytes, first: int, size: int, data: Bytes, start: int, stop: int) -> bool:
+    if size != stop - start:
         return False
     if size < 8:
-        return size == 0 or load_word(arena, record) == word_of(data, start, stop)
-    difference = load_word(arena, record + size - 8) ^ load_word(data, stop - 8)
+        return word_of(other, first, first + size) == word_of(data, start, stop)
+    at, difference = 0, load_word(other, first + size - 8) ^ load_word(data, stop - 8)
     while at + 8 < size and not difference:
-        difference = load_word(arena, record + at) ^ load_word(data, start + at)
+        difference = load_word(other, first + at) ^ load_word(data, start + at)
         at += 8
     return difference == 0
+
+
+@helper
+def _is_record_of(arena: Bytes, record: int, data: Bytes, start: int, stop: int) -> bool:
+    return _is_same(arena, record, load_word(arena, record - 8) >> 32, data, start, stop)
+
+
+@helper
+def _repeats_the_source(data: Bytes, starts: Longs, stops: Longs, i: int) -> bool:
+    if i % 2 or not i:
+        return False
+    return _is_same(data, starts[i - 2], stops[i - 2] - starts[i - 2], data, starts[i], stops[i])
 
 
 @helper
@@ -90,26 +103,33 @@ def _likely_record(slots: Longs, hashed: int) -> int:
 
 
 @kernel
-def _look_up(data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, arena: Bytes, codes: Longs) -> None:
+def _look_up(
+    data: Bytes, starts: Longs, stops: Longs, seed: int, slots: Longs, arena: Bytes, codes: Longs, wanted: Ints
+) -> None:
     """Fill in the code of each name that is found at the first try, and for any other the complement of its hash.
 
     It changes nothing, so threads may share it, even with one that adds names: records beyond `arena` count as
-    missing. Both of its reads miss the cache, so each is started some names ahead.
+    missing. Both of its reads miss the cache, so each is started some names ahead. `wanted` is room for
+    the indices of the names that are no `_DITTO`.
     """
-    count = len(codes)
+    count = 0
+    for i in range(len(codes)):
+        codes[i], wanted[count] = _DITTO, i
+        count += not _repeats_the_source(data, starts, stops, i)
     for newest in range(count + 2 * _AHEAD):
         if newest < count:
-            hashed = codes[newest] = _hash(data, starts[newest], stops[newest], seed)
+            i = wanted[newest]
+            hashed = codes[i] = _hash(data, starts[i], stops[i], seed)
             prefetch(slots, _home(slots, hashed))
-        i = newest - _AHEAD
-        if 0 <= i < count:
+        if _AHEAD <= newest < count + _AHEAD:
+            i = wanted[newest - _AHEAD]
             hashed = codes[i]
             record = _likely_record(slots, hashed)
             codes[i] = hashed << 32 | record
             prefetch(arena, 8 * record - 8)
             prefetch(arena, 8 * record + stops[i] - starts[i] - 1)
-        i -= _AHEAD
-        if i >= 0:
+        if newest >= 2 * _AHEAD:
+            i = wanted[newest - 2 * _AHEAD]
             record = 8 * (codes[i] & COLUMN)
             is_found = 0 < record < len(arena) and _is_record_of(arena, record, data, starts[i], stops[i])
             codes[i] = load_word(arena, record - 8) & COLUMN if is_found else ~(codes[i] >> 32)
@@ -155,6 +175,13 @@ def _add_missing(
 
 
 @kernel
+def _fill_in_dittos(codes: Longs) -> None:
+    source = 0
+    for i in range(0, len(codes), 2):
+        source = codes[i] = source if codes[i] == _DITTO else codes[i]
+
+
+@kernel
 def _records(arena: Bytes, at: int, starts: Longs, stops: Longs) -> int:
     """Find the bounds of the names in the records from byte `at` on. Returns where the next record begins."""
     for i in range(len(starts)):
@@ -196,7 +223,11 @@ class Dictionary:
     def _search(self) -> Search:
         """A search among the names that are in the table now, which other threads may run."""
         seed, slots, arena = self._seed, self._slots, self._arena[: self._state[_USED]]
-        return lambda names, codes: _look_up(names.data, names.starts, names.stops, seed, slots, arena, codes)
+
+        def search(names: Strings, codes: Longs) -> None:
+            _look_up(names.data, names.starts, names.stops, seed, slots, arena, codes, np.empty(len(codes), np.int32))
+
+        return search
 
     def _answers(self, names: Strings, lookup: Lookup | None, map: Mapper) -> Longs:
         if lookup is not None and lookup.names is names and lookup.generation == self._generation:
@@ -223,6 +254,7 @@ class Dictionary:
             missing = missing[done:]
             if not len(missing) or len(self) < most:
                 self._name_lookup.show(self._generation, self._search())
+                _fill_in_dittos(codes)
                 return codes[: missing[0]] if len(missing) else codes
             self._double_the_slots()
 

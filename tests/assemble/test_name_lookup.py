@@ -33,6 +33,15 @@ def test_a_lookup_is_used_only_for_its_own_names_and_generation():
     assert Dictionary(1000, 1, name_lookup).intern(names, lookups[2], one_by_one).tolist() == [0, 1, 2, 1]
 
 
+def test_a_source_that_nearly_repeats_the_last_keeps_its_own_code():
+    draw = random.Random(0)
+    alike = [b"x" * at + b"y" + b"x" * (size - at - 1) for size in (1, 7, 8, 9, 25) for at in range(size)]
+    sources = [name for name in alike * 2 for _ in range(draw.randint(1, 3))]
+    names = [name for source in sources for name in (source, draw.choice(alike))]
+    codes = Dictionary(10_000, 0, NameLookup()).intern(Strings.of(names), None, one_by_one)
+    assert codes.tolist() == list(map(list(dict.fromkeys(names)).index, names))
+
+
 def test_withdrawing_waits_for_a_search():
     name_lookup, begun, may_end = NameLookup(), threading.Event(), threading.Event()
     name_lookup.show(0, lambda names, answers: (begun.set(), may_end.wait()))
