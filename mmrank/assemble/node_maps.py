@@ -63,6 +63,14 @@ def _kept_texts(column: TextColumn, is_kept: NDArray[np.bool_], window: int) -> 
     return (texts[is_kept[first : first + len(texts)]] for first, texts in column.windows(window))
 
 
+def indices_if_kept(is_kept: NDArray[np.bool_]) -> Ints:
+    """Each node's index among those that are kept, or -1."""
+    indices = np.cumsum(is_kept, dtype=np.int32, out=zeros(len(is_kept), np.int32))
+    indices *= is_kept
+    indices -= 1
+    return indices
+
+
 def selection(old: Store, is_kept: NDArray[np.bool_], writer: StoreWriter, budget: Budget) -> NodeMap:
     window = budget.window_bytes()
     if isinstance(old.ids, TextColumn):
@@ -73,11 +81,8 @@ def selection(old: Store, is_kept: NDArray[np.bool_], writer: StoreWriter, budge
             ids.append(values[is_kept[first : first + len(values)]])
     if old.labels is not None:
         writer.write_texts("label", _kept_texts(old.labels, is_kept, window))
-    indices = np.cumsum(is_kept, dtype=np.int32, out=zeros(old.nodes, np.int32))
-    indices *= is_kept
-    indices -= 1
     words = words_for(is_kept)
-    return NodeMap(indices, count_earlier(words), words)
+    return NodeMap(indices_if_kept(is_kept), count_earlier(words), words)
 
 
 def grouping(

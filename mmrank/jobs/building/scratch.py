@@ -38,6 +38,7 @@ def built(
 
     def write(writer: StoreWriter) -> Manifest:
         said = remarks or Remarks(quiet=True)
-        return Builder(options, writer, budget, path.parent, said, "out-links", False, check).build(rows)
+        builder = Builder(options, writer, budget, path.parent, said, "out-links", is_for_ranking=False, check=check)
+        return builder.build(rows)
 
     return written(path, write, "out-links")

@@ -156,19 +156,21 @@ class Merger:
                 yield _Task(piece, low, high, (passed[0], reached[0]), (passed[1], reached[1]))
                 low, passed = high, reached
 
+    def _in_the_union(self, piece: Piece, columns: Ints, buffers: Buffers) -> tuple[Ints, Ints]:
+        """The union's index for each row of a piece, and for each of its `columns`."""
+        of_old = self.union.of_old
+        if not len(of_old):
+            return np.arange(piece.first_row, piece.stop_row, dtype=np.int32), columns
+        targets = buffers.get("old", len(columns), np.int32)
+        look_up_ids(of_old, columns, targets)
+        return of_old[piece.first_row : piece.stop_row], targets
+
     def _merged(self, task: _Task, buffers: Buffers) -> tuple[SortedRun, Longs]:
-        piece, of_old, first_row = task.piece, self.union.of_old, task.low >> 32
+        piece, first_row = task.piece, task.low >> 32
         added, added_weights = self.added.read([task.added], buffers, task.added[1] - task.added[0])
         changes = self.removed.keys.read(*task.removed), self.union.cleared, added, added_weights.view(np.float64)
-        sources = np.arange(piece.first_row, piece.stop_row, dtype=np.int32)
-        with self.old.rows(piece) as (offsets, targets, old_weights):
-            if len(of_old):
-                sources, renumbered = (
-                    of_old[piece.first_row : piece.stop_row],
-                    buffers.get("old", len(targets), np.int32),
-                )
-                look_up_ids(of_old, targets, renumbered)
-                targets = renumbered
+        with self.old.rows(piece) as (offsets, old_columns, old_weights):
+            sources, targets = self._in_the_union(piece, old_columns, buffers)
             passed = np.searchsorted(sources, np.int32(first_row))
             offsets = offsets[passed:].clip(piece.first_edge, piece.stop_edge) - piece.first_edge
             lengths = buffers.get("lengths", (task.high - 1 >> 32) + 1 - first_row, np.int32)

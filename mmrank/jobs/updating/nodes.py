@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import integers
 from mmrank.arrays.strings import Strings
+from mmrank.assemble.node_maps import indices_if_kept
 from mmrank.errors import InputError
 from mmrank.limits import MAX_NODES
 from mmrank.native import Bytes, Ints
@@ -97,12 +98,7 @@ class Union:
 
     def to_final(self) -> Ints:
         """The map from the union's indices to those of the new store, or to -1."""
-        if self.stays.all():
-            return SAME
-        final = np.cumsum(self.stays, dtype=np.int32, out=zeros(self.size, np.int32))
-        final *= self.stays
-        final -= 1
-        return final
+        return SAME if self.stays.all() else indices_if_kept(self.stays)
 
     def _span(self, start: int, stop: int, first_old: int) -> _Span:
         first_added, stop_added = np.searchsorted(self.of_added, np.array([start, stop], np.int32)).tolist()
