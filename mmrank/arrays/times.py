@@ -23,8 +23,9 @@ _PAST_THE_END = 2**31 - 1
 _WRITTEN = (
     r"(?i)^(?P<day>\d{4}[-/]\d\d|\d{4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d\d?"
     r"|(?:[a-z]{3},? )?(?:\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{4})"
-    r"(?:[T, ]+(?P<hour>[01]?\d|2[0-4])(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-6]\d)(?:[.,](?P<fraction>\d+))?)?)?"
-    r"(?: ?(?P<half>[ap])m)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+    r"(?:[T, ]+(?P<hour>[01]?\d|2[0-4])(?::?(?P<minute>[0-5]\d)"
+    r"(?::?(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?)?"
+    r"(?: ?(?P<half>[ap])m)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?)?$"
 )
 # The spellings of a day, once its punctuation has been replaced by blanks.
 _DAY_PATTERNS = ("%Y %m %d", "%Y %m", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%a %d %b %Y", "%a %b %d %Y")
@@ -89,12 +90,14 @@ def _days(written: Any) -> Longs:
 def _in_any_spelling(texts: Any) -> Longs:
     parts = pc.extract_regex(texts, _WRITTEN)
     days, hours = _days(parts.field("day")), _number(parts, "hour")
+    is_impossible = (days == NO_TIME) | ((hours > 12) & _matches(parts, "half", "[aA]"))
+    is_impossible |= (hours == 24) & (_number(parts, "minute") + _number(parts, "second") > 0)
     hours = np.where(_matches(parts, "half", "."), hours % 12 + 12 * _matches(parts, "half", "[pP]"), hours)
     zone_minutes = 60 * _number(parts, "zone_hour") + _number(parts, "zone_minute")
     to_utc = np.where(_matches(parts, "sign", "-"), zone_minutes, -zone_minutes)
     minutes = 60 * hours + _number(parts, "minute") + to_utc
     clock = SECOND * (60 * minutes + _number(parts, "second")) + _fraction(parts)
-    return np.where(days == NO_TIME, NO_TIME, days + clock)
+    return np.where(is_impossible, NO_TIME, days + clock)
 
 
 def from_text(cells: Strings) -> Longs:

@@ -120,16 +120,16 @@ class Series:
             if runs_back is not None and (backwards := batch.turned_round(runs_back)):
                 yield backwards
 
-    def _with_counts_settled(self, findings: Findings) -> Generator[Batch, None, ReadPlan]:
+    def _with_counts_settled(self, sniffed: Sniffed, findings: Findings) -> Generator[Batch, None, ReadPlan]:
         """Decide whether a first line of two numbers was counts or an edge. Yields any edge, and returns the plan."""
         plan, counts = findings.scan.plan, findings.scan.plan.counts
         if counts is None or not counts.may_be_an_edge:
             return plan
         if is_a_count_line(findings.scan.name, counts, findings.total.rows, findings.extent):
             return plan._replace(format="counted", counts=counts._replace(may_be_an_edge=False))
-        findings.total.rows += 1
-        ids = np.array([counts.nodes, counts.edges])[[plan.source, plan.target]]
-        yield from self._batches(CheckedRows(Batch(ids)), plan)
+        for checked in sniffed.decode_the_counts(findings.scan):
+            findings.absorb(checked)
+            yield from self._batches(checked, plan)
         return plan._replace(counts=None)
 
     def _decode(self, sniffed: Sniffed, request: Request) -> Iterator[Batch]:
@@ -147,7 +147,7 @@ class Series:
                 self.is_whole = False
                 break
         else:
-            plan = yield from self._with_counts_settled(findings)
+            plan = yield from self._with_counts_settled(sniffed, findings)
         if "word" in total.events:
             count, line = total.events["word"]
             self._rows_with_words += count

@@ -274,3 +274,17 @@ def test_a_whole_float_finds_its_integer_id():
 def test_a_long_wrong_value_is_named_by_its_type():
     with pytest.raises(mmrank.UsageError, match=r"not this list\.$"):
         mmrank.diff(list(range(1000)), "new.csv")
+
+
+@pytest.mark.parametrize("plain_rows", [1, 200])
+def test_a_weight_that_only_a_later_dictionary_has_is_not_dropped(plain_rows):
+    rows = [{"source": node, "target": 0} for node in range(plain_rows)] + [{"source": 0, "target": 1, "weight": 5}]
+    with pytest.raises(mmrank.InputError, match="weight=False"):
+        mmrank.convert(rows)
+    assert mmrank.convert(rows, weight=False).num_edges == len(rows)
+
+
+def test_nodes_may_be_dictionaries():
+    nodes = [{"name": "one", "id": 1}, {"id": 7, "name": "seven"}]
+    graph = mmrank.convert([(1, 2)], nodes=nodes, label="name")
+    assert graph.ids().tolist() == [1, 2, 7]

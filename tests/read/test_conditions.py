@@ -255,3 +255,10 @@ def test_a_store_is_reused_and_updated_by_its_conditions(cli):
     assert "reused" not in cli(line, "x<=7").err
     changes = write("more.csv", "x,source,target\n7,70,71\n8,80,81\n")
     assert sorted(edges_of(mmrank.update("s", add=changes, strict=True))) == [(1, 9999), (70, 71)]
+
+
+def test_impossible_times_are_none():
+    impossible = ["13:00 am", "10:00:69", "24:59", "10:00+99:00", "10:00+01:99"]
+    possible = {"13:00 pm": 13 * 3600, "24:00": 24 * 3600, "23:59:60": 24 * 3600, "14:00+14:00": 0}
+    found = times.from_text(Strings.of(f"1970/01/01 {clock}".encode() for clock in [*impossible, *possible]))
+    assert found.tolist() == [times.NO_TIME] * len(impossible) + [at * times.SECOND for at in possible.values()]

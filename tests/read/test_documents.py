@@ -1,6 +1,7 @@
 """Files that describe a whole graph."""
 
 import json
+import sqlite3
 from pathlib import Path
 
 import igraph
@@ -248,3 +249,16 @@ def test_updates_follow_the_document(cli):
     assert {"".join(edge) for edge in edges_of(mmrank.open("s"))} == {"bc", "cb", "cd", "dc", "ae", "ea"}
     rows = json_rows(cli("indegree s --to jsonl").out)
     assert {row["label"] for row in rows} == {"Ann", "Eve", ""}
+
+
+def test_a_full_disk_under_a_strict_graph_is_no_bug(monkeypatch):
+    connect = sqlite3.connect
+
+    def with_little_room(path):
+        database = connect(path)
+        database.execute("pragma max_page_count = 3")
+        return database
+
+    monkeypatch.setattr(sqlite3, "connect", with_little_room)
+    with pytest.raises(mmrank.ResourceError, match="Free some space"):
+        read("strict digraph {" + " ".join(f"{node} -> 0" for node in range(2000)) + "}")

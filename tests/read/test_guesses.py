@@ -40,6 +40,13 @@ FILLER = [(i, i + 1) for i in range(1000, 1300)]
         ("3 2\n0 1\n1 2\n", {}, [(0, 1), (1, 2)]),
         ("3 2\n0 1\n1 2\n", {"format": "edges"}, [(0, 1), (1, 2), (3, 2)]),
         ("3 2\n0 1\n1 7\n", {}, [(0, 1), (1, 7), (3, 2)]),
+        ("010 002\n001 002\n002 003\n", {}, [("010", "002"), ("001", "002"), ("002", "003")]),
+        ("9 7\n9 2\n7 2\n2 9\n", {"where": "1>2"}, [(9, 7), (9, 2), (7, 2)]),
+        ("9 7\n9 2\n7 2\n2 9\n", {"where": "2!=7"}, [(9, 2), (7, 2), (2, 9)]),
+        ("9 3\n9 2\n7 2\n2 9\n", {"where": "1>2"}, [(9, 2), (7, 2)]),
+        ("1,2\n#2,3\n3,4\n", {}, [(1, 2), (3, 4)]),
+        ("colour,src,dst\n#ff0000,1,2\n#00ff00,2,3\n", {}, [(1, 2), (2, 3)]),
+        ("note,src,dst\nx,1,2\n#N/A,2,3\n%y,3,4\nz,4,5\nz,5,6\n", {}, [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6)]),
         ("% sym unweighted\n1 2\n", {}, [(1, 2), (2, 1)]),
         ("3\n1\n\n1\n", {"base": 1}, [(1, 1), (3, 1)]),
         ("1\t\t2\n3\t\t4\n", {}, [(1, 2), (3, 4)]),
@@ -169,3 +176,14 @@ def test_any_number_of_plain_lines_may_come_before_the_data(line):
         read(line * 300_000 + "# dst src\n1 2\n2 3\n4\n")
     assert read(line * 300_000 + "# dst src\n1 2\n") == {(2, 1): 1}
     assert read("a b\n" * 300_000 + "1 2\n", skip_rows=300_000) == {(1, 2): 1}
+
+
+def test_a_first_edge_that_looks_like_counts_is_read_as_the_others_are():
+    write("g/year=2020/0.txt", "9 7\n9 2\n7 2\n2 9\n")
+    assert set(edges_of(mmrank.convert("g", where="year=2020"))) == {(9, 7), (9, 2), (7, 2), (2, 9)}
+    assert set(edges_of(mmrank.convert("g", source="year", target=2))) == {(2020, 7), (2020, 2), (2020, 9)}
+
+
+@pytest.mark.parametrize(("value", "weight"), [("1.000000000000000000e+01", 10), ("1E1", 10), ("0,1", 0.1)])
+def test_a_matrix_of_few_digits_keeps_its_weights(value, weight):
+    assert read(f"0;1;{value}\n1;0;0\n0;0;0\n", format="matrix") == {(0, 1): 1, (0, 2): weight, (1, 0): 1}

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import time
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from read import writers
 from support import as_parquet, as_text, edges_of, json_rows, random_edges, strictly, write
 
 import mmrank
+from mmrank.runtime import web
 from mmrank.runtime.addresses import Address
 
 EDGES = random_edges(1, 300, 4000)
@@ -220,3 +222,18 @@ def test_https_needs_a_certificate_that_is_trusted(address, point_s3_at, cli, mo
         assert "SSL_CERT_FILE" in cli(f"pagerank {address.format(url=site.url)}", code=1).err
         monkeypatch.setenv("SSL_CERT_FILE", str(write("authority.pem", authority.cert_pem.bytes()).absolute()))
         assert strictly(address.format(url=site.url)) == EXPECTED
+
+
+def test_a_server_that_sends_one_file_at_a_time(site, monkeypatch):
+    """The first shard is asked for late. The second is too large for a socket's buffers, and would block the server."""
+    answer = web.Download._answer_again
+
+    def answer_late(download, *arguments):
+        time.sleep(0.2 * download.identity.endswith("a"))
+        return answer(download, *arguments)
+
+    monkeypatch.setattr(web.Download, "_answer_again", answer_late)
+    monkeypatch.setenv("MMRANK_TIMEOUT", "1")
+    site.process_request = site.process_request_thread
+    site.files = {"a": b"1 2\n", "b": b"2 3\n" * 10**7, "c": b"3 4\n"}
+    assert strictly([f"{site.url}/{name}" for name in site.files], threads=3) == [(1, 2), (2, 3), (3, 4)]

@@ -158,3 +158,25 @@ def test_rows_that_are_still_in_the_log_count(cli):
             for given in ("folder/g.db", "folder"):
                 assert len(json_rows(cli(f"pagerank {given} --store s{len(given)} --to jsonl").out)) == nodes
             writer.execute("insert into t values (2, 3)")
+
+
+def test_an_index_does_not_change_the_order_of_rows():
+    with closing(sqlite3.connect("g.db")) as database, database:
+        database.executescript("create table links (src, dst, note); create index by_ends on links (src, dst)")
+        database.executemany("insert into links values (?, ?, 'some text')", [(5, 6), (7, 8), (None, 1)])
+    with pytest.raises(mmrank.InputError, match="row 3"):
+        mmrank.convert("g.db")
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("create table t (src, dst); insert into t values (cast(x'e9' as text), 'b')", "not UTF-8"),
+        ("create view t as select blocked from sqlite_master", "cannot run this view"),
+    ],
+)
+def test_what_sqlite_refuses_is_told_by_its_cause(script, cause):
+    with closing(sqlite3.connect("g.db")) as database:
+        database.executescript(script)
+    with pytest.raises(mmrank.InputError, match=cause):
+        mmrank.convert("g.db")

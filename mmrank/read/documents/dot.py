@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import count, groupby, pairwise, product
 from operator import itemgetter
 
-from mmrank.errors import InputError
+from mmrank.errors import InputError, ResourceError
 from mmrank.limits import MAX_NESTING, MAX_NODES_IN_SUBGRAPHS
 from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
@@ -92,7 +92,8 @@ class _Parser:
         self.open = [_Subgraph(None)]
         # How many more members the subgraphs may keep.
         self.room = MAX_NODES_IN_SUBGRAPHS
-        self.is_strict, self.named_edges = False, _NamedEdges(graph)
+        self.is_strict = False
+        self.named_edges: _NamedEdges | None = None
 
     def unexpected(self, wanted: str) -> InputError:
         if not self.token:
@@ -197,6 +198,7 @@ class _Parser:
                 if name is None:
                     self.graph.edge(line, *pair, None, defaults | own)
                 else:
+                    self.named_edges = self.named_edges or _NamedEdges(self.graph)
                     self.named_edges.add(name, line, pair, defaults, own)
 
     def statement(self) -> None:
@@ -243,9 +245,13 @@ class _Parser:
             raise self.graph.several_graphs(self.text.line)
         if self.token:
             raise self.unexpected("the end")
-        self.named_edges.hand_over()
+        if self.named_edges:
+            self.named_edges.hand_over()
 
 
 def parse(stream: Stream, graph: Collector) -> None:
     graph.defaults["weight"] = "1"
-    _Parser(stream, graph).document()
+    try:
+        _Parser(stream, graph).document()
+    except sqlite3.OperationalError as failure:
+        raise ResourceError(f"{graph.request.folder}: {failure}. Free some space, or write to another disk.") from None

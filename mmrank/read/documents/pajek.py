@@ -12,6 +12,8 @@ from mmrank.read.rows.plan import Counts
 
 WHAT = "Pajek network"
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
+# Any other word after the vertices names an attribute, such as the colour.
+_WEIGHT = re.compile(r"[-+.\d]|(|na|nan|none|null|inf|infinity)$", re.IGNORECASE)
 _HEADING = re.compile(r'\*\s*([a-z]*)\s*(?::\s*(\d+))?\s*(?:"([^"]*))?', re.IGNORECASE)
 # A project keeps these sections beside its network. Each has a *Vertices line of its own.
 _NO_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -47,7 +49,7 @@ class _Reader:
         if len(words) < 2:
             return self.graph.bad_row(self.text.line, "a line of the network needs two vertices. Correct it")
         if rest := words[2:]:
-            weight = {"weight": rest.pop(0)} if rest[0][:1] in "+-.0123456789" else {}
+            weight = {"weight": rest.pop(0)} if _WEIGHT.match(rest[0]) else {}
             pairs = [word for word in rest if not word.startswith("[")]  # those are times
             attributes = {**dict(zip(pairs[::2], pairs[1::2], strict=False)), **attributes, **weight}
         self.graph.edges.append((self.text.line, words[0], words[1], self.is_directed, attributes))

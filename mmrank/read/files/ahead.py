@@ -10,6 +10,7 @@ from pathlib import Path
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.compression import unpacked
 from mmrank.read.files.sources import Source, Stream, pull_from
+from mmrank.runtime.addresses import Address
 from mmrank.runtime.arrayfile import scratch_file
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import ThreadPool
@@ -58,13 +59,18 @@ class _EarlyShard:
             yield self._begun.result()
 
 
+def _may_open_early(source: Source) -> bool:
+    """Opening a pipe may wait for ever, and a simple web server sends one file at a time."""
+    is_on_the_web = isinstance(source.path, Address) and source.path.scheme != "s3"
+    return source.stamp is not None and not is_on_the_web
+
+
 def openings(
     sources: Iterable[Source], advance: Callable[[int], object], budget: Budget, folder: Path
 ) -> Generator[Opening, None, None]:
     """Yield a context that opens each source. Each must be entered and left before the next is asked for."""
     waiting, workers = deque(sources), budget.unpackers()
-    # Opening a pipe may wait for ever, and so would closing the pool.
-    if workers == 1 or len(waiting) < 2 or not all(source.stamp for source in waiting):
+    if workers == 1 or len(waiting) < 2 or not all(map(_may_open_early, waiting)):
         yield from (_opened(source, advance) for source in waiting)
         return
     large_windows = threading.Semaphore(budget.large_windows())

@@ -129,11 +129,8 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
         return [_cell(row.get(keys[column], ((), None))[1]) for row in rows]
 
     lists = {column for column in range(len(keys)) if None in field(column).path}
-    sample = Sample(cells, lists, unordered=width is None, typed=True)
+    sample = Sample(cells, lists, has_fields=width is None, typed=True)
     draft = text.draft(format, names=tuple(keys if width is None else header[:width]), width=len(keys))
     # A longer row may be a list of targets.
     most_items = width if request.options.target is None and request.content == "edges" else None
-    sniffed = planned(draft, sample, request, partial(checked_rows, text.stream, field, most_items), what, unit)
-    if lacks_weights and sniffed.plan.weight is None and request.options.weight is None:
-        return sniffed._replace(plan=sniffed.plan._replace(absent_weight=len(keys)))
-    return sniffed
+    return planned(draft, sample, request, partial(checked_rows, text.stream, field, most_items), what, unit)

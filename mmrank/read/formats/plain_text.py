@@ -1,6 +1,7 @@
 """The text that is in no format of its own: delimited rows, perhaps below a count, or a line for each node."""
 
 import re
+from functools import partial
 from pathlib import PurePath
 
 from mmrank.limits import MAX_NODES
@@ -14,7 +15,7 @@ from mmrank.read.sniff.names import is_recognised
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.printed import without_frame
 from mmrank.read.sniff.request import Request, Sniffed
-from mmrank.read.text import preamble
+from mmrank.read.text import delimited, preamble
 from mmrank.spelling import option
 
 _LISTS = ("adjacency", "adjlist", "matrix")
@@ -157,14 +158,14 @@ def _possible_counts(text: Text, request: Request) -> Counts | None:
     fits = all(word.isdecimal() and count_of(word) <= nodes for row in rows for word in row[:2])
     if not fits or not 0 < nodes <= MAX_NODES or (edges and not rows):
         return None
-    is_like_the_rows = all(len(line.split()) == len(ENDPOINTS) for line in lines)
+    is_like_the_rows = all(map(_COUNT_LINE.fullmatch, lines))
     if request.is_change and is_like_the_rows:  # changes are short, so the first edge often looks like counts
         if len(rows) == edges or request.inherited.get("format") == "counted":
             remedy = f"Use {option('format', 'counted')} or {option('format', 'edges')} to say which"
             complaint = f"{quoted(first)} may be an edge, or count the nodes and edges"
             raise request.refusal(f"{complaint}. {remedy}", text.stream.line)
         return None
-    return Counts(text.stream.line, nodes, edges, may_be_an_edge=is_like_the_rows and not request.conditions())
+    return Counts(text.stream.line, nodes, edges, may_be_an_edge=is_like_the_rows)
 
 
 def sniff(text: Text, request: Request) -> Sniffed:
@@ -186,8 +187,9 @@ def sniff(text: Text, request: Request) -> Sniffed:
     if format == "counted":
         return _sniff_counted(text, draft, request)
     if format is None and draft.counts is None and (counts := _possible_counts(text, request)):
-        preamble.skip_lines(text.stream)
+        first_line = preamble.taken_line(text.stream)
         draft = draft._replace(format="edges" if counts.may_be_an_edge else "counted", counts=counts)
         what = "edges" if counts.may_be_an_edge else "counted edges"
-        return sniff_rows(text, draft, request, what, may_have_header=False)
+        sniffed = sniff_rows(text, draft, request, what, may_have_header=False)
+        return sniffed._replace(decode_the_counts=partial(delimited.checked_rows, first_line))
     return sniff_rows(text, draft, request, "KONECT edges" if draft.endpoints_by == "format" else "edges")

@@ -1,5 +1,6 @@
 """A table or a view of an SQLite database, which is opened only for reading."""
 
+import re
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -21,6 +22,7 @@ NAMES = ("sqlite",)
 _BUSY_SECONDS = 10
 # As Python's objects, this many rows of ids take a few megabytes.
 _MOST_ROWS = 1 << 14
+_UNAVAILABLE = r"database (\w+ )?is locked|unable to open|attempt to write a readonly|disk I/O"
 _LISTING = (
     "select name, type from sqlite_master where type in ('table', 'view') and name not like 'sqlite^_%' escape '^'"
 )
@@ -57,12 +59,14 @@ def _as_our_errors(name: str) -> Iterator[None]:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as failure:
         cause = quoted(failure, 100)
-        if any(word in str(failure) for word in ("locked", "unable to open", "readonly", "disk I/O")):
+        if re.match(_UNAVAILABLE, str(failure)):
             # A copy of the file would have the rows of an unfinished write.
             raise ResourceError(
                 f"{name}: the database is busy, closed to us, or was left in the middle of a write ({cause}). Wait for "
                 "its writer, or have its owner open it once, as with sqlite3 FILE .tables."
             ) from None
+        if str(failure).startswith("Could not decode"):
+            raise InputError(f"{name}: some text in it is not UTF-8 ({cause}). Correct it.") from None
         if isinstance(failure, sqlite3.OperationalError):
             raise InputError(f"{name}: SQLite cannot run this view ({cause}). Save its rows in a table.") from None
         raise InputError(
@@ -107,7 +111,8 @@ def sniff(file: DataFile, request: Request) -> Sniffed:
 
     def chunks(used: list[int], rows: int) -> Iterator[Sequence[Any]]:
         wanted = ", ".join(_identifier(names[at]) for at in used)
-        cursor = database.execute(f"select {wanted} from {_identifier(table)}")
+        # By an index, each column of the sample would come in an order of its own.
+        cursor = database.execute(f"select {wanted} from {_identifier(table)} not indexed")
         while some := cursor.fetchmany(min(rows, _MOST_ROWS)):
             yield [converted(file.name, _of_one_type(column)) for column in zip(*some, strict=True)]
 

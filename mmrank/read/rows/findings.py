@@ -25,7 +25,8 @@ _REFUSALS = {
     f"{option('ids', 'text')}",
     "swallowed rows": f"a quoted id holds a line end and the delimiter. If that is so, use {option('quotes', True)}; "
     f"if the quote is part of an id, {option('quotes', False)}",
-    "reordered header": "the header comes again, with its columns in another order. Give the parts as separate files",
+    "reordered header": "the header comes again, with its columns in another order. Give the parts as separate files; "
+    f"if this row is an edge, leave the header out with {option('skip_rows', 1)} {option('header', False)}",
     "late weight": f"this row has a weight, unlike the first rows. Use {option('weight', False)}, or name its column "
     f"with {option('weight')}",
 }

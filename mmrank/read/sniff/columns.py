@@ -215,6 +215,9 @@ def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
         weights = [weight for source, weight in rows if source]
         if weights and not any(weights):
             plan = plan._replace(weight=None, absent_weight=plan.weight)
+    may_get_weights = sample.has_fields and not any("weight" in name.lower() for name in plan.names)
+    if may_get_weights and plan.weight is None and options.weight is None:
+        plan = plan._replace(absent_weight=plan.width)
     if known is not None and known.weight is None and plan.weight is not None and options.weight is None:
         raise request.refusal(f"it has weights, unlike the first file. To ignore them, use {option('weight', False)}")
     if request.option("weight") and plan.weight is not None:  # asked for, a stored zero is an edge
@@ -257,12 +260,12 @@ def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int 
     if request.known is not None and (bound := find(plan.names, request.known.name(request.known.source))) is not None:
         return bound
     first = int(has_index_column(plan.names))
-    named = first_named(plan.names, ("id",)) if sample.unordered or label == first else None
+    named = first_named(plan.names, ("id",)) if sample.has_fields or label == first else None
     if request.content == "seeds" or named is None:
         named = known_names.named_ids(plan.names, request.content)
-    if named is not None and (named != label or not sample.unordered):
+    if named is not None and (named != label or not sample.has_fields):
         return named
-    return first + 1 if sample.unordered and label == first and first + 1 < plan.width else first
+    return first + 1 if sample.has_fields and label == first and first + 1 < plan.width else first
 
 
 def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:

@@ -50,7 +50,7 @@ def _with_widths(dialect: Dialect, body: list[Row], plan: ReadPlan, request: Req
 
 def _with_hash_rows(dialect: Dialect, rows: list[Row], plan: ReadPlan, ids: list[str], request: Request) -> Dialect:
     """Decide whether a row such as `#a,b` is an edge that was commented out, or begins with a hashtag."""
-    if are_integers(ids):
+    if 0 in (plan.source, plan.target) and are_integers(ids):
         return dialect._replace(hash_rows="comments")
     later_cells = (cell for row in rows for cell in row.fields[1:])
     are_tags = any(cell.startswith("#") for cell in later_cells) or 2 * sum(row.marked for row in rows) > len(rows)

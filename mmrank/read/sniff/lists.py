@@ -23,6 +23,7 @@ from mmrank.spelling import option
 
 # The delimiter is guessed from so many bytes.
 _HEAD = 1 << 14
+_ZERO_OR_ONE = r"[01]([.,]0*)?([eE]\+?0+)?"
 
 
 def _dialect(stream: Stream, request: Request, numeric: bool) -> Dialect:
@@ -110,7 +111,8 @@ def _dense_matrix(stream: Stream, draft: ReadPlan, request: Request) -> Sniffed:
     dialect, ahead = _dialect(stream, request, numeric=True), stream.peek(MAX_ROW_BYTES)
     first_line = re.split(rb"[\r\n]", ahead, maxsplit=1)[0].decode("latin-1")
     size = len(first_line.replace(dialect.delimiter, " ").split())
-    is_binary = len(ahead) < MAX_ROW_BYTES and not re.search(rb"[2-9-]|1\d|\.0*1", ahead)
+    values = set(ahead.decode("latin-1").replace(dialect.delimiter, " ").split())
+    is_binary = len(ahead) < MAX_ROW_BYTES and all(re.fullmatch(_ZERO_OR_ONE, value) for value in values)
     draft = draft._replace(
         dialect=dialect,
         names=(*ENDPOINTS, "weight"),

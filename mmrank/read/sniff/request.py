@@ -70,15 +70,16 @@ class Sample(NamedTuple):
     """`cells` gives the first rows of a column as text, with "" for none.
 
     Of a column in `lists`, the cells are each list's first item. A data frame's named index counts as the last
-    columns, `index_names`, and an unnamed one gives `row_labels`. The fields of JSON are `unordered`. A `typed`
-    container says which cells are text, and its `texts` are known to be no numbers without being read.
+    columns, `index_names`, and an unnamed one gives `row_labels`. A `typed` container says which cells are text, and
+    its `texts` are known to be no numbers without being read. If each row `has_fields`, as in JSON, their order means
+    nothing, and the column after the last is the field `weight`, which a row after the sample may yet have.
     """
 
     cells: Callable[[int], Sequence[str]] = lambda column: ()
     lists: Collection[int] = ()
     index_names: Sequence[str] = ()
     row_labels: Sequence[str] = ()
-    unordered: bool = False
+    has_fields: bool = False
     typed: bool = False
     texts: Collection[int] = ()
 
@@ -122,3 +123,5 @@ class Sniffed(NamedTuple):
     what: str
     doubts: Doubts = Doubts()
     unit: str = "line"
+    # Decodes a first line that looked like counts, if it turns out to be an edge.
+    decode_the_counts: Decoder = lambda scan: ()

@@ -113,7 +113,8 @@ def _rows_table(name: str, rows: Iterable[Any]) -> Table:
     rest = iter(rows)
     head = list(islice(rest, SAMPLE_ROWS))
     first = head[0] if head else ((), ())
-    keys = list(first) if isinstance(first, Mapping) else None
+    mappings = [row for row in head if isinstance(row, Mapping)]
+    keys = list(dict.fromkeys(chain.from_iterable(mappings))) if mappings else None
 
     def columns_of(some: list[Any]) -> list[Any]:
         for kind in set(map(type, some)):
@@ -121,7 +122,7 @@ def _rows_table(name: str, rows: Iterable[Any]) -> Table:
             if not (is_a_row or kind is np.void) or issubclass(kind, Mapping) != (keys is not None):
                 raise _unreadable(f"{name}, which holds a value of type {kind.__name__}")
         if keys is not None:
-            return [[row.get(key) for row in some] for key in keys]
+            return [[row.get(key) for row in some] for key in [*keys, "weight"]]
         if set(map(len, some)) != {len(first)}:
             raise InputError(f"{name}: its rows differ in length. Give each the same fields.")
         return list(zip(*some, strict=True))
@@ -136,7 +137,7 @@ def _rows_table(name: str, rows: Iterable[Any]) -> Table:
     if head:
         columns_of(head)  # refuses what is no row
     names: Sequence[Any] = getattr(first, "_fields", ()) if keys is None else keys
-    return Table("a list of rows", list(map(str, names)), len(first), chunks)
+    return Table("a list of rows", list(map(str, names)), len(names or first), chunks, has_fields=keys is not None)
 
 
 def _are_columns(parts: tuple[Any, ...]) -> bool:
@@ -171,7 +172,7 @@ def object_table(name: str, value: Any) -> Table:
 def is_plain_list(value: Any) -> bool:
     """Whether the value holds ids, rather than rows or columns."""
     if isinstance(value, list | tuple):
-        return not any(isinstance(item, list | tuple | np.ndarray) for item in value[:1])
+        return not any(isinstance(item, list | tuple | Mapping | np.ndarray) for item in value[:1])
     is_column = getattr(value, "ndim", len(getattr(value, "shape", ()))) == 1
     has_fields = bool(getattr(getattr(value, "dtype", None), "names", None))
     return isinstance(value, range | Set | pa.Array | pa.ChunkedArray) or (is_column and not has_fields)

@@ -41,7 +41,7 @@ class Table(NamedTuple):
     """`chunks` takes column numbers and a number of rows, and gives lists of Arrow arrays of about that length.
 
     It may be called again as long as no call has gone past the sample's rows. A matrix has its endpoints first, and
-    then the value of each entry. For `index_names`, `row_labels` and `texts`, see `Sample`.
+    then the value of each entry. For `index_names`, `row_labels`, `texts` and `has_fields`, see `Sample`.
     """
 
     kind: str
@@ -51,6 +51,7 @@ class Table(NamedTuple):
     index_names: Sequence[str] = ()
     row_labels: Sequence[str] = ()
     texts: Collection[int] = ()
+    has_fields: bool = False
     is_matrix: bool = False
     groups: Sequence[RowGroup] = ()
 

@@ -79,7 +79,8 @@ class RowParser:
 
     def parse_any(self, block: Block, buffers: Buffers) -> CheckedRows:
         require_utf8(block, self.scan.name)
-        plan, used = self.scan.plan, self.used
+        # The first field tells a comment from a row, even if the plan has no use for it.
+        plan, used = self.scan.plan, list(dict.fromkeys([*self.used, 0]))
         split = splitting.split(self.dialect, block, used, buffers)
         checker = RowChecker(self.scan, split.lines, block.first_line)
         cells = Strings(block.data, split.starts, split.stops)
@@ -101,7 +102,7 @@ class RowParser:
         if split.comments:
             checker.checked.events["comment"] = split.comments, 0
         if split.oddities.any():
-            self._check_odd_rows(checker, split, cells)
+            self._check_odd_rows(checker, split, cells[:, used.index(0)])
         if ids is not None:
             self._check_headers(checker, ids, block, split)
         self._check_widths(checker, split, cells)
@@ -114,16 +115,16 @@ class RowParser:
                 checked.batch.lookup = self.scan.look_up(kept, buffers)
         return checked
 
-    def _check_odd_rows(self, checker: RowChecker, split: Split, cells: Strings) -> None:
+    def _check_odd_rows(self, checker: RowChecker, split: Split, first_fields: Strings) -> None:
         dialect, odd = self.dialect, split.oddities
         if (marked := odd & fields.MARKED > 0).any():
-            marked &= positions_among(cells[:, 0], EXCELS_ERRORS) < 0
+            marked &= positions_among(first_fields, EXCELS_ERRORS) < 0
             may_be_prose = dialect.delimiter == BLANKS and dialect.least_fields > 1
             most = self.scan.plan.width if may_be_prose else dialect.most_fields
             is_no_row = (split.widths < dialect.least_fields) | (split.widths > most)
             checker.ignore("comment", marked & (is_no_row | (dialect.hash_rows == "comments")))
             if dialect.hash_rows == "unclear":  # an id that starts with a percent sign is usually a quoted URL
-                checker.record("hash row", marked & (cells.data[split.starts[:, 0]] != ord("%")))
+                checker.record("hash row", marked & (first_fields.data[first_fields.starts] != ord("%")))
         checker.reject(odd & fields.HAS_NUL > 0, "the row holds a NUL byte. Check that the file is whole")
         checker.reject(odd & fields.OPEN_QUOTE > 0, f"a quote is never closed. Close it, use {option('quotes', False)}")
         checker.record("escaped", odd & fields.ESCAPED > 0)

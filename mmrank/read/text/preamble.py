@@ -57,6 +57,14 @@ def skip_lines(stream: Stream, count: int = 1) -> None:
         count -= len(lines)
 
 
+def taken_line(stream: Stream) -> Stream:
+    """Take the next line off the stream, as a stream of its own."""
+    line = Stream(stream.name, pull_from(iter(_whole_lines(stream)[:1])))
+    line.line = stream.line
+    skip_lines(stream)
+    return line
+
+
 def leading_comments(stream: Stream, marks: str | None) -> list[tuple[int, str]]:
     """Consume the empty lines and the certain comments at the top. Returns the first comments and the last."""
     certain = r"\s*(#([ #]|\s*$|\s*nodes\s*:)|%([ %]|\s*$)|//\s)|\"[#%] "
