@@ -39,7 +39,9 @@ _STEPS = ["scale", "iterations", "stop"]
 _RUNNING = ["memory", "threads", "tmp", "cluster", "progress"]
 
 
-def _sorted_out(keywords: Mapping[str, Any], own: list[str], function: str) -> tuple[PageRankOptions, dict[str, Any]]:
+def _split_keywords(
+    keywords: Mapping[str, Any], own: list[str], function: str
+) -> tuple[PageRankOptions, dict[str, Any]]:
     """Split the keywords into PageRank's options and those for reading."""
     refuse_unknown(keywords, [*_PAGERANK, *own, *_RUNNING, *READING], function)
     return pick(PageRankOptions, keywords), {name: value for name, value in keywords.items() if name in READING}
@@ -189,7 +191,7 @@ def table(graph: Any, columns: Sequence[str] | str | None = None, **keywords: An
     from mmrank.jobs.analysis.tabulation import Tabulation
     from mmrank.output.exact import table_of
 
-    options, reading = _sorted_out(keywords, ["reverse", "only"], "table")
+    options, reading = _split_keywords(keywords, ["reverse", "only"], "table")
     tabulation = Tabulation(columns, options)
     with room_for(*tabulation.algorithms), graph_of(graph, reading, keywords) as (opened, budget):
         return table_of(tabulation.sheet(opened._store, budget))
@@ -222,7 +224,7 @@ def compare(
     from mmrank.jobs.analysis import comparison
     from mmrank.output.exact import table_of
 
-    (options, reading), ks = _sorted_out(keywords, _STEPS, "compare"), DiffOptions(k=_sizes(k)).ks
+    (options, reading), ks = _split_keywords(keywords, _STEPS, "compare"), DiffOptions(k=_sizes(k)).ks
     names = chosen_rankings(rankings, least=2)
     require_choice("measure", measure := measure or "jaccard", Measure)
     with room_for(*algorithms_of(names)), graph_of(graph, reading, keywords) as (opened, budget):
@@ -247,7 +249,7 @@ def explain(graph: Any, node: NodeId, top: int | Literal["all"] = DEFAULT_TOP, *
     from mmrank.jobs.analysis import explanation
     from mmrank.output.exact import table_of
 
-    (options, reading), top = _sorted_out(keywords, ["reverse"], "explain"), top_of(top)
+    (options, reading), top = _split_keywords(keywords, ["reverse"], "explain"), top_of(top)
     with graph_of(graph, reading, keywords) as (opened, budget):
         return table_of(explanation.explain(opened._store, node, options, top, budget))
 
@@ -329,7 +331,7 @@ def report(
 
     require_a_name_for_html(path)
     require(title is None or isinstance(title, str), "title", "text", title)
-    (options, reading), names = _sorted_out(keywords, _STEPS, "report"), chosen_rankings(rankings, least=1)
+    (options, reading), names = _split_keywords(keywords, _STEPS, "report"), chosen_rankings(rankings, least=1)
     if top is not None:
         require_valid("top", top, whole_number(1))
         require(top <= MOST_REPORTED, "top", f"at most {MOST_REPORTED:,}", top)
@@ -337,5 +339,5 @@ def report(
         sources = opened._manifest.source_files()
         check_destinations([path], sources)
         page = report_page(title or usual_title(sources), opened._store, names, options, top, home, budget)
-    with writing(path, len(page)) as out:
+    with writing(path, len(page), tmp=budget.resources.tmp) as out:
         out.write(page)

@@ -1,7 +1,6 @@
 """The results of the algorithms."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from html import escape
 from typing import Any, Literal, NoReturn
@@ -43,7 +42,7 @@ class _Result:
     def __init__(self, _nodes: Nodes, _solution: Solution, _budget: Budget) -> None:
         self._nodes = _nodes
         self._solution = _solution
-        self._budget = replace(_budget, resources=replace(_budget.resources, cluster=None))
+        self._budget = _budget.using(cluster=None)
 
     @property
     def iterations(self) -> int:
@@ -80,10 +79,9 @@ class _Result:
         return batch_reader(self._sheet("all")).__arrow_c_stream__(requested_schema)
 
     def _headline(self) -> str:
-        measure = "error" if self._column == "score" else "last change"
         is_local = isinstance(self._solution.scores[self._column], SparseScores)
         effort = "lower bounds" if is_local else f"{self.iterations} iterations"
-        return f"{self._nodes.nodes:,} nodes, {effort}, {measure} {self.error:.3g}"
+        return f"{self._nodes.nodes:,} nodes, {effort}, error {self.error:.3g}"
 
     def _first_rows(self) -> list[list[str]]:
         """The names of the columns, and then the rows."""

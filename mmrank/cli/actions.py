@@ -7,7 +7,7 @@ from typing import Any
 from mmrank.cli.invocation import Invocation
 from mmrank.errors import UsageError, system_failures
 from mmrank.messages import counted, log, printable
-from mmrank.options.declaration import given_for
+from mmrank.options.declaration import PathName, given_for
 from mmrank.options.output import DEFAULT_K, MEASURES, DiffOptions, Measure
 from mmrank.options.reading import InputOptions
 from mmrank.options.updating import UpdateOptions
@@ -21,8 +21,8 @@ from mmrank.runtime.system.platforms import this_platform
 from mmrank.store.reader import open_existing
 
 
-def _write(path: str | None, content: bytes) -> None:
-    with writing(path, len(content)) as out:
+def _write(path: str | None, content: bytes, tmp: PathName | None = None) -> None:
+    with writing(path, len(content), tmp=tmp) as out:
         out.write(content)
 
 
@@ -95,7 +95,8 @@ def compare(request: Invocation) -> None:
         budget = request.budget(store)
         agreement = comparison.compare(store, names, options, ks, measure, plot is not None, budget)
         if plot is not None:
-            _write(plot, plots.similarity_chart(agreement.curves(), MEASURES[measure], kind=plots.image_format(plot)))
+            chart = plots.similarity_chart(agreement.curves(), MEASURES[measure], kind=plots.image_format(plot))
+            _write(plot, chart, request["tmp"])
         write_sheets([agreement.sheet()], request["output"], output, budget)
 
 
@@ -168,7 +169,7 @@ def report(request: Invocation) -> None:
     title = request["title"] or usual_title(request["graph"])
     with room_for(*algorithms_of(names)), request.graph() as store:
         page = report_page(title, store, names, options, request["top"], request["home"], request.budget(store))
-    _write(request["output"], page)
+    _write(request["output"], page, request["tmp"])
 
 
 def info(request: Invocation) -> None:

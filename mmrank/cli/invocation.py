@@ -65,6 +65,7 @@ class Invocation:
             self.values["weight"] = False
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self.resources = pick(Resources, self.values | {"progress": on_terminal and not self["quiet"]})
+        summary.tmp = self.resources.tmp
 
     def __getitem__(self, name: str) -> Any:
         return self.values.get(name)

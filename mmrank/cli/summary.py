@@ -44,6 +44,7 @@ class Summary:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.path: PathName | None = as_path(_named_in(arguments))
         self.is_vetted = False
+        self.tmp: PathName | None = None
         self.facts: dict[str, Any] = {}
         self.warnings: list[str] = []
         self.began = time.perf_counter()
@@ -74,7 +75,7 @@ class Summary:
             content["converged"] = False  # even if the solver did, and a later step failed
         text = (json.dumps(content, indent=1) + "\n").encode()
         try:
-            with writing(self.path, len(text)) as out:
+            with writing(self.path, len(text), tmp=self.tmp) as out:
                 out.write(text)
         except Error:
             self._withdraw_the_old_one()

@@ -19,7 +19,7 @@ from mmrank.output.destination import writing
 from mmrank.output.graphml import write_graphml
 from mmrank.output.packing import extension_of
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds
-from mmrank.output.writer import require_no_terminal, require_plain_name, warn_of_a_false_name
+from mmrank.output.writer import require_no_terminal, require_plain_name
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans
 from mmrank.spelling import option
@@ -171,7 +171,6 @@ def form_for(path: PathName | None, to: ExportFormat | None) -> ExportFormat:
 
 def export(store: Store, path: PathName | None, to: ExportFormat, raw: bool, budget: Budget) -> None:
     extension = extension_of(path)
-    warn_of_a_false_name(path)
     if to == "matrix" and store.nodes > MAX_DENSE_NODES:
         raise UsageError(
             f"a dense matrix is limited to {MAX_DENSE_NODES:,} nodes, and the graph has {store.nodes:,}. Use "

@@ -2,10 +2,8 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 from mmrank.errors import UsageError
-from mmrank.messages import log
 from mmrank.options.declaration import PathName
 from mmrank.options.output import OutputFormat, OutputOptions
 from mmrank.output.destination import Review, is_standard_output, writing
@@ -55,11 +53,6 @@ def require_a_name_for_html(path: PathName) -> None:
         )
 
 
-def warn_of_a_false_name(path: PathName | None) -> None:
-    if (extension := extension_of(path)) in _ARCHIVES:
-        log.warning(f"{path}: this is no {extension} file, despite its name. Only .gz, .zst, .bz2 and .xz compress.")
-
-
 def require_no_terminal(path: PathName | None) -> None:
     if is_standard_output(path) and sys.stdout is not None and sys.stdout.isatty():
         raise UsageError("Parquet is not for a terminal. Name a file with -o.")
@@ -87,8 +80,7 @@ def write_sheets(
     every = combined(sheets).kinds
     kinds = {name: every[name] for name in options.chosen_columns(list(every))}
     if is_standard_output(path) or rows < budget.sizes.table_rows:  # a bar would tangle with the rows
-        budget = replace(budget, resources=replace(budget.resources, progress=False))
-    warn_of_a_false_name(path)
+        budget = budget.using(progress=False)
     size = 4096 + 14 * rows * len(kinds)  # a guess, for the message if the disk is full
     with writing(path, size, review, budget.resources.tmp) as out, budget.bar("writing", rows, "row") as advance:
         sheets = [sheet._replace(batches=_counted(sheet, advance)) for sheet in sheets]

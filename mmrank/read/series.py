@@ -1,5 +1,6 @@
 """Reads files one after another. Each is sniffed once and decoded by its plan. Later ones are bound to the first."""
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
@@ -18,7 +19,7 @@ from mmrank.read.files.ahead import Opening, openings
 from mmrank.read.files.archives import data_files
 from mmrank.read.files.encoding import EncodingError
 from mmrank.read.files.sources import Partitions, Source
-from mmrank.read.rows.cells import Cells, is_number
+from mmrank.read.rows.cells import Cells
 from mmrank.read.rows.checks import CheckedRows
 from mmrank.read.rows.counts import Extent, Tally, is_a_count_line
 from mmrank.read.rows.findings import Findings
@@ -46,11 +47,9 @@ class OpenDoubts(NamedTuple):
 
 
 def _typed(value: str) -> object:
-    """The value that a folder's name spells. `1.0` and `01` are one value, and so are `true` and `True`."""
-    if is_number(value) and "," not in value and "e" not in value.lower():
-        from decimal import Decimal
-
-        return Decimal(value)
+    """The value that a folder's name spells: `1.0` and `01` are 1, and `True` is `true`. `1.10` may be a version."""
+    if whole := re.fullmatch(r"(-?\d{1,18})(\.0+)?", value, re.ASCII):
+        return int(whole[1])
     return value.lower() if value.lower() in ("true", "false") else value
 
 

@@ -16,21 +16,10 @@ def cuts_for(ks: Iterable[int], nodes: int) -> Longs:
     return np.array(sorted({min(k, nodes) for k in ks}), np.int64)
 
 
-def first_cuts(scores: Floats, cuts: Longs, budget: Budget) -> Ints:
-    """For each node, the first of the cuts whose top includes it, or the number of cuts if none does."""
-    found, position = zeros(len(scores), np.int32), 0
-    found[:] = len(cuts)
-    for nodes in best(scores, int(cuts[-1]), budget):
-        for start, stop in spans(len(nodes), budget.sizes.vector_slice):
-            found[nodes[start:stop]] = np.searchsorted(cuts, np.arange(position + start, position + stop), "right")
-        position += len(nodes)
-    return found
-
-
-def ranks_of(scores: Floats, budget: Budget) -> Ints:
-    """Each node's rank, from 1. One with no score has 0."""
+def ranks_of(scores: Floats, budget: Budget, most: int | None = None) -> Ints:
+    """Each node's rank, from 1. One with no score has 0, and so has one below the top `most`."""
     ranks, position = zeros(len(scores), np.int32), 1
-    for nodes in best(scores, len(scores), budget):
+    for nodes in best(scores, most or len(scores), budget):
         ranks[nodes] = np.arange(position, position + len(nodes), dtype=np.int32)
         position += len(nodes)
     return ranks
@@ -48,11 +37,18 @@ def shared_ranks_of(scores: Floats, budget: Budget) -> Ints:
     return ranks
 
 
+def first_cuts(ranks: Ints, cuts: Longs) -> Longs:
+    """For each rank, the first of the cuts whose top includes it, or the number of cuts if none does."""
+    found, ranked = np.full(len(ranks), len(cuts)), np.flatnonzero(ranks)
+    found[ranked] = np.searchsorted(cuts, ranks[ranked])
+    return found
+
+
 def jaccard_at(cuts: Longs, first: ArrayFile, second: ArrayFile, budget: Budget) -> Floats:
-    """Compare two results of `first_cuts` at each cut. A node is in both tops from the later of its two cuts on."""
+    """Compare two files of ranks at each cut. A node is in both tops from the later of its two cuts on."""
     entering = np.zeros((3, len(cuts) + 1), np.int64)
     for span in spans(len(first), budget.sizes.vector_slice):
-        one, other = first.read(*span), second.read(*span)
+        one, other = first_cuts(first.read(*span), cuts), first_cuts(second.read(*span), cuts)
         entering += [np.bincount(at, minlength=len(cuts) + 1) for at in (one, other, np.maximum(one, other))]
     in_one, in_other, in_both = entering.cumsum(axis=1)[:, :-1]
     similarity: Floats = in_both / (in_one + in_other - in_both)

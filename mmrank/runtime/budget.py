@@ -7,6 +7,7 @@ may depend on the number of threads.
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -128,8 +129,14 @@ class Budget:
     def for_nodes(self, nodes: int) -> "Budget":
         return replace(self, nodes=nodes)
 
+    def using(self, **resources: object) -> "Budget":
+        """The other resources are not checked again, since a result may outlive its folder for scratch files."""
+        changed = copy(self.resources)
+        vars(changed).update(resources)
+        return replace(self, resources=changed)
+
     def least(self) -> "Budget":
-        return replace(self, resources=replace(self.resources, memory=least_memory(self.nodes)))
+        return self.using(memory=least_memory(self.nodes))
 
     @cached_property
     def limit(self) -> int:

@@ -288,3 +288,11 @@ def test_nodes_may_be_dictionaries():
     nodes = [{"name": "one", "id": 1}, {"id": 7, "name": "seven"}]
     graph = mmrank.convert([(1, 2)], nodes=nodes, label="name")
     assert graph.ids().tolist() == [1, 2, 7]
+
+
+def test_a_result_outlives_its_folder_for_scratch_files():
+    Path("scratch").mkdir()
+    both = mmrank.hits([(1, 2)], tmp="scratch")
+    Path("scratch").rmdir()
+    pickle.loads(pickle.dumps(both)).hub.write("hubs.jsonl")
+    assert json_rows(Path("hubs.jsonl").read_text())[0]["node"] == both.hub.top(1)[0][0] == 1

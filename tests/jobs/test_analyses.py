@@ -144,3 +144,14 @@ def test_diff_shows_one_more_link_among_many_in_degrees():
     edges = [(source, target) for source in range(40) for target in range(40) if source != target]
     changes = mmrank.diff(mmrank.indegree(edges), mmrank.indegree([*edges, (0, 0)]), tol=1e-3).to_pylist()
     assert [row["node"] for row in changes if row["change"] == "moved"] == [0]
+
+
+def test_no_top_in_a_comparison_has_nodes_that_no_seed_reaches():
+    graph = mmrank.convert([("a", "b"), ("c", "d")])
+    (row,) = mmrank.compare(graph, k=4, rankings="pagerank,indegree", seeds=["a"]).to_pylist()
+    assert row["jaccard"] == mmrank.jaccard(mmrank.pagerank(graph, seeds=["a"]), mmrank.indegree(graph), k=4) == 0.5
+
+
+def test_a_start_is_refused_where_no_ranking_takes_it():
+    with pytest.raises(mmrank.UsageError, match="start is for pagerank"):
+        mmrank.compare([(1, 2)], rankings="hub,indegree", start="ones")

@@ -262,3 +262,8 @@ def test_impossible_times_are_none():
     possible = {"13:00 pm": 13 * 3600, "24:00": 24 * 3600, "23:59:60": 24 * 3600, "14:00+14:00": 0}
     found = times.from_text(Strings.of(f"1970/01/01 {clock}".encode() for clock in [*impossible, *possible]))
     assert found.tolist() == [times.NO_TIME] * len(impossible) + [at * times.SECOND for at in possible.values()]
+
+
+def test_a_version_in_the_name_of_a_folder_is_no_number():
+    lay_out({"g/version=1.1/a.csv": "source,target\n1,2\n", "g/version=1.10/a.csv": "source,target\n3,4\n"})
+    assert (passing("g", "version=1.1"), passing("g", "version=1.10")) == ([1], [3])

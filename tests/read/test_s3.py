@@ -12,6 +12,7 @@ import pytest
 from support import as_parquet, as_text, csv_rows, edges_of, random_edges, strictly, write
 
 import mmrank
+from mmrank.output import destination
 from mmrank.runtime import s3
 from mmrank.runtime.addresses import Address
 
@@ -176,3 +177,12 @@ def test_destinations_are_checked_first(bucket, cli):
     assert "no such bucket" in cli(f"pagerank {edges} -o {bucket.url}-none/r.csv", code=1).err
     for line in (f"convert {edges} -o {bucket.url}/s", f"pagerank {write('g', 'a,b')} --store {bucket.url}/s"):
         assert "file system" in cli(line, code=2).err
+
+
+def test_every_output_waits_in_the_folder_for_scratch_files(bucket, cli, monkeypatch):
+    parents, scratch_parent = [], destination.scratch_parent
+    monkeypatch.setattr(destination, "scratch_parent", lambda tmp: parents.append(tmp) or scratch_parent(tmp))
+    write("edges.txt", "1 2\n")
+    cli(f"report edges.txt --tmp . -o {bucket.url}/page.html")
+    cli(f"pagerank edges.txt --tmp . --summary {bucket.url}/run.json")
+    assert parents == [".", "."]

@@ -19,7 +19,7 @@ from mmrank.rank.run import Seeds
 from mmrank.rank.table import algorithms_of
 from mmrank.results import correlation
 from mmrank.results.scores import in_memory
-from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at
+from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
 from mmrank.results.solution import Solution
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
@@ -30,7 +30,7 @@ from mmrank.store.reader import Store
 
 # Values of k on a plot's logarithmic axis, which are enough for a smooth curve.
 _CURVE_POINTS = 200
-_ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop")
+_ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "start", "iterations", "stop")
 
 
 def put_in_file(values: Floats | Ints | Bytes, budget: Budget) -> ArrayFile:
@@ -78,7 +78,7 @@ def each_ranking(
 class Agreement:
     """How far each pair of rankings agrees on the top k, for the ascending values of k that are called *cuts*.
 
-    Of each ranking, a scratch file keeps the first cut whose top has each node. A correlation needs the scores too.
+    Of each ranking, a scratch file keeps the ranks. A correlation needs the scores too.
     """
 
     def __init__(
@@ -89,29 +89,27 @@ class Agreement:
         self._ks = list(dict.fromkeys(min(k, nodes) for k in ks))
         self._cuts = cuts_for([*ks, *(along if with_curves else ())], nodes)
         self._names, self._measure, self._budget = names, measure, budget
-        self._first_cuts: dict[str, ArrayFile] = {}
+        self._ranks: dict[str, ArrayFile] = {}
         self._scores: dict[str, ArrayFile] = {}
         if measure != "jaccard":
             in_either = min(2 * int(self._cuts[-1]), nodes)
             beyond_the_spare = correlation.BYTES * in_either - budget.least().spare_bytes()
             budget.require_room_for(f"{measure} at k = {self._cuts[-1]:,}", -(-beyond_the_spare // nodes))
 
-    def add(self, name: str, scores: Floats) -> None:
-        self._first_cuts[name] = put_in_file(first_cuts(scores, self._cuts, self._budget), self._budget)
+    def add(self, name: str, scores: Floats, is_seeded: bool, ranks: Ints | None = None) -> None:
+        """A node that no seed reaches is in no top. `ranks` spares a sort if they are known, and is written over."""
+        ranks = ranks_of(scores, self._budget, int(self._cuts[-1])) if ranks is None else ranks
+        if is_seeded:
+            ranks[scores == 0] = 0
+        self._ranks[name] = put_in_file(ranks, self._budget)
         if self._measure != "jaccard":
             self._scores[name] = put_in_file(scores, self._budget)
-
-    def add_ranks(self, name: str, ranks: Ints) -> None:
-        """Like `add` for Jaccard's measure, but spares a second sort if the ranks are known."""
-        self._first_cuts[name] = scratch_array(scratch_parent(self._budget.resources.tmp), np.int32)
-        for start, stop in spans(len(ranks), self._budget.sizes.vector_slice):
-            self._first_cuts[name].append(np.searchsorted(self._cuts, ranks[start:stop]))
 
     def _correlations(self, a: str, b: str) -> Floats:
         """For each cut, the correlation of the two scores of the nodes that are in either top."""
         parts = []
         for span in spans(self._budget.nodes, self._budget.sizes.vector_slice):
-            entering = np.minimum(self._first_cuts[a].read(*span), self._first_cuts[b].read(*span))
+            entering = np.minimum(*(first_cuts(self._ranks[name].read(*span), self._cuts) for name in (a, b)))
             if len(wanted := np.flatnonzero(entering < len(self._cuts))):
                 parts.append((entering[wanted], *(self._scores[name].read(*span)[wanted] for name in (a, b))))
         entering, x, y = map(np.concatenate, zip(*parts, strict=True))
@@ -121,7 +119,7 @@ class Agreement:
 
     def _similarities(self, a: str, b: str) -> Floats:
         if self._measure == "jaccard":
-            return jaccard_at(self._cuts, self._first_cuts[a], self._first_cuts[b], self._budget)
+            return jaccard_at(self._cuts, self._ranks[a], self._ranks[b], self._budget)
         return self._correlations(a, b)
 
     @cached_property
@@ -160,7 +158,7 @@ def compare(
     refuse_unused(options, names, "rankings")
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, whole vectors are compared here
     agreement = Agreement(names, ks, with_curves, budget, measure)
-    for name, scores, _ in each_ranking(store, names, options, budget):
-        agreement.add(name, scores)
+    for name, scores, solution in each_ranking(store, names, options, budget):
+        agreement.add(name, scores, solution.listable.seeded)
         del scores  # or it would still be held while the next solver runs
     return agreement

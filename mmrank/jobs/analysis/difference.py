@@ -24,7 +24,7 @@ from mmrank.rank.table import score_columns
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.scores import has_text_ids, read_ranking
 from mmrank.results.order import best
-from mmrank.results.similarity import cuts_for, first_cuts, jaccard_at, ranks_of
+from mmrank.results.similarity import cuts_for, jaccard_at, ranks_of
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans, zeros
@@ -44,7 +44,6 @@ class _Side:
 
     scores: ArrayFile
     ranks: ArrayFile
-    first_cuts: ArrayFile
     rows: int
     # What a run's tolerance must be multiplied by, to bound the error of one of these scores.
     scale: float
@@ -91,7 +90,7 @@ def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
     return float(max(greatest if are_counts or least == 1 else total, 1))
 
 
-def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, folder: Path, budget: Budget) -> _Side:
+def _side(source: Source, batches: Iterable[Batch], store: Store, folder: Path, budget: Budget) -> _Side:
     scores, rows = zeros(store.nodes, np.float64), 0
     scores[:] = np.nan
     for ids, values in ids_and_scores(batches, store, budget):
@@ -99,10 +98,10 @@ def _side(source: Source, batches: Iterable[Batch], store: Store, cuts: Longs, f
         rows += len(values)
     if store.nodes - np.count_nonzero(np.isnan(scores)) < rows:
         raise _RepeatedNodeError(f"{source.name}: a node occurs twice, so this is no ranking. Save one with -o.")
-    files = [scratch_array(folder, dtype) for dtype in (np.float64, np.int64, np.int32)]
-    side = _Side(files[0], files[1], files[2], rows, _scale_of(scores, rows, budget))
+    side = _Side(
+        scratch_array(folder, np.float64), scratch_array(folder, np.int64), rows, _scale_of(scores, rows, budget)
+    )
     side.scores.append(scores)
-    side.first_cuts.append(first_cuts(scores, cuts, budget))
     ranks = ranks_of(scores, budget)
     for start, stop in spans(len(ranks), budget.sizes.vector_slice):
         side.ranks.append(ranks[start:stop])
@@ -143,7 +142,7 @@ def _movers(old: _Side, new: _Side, top: int, tol: float, budget: Budget) -> Ite
 def _difference(store: Store, old: _Side, new: _Side, cuts: Longs, top: int, tol: float, budget: Budget) -> Difference:
     came, went = store.nodes - old.rows, store.nodes - new.rows
     turnover = f"{counted(came, 'node')} came and {went:,} went, from {old.rows:,} to {new.rows:,}"
-    similarities = jaccard_at(cuts, old.first_cuts, new.first_cuts, budget)
+    similarities = jaccard_at(cuts, old.ranks, new.ranks, budget)
     overlap: Columns = {"change": repeated("jaccard", len(cuts)), "k": cuts, "jaccard": similarities}
     sheets = [
         Sheet({}, [], turnover),
@@ -181,7 +180,7 @@ def difference(
         mapping.trim_heap()
         joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
         old, new = (
-            _side(source, read_ranking(source, wanted, joint_budget, folder), store, cuts, folder, joint_budget)
+            _side(source, read_ranking(source, wanted, joint_budget, folder), store, folder, joint_budget)
             for source, wanted in files
         )
         return _difference(store, old, new, cuts, row_count(top, store.nodes), options.tol, joint_budget)

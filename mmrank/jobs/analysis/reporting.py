@@ -241,8 +241,8 @@ def report_page(
             concentration, shown = _concentration(scores, budget), top
             certain = certain_ranks(scores, solution.bound, top, solution.listable, budget)
         ranks = ranks_of(scores, budget)
-        agreement.add_ranks(name, ranks)
         rankings[name] = _put_away(scores, ranks, shown, solution, budget)
+        agreement.add(name, scores, solution.listable.seeded, ranks)
         del scores, ranks  # or they would still be held while the next solver runs
     rankings, runs = {name: rankings[name] for name in names}, _runs(solutions, options)
     chosen, levels, pictured = _leaders(rankings), _steps_up_to(store.nodes), min(_PICTURED, top)

@@ -8,7 +8,6 @@ for a single ranking.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,8 +50,8 @@ def _groups_at_once(store: Store, budget: Budget) -> int:
 
 def can_use_lanes(store: Store, options: PageRankOptions, budget: Budget) -> bool:
     """Whether sets can be solved side by side, on this machine or on each worker of a cluster."""
-    local = replace(budget.resources, cluster=None, memory=budget.limit_to_plan_with(store.nodes))
-    return options.is_proven and _groups_at_once(store, Budget(local, store.nodes, budget.sizes)) > 0
+    local = budget.using(cluster=None, memory=budget.limit_to_plan_with(store.nodes)).for_nodes(store.nodes)
+    return options.is_proven and _groups_at_once(store, local) > 0
 
 
 def _is_small(seeds: Seeds, store: Store) -> bool:
@@ -159,7 +158,7 @@ class SetSolver:
         solve_alone: Callable[[Budget, Seeds], Solution],
     ) -> None:
         self._store, self._options, self._solve_alone = store, options, solve_alone
-        self._budget = budget = replace(budget, resources=replace(budget.resources, progress=False))
+        self._budget = budget = budget.using(progress=False)
         self._lanes: _SideBySide | None = None
         self._at_once = 1
         if can_use_lanes(store, options, budget):
