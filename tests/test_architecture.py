@@ -108,6 +108,5 @@ def test_only_the_table_names_the_algorithms(folder):
             assert not re.search(rf"\b({names})\b", file.read_text(), re.IGNORECASE), file
 
 
-def test_every_format_that_can_be_asked_for_has_one_reader():
-    names = [name for module in (*formats.BINARY, *formats.TEXT) for name in formats.format_in(module).NAMES]
-    assert sorted(names) == sorted(get_args(InputFormat))
+def test_every_format_that_can_be_asked_for_has_a_reader():
+    assert all(callable(formats.module_for(name).sniff) for name in get_args(InputFormat))

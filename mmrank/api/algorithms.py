@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeVar
 from mmrank.api.boundary import READING, none_unless_given, public, refuse_unknown, top_of
 from mmrank.api.ranking import Hits, Ranking
 from mmrank.api.stores import graph_of
-from mmrank.jobs.ranking.solving import checked, report_or_raise, solve, walked
+from mmrank.jobs.ranking.solving import checked, oriented, report_or_raise, solve
 from mmrank.native import Floats
 from mmrank.options.declaration import NodeId, PathName, pick, require
 from mmrank.options.output import DEFAULT_TOP
@@ -36,7 +36,7 @@ def _solved(name: str, keywords: Mapping[str, Any]) -> tuple[Nodes, Solution, Bu
         refuse_a_cluster(algorithm.name, keywords["reading"].pop("cluster", None))
     options = _solver_options(algorithm.options, keywords, algorithm.name)
     with room_for(algorithm), graph_of(keywords["graph"], keywords["reading"], keywords) as (opened, budget):
-        report_or_raise(solution := solve(walked(opened._store, options, budget), options, budget), options)
+        report_or_raise(solution := solve(oriented(opened._store, options, budget), options, budget), options)
         return opened._nodes(), solution, budget
 
 

@@ -1,5 +1,6 @@
 """What NetworkX calls. Its nodes may be any hashable things, so mmrank is given their positions."""
 
+import inspect
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,16 +19,6 @@ _Amounts = Mapping[Hashable, float] | None
 _ROUNDS_TO_AN_ITERATION = {"svd": 20, "power_iteration": 2}
 # ARPACK is far closer than its tolerance says.
 _TIGHTEST, _LOOSEST = 1e-13, 1e-11
-_ARGUMENTS = {
-    "pagerank": ("G", "alpha", "personalization", "max_iter", "tol", "nstart", "weight", "dangling"),
-    "hits": ("G", "max_iter", "tol", "nstart", "normalized", "method"),
-    "in_degree_centrality": ("G",),
-    "katz_centrality": ("G", "alpha", "beta", "max_iter", "tol", "nstart", "normalized", "weight"),
-    "eigenvector_centrality": ("G", "max_iter", "tol", "nstart", "weight"),
-    "harmonic_centrality": ("G", "nbunch", "distance", "sources"),
-    "betweenness_centrality": ("G", "k", "normalized", "weight", "endpoints", "seed"),
-    "core_number": ("G",),
-}
 
 
 @dataclass
@@ -120,11 +111,12 @@ def _hits_objection(G: Any, given: Mapping[str, Any], weights: Sequence[float]) 
 
 def can_run(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> bool | str:
     """True, or why mmrank could not give NetworkX's result."""
-    given = dict(zip(_ARGUMENTS[name], args, strict=False)) | dict(kwargs)
+    known = inspect.signature(globals()[name]).parameters
+    given = dict(zip(known, args, strict=False)) | dict(kwargs)
     G, weight = given["G"], given.get("weight", None if name.endswith("centrality") else "weight")
     if not isinstance(G, nx.Graph):
         return "the graph must be NetworkX's own"
-    if newer := given.keys() - set(_ARGUMENTS[name]):
+    if newer := given.keys() - set(known):
         return f"the argument {min(newer)} is not known here"
     if name == "in_degree_centrality":
         return True

@@ -52,7 +52,7 @@ def _rank_once(request: Invocation, algorithm: Algorithm) -> None:
     with room_for(algorithm), request.graph("everything" if options.reverse else options.needs()) as store:
         tracer.store, budget, began = store, request.budget(store), time.perf_counter()
         request.summary.facts |= {"nodes": store.nodes, "edges": store.edges}
-        solution = solving.solve(solving.walked(store, options, budget), options, budget, top=output.top)
+        solution = solving.solve(solving.oriented(store, options, budget), options, budget, top=output.top)
         request.summary.facts |= {
             "iterations": len(solution.errors),
             "converged": solution.converged,

@@ -18,8 +18,7 @@ from mmrank.read.files.folders import Listing, skipped_note
 from mmrank.read.files.sources import Source
 from mmrank.read.rows.counts import check_edge_counts, declared_ids
 from mmrank.read.rows.plan import ReadPlan
-from mmrank.read.series import Series
-from mmrank.read.sides import with_sides
+from mmrank.read.series import Series, with_sides
 from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import spans

@@ -17,10 +17,8 @@ from mmrank.read.files.compression import seekable
 from mmrank.read.files.signatures import binary_format
 from mmrank.read.files.sources import Source, source_of
 from mmrank.read.series import Series
-from mmrank.read.sniff.columns import USUAL_GROUP_COLUMN, MissingColumnError
 from mmrank.read.sniff.request import Content, Request
 from mmrank.runtime.budget import Budget
-from mmrank.spelling import option
 
 _JSON_TEXT_ID = re.compile(rb'\{[^\n]*?"node": ?"')
 # A row's id is well within so many bytes, since only a few numbers come before it.
@@ -71,13 +69,7 @@ def read_list(
 ) -> Iterator[Batch]:
     """Read nodes or groups from `files`, or else from the data that is `given` in memory."""
     has_groups = request.content == "groups"
-    label = USUAL_GROUP_COLUMN if group_column is None else str(group_column)
-    series = Series(replace(request, options=InputOptions(nodes=(), label=label if has_groups else None)))
+    series = Series(replace(request, options=InputOptions(nodes=(), label=group_column if has_groups else None)))
     is_a_series = hasattr(given, "dtype") and hasattr(given, "items")
     rows = list(given.items()) if has_groups and (isinstance(given, Mapping) or is_a_series) else given
-    try:
-        yield from series.read(files) if files else series.read_object(name, rows)
-    except MissingColumnError as missing:
-        if group_column is not None:
-            raise InputError(missing.with_options.replace(option("label"), option("group_column"))) from None
-        raise InputError(f"{name}: there is only one column. Give rows of a node and its group.") from None
+    return series.read(files) if files else series.read_object(name, rows)

@@ -1,7 +1,7 @@
 """Reads files one after another. Each is sniffed once and decoded by its plan. Later ones are bound to the first."""
 
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mmrank.arrays.batch import Batch, NameFinder
+from mmrank.arrays import integers
+from mmrank.arrays.batch import Batch, NameFinder, paired
 from mmrank.arrays.digests import Fingerprint
 from mmrank.arrays.strings import Strings
 from mmrank.errors import InputError
@@ -20,13 +21,11 @@ from mmrank.read.files.archives import data_files
 from mmrank.read.files.encoding import EncodingError
 from mmrank.read.files.sources import Partitions, Source
 from mmrank.read.rows.cells import Cells
-from mmrank.read.rows.checks import CheckedRows
+from mmrank.read.rows.checks import CheckedRows, Scan
 from mmrank.read.rows.counts import Extent, Tally, is_a_count_line
 from mmrank.read.rows.findings import Findings
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.rows.predicates import Predicate, Sightings, by_column
-from mmrank.read.rows.scan import Scan
-from mmrank.read.sides import with_sides
 from mmrank.read.sniff.names import find
 from mmrank.read.sniff.request import Doubts, Request, Sniffed
 from mmrank.spelling import option
@@ -35,6 +34,21 @@ from mmrank.spelling import option
 _RARE = 1 / 100
 # If only the start of an input is wanted, so many shards are read, which is enough to meet an odd one.
 _FIRST_FILES = 20
+
+
+def mark_of(side: str) -> bytes:
+    return f"{side}:".encode(errors="backslashreplace")
+
+
+def with_sides(batch: Batch, sides: Sequence[str]) -> Batch:
+    """Put the name of its side before each id. Nodes that come among the edges are sources."""
+    if not sides:
+        return batch
+    # Integers are spelled afresh, so that 1.0 and 1 stay one id.
+    ids = batch.ids if isinstance(batch.ids, Strings) else integers.spell(batch.ids)
+    sources = ids[0::2].prefixed(mark_of(sides[0]))
+    targets = ids[1::2].prefixed(mark_of(sides[0 if batch.nodes_only else 1]))
+    return replace(batch, rows=paired(sources, targets), spellings=None)
 
 
 class OpenDoubts(NamedTuple):
@@ -176,6 +190,8 @@ class Series:
             except EncodingError as failure:
                 remedy = f"Name its {option('encoding')}, such as cp1252" if request.is_input else "Save it as UTF-8"
                 raise InputError(f"{failure.with_options}. {remedy}.") from None
+            except RecursionError:
+                raise request.refusal("a value in it is nested too deeply. Save the graph flat") from None
 
     def _passes(self, name: str, value: str, predicate: Predicate) -> bool:
         """Whether the file called `name` passes, given this value in the name of its folder."""
@@ -252,7 +268,7 @@ class Series:
         self._check_words_among_integers()
 
     def read_object(self, name: str, value: Any) -> Generator[Batch, None, None]:
-        from mmrank.read.formats import objects
+        from mmrank.read.formats import tables
 
-        yield from self._sniff_and_decode(partial(objects.sniff, value), name, ())
+        yield from self._sniff_and_decode(partial(tables.sniff_object, value), name, ())
         self._check_words_among_integers()

@@ -47,8 +47,8 @@ class IntegerIds:
             node = int(node)
         return max(_search(self.values.file, int(node)), -1) if isinstance(node, Integral) else -1
 
-    def each_window(self, size: int) -> Iterator[Longs]:
-        return (self.values.file.read(*span) for span in spans(len(self.values), max(size // 8, 1)))
+    def each_window(self, size: int) -> Iterator[tuple[slice, Longs]]:
+        return ((slice(*span), self.values.file.read(*span)) for span in spans(len(self.values), max(size // 8, 1)))
 
     def find(self, queries: Longs | Strings, window: int) -> Longs:
         """Each id's index. That of an unknown id is negative: the complement of the index that it would have."""
@@ -124,9 +124,10 @@ class TextColumn:
                 with self.heap.window(int(offsets[low]), int(offsets[high])) as heap:
                     yield start + low, Strings.from_offsets(heap, offsets[low : high + 1] - offsets[low])
 
-    def each_window(self, size: int) -> Iterator[Strings]:
-        """Like `windows`, but yields copies, which stay valid."""
-        return (self.between(first, first + len(strings)) for first, strings in self.windows(size))
+    def each_window(self, size: int) -> Iterator[tuple[slice, Strings]]:
+        """Like `windows`, but yields the range of nodes and a copy, which stays valid."""
+        for first, strings in self.windows(size):
+            yield slice(first, first + len(strings)), self.between(first, first + len(strings))
 
     def between(self, start: int, stop: int) -> Strings:
         offsets = self._read_offsets(start, stop)

@@ -24,10 +24,9 @@ def labels_match(labels: Strings, pattern: str) -> NDArray[np.bool_]:
 
 def matching(store: Nodes, pattern: str, window: int, label_mark: bytes = b"") -> NDArray[np.bool_]:
     """Whether each node's id or label matches. `label_mark` stands before each label, and is no part of it."""
-    found, first = zeros(store.nodes, np.bool_), 0
-    for ids in store.ids.each_window(window // _GROWTH_OF_INTEGERS):
-        found[first : first + len(ids)] = ids_match(ids, pattern)
-        first += len(ids)
+    found = zeros(store.nodes, np.bool_)
+    for nodes, ids in store.ids.each_window(window // _GROWTH_OF_INTEGERS):
+        found[nodes] = ids_match(ids, pattern)
     for first, labels in store.labels.windows(window // 2) if store.labels else ():
         bare = Strings(labels.data, np.minimum(labels.starts + len(label_mark), labels.stops), labels.stops)
         found[first : first + len(labels)] |= labels_match(bare, pattern)

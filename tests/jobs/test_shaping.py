@@ -278,3 +278,9 @@ def test_a_part_is_not_made_of_in_links_that_disagree_with_the_out_links():
     with pytest.raises(mmrank.StoreError, match=r"Tcol\.npy: it is not the transpose"):
         mmrank.convert("whole", "part", keep=[0, 1])
     assert not Path("part").exists()
+
+
+@pytest.mark.parametrize("groups", ["a x\nb y\nc y\n", "group,id\nx,a\ny,b\ny,c\n", ",group,id\n0,x,a\n1,y,b\n2,y,c\n"])
+def test_the_columns_of_nodes_and_groups_are_found(groups):
+    graph = mmrank.convert([("a", "b"), ("b", "c")], group_by=write("groups.txt", groups))
+    assert set(edges_of(graph)) == {("x", "y")}

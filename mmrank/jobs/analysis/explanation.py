@@ -7,7 +7,7 @@ import numpy as np
 from mmrank.jobs.lookup import find_node
 from mmrank.jobs.ranking.listing import row_count
 from mmrank.jobs.ranking.seeds import seeds_for
-from mmrank.jobs.ranking.solving import report_or_raise, solve, walked
+from mmrank.jobs.ranking.solving import oriented, report_or_raise, solve
 from mmrank.messages import counted, quoted
 from mmrank.native import Floats
 from mmrank.output.sheet import Columns, Sheet, named, node_kinds, repeated
@@ -29,7 +29,7 @@ def _received(jumps: Jumps, node: int) -> float:
 def explain(store: Store, wanted: object, options: PageRankOptions, top: int | str, budget: Budget) -> Sheet:
     budget = budget.for_nodes(store.nodes)  # even beside a cluster, the parts are worked out here
     node, seeds = find_node(store, wanted, budget), seeds_for(store, options, budget)
-    store = walked(store, options, budget)
+    store = oriented(store, options, budget)
     solution = solve(store, options, budget, seeds)
     report_or_raise(solution, options)
     scores = in_memory(solution.scores.pop("score"))

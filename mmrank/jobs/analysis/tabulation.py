@@ -10,7 +10,7 @@ from mmrank.jobs.analysis.comparison import each_ranking, put_in_file, refuse_un
 from mmrank.jobs.analysis.components import Components
 from mmrank.jobs.analysis.distances import Distances, require_seeds, with_gaps
 from mmrank.jobs.ranking.seeds import seeds_for
-from mmrank.jobs.ranking.solving import allowed_by, checked, walked
+from mmrank.jobs.ranking.solving import allowed_by, checked, oriented
 from mmrank.native import Floats, Longs
 from mmrank.options.output import OutputOptions
 from mmrank.output.sheet import Column, Columns, Sheet, named, node_kinds
@@ -54,7 +54,7 @@ class Tabulation:
     def _worked_out(self, store: Store, budget: Budget) -> dict[str, ArrayFile]:
         options, files = replace(self._options, only=None), {}
         seeds = None if options.seeds is None else seeds_for(store, options, budget)
-        graph = walked(store, options, budget)
+        graph = oriented(store, options, budget)
         for name, scores, _ in each_ranking(graph, self._rankings, options, budget, seeds):
             if name in self._columns:
                 files[name] = put_in_file(scores, budget)

@@ -31,12 +31,8 @@ from mmrank.store.publish import drafting, has_updates
 from mmrank.store.reader import Store, is_store, open_existing, open_store
 from mmrank.store.writer import StoreWriter
 
-
-class _Built(NamedTuple):
-    """A store that has been written, and which parts it has."""
-
-    manifest: Manifest
-    has: Needs
+# The manifest of a store that has been written, and which parts the store has.
+_Built = tuple[Manifest, Needs]
 
 
 def counts_of(manifest: Manifest) -> str:
@@ -86,7 +82,7 @@ def _read(given: Input, writer: StoreWriter, budget: Budget, folder: Path, home:
                 plan=given.final_plan().as_json(),
                 sides=list(given.plan.sides) or None,
             )
-    return _Built(manifest, builder.needs)
+    return manifest, builder.needs
 
 
 def _moved_to(home: str | None, record: dict[str, Any]) -> dict[str, Any]:
@@ -155,7 +151,7 @@ class Conversion(NamedTuple):
 
         def read_whole(whole: StoreWriter) -> Manifest:
             assert isinstance(origin, Input)
-            return _read(origin, whole, budget, folder, home, needs=parts, is_for_ranking=False).manifest
+            return _read(origin, whole, budget, folder, home, needs=parts, is_for_ranking=False)[0]
 
         old = origin if isinstance(origin, Store) else written(folder / "whole", read_whole, parts)
         source = old.manifest
@@ -172,20 +168,20 @@ class Conversion(NamedTuple):
             ledger=source.ledger,
             shapes=self._shapes(),
         )
-        return _Built(manifest, has)
+        return manifest, has
 
     def build(self, folder: Path, home: str | None, budget: Budget, needs: Needs = "everything") -> _Built:
         """Write the store into `folder`. `home` is where the store will be kept, or None for a scratch store."""
         tmp = folder.parent if budget.resources.tmp is None else Path(budget.resources.tmp)
         with system_failures(folder), closing(StoreWriter(folder, durable=home is not None)) as writer:
             if isinstance(self.origin, Input) and not self.shape.given:
-                built = _read(self.origin, writer, budget, tmp, home, needs=needs)
+                manifest, has = _read(self.origin, writer, budget, tmp, home, needs=needs)
             else:
                 with scratch.ScratchFolder(tmp) as steps:
-                    built = self._shaped(writer, home, budget, steps, needs)
-            writer.finish(built.manifest)
-        log.info(counts_of(built.manifest))
-        return built
+                    manifest, has = self._shaped(writer, home, budget, steps, needs)
+            writer.finish(manifest)
+        log.info(counts_of(manifest))
+        return manifest, has
 
 
 def _old_store(path: Path, if_damaged: str) -> Store | None:
@@ -246,7 +242,7 @@ def _convert_to(
         with drafting(path) as draft:
             if not overwrite:
                 (_refuse_to_reuse_updates if reuse else refuse_to_lose_updates)(path)
-            manifest = given.build(draft.folder, os.path.realpath(path), budget).manifest
+            manifest, _ = given.build(draft.folder, os.path.realpath(path), budget)
             if max_shrink is not None and (old := _old_store(path, f"So {option('max_shrink')} has nothing to go by.")):
                 refuse_shrinking(path, old.manifest, manifest, max_shrink)
             draft.publish(copy_of=given.origin.path if isinstance(given.origin, Store) else None)
@@ -259,9 +255,9 @@ def _convert_for_now(given: Conversion, resources: Resources, needs: Needs) -> t
         holder = scratch.ScratchFolder(parent)
         try:
             (holder.path / "store").mkdir()
-            built = given.build(holder.path / "store", None, budget, needs)
+            _, has = given.build(holder.path / "store", None, budget, needs)
             store = open_store(holder.path / "store")
-            store.has_only(built.has)
+            store.has_only(has)
             return store, holder
         except BaseException:
             holder.remove()

@@ -49,10 +49,8 @@ class NoNodeLeftError(InputError):
 
 def _each_window(store: Store, budget: Budget) -> Iterator[tuple[Longs, Longs | Strings]]:
     """The indices and the ids of the nodes, a window at a time."""
-    first = 0
-    for ids in store.ids.each_window(budget.window_bytes() // _COPIES_OF_AN_ID):
-        yield np.arange(first, first + len(ids)), ids
-        first += len(ids)
+    for nodes, ids in store.ids.each_window(budget.window_bytes() // _COPIES_OF_AN_ID):
+        yield np.arange(nodes.start, nodes.stop), ids
 
 
 def _as_text(ids: Longs | Strings) -> Strings:

@@ -48,10 +48,10 @@ class Worst:
 
 @dataclass(eq=False, repr=False)
 class _Listing:
-    """`walked` is the graph that is solved, and `asked_for` is the value of --top."""
+    """`oriented` is the graph that is solved, and `asked_for` is the value of --top."""
 
     store: Store
-    walked: Store
+    oriented: Store
     sets: SeedSets
     options: PageRankOptions
     asked_for: int | str
@@ -66,7 +66,7 @@ class _Listing:
         """Each worker solves whole sets, since only then do the bytes equal those of a local run with SIMD lanes."""
         from mmrank.cluster.client import solve_on_cluster
 
-        store, budget = self.walked, self.budget
+        store, budget = self.oriented, self.budget
         most_sets = min(_MOST_SETS_SENT, _MOST_SCORES_SENT // row_count(top, store.nodes))
         for batch in batches_of(self.sets, most_sets, store):
             excluded = max(len(excluded_for(store, seeds, options.exclude, budget)) for seeds in batch)
@@ -76,23 +76,23 @@ class _Listing:
 
     def _solved(self, stack: ExitStack) -> Generator[Solution, None, None]:
         """The solution for each set, with its `listable` filled in."""
-        walked, options, budget = self.walked, self.options, self.budget
+        oriented, options, budget = self.oriented, self.options, self.budget
         if options.local:
             from mmrank.jobs.ranking.nearby import Nearby
 
-            yield from Nearby(walked, options, budget, self.top).solved(self.sets)
+            yield from Nearby(oriented, options, budget, self.top).solved(self.sets)
             return
-        allowed = solving.allowed_by(options, walked, budget)
+        allowed = solving.allowed_by(options, oriented, budget)
         # The nodes that match may be anywhere in a ranking, so a cluster must send it whole.
         top = self.top if options.only is None else "all"
         options = replace(options, only=None)
-        if budget.resources.cluster is not None and can_use_lanes(walked, options, budget):
+        if budget.resources.cluster is not None and can_use_lanes(oriented, options, budget):
             solved = self._solved_by_workers(options, top)
         else:
-            solve_alone = partial(solving.solve, walked, options, top=top)
-            solved = SetSolver(walked, options, budget, stack, solve_alone).solved(self.sets)
+            solve_alone = partial(solving.solve, oriented, options, top=top)
+            solved = SetSolver(oriented, options, budget, stack, solve_alone).solved(self.sets)
         for seeds, solution in solved:
-            excluded = excluded_for(walked, seeds, options.exclude, budget)
+            excluded = excluded_for(oriented, seeds, options.exclude, budget)
             solution.listable = Listable(excluded, allowed, seeded=True).for_top(self.asked_for)
             yield solution
 
@@ -141,7 +141,7 @@ def many_rankings(
     parent = scratch_parent(budget.resources.tmp)
     with system_failures(parent), ScratchFolder(parent) as folder:
         sets = SeedSets(store, options, folder, budget)
-        walked = solving.walked(store, options, budget)
-        listing = _Listing(store, walked, sets, options, top, budget, Worst())
+        oriented = solving.oriented(store, options, budget)
+        listing = _Listing(store, oriented, sets, options, top, budget, Worst())
         with closing(listing.batches()) as batches:
             yield Sheet({"set": sets.kind_of_name, **ranking_kinds(store, ["score"])}, batches), listing.worst

@@ -45,7 +45,7 @@ def _is_local(options: SolverOptions) -> TypeGuard[PageRankOptions]:
     return isinstance(options, PageRankOptions) and options.local
 
 
-def walked(store: Store, options: SolverOptions, budget: Budget) -> Store:
+def oriented(store: Store, options: SolverOptions, budget: Budget) -> Store:
     """The graph to give a solver: the store, or its reverse. A listing takes its degrees from the store itself."""
     if options.reverse and _is_local(options):  # a local search adds up the weights of each row itself
         return store.turned_round({})

@@ -29,7 +29,7 @@ from mmrank.options.declaration import given_for, pick
 from mmrank.options.reading import InputOptions, ShapeOptions
 from mmrank.options.updating import UpdateOptions
 from mmrank.read.rows.plan import ReadPlan
-from mmrank.read.sides import mark_of
+from mmrank.read.series import mark_of
 from mmrank.runtime.budget import Budget
 from mmrank.spelling import option
 from mmrank.store.ids import TextColumn
@@ -107,7 +107,7 @@ def _has_only_ids_of(whole: Store, part: Store, window: int) -> bool:
     old, new = whole.ids, part.ids
     if not isinstance(old, TextColumn) or not isinstance(new, TextColumn):
         return True
-    return len(old) == len(new) and all((old.find(texts, window) >= 0).all() for texts in new.each_window(window))
+    return len(old) == len(new) and all((old.find(texts, window) >= 0).all() for _, texts in new.windows(window))
 
 
 def refuse_what_needs_the_whole_graph(store: Store, adds_nodes: bool, adds_edges: bool, removes: bool) -> None:

@@ -52,7 +52,7 @@ def share_arrays(old: Store, writer: StoreWriter) -> None:
             writer.share(array.file)
 
 
-class _Updater:
+class _Merge:
     """Settles which nodes stay as soon as it is made. The changes must have the same kind of ids as `old`."""
 
     def __init__(self, old: Store, changes: Changes, folder: Path, budget: Budget) -> None:
@@ -90,7 +90,7 @@ class _Updater:
         return finish(out_links, counts, tiled, writer, budget, self._folder)
 
 
-def _updater_for(old: Store, changes: Changes, folder: Path, budget: Budget) -> _Updater:
+def _merge_of(old: Store, changes: Changes, folder: Path, budget: Budget) -> _Merge:
     """If the update brings text to a store of integer ids, first rebuild that store and the removals as text."""
 
     def as_text(name: str, store: Store) -> Store:
@@ -101,7 +101,7 @@ def _updater_for(old: Store, changes: Changes, folder: Path, budget: Budget) -> 
         removed_nodes = changes.removed_nodes and as_text("removed nodes", changes.removed_nodes)
         changes = replace(changes, removed=removed, removed_nodes=removed_nodes)
         old = as_text("old", old)
-    return _Updater(old, changes, folder, budget)
+    return _Merge(old, changes, folder, budget)
 
 
 def _in_words(counts: UpdateCounts, repeated: int, weighted: bool, added: Store | None) -> Iterator[str]:
@@ -121,21 +121,21 @@ def merge(old: Store, changes: Changes, writer: StoreWriter, remarks: Remarks, f
     derived = ("Trow", "Tcol", "Tval", "outweight", "Tshare", *(() if old.weighted else ("Sval",)))
     check_sums(old, [name for name in old.manifest.arrays() if name not in derived], budget)
 
-    updater = _updater_for(old, changes, folder, budget)
+    merged = _merge_of(old, changes, folder, budget)
     stays_text = changes.stored_options.get("ids") == "text" or plan_of(old).sides
-    if changes.has_text_ids and not stays_text and updater.union.all_names_are_integers():
+    if changes.has_text_ids and not stays_text and merged.union.all_names_are_integers():
         remarks.note("the last id that was no integer went, so the ids are integers")
-        manifest = respell(scratch.written(folder / "merged", updater.write), writer, folder, budget)
+        manifest = respell(scratch.written(folder / "merged", merged.write), writer, folder, budget)
     else:
-        manifest = updater.write(writer)
+        manifest = merged.write(writer)
 
-    removed, cleared, repeated = updater.edges.tally.tolist()
+    removed, cleared, repeated = merged.edges.tally.tolist()
     to_add = changes.added.edges if changes.added else 0
     to_remove = (changes.removed.edges if changes.removed else 0) + changes.dropped["removed"]
-    counts = UpdateCounts(to_add - repeated, removed + cleared, to_remove - removed, *updater.union.came_and_went())
+    counts = UpdateCounts(to_add - repeated, removed + cleared, to_remove - removed, *merged.union.came_and_went())
     removes = bool(changes.removed or changes.removed_nodes)
     refuse_what_needs_the_whole_graph(old, counts.nodes_added > 0, to_add > repeated, removes)
-    unknown_nodes = updater.unknown_nodes + changes.dropped["removed nodes"]
+    unknown_nodes = merged.unknown_nodes + changes.dropped["removed nodes"]
     for count, noun in ((counts.edges_not_found, "edge"), (unknown_nodes, "node")):
         if count:
             remarks.note(f"{counted(count, noun)} to remove {'was' if count == 1 else 'were'} not there")

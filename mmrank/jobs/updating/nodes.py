@@ -30,11 +30,9 @@ def _indices_in(old: Store, change: Store | None, budget: Budget) -> Ints:
     """The old index of each node of a change. A new node gets the complement of the index that it would have."""
     if change is None:
         return np.empty(0, np.int32)
-    indices, done = zeros(change.nodes, np.int32), 0
-    window = budget.window_bytes() // _COPIES_OF_AN_ID
-    for ids in change.ids.each_window(window):
-        indices[done : done + len(ids)] = old.ids.find(ids, window)
-        done += len(ids)
+    indices, window = zeros(change.nodes, np.int32), budget.window_bytes() // _COPIES_OF_AN_ID
+    for nodes, ids in change.ids.each_window(window):
+        indices[nodes] = old.ids.find(ids, window)
     return indices
 
 

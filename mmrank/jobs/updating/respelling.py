@@ -20,10 +20,9 @@ from mmrank.store.writer import StoreWriter
 
 
 def _integer_ids(store: Store, window: int) -> Longs:
-    values, done = zeros(store.nodes, np.int64), 0
-    for ids in store.ids.each_window(window):
-        values[done : done + len(ids)] = integers.parse_each(ids)[0] if isinstance(ids, Strings) else ids
-        done += len(ids)
+    values = zeros(store.nodes, np.int64)
+    for nodes, ids in store.ids.each_window(window):
+        values[nodes] = integers.parse_each(ids)[0] if isinstance(ids, Strings) else ids
     return values
 
 

@@ -20,9 +20,8 @@ from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ATTRIBUTES, MAX_NESTING
 from mmrank.messages import counted
-from mmrank.read.rows.checks import EXAMPLES, CheckedRows, RowChecker, for_nodes
+from mmrank.read.rows.checks import EXAMPLES, CheckedRows, RowChecker, Scan, for_nodes
 from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, Counts, ReadPlan, names_with_endpoints
-from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.names import weight_among
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed

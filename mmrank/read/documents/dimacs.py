@@ -10,8 +10,8 @@ from mmrank.read.rows.plan import Counts
 WHAT = "DIMACS graph"
 # The lines that give a node's supply, weight or coordinates.
 _NO_EDGES = {"n", "d", "v", "x"}
-# In a minimum-cost flow problem, an arc has two bounds before its cost.
-_WITH_BOUNDS = ("low", "capacity", "weight")
+# The numbers after the two nodes, by how many there are. In a minimum-cost flow problem, bounds come before the cost.
+_COLUMNS = {0: (), 1: ("weight",), 3: ("low", "capacity", "weight")}
 
 
 def parse(stream: Stream, graph: Collector) -> None:
@@ -19,9 +19,10 @@ def parse(stream: Stream, graph: Collector) -> None:
     graph.defaults["weight"], graph.declares_weights = "1", False
     for line in text.lines():
         kind, *words = line.split() or ["c"]
-        if kind in ("a", "e") and graph.counts.binding and len(words) in (2, 3, 2 + len(_WITH_BOUNDS)):
-            names = _WITH_BOUNDS[2 - len(words) :]
-            graph.edges.append((text.line, words[0], words[1], kind == "a", dict(zip(names, words[2:], strict=False))))
+        if kind in ("a", "e") and graph.counts.binding and len(words) - 2 in _COLUMNS:
+            source, target, *numbers = words
+            attributes = dict(zip(_COLUMNS[len(numbers)], numbers, strict=True))
+            graph.edges.append((text.line, source, target, kind == "a", attributes))
         elif kind == "p" and graph.counts.binding:
             raise graph.several_graphs(text.line)
         elif kind == "p" and len(words) == 3 and words[1].isdecimal() and words[2].isdecimal():

@@ -13,7 +13,7 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 from mmrank.errors import InputError
 from mmrank.messages import Remarks, printable, quoted
 from mmrank.read.files import folders
-from mmrank.read.files.compression import damage_as_bad_input, seekable, too_deep, unpacked
+from mmrank.read.files.compression import DAMAGE, damage_as_bad_input, seekable, too_deep, unpacked
 from mmrank.read.files.signatures import refuse_zip_documents
 from mmrank.read.files.sources import Partitions, Source, Stream, checksum_of
 
@@ -57,17 +57,21 @@ def as_damage(name: str, kind: str) -> Iterator[None]:
     import tarfile
     import zipfile
 
-    damage: tuple[type[Exception], ...] = (zipfile.BadZipFile, tarfile.TarError, UnicodeDecodeError, OverflowError)
+    damage: tuple[type[Exception], ...] = (
+        *DAMAGE,
+        zipfile.BadZipFile,
+        tarfile.TarError,
+        UnicodeDecodeError,
+        OverflowError,
+    )
     # From Python 3.14 on, zipfile reads zstd, and lets that library's errors through.
     if zstd := sys.modules.get("compression.zstd"):
         damage += (zstd.ZstdError,)
-    with damage_as_bad_input(name, kind):
-        try:
+    try:
+        with damage_as_bad_input(name, kind, damage):
             yield
-        except damage as failure:
-            raise EOFError(str(failure)) from failure
-        except RuntimeError as failure:  # a password, or a method that Python lacks
-            raise InputError(f"{name}: cannot unpack the {kind} archive ({failure}). Unpack it first.") from None
+    except RuntimeError as failure:  # a password, or a method that Python lacks
+        raise InputError(f"{name}: cannot unpack the {kind} archive ({failure}). Unpack it first.") from None
 
 
 def member_stream(name: str, kind: str, member: Any) -> Stream:

@@ -19,7 +19,7 @@ from mmrank.runtime.arrayfile import scratch_file
 _UNPACKED_CHUNK = 4 * CHUNK
 _XZ_MEMORY = 96 << 20  # `xz -9` needs 65 MiB
 _MOST_LAYERS = 3  # stops a file that unpacks to itself
-_DAMAGE: Any = (EOFError, OSError, zlib.error, lzma.LZMAError)
+DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
 _MAGIC = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -83,10 +83,10 @@ _UNPACKERS: dict[str, Callable[[Stream], Iterator[bytes]]] = {
 
 
 @contextmanager
-def damage_as_bad_input(name: str, kind: str) -> Iterator[None]:
+def damage_as_bad_input(name: str, kind: str, damage: tuple[type[Exception], ...] = DAMAGE) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as failure:
+    except damage as failure:
         # An error with a number is the system's, except that a damaged zip can seek before the start of the file.
         if isinstance(failure, OSError) and failure.errno and not (kind == "zip" and failure.errno == errno.EINVAL):
             raise

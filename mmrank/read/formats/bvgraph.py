@@ -16,16 +16,14 @@ from mmrank.native import Bytes, Ints, Longs, helper, kernel
 from mmrank.native.primitives import leading_zeros, load_word, swap_bytes
 from mmrank.read.files.archives import DataFile
 from mmrank.read.files.sources import Source, Stream
-from mmrank.read.rows.checks import CheckedRows, RowChecker
+from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan
 from mmrank.read.rows.plan import Counts, ReadPlan
-from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.spelling import option
 
-NAMES = ("bvgraph",)
 _USUAL_FLAGS = {
     "OUTDEGREES_GAMMA",
     "REFERENCES_UNARY",
@@ -48,8 +46,8 @@ _BIT, _NODE, _LISTS = range(3)
 _NODES, _WINDOW, _LEAST_RUN, _ZETA = range(4)
 
 
-def recognises(file: DataFile, request: Request) -> bool:
-    return file.companion is not None and "graphclass" in _properties(file.companion)
+def is_a_description(source: Source) -> bool:
+    return "graphclass" in _properties(source)
 
 
 def _properties(source: Source) -> dict[str, str]:

@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from importlib import import_module
 from pathlib import PurePath
 
@@ -12,7 +11,6 @@ from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.request import Request, Sniffed
 
-NAMES = ("graphml", "gexf", "gml", "pajek", "dot", "json", "dimacs", "sif")
 # Enough of the text to get past a long opening comment.
 _HEAD = 1 << 16
 _DOT_GAP = r"(/\*[^*]*\*+([^/*][^*]*\*+)*/|(//|#)[^\r\n]*[\r\n]|\s)*"
@@ -100,7 +98,6 @@ def sniff(text: Text, request: Request) -> Sniffed:
     assert name is not None
     parser = import_module(f"mmrank.read.documents.{'node_link' if name == 'json' else name}")
     graph = Collector(parser.WHAT, request)
-    request.resources.enter_context(_deep_nesting_as_bad_input(request))
     if name == "json" and _has_rows(text.stream.peek(_HEAD)):
         from mmrank.read.documents.json_text import JsonText
         from mmrank.read.formats import jsonl
@@ -117,11 +114,3 @@ def sniff(text: Text, request: Request) -> Sniffed:
         parser.parse(text.stream, graph)
         graph.flush()
     return graph.sniffed(text.draft(name))
-
-
-@contextmanager
-def _deep_nesting_as_bad_input(request: Request) -> Iterator[None]:
-    try:
-        yield
-    except RecursionError:
-        raise request.refusal("a value in it is nested too deeply. Save the graph flat") from None

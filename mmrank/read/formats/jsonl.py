@@ -18,7 +18,6 @@ from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import preamble
 from mmrank.spelling import option
 
-NAMES = ("jsonl",)
 _SUFFIXES = {".jsonl", ".ndjson"}
 # An index of words, as OpenAlex has for abstracts, would make a column of every word.
 _MOST_INNER_FIELDS = 64
@@ -58,7 +57,7 @@ def recognises(text: Text, request: Request) -> bool:
         return False
     is_named = isinstance(first, dict) and is_known_header(list(first), request.content)
     is_named = is_named and not any(isinstance(value, dict) for value in list(first.values())[:2])
-    is_expected = request.options.source is not None or (request.known is not None and request.known.format in NAMES)
+    is_expected = request.options.source is not None or (request.known is not None and request.known.format == "jsonl")
     has_the_suffix = not _SUFFIXES.isdisjoint(PurePath(request.name.lower()).suffixes)
     return bool(more) or is_named or is_expected or has_the_suffix or _is_from_neo4j(first)
 

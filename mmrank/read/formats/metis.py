@@ -14,10 +14,9 @@ from mmrank.limits import MAX_NODES
 from mmrank.messages import quoted
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
-from mmrank.read.rows.checks import CheckedRows
+from mmrank.read.rows.checks import CheckedRows, Scan
 from mmrank.read.rows.counts import Tally, count_of, require_declared_edges
 from mmrank.read.rows.plan import BLANKS, ENDPOINTS, Counts, Dialect
-from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
@@ -25,7 +24,6 @@ from mmrank.read.text import preamble
 from mmrank.read.text.lists import WordReader, Words, numbered_targets
 from mmrank.spelling import option
 
-NAMES = ("metis",)
 _HEADER = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+(0*[01]{1,3})(?:\s+(\d{1,4}))?)?\s*", re.ASCII)
 _NAMED = r"\.(m?graph|metis|chaco)(\.\w{2,4})?$"
 # Enough lines to meet both endpoints of some edge in most graphs, and few enough to cost an edge list a millisecond.
@@ -71,7 +69,7 @@ def _mutual_links(lists: Sequence[list[int]]) -> int | None:
 
 
 def _is_named(request: Request) -> bool:
-    return request.option("format") in NAMES or re.search(_NAMED, request.name) is not None
+    return request.option("format") == "metis" or re.search(_NAMED, request.name) is not None
 
 
 def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool | None:
@@ -107,7 +105,7 @@ def _is_metis(text: Text, request: Request, header: _Header, count: int) -> bool
 def recognises(text: Text, request: Request) -> bool:
     """An edge list may begin with the same numbers, but its lines are all as long, and do not name each other."""
     has_other_options = not _NOT_FOR_METIS.isdisjoint(request.options.given())
-    if request.content != "edges" or request.option("format") not in (None, *NAMES) or has_other_options:
+    if request.content != "edges" or request.option("format") not in (None, "metis") or has_other_options:
         return False
     lines, _ = preamble.lines_past_comments(text.stream, b"%", 1)
     if not lines or not (header := _Header.of(lines[0].decode("latin-1"))):

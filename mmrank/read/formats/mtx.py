@@ -13,7 +13,6 @@ from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.read.text import preamble
 from mmrank.spelling import option
 
-NAMES = ("mtx",)
 _BANNER = r"(?i)\s*%%?matrixmarket"
 _FIELDS = ("pattern", "integer", "unsigned-integer", "real", "double")
 

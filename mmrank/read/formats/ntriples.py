@@ -13,17 +13,15 @@ from mmrank.native.primitives import bytes_between, trailing_zeros
 from mmrank.options.conditions import Condition
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
-from mmrank.read.rows.checks import CheckedRows, RowChecker
-from mmrank.read.rows.scan import Scan
+from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
 from mmrank.read.text import preamble
-from mmrank.read.text.blocks import Block, parsed_lines, require_utf8
+from mmrank.read.text.blocks import Block, parsed_blocks, require_utf8
 from mmrank.read.text.fields import BLANKS, QUOTE, ends_line, next_line, skip_blanks
 from mmrank.runtime.parallel import Buffers
 
-NAMES = ("ntriples",)
 _COLUMNS = ("subject", "predicate", "object", "graph")
 _TERMS = len(_COLUMNS)
 _SUBJECT_AND_PREDICATE = re.compile(rb'\s*(<[^<>]*>|_:\S+)[ \t]*<[^<>]*>[ \t]*[<"_]')
@@ -194,7 +192,7 @@ def _parse(scan: Scan, block: Block, buffers: Buffers) -> CheckedRows:
 
 
 def _checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
-    return parsed_lines(stream, partial(_parse, scan), scan.budget)
+    return parsed_blocks(stream, partial(_parse, scan), scan.budget)
 
 
 def _without_brackets(condition: Condition) -> Condition:

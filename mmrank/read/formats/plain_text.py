@@ -19,7 +19,6 @@ from mmrank.read.text import delimited, preamble
 from mmrank.spelling import option
 
 _LISTS = ("adjacency", "adjlist", "matrix")
-NAMES = ("edges", "counted", *_LISTS)
 _COUNT_LINE = re.compile(r"[ \t]*(\d+)[ \t]+(\d+)[ \t]*", re.ASCII)
 _SNAP_COUNTS = r"(?i)#\s*nodes\s*:\s*(\d[\d,]*)(?:\W+edges\s*:\s*(\d[\d,]*))?"
 _SNAP_DIRECTION = r"(?i)#\s*(un)?directed\b[\w -]*\b(graph|network)\b"
@@ -38,10 +37,6 @@ _NAMELESS_VECTOR = '"x"'
 _LEAST_PAIRS = 3
 # No list of edges has rows of so many numbers.
 _WIDER_THAN_EDGES = 32
-
-
-def recognises(text: Text, request: Request) -> bool:
-    return True
 
 
 def _declared_in_comments(text: Text, request: Request) -> ReadPlan:

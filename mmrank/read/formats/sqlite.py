@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -10,14 +11,16 @@ from typing import Any
 from mmrank.errors import InputError, ResourceError
 from mmrank.messages import quoted
 from mmrank.read.files.archives import DataFile
-from mmrank.read.files.sources import SQLITE_MAGIC, Stream
+from mmrank.read.files.sources import Stream
+from mmrank.read.formats.tables import sniff_table
 from mmrank.read.rows.plan import ReadPlan
 from mmrank.read.sniff.choice import chosen_table
 from mmrank.read.sniff.request import Request, Sniffed
+from mmrank.read.tables.objects import converted
+from mmrank.read.tables.table import Table
 from mmrank.runtime.scratch import ScratchFolder
 from mmrank.spelling import option
 
-NAMES = ("sqlite",)
 # How long to wait for a writer to finish.
 _BUSY_SECONDS = 10
 # As Python's objects, this many rows of ids take a few megabytes.
@@ -26,10 +29,6 @@ _UNAVAILABLE = r"database (\w+ )?is locked|unable to open|attempt to write a rea
 _LISTING = (
     "select name, type from sqlite_master where type in ('table', 'view') and name not like 'sqlite^_%' escape '^'"
 )
-
-
-def recognises(file: DataFile, request: Request) -> bool:
-    return file.stream.peek(len(SQLITE_MAGIC)) == SQLITE_MAGIC
 
 
 def _copy(stream: Stream, path: Path) -> None:
@@ -53,8 +52,6 @@ def _path_of(file: DataFile, folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def _as_our_errors(name: str) -> Iterator[None]:
-    import sqlite3
-
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as failure:
@@ -90,12 +87,6 @@ def _of_one_type(column: Sequence[Any]) -> Sequence[Any]:
 
 
 def sniff(file: DataFile, request: Request) -> Sniffed:
-    import sqlite3
-
-    from mmrank.read.sniff.tables import sniff_table
-    from mmrank.read.tables.objects import converted
-    from mmrank.read.tables.table import Table
-
     enter = request.resources.enter_context
     address = f"{enter(_path_of(file, request.folder)).as_uri()}?mode=ro"
     enter(_as_our_errors(file.name))

@@ -1,5 +1,6 @@
 """Excel workbooks. A sheet is turned into delimited text, so that its title and header are found as in any other."""
 
+import csv
 import io
 import re
 import warnings
@@ -7,11 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime, time
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
+from zipfile import ZipFile
 
 from mmrank.errors import Error, InputError
 from mmrank.limits import MAX_WORKBOOK_BYTES
 from mmrank.messages import quoted, size_text
+from mmrank.read.documents.markup import refuse_entities
 from mmrank.read.files.archives import DataFile, as_damage
 from mmrank.read.files.sources import Stream, pull_from
 from mmrank.read.rows.ids import EXCELS_ERRORS
@@ -24,10 +27,6 @@ from mmrank.read.sniff.request import Request, Sniffed
 from mmrank.runtime.budget import memory_option
 from mmrank.spelling import option
 
-if TYPE_CHECKING:
-    from zipfile import ZipFile
-
-NAMES = ("xlsx",)
 # How many of the first rows may be the header, since a title may come before it.
 _TOP_ROWS = 10
 # Each batch of rows has to set up the handling of openpyxl's errors and warnings.
@@ -43,11 +42,7 @@ _SEARCHED_AT_ONCE = 1 << 20
 _COSTS = {"xl/worksheets/": 0.25, "xl/sharedstrings": 6, "xl/styles": 40, "xl/workbook": 40, "[content_types]": 40}
 
 
-def recognises(file: DataFile, request: Request) -> bool:
-    return file.workbook is not None
-
-
-def _require_room(archive: "ZipFile", request: Request) -> None:
+def _require_room(archive: ZipFile, request: Request) -> None:
     """Goes by the sizes that the zip lists, since zipfile never unpacks more than those."""
     sizes = {entry.filename.lower(): entry.file_size for entry in archive.infolist()}
     if (unpacked := sum(sizes.values())) > MAX_WORKBOOK_BYTES:
@@ -79,7 +74,7 @@ def _as_bad_input(name: str) -> Iterator[None]:
         raise InputError(f"{name}: this is not a whole Excel workbook ({cause}). Save it again.") from None
 
 
-def _opened(archive: "ZipFile", request: Request) -> Any:
+def _opened(archive: ZipFile, request: Request) -> Any:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -87,8 +82,6 @@ def _opened(archive: "ZipFile", request: Request) -> Any:
             f"{request.name}: an Excel workbook needs the extra 'excel'. Install mmrank with it, as in pip install "
             "'.[excel]', or save the sheet as CSV."
         ) from None
-    from mmrank.read.documents.markup import refuse_entities
-
     _require_room(archive, request)
     with _as_bad_input(request.name):
         for entry in archive.infolist():
@@ -123,7 +116,7 @@ def _rows(sheet: Any, request: Request, step: int) -> Iterator[list[list[str]]]:
             yield some
 
 
-def _uncalculated(sheet: Any, archive: "ZipFile", request: Request) -> dict[int, str]:
+def _uncalculated(sheet: Any, archive: ZipFile, request: Request) -> dict[int, str]:
     """For each column that has a formula with no result, the first such cell."""
     from openpyxl.utils import column_index_from_string
 
@@ -148,8 +141,6 @@ def _width(row: Sequence[str]) -> int:
 
 def _delimited(rows: Iterator[list[list[str]]]) -> Iterator[bytes]:
     """Writes the rows as TSV. A cell to the right of those that the first rows use is a note, and is left out."""
-    import csv
-
     first = next(rows, [])
     width = max(map(_width, first), default=0)
     for some in chain([first], rows):

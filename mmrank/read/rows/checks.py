@@ -4,22 +4,23 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrank.arrays import decimals, integers
-from mmrank.arrays.batch import Batch, paired
+from mmrank.arrays.batch import Batch, NameFinder, paired
 from mmrank.arrays.strings import Strings
+from mmrank.errors import InputError
 from mmrank.limits import MAX_ID_BYTES
 from mmrank.messages import quoted, size_text
 from mmrank.native import Bytes, Floats, Longs, kernel
 from mmrank.read.rows import ids as spelling
 from mmrank.read.rows.cells import Cells, Mask, has_comma_decimals
 from mmrank.read.rows.plan import ReadPlan
-from mmrank.read.rows.predicates import positions_among
-from mmrank.read.rows.scan import Scan
+from mmrank.read.rows.predicates import Predicate, positions_among
+from mmrank.runtime.budget import Budget
 from mmrank.spelling import option
 
 # So many bad rows are shown in a warning.
@@ -29,6 +30,26 @@ BOTH_WAYS = ("undirected", "mutual", "--", "<->", "<-->", "<=>", "↔")
 _USUAL_DIRECTIONS = ("Directed", "Undirected", "--", "->")
 _STANDS_FOR_NO_ID = f"stands for a missing value or a total. Fill it in, use {option('ids', 'text')} if it is an id"
 Ids = Longs | Strings
+
+
+class Scan(NamedTuple):
+    """One pass over the file called `name`. Messages call each of its rows a `unit`."""
+
+    name: str
+    plan: ReadPlan
+    budget: Budget
+    unit: str = "line"
+    predicates: Sequence[tuple[int, Predicate]] = ()
+    look_up: NameFinder | None = None
+    skips_bad_rows: bool = False
+    ignores_counts: bool = False
+    # Scores may be negative, unlike weights.
+    has_scores: bool = False
+    # How to read the file without weights, which is appended to the message about a bad one.
+    without_weights: str = ""
+
+    def error(self, line: int, complaint: str) -> InputError:
+        return InputError(f"{self.name}, {self.unit} {line}: {complaint}.")
 
 
 @kernel

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 
 from mmrank.messages import Remarks, counted
-from mmrank.read.rows.checks import EXAMPLES, CheckedRows
+from mmrank.read.rows.checks import EXAMPLES, CheckedRows, Scan
 from mmrank.read.rows.counts import Extent
-from mmrank.read.rows.scan import Scan
 from mmrank.spelling import option
 
 # For each event: the noun that it is counted in, and its note.

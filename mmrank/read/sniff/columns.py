@@ -15,12 +15,6 @@ from mmrank.spelling import option
 
 _MOST_LISTED = 40
 _ARROWS = {word for word in ONE_WAY + BOTH_WAYS if not word.isalpha()}
-# A header may point to another. A column that the user chose comes as text, and so is never equal to this.
-USUAL_GROUP_COLUMN = 2
-
-
-class MissingColumnError(InputError):
-    pass
 
 
 def _all_names(plan: ReadPlan) -> list[str]:
@@ -47,17 +41,17 @@ def _locate(plan: ReadPlan, column: str) -> int | None:
 def _missing(plan: ReadPlan, request: Request, role: str, column: object, remedy: str = "") -> InputError:
     named = ", ".join(map(quoted, filter(None, _all_names(plan)[:_MOST_LISTED])))
     numbered = f"numbered 1 to {plan.width}, with no header" + (f", and {named}" if named else "")
-    return MissingColumnError(
+    return InputError(
         f"{request.name}: there is no column {quoted(column)} for {role}. "
         f"The columns are {named if plan.names else numbered}.{remedy and ' '}{remedy}"
     )
 
 
-def _asked(plan: ReadPlan, request: Request, keyword: str) -> int | None:
+def _asked(plan: ReadPlan, request: Request, keyword: str, shown_as: str = "") -> int | None:
     if not (column := getattr(request.options, keyword)):
         return None
     if (found := _locate(plan, str(column))) is None:
-        raise _missing(plan, request, option(keyword), str(column).strip())
+        raise _missing(plan, request, option(shown_as or keyword), str(column).strip())
     return found
 
 
@@ -273,12 +267,15 @@ def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
         return _for_sets(plan)
     if request.content == "scores":
         return _for_scores(plan, request)
-    label, weight = _asked(plan, request, "label"), None
-    ids = _column_of_ids(plan, sample, request, label)
+    has_groups = request.content == "groups"
+    label, weight = _asked(plan, request, "label", "group_column" if has_groups else ""), None
+    named_group = first_named(plan.names, ("group",)) if has_groups else None
+    ids = _column_of_ids(plan, sample, request, named_group if label is None else label)
     following = ids + 1 if ids + 1 < plan.width else None
-    if request.content == "groups" and plan.names and request.options.label == USUAL_GROUP_COLUMN:
-        named = first_named(plan.names, ("group",))
-        label = named if named not in (None, ids) else following or label
+    if has_groups and label is None:
+        if plan.width < 2:
+            raise request.refusal("there is only one column. Give rows of a node and its group")
+        label = named_group if named_group not in (None, ids) else following or 1
     if request.content == "seeds":
         weight = first_named(plan.names, AMOUNT_NAMES)
         weight = following if weight is None else weight

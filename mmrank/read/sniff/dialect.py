@@ -131,7 +131,7 @@ def _has_columns(dialect: Dialect, rows: list[Row], options: InputOptions, conte
         return False
     if content == "sets" and dialect.delimiter == BLANKS:
         return {len(row.fields) for row in rows} in ({2}, {3})
-    if dialect.delimiter != BLANKS or options.label is not None:
+    if dialect.delimiter != BLANKS or options.label is not None or content == "groups":
         return True
     body = rows[1:] if is_known_header(rows[0].fields, content) else rows
     weighted = content == "seeds" and all(len(row.fields) == 2 and is_number(row.fields[1]) for row in body)

@@ -10,9 +10,9 @@ from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import quoted
 from mmrank.options.reading import refuse_options
 from mmrank.read.files.sources import Stream
+from mmrank.read.rows.checks import Scan
 from mmrank.read.rows.counts import count_of, require_possible
 from mmrank.read.rows.plan import BLANKS, ENDPOINTS, SAMPLE_ROWS, Counts, Dialect, ReadPlan
-from mmrank.read.rows.scan import Scan
 from mmrank.read.sniff.evidence import is_integer
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned

@@ -11,9 +11,8 @@ from mmrank.messages import Remarks
 from mmrank.options.conditions import Condition
 from mmrank.options.reading import InputOptions
 from mmrank.read.files.sources import Partitions
-from mmrank.read.rows.checks import CheckedRows
+from mmrank.read.rows.checks import CheckedRows, Scan
 from mmrank.read.rows.plan import SAMPLE_ROWS, ReadPlan
-from mmrank.read.rows.scan import Scan
 from mmrank.runtime.budget import Budget
 
 # What a file holds. "nodes" are ids, "seeds" are ids with weights, and "sets" are seeds after the name of their set.

@@ -17,10 +17,9 @@ from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
-from mmrank.read.rows.checks import CheckedRows, bad_row
-from mmrank.read.rows.scan import Scan
+from mmrank.read.rows.checks import CheckedRows, Scan, bad_row
 from mmrank.read.tables.table import Arrays, check_task, tasks_of
-from mmrank.read.text.blocks import Block, parsed_lines, require_utf8
+from mmrank.read.text.blocks import Block, parsed_blocks, require_utf8
 from mmrank.runtime.parallel import Buffers
 from mmrank.spelling import option
 
@@ -178,5 +177,5 @@ def checked_rows(
     stream: Stream, field: Callable[[int], Field], most_items: int | None, scan: Scan
 ) -> Iterator[CheckedRows]:
     parser = _Parser(scan, {column: field(column) for column in scan.plan.used()}, most_items)
-    for parts in parsed_lines(stream, parser.parse, scan.budget):
+    for parts in parsed_blocks(stream, parser.parse, scan.budget):
         yield from parts

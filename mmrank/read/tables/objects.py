@@ -42,7 +42,7 @@ def converted(name: str, values: Any) -> Any:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
-def _sliced(name: str, kind: str, names: Sequence[str], columns: Sequence[Any]) -> Table:
+def table_of_columns(name: str, kind: str, names: Sequence[str], columns: Sequence[Any]) -> Table:
     if len({len(column) for column in columns}) > 1:
         raise InputError(f"{name}: its columns differ in length. Give each row a source and a target.")
 
@@ -60,22 +60,26 @@ def array_table(name: str, array: NDArray[Any]) -> Table:
     is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 2
     is_matrix = is_square and (len(array) > _EDGE_FIELDS or np.isin(array, (0, 1)).all())
     if array.dtype.names and array.ndim == 1:
-        return _sliced(name, "an array of records", array.dtype.names, [array[field] for field in array.dtype.names])
+        return table_of_columns(
+            name, "an array of records", array.dtype.names, [array[field] for field in array.dtype.names]
+        )
     if array.ndim == 2 and len(array) == 2 and array.shape[1] > _EDGE_FIELDS:
-        return _sliced(name, "an array with a column for each edge", (), list(array))
+        return table_of_columns(name, "an array with a column for each edge", (), list(array))
     if array.ndim != 2 or array.shape[1] > _MOST_COLUMNS or is_matrix:
         raise InputError(
             f"{name}: an array of shape {array.shape} is no list of edges. Give one of shape (edges, 2); "
             "for a dense matrix, give scipy.sparse.csr_array of it."
         )
-    return _sliced(name, "an array with a row for each edge", (), list(array.T))
+    return table_of_columns(name, "an array with a row for each edge", (), list(array.T))
 
 
 def _frame_table(name: str, frame: Any) -> Table:
     """Converts a pandas frame in slices. Its own export to Arrow would convert all its rows and columns at once."""
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     series = [frame.iloc[:, at] for at in range(len(frame.columns))] + [*map(frame.index.get_level_values, levels)]
-    table = _sliced(name, "a data frame", [*map(str, [*frame.columns, *levels])], [column.array for column in series])
+    table = table_of_columns(
+        name, "a data frame", [*map(str, [*frame.columns, *levels])], [column.array for column in series]
+    )
     return table._replace(index_names=[*map(str, levels)], row_labels=[*map(str, frame.index[:SAMPLE_ROWS])])
 
 
@@ -162,7 +166,7 @@ def object_table(name: str, value: Any) -> Table:
             f"{name} is no table that mmrank reads ({failure}). Give a frame with columns of ids."
         ) from None
     if isinstance(value, tuple) and _are_columns(value):
-        return _sliced(name, "an array for each column", (), value)
+        return table_of_columns(name, "an array for each column", (), value)
     # The edges of a NetworkX graph are a set and a mapping at once.
     if isinstance(value, Set) or (isinstance(value, Iterable) and not isinstance(value, Mapping | str | bytes)):
         return _rows_table(name, value)
@@ -182,4 +186,4 @@ def nodes_table(name: str, value: Any) -> Table:
     if not is_plain_list(value):
         return object_table(name, value)
     ids = list(value) if isinstance(value, Set) else getattr(value, "array", value)
-    return _sliced(name, "a list of ids", (), [ids])
+    return table_of_columns(name, "a list of ids", (), [ids])

@@ -11,9 +11,8 @@ from mmrank.arrays import arrow
 from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
 from mmrank.native import Longs
-from mmrank.read.rows.checks import CheckedRows, RowChecker, for_sources
+from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan, for_sources
 from mmrank.read.rows.plan import SAMPLE_ROWS
-from mmrank.read.rows.scan import Scan
 from mmrank.read.tables import values
 from mmrank.runtime.parallel import Buffers, in_order, made_ahead, spans
 from mmrank.spelling import option
@@ -40,8 +39,8 @@ class RowGroup(NamedTuple):
 class Table(NamedTuple):
     """`chunks` takes column numbers and a number of rows, and gives lists of Arrow arrays of about that length.
 
-    It may be called again as long as no call has gone past the sample's rows. A matrix has its endpoints first, and
-    then the value of each entry. For `index_names`, `row_labels`, `texts` and `has_fields`, see `Sample`.
+    It may be called again as long as no call has gone past the sample's rows. For `index_names`, `row_labels`,
+    `texts` and `has_fields`, see `Sample`.
     """
 
     kind: str
@@ -52,7 +51,6 @@ class Table(NamedTuple):
     row_labels: Sequence[str] = ()
     texts: Collection[int] = ()
     has_fields: bool = False
-    is_matrix: bool = False
     groups: Sequence[RowGroup] = ()
 
 

@@ -84,9 +84,15 @@ def blocks(
             buffers = next(ring)
 
 
-def parsed_lines(stream: Stream, parse: Callable[[Block, Buffers], _Parsed], budget: Budget) -> Iterator[_Parsed]:
-    """Parse on threads, for the formats in which no row spans lines."""
+def parsed_blocks(
+    stream: Stream,
+    parse: Callable[[Block, Buffers], _Parsed],
+    budget: Budget,
+    share: float = 0.5,
+    after_last_row: Callable[[Bytes, int], int] = lambda data, stop: stop,
+) -> Iterator[_Parsed]:
+    """Parse on threads, in blocks of this `share` of the usual size. By default no row spans lines."""
     workers, size = budget.reading()
     # The cutter runs one block ahead of the parsers.
-    cut = blocks(stream, size // 2, buffer_ring(workers + (workers > 1)), lambda data, stop: stop)
+    cut = blocks(stream, int(size * share), buffer_ring(workers + (workers > 1)), after_last_row)
     return in_order(parse, cut, workers)

@@ -12,17 +12,16 @@ from mmrank.arrays.strings import Strings
 from mmrank.messages import counted, quoted
 from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
-from mmrank.read.rows.checks import CheckedRows, RowChecker
+from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan
 from mmrank.read.rows.ids import EXCELS_ERRORS
 from mmrank.read.rows.plan import BLANKS, NO_DELIMITER, Dialect
 from mmrank.read.rows.predicates import positions_among
-from mmrank.read.rows.scan import Scan
 from mmrank.read.text import attributes, fields, splitting
-from mmrank.read.text.blocks import Block, blocks, require_utf8
+from mmrank.read.text.blocks import Block, parsed_blocks, require_utf8
 from mmrank.read.text.pairs import batch_of_pairs
 from mmrank.read.text.plain import plain_rows
 from mmrank.read.text.splitting import Split
-from mmrank.runtime.parallel import Buffers, buffer_ring, in_order
+from mmrank.runtime.parallel import Buffers
 from mmrank.spelling import option
 
 # The column of NetworkX's attributes.
@@ -32,12 +31,9 @@ _DICTIONARY = 2
 def checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     assert scan.plan.dialect is not None
     parser = RowParser(scan, scan.plan.dialect)
-    workers, size = scan.budget.reading()
     # A row's cost grows with the columns used.
-    size = size * 3 // max(3, len(parser.used))
-    # The cutter runs one block ahead of the parsers.
-    cut = blocks(stream, size, buffer_ring(workers + (workers > 1)), partial(splitting.after_last_row, parser.dialect))
-    return in_order(parser.parse, cut, workers)
+    share = 3 / max(3, len(parser.used))
+    return parsed_blocks(stream, parser.parse, scan.budget, share, partial(splitting.after_last_row, parser.dialect))
 
 
 @dataclass(eq=False, repr=False)

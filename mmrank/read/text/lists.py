@@ -16,9 +16,8 @@ from mmrank.native import Longs
 from mmrank.read.files.encoding import not_in
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.cells import Cells
-from mmrank.read.rows.checks import CheckedRows, RowChecker, for_nodes
+from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan, for_nodes
 from mmrank.read.rows.counts import cut_off, location_of
-from mmrank.read.rows.scan import Scan
 from mmrank.read.text import fields
 from mmrank.read.text.splitting import comment_marks
 from mmrank.spelling import option
