@@ -5,6 +5,7 @@ Numba's own arrays test each signed index for wrap-around and count references; 
 length. The functions here follow Numba's extension protocol, which is untyped.
 """
 
+import inspect
 import operator
 from functools import partial
 
@@ -13,6 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from mmrank.native import primitives
 from mmrank.native.primitives import INTS_AT_ONCE, LANES, LONGS_AT_ONCE, WORDS_AT_ONCE
 
 _LONG = ir.IntType(64)
@@ -20,6 +22,8 @@ _INT = ir.IntType(32)
 _POINTER = ir.PointerType()
 _ZEROS = int.from_bytes(b"0" * 8, "little")
 _SPAN = ir.LiteralStructType([_POINTER, _LONG])
+_INTS, _LONGS = ir.VectorType(_INT, INTS_AT_ONCE), ir.VectorType(_LONG, LONGS_AT_ONCE)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class Span(types.Type):
@@ -47,18 +51,77 @@ def span_maker(element):
     return make
 
 
-def _address(context, builder, kind, span, index):
-    return builder.gep(builder.extract_value(span, 0), [index], source_etype=context.get_data_type(kind.element))
+class _LanesType(types.Type):
+    pass
 
 
-def _pointer(context, builder, kind, span, index, *, width=1):
-    """The address of an element. With Numba's bounds checks on, `width` elements must lie inside the span."""
-    if context.enable_boundscheck:
-        end = builder.add(index, _LONG(width))
-        past = builder.icmp_signed(">", end, builder.extract_value(span, 1))
-        with builder.if_then(builder.or_(past, builder.icmp_signed("<", index, _LONG(0)))):
-            context.call_conv.return_user_exc(builder, IndexError, ("a kernel went out of bounds",))
-    return _address(context, builder, kind, span, index)
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager, lanes):
+        super().__init__(manager, lanes, _DOUBLES)
+
+
+_LANES = _LanesType("Lanes")
+_NUMBA_TYPES = {int: types.int64, float: types.float64, bool: types.boolean, None: types.void, primitives.Lanes: _LANES}
+
+
+class _Array:
+    """Emits the accesses to one span. Each takes one element, or as many as a wider type covers."""
+
+    def __init__(self, context, builder, kind, span):
+        self._context, self._builder, self._span = context, builder, span
+        self.element, self._bits = context.get_data_type(kind.element), kind.element.bitwidth
+
+    def address(self, at):
+        return self._builder.gep(self._builder.extract_value(self._span, 0), [at], source_etype=self.element)
+
+    def checked_address(self, at, kind):
+        """With Numba's bounds checks on, all that is accessed must lie inside the span."""
+        context, builder = self._context, self._builder
+        if context.enable_boundscheck:
+            end = builder.add(at, _LONG(8 * context.get_abi_sizeof(kind) // self._bits))
+            past = builder.icmp_signed(">", end, builder.extract_value(self._span, 1))
+            with builder.if_then(builder.or_(past, builder.icmp_signed("<", at, _LONG(0)))):
+                context.call_conv.return_user_exc(builder, IndexError, ("a kernel went out of bounds",))
+        return self.address(at)
+
+    def load(self, at, kind):
+        return self._builder.load(self.checked_address(at, kind), align=self._bits // 8, typ=kind)
+
+    def store(self, at, value):
+        self._builder.store(value, self.checked_address(at, value.type), align=self._bits // 8)
+
+    def prefetch(self, at):
+        shape = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
+        instruction = self._builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], shape)
+        self._builder.call(instruction, [self.address(at), _INT(0), _INT(3), _INT(1)])  # data, into every cache level
+
+
+def _emits(primitive, signature_for=None):
+    """The decorated function emits a primitive. It is given a builder and the arguments, each span as an `_Array`.
+
+    The types are those of the primitive's annotations, unless there is a `signature_for` the given types.
+    """
+
+    def typer(*given):
+        if signature_for is not None:
+            return signature_for(*given)
+        *parameters, result = primitive.__annotations__.values()
+        return _NUMBA_TYPES[result](*map(_NUMBA_TYPES.get, parameters, given))
+
+    def register(emit):
+        def lower(context, builder, signature, values):
+            typed = zip(signature.args, values, strict=True)
+            return emit(
+                builder, *(_Array(context, builder, *one) if isinstance(one[0], Span) else one[1] for one in typed)
+            )
+
+        vars(typer)["__signature__"] = inspect.signature(primitive)
+        type_callable(primitive)(lambda context: typer)
+        lower_builtin(primitive, types.VarArg(types.Any))(lower)
+        return emit
+
+    return register
 
 
 @type_callable(len)
@@ -79,8 +142,8 @@ def _load_type(_):
 @lower_builtin(operator.getitem, Span, types.int64)
 def _load(context, builder, signature, values):
     span = signature.args[0]
-    element = builder.load(_pointer(context, builder, span, *values), typ=context.get_data_type(span.element))
-    return context.cast(builder, element, span.element, span.widened)
+    array = _Array(context, builder, span, values[0])
+    return context.cast(builder, array.load(values[1], array.element), span.element, span.widened)
 
 
 @type_callable(operator.setitem)
@@ -92,103 +155,96 @@ def _store_type(_):
 def _store(context, builder, signature, values):
     span = signature.args[0]
     element = context.cast(builder, values[2], span.widened, span.element)
-    builder.store(element, _pointer(context, builder, span, *values[:2]))
+    _Array(context, builder, span, values[0]).store(values[1], element)
     return context.get_dummy_value()
 
 
-@intrinsic
-def load_word(_, data, at):
-    def emit(context, builder, signature, values):
-        width = 64 // data.element.bitwidth
-        return builder.load(_pointer(context, builder, data, *values, width=width), align=1, typ=_LONG)
+_emits(primitives.load_word)(lambda builder, data, at: data.load(at, _LONG))
+_emits(primitives.store_word)(lambda builder, data, at, word: data.store(at, word))
+_emits(primitives.prefetch)(lambda builder, array, at: array.prefetch(at))
+_emits(primitives.wrapping_product)(lambda builder, left, right: builder.mul(left, right))
+_emits(primitives.trailing_zeros)(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
+_emits(primitives.leading_zeros)(lambda builder, word: builder.ctlz(word, ir.IntType(1)(0)))
+_emits(primitives.swap_bytes)(lambda builder, word: builder.bswap(word))
 
-    return types.int64(data, types.int64), emit
+
+@_emits(
+    primitives.count_ones, lambda word: types.int32(types.int32) if word == types.uint32 else types.int64(types.int64)
+)
+def _count_ones(builder, word):
+    """LLVM does not narrow this one by itself."""
+    return builder.ctpop(word)
 
 
-@intrinsic
-def store_word(_, data, at, word):
-    def emit(context, builder, signature, values):
-        width = 64 // data.element.bitwidth
-        builder.store(values[2], _pointer(context, builder, data, *values[:2], width=width), align=1)
+@_emits(primitives.shift_left_32, lambda word, count: types.uint32(types.uint32, types.uint32))
+def _shift_left_32(builder, word, count):
+    return builder.shl(word, count)
 
-    return types.void(data, types.int64, types.int64), emit
+
+@_emits(primitives.read_bytes)
+def _read_bytes(builder, pread, descriptor, into, size, offset):
+    function = builder.inttoptr(pread, ir.FunctionType(_LONG, [_INT, _POINTER, _LONG, _LONG]).as_pointer())
+    return builder.call(function, [builder.trunc(descriptor, _INT), into.address(_LONG(0)), size, offset])
+
+
+@_emits(primitives.count_atomically)
+def _count_atomically(builder, counts, at):
+    builder.atomic_rmw("add", counts.checked_address(at, _LONG), _LONG(1), "monotonic")
 
 
 def _spread(builder, value, vector):
+    """The value in every lane, cut to their width if it is wider."""
+    value = value if value.type == vector.element else builder.trunc(value, vector.element)
     first = builder.insert_element(vector(ir.Undefined), value, _INT(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, vector.count)([0] * vector.count))
 
 
-@intrinsic
-def bytes_between(_, data, at, low, high):
+def _as_bits(builder, truths):
+    return builder.zext(builder.bitcast(truths, ir.IntType(truths.type.count)), _LONG)
+
+
+def _any(builder, truths):
+    bits = builder.bitcast(truths, ir.IntType(truths.type.count))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _greater(builder, one, other):
+    return builder.select(builder.icmp_unsigned(">", one, other), one, other)
+
+
+@_emits(primitives.bytes_between)
+def _bytes_between(builder, data, at, low, high):
     lanes = ir.VectorType(ir.IntType(8), 32)
-
-    def emit(context, builder, signature, values):
-        def spread(value):
-            return _spread(builder, builder.trunc(value, lanes.element), lanes)
-
-        low, high = values[2:]
-        found = builder.load(_pointer(context, builder, data, *values[:2], width=32), align=1, typ=lanes)
-        inside = builder.icmp_unsigned("<=", builder.sub(found, spread(low)), spread(builder.sub(high, low)))
-        return builder.zext(builder.bitcast(inside, _INT), _LONG)
-
-    return types.int64(data, types.int64, types.int64, types.int64), emit
+    above_low = builder.sub(data.load(at, lanes), _spread(builder, low, lanes))
+    return _as_bits(builder, builder.icmp_unsigned("<=", above_low, _spread(builder, builder.sub(high, low), lanes)))
 
 
-def _merging(width):
+def _merge(width, builder, target, to, source, at, as_bits):
     lanes = ir.VectorType(ir.IntType(8), width)
-
-    @intrinsic
-    def merge(_, target, to, source, at, as_bits):
-        def emit(context, builder, signature, values):
-            pointer = _pointer(context, builder, target, *values[:2], width=width)
-            own = builder.load(pointer, align=1, typ=lanes)
-            other = builder.load(_pointer(context, builder, source, *values[2:4], width=width), align=1, typ=lanes)
-            merged = builder.select(values[4], builder.or_(own, other), _greater(builder, other, own))
-            builder.store(merged, pointer, align=1)
-            differing = builder.bitcast(builder.icmp_unsigned("!=", merged, own), ir.IntType(width))
-            return builder.icmp_unsigned("!=", differing, differing.type(0))
-
-        return types.boolean(target, types.int64, source, types.int64, types.boolean), emit
-
-    return merge
+    own, other = target.load(to, lanes), source.load(at, lanes)
+    merged = builder.select(as_bits, builder.or_(own, other), _greater(builder, other, own))
+    target.store(to, merged)
+    return _any(builder, builder.icmp_unsigned("!=", merged, own))
 
 
-merge_16, merge_64 = _merging(16), _merging(64)
+_emits(primitives.merge_16)(partial(_merge, 16))
+_emits(primitives.merge_64)(partial(_merge, 64))
 
 
-@intrinsic
-def ints_below(_, array, at, limit):
-    lanes = ir.VectorType(_INT, INTS_AT_ONCE)
-
-    def emit(context, builder, signature, values):
-        found = builder.load(_pointer(context, builder, array, *values[:2], width=INTS_AT_ONCE), align=4, typ=lanes)
-        below = builder.icmp_signed("<", found, _spread(builder, builder.trunc(values[2], _INT), lanes))
-        return builder.zext(builder.bitcast(below, ir.IntType(INTS_AT_ONCE)), _LONG)
-
-    return types.int64(array, types.int64, types.int64), emit
+@_emits(primitives.ints_below)
+def _ints_below(builder, array, at, limit):
+    return _as_bits(builder, builder.icmp_signed("<", array.load(at, _INTS), _spread(builder, limit, _INTS)))
 
 
-@intrinsic
-def fill_ints(_, array, at, value):
-    def emit(context, builder, signature, values):
-        copies = _spread(builder, builder.trunc(values[2], _INT), ir.VectorType(_INT, INTS_AT_ONCE))
-        builder.store(copies, _pointer(context, builder, array, *values[:2], width=INTS_AT_ONCE), align=4)
-
-    return types.void(array, types.int64, types.int64), emit
+@_emits(primitives.fill_ints)
+def _fill_ints(builder, array, at, value):
+    array.store(at, _spread(builder, value, _INTS))
 
 
-@intrinsic
-def high_halves_equal(_, array, at, half):
-    lanes = ir.VectorType(_LONG, LONGS_AT_ONCE)
-
-    def emit(context, builder, signature, values):
-        found = builder.load(_pointer(context, builder, array, *values[:2], width=LONGS_AT_ONCE), align=8, typ=lanes)
-        halves = builder.lshr(found, lanes([32] * LONGS_AT_ONCE))
-        equal = builder.icmp_unsigned("==", halves, _spread(builder, values[2], lanes))
-        return builder.zext(builder.bitcast(equal, ir.IntType(LONGS_AT_ONCE)), _LONG)
-
-    return types.int64(array, types.int64, types.int64), emit
+@_emits(primitives.high_halves_equal)
+def _high_halves_equal(builder, array, at, half):
+    halves = builder.lshr(array.load(at, _LONGS), _LONGS([32] * LONGS_AT_ONCE))
+    return _as_bits(builder, builder.icmp_unsigned("==", halves, _spread(builder, half, _LONGS)))
 
 
 def _in_lanes_of(bits, number, words=WORDS_AT_ONCE):
@@ -208,23 +264,9 @@ def _joined_digits(builder, digits):
     return builder.add(leading, builder.lshr(fours, each(64, 32)))
 
 
-@intrinsic
-def join_digits(_, words, at):
-    def emit(context, builder, signature, values):
-        pointer = _pointer(context, builder, words, *values, width=LONGS_AT_ONCE)
-        digits = builder.load(pointer, align=8, typ=ir.VectorType(_LONG, LONGS_AT_ONCE))
-        builder.store(_joined_digits(builder, digits), pointer, align=8)
-
-    return types.void(words, types.int64), emit
-
-
-def _greater(builder, one, other):
-    return builder.select(builder.icmp_unsigned(">", one, other), one, other)
-
-
-def _any_above(builder, lanes, limits):
-    above = builder.bitcast(builder.icmp_unsigned(">", lanes, limits), ir.IntType(lanes.type.count))
-    return builder.icmp_unsigned("!=", above, above.type(0))
+@_emits(primitives.join_digits)
+def _join_digits(builder, words, at):
+    words.store(at, _joined_digits(builder, words.load(at, _LONGS)))
 
 
 _each_word, _each_byte = partial(_in_lanes_of, 64), partial(_in_lanes_of, 8)
@@ -237,8 +279,8 @@ class _IntegerReader:
     A *text* is a register of words that begin with the digits of an integer, as values from 0 to 9.
     """
 
-    def __init__(self, context, builder):
-        self._context, self._builder = context, builder
+    def __init__(self, builder):
+        self._builder = builder
         self._greatest_digit = cgutils.alloca_once_value(builder, _each_byte(0))
         self._all_lengths = cgutils.alloca_once_value(builder, _each_word(0))
         self._leading_zeros = cgutils.alloca_once_value(builder, _each_word(0))
@@ -246,20 +288,8 @@ class _IntegerReader:
     def loop(self, count):
         return cgutils.for_range_slice(self._builder, _LONG(0), count, _LONG(WORDS_AT_ONCE))
 
-    def load(self, kind, span, at):
-        lanes = ir.VectorType(ir.IntType(kind.element.bitwidth), WORDS_AT_ONCE)
-        pointer = _pointer(self._context, self._builder, kind, span, at, width=WORDS_AT_ONCE)
-        return self._builder.load(pointer, align=1, typ=lanes)
-
-    def load_text(self, kind, span, at):
-        return self._builder.xor(self.load(kind, span, at), _each_word(_ZEROS))
-
-    def store(self, values, kind, span, at, ahead=None):
-        """Also asks for the memory that is so far `ahead`."""
-        context, builder = self._context, self._builder
-        builder.store(values, _pointer(context, builder, kind, span, at, width=values.type.count), align=8)
-        if ahead is not None:
-            _prefetch(builder, _address(context, builder, kind, span, builder.add(at, ahead)))
+    def text(self, words, at):
+        return self._builder.xor(words.load(at, _WORDS), _each_word(_ZEROS))
 
     def bytes_that_are(self, relation, text, value):
         builder = self._builder
@@ -286,161 +316,59 @@ class _IntegerReader:
         builder = self._builder
         bad_lengths = builder.and_(builder.load(self._all_lengths), _each_word(0xFFFFFFC0))
         leading_zeros = builder.and_(builder.load(self._leading_zeros), _each_word(0xFF))
-        is_misshapen = _any_above(builder, builder.or_(bad_lengths, leading_zeros), _each_word(0))
-        has_non_digit = _any_above(builder, builder.load(self._greatest_digit), _each_byte(9))
+        is_misshapen = _any(builder, builder.icmp_unsigned(">", builder.or_(bad_lengths, leading_zeros), _each_word(0)))
+        has_non_digit = _any(builder, builder.icmp_unsigned(">", builder.load(self._greatest_digit), _each_byte(9)))
         return builder.not_(builder.or_(is_misshapen, has_non_digit))
 
 
-@intrinsic
-def read_integers(_, words, bounds, count, values, to):
-    def emit(context, builder, signature, given):
-        reader = _IntegerReader(context, builder)
-        with reader.loop(given[2]) as (at, _):
-            ends = reader.load(bounds, given[1], at)
-            distances = builder.sub(builder.lshr(ends, _each_word(32)), ends)
-            later_bits = builder.shl(builder.sub(distances, _each_word(2)), _each_word(3))
-            found = _joined_digits(builder, reader.digits(reader.load_text(words, given[0], at), later_bits))
-            reader.store(found, values, given[3], builder.add(given[4], at), ahead=given[2])
-        return reader.were_all_sound()
-
-    return types.boolean(words, bounds, types.int64, values, types.int64), emit
+@_emits(primitives.read_integers)
+def _read_integers(builder, words, bounds, count, values, to):
+    reader = _IntegerReader(builder)
+    with reader.loop(count) as (at, _):
+        ends = bounds.load(at, _WORDS)
+        distances = builder.sub(builder.lshr(ends, _each_word(32)), ends)
+        later_bits = builder.shl(builder.sub(distances, _each_word(2)), _each_word(3))
+        found = _joined_digits(builder, reader.digits(reader.text(words, at), later_bits))
+        values.store(position := builder.add(to, at), found)
+        values.prefetch(builder.add(position, count))
+    return reader.were_all_sound()
 
 
-@intrinsic
-def read_between_marks(_, after, before, marks, count, values, to):
+@_emits(primitives.read_between_marks)
+def _read_between_marks(builder, after, before, marks, count, values, to):
     in_turn = [lane + side for lane in range(WORDS_AT_ONCE) for side in (0, WORDS_AT_ONCE)]
-
-    def emit(context, builder, signature, given):
-        reader, integers = _IntegerReader(context, builder), builder.add(given[3], given[3])
-        with reader.loop(given[3]) as (at, _):
-            first_text = reader.load_text(after, given[0], at)
-            non_digits = reader.bytes_that_are(">", first_text, 9)
-            digit_bits = builder.and_(builder.sub(non_digits, _each_word(1)), builder.not_(non_digits))
-            count_bits = cgutils.get_or_insert_function(
-                builder.module, ir.FunctionType(_WORDS, [_WORDS]), f"llvm.ctpop.v{WORDS_AT_ONCE}i64"
-            )
-            first_later_bits = builder.sub(builder.call(count_bits, [digit_bits]), _each_word(8))
-
-            starts, stops = (reader.load(marks, given[2], builder.add(at, _LONG(shift))) for shift in (0, 1))
-            distances = builder.zext(builder.sub(stops, starts), _WORDS)
-            # Of the distance, a mark, the byte between the two and their first digits take four.
-            all_later_bits = builder.shl(builder.sub(distances, _each_word(4)), _each_word(3))
-            second_later_bits = builder.sub(all_later_bits, first_later_bits)
-            second_text = builder.lshr(reader.load_text(before, given[1], at), reader.unused_bits(second_later_bits))
-
-            both = reader.digits(first_text, first_later_bits), reader.digits(second_text, second_later_bits)
-            found = builder.shuffle_vector(*both, ir.VectorType(_INT, len(in_turn))(in_turn))
-            reader.store(found, values, given[4], builder.add(given[5], builder.add(at, at)), ahead=integers)
-        # A loop apart, since one for both would run out of registers.
-        with reader.loop(integers) as (at, _):
-            position = builder.add(given[5], at)
-            reader.store(_joined_digits(builder, reader.load(values, given[4], position)), values, given[4], position)
-        return reader.were_all_sound()
-
-    return types.boolean(after, before, marks, types.int64, values, types.int64), emit
-
-
-def _prefetch(builder, address):
-    shape = ir.FunctionType(ir.VoidType(), [_POINTER, _INT, _INT, _INT])
-    instruction = builder.module.declare_intrinsic("llvm.prefetch", [_POINTER], shape)
-    builder.call(instruction, [address, _INT(0), _INT(3), _INT(1)])  # a read, of data, into every cache level
-
-
-@intrinsic
-def prefetch(_, array, at):
-    def emit(context, builder, signature, values):
-        _prefetch(builder, _address(context, builder, array, *values))
-
-    return types.void(array, types.int64), emit
-
-
-@intrinsic
-def read_bytes(_, pread, descriptor, into, size, offset):
-    def emit(context, builder, signature, values):
-        shape = ir.FunctionType(_LONG, [_INT, _POINTER, _LONG, _LONG])
-        function = builder.inttoptr(values[0], shape.as_pointer())
-        return builder.call(
-            function, [builder.trunc(values[1], _INT), builder.extract_value(values[2], 0), *values[3:]]
+    reader, integers = _IntegerReader(builder), builder.add(count, count)
+    with reader.loop(count) as (at, _):
+        first_text = reader.text(after, at)
+        non_digits = reader.bytes_that_are(">", first_text, 9)
+        digit_bits = builder.and_(builder.sub(non_digits, _each_word(1)), builder.not_(non_digits))
+        count_bits = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_WORDS, [_WORDS]), f"llvm.ctpop.v{WORDS_AT_ONCE}i64"
         )
+        first_later_bits = builder.sub(builder.call(count_bits, [digit_bits]), _each_word(8))
 
-    return types.int64(types.int64, types.int64, into, types.int64, types.int64), emit
+        some_marks = ir.VectorType(_INT, WORDS_AT_ONCE)
+        starts, stops = (marks.load(builder.add(at, _LONG(shift)), some_marks) for shift in (0, 1))
+        distances = builder.zext(builder.sub(stops, starts), _WORDS)
+        # Of the distance, a mark, the byte between the two and their first digits take four.
+        all_later_bits = builder.shl(builder.sub(distances, _each_word(4)), _each_word(3))
+        second_later_bits = builder.sub(all_later_bits, first_later_bits)
+        second_text = builder.lshr(reader.text(before, at), reader.unused_bits(second_later_bits))
 
-
-@intrinsic
-def count_atomically(_, counts, at):
-    def emit(context, builder, signature, values):
-        builder.atomic_rmw("add", _pointer(context, builder, counts, *values), _LONG(1), "monotonic")
-
-    return types.void(counts, types.int64), emit
-
-
-@intrinsic
-def wrapping_product(_, left, right):
-    return types.int64(types.int64, types.int64), lambda context, builder, signature, values: builder.mul(*values)
-
-
-def _on_one_word(instruction):
-    @intrinsic
-    def apply(_, word):
-        return types.int64(types.int64), lambda context, builder, signature, values: instruction(builder, values[0])
-
-    return apply
+        both = reader.digits(first_text, first_later_bits), reader.digits(second_text, second_later_bits)
+        found = builder.shuffle_vector(*both, ir.VectorType(_INT, len(in_turn))(in_turn))
+        values.store(position := builder.add(to, builder.add(at, at)), found)
+        values.prefetch(builder.add(position, integers))
+    # A loop apart, since one for both would run out of registers.
+    with reader.loop(integers) as (at, _):
+        position = builder.add(to, at)
+        values.store(position, _joined_digits(builder, values.load(position, _WORDS)))
+    return reader.were_all_sound()
 
 
-trailing_zeros = _on_one_word(lambda builder, word: builder.cttz(word, ir.IntType(1)(0)))
-leading_zeros = _on_one_word(lambda builder, word: builder.ctlz(word, ir.IntType(1)(0)))
-swap_bytes = _on_one_word(lambda builder, word: builder.bswap(word))
-
-
-@intrinsic
-def count_ones(_, word):
-    """LLVM does not narrow this one by itself."""
-    kind = types.int32 if word == types.uint32 else types.int64
-    return kind(kind), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
-@intrinsic
-def shift_left_32(_, word, count):
-    return types.uint32(types.uint32, types.uint32), lambda context, builder, signature, values: builder.shl(*values)
-
-
-class _LanesType(types.Type):
-    pass
-
-
-_LANES = _LanesType("Lanes")
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager, lanes):
-        super().__init__(manager, lanes, _DOUBLES)
-
-
-def _lanes_pointer(context, builder, kind, span, row):
-    return _pointer(context, builder, kind, span, builder.mul(row, _LONG(LANES)), width=LANES)
-
-
-@intrinsic
-def same_in_all_lanes(_, value):
-    return _LANES(types.float64), lambda context, builder, signature, values: _spread(builder, values[0], _DOUBLES)
-
-
-@intrinsic
-def load_lanes(_, array, row):
-    def emit(context, builder, signature, values):
-        return builder.load(_lanes_pointer(context, builder, array, *values), align=8, typ=_DOUBLES)
-
-    return _LANES(array, types.int64), emit
-
-
-@intrinsic
-def store_lanes(_, array, row, lanes):
-    def emit(context, builder, signature, values):
-        builder.store(values[2], _lanes_pointer(context, builder, array, *values[:2]), align=8)
-
-    return types.void(array, types.int64, _LANES), emit
+_emits(primitives.same_in_all_lanes)(lambda builder, value: _spread(builder, value, _DOUBLES))
+_emits(primitives.load_lanes)(lambda builder, array, row: array.load(builder.mul(row, _LONG(LANES)), _DOUBLES))
+_emits(primitives.store_lanes)(lambda builder, array, row, lanes: array.store(builder.mul(row, _LONG(LANES)), lanes))
 
 
 def _teach_lanes(instruction, *operations):

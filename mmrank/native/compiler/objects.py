@@ -14,7 +14,6 @@ import numpy as np
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 
-from mmrank.native import primitives
 from mmrank.native.compiler import lowering
 from mmrank.native.kernel import Compiled, Kernel, parts_of
 from mmrank.runtime.system.platforms import Level, Platform
@@ -27,14 +26,12 @@ _span_maker = cache(lowering.span_maker)
 
 @cache
 def _jitted(compiled: Compiled) -> Any:
-    """The function for Numba, with the helpers and primitives that it names replaced by theirs."""
+    """The function for Numba, with the helpers that it names replaced by theirs."""
     source = compiled.function
     names = dict(source.__globals__)
     for name in source.__code__.co_names:
         if isinstance(names.get(name), Compiled):
             names[name] = _jitted(names[name])
-        elif getattr(names.get(name), "__module__", None) == primitives.__name__:
-            names[name] = getattr(lowering, name)
     return numba.njit(
         FunctionType(source.__code__, names),
         error_model="numpy",
