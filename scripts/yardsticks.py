@@ -23,8 +23,7 @@ from timing import drop_from_the_page_cache
 import mmrank
 from mmrank.options.resources import Resources
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.run import NO_SEEDS, run_solver
-from mmrank.rank.starts import named_start
+from mmrank.rank.run import NO_SEEDS, named_start, run_solver
 from mmrank.runtime.budget import Budget
 from mmrank.store.reader import open_existing
 from mmrank.sweep.sweeper import local_sweeper

@@ -18,6 +18,7 @@ from mmrank.store.outweights import OutWeights
 from mmrank.store.tiles.layout import Tiling
 from mmrank.store.tiles.positions import Grid
 from mmrank.store.tiles.scatter import Scatterer
+from mmrank.store.tiles.writing import is_worth_tiling_in_place, scatterer_for, write_tiles, write_tiles_in_place
 from mmrank.store.writer import StoreWriter
 from mmrank.version import __version__
 
@@ -64,7 +65,6 @@ def _write_in_links_and_tiles(
     if scatterer is None:
         return find_in_links(), None
     from mmrank.store.tiles.transpose import Gatherer, is_worth_gathering
-    from mmrank.store.tiles.writing import write_tiles
 
     tiling = Tiling(scatterer)
     gathers = may_gather and is_worth_gathering(tiling, scatterer.budget)
@@ -94,7 +94,6 @@ def _write_in_degrees_and_tiles(
     if scatterer is None:
         return None
     from mmrank.store.tiles.transpose import Gatherer
-    from mmrank.store.tiles.writing import is_worth_tiling_in_place, write_tiles, write_tiles_in_place
 
     if needs == "tiles" and is_worth_tiling_in_place(scatterer):
         tiles = write_tiles_in_place(scatterer, writer)
@@ -123,9 +122,7 @@ def finish(
     sums, in_links, scatterer = None, None, None
     if out_links.weights is not None:
         sums = OutWeights.of(out_links, counts.weights.least, counts.weights.greatest, budget.sizes.piece)
-    if tiled:  # only a large store needs these modules
-        from mmrank.store.tiles.writing import scatterer_for
-
+    if tiled:
         scatterer = scatterer_for(out_links, sums, budget)
 
     def find_in_links() -> Matrix:

@@ -79,14 +79,8 @@ def _sum_of_two(one: float, other: float, pair: Floats, limbs: Longs) -> float:
 
 @kernel
 def _merge(
-    first_a: int,
-    offsets_a: Longs,
-    columns_a: Ints,
-    weights_a: Floats,
-    first_b: int,
-    offsets_b: Longs,
-    columns_b: Ints,
-    weights_b: Floats,
+    one: _Segment,
+    other: _Segment,
     first_row: int,
     lengths: Ints,
     columns: Ints,
@@ -95,6 +89,8 @@ def _merge(
     limbs: Longs,
 ) -> int:
     """Merge two segments row by row, and return the number of self-loops. Each is in both, but counts once."""
+    first_a, offsets_a, columns_a, weights_a = one
+    first_b, offsets_b, columns_b, weights_b = other
     kept = loops = 0
     for row in range(first_row, first_row + len(lengths)):
         (a, stop_a), (b, stop_b), row_start = _row(offsets_a, row - first_a), _row(offsets_b, row - first_b), kept
@@ -124,7 +120,7 @@ def _merged(weighted: bool, task: _Task, buffers: Buffers) -> SortedRun:
     lengths = buffers.get("lengths", last_row + 1 - first_row, np.int32)
     columns = buffers.get("columns", total, np.int32)
     weights = buffers.get("weights", total * weighted, np.float64)
-    loops = _merge(*one, *other, first_row, lengths, columns, weights, np.empty(2), np.empty(3, np.int64))
+    loops = _merge(one, other, first_row, lengths, columns, weights, np.empty(2), np.empty(3, np.int64))
     kept = int(lengths.sum())
     return SortedRun(first_row, lengths, columns[:kept], weights[:kept], loops, total - kept - loops)
 
@@ -132,8 +128,7 @@ def _merged(weighted: bool, task: _Task, buffers: Buffers) -> SortedRun:
 def _segments_of(matrix: Matrix, size: int) -> Iterator[_Segment]:
     for piece in matrix.pieces(size):
         with matrix.rows(piece, check=False) as rows:
-            offsets = rows.offsets.clip(piece.first_edge, piece.stop_edge) - piece.first_edge
-            yield _Segment(piece.first_row, offsets, rows.columns, rows.weights)
+            yield _Segment(piece.first_row, rows.own_offsets(), rows.columns, rows.weights)
 
 
 def _tasks(matrix: Matrix, transposed: Iterable[SortedRun], size: int, ring: Iterator[Buffers]) -> Iterator[_Task]:

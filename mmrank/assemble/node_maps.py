@@ -25,7 +25,7 @@ from mmrank.options.reading import InputOptions
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, in_order, shared_threads, zeros
 from mmrank.store.ids import TextColumn
-from mmrank.store.matrix import Matrix, Piece
+from mmrank.store.matrix import Matrix, Piece, Rows, edges_in
 from mmrank.store.reader import Store
 from mmrank.store.tiles.positions import count_earlier, find_positions, words_for
 from mmrank.store.writer import StoreWriter
@@ -131,24 +131,16 @@ def _copy_edges(mapped: Ints, weights: Floats, start: int, stop: int, targets: I
 
 @kernel
 def _filter_edges(
-    offsets: Longs,
-    first_edge: int,
-    mapped: Ints,
-    weights: Floats,
-    sources: Ints,
-    merges: bool,
-    may_loop: bool,
-    lengths: Ints,
-    targets: Ints,
-    kept_weights: Floats,
+    rows: Rows, sources: Ints, merges: bool, may_loop: bool, lengths: Ints, targets: Ints, kept_weights: Floats
 ) -> int:
     """Copy the edges that stay, count them by row into `lengths`, and return the number of self-loops.
 
-    `sources` and `mapped` have the new indices of the rows and targets. Rows that lose nothing are copied together.
+    `sources` and the columns have the new indices of the nodes. Rows that lose nothing are copied together.
     """
+    mapped, weights = rows.columns, rows.weights
     kept = loops = copied = next_doubtful = 0
     for row in range(len(sources)):
-        start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(mapped))
+        start, stop = edges_in(rows, row)
         source, lengths[row] = sources[row], stop - start
         if start == stop or (source >= 0 and stop <= next_doubtful):
             continue
@@ -183,8 +175,8 @@ def _mapped(old: Store, links: Matrix, node_map: NodeMap, budget: Budget) -> Ite
                 look_up_ids(node_map.indices, rows.columns, mapped)
             else:
                 find_positions(rows.columns, node_map.words, _BELOW_ANY_INDEX, mapped)
-            edges = rows.offsets, piece.first_edge, mapped, rows.weights
-            loops = _filter_edges(*edges, sources, node_map.merges, may_loop, lengths, targets, weights)
+            edges = rows._replace(columns=mapped)
+            loops = _filter_edges(edges, sources, node_map.merges, may_loop, lengths, targets, weights)
         kept = int(lengths.sum())
         return sources, SortedRun(piece.first_row, lengths, targets[:kept], weights[:kept], loops, 0)
 

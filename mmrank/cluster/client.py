@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mmrank.cluster.connection import Connection, WorkersLostError, connected
-from mmrank.cluster.protocol import Job, News, digest_of
+from mmrank.cluster.protocol import Job, News, digest_of, failure_of
 from mmrank.errors import ResourceError
 from mmrank.messages import counted, log
 from mmrank.options.ranking import SolverOptions
@@ -80,7 +80,7 @@ class _Attempt:
             news = self._ask("news", follower.errors_had, follower.steps_had)
             for worker, its in zip(self.workers, news, strict=True):
                 if its.failure is not None:
-                    raise type(its.failure)(f"worker {worker}: {its.failure.with_options}")
+                    raise failure_of(worker, its.failure)
             if any(its.unreachable for its in news):
                 raise WorkersLostError([_most_cut_off(self.workers, news)])
             for error in news[0].errors:
@@ -102,7 +102,7 @@ class _Attempt:
         files = {key: scratch_array(folder, np.float64) for key in keys}
         for file in files.values():
             file.extend(self.nodes)
-            file.write(self.nodes - 1, np.zeros(1))
+            file.write(self.nodes - 1, np.zeros(1))  # so that all of it can be mapped
         for first, stop in spans(self.nodes, _SLICES_TO_A_FETCH * self.budget.sizes.vector_slice):
             answers = self._ask("scores", first, stop)
             for key in {key for answer in answers for key in answer}:

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from mmrank.cluster.protocol import wrapped
+from mmrank.cluster.protocol import failure_of, wrapped
 from mmrank.errors import Error, ResourceError, UsageError
 from mmrank.messages import log
 from mmrank.spelling import option
@@ -153,7 +153,7 @@ class Connection:
         answers = self._answers(arguments, token, call)
         for worker, answer in answers.items():
             if isinstance(answer, Error):
-                raise type(answer)(f"worker {worker}: {answer}")
+                raise failure_of(worker, answer)
         if lost := [worker for worker in arguments if isinstance(answers.get(worker, OSError()), OSError)]:
             raise WorkersLostError(lost)
         return list(answers.values())

@@ -6,7 +6,7 @@ from typing import Any
 
 import xxhash
 
-from mmrank.errors import Error
+from mmrank.errors import ConvergenceError, Error
 from mmrank.native import Floats
 from mmrank.options.ranking import SolverOptions
 from mmrank.rank.run import Seeds
@@ -68,3 +68,11 @@ def wrapped(content: Any) -> dict[str, Any]:
 
 def digest_of(store: Store) -> str:
     return xxhash.xxh3_64_hexdigest(store.raw_manifest)
+
+
+def failure_of(worker: str, failure: Error) -> Error:
+    """The same error, after the name of the worker that had it."""
+    message = f"worker {worker}: {failure.with_options}"
+    if isinstance(failure, ConvergenceError):
+        return ConvergenceError(message, failure.iterations, failure.error)
+    return type(failure)(message)

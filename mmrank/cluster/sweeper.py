@@ -17,7 +17,7 @@ from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import trailing_zeros
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
-from mmrank.store.tiles.format import SOURCE, TARGET, endpoint_of, target_block
+from mmrank.store.tiles.format import SOURCE, TARGET, Stretch, edges_of, endpoint_of, target_block
 from mmrank.sweep.graph import Part
 from mmrank.sweep.sweeper import Reads, Step, Sweeper, Then, Vector
 
@@ -33,15 +33,14 @@ class Peers(Protocol):
 
 
 @kernel
-def _mark_endpoints(
-    offsets: Longs, first: int, stop: int, edges: Ints, endpoint: int, block_bits: int, slots: int, marks: Bytes
-) -> None:
+def _mark_endpoints(stretch: Stretch, endpoint: int, block_bits: int, slots: int, marks: Bytes) -> None:
     """Mark the sources or the targets in the tiles from some stripes to one. `marks` starts where their range does."""
-    for tile in range(len(offsets) - 1):
+    for tile in range(len(stretch.offsets) - 1):
         source, slot = divmod(tile, slots)
         base = (source if endpoint == SOURCE else target_block(source, slot, slots - 1)) << block_bits
-        for at in range(max(offsets[tile], first), min(offsets[tile + 1], stop)):
-            marks[base + endpoint_of(edges[at], endpoint)] = 1
+        start, stop = edges_of(stretch, source, slot)
+        for at in range(start, stop):
+            marks[base + endpoint_of(stretch.edges[at], endpoint)] = 1
 
 
 @helper
@@ -183,8 +182,8 @@ class PeerSweeper(Sweeper):
             pairs = [(part, stripe) for low, high in others for stripe in spans(high, grid.stripe, low)]
         for sources, targets in pairs:
             into = marks[sources[0] if endpoint == SOURCE else targets[0] :]
-            for offsets, _, first, stop, edges, _ in self.graph.stretches_between(sources, targets):
-                _mark_endpoints(offsets, first, stop, edges, endpoint, grid.block_bits, grid.slots, into)
+            for stretch in self.graph.stretches_between(sources, targets):
+                _mark_endpoints(stretch, endpoint, grid.block_bits, grid.slots, into)
 
     def _routes_for(self, step: Step, length: int) -> _Routes:
         """Find the routes, and extend them when a step reads more, as a last step to all the nodes does."""
@@ -214,25 +213,20 @@ class PeerSweeper(Sweeper):
     def sweepable(self, vector: Vector) -> Vector:
         if self.peers.count == 1:
             return vector
-        copy = self._copies.get("lent", len(vector), vector.dtype)
+        copy = self._copies.get("swept copy", len(vector), vector.dtype)
         for start, stop in self.own([(0, len(vector))]):
             copy[start:stop] = vector[start:stop]
         return copy
 
-    def _sweep_rows(self, step: Step, vector: Vector, out: Vector) -> None:
-        """Sweep a share of the rows, and exchange the results, since a vector of nodes is whole in every process."""
-        parts = step.parts(self.graph)
+    def fill_rows(self, work: Callable[[Part], object], parts: list[Part], out: Vector) -> None:
+        """Take a share of the rows, and exchange the results, since a vector of nodes is whole in every process."""
         own = parts[slice(*_even_ranges(np.ones(len(parts), np.int64), self.peers.count)[self.peers.rank])]
-        self.map(self._runner(step, vector, out, None), own)
+        self.map(work, own)
         start, stop = (own[0][0], own[-1][1]) if own else (0, 0)
         for first, values in self._from_everyone((start, out[start:stop].copy())):
             out[first : first + len(values)] = values
 
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
-        if step.reads == "nodes":
-            assert out is not None and then is None
-            self._sweep_rows(step, vector, out)
-            return []
         if step.reads != "nothing" and self.peers.count > 1:
             self._fetch_what_others_have(step, vector)
         run, parts = self._runner(step, vector, out, then), step.parts(self.graph)

@@ -11,6 +11,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,7 @@ from mmrank.options.ranking import SolverOptions
 from mmrank.options.resources import Resources
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.pagerank.sets import SetSolver
-from mmrank.rank.run import Seeds, run_solver
-from mmrank.rank.starts import StartVector, named_start
+from mmrank.rank.run import Seeds, StartVector, named_start, run_solver
 from mmrank.results.order import best
 from mmrank.results.scores import SparseScores
 from mmrank.results.solution import Solution
@@ -111,7 +111,7 @@ class _Run:
             with system_failures(self._job.path):
                 self._solve()
         except Error as failure:
-            self._news.failure = type(failure)(failure.with_options)
+            self._news.failure = copy(failure)  # without its traceback, which holds the solver's vectors
         except _StoppedError:
             pass
         except Exception:
@@ -133,7 +133,7 @@ class _Run:
         resources = Resources(memory=job.limit, threads=self._server.state.nthreads, tmp=self._server.local_directory)
         budget = Budget(resources, store.nodes, job.sizes)
         options = replace(job.options, trace=self._trace if job.is_traced and not self.rank else None)
-        if self._starts:
+        if self._starts:  # the solver then knows that its start is no named one
             options = replace(options, start=self._starts)
         store = reversed_store(store, budget) if job.is_turned_round else store
         solve = self._solve_sets if job.sets else self._solve_together

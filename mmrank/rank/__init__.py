@@ -1,1 +1,1 @@
-"""The rankings: a module or a folder for each algorithm. docs/mathematics.md has the equations."""
+"""The rankings: a folder for each algorithm. docs/mathematics.md has the equations."""

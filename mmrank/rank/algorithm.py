@@ -30,7 +30,7 @@ class Algorithm(NamedTuple):
     """The module `solver` in the package `name` has a function `solve(run, options)`, which returns a `Solution`.
 
     It holds `bytes_per_node` at least, and more only as far as the budget has room. One that is not `iterative` has
-    no tolerance to converge to, and one that is `warm` takes the last result as its start.
+    no tolerance to converge to, and one that is `warm` accepts `--warm`, whether or not that saves it time.
     """
 
     name: str

@@ -1,5 +1,6 @@
-"""One run of a solver: the graph, any seeds, and somewhere to report its progress."""
+"""One run of a solver: the graph, any seeds, the scores that it starts from, and somewhere to report its progress."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from mmrank.native import Floats, Longs
 from mmrank.options.ranking import SolverOptions
 from mmrank.rank.table import algorithm_for
 from mmrank.results.solution import Progress, Solution
+from mmrank.runtime.parallel import zeros
 from mmrank.sweep import vectors
 from mmrank.sweep.sweeper import Sweeper
 
@@ -63,3 +65,26 @@ def run_solver(
                 sweeper.complete(scores)
                 solution.bound *= vectors.rescale(sweeper.by_node, scores, options.scale)
     return solution
+
+
+def named_start(name: str, nodes: int) -> Floats:
+    vector = zeros(nodes, np.float64)
+    vector[:] = {"uniform": 1 / nodes, "ones": 1, "zeros": 0, "sqrt": nodes**-0.5}[name]
+    return vector
+
+
+class StartVector:
+    """Gathers a saved ranking's scores in batches. A node of -1 stands for an id that the graph lacks."""
+
+    def __init__(self, nodes: int) -> None:
+        self._vector, self._least = zeros(nodes, np.float64), math.inf
+        self._vector[:] = -1
+
+    def add(self, nodes: Longs, scores: Floats) -> None:
+        self._vector[nodes[nodes >= 0]] = scores[nodes >= 0]
+        self._least = min(self._least, scores.min(initial=math.inf))
+
+    def finished(self) -> Floats:
+        # A node that is new, or was below the saved top, is most likely among the least.
+        self._vector[self._vector < 0] = self._least if self._least < math.inf else 1 / len(self._vector)
+        return self._vector

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs
+from mmrank.native import Floats, Ints, Longs, helper
 from mmrank.runtime.parallel import Mapper, spans
 from mmrank.store import kernels
 from mmrank.store.manifest import damaged
@@ -32,9 +32,22 @@ class Piece(NamedTuple):
 class Rows(NamedTuple):
     """A piece's arrays. The offsets count from the start of the whole matrix."""
 
+    first_row: int
+    first_edge: int
     offsets: Longs
     columns: Ints
     weights: Floats
+
+    def own_offsets(self) -> Longs:
+        """The offsets within the piece."""
+        return (self.offsets - self.first_edge).clip(0, len(self.columns))
+
+
+@helper
+def edges_in(rows: Rows, row: int) -> tuple[int, int]:
+    """The range of `columns` that belongs to a row, which counts from the piece's first."""
+    start, stop = rows.offsets[row] - rows.first_edge, rows.offsets[row + 1] - rows.first_edge
+    return max(start, 0), min(stop, len(rows.columns))
 
 
 class Matrix(NamedTuple):
@@ -97,14 +110,14 @@ class Matrix(NamedTuple):
         assert not self.is_hollow
         first_row, stop_row, first_edge, stop_edge = piece
         weights = NO_WEIGHTS if self.weights is None else self.weights.whole[first_edge:stop_edge]
-        rows = Rows(self.offsets.whole[first_row : stop_row + 1], self.columns.whole[first_edge:stop_edge], weights)
+        offsets, columns = self.offsets.whole[first_row : stop_row + 1], self.columns.whole[first_edge:stop_edge]
         try:
             if check:
-                require_offsets(self.offsets, not kernels.any_descent(rows.offsets, len(self.columns)))
-                self._check_columns(rows.columns)
+                require_offsets(self.offsets, not kernels.any_descent(offsets, len(self.columns)))
+                self._check_columns(columns)
                 if self.weights is not None and kernels.any_bad_weight(weights, self.greatest_weight):
                     raise damaged(self.weights.file.path, "a weight is out of range")
-            yield rows
+            yield Rows(first_row, first_edge, offsets, columns, weights)
         finally:
             self.release(piece)
 
@@ -118,8 +131,7 @@ class Matrix(NamedTuple):
         """For each piece, the row of each of its edges, and its arrays."""
         for piece in self.pieces(size, first_row, stop_row):
             with self.rows(piece) as rows:
-                lengths = np.diff(rows.offsets.clip(piece.first_edge, piece.stop_edge))
-                yield np.repeat(np.arange(piece.first_row, piece.stop_row), lengths), rows
+                yield np.repeat(np.arange(piece.first_row, piece.stop_row), np.diff(rows.own_offsets())), rows
 
     @contextmanager
     def checked_offsets(self, first_row: int, stop_row: int) -> Iterator[Longs]:

@@ -10,29 +10,29 @@ from mmrank.native import Floats, Longs, kernel
 from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.parallel import Buffers, zeros
 from mmrank.store.manifest import extreme_weights
-from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows
+from mmrank.store.matrix import NO_WEIGHTS, Matrix, Piece, Rows, edges_in
 
 
 @kernel
-def _add_rows(offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats) -> None:
+def _add_rows(rows: Rows, divisors: Floats, totals: Floats) -> None:
     """Add each row's weights to its total, with Kahan's compensation; divided first, if there are divisors."""
     for row in range(len(totals)):
         total, lost = totals[row], 0.0
-        for i in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(weights))):
-            term = (weights[i] / divisors[row] if len(divisors) else weights[i]) - lost
+        start, stop = edges_in(rows, row)
+        for i in range(start, stop):
+            term = (rows.weights[i] / divisors[row] if len(divisors) else rows.weights[i]) - lost
             lost = (total + term) - total - term
             total += term
         totals[row] = total
 
 
 @kernel
-def _divide_rows(
-    offsets: Longs, first_edge: int, weights: Floats, divisors: Floats, totals: Floats, out: Floats
-) -> None:
+def _divide_rows(rows: Rows, divisors: Floats, totals: Floats, out: Floats) -> None:
     for row in range(len(totals)):
         divisor = divisors[row] if len(divisors) else 1.0
-        for i in range(max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(weights))):
-            out[i] = min(weights[i] / divisor / totals[row], 1.0) if totals[row] else 0.0
+        start, stop = edges_in(rows, row)
+        for i in range(start, stop):
+            out[i] = min(rows.weights[i] / divisor / totals[row], 1.0) if totals[row] else 0.0
 
 
 def weight_unit(greatest: float) -> float:
@@ -57,12 +57,12 @@ class OutWeights(NamedTuple):
         for piece in out_links.pieces(size):
             with out_links.rows(piece) as rows:
                 span = slice(piece.first_row, piece.stop_row)
-                _add_rows(rows.offsets, piece.first_edge, rows.weights, divisors[span], totals[span])
+                _add_rows(rows, divisors[span], totals[span])
         return cls(totals, divisors, greatest)
 
     def shares(self, piece: Piece, rows: Rows, buffers: Buffers) -> Floats:
         shares, span = buffers.get("shares", len(rows.weights), np.float64), slice(piece.first_row, piece.stop_row)
-        _divide_rows(rows.offsets, piece.first_edge, rows.weights, self.divisors[span], self.totals[span], shares)
+        _divide_rows(rows, self.divisors[span], self.totals[span], shares)
         return shares
 
     def relative(self, nodes: Longs) -> Floats:

@@ -21,6 +21,7 @@ from mmrank.store.tiles.layout import Tiling
 from mmrank.store.tiles.positions import Positions
 from mmrank.store.tiles.scatter import Scatterer
 
+# "walk" is T with the weights that a random walk follows, as `Store.walk` gives them.
 Side = Literal["in_links", "out_links", "walk"]
 # The rows, or the positions, that one thread takes at a time.
 Part = tuple[int, int]

@@ -140,10 +140,9 @@ class Operator:
         that is made `exactly` has a few roundings in all, and otherwise one for each term. With labels for the
         non-dangling nodes, only the links `within` each label count.
         """
-        step = ToTargets(exactly, non_dangling_only=len(out) < self._grid.positions, labels=within)
-        multiplier = factor / self.unit
-        scale = None if multiplier == 1 else lambda _, part: np.multiply(part, multiplier, out=part).size
-        self.sweeper.sweep(step, self.sweeper.sweepable(self._times_totals(x, spare)), out, scale)
+        non_dangling_only = len(out) < self._grid.positions
+        step = ToTargets(exactly, non_dangling_only, labels=within, factor=factor / self.unit)
+        self.sweeper.sweep(step, self.sweeper.sweepable(self._times_totals(x, spare)), out)
 
     def forward_from_even(self, sources: Vector, each: float, targets: Vector, spare: Vector) -> None:
         """As `forward`, for sources that `spread_evenly` filled. With no weights, the in-degrees replace the sweep."""

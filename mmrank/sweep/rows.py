@@ -1,14 +1,12 @@
 """Sweeps that add up the rows of a CSR matrix in their usual order, so as to match a textbook to the last bit."""
 
-from dataclasses import dataclass
-from typing import ClassVar
-
 import numpy as np
 
-from mmrank.native import Floats, Ints, Longs, kernel
+from mmrank.native import Floats, kernel
 from mmrank.native.primitives import prefetch
-from mmrank.sweep.graph import Part, Side, SweptGraph
-from mmrank.sweep.sweeper import Reads, Vector
+from mmrank.store.matrix import Rows
+from mmrank.sweep.graph import Part, Side
+from mmrank.sweep.sweeper import Sweeper
 
 # Terms are added plainly in runs of this many, and the runs with Kahan's compensation.
 RUN = 32
@@ -19,17 +17,9 @@ _CARRY, _LOST = range(2)
 
 
 @kernel
-def _multiply(
-    offsets: Longs,
-    first_edge: int,
-    columns: Ints,
-    weights: Floats,
-    unit: float,
-    vector: Floats,
-    out: Floats,
-    sums: Floats,
-) -> None:
+def _multiply(rows: Rows, unit: float, vector: Floats, out: Floats, sums: Floats) -> None:
     """`out[row]` is the sum over the row's edges of `weight * unit * vector[column]`."""
+    _, first_edge, offsets, columns, weights = rows
     total, lost, at = sums[_CARRY], sums[_LOST], 0
     for row in range(len(out)):
         stop = min(offsets[row + 1] - first_edge, len(columns))
@@ -53,23 +43,17 @@ def _multiply(
     sums[_CARRY], sums[_LOST] = total, lost
 
 
-@dataclass(eq=False, repr=False)
-class Multiply:
+def multiply(sweeper: Sweeper, side: Side, vector: Floats, out: Floats, unit: float = 1) -> None:
     """The product of the matrix, with its weights times `unit`, and the vector."""
+    graph = sweeper.graph
 
-    side: Side
-    unit: float = 1.0
-    reads: ClassVar[Reads] = "nodes"
-
-    def parts(self, graph: SweptGraph) -> list[Part]:
-        return graph.row_parts(self.side)
-
-    def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None:
-        matrix, sums = graph.matrix(self.side), np.zeros(2)
-        checked = graph.checked_pieces.get((self.side, part))
+    def multiply_rows(part: Part) -> None:
+        matrix, sums = graph.matrix(side), np.zeros(2)
+        checked = graph.checked_pieces.get((side, part))
         pieces = checked or list(matrix.pieces(graph.budget.sizes.piece, *part))
         for piece in pieces:
             with matrix.rows(piece, check=not checked) as rows:
-                own = out[piece.first_row - part[0] : piece.stop_row - part[0]]
-                _multiply(rows.offsets, piece.first_edge, rows.columns, rows.weights, self.unit, vector, own, sums)
-        graph.checked_pieces[self.side, part] = pieces
+                _multiply(rows, unit, vector, out[piece.first_row : piece.stop_row], sums)
+        graph.checked_pieces[side, part] = pieces
+
+    sweeper.fill_rows(multiply_rows, graph.row_parts(side), out)

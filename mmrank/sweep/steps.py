@@ -23,6 +23,7 @@ class ToTargets:
     non_dangling_only: bool = False
     # If there is one for each non-dangling node, only links between equal labels count.
     labels: Ints | None = None
+    factor: float = 1
     reads: ClassVar[Reads] = "sources"
 
     def parts(self, graph: SweptGraph) -> list[Part]:
@@ -35,11 +36,13 @@ class ToTargets:
         add = kernels.add_to_targets_exactly if self.exactly else kernels.add_to_targets
         for stretch in graph.stretches_between((0, grid.non_dangling_stop), part):
             if self.labels is None:
-                add(*stretch, grid.block_bits, vector, sums)
+                add(stretch, grid.block_bits, vector, sums)
             else:
-                kernels.add_within_labels(*stretch, grid.block_bits, vector, sums, self.labels, part[0])
+                kernels.add_within_labels(stretch, grid.block_bits, vector, sums, self.labels, part[0])
         if self.exactly:
             out[:] = sums[::2]
+        if self.factor != 1:
+            out *= self.factor
 
 
 @dataclass(eq=False, repr=False)
@@ -59,4 +62,4 @@ class ToSources:
         clear(out)
         for stripe in grid.stripes():
             for stretch in graph.stretches_between(part, stripe):
-                kernels.add_to_sources(*stretch, grid.block_bits, vector[slice(*stripe)], out)
+                kernels.add_to_sources(stretch, grid.block_bits, vector[slice(*stripe)], out)

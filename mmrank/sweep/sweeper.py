@@ -25,8 +25,8 @@ from mmrank.sweep.graph import Part, SweptGraph
 Vector = NDArray[Any]
 # Takes a finished part of a step's result, while that is still in the cache.
 Then = Callable[[Part, Vector], Any]
-# Where a step reads its vector: at the positions of the edges' sources or targets, at nodes, or not at all.
-Reads = Literal["sources", "targets", "nodes", "nothing"]
+# Where a step reads its vector: at the positions of the edges' sources or targets, or not at all.
+Reads = Literal["sources", "targets", "nothing"]
 
 
 @dataclass(eq=False, repr=False)
@@ -53,7 +53,7 @@ class Slicer:
 
 
 class Step(Protocol):
-    """One pass over the edges. It reads the rows of a matrix if it `reads` nodes, and otherwise the tiles."""
+    """One pass over the tiles."""
 
     @property
     def reads(self) -> Reads: ...
@@ -100,8 +100,7 @@ class Sweeper:
             step.run(self.graph, part, vector, result)
             return then and then(part, result)
 
-        if step.reads != "nodes":
-            self.graph.tiles()  # so that they are not first made on a thread that all the others wait for
+        self.graph.tiles()  # so that they are not first made on a thread that all the others wait for
         return run
 
     def sweepable(self, vector: Vector) -> Vector:
@@ -111,6 +110,10 @@ class Sweeper:
     def sweep(self, step: Step, vector: Vector, out: Vector | None, then: Then | None = None) -> list[Any]:
         """Run a step, and return what `then` made of each part of its result. With no `out`, only that is kept."""
         return self.map(self._runner(step, vector, out, then), step.parts(self.graph))
+
+    def fill_rows(self, work: Callable[[Part], object], parts: list[Part], out: Vector) -> None:
+        """Run `work` on each range of rows, for which it writes that part of `out`."""
+        self.map(work, parts)
 
     def new_vector(self, length: int | None = None) -> Floats:
         return zeros(self.graph.store.nodes if length is None else length, np.float64)

@@ -1,15 +1,12 @@
-"""The kernels that read tiles. Each adds in the order of the edges, so every machine gets the same bits.
-
-Their first arguments are the fields of a `Stretch`, which says what range of the edges to take.
-"""
+"""The kernels that read tiles. Each adds in the order of the edges, so every machine gets the same bits."""
 
 from typing import Any
 
 from numpy.typing import NDArray
 
-from mmrank.native import Floats, Ints, Longs, helper, kernel
+from mmrank.native import Floats, Ints, helper, kernel
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
+from mmrank.store.tiles.format import SOURCE, TARGET, Stretch, edges_of, endpoint_of, target_block
 
 # A tile with fewer edges than this uses too little of its blocks to keep them in the cache, so each value and each sum
 # is asked for some edges before it is needed. In a fuller tile that only costs time.
@@ -66,10 +63,8 @@ def _fetched_by(four: int) -> int:
 
 @helper
 def add_tile(
-    edges: Ints,
-    shares: Floats,
-    start: int,
-    stop: int,
+    stretch: Stretch,
+    span: tuple[int, int],
     read: int,
     vector: NDArray[Any],
     base: int,
@@ -78,6 +73,7 @@ def add_tile(
     upcoming: int,
 ) -> None:
     """Add the vector at each edge's endpoint `read` to the sums at the other. Their blocks start at `base` and `to`."""
+    edges, shares, (start, stop) = stretch.edges, stretch.shares, span
     other, is_sparse = _opposite(read), stop - start < _SPARSE
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours if is_sparse else 0):
@@ -98,30 +94,24 @@ def add_tile(
 
 
 @helper
-def upcoming_source(source: int, target: int, blocks: int, block_bits: int) -> int:
-    """The position from which this tile prefetches. The tiles of a source block share out the next block."""
-    return (source + 1 << block_bits) + (target << block_bits) // blocks
+def add_in_links(stretch: Stretch, block_bits: int, first_own: int, vector: NDArray[Any], sums: Floats) -> None:
+    """Add a stripe's in-links, but for those that lead forward within it.
+
+    The stripe starts at block `first_own` of the vector. If that is -1, no link is left out.
+    """
+    blocks = len(sums) >> block_bits
+    for source in range(len(vector) >> block_bits):
+        is_own = first_own >= 0 and 0 <= source - first_own < blocks
+        for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
+            base, to = source << block_bits, target_block(source, slot, blocks) << block_bits
+            # The tiles of a source block share out the prefetching of the next block.
+            upcoming = (source + 1 << block_bits) + to // blocks
+            add_tile(stretch, edges_of(stretch, source, slot), SOURCE, vector, base, sums, to, upcoming)
 
 
 @kernel
-def add_to_targets(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    vector: Floats,
-    sums: Floats,
-) -> None:
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        for slot in range(1 + blocks):
-            tile, target = source * stride + slot, target_block(source, slot, blocks)
-            start, end = edges_of(offsets, tile, first, stop)
-            base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
-            add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+def add_to_targets(stretch: Stretch, block_bits: int, vector: Floats, sums: Floats) -> None:
+    add_in_links(stretch, block_bits, -1, vector, sums)
 
 
 @helper
@@ -160,49 +150,28 @@ def _add_to_sources_abreast(
 
 
 @kernel
-def add_to_sources(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    vector: Floats,
-    sums: Floats,
-) -> None:
+def add_to_sources(stretch: Stretch, block_bits: int, vector: Floats, sums: Floats) -> None:
     """`vector` is one stripe's, and `sums` are those of whole stripes of sources."""
     blocks = len(vector) >> block_bits
     for source in range(len(sums) >> block_bits):
         for slot in range(1 + blocks):
-            tile, target = source * stride + slot, target_block(source, slot, blocks)
-            start, end = edges_of(offsets, tile, first, stop)
-            base, to = target << block_bits, source << block_bits
-            if end - start >= _SPARSE and not len(shares):
-                _add_to_sources_abreast(edges, start, end, vector, base, sums, to)
+            start, end = edges_of(stretch, source, slot)
+            base, to = target_block(source, slot, blocks) << block_bits, source << block_bits
+            if end - start >= _SPARSE and not len(stretch.shares):
+                _add_to_sources_abreast(stretch.edges, start, end, vector, base, sums, to)
             else:
-                add_tile(edges, shares, start, end, TARGET, vector, base, sums, to, 0)
+                add_tile(stretch, (start, end), TARGET, vector, base, sums, to, 0)
 
 
 @kernel
-def add_to_targets_exactly(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    vector: Floats,
-    pairs: Floats,
-) -> None:
+def add_to_targets_exactly(stretch: Stretch, block_bits: int, vector: Floats, pairs: Floats) -> None:
     """With Kahan's compensation: beside each sum in `pairs` is what its roundings have added to it."""
+    edges, shares = stretch.edges, stretch.shares
     blocks, last_edge = len(pairs) >> block_bits + 1, len(edges) - 1
     for source in range(len(vector) >> block_bits):
         for slot in range(1 + blocks):
-            tile, base = source * stride + slot, source << block_bits
-            to = target_block(source, slot, blocks) << block_bits
-            start, end = edges_of(offsets, tile, first, stop)
+            base, to = source << block_bits, target_block(source, slot, blocks) << block_bits
+            start, end = edges_of(stretch, source, slot)
             for at in range(start, end):
                 later = edges[min(at + _VALUES_AHEAD, last_edge)]
                 prefetch(vector, base + endpoint_of(later, SOURCE))
@@ -215,24 +184,14 @@ def add_to_targets_exactly(
 
 @kernel
 def add_within_labels(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    vector: Floats,
-    sums: Floats,
-    labels: Ints,
-    stripe_start: int,
+    stretch: Stretch, block_bits: int, vector: Floats, sums: Floats, labels: Ints, stripe_start: int
 ) -> None:
     """As `add_to_targets`, for the edges whose source and target have the same label."""
-    blocks = len(sums) >> block_bits
+    edges, shares, blocks = stretch.edges, stretch.shares, len(sums) >> block_bits
     for block in range(len(vector) >> block_bits):
         for slot in range(1 + blocks):
             to = target_block(block, slot, blocks) << block_bits
-            start, end = edges_of(offsets, block * stride + slot, first, stop)
+            start, end = edges_of(stretch, block, slot)
             for at in range(start, end):
                 source = (block << block_bits) + endpoint_of(edges[at], SOURCE)
                 target = to + endpoint_of(edges[at], TARGET)

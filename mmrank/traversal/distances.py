@@ -21,8 +21,6 @@ UNREACHED = -1
 BYTES_PER_NODE = 4 + 4 + 1
 # A frontier with one node in so many is put in order of node, by a scan, so that its rows are read in order.
 _DENSE = 64
-# A row is asked for so many nodes before it is needed.
-_AHEAD = 4
 # Where the search stands between two calls: the next node in the queue, and the ends of the frontier and the queue.
 _HEAD, _FRONTIER_STOP, _TAIL = range(3)
 
@@ -70,7 +68,7 @@ def _search(links: Links, more_links: Links, has_more: bool, most: int, reached:
                 break
             if (tail - head) * _DENSE > len(distances):
                 _put_in_order(distances, queue, head)
-        expect_rows(links, queue[min(head + _AHEAD, tail - 1)], queue[min(head + 2 * _AHEAD, tail - 1)])
+        expect_rows(links, queue, head, tail)
         tail, edges = _reach_neighbours(links, queue[head], reached, tail)
         work += edges + 1
         if has_more:

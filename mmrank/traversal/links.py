@@ -24,6 +24,8 @@ from mmrank.store.matrix import Matrix
 
 # A kernel returns after about so many edges, which take some hundredths of a second, so that a signal is seen in time.
 EDGES_TO_A_CALL = 1 << 22
+# A row is asked for so many nodes before it is needed.
+ROWS_AHEAD = 4
 # A cursor says how to read an array's file, which elements are in the buffer, and whether a read has failed.
 _PREAD, _DESCRIPTOR, _HEADER, _ITEM_SIZE, _LENGTH, _FIRST, _STOP, _HAS_FAILED = range(8)
 # Every budget has twice so many bytes for mapped edges, beside what it calls spare.
@@ -81,8 +83,9 @@ def neighbour(links: Links, edge: int) -> int:
 
 
 @helper
-def expect_rows(links: Links, sooner: int, later: int) -> None:
-    """Prefetch for two nodes whose rows are to come: the edges of one, and the offsets of the other."""
+def expect_rows(links: Links, queue: Ints, head: int, tail: int) -> None:
+    """Prefetch for two later nodes in a queue: the edges of one, and the offsets of one further on."""
+    sooner, later = queue[min(head + ROWS_AHEAD, tail - 1)], queue[min(head + 2 * ROWS_AHEAD, tail - 1)]
     prefetch(links.offsets, later)
     if sooner < len(links.offsets):
         prefetch(links.columns, links.offsets[sooner])

@@ -120,15 +120,15 @@ def _search(
     state[_ROOT], state[_DEPTH], state[_WAITING], state[_VISITS] = root, depth, waiting_count, visit
 
 
-def strong_labels(store: Store, budget: Budget, matrix: Matrix | None = None) -> Ints:
-    """Label each node with its strong component. `matrix` may stand in for the store's out-links."""
+def strong_labels(store: Store, budget: Budget, matrix: Matrix | None = None, held: int = 0) -> Ints:
+    """Label each node with its strong component. `matrix` may replace the out-links. The caller has `held` bytes."""
     lowest, matrix = zeros(store.nodes, np.int32), matrix or store.out_links
     matrix._replace(weights=None).check(budget.sizes.piece)
     _label_the_giant(store, matrix, lowest, budget)
     path, visits, edges_done, waiting = (zeros(store.nodes, np.int32) for _ in range(4))
     state = np.array([0, -1, 0, 0])
     with (
-        traversing([matrix], budget.spare_bytes(), budget, are_checked=True) as new_links,
+        traversing([matrix], budget.spare_bytes() - held, budget, are_checked=True) as new_links,
         budget.bar("components", store.nodes, "node") as advance,
     ):
         (links,) = new_links()

@@ -6,10 +6,10 @@ other links then need no look.
 
 import numpy as np
 
-from mmrank.native import Ints, Longs, helper, kernel
+from mmrank.native import Ints, helper, kernel
 from mmrank.native.primitives import prefetch
 from mmrank.runtime.budget import Budget
-from mmrank.store.matrix import Matrix
+from mmrank.store.matrix import Matrix, Rows, edges_in
 from mmrank.store.reader import Store
 
 # A parent is asked for this many edges before it is needed.
@@ -27,17 +27,16 @@ def _root_of(parents: Ints, node: int) -> int:
 
 
 @kernel
-def _unite(
-    offsets: Longs, first_row: int, first_edge: int, columns: Ints, most: int, skipped: int, parents: Ints
-) -> None:
+def _unite(rows: Rows, most: int, skipped: int, parents: Ints) -> None:
     """Join trees along the first `most` links of each node whose parent is not the `skipped` one.
 
     A parent is never greater than its child, so each root is the least node of its tree.
     """
-    for row in range(len(offsets) - 1):
+    first_row, columns = rows.first_row, rows.columns
+    for row in range(len(rows.offsets) - 1):
         if parents[first_row + row] == skipped:
             continue
-        start, stop = max(offsets[row] - first_edge, 0), min(offsets[row + 1] - first_edge, len(columns))
+        start, stop = edges_in(rows, row)
         root = _root_of(parents, first_row + row)
         for edge in range(start, min(stop, start + most)):
             prefetch(parents, columns[min(edge + _AHEAD, len(columns) - 1)])
@@ -60,7 +59,7 @@ def weak_labels(store: Store, budget: Budget) -> Ints:
         with budget.bar("components", store.edges, "edge") as advance:
             for piece in links.pieces(budget.sizes.piece):
                 with links.rows(piece, check) as rows:
-                    _unite(rows.offsets, piece.first_row, piece.first_edge, rows.columns, most, skipped, parents)
+                    _unite(rows, most, skipped, parents)
                 advance(len(rows.columns))
         _point_at_roots(parents)
 

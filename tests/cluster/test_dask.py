@@ -258,6 +258,15 @@ def test_another_python_is_named_before_any_bytecode_is_sent(graph, three, monke
         mmrank.pagerank(graph, cluster=three.client)
 
 
+def test_a_series_that_diverges_says_how_far_it_came(graph, three):
+    iterations = []
+    for cluster in (None, three.client):
+        with pytest.raises(mmrank.ConvergenceError, match="diverges") as raised:
+            mmrank.katz(graph, alpha=100, cluster=cluster)
+        iterations.append(raised.value.iterations)
+    assert iterations[0] == iterations[1] > 0
+
+
 def test_an_unforeseen_error_of_a_worker_is_passed_on(graph, three, monkeypatch):
     monkeypatch.setattr(client, "_job", lambda *_: None)
     with pytest.raises(mmrank.ResourceError, match="AttributeError"):

@@ -13,8 +13,7 @@ import mmrank
 from mmrank.cluster.sweeper import PeerSweeper
 from mmrank.rank.hits import HitsOptions
 from mmrank.rank.pagerank import PageRankOptions
-from mmrank.rank.run import NO_SEEDS, Seeds, run_solver
-from mmrank.rank.starts import named_start
+from mmrank.rank.run import NO_SEEDS, Seeds, named_start, run_solver
 from mmrank.sweep.graph import SweptGraph
 from mmrank.sweep.sweeper import local_sweeper
 

@@ -139,3 +139,7 @@ def test_networkx_gives_the_same(kind, weight):
         (nx.eigenvector_centrality, {"weight": weight, "nstart": own, "max_iter": 999}),
     ):
         assert function(graph, backend="mmrank", **keywords) == pytest.approx(function(graph, **keywords), abs=1e-12)
+
+
+def test_an_alpha_of_zero_needs_no_iteration():
+    assert mmrank.katz([(0, 1), (1, 0)], alpha=0, max_iterations=1).scores.tolist() == [1, 1]

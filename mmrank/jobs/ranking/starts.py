@@ -17,7 +17,7 @@ from mmrank.messages import log, quoted
 from mmrank.native import Floats, Longs
 from mmrank.options.declaration import PathName
 from mmrank.options.ranking import SolverOptions
-from mmrank.rank.starts import StartVector, named_start
+from mmrank.rank.run import StartVector, named_start
 from mmrank.rank.table import algorithm_for, score_columns
 from mmrank.runtime.addresses import Address
 from mmrank.runtime.arrayfile import ArrayFile, scratch_array

@@ -169,14 +169,13 @@ class Merger:
         piece, first_row = task.piece, task.low >> 32
         added, added_weights = self.added.read([task.added], buffers, task.added[1] - task.added[0])
         changes = self.removed.keys.read(*task.removed), self.union.cleared, added, added_weights.view(np.float64)
-        with self.old.rows(piece) as (offsets, old_columns, old_weights):
-            sources, targets = self._in_the_union(piece, old_columns, buffers)
+        with self.old.rows(piece) as rows:
+            sources, targets = self._in_the_union(piece, rows.columns, buffers)
             passed = np.searchsorted(sources, np.int32(first_row))
-            offsets = offsets[passed:].clip(piece.first_edge, piece.stop_edge) - piece.first_edge
             lengths = buffers.get("lengths", (task.high - 1 >> 32) + 1 - first_row, np.int32)
             columns = buffers.get("columns", len(targets) + len(added), np.int32)
             weights = buffers.get("merged weights", 0 if self.old.weights is None else len(columns), np.float64)
-            old, counts = (sources[passed:], offsets, targets, old_weights), np.zeros(3, np.int64)
+            old, counts = (sources[passed:], rows.own_offsets()[passed:], targets, rows.weights), np.zeros(3, np.int64)
             loops = _merge(*old, *changes, task.low, task.high, lengths, columns, weights, counts)
         kept = int(lengths.sum())
         return SortedRun(first_row, lengths, columns[:kept], weights[:kept], loops, 0), counts

@@ -10,7 +10,7 @@ from mmrank.arrays.bits import clear_bit, has_bit, set_bit
 from mmrank.arrays.hashing import hashed, uniform
 from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import count_atomically, prefetch
-from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbour, row_of
+from mmrank.traversal.links import EDGES_TO_A_CALL, ROWS_AHEAD, Links, expect_rows, neighbour, row_of
 
 # A product of two counts below this still fits a float64, and so does a sum of such products.
 _HUGE = 2.0**400
@@ -18,8 +18,6 @@ _HUGE = 2.0**400
 _TOO_FAR_APART = 3
 # This entry belongs to no node. It counts the paths on which two searches have met.
 _MEETINGS = 0
-# A row is asked for so many nodes before it is needed.
-_AHEAD = 4
 _FORWARD, _BACKWARD = 1, -1
 
 
@@ -83,11 +81,6 @@ def _add_paths(search: PathSearch, entry: int, count: float, scale: int) -> floa
 
 
 @helper
-def _expect(links: Links, search: PathSearch, entry: int, stop: int) -> None:
-    expect_rows(links, search.nodes[min(entry + _AHEAD, stop - 1)], search.nodes[min(entry + 2 * _AHEAD, stop - 1)])
-
-
-@helper
 def _count_paths_from(source: int, links: Links, search: PathSearch) -> tuple[int, int]:
     """A breadth-first search. Returns the end of its entries, and the number of edges."""
     _enter(search, 1, source, _FORWARD, 1.0, 0)
@@ -96,7 +89,7 @@ def _count_paths_from(source: int, links: Links, search: PathSearch) -> tuple[in
         further = tail if entry == further else further
         search.links_to[entry] = further
         count, scale = _final_count(search, entry)
-        _expect(links, search, entry, tail)
+        expect_rows(links, search.nodes, entry, tail)
         start, stop = row_of(links, search.nodes[entry])
         for edge in range(start, stop):
             node = neighbour(links, edge)
@@ -148,7 +141,7 @@ def add_dependencies(
 def _edges_of(links: Links, search: PathSearch, first: int, stop: int) -> int:
     edges = 0
     for entry in range(first, stop):
-        prefetch(links.offsets, search.nodes[min(entry + 4 * _AHEAD, stop - 1)])
+        prefetch(links.offsets, search.nodes[min(entry + 4 * ROWS_AHEAD, stop - 1)])
         start, end = row_of(links, search.nodes[entry])
         edges += end - start
     return edges
@@ -166,7 +159,7 @@ def _expand(
     further, near, far = tail, 0, 0
     for entry in range(first, stop):
         count, scale = _final_count(search, entry)
-        _expect(links, search, entry, stop)
+        expect_rows(links, search.nodes, entry, stop)
         start, end = row_of(links, search.nodes[entry])
         for edge in range(start, end):
             node = neighbour(links, edge)

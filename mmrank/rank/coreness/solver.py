@@ -18,8 +18,6 @@ from mmrank.traversal.links import EDGES_TO_A_CALL, Links, expect_rows, neighbou
 
 # A node has its degree, an entry in the queue, one among those that are left, and one in a list of neighbours.
 _BYTES_PER_NODE = 4 * 4
-# A row is asked for so many nodes before it is needed.
-_AHEAD = 4
 # Where the peeling stands between two calls: k, the two ends of the queue, and how many nodes were left before k.
 _LEVEL, _HEAD, _TAIL, _LEFT = range(4)
 
@@ -76,7 +74,7 @@ def _peel(
             _begin_a_level(degrees, left, queue, state)
         level, head, tail = state[_LEVEL], state[_HEAD], state[_TAIL]
         for links in (out_links, in_links):
-            expect_rows(links, queue[min(head + _AHEAD, tail - 1)], queue[min(head + 2 * _AHEAD, tail - 1)])
+            expect_rows(links, queue, head, tail)
         count = _list_neighbours(queue[head], out_links, in_links, neighbours)
         for at in range(count):
             prefetch(degrees, neighbours[at])

@@ -68,7 +68,8 @@ class _ByComponents:
     def _levels(self) -> tuple[Ints, Vector, range] | None:
         """Each non-dangling node's level and whether it is in a leader, and then the levels that must be solved."""
         links = without_zero_weights(self._store.out_links, self._budget)
-        labels = strong_labels(self._store, self._budget, links)
+        held = self._A.graph.held_bytes() + self._x.nbytes + self._spare.nbytes
+        labels = strong_labels(self._store, self._budget, links, held)
         if (leaders := self._leaders(labels)) is None:
             return None
         is_leading = zeros(len(labels), np.bool_)

@@ -27,7 +27,7 @@ class HarmonicOptions(LimitedOptions):
         check=_REGISTERS,
     )
     max_iterations: int | None = iteration_limit(
-        f"{USUAL_ITERATIONS}, or more if it is quick", "Give up on paths longer than this."
+        f"{USUAL_ITERATIONS}, or more if it is quick", "Give up if some distance is this long."
     )
 
     uses_start = False

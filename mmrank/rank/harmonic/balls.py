@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mmrank.native import Floats, Longs, Singles
+from mmrank.native import Floats, Longs
 from mmrank.rank.harmonic import kernels
 from mmrank.runtime.parallel import spans, zeros
 from mmrank.sweep.graph import Part, Side
@@ -53,8 +53,9 @@ class Balls:
         self._pieces = {part: list(self._in_links.pieces(piece, *part)) for part in graph.row_parts(inwards)}
 
     @property
-    def _credited(self) -> tuple[Singles, Floats]:
-        return self.sizes, _NONE if len(self._tallies) else self.scores
+    def _counters(self) -> kernels.Counters:
+        credited = self.sizes, _NONE if len(self._tallies) else self.scores, self._tallies
+        return kernels.Counters(self._old, self._new, self._width, self._estimates, self._grows, *credited)
 
     def _slices(self) -> Iterator[Part]:
         return spans(len(self.scores), self._sweeper.budget.sizes.vector_slice)
@@ -98,15 +99,12 @@ class Balls:
     def _pull(self, distance: int) -> None:
         grew = np.packbits(self._grows, bitorder="little")
         self._grows[:] = 0
-        counters = self._old, self._new, self._width, self._estimates
-        results = *self._credited, self._grows
 
         def pull(part: Part) -> None:
             chosen = np.empty(kernels.CHUNK, np.int32)
             for piece in self._pieces[part]:
                 with self._in_links.rows(piece, check=False) as rows:
-                    edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns
-                    kernels.pull(*edges, grew, *counters, distance, *results, chosen)
+                    kernels.pull(rows, grew, self._counters, distance, chosen)
 
         self._sweeper.map(pull, self._pieces)
         if len(self._tallies):
@@ -117,11 +115,10 @@ class Balls:
         """Take rounds by pushing, while few balls grow. Returns the distance that was reached."""
         count = len(front := np.flatnonzero(self._grows))
         self._front[:count], self._grows[front] = front, 0
-        kernels.catch_up(self._front[:count], self._old, self._new, self._width, not len(self._estimates))
-        counters = self._old, self._new, self._width, self._estimates, *self._credited, self._tallies, self._grows
+        kernels.catch_up(self._front[:count], self._counters)
         while 0 < count <= self._few and distance < self._most_rounds:
             state, until = np.array([count, distance]), min(self._most_rounds, distance + _ROUNDS_AT_ONCE)
-            kernels.push(links, self._front, self._spare, *counters, state, until, self._few)
+            kernels.push(links, self._front, self._spare, self._counters, state, until, self._few)
             advance(int(state[1]) - distance)
             count, distance = state.tolist()
         self._grows[self._front[:count]] = 1

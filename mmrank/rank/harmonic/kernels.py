@@ -1,11 +1,6 @@
-"""The kernels that grow balls. Each node has a counter of `width` bytes for the nodes that have reached it.
+"""The kernels that grow balls. Each node has a counter of `width` bytes for the nodes that have reached it."""
 
-A counter has a bit for each source if there are no `estimates`, and is otherwise a HyperLogLog with a byte for each
-register. `old` has the counters as the last round left them. `new` has the same, but for those that grew in that round.
-
-What a counter gains is added to its node's entry in `scores`. If there are `tallies`, it is added to those instead, in
-which each source has an entry.
-"""
+from typing import NamedTuple
 
 from mmrank.arrays.bits import has_bit
 from mmrank.arrays.hashing import hashed
@@ -19,6 +14,7 @@ from mmrank.native.primitives import (
     prefetch,
     trailing_zeros,
 )
+from mmrank.store.matrix import Rows
 from mmrank.traversal.links import Links, neighbour, row_of
 
 # A register counts up to so many leading zeros, which is enough for 2^31 nodes.
@@ -31,6 +27,23 @@ _LINE = 64
 _BEYOND_ALL_ROWS = 1 << 62
 # Up to so many nodes for each register, the empty registers give the better estimate (Flajolet and others, 2007).
 _FEW_FOR_EACH = 2.5
+
+
+class Counters(NamedTuple):
+    """A counter has a bit for each source if there are no `estimates`, and is otherwise a HyperLogLog of bytes.
+
+    `old` has the counters as the last round left them. `new` has the same, but for those that grew in that round, which
+    `grows` marks. What a counter gains is added to its node's entry in `scores`, or to each source's in `tallies`.
+    """
+
+    old: Bytes
+    new: Bytes
+    width: int
+    estimates: Floats
+    grows: Bytes
+    sizes: Singles
+    scores: Floats
+    tallies: Floats
 
 
 @kernel
@@ -71,14 +84,12 @@ def _size_of(counters: Bytes, node: int, width: int, estimates: Floats) -> float
 
 
 @helper
-def _credit(
-    counters: Bytes, node: int, width: int, estimates: Floats, distance: int, sizes: Singles, scores: Floats
-) -> None:
+def _credit(counters: Counters, node: int, distance: int) -> None:
     """Add 1 / distance to the node's score for each node that its counter has just gained."""
-    if len(scores):
-        before = sizes[node]
-        sizes[node] = max(_size_of(counters, node, width, estimates), before)
-        scores[node] += (sizes[node] - before) / distance
+    if len(counters.scores):
+        before = counters.sizes[node]
+        counters.sizes[node] = max(_size_of(counters.new, node, counters.width, counters.estimates), before)
+        counters.scores[node] += (counters.sizes[node] - before) / distance
 
 
 @helper
@@ -112,28 +123,15 @@ def raise_to_in_degrees(offsets: Longs, first_row: int, columns: Ints, scores: F
 
 
 @kernel
-def pull(
-    offsets: Longs,
-    first_row: int,
-    first_edge: int,
-    columns: Ints,
-    grew: Bytes,
-    old: Bytes,
-    new: Bytes,
-    width: int,
-    estimates: Floats,
-    distance: int,
-    sizes: Singles,
-    scores: Floats,
-    grows: Bytes,
-    chosen: Ints,
-) -> None:
-    """A round for a piece of the in-links. `grew` has a bit for each node, and `grows` gets a byte.
+def pull(rows: Rows, grew: Bytes, counters: Counters, distance: int, chosen: Ints) -> None:
+    """A round for a piece of the in-links. `grew` has a bit for each node.
 
     The edges from nodes that grew are chosen first, without a branch, so that their counters can be asked for ahead.
     After the last of them comes an edge beyond all rows, which makes the loop finish the rows that remain.
     """
-    as_bits, row, row_stop, has_grown = not len(estimates), -1, 0, False
+    first_row, first_edge, offsets, columns, _ = rows
+    old, new, width = counters.old, counters.new, counters.width
+    as_bits, row, row_stop, has_grown = not len(counters.estimates), -1, 0, False
     for start in range(0, len(columns) + 1, CHUNK):
         count = 0
         for edge in range(start, min(start + CHUNK, len(columns))):
@@ -144,8 +142,8 @@ def pull(
             edge = chosen[i] if i < count else _BEYOND_ALL_ROWS
             while edge >= row_stop and row < len(offsets) - 1:
                 if has_grown:
-                    _credit(new, first_row + row, width, estimates, distance, sizes, scores)
-                    grows[first_row + row], has_grown = 1, False
+                    _credit(counters, first_row + row, distance)
+                    counters.grows[first_row + row], has_grown = 1, False
                 row += 1
                 if row < len(offsets) - 1:
                     row_stop = offsets[row + 1] - first_edge
@@ -159,80 +157,45 @@ def pull(
 
 
 @helper
-def _push(
-    links: Links,
-    front: Ints,
-    count: int,
-    old: Bytes,
-    new: Bytes,
-    width: int,
-    as_bits: bool,
-    grows: Bytes,
-    next_front: Ints,
-) -> int:
-    found = 0
+def _push(links: Links, front: Ints, count: int, counters: Counters, next_front: Ints) -> int:
+    found, grows, as_bits = 0, counters.grows, not len(counters.estimates)
     for i in range(count):
         start, stop = row_of(links, front[i])
         for edge in range(start, stop):
             target = neighbour(links, edge)
-            if _merge(new, target, old, front[i], width, as_bits) and not grows[target]:
+            if _merge(counters.new, target, counters.old, front[i], counters.width, as_bits) and not grows[target]:
                 grows[target], next_front[found] = 1, target
                 found += 1
     return found
 
 
 @helper
-def _settle(
-    front: Ints,
-    count: int,
-    old: Bytes,
-    new: Bytes,
-    width: int,
-    estimates: Floats,
-    distance: int,
-    sizes: Singles,
-    scores: Floats,
-    tallies: Floats,
-    grows: Bytes,
-) -> None:
-    for i in range(count):
-        if len(tallies):
-            _tally(old, new, front[i], width, 1 / distance, tallies)
-        _merge(old, front[i], new, front[i], width, not len(estimates))
-        _credit(new, front[i], width, estimates, distance, sizes, scores)
-        grows[front[i]] = 0
+def _settle(node: int, counters: Counters, distance: int) -> None:
+    old, new, width = counters.old, counters.new, counters.width
+    if len(counters.tallies):
+        _tally(old, new, node, width, 1 / distance, counters.tallies)
+    _merge(old, node, new, node, width, not len(counters.estimates))
+    _credit(counters, node, distance)
+    counters.grows[node] = 0
 
 
 @kernel
-def catch_up(front: Ints, old: Bytes, new: Bytes, width: int, as_bits: bool) -> None:
+def catch_up(front: Ints, counters: Counters) -> None:
     """Make `new` the same as `old`, as `push` needs and leaves it."""
     for i in range(len(front)):
-        _merge(new, front[i], old, front[i], width, bool(as_bits))
+        _merge(counters.new, front[i], counters.old, front[i], counters.width, not len(counters.estimates))
 
 
 @kernel
 def push(
-    links: Links,
-    front: Ints,
-    spare: Ints,
-    old: Bytes,
-    new: Bytes,
-    width: int,
-    estimates: Floats,
-    sizes: Singles,
-    scores: Floats,
-    tallies: Floats,
-    grows: Bytes,
-    state: Longs,
-    last_distance: int,
-    most_nodes: int,
+    links: Links, front: Ints, spare: Ints, counters: Counters, state: Longs, last_distance: int, most_nodes: int
 ) -> None:
     """Take rounds along the out-links of `front` while it is short. `state` has its length, and the distance."""
     count, distance = state[0], state[1]
     while 0 < count <= most_nodes and distance < last_distance:
-        count = _push(links, front, count, old, new, width, not len(estimates), grows, spare)
+        count = _push(links, front, count, counters, spare)
         distance += 1
         for i in range(count):
             front[i] = spare[i]
-        _settle(front, count, old, new, width, estimates, distance, sizes, scores, tallies, grows)
+            _settle(front[i], counters, distance)
     state[0], state[1] = count, distance

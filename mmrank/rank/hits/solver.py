@@ -22,7 +22,7 @@ from mmrank.store.outweights import weight_unit
 from mmrank.sweep import vectors
 from mmrank.sweep.graph import Side
 from mmrank.sweep.operator import Operator
-from mmrank.sweep.rows import Multiply
+from mmrank.sweep.rows import multiply
 from mmrank.sweep.sweeper import Vector
 
 # Only grids and roads need so many rounds. With more, the eigenvalues of each round would take longer than its sweeps.
@@ -166,7 +166,7 @@ def _textbook(run: Run, options: HitsOptions) -> Solution:
         saved = scratch_array(scratch_parent(sweeper.budget.resources.tmp), np.float64)
 
     def update(side: Side, vector: Floats, out: Floats) -> None:
-        sweeper.sweep(Multiply(side, unit), vector, out)
+        multiply(sweeper, side, vector, out, unit)
         vectors.rescale(sweeper.by_node, out, options.scale)
 
     def step(norm: Norm) -> float:

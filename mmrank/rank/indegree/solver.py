@@ -3,7 +3,7 @@
 from mmrank.options.ranking import SolverOptions
 from mmrank.rank.run import Run
 from mmrank.results.solution import Solution
-from mmrank.sweep.rows import Multiply
+from mmrank.sweep.rows import multiply
 
 # Equal sums of weights may differ by this share, through their roundings.
 _ROUNDING = 2.0**-46
@@ -18,7 +18,7 @@ def solve(run: Run, options: SolverOptions) -> Solution:
         unit = _SMALLER_UNIT if store.manifest.greatest_weight > _HUGE_WEIGHT else 1.0
         ones = sweeper.new_vector()
         ones[:] = 1
-        sweeper.sweep(Multiply("in_links", unit), ones, scores)
+        multiply(sweeper, "in_links", ones, scores, unit)
     else:
         store.in_links.all_degrees(scores, sweeper.budget.sizes.piece)
     scores /= store.nodes * unit

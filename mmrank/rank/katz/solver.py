@@ -169,7 +169,7 @@ def _sum_or_refusal(A: Operator, run: Run, alpha: float, options: KatzOptions) -
 def solve(run: Run, options: KatzOptions) -> Solution:
     A, alpha = Operator(run.sweeper), options.alpha
     run.sweeper.graph.spend_the_spare_on_tiles()
-    if not A.greatest_weight:
+    if not A.greatest_weight or alpha == 0:
         ones = A.whole_vector()
         A.fill(ones, 1)
         solution = Solution({"score": A.in_node_order(ones)}, [], exact=True, bound=0)

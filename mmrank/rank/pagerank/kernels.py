@@ -1,65 +1,49 @@
-"""The kernels of PageRank's Gauss-Seidel sweep.
+"""The kernels of PageRank's Gauss-Seidel sweep."""
 
-Those that read edges take the fields of a `Stretch`, a range of the tiles, as their first arguments.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from mmrank.native import Floats, Ints, Longs, Singles, helper, kernel
 from mmrank.native.primitives import prefetch
-from mmrank.store.tiles.format import SOURCE, TARGET, edges_of, endpoint_of, target_block
-from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_tile, upcoming_source
+from mmrank.store.tiles.format import SOURCE, TARGET, Stretch, edges_of, endpoint_of
+from mmrank.sweep.tile_kernels import EDGES_AHEAD, add_in_links, add_tile
 
 # How far a block has come. Once begun, its sums lack only its forward edges. Once scored, it has new contributions.
 _BEGUN, _SCORED, _STAGES = 1, 2, 3
 
 
-@kernel
-def add_old_contributions(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    block_bits: int,
-    first_own: int,
-    vector: Singles,
-    sums: Floats,
-) -> None:
-    """Add a stripe's in-links, but for those that lead forward within it.
+class Terms(NamedTuple):
+    """What a stripe's scores are made of, besides their in-links. `residuals` and `loops` may be empty."""
 
-    The stripe starts at block `first_own` of the vector. If that is -1, no link is left out.
-    """
-    blocks = len(sums) >> block_bits
-    for source in range(len(vector) >> block_bits):
-        is_own = first_own >= 0 and 0 <= source - first_own < blocks
-        for slot in range(is_own, source - first_own + 2 if is_own else 1 + blocks):
-            tile, target = source * stride + slot, target_block(source, slot, blocks)
-            start, end = edges_of(offsets, tile, first, stop)
-            base, upcoming = source << block_bits, upcoming_source(source, target, blocks, block_bits)
-            add_tile(edges, shares, start, end, SOURCE, vector, base, sums, target << block_bits, upcoming)
+    damping: float
+    to_all: float
+    seeds: Longs
+    seed_amounts: Floats
+    residuals: Singles
+    divisors: Ints
+    loops: Singles
+    old: Singles
+
+
+@kernel
+def add_old_contributions(stretch: Stretch, block_bits: int, first_own: int, vector: Singles, sums: Floats) -> None:
+    add_in_links(stretch, block_bits, first_own, vector, sums)
 
 
 @helper
-def _begin_scores(
-    sums: Floats,
-    residuals: Singles,
-    divisors: Ints,
-    loops: Singles,
-    old: Singles,
-    damping: float,
-    to_all: float,
-    base: int,
-    to_contribution: Singles,
-) -> None:
+def _begin_scores(sums: Floats, terms: Terms, base: int, to_contribution: Singles) -> None:
     """Turn the sums of the block at `base` into scores, and find what turns each score into a contribution."""
+    damping, to_all, seeds, seed_amounts, residuals, divisors, loops, old = terms
     for i in range(len(to_contribution)):
         at = base + i
         # Solving for a self-loop spares the many sweeps that its score would take to go round it.
         returning = damping * loops[at] if len(loops) else 0.0
         sums[at] = damping * sums[at] - returning * old[at] + to_all + (residuals[at] if len(residuals) else 0.0)
         to_contribution[i] = np.float32(1) / np.float32(divisors[at] - returning) if divisors[at] else 0.0
+    for seed in range(len(seeds)):
+        if base <= seeds[seed] < base + len(to_contribution):
+            sums[seeds[seed]] += seed_amounts[seed]
 
 
 @helper
@@ -68,17 +52,10 @@ def _pass_on(edge: int, factor: float, scores: Floats, base: int) -> None:
 
 
 @helper
-def _add_forward(
-    edges: Ints,
-    shares: Floats,
-    start: int,
-    stop: int,
-    damping: float,
-    to_contribution: Singles,
-    scores: Floats,
-    base: int,
-) -> None:
+def _add_forward(stretch: Stretch, block: int, damping: float, to_contribution: Singles, scores: Floats) -> None:
     """Gauss-Seidel with no rows: the edges come in order of source, so each finds its source's score complete."""
+    edges, shares, base = stretch.edges, stretch.shares, block * len(to_contribution)
+    start, stop = edges_of(stretch, block, 0)
     fours = 0 if len(shares) else max(stop - start, 0) // 4
     for four in range(fours):
         at = start + 4 * four
@@ -100,51 +77,29 @@ def _add_forward(
 
 @kernel
 def finish_stripe(
-    offsets: Longs,
-    stride: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    shares: Floats,
-    damping: float,
-    to_all: float,
-    seeds: Longs,
-    seed_amounts: Floats,
-    residuals: Singles,
-    divisors: Ints,
-    loops: Singles,
-    old: Singles,
-    to_contribution: Singles,
-    sums: Floats,
-    new: Singles,
-    stage: int,
+    stretch: Stretch, terms: Terms, to_contribution: Singles, sums: Floats, new: Singles, stage: int
 ) -> int:
     """Turn a stripe's sums into new contributions, block by block.
 
-    Each block's contributions go at once to the blocks after it. `offsets` are those of the tiles within the stripe, or
-    empty if there is no Gauss-Seidel. `new` ends with the last block that has nodes. If the stretch ends too soon, this
+    Each block's contributions go at once to the blocks after it. The stretch has the tiles within the stripe, or none
+    if there is no Gauss-Seidel. `new` ends with the last block that has nodes. If the stretch ends too soon, this
     returns the `stage` to go on from with the next.
     """
-    size = len(to_contribution)
+    size, offsets = len(to_contribution), stretch.offsets
     blocks = len(sums) // size
     for block in range(stage // _STAGES, len(new) // size):
-        base, forward = block * size, block * stride
+        base, forward = block * size, block * stretch.stride
         if stage < block * _STAGES + _BEGUN:
-            _begin_scores(sums, residuals, divisors, loops, old, damping, to_all, base, to_contribution)
-            for seed in range(len(seeds)):
-                if base <= seeds[seed] < base + size:
-                    sums[seeds[seed]] += seed_amounts[seed]
+            _begin_scores(sums, terms, base, to_contribution)
         if stage < block * _STAGES + _SCORED:
             if len(offsets):
-                start, end = edges_of(offsets, forward, first, stop)
-                _add_forward(edges, shares, start, end, damping, to_contribution, sums, base)
-                if offsets[forward + 1] > stop:
+                _add_forward(stretch, block, terms.damping, to_contribution, sums)
+                if offsets[forward + 1] > stretch.stop:
                     return block * _STAGES + _BEGUN
             for i in range(size):
                 new[base + i] = sums[base + i] * to_contribution[i]
         for later in range(block + 1, blocks if len(offsets) else 0):
-            start, end = edges_of(offsets, forward + 1 + later, first, stop)
-            add_tile(edges, shares, start, end, SOURCE, new, base, sums, later * size, base)
-            if offsets[forward + 2 + later] > stop:
+            add_tile(stretch, edges_of(stretch, block, 1 + later), SOURCE, new, base, sums, later * size, base)
+            if offsets[forward + 2 + later] > stretch.stop:
                 return block * _STAGES + _SCORED
     return blocks * _STAGES

@@ -14,7 +14,7 @@ from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import LANES, Lanes, load_lanes, prefetch, same_in_all_lanes, store_lanes
 from mmrank.rank.run import Seeds
 from mmrank.runtime.parallel import zeros
-from mmrank.store.matrix import Piece, Rows
+from mmrank.store.matrix import Rows
 from mmrank.sweep.sweeper import Sweeper
 from mmrank.sweep.vectors import NOWHERE
 
@@ -71,11 +71,7 @@ def _add_inflow(
 
 @kernel
 def _sweep(
-    offsets: Longs,
-    first_row: int,
-    first_edge: int,
-    columns: Ints,
-    weights: Floats,
+    rows: Rows,
     out_weights: Floats,
     seed_slots: Longs,
     seed_shares: Floats,
@@ -86,6 +82,7 @@ def _sweep(
     state: Floats,
 ) -> None:
     """A seed's slot is its node times the lanes, plus its lane. With no `scores`, this is Gauss-Seidel."""
+    first_row, first_edge, offsets, columns, weights = rows
     change = mass = dangling = nothing = same_in_all_lanes(0.0)
     to_all, moving, scale = load_lanes(state, _TO_ALL), load_lanes(state, _IS_MOVING), load_lanes(state, _SCALE)
     resting = same_in_all_lanes(1.0) - moving
@@ -151,12 +148,11 @@ class Group:
         self._state[[_TO_ALL, _TO_SEEDS, _IS_MOVING]] = step.to_all, step.to_seeds, self.moving
         self._state[_SCALE] = 1 if step.scale is None else step.scale
 
-    def take(self, step: LaneStep, piece: Piece, rows: Rows, out_weights: Floats) -> None:
-        first = np.searchsorted(self._slots, piece.first_row * LANES)
+    def take(self, step: LaneStep, rows: Rows, out_weights: Floats) -> None:
+        first = np.searchsorted(self._slots, rows.first_row * LANES)
         seeds = self._slots[first:], self._shares[first:]
         scores = NOWHERE if step.scale is None else self.scores
-        edges = rows.offsets, piece.first_row, piece.first_edge, rows.columns, rows.weights
-        _sweep(*edges, out_weights, *seeds, step.damping, step.own_share, self._contributions, scores, self._state)
+        _sweep(rows, out_weights, *seeds, step.damping, step.own_share, self._contributions, scores, self._state)
 
     @property
     def sums(self) -> LaneSums:
@@ -177,11 +173,11 @@ class LaneSweeper:
         self.greatest_degree = sweeper.graph.greatest_degree("walk")
 
     def sweep(self, steps: dict[Group, LaneStep]) -> None:
-        def take(piece: Piece, rows: Rows, group: Group) -> None:
-            group.take(steps[group], piece, rows, self._out_weights)
+        def take(rows: Rows, group: Group) -> None:
+            group.take(steps[group], rows, self._out_weights)
 
         for group, step in steps.items():
             group.begin(step)
         for piece in self._pieces:
             with self._matrix.rows(piece, check=False) as rows:
-                self._map(partial(take, piece, rows), steps)
+                self._map(partial(take, rows), steps)

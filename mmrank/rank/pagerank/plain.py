@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mmrank.native import Floats, kernel
 from mmrank.rank.pagerank.walk import Jumps
-from mmrank.sweep.rows import RUN, Multiply
+from mmrank.sweep.rows import RUN, multiply
 from mmrank.sweep.sweeper import Sweeper
 
 
@@ -52,7 +52,7 @@ class PlainSteps(NamedTuple):
 
     def step(self, contribution: Floats, scores: Floats, damping: float, jumps: Jumps) -> None:
         weights = self.sweeper.graph.out_weights()
-        self.sweeper.sweep(Multiply("walk"), contribution, scores)
+        multiply(self.sweeper, "walk", contribution, scores)
 
         def finish(at: slice) -> None:
             _add_jumps(scores[at], contribution[at], weights[at], damping, jumps.to_all, jumps.own_share)

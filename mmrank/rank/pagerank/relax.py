@@ -44,7 +44,7 @@ class Relax:
         clear(sums)
         first_own = part[0] // grid.block if self.gauss_seidel else -1
         for stretch in () if self.is_zero else graph.stretches_between((0, len(vector)), part):
-            kernels.add_old_contributions(*stretch, grid.block_bits, first_own, vector, sums)
+            kernels.add_old_contributions(stretch, grid.block_bits, first_own, vector, sums)
         self._finish(graph, part, vector, sums, out)
 
     def _finish(self, graph: SweptGraph, stripe: Part, vector: Vector, sums: Floats, out: Vector) -> None:
@@ -52,9 +52,11 @@ class Relax:
         occupied = min(len(out), -(-(grid.non_dangling - stripe[0]) // grid.block) * grid.block)
         out[occupied:] = 0
         seeds, amounts = jumps.to_seeds_among(graph.positions(), stripe[0], len(out))
-        teleport = self.damping, jumps.to_all, seeds, amounts
-        given = self.residuals[at], graph.divisors()[at], graph.loops_in(stripe) if self.solves_loops else NOTHING
+        loops = graph.loops_in(stripe) if self.solves_loops else NOTHING
+        terms = kernels.Terms(
+            self.damping, jumps.to_all, seeds, amounts, self.residuals[at], graph.divisors()[at], loops, vector[at]
+        )
         room = graph.buffers.get("to contribution", grid.block, np.float32), sums, out[:occupied]
         stage = 0
         for stretch in graph.stretches_between(stripe, stripe) if self.gauss_seidel else [_NO_EDGES]:
-            stage = kernels.finish_stripe(*stretch, *teleport, *given, vector[at], *room, stage)
+            stage = kernels.finish_stripe(stretch, terms, *room, stage)

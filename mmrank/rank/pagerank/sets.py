@@ -168,6 +168,8 @@ class SetSolver:
             side_by_side = _SideBySide(LaneSweeper(self._sweeper), walk, options)
             if side_by_side.can_prove_the_tolerance:
                 self._lanes, self._budget = side_by_side, budget.least()
+            else:
+                self._sweeper.graph.close()  # each set has the whole budget
 
     def solved(self, sets: Iterable[Seeds]) -> Iterator[tuple[Seeds, Solution]]:
         """Yield each set with its solution, whose scores are valid until the next is asked for."""

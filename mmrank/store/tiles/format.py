@@ -28,6 +28,20 @@ TARGET, SOURCE = 0, 16
 ENDPOINT_MASK = 0xFFFF
 
 
+class Stretch(NamedTuple):
+    """What a kernel needs to take the edges from `first` up to `stop`, of the tiles from some blocks to a stripe.
+
+    The tiles from each block begin `stride` further on in the `offsets`.
+    """
+
+    offsets: Longs
+    stride: int
+    first: int
+    stop: int
+    edges: Ints
+    shares: Floats
+
+
 @helper
 def endpoint_of(edge: int, end: int) -> int:
     """Loading an edge whole and shifting it is a sixth faster than loading each endpoint."""
@@ -35,9 +49,10 @@ def endpoint_of(edge: int, end: int) -> int:
 
 
 @helper
-def edges_of(offsets: Longs, tile: int, first: int, stop: int) -> tuple[int, int]:
-    """The range of a tile's edges that lie from `first` up to `stop`. If none do, it may end before it begins."""
-    return max(offsets[tile], first), min(offsets[tile + 1], stop)
+def edges_of(stretch: Stretch, source: int, slot: int) -> tuple[int, int]:
+    """The range of a tile's edges that lie in the stretch. If none do, it may end before it begins."""
+    tile = source * stretch.stride + slot
+    return max(stretch.offsets[tile], stretch.first), min(stretch.offsets[tile + 1], stretch.stop)
 
 
 @helper
@@ -64,20 +79,6 @@ class InMemory:
 
     def release(self, start: int, stop: int) -> None:
         pass
-
-
-class Stretch(NamedTuple):
-    """What a kernel needs to take the edges from `first` up to `stop`, of the tiles from some blocks to a stripe.
-
-    The tiles from each block begin `stride` further on in the `offsets`.
-    """
-
-    offsets: Longs
-    stride: int
-    first: int
-    stop: int
-    edges: Ints
-    shares: Floats
 
 
 def array_shapes(grid: Grid, edges: int, weighted: bool) -> dict[str, tuple[str, int]]:

@@ -1,6 +1,6 @@
 """Counts the out-links of one block of sources by their tiles, and scatters them into those, with no sort."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,19 +28,25 @@ _FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _NON_DANGLING_STOP = range(5
 
 _NOT_KEPT = np.empty(0, np.int32)
 
-# The arguments that `_count` and `_scatter` both begin with.
-_Locating = tuple[Longs, int, Ints, Longs, Ints, Ints, Ints, Ints]
+
+class _Locator(NamedTuple):
+    """What turns a piece's edges into positions: the nodes' `words`, some `facts`, and room for one chunk."""
+
+    words: Longs
+    facts: Ints
+    sources: Ints
+    fetched: Ints
+    found: Ints
 
 
 @helper
-def _find_sources(
-    offsets: Longs, row: int, first_edge: int, count: int, words: Longs, facts: Ints, sources: Ints
-) -> int:
+def _find_sources(rows: Rows, row: int, start: int, count: int, locator: _Locator) -> int:
     """The position of each edge's source, for a chunk that begins in `row` or later. Returns the row that it ends in.
 
     `sources` has room for `_SPILL` more, so that a short row needs no loop.
     """
-    first_row, filled = facts[_FIRST_ROW], 0
+    words, facts, sources, _, _ = locator
+    offsets, first_edge, first_row, filled = rows.offsets, rows.first_edge + start, facts[_FIRST_ROW], 0
     while row < len(offsets) - 1:
         stop = min(offsets[row + 1] - first_edge, count)
         word = words[first_row + row >> 5]
@@ -57,10 +63,9 @@ def _find_sources(
 
 
 @helper
-def _find_targets(
-    columns: Ints, start: int, count: int, words: Longs, facts: Ints, sources: Ints, fetched: Ints, found: Ints
-) -> None:
+def _find_targets(columns: Ints, start: int, count: int, locator: _Locator) -> None:
     """Each edge's bin, above its target's position within a block. Bin 0 has the forward edges, and 1 + b block b."""
+    words, facts, sources, fetched, found = locator
     fetch_words(columns, start, count, words, fetched)
     non_dangling_stop, last_in_block = facts[_NON_DANGLING_STOP], facts[_BLOCK_LAST]
     forward_start, block = -facts[_BLOCK_START], last_in_block + 1 - facts[_BLOCK_START]
@@ -82,24 +87,14 @@ def _put(edges: Ints, at: int, edge: int) -> None:
 
 
 @kernel
-def _count(
-    offsets: Longs,
-    first_edge: int,
-    columns: Ints,
-    words: Longs,
-    facts: Ints,
-    sources: Ints,
-    fetched: Ints,
-    found: Ints,
-    kept: Ints,
-    counts: Longs,
-) -> None:
+def _count(rows: Rows, locator: _Locator, kept: Ints, counts: Longs) -> None:
     """Count a piece's edges by bin. Unless `kept` is empty, it gets each target's bin and position, for `_scatter`."""
-    row, block_bits = 0, facts[_BLOCK_BITS]
+    columns, found = rows.columns, locator.found
+    row, block_bits = 0, locator.facts[_BLOCK_BITS]
     for start in range(0, len(columns), CHUNK):
         count = min(CHUNK, len(columns) - start)
-        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
-        _find_targets(columns, start, count, words, facts, sources, fetched, found)
+        row = _find_sources(rows, row, start, count, locator)
+        _find_targets(columns, start, count, locator)
         for i in range(count if len(kept) else 0):
             kept[start + i] = found[i]
         for i in range(count):
@@ -109,29 +104,18 @@ def _count(
 
 @kernel
 def _scatter(
-    offsets: Longs,
-    first_edge: int,
-    columns: Ints,
-    words: Longs,
-    facts: Ints,
-    sources: Ints,
-    fetched: Ints,
-    found: Ints,
-    kept: Ints,
-    shares: Floats,
-    cursors: Longs,
-    edges: Ints,
-    scattered_shares: Floats,
+    rows: Rows, locator: _Locator, kept: Ints, shares: Floats, cursors: Longs, edges: Ints, scattered_shares: Floats
 ) -> None:
+    columns, (_, facts, sources, _, found) = rows.columns, locator
     row, block_start, block_bits = 0, facts[_BLOCK_START], facts[_BLOCK_BITS]
     within_a_block = facts[_BLOCK_LAST] - block_start
     for start in range(0, len(columns), CHUNK):
         count = min(CHUNK, len(columns) - start)
-        row = _find_sources(offsets, row, first_edge + start, count, words, facts, sources)
+        row = _find_sources(rows, row, start, count, locator)
         for i in range(count if len(kept) else 0):
             found[i] = kept[start + i]
         if not len(kept):
-            _find_targets(columns, start, count, words, facts, sources, fetched, found)
+            _find_targets(columns, start, count, locator)
         packed, bins = sources, found
         for i in range(count):
             packed[i] = sources[i] - block_start << SOURCE | found[i] & within_a_block
@@ -189,13 +173,12 @@ class Scatterer:
         forward = (block >> grid.stripe_bits) * grid.slots
         return np.append(forward, targets + (targets >> grid.stripe_bits) + 1)
 
-    def _locating(self, block: int, piece: Piece, rows: Rows) -> _Locating:
+    def _locator(self, block: int, piece: Piece) -> _Locator:
         grid = self.positions.grid
         start = block * grid.block
         facts = np.array([piece.first_row, start, start + grid.block - 1, grid.block_bits, grid.non_dangling_stop])
         sources, found = np.empty((2, CHUNK + _SPILL), np.int32)
-        room = sources, np.empty(2 * CHUNK, np.int32), found
-        return rows.offsets, piece.first_edge, rows.columns, self.positions.words, facts.astype(np.int32), *room
+        return _Locator(self.positions.words, facts.astype(np.int32), sources, np.empty(2 * CHUNK, np.int32), found)
 
     def counts(self, block: int, pieces: list[Piece], check: bool = False, kept: Ints = _NOT_KEPT) -> Longs:
         """The number of edges in each tile from the block, by stripe and then by slot."""
@@ -203,7 +186,7 @@ class Scatterer:
         by_bin = np.zeros(_COUNTERS * len(tiles), np.int64)
         for piece in pieces:
             with self.out_links.rows(piece, check) as rows:
-                _count(*self._locating(block, piece, rows), kept[piece.first_edge - pieces[0].first_edge :], by_bin)
+                _count(rows, self._locator(block, piece), kept[piece.first_edge - pieces[0].first_edge :], by_bin)
         counts = np.zeros(grid.positions // grid.stripe * grid.slots, np.int64)
         counts.put(tiles, by_bin.reshape(-1, _COUNTERS).sum(axis=1))
         return counts
@@ -220,7 +203,7 @@ class Scatterer:
             with self.out_links.rows(piece, check=False) as rows:
                 shares = NO_WEIGHTS if self.out_weights is None else self.out_weights.shares(piece, rows, buffers)
                 own = kept[piece.first_edge - pieces[0].first_edge :]
-                _scatter(*self._locating(block, piece, rows), own, shares, cursors, edges, scattered_shares)
+                _scatter(rows, self._locator(block, piece), own, shares, cursors, edges, scattered_shares)
         return {"tile_edges": edges} | ({} if self.out_weights is None else {"tile_shares": scattered_shares})
 
     def counted_and_scattered(self, block: int) -> tuple[Longs, dict[str, NDArray[Any]]]:

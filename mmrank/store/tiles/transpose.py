@@ -18,7 +18,7 @@ from mmrank.runtime.arrayfile import ArrayFile
 from mmrank.runtime.budget import Budget
 from mmrank.runtime.parallel import Buffers, ThreadBuffers, clear, in_order, shared_threads, spans, zeros
 from mmrank.store.kernels import count_each
-from mmrank.store.tiles.format import ENDPOINT_MASK, SOURCE, TARGET, Tiles, edges_of, endpoint_of, target_block
+from mmrank.store.tiles.format import ENDPOINT_MASK, SOURCE, TARGET, Stretch, Tiles, edges_of, endpoint_of, target_block
 from mmrank.store.tiles.layout import Tiling
 from mmrank.store.tiles.positions import Positions
 from mmrank.store.writer import StoreWriter
@@ -33,37 +33,25 @@ _NOWHERE = -(2**31)
 
 
 @kernel
-def _count_targets(
-    offsets: Longs, stride: int, first: int, stop: int, edges: Ints, block_bits: int, counts: Ints
-) -> None:
+def _count_targets(stretch: Stretch, block_bits: int, counts: Ints) -> None:
     blocks = len(counts) >> block_bits
-    for source in range((len(offsets) - 2 + stride) // stride):
+    for source in range((len(stretch.offsets) - 2 + stretch.stride) // stretch.stride):
         for slot in range(1 + blocks):
-            start, end = edges_of(offsets, source * stride + slot, first, stop)
-            count_each(edges, start, end, ENDPOINT_MASK, counts, target_block(source, slot, blocks) << block_bits)
+            start, end = edges_of(stretch, source, slot)
+            to = target_block(source, slot, blocks) << block_bits
+            count_each(stretch.edges, start, end, ENDPOINT_MASK, counts, to)
 
 
 @kernel
-def _gather(
-    offsets: Longs,
-    slots: int,
-    first: int,
-    stop: int,
-    edges: Ints,
-    block_bits: int,
-    block: int,
-    non_dangling: Ints,
-    cursors: Ints,
-    columns: Ints,
-) -> None:
+def _gather(stretch: Stretch, block_bits: int, block: int, non_dangling: Ints, cursors: Ints, columns: Ints) -> None:
     """Put the sources of one block's in-links at their cursors. The last of `columns` takes those of other tasks."""
+    edges, slots = stretch.edges, stretch.stride  # these tiles are by stripe
     spare, last_edge = len(columns) - 1, len(edges) - 1
-    for source in range((len(offsets) - 1) // slots):
+    for source in range((len(stretch.offsets) - 1) // slots):
         for slot in (0, 1 + block):
-            tile = source * slots + slot
             if target_block(source, slot, slots - 1) != block:
                 continue
-            start, end = edges_of(offsets, tile, first, stop)
+            start, end = edges_of(stretch, source, slot)
             for at in range(start, end):
                 later_target = endpoint_of(edges[min(at + _AHEAD, last_edge)], TARGET)
                 prefetch(columns, min(max(cursors[later_target], 0), spare))
@@ -105,18 +93,17 @@ class Gatherer:
             map(self._find_in_degrees, positions.grid.stripes())
         accumulate(self._offsets)
 
-    def _stretches(self, stripe_start: int) -> Iterator[tuple[Longs, int, int, int, Ints]]:
+    def _stretches(self, stripe_start: int) -> Iterator[Stretch]:
         grid = self._tiles.grid
         tiles = grid.tiles_between((0, grid.non_dangling_stop), stripe_start)
-        for stretch in self._tiles.stretches(*tiles, self._budget.sizes.piece):
-            yield stretch.offsets, stretch.stride, stretch.first, stretch.stop, stretch.edges
+        return self._tiles.stretches(*tiles, self._budget.sizes.piece)
 
     def _find_in_degrees(self, stripe: Span) -> None:
         grid = self._positions.grid
         counts = self._buffers.get("counts", grid.stripe, np.int32)
         clear(counts)
         for stretch in self._stretches(stripe[0]):
-            _count_targets(*stretch, grid.block_bits, counts)
+            _count_targets(stretch, grid.block_bits, counts)
         for start, in_block in zip(range(*stripe, grid.block), counts.reshape(-1, grid.block), strict=True):
             degrees = in_block.astype(np.int64)
             self._positions.move((start, start + grid.block), self._offsets[1:], degrees, to_positions=False)
@@ -158,7 +145,7 @@ class Gatherer:
             cursors = self._cursors(block, task)
             stripe, within = divmod(block, 1 << grid.stripe_bits)
             for stretch in self._stretches(stripe * grid.stripe):
-                _gather(*stretch, grid.block_bits, within, blocks.non_dangling, cursors, columns)
+                _gather(stretch, grid.block_bits, within, blocks.non_dangling, cursors, columns)
         file.write(start, columns[:-1])
         return stop - start
 
