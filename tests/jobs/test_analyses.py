@@ -152,6 +152,6 @@ def test_no_top_in_a_comparison_has_nodes_that_no_seed_reaches():
     assert row["jaccard"] == mmrank.jaccard(mmrank.pagerank(graph, seeds=["a"]), mmrank.indegree(graph), k=4) == 0.5
 
 
-def test_a_start_is_refused_where_no_ranking_takes_it():
-    with pytest.raises(mmrank.UsageError, match="start is for pagerank"):
-        mmrank.compare([(1, 2)], rankings="hub,indegree", start="ones")
+def test_a_start_that_no_ranking_takes_changes_nothing():
+    given = {"k": 1, "rankings": "hub,indegree"}
+    assert mmrank.compare([(1, 2)], start="ones", **given).equals(mmrank.compare([(1, 2)], **given))

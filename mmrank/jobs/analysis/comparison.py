@@ -30,7 +30,8 @@ from mmrank.store.reader import Store
 
 # Values of k on a plot's logarithmic axis, which are enough for a smooth curve.
 _CURVE_POINTS = 200
-_ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "start", "iterations", "stop")
+# An unused start is not refused, since it would only have saved time.
+_ONLY_FOR_PAGERANK = ("damping", "dangling", "seeds", "tol", "scale", "iterations", "stop")
 
 
 def put_in_file(values: Floats | Ints | Bytes, budget: Budget) -> ArrayFile:
