@@ -76,7 +76,8 @@ def cells_of(column: Column, digits: int) -> ShownCells:
         return _of_text(column)
     # Testing for a mask in this way spares most runs the import of numpy.ma.
     values = np.ma.getdata(column) if hasattr(column, "mask") else column
-    texts = _rounded(values, digits) if values.dtype.kind == "f" else integers.spell(values.astype(np.int64))
+    are_whole = values.dtype.kind != "f" or ((values == np.floor(values)) & (abs(values) < 10.0**digits)).all()
+    texts = integers.spell(values.astype(np.int64)) if are_whole else _rounded(values, digits)
     if hasattr(column, "mask"):
         dash = len(texts)
         texts = Strings.joined([texts, Strings.of([b"-"])])[np.where(column.mask, dash, np.arange(dash))]

@@ -21,6 +21,12 @@ def test_a_column_is_rounded_as_one_value_is(digits):
     assert [line.strip() for line in found[1:]] == expected
 
 
+def test_a_column_of_whole_numbers_has_no_decimals():
+    columns = {"whole": np.array([12.0, -3]), "long": np.array([1e30, 2]), "mixed": np.array([1.5, 2])}
+    found = lines_of(dict.fromkeys(columns, float), columns, digits=3)
+    assert [line.split() for line in found[1:]] == [["12", "1.00e+30", "1.50"], ["-3", "2.00", "2.00"]]
+
+
 def test_wide_odd_and_missing_cells_line_up():
     first = {
         "node": texts("日本", "e\u0301", "a\x1b", ""),

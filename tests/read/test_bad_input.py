@@ -118,6 +118,7 @@ CASES = {
     "long window": (bytes.fromhex("28b52ffd00a8210000") + b"1 2\n", "", "zstd -dc --long=31"),
     "endless odd comments": ("// x\n" * 20_001, "", "no edges"),
     "binary": (bytes(range(1, 256)) + bytes(9), "", "binary"),
+    "early NUL": ("# made today\r\na,b\r\nb,c\r\nc\0,a\r\n", "", "line 4: there is a NUL"),
 }
 
 

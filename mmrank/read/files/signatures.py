@@ -59,14 +59,18 @@ def refuse_foreign_binary(name: str, head: bytes) -> None:
             raise _refusal(name, what, remedy)
 
 
-def refuse_foreign_text(name: str, head: bytes) -> None:
-    """`head` is the text from the first line that is no comment."""
-    if b"\0" in head[:1024]:
+def refuse_foreign_text(name: str, head: bytes, line: int) -> None:
+    """`head` is the text from the first `line` that is no comment."""
+    if (nul := head.find(b"\0", 0, 1024)) >= 0:
         if name.endswith(".graph"):
             raise InputError(
                 f"{name}: a BVGraph needs its .properties file beside it, and both unpacked. Put it there."
             )
-        raise _refusal(name, "binary data", f"If it is text, name its {option('encoding')}")
+        line += len(head[: nul + 1].splitlines()) - 1
+        raise InputError(
+            f"{name}, line {line}: there is a NUL byte, so this is binary data or damaged text. Check that it is the "
+            f"right file and whole, or name its {option('encoding')}."
+        )
     text = head[:8192].decode("latin-1").lstrip()
     for signs, pattern, what, remedy in _FOREIGN_TEXT:
         if any(sign in text for sign in signs) and re.match(pattern, text, re.IGNORECASE | re.DOTALL | re.MULTILINE):

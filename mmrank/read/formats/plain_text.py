@@ -165,7 +165,7 @@ def _possible_counts(text: Text, request: Request) -> Counts | None:
 
 def sniff(text: Text, request: Request) -> Sniffed:
     if request.options.format is None:
-        refuse_foreign_text(request.name, text.stream.peek(8192))
+        refuse_foreign_text(request.name, text.stream.peek(8192), text.stream.line)
     is_lgl = text.comments and re.fullmatch(_NODE_OF_LGL, text.comments[-1][1]) and b"\n# " in text.stream.peek(_HEAD)
     if request.options.format is None and request.content == "edges" and (is_lgl or request.name.endswith(".lgl")):
         raise request.refusal("this is LGL, which mmrank does not read. Save the graph as NCOL or GraphML")
