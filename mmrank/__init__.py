@@ -41,9 +41,10 @@ else:
         """Import NumPy only when it is needed, so that `mmrank --help` answers at once."""
         if name not in __all__:
             raise AttributeError(f"module 'mmrank' has no attribute {name!r}")
-        from mmrank.api import algorithms, analyses, stores
+        from mmrank.api import algorithms, analyses, graph, ranking, stores
 
-        return next(getattr(module, name) for module in (stores, algorithms, analyses) if hasattr(module, name))
+        modules = graph, ranking, stores, algorithms, analyses
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
 
     def __dir__() -> list[str]:
         return __all__

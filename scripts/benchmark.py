@@ -116,7 +116,7 @@ def our_cases(file: Path, folder: Path, chosen: list[str]) -> dict[str, Case]:
         cases["convert, synced"] = Case([*MMRANK, "convert", file, "-o", new, "--quiet"], makes=new)
         cases["pagerank from a store"] = Case(from_store, ranks)
         cases["hits from a store"] = Case([*MMRANK, "hits", store, *REPORT], folder / "mmrank.hits")
-    for form in ("csv", "parquet") if "output" in chosen else ():
+    for form in ("csv", "parquet", "txt") if "output" in chosen else ():
         cases[f"pagerank, all to {form}"] = Case([*from_store, "-o", folder / f"ranks.{form}"])
     return cases
 

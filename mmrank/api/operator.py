@@ -37,7 +37,7 @@ class Multiplier:
     """Keeps its vectors and its checks of the tiles from one product to the next. No thread outlives a product."""
 
     def __init__(self, store: Callable[[], Store], budget: Budget, stochastic: bool) -> None:
-        self._store, self._budget, self._stochastic = store, budget, stochastic
+        self._store, self._stochastic = store, stochastic
         self._graph, self._busy = SweptGraph(store(), budget), threading.Lock()
         self._vectors: tuple[Vector, Vector] | None = None
         self.nodes = store().nodes
@@ -45,11 +45,11 @@ class Multiplier:
         weakref.finalize(self, self._graph.close).atexit = False
 
     def product(self, x: Floats, transposed: bool) -> Floats:
-        store, budget = self._store(), self._budget
+        store, budget = self._store(), self._graph.budget
         if not store.edges:
             return np.zeros(self.nodes)
         with self._busy, system_failures(store.path), shared_threads(workers_for(store, budget)) as self._graph.map:
-            A = Operator(Sweeper(self._graph, budget, self._graph.map), self._stochastic)
+            A = Operator(Sweeper(self._graph), self._stochastic)
             non_dangling, whole = self._vectors = self._vectors or (A.non_dangling_vector(), A.whole_vector())
             if transposed:
                 A.from_node_order(x, non_dangling)

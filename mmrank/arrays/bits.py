@@ -1,6 +1,9 @@
-"""A bit for each node, for kernels. Such a set fits the processor's cache where a number for each node does not."""
+"""Bits, for kernels. A bit for each node fits the processor's cache where a number for each node does not."""
 
 from mmrank.native import Bytes, helper
+
+# Takes the low 32 bits of a word, or reads an int32 as unsigned.
+LOW_HALF = 0xFFFFFFFF
 
 
 @helper

@@ -7,6 +7,7 @@ import xxhash
 
 from mmrank.arrays import integers
 from mmrank.arrays.batch import Batch, Declaration
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.arrays.strings import Strings, word_of
 from mmrank.native import Bytes, Longs, helper, kernel
 from mmrank.native.primitives import wrapping_product
@@ -14,14 +15,13 @@ from mmrank.native.primitives import wrapping_product
 # Enough to tell a file by, and so few that a conversion takes no longer for them.
 FIRST_ROWS = 4096
 _MIXER = 0x2545F4914F6CDD1D
-_LOW_HALF = 0xFFFFFFFF
 
 
 @helper
 def _stirred(state: int) -> int:
     for _ in range(2):
         state = wrapping_product(state, _MIXER)
-        state ^= state >> 32 & _LOW_HALF
+        state ^= state >> 32 & LOW_HALF
     return state
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Ints, Longs, helper, kernel
 from mmrank.native.primitives import leading_zeros, trailing_zeros
 from mmrank.runtime.parallel import Buffers
@@ -11,7 +12,6 @@ NO_PAYLOAD = np.empty(0, np.int64)
 DIGIT_BITS, _SHORT_DIGIT_BITS, _SHORT_RANGE = 12, 8, 8192
 # Fewer keys than this are sorted by insertion, which has no counts to clear.
 _FEW_KEYS = 48
-_LOW_HALF = 0xFFFFFFFF
 
 
 @helper
@@ -51,7 +51,7 @@ def sort_range(
     if descents >= 0:  # sorted already
         return 0
     digit = (1 << (DIGIT_BITS if stop - start > _SHORT_RANGE else _SHORT_DIGIT_BITS)) - 1
-    low_bits = 64 - leading_zeros(varying & _LOW_HALF)
+    low_bits = 64 - leading_zeros(varying & LOW_HALF)
     varying, swapped = _squeezed(varying, low_bits), 0
     while varying:
         shift = trailing_zeros(varying)

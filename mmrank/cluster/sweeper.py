@@ -13,12 +13,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Bytes, Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import trailing_zeros
 from mmrank.runtime.parallel import Buffers, spans, zeros
 from mmrank.store.matrix import ROW_COST
 from mmrank.store.tiles.format import SOURCE, TARGET, Stretch, edges_of, endpoint_of, target_block
-from mmrank.sweep.graph import Part
+from mmrank.sweep.graph import Part, SweptGraph
 from mmrank.sweep.sweeper import Reads, Step, Sweeper, Then, Vector
 
 
@@ -47,7 +48,7 @@ def _mark_endpoints(stretch: Stretch, endpoint: int, block_bits: int, slots: int
 def _move(chosen: Ints, spread: NDArray[Any], packed: NDArray[Any], to_packed: bool) -> None:
     count = 0
     for word in range(len(chosen)):
-        bits = chosen[word] & 0xFFFFFFFF
+        bits = chosen[word] & LOW_HALF
         while bits:
             at = 32 * word + trailing_zeros(bits)
             if to_packed:
@@ -115,14 +116,11 @@ def _even_ranges(costs: Longs, count: int) -> list[Part]:
     return list(zip([0, *cuts], [*cuts, len(costs)], strict=True))
 
 
-@dataclass
 class PeerSweeper(Sweeper):
-    peers: Peers
-    _routes: dict[Reads, _Routes] = field(default_factory=dict)
-    _copies: Buffers = field(default_factory=Buffers)
-
-    def __post_init__(self) -> None:
-        self.graph.own = self.own
+    def __init__(self, graph: SweptGraph, peers: Peers) -> None:
+        super().__init__(graph)
+        self.peers, self._copies, graph.own = peers, Buffers(), self.own
+        self._routes: dict[Reads, _Routes] = {}
 
     @cached_property
     def _shares(self) -> list[list[Part]]:

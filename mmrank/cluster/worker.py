@@ -160,7 +160,7 @@ class _Run:
 
     def _solve_together(self, store: Store, options: SolverOptions, budget: Budget) -> dict[int, Solution]:
         with shared_threads(budget.threads) as map, closing(SweptGraph(store, budget, map)) as graph:
-            sweeper = PeerSweeper(graph, budget, map, self)
+            sweeper = PeerSweeper(graph, self)
             solution = run_solver(sweeper, options, self._job.seeds, self._news.errors.append, self._start)
             self._owns = sweeper.owner_test()
         self._finish_sending()

@@ -63,13 +63,11 @@ class Step(Protocol):
     def run(self, graph: SweptGraph, part: Part, vector: Vector, out: Vector) -> None: ...
 
 
-@dataclass(eq=False, repr=False)
 class Sweeper:
     """Runs sweeps, and work on vectors, on this machine's threads."""
 
-    graph: SweptGraph
-    budget: Budget
-    map: Mapper
+    def __init__(self, graph: SweptGraph) -> None:
+        self.graph, self.budget, self.map = graph, graph.budget, graph.map
 
     def own(self, parts: Iterable[Part]) -> list[Part]:
         """Cut these ranges of positions down to those that this process holds."""
@@ -127,4 +125,4 @@ def workers_for(store: Store, budget: Budget) -> int:
 @contextmanager
 def local_sweeper(store: Store, budget: Budget) -> Iterator[Sweeper]:
     with shared_threads(workers_for(store, budget)) as map, closing(SweptGraph(store, budget, map)) as graph:
-        yield Sweeper(graph, budget, map)
+        yield Sweeper(graph)

@@ -48,7 +48,7 @@ def solve_together(graph, options, seeds, count):
     def solve(peer):
         with closing(SweptGraph(graph._store, budget, one_by_one)) as swept:
             return run_solver(
-                PeerSweeper(swept, budget, one_by_one, peer),
+                PeerSweeper(swept, peer),
                 options,
                 seeds,
                 lambda error: None,

@@ -6,7 +6,7 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmrank.errors import GuardError, UsageError, system_failures
 from mmrank.jobs.building.conversion import counts_of, refuse_shrinking, refuse_to_lose_updates
@@ -39,12 +39,25 @@ def _total_weight(store: Store, budget: Budget) -> float:
     return sum(float(some.sum()) for _, some in weights.windows(budget.window_bytes())) if weights else 0
 
 
-class _Update:
-    """One update of the store `old`, whose result will be at `target`. Making it reads the changes into `folder`."""
+class _Job(NamedTuple):
+    """The store at `path` is to be updated, and the result to be at `target`."""
 
-    def __init__(
-        self, old: Store, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], folder: Path, budget: Budget
-    ) -> None:
+    path: PathName
+    target: Path
+    wanted: UpdateOptions
+    given: Mapping[str, Any]
+    budget: Budget
+
+    @property
+    def is_in_place(self) -> bool:
+        return os.path.realpath(self.path) == os.path.realpath(self.target)
+
+
+class _Update:
+    """One update of the store `old`. Making it reads the changes into `folder`."""
+
+    def __init__(self, old: Store, job: _Job, folder: Path) -> None:
+        _, target, wanted, given, budget = job
         self._old, self._target, self._wanted, self._folder, self._budget = old, target, wanted, folder, budget
         self._remarks = Remarks(strict=bool(given.get("strict")))
         reader = ChangeReader(old, given, self._remarks, folder, budget.for_nodes(0))
@@ -149,61 +162,52 @@ def _space_needed(old: Store) -> str:
     return f"{size_text(per_edge * old.edges + DISK_PER_NODE * old.nodes)}, and more for the changes"
 
 
-def _is_same_folder(one: PathName, other: PathName) -> bool:
-    return os.path.realpath(one) == os.path.realpath(other)
-
-
-def _write_draft(
-    path: PathName, target: Path, draft: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
-) -> Outcome:
-    """Write the new store in `draft`. A skipped update writes nothing, or a copy if `target` is another folder."""
-    old, tmp = open_existing(path), budget.resources.tmp
-    writer = StoreWriter(draft, durable=not wanted.dry_run)
+def _write_draft(job: _Job, draft: Path) -> Outcome:
+    """Write the new store in `draft`. A skipped update writes nothing, or a copy if the target is another folder."""
+    old, tmp = open_existing(job.path), job.budget.resources.tmp
+    writer = StoreWriter(draft, durable=not job.wanted.dry_run)
     scratch = ScratchFolder(draft.parent if tmp is None else Path(tmp))
     with system_failures(draft, partial(_space_needed, old)), scratch as folder, closing(writer):
-        job = _Update(old, target, wanted, given, folder, budget)
-        if (reason := job.why_skipped()) is None:
-            return job.write(writer)
+        update = _Update(old, job, folder)
+        if (reason := update.why_skipped()) is None:
+            return update.write(writer)
         log.info(f"{old.path}: {reason}")
-        if not wanted.dry_run and not _is_same_folder(path, target):
+        if not job.wanted.dry_run and not job.is_in_place:
             _copy(old, writer)
         return Outcome(old.manifest)
 
 
-def _refuse_to_lose_updates(path: PathName, target: Path, wanted: UpdateOptions) -> None:
-    if wanted.overwrite:
+def _refuse_to_lose_updates(job: _Job) -> None:
+    if job.wanted.overwrite:
         return
-    refuse_to_lose_updates(target, open_existing(path).manifest.lineage())
-    if wanted.backup is not None and is_store(target):
-        refuse_to_lose_updates(Path(wanted.backup), open_existing(target).manifest.lineage())
+    refuse_to_lose_updates(job.target, open_existing(job.path).manifest.lineage())
+    if job.wanted.backup is not None and is_store(job.target):
+        refuse_to_lose_updates(Path(job.wanted.backup), open_existing(job.target).manifest.lineage())
 
 
-def _apply(
-    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
-) -> tuple[Store, Outcome]:
+def _apply(job: _Job) -> tuple[Store, Outcome]:
+    target, backup_path = job.target, job.wanted.backup
     # Only with the lock held is it sure that no other update comes between the reading and the writing.
-    with drafting(target) as draft, nullcontext() if wanted.backup is None else drafting(Path(wanted.backup)) as backup:
-        _refuse_to_lose_updates(path, target, wanted)
-        outcome = _write_draft(path, target, draft.folder, wanted, given, budget)
-        if outcome.changes is not None or not _is_same_folder(path, target):
+    with drafting(target) as draft, nullcontext() if backup_path is None else drafting(Path(backup_path)) as backup:
+        _refuse_to_lose_updates(job)
+        outcome = _write_draft(job, draft.folder)
+        if outcome.changes is not None or not job.is_in_place:
             # The backup goes first. After a crash in between, the update is still to do, and makes it again.
             if backup is not None and is_store(target):
                 with closing(StoreWriter(backup.folder, durable=True)) as writer:
                     _copy(open_store(target), writer)
                 backup.publish(copy_of=target)
-            draft.publish(copy_of=locate(Path(path)))
+            draft.publish(copy_of=locate(Path(job.path)))
         return open_store(target), outcome
 
 
-def _dry_run(
-    path: PathName, target: Path, wanted: UpdateOptions, given: Mapping[str, Any], budget: Budget
-) -> tuple[Store, Outcome]:
-    for folder in filter(None, (target, wanted.backup)):
+def _dry_run(job: _Job) -> tuple[Store, Outcome]:
+    for folder in filter(None, (job.target, job.wanted.backup)):
         require_writable(Path(folder))
-    _refuse_to_lose_updates(path, target, wanted)
-    with ScratchFolder(scratch_parent(budget.resources.tmp)) as folder:
+    _refuse_to_lose_updates(job)
+    with ScratchFolder(scratch_parent(job.budget.resources.tmp)) as folder:
         (folder / "new").mkdir()
-        return open_existing(path), _write_draft(path, target, folder / "new", wanted, given, budget)
+        return open_existing(job.path), _write_draft(job, folder / "new")
 
 
 def _check(path: PathName, target: Path, wanted: UpdateOptions, options: InputOptions) -> None:
@@ -236,9 +240,9 @@ def update(
         require_a_file_system(folder)
     target = Path(path if output is None else output)
     _check(path, target, wanted, pick(InputOptions, given))
-    budget = Budget(resources, open_existing(path).nodes)
+    job = _Job(path, target, wanted, given, Budget(resources, open_existing(path).nodes))
     with system_failures(target):
-        store, outcome = (_dry_run if wanted.dry_run else _apply)(path, target, wanted, given, budget)
+        store, outcome = _dry_run(job) if wanted.dry_run else _apply(job)
     size = counts_of(outcome.manifest)
     if outcome.changes is None:
         log.info(size)

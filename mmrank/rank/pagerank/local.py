@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Floats, Longs
 from mmrank.rank.pagerank import USUAL_EPSILON, PageRankOptions
 from mmrank.rank.pagerank import push as kernels
@@ -92,7 +93,7 @@ class _Search:
         # Sorting each node together with its entry is quicker than an argsort.
         keys = self._nodes[:count].astype(np.int64) << 32 | np.arange(count)
         keys = np.sort(keys if values.all() else keys[values > 0])
-        scores = SparseScores(keys >> 32, values[keys & 0xFFFFFFFF], self._store.nodes)
+        scores = SparseScores(keys >> 32, values[keys & LOW_HALF], self._store.nodes)
         return scores, total if dangling == "drop" else 1.0
 
 

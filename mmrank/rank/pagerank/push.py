@@ -4,6 +4,7 @@ Each node that is reached gets an entry, in the order of arrival. A hash table f
 the graph. Rows are read with a system call each, since mapping them would fill the memory with their neighbours.
 """
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import prefetch, read_bytes, wrapping_product
 
@@ -16,7 +17,6 @@ DONE, PAUSED, NEEDS_ROOM, DAMAGED, UNREADABLE = range(5)
 # A product with this is below the exact value, even after three roundings.
 DOWN = 1 - 2.0**-51
 _GOLDEN_RATIO = -0x61C8864680B583EB
-_LOW_HALF = 0xFFFFFFFF
 # A slot is asked for this many edges before it is needed.
 _AHEAD = 16
 # Some hundredths of a second, after which Python may handle a signal.
@@ -130,7 +130,7 @@ def push(
                 slots[slot], nodes[entries] = target << 32 | entries + 1, target
                 limits[entries], left[entries], settled[entries] = epsilon, 0.0, 0.0
                 entries += 1
-            reached = (slots[slot] & _LOW_HALF) - 1
+            reached = (slots[slot] & LOW_HALF) - 1
             before = left[reached]
             left[reached] = max(before, (before + amount) * DOWN)
             if before <= limits[reached] < left[reached]:

@@ -9,7 +9,6 @@ from mmrank.limits import MAX_ROW_BYTES
 from mmrank.messages import size_text
 from mmrank.read.documents.collector import Collector
 from mmrank.read.files import encoding
-from mmrank.read.files.sources import Stream
 
 # What is parsed from this much text takes a few megabytes.
 CHUNK = 1 << 18
@@ -21,9 +20,8 @@ _NOTABLE = '\n"<#/'
 class Characters:
     """`line` is the number of the last line or token that was yielded. The collector is flushed before each chunk."""
 
-    def __init__(self, stream: Stream, graph: Collector) -> None:
-        self.line = stream.line
-        self._stream, self._graph = stream, graph
+    def __init__(self, graph: Collector) -> None:
+        self._graph, self.line = graph, graph.stream.line
 
     def too_long(self) -> InputError:
         return self._graph.error(
@@ -33,7 +31,7 @@ class Characters:
         )
 
     def chunks(self) -> Iterator[str]:
-        for chunk in encoding.text_chunks(self._stream, "UTF-8", CHUNK):
+        for chunk in encoding.text_chunks(self._graph.stream, "UTF-8", CHUNK):
             self._graph.flush()
             yield chunk
 

@@ -20,6 +20,7 @@ from mmrank.arrays.strings import Strings, offsets_of
 from mmrank.errors import InputError
 from mmrank.limits import MAX_ATTRIBUTES, MAX_NESTING
 from mmrank.messages import counted
+from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import EXAMPLES, CheckedRows, RowChecker, Scan, for_nodes
 from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, Counts, ReadPlan, names_with_endpoints
 from mmrank.read.sniff.names import weight_among
@@ -94,8 +95,8 @@ def _late_label(label: Any, late_names: Mapping[str, str]) -> Any:
 class Collector:
     """`what` names the format for people. A parser may set the other public attributes at any time."""
 
-    def __init__(self, what: str, request: Request) -> None:
-        self.what, self.request = what, request
+    def __init__(self, what: str, stream: Stream, request: Request) -> None:
+        self.what, self.stream, self.request = what, stream, request
         self.unit = "line"
         self.is_directed = True
         # The attributes that edges are declared to have, each with its default or None.

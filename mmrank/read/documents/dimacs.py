@@ -3,7 +3,6 @@
 from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
-from mmrank.read.files.sources import Stream
 from mmrank.read.rows.counts import count_of
 from mmrank.read.rows.plan import Counts
 
@@ -14,8 +13,8 @@ _NO_EDGES = {"n", "d", "v", "x"}
 _COLUMNS = {0: (), 1: ("weight",), 3: ("low", "capacity", "weight")}
 
 
-def parse(stream: Stream, graph: Collector) -> None:
-    text = Characters(stream, graph)
+def parse(graph: Collector) -> None:
+    text = Characters(graph)
     graph.defaults["weight"], graph.declares_weights = "1", False
     for line in text.lines():
         kind, *words = line.split() or ["c"]

@@ -14,7 +14,6 @@ from mmrank.limits import MAX_NESTING, MAX_NODES_IN_SUBGRAPHS
 from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
-from mmrank.read.files.sources import Stream
 from mmrank.runtime.scratch import ScratchFolder
 
 WHAT = "DOT document"
@@ -85,8 +84,8 @@ class _NamedEdges:
 class _Parser:
     """`token` is the next token, or "" at the end."""
 
-    def __init__(self, stream: Stream, graph: Collector) -> None:
-        self.graph, self.text = graph, Characters(stream, graph)
+    def __init__(self, graph: Collector) -> None:
+        self.graph, self.text = graph, Characters(graph)
         self.tokens = self.text.tokens(_TOKEN)
         self.token, self.arrow = next(self.tokens, ""), "->"
         self.open = [_Subgraph(None)]
@@ -249,9 +248,9 @@ class _Parser:
             self.named_edges.hand_over()
 
 
-def parse(stream: Stream, graph: Collector) -> None:
+def parse(graph: Collector) -> None:
     graph.defaults["weight"] = "1"
     try:
-        _Parser(stream, graph).document()
+        _Parser(graph).document()
     except sqlite3.OperationalError as failure:
         raise ResourceError(f"{graph.request.folder}: {failure}. Free some space, or write to another disk.") from None

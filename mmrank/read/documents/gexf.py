@@ -2,7 +2,6 @@
 
 from mmrank.read.documents.collector import Collector
 from mmrank.read.documents.markup import Closer, XmlAttributes, XmlReader, go_inside
-from mmrank.read.files.sources import Stream
 
 WHAT = "GEXF document"
 _IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
@@ -56,10 +55,9 @@ class _Reader(XmlReader):
         self.values[title] = value if earlier == value else f"{earlier.partition(_LATER)[0]}{_LATER}{value}"
 
 
-def parse(stream: Stream, graph: Collector) -> None:
+def parse(graph: Collector) -> None:
     reader = _Reader(graph)
     reader.walk(
-        stream,
         {
             **dict.fromkeys([*_CONTAINERS, ("edge", "attvalues")], go_inside),
             ("gexf", "graph"): reader.whole_graph,
@@ -69,5 +67,5 @@ def parse(stream: Stream, graph: Collector) -> None:
             **dict.fromkeys([("nodes", "node"), ("node", "node")], reader.node),
             ("edges", "edge"): reader.edge,
             ("attvalues", "attvalue"): reader.value,
-        },
+        }
     )

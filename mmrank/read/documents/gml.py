@@ -8,7 +8,6 @@ from mmrank.limits import MAX_NESTING
 from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector, is_true
-from mmrank.read.files.sources import Stream
 
 WHAT = "GML document"
 _TOKEN = re.compile(r'[^\s\[\]"#]+|[\[\]\n]|"[^"]*"?|#[^\r\n]*')
@@ -30,8 +29,8 @@ def _take(key: str, item: dict[str, Any], line: int, graph: Collector) -> None:
         graph.edges.append((line, item.pop("source", None), item.pop("target", None), is_directed, item))
 
 
-def parse(stream: Stream, graph: Collector) -> None:
-    text, key, graphs = Characters(stream, graph), "", 0
+def parse(graph: Collector) -> None:
+    text, key, graphs = Characters(graph), "", 0
     graph.is_directed, graph.lists_every_node = False, True
     current: dict[str, Any] = {}
     # For each open list: its key, its line, and the list that holds it.

@@ -3,7 +3,6 @@
 from mmrank.limits import MAX_ATTRIBUTES
 from mmrank.read.documents.collector import Collector
 from mmrank.read.documents.markup import OTHER, Closer, XmlAttributes, XmlReader, go_inside
-from mmrank.read.files.sources import Stream
 
 WHAT = "GraphML document"
 # The data that can be a node's label, in order of preference.
@@ -87,10 +86,9 @@ class _Reader(XmlReader):
         raise self.graph.error(self.line, "a part of the graph is in another file. Save it all in one")
 
 
-def parse(stream: Stream, graph: Collector) -> None:
+def parse(graph: Collector) -> None:
     reader = _Reader(graph)
     reader.walk(
-        stream,
         {
             ("", "graphml"): go_inside,
             **dict.fromkeys([("graphml", "key"), ("graph", "key")], reader.key),
@@ -104,5 +102,5 @@ def parse(stream: Stream, graph: Collector) -> None:
             ("graph", "hyperedge"): reader.hyperedge,
             **dict.fromkeys([("node", "graph"), ("edge", "graph")], reader.subgraph),
             **dict.fromkeys([("node", "locator"), ("graph", "locator")], reader.locator),
-        },
+        }
     )

@@ -10,7 +10,6 @@ from mmrank.errors import InputError
 from mmrank.limits import MAX_NESTING, MAX_ROW_BYTES
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Collector
-from mmrank.read.files.sources import Stream
 
 _BLANKS = re.compile(r"[ \t\r\n]*")
 _CLOSERS = {"{": "}", "[": "]"}
@@ -19,8 +18,8 @@ _GUESSES = 3
 
 
 class JsonText:
-    def __init__(self, stream: Stream, graph: Collector) -> None:
-        self._graph, self._characters = graph, Characters(stream, graph)
+    def __init__(self, graph: Collector) -> None:
+        self._graph, self._characters = graph, Characters(graph)
         self._chunks, self._decode = self._characters.chunks(), json.JSONDecoder().raw_decode
         self._text, self._at = "", 0
         # Whether the items in the text so far are still worth decoding together.

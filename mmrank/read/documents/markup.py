@@ -65,7 +65,7 @@ class XmlReader:
         self._open: list[tuple[str, Closer]] = [("", None)]
         self._handlers: Handlers = {}
         self._text: list[str] = []
-        self._has_a_graph, self._lines_before = False, 0
+        self._has_a_graph, self._lines_before = False, graph.stream.line - 1
 
     @property
     def line(self) -> int:
@@ -119,10 +119,10 @@ class XmlReader:
             raise self.graph.error(stream.line, complaint) from None
         return encoding.as_utf8(stream, name)
 
-    def walk(self, stream: Stream, handlers: Handlers) -> None:
-        self._handlers, self._lines_before = handlers, stream.line - 1
+    def walk(self, handlers: Handlers) -> None:
+        self._handlers = handlers
         parser, graph, fed = self._parser, self.graph, 0
-        stream = self._in_utf8(stream)
+        stream = self._in_utf8(graph.stream)
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.EntityDeclHandler = parser.SkippedEntityHandler = self._refuse_the_entity

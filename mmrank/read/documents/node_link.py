@@ -9,7 +9,6 @@ import numpy as np
 from mmrank.messages import counted, quoted
 from mmrank.read.documents.collector import Collector, EnoughRowsError, is_true
 from mmrank.read.documents.json_text import JsonText
-from mmrank.read.files.sources import Stream
 from mmrank.read.rows.counts import Extent
 from mmrank.read.sniff.names import find, known_endpoints
 from mmrank.spelling import option
@@ -196,8 +195,8 @@ class _Reader:
             request.remarks.describe(request.name, "its links name each node by its position, from 0")
 
 
-def parse(stream: Stream, graph: Collector) -> None:
-    text = JsonText(stream, graph)
+def parse(graph: Collector) -> None:
+    text = JsonText(graph)
     reader = _Reader(text, graph)
     graph.unit, graph.lists_every_node = "item", True
     try:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from mmrank.messages import quoted
 from mmrank.read.documents.characters import Characters
 from mmrank.read.documents.collector import Attributes, Collector
-from mmrank.read.files.sources import Stream
 from mmrank.read.rows.counts import count_of
 from mmrank.read.rows.plan import Counts
 
@@ -24,8 +23,8 @@ def _words(line: str) -> list[str]:
 
 
 class _Reader:
-    def __init__(self, text: Characters, graph: Collector) -> None:
-        self.text, self.graph = text, graph
+    def __init__(self, graph: Collector) -> None:
+        self.text, self.graph = Characters(graph), graph
         # Reads the words of a line in the current section.
         self.take: Callable[[list[str]], None] = self.stray
         self.is_directed, self.is_skipped = True, False
@@ -104,11 +103,10 @@ class _Reader:
         self.cells_due = len(self.rows) * len(self.columns) if name == "matrix" else 0
 
 
-def parse(stream: Stream, graph: Collector) -> None:
-    text = Characters(stream, graph)
-    reader = _Reader(text, graph)
+def parse(graph: Collector) -> None:
+    reader = _Reader(graph)
     graph.defaults["weight"] = "1"
-    for line in map(str.strip, text.lines()):
+    for line in map(str.strip, reader.text.lines()):
         if line.startswith("*"):
             reader.section(line)
         elif line and not line.startswith("%"):

@@ -2,14 +2,13 @@
 
 from mmrank.read.documents.characters import CHUNK, Characters
 from mmrank.read.documents.collector import Collector
-from mmrank.read.files.sources import Stream
 
 WHAT = "SIF network"
 
 
-def parse(stream: Stream, graph: Collector) -> None:
+def parse(graph: Collector) -> None:
     # In a file that has tabs, a name may have blanks in it.
-    text, has_tabs = Characters(stream, graph), b"\t" in stream.peek(CHUNK)
+    text, has_tabs = Characters(graph), b"\t" in graph.stream.peek(CHUNK)
     graph.defaults["relation"] = None
     for line in filter(str.strip, text.lines()):
         source, *rest = map(str.strip, line.rstrip().split("\t" if has_tabs or "\t" in line else None))

@@ -97,12 +97,12 @@ def sniff(text: Text, request: Request) -> Sniffed:
     name = request.options.format or _format_of(text, request)
     assert name is not None
     parser = import_module(f"mmrank.read.documents.{'node_link' if name == 'json' else name}")
-    graph = Collector(parser.WHAT, request)
+    graph = Collector(parser.WHAT, text.stream, request)
     if name == "json" and _has_rows(text.stream.peek(_HEAD)):
         from mmrank.read.documents.json_text import JsonText
         from mmrank.read.formats import jsonl
 
-        lines = Stream(request.name, pull_from(JsonText(text.stream, graph).as_lines()))
+        lines = Stream(request.name, pull_from(JsonText(graph).as_lines()))
         if not lines.peek(1):
             return Sniffed(text.draft("json"), lambda scan: (), "an empty JSON array")
         return jsonl.sniff(text._replace(stream=lines), request, "json", "a JSON array of rows", "item")
@@ -111,6 +111,6 @@ def sniff(text: Text, request: Request) -> Sniffed:
     unusable = (*_OPTIONS_FOR_ROWS, "bipartite", *(() if name == "json" else ("source", "target")))
     refuse_options(request.options, " ".join(unusable), f"the {graph.what} {request.name}")
     with suppress(EnoughRowsError):
-        parser.parse(text.stream, graph)
+        parser.parse(graph)
         graph.flush()
     return graph.sniffed(text.draft(name))

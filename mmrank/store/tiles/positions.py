@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Ints, Longs, helper, kernel
 from mmrank.native.primitives import count_ones, prefetch, shift_left_32, store_word, trailing_zeros
 from mmrank.runtime.budget import Sizes
@@ -27,7 +28,6 @@ MOST_STRIPE_BITS = 3
 CHUNK = 1024
 # The shortest loop is unrolled this many times, since counting its turns would be a third of the work.
 _UNROLLED = 8
-_LOW_HALF = 0xFFFFFFFF
 _OWN_INDICES = np.empty(0, np.int64)
 
 
@@ -121,7 +121,7 @@ def fetch_words(nodes: Ints, start: int, count: int, words: Longs, halves: Ints)
     for first in range(0, whole, _UNROLLED):
         prefetch(nodes, start + first + CHUNK)
         for i in range(_UNROLLED):
-            store_word(halves, 2 * (first + i), words[(nodes[start + first + i] & _LOW_HALF) >> 5])
+            store_word(halves, 2 * (first + i), words[(nodes[start + first + i] & LOW_HALF) >> 5])
     for i in range(whole, count):
         store_word(halves, 2 * i, words[nodes[start + i] >> 5])
 
@@ -197,7 +197,7 @@ def _move(
     at = _word_with_member(words, is_non_dangling, first)
     done = _members_before(words, at, is_non_dangling) - first
     while done < len(by_position):
-        bits = (words[at] if is_non_dangling else ~words[at]) & _LOW_HALF
+        bits = (words[at] if is_non_dangling else ~words[at]) & LOW_HALF
         while bits and done < len(by_position):
             node = 32 * at + trailing_zeros(bits)
             if done >= 0 and to_positions:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.native import Floats, Ints, Longs, helper, kernel
 from mmrank.native.primitives import INTS_AT_ONCE, fill_ints, prefetch
 from mmrank.runtime.budget import Budget
@@ -21,8 +22,6 @@ _SPILL = 2 * INTS_AT_ONCE
 _EDGES_AHEAD = 24
 # Successive edges are counted apart, since each would otherwise wait for the last when they share a bin.
 _COUNTERS = 4
-# The last position may pass 2^31, and int32 then has it as a negative number.
-_UNSIGNED = 0xFFFFFFFF
 # What the kernels are told of a piece and of the grid. As int32, since LLVM then keeps their SIMD to 32 bits a lane.
 _FIRST_ROW, _BLOCK_START, _BLOCK_LAST, _BLOCK_BITS, _NON_DANGLING_STOP = range(5)
 
@@ -77,7 +76,7 @@ def _find_targets(columns: Ints, start: int, count: int, locator: _Locator) -> N
 
 @helper
 def _bin_of(found: int, block_bits: int) -> int:
-    return (found & _UNSIGNED) >> (block_bits & 31)
+    return (found & LOW_HALF) >> (block_bits & 31)  # the last position may pass 2^31
 
 
 @helper
@@ -99,7 +98,7 @@ def _count(rows: Rows, locator: _Locator, kept: Ints, counts: Longs) -> None:
             kept[start + i] = found[i]
         for i in range(count):
             found[i] = _bin_of(found[i], block_bits) * _COUNTERS + i % _COUNTERS
-        count_each(found, 0, count, _UNSIGNED, counts, 0)
+        count_each(found, 0, count, LOW_HALF, counts, 0)
 
 
 @kernel

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrank.arrays.bits import LOW_HALF
 from mmrank.arrays.runs import accumulate
 from mmrank.native import Ints, Longs, kernel
 from mmrank.native.primitives import prefetch
@@ -59,7 +60,7 @@ def _gather(stretch: Stretch, block_bits: int, block: int, non_dangling: Ints, c
                 position = cursors[endpoint_of(edge, TARGET)]
                 cursors[endpoint_of(edge, TARGET)] = position + 1
                 node = non_dangling[(source << block_bits) + endpoint_of(edge, SOURCE)]
-                columns[min(position & 0xFFFFFFFF, spare)] = node
+                columns[min(position & LOW_HALF, spare)] = node
 
 
 def _capacity(budget: Budget) -> int:
