@@ -31,8 +31,8 @@ def all_rankings() -> dict[str, tuple[Algorithm, Score]]:
 
 
 def score_columns() -> tuple[str, ...]:
-    """The names that a saved ranking's column of scores may have."""
-    return tuple(dict.fromkeys(score.column for _, score in all_rankings().values()))
+    """The names that a saved ranking's column of scores may have, the best first. `table` calls each by its name."""
+    return "score", *all_rankings()
 
 
 def chosen_rankings(names: str | Sequence[str] | None, least: int) -> list[str]:

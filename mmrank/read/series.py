@@ -110,6 +110,8 @@ class Series:
             None if plan.sides else self.look_up,  # those ids have yet to get their sides
             skips_bad_rows=options.on_bad_row == "skip",
             ignores_counts=options.ignore_counts,
+            has_edges=request.content == "edges",
+            takes_options=request.is_input,
             has_scores=request.content == "scores",
             without_weights=no_weight if request.content == "edges" and not request.is_change else "",
         )
@@ -151,7 +153,7 @@ class Series:
         if is_first:
             self.plan = plan
         request.remarks.describe(request.name, sniffed.what)
-        findings = Findings(self._scan(sniffed, request), may_skip=request.is_input)
+        findings = Findings(self._scan(sniffed, request))
         total = findings.total
         for checked in sniffed.decode(findings.scan):
             findings.absorb(checked)
@@ -188,7 +190,8 @@ class Series:
             try:
                 yield from self._decode(sniff(request), request)
             except EncodingError as failure:
-                remedy = f"Name its {option('encoding')}, such as cp1252" if request.is_input else "Save it as UTF-8"
+                way_round = f", or name the {option('encoding')} if all the files have it, such as cp1252"
+                remedy = f"Save it as UTF-8{way_round if request.is_input else ''}"
                 raise InputError(f"{failure.with_options}. {remedy}.") from None
             except RecursionError:
                 raise request.refusal("a value in it is nested too deeply. Save the graph flat") from None

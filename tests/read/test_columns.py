@@ -109,6 +109,7 @@ SOUND = {
     "names with blanks": "York\tNew York\nNew York\tYork\n",
     "two edges with weights": "a b 0.5\na c 1.5\n",
     "three edges with a kind": "a,b,x\nb,c,y\na,a,y\n",
+    "two edges with weights and times": "1 2 5 1700000000\n2 3 1 1700000060\n",
     "numbered twins": "protein1 protein2 score\nA B 3\nA C 4\n",
     "users and items that share no id": "user,item\n1,101\n2,101\n",
 }
@@ -117,6 +118,26 @@ SOUND = {
 @pytest.mark.parametrize("case", SOUND)
 def test_no_false_alarm(case, any_buffers):
     assert strictly(write("g", SOUND[case]))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("0 0 1 2\n1 2 2 0\n", "Save it transposed"), ("source,a,b,c\na,0,1,1\nb,0,0,1\nc,1,0,0\n", "like a matrix")],
+)
+def test_an_array_in_another_layout_is_refused(text, words):
+    with pytest.raises(mmrank.InputError, match=words):
+        strictly(write("g", text))
+
+
+def test_the_attributes_of_networkx_rows_are_columns():
+    rows = [("a", "b", {"weight": 2, "source": "survey"}), ("b", "c", {"weight": 0.5})]
+    for given in (rows, write("g.json", json.dumps(rows))):
+        assert edges_of(mmrank.convert(given)) == {("a", "b"): 2, ("b", "c"): 0.5}
+    assert edges_of(mmrank.convert([*rows, ("c", "a", {})]))["c", "a"] == 1
+
+
+def test_a_header_may_come_again_in_another_letter_case():
+    assert strictly(write("g", "source,target,kind\na,b,x\nSource,Target,Kind\nb,c,y\n")) == [("a", "b"), ("b", "c")]
 
 
 def test_columns_given_by_number_are_refused_if_shards_differ_in_order():

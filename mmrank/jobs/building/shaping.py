@@ -98,7 +98,7 @@ class Shaper(NamedTuple):
         shape, unknown, example = self.shape, 0, b""
         name, is_of_groups = shape.name_of(keyword), keyword == "group_by"
         request = Request("groups" if is_of_groups else "nodes", InputOptions(), budget, self.folder, self.remarks)
-        request = replace(request, sides=self.origin.sides or ())
+        request = replace(request, sides=self.origin.sides or (), is_a_node=old.has)
         for batch in read_list(shape.given[keyword], shape.files[keyword], name, request, shape.options.group_column):
             nodes = old.ids.find(batch.listed_ids(old.manifest.text_ids), budget.window_bytes())
             if len(strangers := np.flatnonzero(nodes < 0)):

@@ -211,5 +211,5 @@ def parse(graph: Collector) -> None:
     if not reader.has_links:
         raise graph.request.refusal(
             "this JSON document has no list called links, edges or elements. Save the graph with one, as NetworkX's "
-            "node_link_data does, or its edges as JSON Lines, as 'jq -c' does"
+            "node_link_data does, or its edges as rows: JSON Lines from 'jq -c', or pandas' orient='records'"
         )

@@ -10,8 +10,8 @@ from typing import Any
 
 from mmrank.limits import MAX_NESTING, MAX_ROW_BYTES
 from mmrank.options.reading import refuse_options
-from mmrank.read.rows.plan import SAMPLE_ROWS
-from mmrank.read.sniff.names import is_known_header
+from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS, names_with_endpoints
+from mmrank.read.sniff.names import is_known_header, weight_among
 from mmrank.read.sniff.opening import Text
 from mmrank.read.sniff.planning import planned
 from mmrank.read.sniff.request import Request, Sample, Sniffed
@@ -27,6 +27,8 @@ _MOST_ITEMS = 4096
 _PROBED_LINES = 10
 # Neo4j writes all its nodes first, and there may be more than a sample holds.
 _NEO4J_RELATIONSHIP = {"id": None, "label": None, "start": {"id": None}, "end": {"id": None}}
+# NetworkX has an object of attributes after the source and the target.
+_ATTRIBUTES = "2."
 # The keys that lead to a value. None stands for each item of a list, and a number for an item of a row.
 Path = tuple[str | int | None, ...]
 
@@ -110,9 +112,12 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
     header, records = _sampled_records(text, request)
     rows = [{_name_of(path): (path, value) for path, value in _leaves(record, ())} for record in records]
     keys, width = list(dict.fromkeys(name for row in rows for name in row)), None
+    attributes: list[str] = []
     if isinstance(records[0], list):
         width = min(Counter(map(len, records)).most_common(1)[0][0], _MOST_ITEMS)
-        keys = list(map(str, range(width)))
+        if width == len(ENDPOINTS) + 1 and not header:
+            attributes = [key.removeprefix(_ATTRIBUTES) for key in keys if key.startswith(_ATTRIBUTES)]
+        keys = ["0", "1", *(_ATTRIBUTES + name for name in attributes)] if attributes else list(map(str, range(width)))
     lacks_weights = width is None and request.content == "edges" and not any("weight" in key.lower() for key in keys)
     if lacks_weights and request.options.weight == "weight":
         keys.append("weight")
@@ -130,6 +135,9 @@ def sniff(text: Text, request: Request, format: str = "jsonl", what: str = "JSON
     lists = {column for column in range(len(keys)) if None in field(column).path}
     sample = Sample(cells, lists, has_fields=width is None, typed=True)
     draft = text.draft(format, names=tuple(keys if width is None else header[:width]), width=len(keys))
+    if attributes:
+        names = names_with_endpoints(attributes)
+        draft = draft._replace(names=names, endpoints_by="format", weight=weight_among(names))
     # A longer row may be a list of targets.
     most_items = width if request.options.target is None and request.content == "edges" else None
     return planned(draft, sample, request, partial(checked_rows, text.stream, field, most_items), what, unit)

@@ -43,6 +43,9 @@ class Scan(NamedTuple):
     look_up: NameFinder | None = None
     skips_bad_rows: bool = False
     ignores_counts: bool = False
+    has_edges: bool = True
+    # Whether the user's input options reach this file, as they do not reach seeds.
+    takes_options: bool = True
     # Scores may be negative, unlike weights.
     has_scores: bool = False
     # How to read the file without weights, which is appended to the message about a bad one.
@@ -50,6 +53,10 @@ class Scan(NamedTuple):
 
     def error(self, line: int, complaint: str) -> InputError:
         return InputError(f"{self.name}, {self.unit} {line}: {complaint}.")
+
+    @property
+    def decimal_remedy(self) -> str:
+        return f"Name the decimal mark with {option('decimal')}" if self.takes_options else "Write numbers like 1500.5"
 
 
 @kernel
@@ -219,7 +226,7 @@ class RowChecker:
                 return f"the weight is missing. Fill it in{otherwise}"
             has_marks = text.count(b",") + text.count(b".") > (0 if decimal else 1)
             may_be_a_number = has_marks and not re.search(rb"[A-Za-z]{2}", text)
-            remedy = f"Name the decimal mark with {option('decimal')}" if may_be_a_number else "Correct it"
+            remedy = self._scan.decimal_remedy if may_be_a_number else "Correct it"
             return f"the weight {quoted(text)} is not a finite number. {remedy}{otherwise}"
 
         self.reject(styles == decimals.NO_NUMBER, complaint)

@@ -29,15 +29,13 @@ _REFUSALS = {
     "late weight": f"this row has a weight, unlike the first rows. Use {option('weight', False)}, or name its column "
     f"with {option('weight')}",
 }
-_NAME_THE_MARK = f"Name the decimal mark with {option('decimal')}"
 
 
 @dataclass(eq=False, repr=False)
 class Findings:
-    """The totals of one file. With `may_skip`, it is of a kind that --on-bad-row applies to."""
+    """The totals of one file."""
 
     scan: Scan
-    may_skip: bool
     total: CheckedRows = field(default_factory=CheckedRows)
     extent: Extent = field(default_factory=Extent)
 
@@ -47,7 +45,8 @@ class Findings:
             raise error(*min(refusals))
         if checked.bad and not self.scan.skips_bad_rows:
             line, complaint = min(checked.examples)
-            raise error(line, complaint + (f", or use {option('on_bad_row', 'skip')}" if self.may_skip else ""))
+            way_round = f", or use {option('on_bad_row', 'skip')}" if self.scan.takes_options else ""
+            raise error(line, complaint + way_round)
         total.rows += checked.rows
         total.filtered += checked.filtered
         total.bad += checked.bad
@@ -58,14 +57,14 @@ class Findings:
             events[event] = earlier + count, first
         if "decimal point" in events and (comma := events.get("decimal comma") or events.get("unsure comma")):
             other = f"{self.scan.unit} {events['decimal point'][1]}"
-            raise error(comma[1], f"this weight has a comma, but {other} has a point. {_NAME_THE_MARK}")
+            raise error(comma[1], f"this weight has a comma, but {other} has a point. {self.scan.decimal_remedy}")
         self.extent.include(checked.batch)
 
     def conclude(self, remarks: Remarks) -> None:
         name, unit, total, events = self.scan.name, self.scan.unit, self.total, self.total.events
         for mark, sure in (("comma", "decimal comma"), ("point", "sure point")):
             if f"unsure {mark}" in events and sure not in events:
-                complaint = f"the {mark} in this number may mark decimals or thousands. {_NAME_THE_MARK}"
+                complaint = f"the {mark} in this number may mark decimals or thousands. {self.scan.decimal_remedy}"
                 raise self.scan.error(events[f"unsure {mark}"][1], complaint)
         if "decimal comma" in events:
             remarks.describe(name, "weights have decimal commas")

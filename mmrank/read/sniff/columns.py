@@ -1,15 +1,15 @@
-"""Gives the columns their roles: by the options, the known plan, the format, their names, and last their positions."""
+"""Gives an edge's columns their roles: by the options, the known plan, the format, their names, or their positions."""
 
 from functools import partial
 
 from mmrank.errors import InputError
 from mmrank.messages import quoted
 from mmrank.read.rows.checks import BOTH_WAYS, ONE_WAY
-from mmrank.read.rows.plan import BLANKS, ENDPOINTS, ReadPlan
+from mmrank.read.rows.plan import ENDPOINTS, ReadPlan
 from mmrank.read.rows.predicates import by_column
 from mmrank.read.sniff import names as known_names
 from mmrank.read.sniff.evidence import MEASUREMENTS, Evidence
-from mmrank.read.sniff.names import AMOUNT_NAMES, NODE_NAMES, find, first_named, has_index_column
+from mmrank.read.sniff.names import find, first_named, has_index_column
 from mmrank.read.sniff.request import Request, Sample
 from mmrank.spelling import option
 
@@ -47,7 +47,7 @@ def _missing(plan: ReadPlan, request: Request, role: str, column: object, remedy
     )
 
 
-def _asked(plan: ReadPlan, request: Request, keyword: str, shown_as: str = "") -> int | None:
+def asked_column(plan: ReadPlan, request: Request, keyword: str, shown_as: str = "") -> int | None:
     if not (column := getattr(request.options, keyword)):
         return None
     if (found := _locate(plan, str(column))) is None:
@@ -80,11 +80,11 @@ def _weight(plan: ReadPlan, request: Request) -> int | None:
     """The column of weights. A format that fixes the source and the target has drafted its own, if any."""
     known, declared = request.known, plan.weight
     if request.options.weight is not None:
-        return _asked(plan, request, "weight")
+        return asked_column(plan, request, "weight")
     if plan.endpoints_by != "format" and (position := known_names.weight_among(_all_names(plan))) is not None:
         declared = _column_at(plan, position)
     if known is None or known.weight is None:
-        return None if declared in (_asked(plan, request, role) for role in ENDPOINTS) else declared
+        return None if declared in (asked_column(plan, request, role) for role in ENDPOINTS) else declared
     is_by_number = str(request.inherited.get("weight")).isdecimal() and known.weight < plan.width
     keeps_its_position = not plan.names or plan.width == (3 if known.names else known.width)
     is_a_bare_triple = not plan.names and plan.width == 3
@@ -157,7 +157,7 @@ def _has_arrows(plan: ReadPlan, sample: Sample) -> bool:
 
 
 def _with_endpoints(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    source, target = (_asked(plan, request, role) for role in ENDPOINTS)
+    source, target = (asked_column(plan, request, role) for role in ENDPOINTS)
     if source is not None and target is not None:
         return plan._replace(source=source, target=target, endpoints_by="options")
     named = None if plan.endpoints_by == "format" else _endpoints_by_name(plan, sample)
@@ -221,65 +221,6 @@ def for_edges(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     if options.directed or options.undirected:
         return plan._replace(direction=None)
     return plan._replace(direction=_direction(plan, sample) if plan.direction is None else plan.direction)
-
-
-def _for_sets(plan: ReadPlan) -> ReadPlan:
-    """Find the columns of the set, the node and the weight. Where none names the set, each node is one."""
-    free = list(range(has_index_column(plan.names), max(plan.width, 1)))
-    named = [first_named(plan.names, names) for names in (("set",), NODE_NAMES, AMOUNT_NAMES)]
-    if named[0] is None and named[1] == free[0] and named[2] is None:
-        named[1] = None  # as in 'name,node' or 'id,item'
-    rest = (column for column in free if column not in named)
-    name, node, weight = (next(rest, None) if column is None else column for column in named)
-    endpoints = [column for column in (name, node) if column is not None] or free
-    return plan._replace(source=endpoints[0], target=endpoints[-1], weight=weight)
-
-
-def _for_scores(plan: ReadPlan, request: Request) -> ReadPlan:
-    names, wanted = list(plan.names), request.score_columns
-    column = next((column for column in wanted if column in names), None)
-    is_rounded = plan.dialect is not None and plan.dialect.delimiter == BLANKS
-    if column is None or "node" not in names or is_rounded:
-        raise request.refusal(
-            f"this is no saved ranking, which has the columns 'node' and {quoted(wanted[0])}. Save one with -o as csv, "
-            "tsv, jsonl or parquet"
-        )
-    label = names.index("label") if request.options.label and "label" in names else None
-    ids = names.index("node")
-    return plan._replace(source=ids, target=ids, weight=names.index(column), label=label)
-
-
-def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int | None) -> int:
-    """The ids of a list are in its first column, unless the known plan or the names point to another."""
-    if request.known is not None and (bound := find(plan.names, request.known.name(request.known.source))) is not None:
-        return bound
-    first = int(has_index_column(plan.names))
-    named = first_named(plan.names, ("id",)) if sample.has_fields or label == first else None
-    if request.content == "seeds" or named is None:
-        named = known_names.named_ids(plan.names, request.content)
-    if named is not None and (named != label or not sample.has_fields):
-        return named
-    return first + 1 if sample.has_fields and label == first and first + 1 < plan.width else first
-
-
-def for_a_list(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
-    if request.content == "sets":
-        return _for_sets(plan)
-    if request.content == "scores":
-        return _for_scores(plan, request)
-    has_groups = request.content == "groups"
-    label, weight = _asked(plan, request, "label", "group_column" if has_groups else ""), None
-    named_group = first_named(plan.names, ("group",)) if has_groups else None
-    ids = _column_of_ids(plan, sample, request, named_group if label is None else label)
-    following = ids + 1 if ids + 1 < plan.width else None
-    if has_groups and label is None:
-        if plan.width < 2:
-            raise request.refusal("there is only one column. Give rows of a node and its group")
-        label = named_group if named_group not in (None, ids) else following or 1
-    if request.content == "seeds":
-        weight = first_named(plan.names, AMOUNT_NAMES)
-        weight = following if weight is None else weight
-    return plan._replace(source=ids, target=ids, weight=weight, label=label)
 
 
 def with_conditions(plan: ReadPlan, request: Request) -> ReadPlan:

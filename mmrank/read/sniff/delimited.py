@@ -6,7 +6,7 @@ from functools import partial
 from mmrank.messages import counted, quoted
 from mmrank.read.files import encoding
 from mmrank.read.rows.cells import is_number
-from mmrank.read.rows.plan import BLANKS, ENDPOINTS, Dialect, ReadPlan, names_with_endpoints
+from mmrank.read.rows.plan import ANY_WIDTH, BLANKS, ENDPOINTS, Dialect, ReadPlan, names_with_endpoints
 from mmrank.read.sniff import header as headers
 from mmrank.read.sniff.dialect import even_cells, guess_dialect, unmarked, usual_width
 from mmrank.read.sniff.evidence import is_integer
@@ -30,6 +30,10 @@ def _with_widths(dialect: Dialect, body: list[Row], plan: ReadPlan, request: Req
     least, needed = max(plan.source, plan.target) + 1, max(plan.used(), default=0) + 1
     dialect = dialect._replace(least_fields=least)
     are_named = request.option("source") is not None and request.option("target") is not None
+    if request.content == "nodes" and plan.label is not None and dialect.delimiter != "\t":
+        # A label in the last column may have the delimiter in it, and would be cut short.
+        narrowest = min((len(row.fields) for row in body if len(row.fields) >= needed), default=0)
+        return dialect._replace(most_fields=len(plan.names) or (needed if narrowest == needed else ANY_WIDTH))
     if request.content == "nodes" or are_named or dialect.attributes:
         return dialect
     if plan.names and plan.endpoints_by != "format":
@@ -140,7 +144,8 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
         plan = plan._replace(missing=(*plan.missing, "NA"))
     if request.options.weight is not None or plan.weight is not None:
         plan = plan._replace(absent_weight=None)
-    if (request.content == "scores" and dialect.delimiter != "\t") or re.match(_GUARDED_EXPORT, head):
+    may_be_our_own = request.content != "edges" and "node" in plan.names and dialect.delimiter != "\t"
+    if may_be_our_own or re.match(_GUARDED_EXPORT, head):
         plan = plan._replace(has_guards=True)
     _skip_the_top(text, top, rows, request)
     is_guessed = may_have_header and request.options.header is None and not text.header

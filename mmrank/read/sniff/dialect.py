@@ -127,6 +127,10 @@ def guess_dialect(sample: bytes, declared: str | None, request: Request) -> Dial
 
 def _has_columns(dialect: Dialect, rows: list[Row], options: InputOptions, content: Content) -> bool:
     """Whether a list of nodes has several columns, rather than names with blanks or commas in them."""
+    if dialect.delimiter != BLANKS and {len(row.fields) for row in rows} == {1} and rows[0].cells > 1:
+        return True  # each id has a comma after it, but perhaps the last
+    if rows and rows[0].cells == 1 and is_known_header(rows[0].fields, content):
+        return False
     if _share([row.cells > 1 for row in rows]) < (0.5 if content == "seeds" else 0.8):
         return False
     if content == "sets" and dialect.delimiter == BLANKS:

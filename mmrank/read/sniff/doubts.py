@@ -145,6 +145,16 @@ def _is_a_matrix(plan: ReadPlan, sample: Sample, skipped: int) -> bool:
     return is_binary or (is_hollow and size > 2 and (size > 3 or plan.weight is None))
 
 
+def _has_a_column_for_each_edge(case: Case) -> bool:
+    """Whether the table is like PyTorch's `edge_index`: two long rows, with no more nodes than their edges can have."""
+    plan = case.plan
+    if plan.names or plan.width <= len(ENDPOINTS) + 1 or len(case.sample.cells(0)) != len(ENDPOINTS):
+        return False
+    columns = [case.evidence(at) for at in range(min(plan.width, _MOST_RIVALS))]
+    are_small = all(number <= 2 * plan.width for column in columns for number in column.numbers)
+    return all(column.kind == "integers" for column in columns) and (are_small or plan.width > _MOST_RIVALS)
+
+
 def _against_the_cells(case: Case) -> Iterator[str]:
     """Yield complaints about the ids themselves, which hold even if the endpoints are no guess."""
     plan, as_ids = case.plan, f"use {option('ids', 'text')}"
@@ -187,7 +197,9 @@ def _against_the_guess(case: Case) -> Iterator[str]:
     if is_open and (_is_a_matrix(plan, sample, 0) or (plan.names and _is_a_matrix(plan, sample, 1))):
         way_round = "Save a row for each edge" if plan.names else f"As text, {option('format', 'matrix')} reads it"
         yield f"this looks like a matrix, with a column for each node. {way_round}. If not, give {case.flags}"
-    if sample.index_names and len(case.guessed) == len(ENDPOINTS):
+    if is_open and case.request.known is None and _has_a_column_for_each_edge(case):
+        yield f"its two rows may be the sources and the targets. Save it transposed, or if not, give {case.flags}"
+    if not set(sample.index_names).isdisjoint(plan.names) and len(case.guessed) == len(ENDPOINTS):
         index = ", ".join(map(quoted, sample.index_names))
         yield f"the index ({index}) may hold the source and the target. Give {case.flags}"
     for role in case.guessed:

@@ -17,6 +17,8 @@ from mmrank.spelling import option
 
 # No more rows than this are dropped merely because they are words above numbers, or stand apart.
 _MOST_WORDY_ROWS = 3
+# A row with more words in the columns of numbers is a header, even if its words are ids, as above a matrix.
+_MOST_WORDS_IN_AN_EDGE = 2
 # So many rows in one style make a first row in another stand out.
 _LEAST_ROWS = 3
 _SAY_WHICH = f"If it is a header, use {option('header', True)}; if it is an edge, {option('header', False)}"
@@ -101,7 +103,8 @@ def _words_over_numbers(rows: list[Row], first: int, endpoints: int) -> Top | No
         telling = (at for at in numeric if at >= endpoints or not names[at] or len(numeric) == 1)
         if as_wide and (any(map(is_a_number_or_date, names)) or any(is_missing(names[at]) for at in telling)):
             continue
-        if any(row.fields != names and not set(row.fields[:endpoints]).isdisjoint(names[:endpoints]) for row in body):
+        others = (row.fields[:endpoints] for row in body if row.fields != names)
+        if len(numeric) <= _MOST_WORDS_IN_AN_EDGE and not all(map(set(names[:endpoints]).isdisjoint, others)):
             continue  # an edge with a word for its number
         fits = as_wide or (len(names) > width and len(above) == 1 and known_names.is_row_id(names))
         if fits and (len(above) == 1 or _is_title(above[:-1], above[-1], [])):
@@ -134,7 +137,8 @@ def find_top(rows: list[Row], text: Text, request: Request) -> Top:
     first = rows.index(unmarked(rows)[0])
     headed, rest = Top(first + 1, has_header=True), rows[first + 1 :]
     signs = (_heads_an_index, lacks_a_name_for_its_rows, _has_default_names)
-    if wanted or text.header or any(shows_a_header(rows[first], rest) for shows_a_header in signs):
+    is_a_series = request.content != "edges" and rows[first].fields == ["", "0"]  # as pandas saves one
+    if wanted or text.header or is_a_series or any(shows_a_header(rows[first], rest) for shows_a_header in signs):
         return headed
     if top := _words_over_numbers(rows, first, endpoints):
         return Top() if _is_a_seed(rows[top.rows - 1], request) else top

@@ -28,8 +28,8 @@ _OPENALEX = ("id", "referencedworks")
 _NOUNS = ("", "id", "node", "nodeid", "vertex", "vertexid", "url", "uri", "page", "pageid", "pageurl", "link", "name")
 _MORE_NOUNS = ("user", "userid", "ip", "address", "title", "domain", "subreddit", "index", "key", "paper", "airport")
 _SPECIALIST_NOUNS = ("title", "doi", "paper", "paperid", "entity", "entityid", "patent", "pmid")
-_ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
-NODE_NAMES = (*_ID_NAMES, "name", "url")
+ID_NAMES = ("node", "id", "nodeid", "vertex", "vertexid", "seed", "seeds", "nodes")
+NODE_NAMES = (*ID_NAMES, "name", "url")
 _PEOPLE = r"(user|customer|reviewer|member|author|actor|person|student|visitor|buyer)s?(id|idx|index)?"
 _THINGS = (
     r"(item|movie|film|product|book|song|track|artist|business|game|paper|article|anime|course|venue|group|repo|tag)"
@@ -38,6 +38,8 @@ _THINGS = (
 AMOUNT_NAMES = ("weight", "score", "value", "weights", "count", "amount", "share", "probability", "prob")
 # A first column with such a name says something about a node, and is not its id.
 _ATTRIBUTE_NAMES = (*AMOUNT_NAMES, "rank", "label", "type", "comment", "note", "reason")
+# So do these, which mmrank itself writes beside a node. None is a seed's weight.
+OWN_COLUMNS = ("set", "component", "change", "part", "label", "distance", "in")
 _HEADER_WORDS = (
     "source|target|src|dst|dest|from|node|vertex|citing|cited|parent|child|follow|sender|recipient|receiver|weight|"
     "origin|caller|callee|head|tail|employee|manager|winner|loser|payer|payee|buyer|seller|name|person|character"
@@ -98,8 +100,8 @@ def named_ids(names: Sequence[str], content: Content) -> int | None:
     if content == "groups":
         first += first_named(names[first : first + 1], ("group",)) is not None
     early = first_named(names[: first + {"seeds": 2, "sets": 3}.get(content, 1)], NODE_NAMES)
-    if early is None and first_named(names[first : first + 1], _ATTRIBUTE_NAMES) is not None:
-        return first_named(names, _ID_NAMES if content == "nodes" else NODE_NAMES)
+    if early is None and first_named(names[first : first + 1], _ATTRIBUTE_NAMES + OWN_COLUMNS) is not None:
+        return first_named(names, ID_NAMES if content == "nodes" else NODE_NAMES)
     return early
 
 

@@ -112,7 +112,9 @@ def planned(
     if request.content == "edges":
         plan = _with_direction(columns.for_edges(plan, sample, request), request)
     else:
-        plan = columns.for_a_list(plan, sample, request)
+        from mmrank.read.sniff.side_files import for_a_side_file
+
+        plan = for_a_side_file(plan, sample, request)
     plan = _with_sides(columns.with_conditions(plan, request), sample, request)
     require_possible(request.name, plan)
     has_both_endpoints = max(plan.source, plan.target) < plan.width

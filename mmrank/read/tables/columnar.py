@@ -36,9 +36,12 @@ def _table(kind: str, schema: Any, chunks: Any) -> Table:
     names = schema.names
     while len(names) > 1 and names[-1].startswith(("__index_level_", "__null_dask_index__")):
         names = names[:-1]
-    index_names = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in names]
+    levels = (schema.pandas_metadata or {}).get("index_columns", ())
+    index_names = [level for level in levels if level in names]
+    # Of evenly spaced values, pandas keeps only the range.
+    ranges = [str(level["name"]) for level in levels if isinstance(level, dict) and level.get("name") is not None]
     texts = [at for at, held in enumerate(schema.types) if re.search("string|binary", str(held))]
-    table = Table(kind, names, len(names), chunks, index_names, texts=texts)
+    table = Table(kind, names, len(names), chunks, index_names + ranges, texts=texts)
     has_labels = len(names) < len(schema.names) or len(index_names) == 1
     return table._replace(row_labels=first_cells(table, len(schema.names) - 1, lists=set())) if has_labels else table
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
-from mmrank.read.rows.plan import SAMPLE_ROWS
+from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS
 from mmrank.read.tables.table import Table
 from mmrank.runtime.parallel import spans
 
@@ -112,11 +112,25 @@ def _unreadable(what: str) -> UsageError:
     )
 
 
+def _has_attributes(row: Any) -> bool:
+    """Whether the row is one of NetworkX's `edges(data=True)`."""
+    return isinstance(row, tuple | list) and len(row) == _EDGE_FIELDS and isinstance(row[-1], Mapping)
+
+
+def _with_attributes_as_fields(rows: Iterable[Any], defaults: dict[str, int]) -> Iterator[Any]:
+    for row in rows:
+        endpoints = dict(zip(ENDPOINTS, row, strict=False)) if _has_attributes(row) else {}
+        yield {**endpoints, **defaults, **row[-1], **endpoints} if endpoints else row
+
+
 def _rows_table(name: str, rows: Iterable[Any]) -> Table:
     """The rows may be sequences, named tuples or mappings. They are iterated over only once."""
     rest = iter(rows)
     head = list(islice(rest, SAMPLE_ROWS))
     first = head[0] if head else ((), ())
+    if _has_attributes(first):
+        has_weights = any("weight" in row[-1] for row in filter(_has_attributes, head))
+        return _rows_table(name, _with_attributes_as_fields(chain(head, rest), {"weight": 1} if has_weights else {}))
     mappings = [row for row in head if isinstance(row, Mapping)]
     keys = list(dict.fromkeys(chain.from_iterable(mappings))) if mappings else None
 

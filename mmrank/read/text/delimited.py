@@ -36,6 +36,10 @@ def checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     return parsed_blocks(stream, parser.parse, scan.budget, share, partial(splitting.after_last_row, parser.dialect))
 
 
+def _in_each_case(name: str) -> list[str]:
+    return list({name, name.lower(), name.title(), name.upper()})
+
+
 @dataclass(eq=False, repr=False)
 class RowParser:
     scan: Scan
@@ -77,7 +81,7 @@ class RowParser:
         require_utf8(block, self.scan.name)
         # The first field tells a comment from a row, even if the plan has no use for it.
         plan, used = self.scan.plan, list(dict.fromkeys([*self.used, 0]))
-        split = splitting.split(self.dialect, block, used, buffers)
+        split = splitting.split(self.dialect, block, used, buffers, len({plan.source, plan.target}))
         checker = RowChecker(self.scan, split.lines, block.first_line)
         cells = Strings(block.data, split.starts, split.stops)
 
@@ -105,7 +109,8 @@ class RowParser:
         checked = checker.finish(column, ids)
         kept = checked.batch.ids
         if isinstance(kept, Strings):
-            if self.dialect.quotes == "in line" and fields.has_byte(block.data[: block.size], fields.QUOTE):
+            may_merge = self.dialect.quotes == "in line" and self.scan.has_edges  # a list only names nodes
+            if may_merge and fields.has_byte(block.data[: block.size], fields.QUOTE):
                 checked.batch.quoted = (kept.starts > 0) & (kept.data[kept.starts - 1] == fields.QUOTE)
             if self.scan.look_up is not None:
                 checked.batch.lookup = self.scan.look_up(kept, buffers)
@@ -133,20 +138,20 @@ class RowParser:
         others = [name for at, name in enumerate(plan.names) if name and at not in (plan.source, plan.target)]
         if not len(rows) or not others:
             return rows
-        text, name = block.data[: block.size].tobytes(), others[0].encode(errors="replace")
+        text, name = block.data[: block.size].tobytes().lower(), others[0].encode(errors="replace").lower()
         lines = [at for at, line in enumerate(text.splitlines()) if name in line] if name in text else []
         return rows[np.isin(split.lines[rows], lines)]
 
     def _check_headers(self, checker: RowChecker, ids: Strings, block: Block, split: Split) -> None:
         """Files that were joined into one repeat their header."""
         plan = self.scan.plan
-        names = [plan.name(column).encode(errors="replace") for column in (plan.source, plan.target)]
+        names = [plan.name(column) for column in (plan.source, plan.target)]
         if all(names) and plan.endpoints_by != "format" and (plan.source != plan.target or plan.width > 1):
             lengths = ids.stops[::2] - ids.starts[::2]
             for event, (first, second) in (("repeated header", names), ("reordered header", names[::-1])):
-                rows = np.flatnonzero(lengths == len(first))
-                rows = rows[ids[2 * rows].compared(Strings.of([first])) == 0]
-                rows = rows[ids[2 * rows + 1].compared(Strings.of([second])) == 0]
+                rows = np.flatnonzero(lengths == len(first.encode(errors="replace")))
+                rows = rows[positions_among(ids[2 * rows], _in_each_case(first)) >= 0]
+                rows = rows[positions_among(ids[2 * rows + 1], _in_each_case(second)) >= 0]
                 if len(rows := self._confirmed_headers(rows, block, split)):
                     checker.ignore(event, np.bincount(rows, minlength=len(lengths)) > 0)
 
@@ -163,10 +168,12 @@ class RowParser:
                     f"an id is missing in {plan.title_of(last_id)}, beside {quoted(found)} (rows are {dialect}). "
                     f"{remedy}, check {option('delimiter')}"
                 )
+            cause = f"the row has {counted(width, 'field')} where others have {usual} (rows are {dialect})"
+            if not self.scan.has_edges:
+                return f"{cause}. Quote any field with the delimiter in it"
             return (
-                f"the row has {counted(width, 'field')} where others have {usual} (rows are {dialect}). Quote "
-                f"any id with the delimiter in it, use {option('format', 'adjlist')} for lists of targets, give "
-                f"{option('source')} and {option('target')} if the extra fields mean nothing"
+                f"{cause}. Quote any id with the delimiter in it, use {option('format', 'adjlist')} for lists of "
+                f"targets, give {option('source')} and {option('target')} if the extra fields mean nothing"
             )
 
         is_short = split.full_widths < dialect.least_fields

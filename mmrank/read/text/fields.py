@@ -161,6 +161,7 @@ def split_rows(
     quoting: int,
     marks: Bytes,
     slots: Longs,
+    id_slots: int,
     starts: Longs,
     stops: Longs,
     facts: Ints,
@@ -213,7 +214,7 @@ def split_rows(
                     start, stop, at, line = at + 1, close, after, line + lines
                     if slot >= 0:
                         stop = _unescape(data, start, stop, QUOTE)
-                        for i in range(start, stop if lines and slot < 2 else start):
+                        for i in range(start, stop if lines and slot < id_slots else start):
                             odd |= SWALLOWS_ROWS if data[i] == delimiter else 0
                 elif across and (lines or close == size):
                     odd |= OPEN_QUOTE

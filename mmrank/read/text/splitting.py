@@ -44,12 +44,13 @@ class Split(NamedTuple):
     comments: int
 
 
-def split(dialect: Dialect, block: Block, columns: list[int], buffers: Buffers) -> Split:
+def split(dialect: Dialect, block: Block, columns: list[int], buffers: Buffers, ids: int = 2) -> Split:
+    """The first of the `columns` are the `ids`."""
     slots = np.full(max(columns) + 1, -1)
     slots[columns] = range(len(columns))
     starts, stops = (buffers.get(name, block.lines * len(columns), np.int64) for name in ("starts", "stops"))
     facts, tally = buffers.get("facts", fields.FACTS * block.lines, np.int32), np.zeros(2, np.int64)
-    fields.split_rows(block.data, block.size, *_settings(dialect), slots, starts, stops, facts, tally)
+    fields.split_rows(block.data, block.size, *_settings(dialect), slots, ids, starts, stops, facts, tally)
     rows, comments = tally.tolist()
     lines, widths, oddities, full_widths = facts.reshape(fields.FACTS, -1)[:, :rows]
     starts, stops = (bounds.reshape(-1, len(columns))[:rows] for bounds in (starts, stops))
@@ -61,7 +62,7 @@ def after_last_row(dialect: Dialect, data: Bytes, size: int) -> int:
     if dialect.quotes in _QUOTING or not fields.has_byte(data[:size], fields.QUOTE):
         return size
     none, no_facts, tally = np.empty(0, np.int64), np.empty(0, np.int32), np.zeros(2, np.int64)
-    return fields.split_rows(data, size, *_settings(dialect), none, none, none, no_facts, tally)
+    return fields.split_rows(data, size, *_settings(dialect), none, 0, none, none, no_facts, tally)
 
 
 class Row(NamedTuple):
