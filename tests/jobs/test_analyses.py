@@ -155,3 +155,9 @@ def test_no_top_in_a_comparison_has_nodes_that_no_seed_reaches():
 def test_a_start_that_no_ranking_takes_changes_nothing():
     given = {"k": 1, "rankings": "hub,indegree"}
     assert mmrank.compare([(1, 2)], start="ones", **given).equals(mmrank.compare([(1, 2)], **given))
+
+
+def test_a_comparison_does_not_advise_a_tolerance_that_is_only_for_pagerank():
+    nearly_tied = [("a", "b", 1), ("b", "a", 1), ("c", "d", 1 + 1e-8), ("d", "c", 1 + 1e-8)]
+    with pytest.raises(mmrank.ConvergenceError, match="leave that ranking out"):
+        mmrank.compare(mmrank.convert(nearly_tied, weight=3), tol=1e-3)

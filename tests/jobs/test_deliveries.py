@@ -33,14 +33,14 @@ def summary():
     return json.loads(Path("run.json").read_text())
 
 
-def as_an_earlier_release_wrote_it(store):
+def as_an_earlier_release_wrote_it(store, **more):
     content = json.loads(Path(store, "manifest.json").read_text())
     for key in ("checksum", "plan", "ledger", "conversion"):
         content.pop(key, None)
     for source in content["sources"]:
         del source["from_store"], source["xxh3_64"], source["rows"]
     Path(store, "ledger.bin").unlink(missing_ok=True)
-    write(f"{store}/manifest.json", manifest.encode(content))
+    write(f"{store}/manifest.json", manifest.encode(content | more))
 
 
 @pytest.fixture(autouse=True)
@@ -215,6 +215,65 @@ def test_a_file_that_plays_another_part_is_not_left_out(cli):
     for kind in "xyy":
         cli(f"update store --add kinds --where kind={kind}")
     assert weights() == {"ab": 1, "ba": 1, "cd": 1, "dc": 1}
+
+
+def test_a_removal_that_is_sent_anew_beside_an_addition_still_sets_the_weight(cli):
+    for night, weight in enumerate((10, 20, 20, 30)):
+        os.utime(write("gone", "a,b\n"), (night, night))
+        cli("update store --remove gone --add", write("new", f"a,b,{weight}\n"))
+        assert weights() == {"ab": weight}
+    write("new", "a,b,30\n"), write("gone", "b,a\na,b\n")
+    assert "same rows" in cli("update store --remove gone --add new", code=3).err
+    assert weights() == {"ab": 30}
+
+
+def test_an_empty_delivery_is_stopped_every_time(cli):
+    cli("update store --add", write("day", ""))
+    os.utime("day", LONG_AGO)
+    cli("update store --add day --min-rows 1", code=6)
+
+
+@pytest.fixture
+def as_0_3(cli, monkeypatch):
+    """Runs an update whose ledger does not say what part each file played."""
+
+    def run(line):
+        with monkeypatch.context() as patch:
+            patch.setattr("mmrank.jobs.updating.history.entries_with", lambda *_: [])
+            cli(line)
+
+    return run
+
+
+def test_a_retry_of_an_earlier_release_loses_no_edge(as_0_3, cli):
+    as_0_3(line := f"update store --remove {write('gone', 'a,b')} --add mon")
+    cli(line)
+    assert weights() == {"ab": 5}
+
+
+def test_a_file_that_an_earlier_release_read_may_play_another_part(as_0_3, cli):
+    as_0_3("update store --add wed")
+    cli("update store --remove wed")
+    assert weights() == {"ab": 1}
+    as_0_3("update store --remove mon")
+    assert "--again" in cli("update store --add mon", code=3).err
+
+
+def test_a_folder_of_removals_that_an_earlier_release_read_is_not_applied_again(as_0_3, cli):
+    lay_out({"gone/1": "a,b\n"})
+    as_0_3("update store --remove gone --only-new")
+    write("days/1.csv", "a,b,7\n")
+    line = "update store --add days --remove gone"
+    assert "--only-new" in cli(line, code=3).err
+    for _ in range(2):
+        cli(f"{line} --only-new")
+    assert weights() == {"ab": 7}
+
+
+def test_changes_with_no_header_are_not_turned_round_for_an_earlier_release(cli):
+    cli("convert -o old", write("turned", "target,source\na,b\n"))
+    as_an_earlier_release_wrote_it("old", head={"names": ["target", "source"]})
+    assert "had the target first" in cli("update old --add", write("new", "c,d\n"), code=3).err
 
 
 def test_a_retry_with_a_file_and_data_in_memory_is_skipped():

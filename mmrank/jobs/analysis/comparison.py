@@ -69,7 +69,7 @@ def each_ranking(
     for algorithm in algorithms:
         options = options_for(algorithm, given)
         solution = solve(store, options, budget, seeds if options is given else None)
-        report_or_raise(solution, options)
+        report_or_raise(solution, options, takes_tol=options is given)
         for score in algorithm.scores:
             if score.name in names:
                 yield score.name, in_memory(solution.scores.pop(score.column)), solution

@@ -47,6 +47,7 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
     wanted = [one.as_meant(lambda name: find(names, name)) for one in conditions_in(options.get("where", ()))]
     conditions = tuple(by_column((one._replace(text="") for one in wanted), locate))
     is_cut_short = any(noted.get(end, "").endswith("...'") for end in ENDPOINTS)
+    unasked: Any = "names" if known_endpoints(names) else "position"
     return ReadPlan(
         options.get("format", "edges"),
         title=head.get("title", ()),
@@ -56,7 +57,7 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
         source=source,
         target=target,
         # Such endpoints are not to be guessed in a file that lacks their names.
-        endpoints_by="options" if is_cut_short or not options.keys().isdisjoint(ENDPOINTS) else "position",
+        endpoints_by="options" if is_cut_short or not options.keys().isdisjoint(ENDPOINTS) else unasked,
         weight=weight,
         conditions=conditions,
         undirected="every edge also runs backwards" in manifest["notes"],

@@ -138,7 +138,9 @@ def _what_is_certain(solution: Solution, certain: int) -> str:
     return "the first two nodes tie within that error" if is_a_tie else "the order is not proven"
 
 
-def report_or_raise(solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "") -> None:
+def report_or_raise(
+    solution: Solution, options: SolverOptions, certain: int | None = None, of: str = "", takes_tol: bool = True
+) -> None:
     """Log how the run ended, and raise if it had to converge and did not. `of` follows the algorithm's name."""
     algorithm = algorithm_for(options)
     name = algorithm.name + of
@@ -157,9 +159,10 @@ def report_or_raise(solution: Solution, options: SolverOptions, certain: int | N
         if options.named_start:
             remedy = f"Choose a {option('scale')} other than none"
         raise ConvergenceError(f"{name} overflowed float64 after {counted(steps, 'step')}. {remedy}.", steps)
-    remedy = f"Raise {option('max_iterations')} or {option('tol')}"
+    looser = f"raise {option('tol')}" if takes_tol else "leave that ranking out"
+    remedy = f"Raise {option('max_iterations')} or {option('tol') if takes_tol else looser}"
     if solution.floor is not None:
-        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so raise {option('tol')}"
+        remedy = f"Float64 cannot certify less than about {solution.floor:.1e} here, so {looser}"
     problem = f"{name} did not converge to {options.tol:g}: {describe(solution, options)}"
     if solution.obstacle:
         problem += f", since {solution.obstacle}"

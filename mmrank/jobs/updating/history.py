@@ -51,10 +51,8 @@ class Delivery(NamedTuple):
         return f"{self.name}, which {reader} read" if self.name else f"a file that {reader} read"
 
     def served_as(self, uses: Mapping[str, int]) -> bool:
-        """Whether the file played all these parts with the same options. With no record, it counts as added."""
-        if self.uses is None:
-            return not any("remove" in part for part in uses)
-        return uses.items() <= self.uses.items()
+        """Whether the file played all these parts with the same options, or may have."""
+        return self.uses is None or uses.items() <= self.uses.items()
 
 
 def _keys(path_from_store: str, real_path: str) -> tuple[int, int]:
@@ -164,11 +162,17 @@ class History:
             )
         return False
 
+    def _has_an_unknown_past(self, file: Source) -> bool:
+        """Whether the file is as it was in an update that did not record what part it played."""
+        return any(last.uses is None for last in self._deliveries_of(file)[_LAST]) and self._is_as_it_was(file, _LAST)
+
     def _is_old(self, file: Source, given: ChangeInput) -> bool:
         """Whether the file would only repeat its last delivery."""
         if not (earlier := self._deliveries_of(file)):
             return False
         last, uses = earlier[-1], self._uses[file.real_path]
+        if self._has_an_unknown_past(file):
+            return not given.names_alone(file)  # then the other guards decide, once it has been read
         if self._is_as_it_was(file, _LAST) and last.served_as(uses):
             # A retry that has a pipe or data in memory is known only by all its changes together.
             may_be_a_retry = 0 < last.entry.update == self.number - 1
@@ -189,10 +193,35 @@ class History:
             )
         return False
 
+    def _is_sent_anew(self, file: Source, given: ChangeInput, is_beside_news: bool) -> bool:
+        """Whether an old file that was written again belongs to this delivery, since it cannot be a mere retry.
+
+        To leave out one half of a removal and an addition would lose an edge, or add to a weight that was to be set.
+        """
+        last = self._deliveries_of(file)[-1]
+        was_empty = last.rows is not None and not last.rows[0]
+        is_written_again = given.names_alone(file) and _stamp(file.stamp or {}) != last.entry.stamp
+        return is_written_again and (is_beside_news or was_empty)
+
+    def _old_files(self) -> list[list[Source]]:
+        """For each input, the files that would only repeat their last delivery."""
+        inputs = self._inputs
+        old = [[file for file in given.files if self._is_old(file, given)] for given in inputs]
+        with_news = [one for one, its in zip(inputs, old, strict=True) if its != one.files or not one.has_only_files]
+        for given, its in zip(inputs, old, strict=True):
+            is_beside_news = any(other is not given for other in with_news)
+            its[:] = [file for file in its if not self._is_sent_anew(file, given, is_beside_news)]
+        removals = (*inputs.remove.files, *inputs.remove_nodes.files) if any(old) else ()
+        for file in filter(self._has_an_unknown_past, removals):
+            raise InputError(
+                f"{file.name}: an earlier release read it into {self._store.path}, and did not record whether as a "
+                f"removal. If it was one, use {option('only_new', True)}. If not, {_TO_APPLY_IT}."
+            )
+        return old
+
     def leave_out_old_files(self, refuses_changed_ones: bool, remarks: Remarks) -> None:
-        for given in self._inputs:
-            files = [*given.edge_files, *given.node_files]
-            old = [f for f in files if (self._was_ever_read(f) if refuses_changed_ones else self._is_old(f, given))]
+        ever_read = (list(filter(self._was_ever_read, given.files)) for given in self._inputs)
+        for given, old in zip(self._inputs, ever_read if refuses_changed_ones else self._old_files(), strict=True):
             given.leave_out(old)
             self.left_out += len(old)
         if self.left_out:
