@@ -300,7 +300,8 @@ def diff(
             if isinstance(given, Ranking | Hits):
                 given.write(given := folder / f"{name}.parquet")
             paths.append(given)
-        found = stack.enter_context(difference(paths, options, top_of(top), budget, columns))
+        seeded = any(isinstance(given, Ranking) and given._solution.listable.seeded for given in (old, new))
+        found = stack.enter_context(difference(paths, options, top_of(top), budget, columns, seeded))
         refuse_upheaval(found, options, "Check that the new ranking's input was whole.")
         return table_of(*found.sheets)
 

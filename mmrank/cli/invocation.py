@@ -90,7 +90,8 @@ class Invocation:
 
     def protect(self, *inputs: PathName, outputs: Sequence[str] = ("output", "plot", "changes")) -> None:
         """Refuse outputs that are also inputs."""
-        read = (self[name] for name in ("seeds", "seed_sets", "start", "old", "new"))
+        given = (self[name] for name in ("seeds", "seed_sets", "start", "old", "new"))
+        read = ("/dev/stdin" if path == "-" else path for path in given)
         named = [path for path in read if path and (isinstance(path, Address) or os.path.exists(path))]
         # A store that is still to be made is no better a place than one that is there.
         for path in filter(None, (self[name] for name in outputs) if self["store"] else ()):

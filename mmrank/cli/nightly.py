@@ -42,7 +42,7 @@ class LastRanking:
                 )
             self.path = path if size_of(path) else None
 
-    def compare_with(self, new: Path, budget: Budget) -> None:
+    def compare_with(self, new: Path, seeded: bool, budget: Budget) -> None:
         """Write the changes, and raise if the new ranking is not to replace the last."""
         if self.path is None or not self.is_compared:
             return
@@ -50,7 +50,8 @@ class LastRanking:
 
         with ExitStack() as stack:
             try:
-                found = stack.enter_context(difference((self.path, new), self._options, self._changes.top, budget))
+                paths, top = (self.path, new), self._changes.top
+                found = stack.enter_context(difference(paths, self._options, top, budget, seeded=seeded))
             except InputError as damage:
                 if self._options.fail_below is not None:
                     raise GuardError(

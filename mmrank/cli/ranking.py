@@ -69,7 +69,7 @@ def _rank_once(request: Invocation, algorithm: Algorithm) -> None:
 
         def review(new: Path) -> None:
             solution.scores.clear()  # the comparison needs their memory
-            last.compare_with(new, budget)
+            last.compare_with(new, solution.listable.seeded, budget)
 
         sheets = [
             ranking_sheet(store, solution, score.column, output.top, budget, score.heading)

@@ -62,6 +62,12 @@ def _is_path(item: PathName) -> bool:
     return not isinstance(item, str) or item == "-" or os.path.exists(item)
 
 
+def refuse_a_doubtful_series(given: Any) -> None:
+    """Where ids are expected, a pandas Series of numbers with a named index may be counts, as `value_counts` gives."""
+    if hasattr(given, "iloc") and given.ndim == 1 and given.dtype.kind in "iuf" and given.index.name is not None:
+        raise UsageError("the ids could be the values of this Series or its index. Give its to_list(), or its index.")
+
+
 def paths_in(nodes: Any) -> list[PathName]:
     """The files and folders that a list of nodes names. A list of strings is of paths only if they look the part."""
     if isinstance(nodes, str | os.PathLike):
@@ -191,7 +197,7 @@ class ShapeOptions(Options):
 
     heading = "Part of a graph, or groups (in this order)"
 
-    keep: Any = setting(None, "Only the nodes in this input's first column.", "INPUT")
+    keep: Any = setting(None, "Only the nodes that this input lists.", "INPUT")
     around: Any = setting(None, "Only this node and those near it.", "ID", repeats=True, common=True)
     hops: int | None = setting(None, "Links from --around or --keep.", "K", default="1", check=whole_number(0))
     match: str | None = setting(
@@ -209,6 +215,7 @@ class ShapeOptions(Options):
         if self.group_column is not None and self.group_by is None:
             raise UsageError(f"{option('group_column')} names a column of {option('group_by')}. Give that too.")
         if self.around is not None:
+            refuse_a_doubtful_series(self.around)
             is_one = isinstance(self.around, str) or not isinstance(self.around, Iterable)
             ids = [self.around] if is_one else self.around
             object.__setattr__(self, "around", [str(node) for node in ids])

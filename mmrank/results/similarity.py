@@ -51,5 +51,6 @@ def jaccard_at(cuts: Longs, first: ArrayFile, second: ArrayFile, budget: Budget)
         one, other = first_cuts(first.read(*span), cuts), first_cuts(second.read(*span), cuts)
         entering += [np.bincount(at, minlength=len(cuts) + 1) for at in (one, other, np.maximum(one, other))]
     in_one, in_other, in_both = entering.cumsum(axis=1)[:, :-1]
-    similarity: Floats = in_both / (in_one + in_other - in_both)
+    in_either = in_one + in_other - in_both
+    similarity: Floats = np.where(in_either, in_both / np.maximum(in_either, 1), 1)  # two empty tops agree
     return similarity

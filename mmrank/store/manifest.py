@@ -92,11 +92,14 @@ class Manifest(NamedTuple):
 
     def lineage(self) -> str:
         """A hash that a conversion shares with all its updates. If it was made of no files, its arrays count."""
-        arrays = None if self.source_files() else self.files
+        arrays = None if any("size" in source for source in self.sources) else self.files
         return self.conversion or _checksum({"made of": [self.sources, self.shapes, self.notes, arrays]})
 
     def source_files(self) -> list[str]:
-        return [source["path"] for source in self.sources if "size" in source]
+        """The files that the store was made of, with those that listed its nodes or groups."""
+        lists = (value for shape in self.shapes or () for value in shape.values() if isinstance(value, list))
+        records = (record for records in (self.sources, *lists) for record in records if isinstance(record, dict))
+        return [record["path"] for record in records if "size" in record]
 
     def encoded(self) -> bytes:
         facts = {key: value for key, value in self._asdict().items() if value is not None}

@@ -296,3 +296,11 @@ def test_a_result_outlives_its_folder_for_scratch_files():
     Path("scratch").rmdir()
     pickle.loads(pickle.dumps(both)).hub.write("hubs.jsonl")
     assert json_rows(Path("hubs.jsonl").read_text())[0]["node"] == both.hub.top(1)[0][0] == 1
+
+
+def test_scores_with_an_index_do_not_go_to_the_wrong_nodes():
+    graph, scores = mmrank.convert([("a", "b"), ("b", "c")]), pd.Series({"c": 9, "b": 2, "a": 1})
+    with pytest.raises(mmrank.UsageError, match="reindex"):
+        graph.ranking(scores)
+    for ordered in (scores.reindex(graph.ids()), pd.Series([1, 2, 9])):
+        assert graph.ranking(ordered).top(1) == [("c", 9)]

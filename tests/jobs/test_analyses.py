@@ -161,3 +161,14 @@ def test_a_comparison_does_not_advise_a_tolerance_that_is_only_for_pagerank():
     nearly_tied = [("a", "b", 1), ("b", "a", 1), ("c", "d", 1 + 1e-8), ("d", "c", 1 + 1e-8)]
     with pytest.raises(mmrank.ConvergenceError, match="leave that ranking out"):
         mmrank.compare(mmrank.convert(nearly_tied, weight=3), tol=1e-3)
+
+
+def test_nodes_that_no_seed_reaches_do_not_make_two_rankings_alike(cli):
+    path = [(node, node + 1) for node in range(300)]
+    old, new = ([*path, (900, friend)] for friend in (901, 902))
+    line = "pagerank edges.txt --seed 900 -o ranks.csv --fail-below 0.8"
+    for edges, code in ((old, 0), (new, 6)):
+        write("edges.txt", as_text(edges))
+        cli(line, code=code)
+    with pytest.raises(mmrank.GuardError, match=r"similarity of 0\.333"):
+        mmrank.diff(*(mmrank.pagerank(edges, seeds=900) for edges in (old, new)), fail_below=0.8)

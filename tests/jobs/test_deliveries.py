@@ -218,13 +218,31 @@ def test_a_file_that_plays_another_part_is_not_left_out(cli):
 
 
 def test_a_removal_that_is_sent_anew_beside_an_addition_still_sets_the_weight(cli):
-    for night, weight in enumerate((10, 20, 20, 30)):
+    for night, weight in enumerate((10, 20, 20, 10, 30)):
         os.utime(write("gone", "a,b\n"), (night, night))
         cli("update store --remove gone --add", write("new", f"a,b,{weight}\n"))
         assert weights() == {"ab": weight}
     write("new", "a,b,30\n"), write("gone", "b,a\na,b\n")
+    cli("update store --remove gone --add new")
+    write("new", "a,b,30\n"), write("gone", "x,y\n")
     assert "same rows" in cli("update store --remove gone --add new", code=3).err
     assert weights() == {"ab": 30}
+
+
+def test_a_folder_of_removals_that_is_written_again_beside_new_weights_is_refused(cli):
+    line = "update store --add new --remove gone"
+    for weight, code in ((5, 0), (7, 3)):
+        lay_out({"new/x": f"a,b,{weight}\n", "gone/x": "a,b\n"})
+        cli(line, code=code)
+    cli(f"{line} --again")
+    assert weights() == {"ab": 7}
+
+
+def test_a_retry_with_an_empty_file_keeps_the_backup(cli):
+    for time in (1, 2):
+        os.utime(write("gone", "source,target\n"), (time, time)), os.utime("mon", (time, time))
+        cli("update store --add mon --remove gone --min-rows 1 --backup kept")
+    assert (weights(), weights("kept")) == ({"ab": 6}, {"ab": 1})
 
 
 def test_an_empty_delivery_is_stopped_every_time(cli):

@@ -139,6 +139,21 @@ def test_the_log_of_a_database_is_found_behind_a_link(database, cli):
     assert "has grown" in cli("update store --add latest.db", code=3).err
 
 
+def test_a_store_is_stale_once_its_list_of_nodes_gains_a_row(cli):
+    write("edges.csv", "1,2\n2,3\n")
+    line = "indegree edges.csv --keep list.db --store part --to csv --columns node"
+    with closing(sqlite3.connect("list.db")) as database:
+        database.executescript("pragma journal_mode=wal; create table t(id); insert into t values (1), (2)")
+        assert cli(line).out.split() == ["node", "2", "1"]
+        database.executescript("insert into t values (3)")
+        assert cli(line).out.split() == ["node", "2", "3", "1"]
+
+
+def test_no_output_replaces_the_list_that_a_store_was_made_with(cli):
+    mmrank.convert([(1, 2), (2, 3)], "part", keep=write("list.csv", "1\n2\n")).close()
+    assert "also an input" in cli("pagerank part -o list.csv", code=2).err
+
+
 def test_the_advice_for_an_interrupted_write_leads_to_the_committed_rows(database, cli):
     python("""
 import os, sqlite3

@@ -22,7 +22,9 @@ LISTS = {
     "reset index": lambda: saved(PEOPLE.reset_index(), index=False),
     "reset index, in memory": PEOPLE.reset_index,
     "value counts": lambda: saved(pd.Series([10, 10, 20]).value_counts()),
-    "series": lambda: saved(pd.Series([10, 20])),
+    "filtered frame": lambda: write("list.csv", ",user\n1,10\n3,20\n"),
+    "vector of R": lambda: write("list.csv", '"","x"\n"1",10\n"2",20\n'),
+    "values": lambda: write("list.csv", ",value\n0,10\n1,20\n"),
     "series of amounts": lambda: saved(pd.Series({10: 0.5, 20: 0.25})),
     "named index": lambda: saved(PEOPLE.set_index("id"), "list.parquet", index=True),
     "named index, in memory": lambda: PEOPLE.set_index("id"),
@@ -51,7 +53,13 @@ def test_every_option_finds_the_ids(case, graph):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [("index,user\n1,10\n3,20\n", "Call the right one 'id'"), ("3, 10, 20\n", "each id on a line of its own")],
+    [
+        ("index,user\n1,10\n3,20\n", "Call that one 'id'"),
+        (",score,user\n0,0.9,10\n1,0.8,20\n", "Call that one 'id'"),
+        ("index,user\n0,98\n1,99\n", "Call that one 'id'"),
+        (",degree\n10,1\n20,2\n", "Call that one 'id'"),
+        ("3, 10, 20\n", "each id on a line of its own"),
+    ],
 )
 def test_a_list_with_two_readings_is_refused(content, words, graph):
     with pytest.raises(mmrank.InputError, match=words):
@@ -66,12 +74,34 @@ def test_ids_in_an_index_that_is_no_column_are_not_passed_over(index, graph):
         mmrank.convert(graph, keep=saved(pd.DataFrame({"count": [3, 4]}, index), "list.parquet"))
 
 
+def test_a_saved_series_of_ids_is_a_list_but_may_be_the_weights_of_seeds(graph):
+    assert mmrank.convert(graph, keep=saved(pd.Series([10, 20]))).ids().tolist() == [10, 20]
+    with pytest.raises(mmrank.InputError, match="Call that one 'id'"):
+        mmrank.pagerank(graph, seeds="list.csv")
+
+
+@pytest.mark.parametrize("keyword", ["keep", "around", "nodes", "seed_sets"])
+def test_counts_are_not_taken_for_ids(keyword):
+    run = mmrank.pagerank_many if keyword == "seed_sets" else mmrank.pagerank
+    with pytest.raises(mmrank.UsageError, match="or its index"):
+        run([(10, 20), (1, 2)], **{keyword: pd.Series([10, 10, 20], name="source").value_counts()})
+
+
+def test_a_first_column_has_the_ids_unless_it_plainly_has_not():
+    named = mmrank.convert(write("e.csv", NUMBERED), nodes=write("nodes.csv", "index,name\n5,Fay\n7,Hal\n"))
+    assert 7 in named.ids()
+    teams = write("teams.csv", "component,team,url\n@ann,x,http://a\n@bob,x,http://b\n")
+    assert mmrank.convert(write("e.csv", HANDLES), group_by=teams).ids().tolist() == ["1 Main St", "cy", "x"]
+
+
 def test_one_row_with_a_weight_is_no_list_of_ids(graph):
     assert mmrank.pagerank(graph, seeds=write("seeds.csv", "3,10\n"), damping=0)[3] == 1
 
 
 def test_a_row_number_is_no_set(graph):
-    sets = write("sets.csv", "index,user,item\n0,7,10\n1,7,20\n")
+    with pytest.raises(mmrank.InputError, match="Call the column of sets"):
+        mmrank.pagerank_many(graph, write("sets.csv", "index,user,item\n0,7,10\n1,7,20\n"))
+    sets = write("sets.csv", "index,set,item\n0,7,10\n1,7,20\n")
     found = mmrank.pagerank_many(graph, sets, damping=0, top=2).to_pydict()
     assert (found["set"], found["node"]) == ([7, 7], [10, 20])
 
@@ -82,7 +112,13 @@ def test_the_group_is_found_beside_the_ids(content, graph):
 
 
 @pytest.mark.parametrize(
-    "content", ["index,id,name\n0,10,{}\n1,20,B\n", ",name\n10,{}\n20,B\n", "index,name\n10,{}\n20,B\n"]
+    "content",
+    [
+        "# index, id, name\n10,1,{}\n20,2,B\n",
+        "index,id,name\n0,10,{}\n1,20,B\n",
+        ",name\n10,{}\n20,B\n",
+        "index,name\n10,{}\n20,B\n",
+    ],
 )
 @pytest.mark.parametrize("label", ["A", "1 Main St\nTown, County"])
 def test_labels_reach_their_nodes(content, label, cli):

@@ -90,7 +90,7 @@ def _scale_of(scores: Floats, rows: int, budget: Budget) -> float:
     return float(max(greatest if are_counts or least == 1 else total, 1))
 
 
-def _side(source: Source, batches: Iterable[Batch], store: Store, folder: Path, budget: Budget) -> _Side:
+def _side(source: Source, batches: Iterable[Batch], store: Store, folder: Path, seeded: bool, budget: Budget) -> _Side:
     scores, rows = zeros(store.nodes, np.float64), 0
     scores[:] = np.nan
     for ids, values in ids_and_scores(batches, store, budget):
@@ -101,6 +101,8 @@ def _side(source: Source, batches: Iterable[Batch], store: Store, folder: Path, 
     side = _Side(
         scratch_array(folder, np.float64), scratch_array(folder, np.int64), rows, _scale_of(scores, rows, budget)
     )
+    if seeded:  # a node that no seed reaches is in no top
+        scores[scores == 0] = np.nan
     side.scores.append(scores)
     ranks = ranks_of(scores, budget)
     for start, stop in spans(len(ranks), budget.sizes.vector_slice):
@@ -166,6 +168,7 @@ def difference(
     top: int | str,
     budget: Budget,
     columns: Sequence[str | None] = (None, None),
+    seeded: bool = False,
 ) -> Iterator[Difference]:
     """Compare the old and the new file. `columns` may name the column of scores in each, in place of --by."""
     sources, parent = [source_of(path) for path in paths], scratch_parent(budget.resources.tmp)
@@ -180,7 +183,7 @@ def difference(
         mapping.trim_heap()
         joint_budget, cuts = budget.for_nodes(store.nodes), cuts_for(options.ks, store.nodes)
         old, new = (
-            _side(source, read_ranking(source, wanted, joint_budget, folder), store, folder, joint_budget)
+            _side(source, read_ranking(source, wanted, joint_budget, folder), store, folder, seeded, joint_budget)
             for source, wanted in files
         )
         return _difference(store, old, new, cuts, row_count(top, store.nodes), options.tol, joint_budget)

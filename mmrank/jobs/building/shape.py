@@ -38,5 +38,6 @@ class Shape:
 
     def record(self) -> dict[str, Any]:
         """The entry for the manifest's `shapes`."""
-        lists = {key: [file.record() for file in files] or "in memory" for key, files in self.files.items()}
+        records = {key: [part.record() for file in files for part in file.parts] for key, files in self.files.items()}
+        lists = {key: records[key] or "in memory" for key in records}
         return self.given | lists | ({"duplicates": "count"} if self.counts_repeats else {})

@@ -23,7 +23,7 @@ from mmrank.jobs.lookup import find_nodes
 from mmrank.jobs.ranking.seeds import normalised, pairs_of, skipped_for, weights_of
 from mmrank.messages import quoted
 from mmrank.native import Floats, Longs
-from mmrank.options.reading import InputOptions
+from mmrank.options.reading import InputOptions, refuse_a_doubtful_series
 from mmrank.output.sheet import Column
 from mmrank.rank.pagerank import PageRankOptions
 from mmrank.rank.run import Seeds
@@ -78,6 +78,7 @@ def _as_a_mapping_if_a_column(given: Any) -> Any:
 
     if not is_plain_list(given):
         return given
+    refuse_a_doubtful_series(given)
     items = given.to_pylist() if hasattr(given, "to_pylist") else list(given)
     if all(isinstance(item, str | Real) for item in items):
         return {item: [item] for item in items}

@@ -32,7 +32,7 @@ _SECOND = 10**9
 _ALL, _LAST = slice(None), slice(-1, None)
 # Entries with this key hold the hashes by which a copy of an added file is known. Their stamp is that file's own key.
 _CONTENT = key_of("content")
-_TO_APPLY_IT = f"name it alone, with a new {option('batch')} or with {option('again', True)}"
+_TO_APPLY_IT = f"give it without any old file, and add a new {option('batch')} or {option('again', True)}"
 
 
 class Delivery(NamedTuple):
@@ -193,30 +193,42 @@ class History:
             )
         return False
 
-    def _is_sent_anew(self, file: Source, given: ChangeInput, is_beside_news: bool) -> bool:
-        """Whether an old file that was written again belongs to this delivery, since it cannot be a mere retry.
+    def _is_written_again(self, file: Source) -> bool:
+        return _stamp(file.stamp or {}) != self._deliveries_of(file)[-1].entry.stamp
 
-        To leave out one half of a removal and an addition would lose an edge, or add to a weight that was to be set.
-        """
-        last = self._deliveries_of(file)[-1]
-        was_empty = last.rows is not None and not last.rows[0]
-        is_written_again = given.names_alone(file) and _stamp(file.stamp or {}) != last.entry.stamp
-        return is_written_again and (is_beside_news or was_empty)
+    def _had_no_rows(self, file: Source) -> bool:
+        return (self._deliveries_of(file)[-1].rows or [1])[0] == 0
 
-    def _old_files(self) -> list[list[Source]]:
-        """For each input, the files that would only repeat their last delivery."""
-        inputs = self._inputs
-        old = [[file for file in given.files if self._is_old(file, given)] for given in inputs]
-        with_news = [one for one, its in zip(inputs, old, strict=True) if its != one.files or not one.has_only_files]
-        for given, its in zip(inputs, old, strict=True):
-            is_beside_news = any(other is not given for other in with_news)
-            its[:] = [file for file in its if not self._is_sent_anew(file, given, is_beside_news)]
+    def _refuse_doubtful_removals(self, old: list[list[Source]], adds_only_news: bool) -> None:
+        """Refuse removals that would be left out, or applied, on a guess."""
+        inputs, remedy = self._inputs, f"use {option('only_new', True)}. If not, {_TO_APPLY_IT}."
         removals = (*inputs.remove.files, *inputs.remove_nodes.files) if any(old) else ()
         for file in filter(self._has_an_unknown_past, removals):
             raise InputError(
                 f"{file.name}: an earlier release read it into {self._store.path}, and did not record whether as a "
-                f"removal. If it was one, use {option('only_new', True)}. If not, {_TO_APPLY_IT}."
+                f"removal. If it was one, {remedy}"
             )
+        for file in filter(self._is_written_again, chain(*old[1:]) if adds_only_news else ()):
+            if not self._had_no_rows(file):
+                raise InputError(
+                    f"{file.name}: it was written again, with the removals of {self._deliveries_of(file)[-1]}. If it "
+                    f"was only copied, {remedy}"
+                )
+
+    def _old_files(self) -> list[list[Source]]:
+        """For each input, the files that would only repeat their last delivery.
+
+        One that is named alone and was written again is part of this delivery, unless that may be a retry. To leave out
+        half of a removal and an addition would lose an edge, or add to a weight that was to be set.
+        """
+        inputs = self._inputs
+        old = [[file for file in given.files if self._is_old(file, given)] for given in inputs]
+        with_news = [one for one, its in zip(inputs, old, strict=True) if its != one.files or not one.has_only_files]
+        is_an_empty_night = not with_news and all(map(self._had_no_rows, chain(*old)))
+        for given, its in zip(inputs, old, strict=True):
+            if is_an_empty_night or any(other is not given for other in with_news):
+                its[:] = [file for file in its if not (given.names_alone(file) and self._is_written_again(file))]
+        self._refuse_doubtful_removals(old, adds_only_news=inputs.add in with_news and not old[0])
         return old
 
     def leave_out_old_files(self, refuses_changed_ones: bool, remarks: Remarks) -> None:
@@ -256,7 +268,8 @@ class History:
             if "remove" not in self._uses[file.real_path] and not was_removed:
                 yield file
 
-    def _refuse_copies(self, files: Sequence[Source]) -> None:
+    def _copies(self, files: Sequence[Source]) -> Iterator[InputError]:
+        """Yield a refusal for each copy of an earlier delivery, and raise one if two of the files are alike."""
         entries = self._ledger.having("content", (content for file in files for content in self._contents_of(file)))
         # One row may well occur again. If the file that began the store with it is still there, it has not been moved.
         sources = [one for one in self._sources if not (one.rows and one.rows[0] == 1 and os.path.exists(one.name))]
@@ -268,17 +281,19 @@ class History:
             copies = (by_bytes[checksum] for checksum in checksums if checksum in by_bytes)
             # With other options, the same bytes may give other rows.
             earlier = by_rows.get(rows) or next((c for c in copies if c.served_as(self._uses[file.real_path])), None)
-            if twin := earlier or next(filter(None, map(in_this_run.get, contents)), None):
+            if earlier:
+                yield _counts_twice(file.name, earlier)
+            if twin := next(filter(None, map(in_this_run.get, contents)), None):
                 raise _counts_twice(file.name, twin)
             in_this_run |= dict.fromkeys(contents, file.name)
 
-    def refuse_repeats(self, digest: str) -> None:
-        """Refuse changes whose weights would count twice. They must have been read by now."""
+    def repeats(self, digest: str) -> Iterator[InputError]:
+        """Yield a refusal for changes whose weights may count twice. They must have been read by now."""
         to_add, files = self._inputs.add, list(self._files_that_add_weight())
-        self._refuse_copies([file for file in files if file.stamp])
+        yield from self._copies([file for file in files if file.stamp])
         if (files or not to_add.edge_files) and (number := self.update_with(digest)):
             named = (one for one in self._deliveries(self._ledger.having("update", [number])) if one.name)
-            raise _counts_twice(to_add.name, next(named, f"update {number}"))
+            yield _counts_twice(to_add.name, next(named, f"update {number}"))
 
     def update_of_batch(self, name: str, digest: str | None) -> int | None:
         """The number of the update that applied this batch, if any. Raises if that had another `digest`."""

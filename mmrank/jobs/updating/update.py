@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mmrank.errors import GuardError, UsageError, system_failures
+from mmrank.errors import GuardError, InputError, UsageError, system_failures
 from mmrank.jobs.building.conversion import counts_of, refuse_shrinking, refuse_to_lose_updates
 from mmrank.jobs.building.plans import plan_of
 from mmrank.jobs.updating.changes import ChangeReader
@@ -69,6 +69,8 @@ class _Update:
         if self._leaves_out_old_files:
             self._history.leave_out_old_files(wanted.only_new, self._remarks)
         self._changes = reader.read(self._inputs, wanted.drop_isolated)
+        # These wait for the merge, since no weight counts twice if its edge is removed first.
+        self._repeats: list[InputError] = []
 
     def _require_rows(self) -> None:
         rows = sum(given.rows for given in self._inputs)
@@ -123,13 +125,17 @@ class _Update:
             )
         if adds_weight or wanted.only_new:
             history.refuse_what_may_have_been_read()
-        if adds_weight:
-            history.refuse_repeats(digest)
+        for refusal in history.repeats(digest) if adds_weight else ():
+            if self._changes.removed is None:
+                raise refusal
+            self._repeats.append(refusal)
         return None
 
     def write(self, writer: StoreWriter) -> Outcome:
         old, batch, digest = self._old.manifest, self._wanted.batch, self._changes.digest
         merged = merge(self._old, self._changes, writer, self._remarks, self._folder, self._budget)
+        if self._repeats and self._changes.added and merged.counts.edges_added < self._changes.added.edges:
+            raise self._repeats[0]
         refuse_shrinking(self._old.path, old, merged.manifest, self._wanted.max_shrink)
         self._refuse_growth(merged)
         record = {"number": self._history.number, "finished": now(), "changes": merged.changes, "digest": digest}

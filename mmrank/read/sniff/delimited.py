@@ -133,7 +133,8 @@ def sniff_rows(text: Text, draft: ReadPlan, request: Request, what: str, may_hav
             what += ", with a header"
         elif not is_drafted:
             what += ", no header"
-        draft, sample = _with_columns(draft, names, body), Sample(cells_of([row.fields for row in body]))
+        draft = _with_columns(draft, names, body)
+        sample = Sample(cells_of([row.fields for row in body]), may_be_a_frame=top.has_header)
     sniffed = planned(draft, sample, request, partial(delimited.checked_rows, text.stream), what)
 
     plan, ids = sniffed.plan, ids_in(sniffed.plan, sample)

@@ -38,7 +38,7 @@ _THINGS = (
 AMOUNT_NAMES = ("weight", "score", "value", "weights", "count", "amount", "share", "probability", "prob")
 # A first column with such a name says something about a node, and is not its id.
 _ATTRIBUTE_NAMES = (*AMOUNT_NAMES, "rank", "label", "type", "comment", "note", "reason")
-# So do these, which mmrank itself writes beside a node. None is a seed's weight.
+# mmrank itself writes these beside a column `node`. None holds ids, or a seed's weight.
 OWN_COLUMNS = ("set", "component", "change", "part", "label", "distance", "in")
 _HEADER_WORDS = (
     "source|target|src|dst|dest|from|node|vertex|citing|cited|parent|child|follow|sender|recipient|receiver|weight|"
@@ -100,7 +100,9 @@ def named_ids(names: Sequence[str], content: Content) -> int | None:
     if content == "groups":
         first += first_named(names[first : first + 1], ("group",)) is not None
     early = first_named(names[: first + {"seeds": 2, "sets": 3}.get(content, 1)], NODE_NAMES)
-    if early is None and first_named(names[first : first + 1], _ATTRIBUTE_NAMES + OWN_COLUMNS) is not None:
+    if early is None and "node" in names and names[first] in OWN_COLUMNS:
+        return names.index("node")
+    if early is None and first_named(names[first : first + 1], _ATTRIBUTE_NAMES) is not None:
         return first_named(names, ID_NAMES if content == "nodes" else NODE_NAMES)
     return early
 
@@ -139,6 +141,11 @@ def looks_like_header(names: Sequence[str]) -> bool:
     words = [plain(name) for name in names]
     is_usual_pair = words[:2] in (["id1", "id2"], ["u", "v"]) or are_people_and_things(names[:2])
     return is_usual_pair or any(re.fullmatch(pattern, name) for name in words)
+
+
+def may_name_ids(name: str) -> bool:
+    word = plain(name)
+    return word.endswith("id") or looks_like_header([name]) or re.fullmatch(f"{_PEOPLE}|{_THINGS}", word) is not None
 
 
 def asked_names(request: Request, names: Sequence[str] = ()) -> list[str]:

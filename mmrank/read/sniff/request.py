@@ -81,6 +81,8 @@ class Sample(NamedTuple):
     has_fields: bool = False
     typed: bool = False
     texts: Collection[int] = ()
+    # A frame's header is never in a comment. That of graph-tool is, and its column `index` has the ids.
+    may_be_a_frame: bool = True
 
 
 def cells_of(rows: Sequence[Sequence[str]]) -> Callable[[int], Sequence[str]]:

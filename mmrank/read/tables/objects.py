@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mmrank.arrays import arrow
 from mmrank.errors import InputError, UsageError
+from mmrank.options.reading import refuse_a_doubtful_series
 from mmrank.read.rows.plan import ENDPOINTS, SAMPLE_ROWS
 from mmrank.read.tables.table import Table
 from mmrank.runtime.parallel import spans
@@ -199,5 +200,6 @@ def is_plain_list(value: Any) -> bool:
 def nodes_table(name: str, value: Any) -> Table:
     if not is_plain_list(value):
         return object_table(name, value)
+    refuse_a_doubtful_series(value)
     ids = list(value) if isinstance(value, Set) else getattr(value, "array", value)
     return table_of_columns(name, "a list of ids", (), [ids])
