@@ -24,6 +24,7 @@ LISTS = {
     "value counts": lambda: saved(pd.Series([10, 10, 20]).value_counts()),
     "filtered frame": lambda: write("list.csv", ",user\n1,10\n3,20\n"),
     "vector of R": lambda: write("list.csv", '"","x"\n"1",10\n"2",20\n'),
+    "called id, as advised": lambda: write("list.csv", "index,age,id\n0,3,10\n1,4,20\n"),
     "values": lambda: write("list.csv", ",value\n0,10\n1,20\n"),
     "series of amounts": lambda: saved(pd.Series({10: 0.5, 20: 0.25})),
     "named index": lambda: saved(PEOPLE.set_index("id"), "list.parquet", index=True),

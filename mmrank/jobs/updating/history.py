@@ -197,7 +197,8 @@ class History:
         return _stamp(file.stamp or {}) != self._deliveries_of(file)[-1].entry.stamp
 
     def _had_no_rows(self, file: Source) -> bool:
-        return (self._deliveries_of(file)[-1].rows or [1])[0] == 0
+        fingerprint = self._deliveries_of(file)[-1].rows
+        return fingerprint is not None and fingerprint[0] == 0
 
     def _refuse_doubtful_removals(self, old: list[list[Source]], adds_only_news: bool) -> None:
         """Refuse removals that would be left out, or applied, on a guess."""

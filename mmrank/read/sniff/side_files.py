@@ -44,7 +44,7 @@ def _for_sets(plan: ReadPlan, sample: Sample, request: Request) -> ReadPlan:
     """Find the columns of the set, the node and the weight. Where none names the set, each node is one."""
     named = [first_named(plan.names, names) for names in (("set",), NODE_NAMES, AMOUNT_NAMES)]
     is_numbered = plan.width > 2 and _is_named(plan, 0, _INDEX_NAMES) and _counts_rows(sample.cells(0))
-    if is_numbered and plan.width == len(named) and named == [None] * len(named):
+    if is_numbered and plan.width == 3 and set(named) == {None}:
         raise request.refusal(f"{plan.title_of(0)} may number the rows or the sets. Call the column of sets 'set'")
     free = list(range(is_numbered or has_index_column(plan.names), max(plan.width, 1)))
     if named[0] is None and named[1] == free[0] and named[2] is None:
@@ -136,9 +136,11 @@ def _column_of_ids(plan: ReadPlan, sample: Sample, request: Request, label: int 
         ids, *rivals = _by_an_unnamed_index(plan, sample, request, column, is_taken)
     else:
         ids, *rivals = [index] if is_taken else _by_a_named_index(plan, sample, request, index, column)
-    if rivals:
+    if not rivals:
+        return ids
+    if (named := first_named(plan.names, ("id",))) is None:
         raise request.refusal("it is not plain whether the index or another column has the ids. Call that one 'id'")
-    return ids
+    return named
 
 
 def _refuse_ids_in_a_row(plan: ReadPlan, sample: Sample, request: Request) -> None:
