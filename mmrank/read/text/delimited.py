@@ -14,7 +14,7 @@ from mmrank.native import Longs
 from mmrank.read.files.sources import Stream
 from mmrank.read.rows.checks import CheckedRows, RowChecker, Scan
 from mmrank.read.rows.ids import EXCELS_ERRORS
-from mmrank.read.rows.plan import BLANKS, NO_DELIMITER, Dialect
+from mmrank.read.rows.plan import BLANKS, ENDPOINTS, NO_DELIMITER, Dialect, ReadPlan
 from mmrank.read.rows.predicates import positions_among
 from mmrank.read.text import attributes, fields, splitting
 from mmrank.read.text.blocks import Block, parsed_blocks, require_utf8
@@ -36,8 +36,10 @@ def checked_rows(stream: Stream, scan: Scan) -> Iterator[CheckedRows]:
     return parsed_blocks(stream, parser.parse, scan.budget, share, partial(splitting.after_last_row, parser.dialect))
 
 
-def _in_each_case(name: str) -> list[str]:
-    return list({name, name.lower(), name.title(), name.upper()})
+def _spellings(name: str, plan: ReadPlan) -> list[str]:
+    """How a later header may spell a name. With no third name to confirm it, `Source,Target` may be an edge."""
+    has_a_third = sum(map(bool, plan.names)) > len(ENDPOINTS)
+    return list({name, name.lower(), name.title(), name.upper()}) if has_a_third else [name]
 
 
 @dataclass(eq=False, repr=False)
@@ -150,8 +152,8 @@ class RowParser:
             lengths = ids.stops[::2] - ids.starts[::2]
             for event, (first, second) in (("repeated header", names), ("reordered header", names[::-1])):
                 rows = np.flatnonzero(lengths == len(first.encode(errors="replace")))
-                rows = rows[positions_among(ids[2 * rows], _in_each_case(first)) >= 0]
-                rows = rows[positions_among(ids[2 * rows + 1], _in_each_case(second)) >= 0]
+                rows = rows[positions_among(ids[2 * rows], _spellings(first, plan)) >= 0]
+                rows = rows[positions_among(ids[2 * rows + 1], _spellings(second, plan)) >= 0]
                 if len(rows := self._confirmed_headers(rows, block, split)):
                     checker.ignore(event, np.bincount(rows, minlength=len(lengths)) > 0)
 
