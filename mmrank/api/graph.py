@@ -38,10 +38,10 @@ class _Held:
         return self.store.detached(self._tmp)
 
 
-def _refuse_another_order(series: Any, ids: ArrayLike) -> None:
+def _refuse_another_order(series: Any, graph: "Graph") -> None:
     index = series.index
     only_numbers_rows = index.name is None and np.array_equal(index, np.arange(len(index)))
-    if not only_numbers_rows and not np.array_equal(index, ids):
+    if not only_numbers_rows and not np.array_equal(index, graph.ids()):
         raise UsageError(
             "the index of these scores is not the graph's ids(). If it has ids, give their reindex(graph.ids()); if "
             "the scores are in that order already, their to_numpy()."
@@ -209,7 +209,7 @@ class Graph(Closable):
                 f"expected one score for each node, not an array of shape {values.shape}. Give one column."
             )
         if hasattr(scores, "iloc"):
-            _refuse_another_order(scores, self.ids())
+            _refuse_another_order(scores, self)
         if not (is_finite := np.isfinite(values := values.ravel())).all():
             at = int(is_finite.argmin())
             raise UsageError(f"the score at index {at} is {values[at]}. Give every node a finite score.")

@@ -61,9 +61,12 @@ class Input:
             self.edge_files = self._listing.sources(paths) if are_paths else []
 
     @property
+    def files(self) -> list[Source]:
+        return self.edge_files + self.node_files
+
+    @property
     def sources(self) -> list[Source]:
-        files = self.edge_files + self.node_files
-        return files + [part for file in files for part in file.parts[1:]]
+        return self.files + [part for file in self.files for part in file.parts[1:]]
 
     def want_checksums(self) -> None:
         """Have reading fill `fingerprints`, and do most of the work of `Source.checksum` on the way."""

@@ -41,13 +41,14 @@ def _plan_before_plans(manifest: dict[str, Any]) -> ReadPlan:
             return usual if usual in alike else alike[0]
         return locate(title.removeprefix("column ").strip("'")) if title else usual
 
-    usual_endpoints = known_endpoints(names) or (0, 1)
+    by_name = known_endpoints(names)
+    usual_endpoints = by_name or (0, 1)
     source, target = (column_of(end, usual) for end, usual in zip(ENDPOINTS, usual_endpoints, strict=True))
     weight = column_of("weight", 2) if "weight" in options else None
     wanted = [one.as_meant(lambda name: find(names, name)) for one in conditions_in(options.get("where", ()))]
     conditions = tuple(by_column((one._replace(text="") for one in wanted), locate))
     is_cut_short = any(noted.get(end, "").endswith("...'") for end in ENDPOINTS)
-    unasked: Any = "names" if known_endpoints(names) else "position"
+    unasked: Any = "names" if by_name else "position"
     return ReadPlan(
         options.get("format", "edges"),
         title=head.get("title", ()),

@@ -58,10 +58,6 @@ class ChangeInput(Input):
         has_nodes_in_memory = self.options.nodes is not None and not self.options.node_paths()
         return _is_nothing(self._object) and not has_nodes_in_memory and all(file.stamp for file in self.sources)
 
-    @property
-    def files(self) -> list[Source]:
-        return [*self.edge_files, *self.node_files]
-
     def names_alone(self, file: Source) -> bool:
         """Whether the file was given by its own name, and not in a folder or among others."""
         return file.name in (self.name, self.nodes_name)
